@@ -1,0 +1,1 @@
+"""The Pareto frontier between profit and robustness of a railway timetable."""

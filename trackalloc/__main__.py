@@ -1,0 +1,3 @@
+from trackalloc.cli.app import main
+
+main()

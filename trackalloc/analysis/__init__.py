@@ -1,0 +1,1 @@
+"""What can be said of a timetable from the rules alone, without the solver."""

@@ -1,0 +1,23 @@
+"""The `trackalloc` command. Command modules import heavy libraries late, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from trackalloc.errors import InputError, TrackallocError
+
+app = typer.Typer(
+    help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except TrackallocError as error:
+        for line in str(error).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Which cell to solve next, and what the cells prove together. No Ray, no files."""

@@ -1,0 +1,1 @@
+"""Time-expanded train and track digraphs as arrays, and longest paths in them."""

@@ -1,0 +1,1 @@
+"""Runs cells as Ray tasks within a time budget."""

@@ -1,0 +1,1 @@
+"""The validated problem, its timetables, and the files that they come from."""

@@ -1,0 +1,95 @@
+"""A scenario as the user gave it. Nothing is rounded to steps here, so settings can still change."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+Measure = Literal["buffer", "shortfall"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The contents of `scenario.toml`, apart from the title."""
+
+    step_seconds: int = 60
+    buffer_minutes: float = 20.0
+    measure: Measure = "buffer"
+    empty_track_bonus: float = 0.0
+    max_routes: int = 3
+
+
+@dataclass(frozen=True)
+class Station:
+    id: str
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+    capacity: int | None = None
+
+
+@dataclass(frozen=True)
+class Track:
+    id: str
+    from_station: str
+    to_station: str
+    headway_minutes: float | None = None
+    bidirectional: bool = False
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A station that a train must visit. Times are wishes, in seconds since midnight."""
+
+    station: str
+    arrival_s: int | None = None
+    departure_s: int | None = None
+    min_dwell_minutes: float | None = None
+    run_time_minutes: float | None = None
+
+
+@dataclass(frozen=True)
+class Train:
+    id: str
+    train_type: str
+    stops: tuple[Stop, ...]
+    value: float = 1000.0
+    max_early_minutes: float = 10.0
+    max_late_minutes: float = 10.0
+    penalty: float = 1.0
+    mandatory: bool = False
+
+
+class HeadwayKey(NamedTuple):
+    track: str
+    first_type: str
+    second_type: str
+    opposing: bool = False
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A network and the train paths requested on it.
+
+    `stations` holds every station that a track or stop names. `run_times` maps (track, train type)
+    to minutes, and `headways` holds minutes too.
+    """
+
+    name: str
+    stations: tuple[Station, ...] = field(repr=False)
+    tracks: tuple[Track, ...] = field(repr=False)
+    trains: tuple[Train, ...] = field(repr=False)
+    run_times: Mapping[tuple[str, str], float] = field(default_factory=dict, repr=False)
+    headways: Mapping[HeadwayKey, float] = field(default_factory=dict, repr=False)
+    settings: Settings = Settings()
+    title: str | None = None
+
+    @cached_property
+    def _id_hashes(self) -> tuple[list[int], list[int]]:
+        """A 64-bit hash of each train id and each track id, for naming timetables quickly."""
+        return [_hash(train.id) for train in self.trains], [_hash(track.id) for track in self.tracks]
+
+
+def _hash(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little", signed=True)

@@ -1,0 +1,1 @@
+"""One (alpha, epsilon) cell: local search, Lagrangian bound and branch-and-price."""

@@ -1,0 +1,72 @@
+"""What is asked of one (alpha, epsilon) cell and what comes back. Light to import."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from trackalloc.errors import InputError
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "error"]
+
+EQUAL = 1e-7
+"""Two objective values that differ by no more than this are equal."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Maximise alpha x profit + (1 - alpha) x robustness over the timetables that meet the epsilons."""
+
+    alpha: float
+    min_profit: float | None = None
+    min_robustness: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.alpha <= 1:
+            raise InputError(f"alpha must lie between 0 and 1, not {self.alpha}")
+        for name, epsilon in (("profit", self.min_profit), ("robustness", self.min_robustness)):
+            if epsilon is not None and not math.isfinite(epsilon):
+                raise InputError(f"the least {name} must be a finite number, not {epsilon}")
+
+    @property
+    def constrained(self) -> bool:
+        return self.min_profit is not None or self.min_robustness is not None
+
+    def value(self, profit: float, robustness: float) -> float:
+        return self.alpha * profit + (1 - self.alpha) * robustness
+
+    def admits(self, profit: float, robustness: float) -> bool:
+        return (self.min_profit is None or profit >= self.min_profit - EQUAL) and (
+            self.min_robustness is None or robustness >= self.min_robustness - EQUAL
+        )
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Proven: no timetable that `cell` admits has a value above `value`; minus infinity if there is none."""
+
+    cell: Cell
+    value: float
+
+
+@dataclass(frozen=True)
+class CellReport:
+    """How one cell ended: a row of the `cells` table.
+
+    `scope` says on what branch-and-price ran (`none`, `whole`, `components` or `windows`), and `gain`
+    how much value it added to the best timetable of the local search.
+    """
+
+    cell: Cell
+    status: Status
+    value: float | None = None
+    bound: float | None = None
+    profit: float | None = None
+    robustness: float | None = None
+    solution: str | None = None
+    seconds: float = 0.0
+    nodes: int = 0
+    columns: int = 0
+    host: str = ""
+    scope: str = "none"
+    gain: float = 0.0
+    error: str | None = None
