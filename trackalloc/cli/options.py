@@ -1,0 +1,66 @@
+"""Options and value parsers that several commands share."""
+
+import math
+import re
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from trackalloc.errors import InputError
+
+_PANEL = "Scenario settings (override scenario.toml)"
+_NUMBER = r"(\d+\.?\d*|\.\d+)"
+_DURATION = re.compile(rf"(?:{_NUMBER}d)?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?:{_NUMBER}s)?")
+
+
+class MeasureChoice(StrEnum):
+    BUFFER = "buffer"
+    SHORTFALL = "shortfall"
+
+
+StepSeconds = Annotated[
+    int | None,
+    typer.Option("--step-seconds", help="Length of one time step.", rich_help_panel=_PANEL),
+]
+BufferMinutes = Annotated[
+    float | None,
+    typer.Option("--buffer-minutes", help="A longer buffer earns no more than this.", rich_help_panel=_PANEL),
+]
+MeasureOption = Annotated[
+    MeasureChoice | None,
+    typer.Option("--measure", help="How buffers count as robustness.", rich_help_panel=_PANEL),
+]
+EmptyTrackBonus = Annotated[
+    float | None,
+    typer.Option("--empty-track-bonus", help="Robustness of an unused track.", rich_help_panel=_PANEL),
+]
+MaxRoutes = Annotated[
+    int | None,
+    typer.Option("--max-routes", help="Routes between stops with no direct track.", rich_help_panel=_PANEL),
+]
+
+
+def parse_share(text: str) -> float:
+    """`10%` or `0.1`, as a fraction from 0 to 1."""
+    number = text.strip()
+    try:
+        share = float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 <= share <= 1:
+        raise InputError(f"{text!r} is not a share from 0% to 100%; write it like 10% or 0.1")
+    return share
+
+
+def parse_duration(text: str) -> float:
+    """`90`, `90s`, `8h` or `1h30m`, as a positive number of seconds."""
+    try:
+        seconds = float(text)
+    except ValueError:
+        match = _DURATION.fullmatch("".join(text.lower().split()))
+        parts = zip(match.groups("0"), (86400, 3600, 60, 1), strict=True) if match else ()
+        seconds = sum(float(count) * unit for count, unit in parts)
+    if not 0 < seconds < math.inf:
+        raise InputError(f"{text!r} is not a positive duration; write seconds, or the like of 8h or 1h30m")
+    return seconds

@@ -1,0 +1,101 @@
+"""Writes a scenario as a folder of clean CSV tables."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, astuple
+from pathlib import Path
+
+from trackalloc.errors import InputError, TrackallocError
+from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.model import Scenario
+
+
+def write_scenario(scenario: Scenario, folder: str | Path) -> None:
+    """Writes into a new or empty folder. Raises `InputError` rather than replace or mix with other files."""
+    write_new_files(Path(folder), {name: text.encode() for name, text in _files(scenario)})
+
+
+def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Writes all the files or none. A folder that already holds just these is left as it is."""
+    try:
+        if not needs_writing(folder, files):
+            return
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            for name, content in files.items():
+                (folder / name).write_bytes(content)
+        except BaseException:
+            # Half a scenario could pass for a whole one.
+            for name in files:
+                (folder / name).unlink(missing_ok=True)
+            raise
+    except OSError as error:
+        raise TrackallocError(f"cannot write {error.filename or folder}: {error.strerror}") from error
+
+
+def needs_writing(folder: Path, files: Mapping[str, bytes]) -> bool:
+    """False if the folder already holds just these files. Raises `InputError` if it holds anything else."""
+    for path in (folder, *folder.parents):
+        if path.is_file():
+            raise InputError(f"{path} is a file; name a new or empty folder")
+    present = [path for path in folder.iterdir() if not path.name.startswith(".")] if folder.exists() else []
+    if not present:
+        return True
+    if {path.name for path in present} == set(files) and all(
+        path.is_file() and path.read_bytes() == files[path.name] for path in present
+    ):
+        return False
+    raise InputError(f"{folder} already holds other files; name a new or empty folder")
+
+
+def _files(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    yield "scenario.toml", _settings(scenario)
+    yield "stations.csv", _csv("station,name,lat,lon,capacity", map(astuple, scenario.stations))
+    yield "tracks.csv", _csv("track,from,to,headway,bidirectional", map(astuple, scenario.tracks))
+    if scenario.run_times:
+        rows = ((*key, minutes) for key, minutes in scenario.run_times.items())
+        yield "run_times.csv", _csv("track,train_type,minutes", rows)
+    if scenario.headways:
+        pairs = ((*key, minutes) for key, minutes in scenario.headways.items())
+        yield "headways.csv", _csv("track,first_type,second_type,opposing,minutes", pairs)
+    trains = (
+        (t.id, t.train_type, t.value, t.max_early_minutes, t.max_late_minutes, t.penalty, t.mandatory)
+        for t in scenario.trains
+    )
+    yield "trains.csv", _csv("train,train_type,value,max_early,max_late,penalty,mandatory", trains)
+    stops = (
+        (t.id, s.station, _clock(s.arrival_s), _clock(s.departure_s), s.min_dwell_minutes, s.run_time_minutes)
+        for t in scenario.trains
+        for s in t.stops
+    )
+    yield "stops.csv", _csv("train,station,arrival,departure,min_dwell,run_time", stops)
+
+
+def _settings(scenario: Scenario) -> str:
+    values = {"name": scenario.title, **asdict(scenario.settings)}
+    # A JSON string is a TOML string, once DEL is escaped too.
+    return "".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False) if isinstance(value, str) else _cell(value)}\n"
+        for key, value in values.items()
+        if value is not None
+    ).replace("\x7f", "\\u007f")
+
+
+def _csv(header: str, rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header.split(","), *(map(_cell, row) for row in rows)])
+    return text.getvalue()
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return str(float(value)).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def _clock(seconds: int | None) -> str | None:
+    return None if seconds is None else format_clock(seconds)
