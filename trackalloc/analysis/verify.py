@@ -1,0 +1,101 @@
+"""Checks a timetable against every rule and scores it. Shares no code with the solver's graphs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackalloc.analysis import violations
+from trackalloc.analysis.rules import NO_WISH, Demands, Ints, Rules
+from trackalloc.analysis.violations import Violation
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What is wrong with a timetable, and what it earns.
+
+    `buffer_minutes` has one entry per leg: the buffer to the next train on the track, NaN for the last.
+    A broken timetable is scored too: a negative buffer counts as none, and a train that is off its
+    routes earns no profit.
+    """
+
+    violations: tuple[Violation, ...]
+    profit: float
+    robustness: float
+    buffer_minutes: NDArray[np.float64] = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+
+class Verifier:
+    """Prepares a scenario once, so that each check is quick."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.rules = Rules(scenario)
+        self._value = np.array([train.value for train in scenario.trains], np.float64)
+        self._penalty = np.array([train.penalty for train in scenario.trains], np.float64)
+        self._mandatory = np.array([train.mandatory for train in scenario.trains], np.bool_)
+
+    def check(self, timetable: Timetable) -> Verdict:
+        """The timetable's indices must refer to this verifier's scenario."""
+        if np.any(np.diff(timetable.train) < 0):
+            raise ValueError("the legs of a timetable must be ordered by train")
+        rules = self.rules
+        demands = rules.demands(timetable)
+        order = np.lexsort((timetable.departure_s, timetable.track))
+        found = (
+            *self._missing_trains(timetable),
+            *violations.wrong_routes(rules, timetable, demands),
+            *violations.off_grid(rules, timetable),
+            *violations.wrong_run_times(timetable, demands),
+            *violations.short_dwells(timetable, demands),
+            *violations.missed_windows(rules, timetable, demands),
+            *violations.conflicts(rules, timetable, order),
+            *violations.crowded_stations(rules, timetable),
+        )
+        buffers = self._buffer_minutes(timetable, order)
+        return Verdict(found, self._profit(timetable, demands), self._robustness(buffers), buffers)
+
+    def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:
+        missing = self._mandatory.copy()
+        missing[timetable.train] = False
+        for i in np.flatnonzero(missing):
+            name = self.scenario.trains[i].id
+            yield Violation("mandatory", f"train {name} is mandatory but does not run", (name,))
+
+    def _profit(self, timetable: Timetable, demands: Demands) -> float:
+        missed_s = _missed_s(timetable.departure_s, demands.departure_wish_s)
+        missed_s += _missed_s(timetable.arrival_s, demands.arrival_wish_s)
+        minutes = np.bincount(timetable.train, missed_s, len(self._value)) / 60
+        running = np.zeros(len(self._value), np.bool_)
+        running[timetable.train[demands.routed == 1]] = True
+        return math.fsum((self._value - self._penalty * minutes)[running].tolist())
+
+    def _buffer_minutes(self, timetable: Timetable, order: Ints) -> NDArray[np.float64]:
+        neighbours = timetable.track[order[:-1]] == timetable.track[order[1:]]
+        first, second = order[:-1][neighbours], order[1:][neighbours]
+        gap_s = timetable.departure_s[second] - timetable.departure_s[first]
+        buffers = np.full(len(order), np.nan)
+        buffers[first] = (gap_s - self.rules.separation_s(timetable, first, second)) / 60
+        return buffers
+
+    def _robustness(self, buffers: NDArray[np.float64]) -> float:
+        settings = self.scenario.settings
+        last = np.isnan(buffers)
+        earned = np.sqrt(np.clip(buffers[~last], 0, settings.buffer_minutes))
+        if settings.measure == "shortfall":
+            earned -= math.sqrt(settings.buffer_minutes)
+        empty_tracks = len(self.scenario.tracks) - int(last.sum())
+        # fsum is exact, so the figure does not depend on the order of the scenario's rows.
+        return math.fsum([*earned.tolist(), empty_tracks * settings.empty_track_bonus])
+
+
+def _missed_s(times: Ints, wishes: Ints) -> Ints:
+    return np.where(wishes == NO_WISH, 0, np.abs(times - wishes))
