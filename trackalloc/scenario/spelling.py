@@ -1,0 +1,43 @@
+"""Recognises a name that was written differently, or misspelt."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+
+@lru_cache(maxsize=2**16)
+def fold(name: str) -> str:
+    """The letters and digits alone, so that `Train Type` equals `train_type`."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def misspelling_of(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is very probably a slip for. Sure enough to refuse the input over."""
+    from rapidfuzz.distance import OSA
+
+    folded = fold(name)
+    candidates = []
+    for other in known:
+        length = max(len(folded), len(fold(other)))
+        slips = OSA.distance(folded, fold(other))
+        # Numbered names, such as `Track 1` and `Track 2`, differ on purpose.
+        if slips <= (length >= 4) + (length >= 8) and _digits(name) == _digits(other):
+            candidates.append((slips, other))
+    return min(candidates)[1] if candidates else None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the closest known one, if any is close."""
+    from rapidfuzz import process
+
+    match = process.extractOne(name, list(known), processor=fold, score_cutoff=65)
+    return f"; did you mean {match[0]!r}?" if match else ""
+
+
+def _digits(name: str) -> list[str]:
+    return re.findall(r"\d+", name)
