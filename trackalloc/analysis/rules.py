@@ -58,7 +58,7 @@ class Rules:
         self._from = _ints([stations[track.from_station] for track in scenario.tracks])
         self._to = _ints([stations[track.to_station] for track in scenario.tracks])
         self._prepare_headways()
-        self._demands: dict[tuple[int, bytes], Ints] = {}
+        self._demands: dict[tuple[int, bytes], bytes] = {}
 
     def duration_s(self, minutes: float) -> int:
         return duration_steps(minutes, self.step_s) * self.step_s
@@ -75,13 +75,14 @@ class Rules:
         edges = [*(8 * starts).tolist(), len(ways)]
         if len(self._demands) > 50 * len(self.calls):  # route choices multiply, so the cache needs a limit
             self._demands.clear()
-        blocks = [np.empty((0, len(Demands._fields)), np.int64)]
+        blocks = []
         for train, start, end in zip(timetable.train[starts].tolist(), edges, edges[1:], strict=False):
             key = (train, ways[start:end])
             if key not in self._demands:
-                self._demands[key] = _follow(self.calls[train], np.frombuffer(key[1], np.int64).tolist())
+                route = np.frombuffer(key[1], np.int64).tolist()
+                self._demands[key] = _follow(self.calls[train], route).tobytes()
             blocks.append(self._demands[key])
-        return Demands(*np.concatenate(blocks).T)
+        return Demands(*np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(Demands._fields)).T)
 
     def separation_s(self, timetable: Timetable, first: Ints, second: Ints) -> Ints:
         """H(a, b): how long after each leg in `first` the leg in `second` may enter the same track."""

@@ -1,0 +1,186 @@
+"""Terse builders of scenarios and timetables, and random tiny scenarios that mix every rule.
+
+s = scenario([track("AB", headway=2)], [train("t", "A 8:00", "B")], run=3, buffer_minutes=5)
+t = timetable(s, "t AB 8:00 8:03")
+"""
+
+import math
+import random
+from dataclasses import replace
+from itertools import product
+
+from tests import oracle
+from trackalloc.scenario.model import HeadwayKey, Scenario, Settings, Station, Stop, Track, Train
+from trackalloc.scenario.timetable import Leg, Timetable
+
+
+def clock(text):
+    """`8:05`, `8:05:30` or `-0:02` in seconds."""
+    parts = zip(text.lstrip("-").split(":"), (3600, 60, 1), strict=False)
+    return (-1 if text.startswith("-") else 1) * sum(int(part) * unit for part, unit in parts)
+
+
+def track(name, headway=None, both=False):
+    """A track between the stations that its first two letters name: `AB`, or `AB2` beside it."""
+    return Track(name, name[0], name[1], headway, both)
+
+
+def stop(text, dwell=None, run=None):
+    """`B`, `B 8:05` (a departure, or the arrival at a last stop), `B 8:05 8:07` or `B 8:05 -`."""
+    station, *words = text.split()
+    times = [None if word == "-" else clock(word) for word in words]
+    arrival, departure = [None, None, *times][-2:]
+    return Stop(station, arrival, departure, dwell, run)
+
+
+def train(name, *stops, kind="any", early=10, late=10, **fields):
+    """Stops are texts for `stop`, or its results. `fields` are `value`, `penalty` and `mandatory`."""
+    *rest, last = (stop(row) if isinstance(row, str) else row for row in stops)
+    if last.arrival_s is None:
+        last = replace(last, arrival_s=last.departure_s, departure_s=None)
+    return Train(name, kind, (*rest, last), max_early_minutes=early, max_late_minutes=late, **fields)
+
+
+def scenario(tracks, trains, run=None, headways=None, capacity=None, name="test", **settings):
+    """Builds a scenario; `settings` are the fields of `Settings`.
+
+    `run` is the minutes of every run, or maps tracks or (track, type) pairs to minutes. `headways` maps
+    (track, first type, second type[, opposing]) to minutes, and `capacity` maps stations to numbers.
+    """
+    run = run if isinstance(run, dict) else {t.id: run for t in tracks}
+    kinds = sorted({t.train_type for t in trains})
+    minutes = {key: run.get(key, run.get(key[0])) for key in product([t.id for t in tracks], kinds)}
+    places = sorted({end for t in tracks for end in (t.from_station, t.to_station)})
+    return Scenario(
+        name,
+        tuple(Station(place, capacity=(capacity or {}).get(place)) for place in places),
+        tuple(tracks),
+        tuple(trains),
+        {key: value for key, value in minutes.items() if value is not None},
+        {HeadwayKey(*key): value for key, value in (headways or {}).items()},
+        Settings(**settings),
+    )
+
+
+def timetable(scenario, *legs):
+    """Each leg is `TRAIN TRACK DEPARTURE ARRIVAL`; `-AB` is track `AB` run backwards."""
+    ends = {t.id: (t.from_station, t.to_station) for t in scenario.tracks}
+    rows = []
+    for name, way, departure, arrival in map(str.split, legs):
+        start, end = ends[way.lstrip("-")][:: -1 if way.startswith("-") else 1]
+        rows.append(Leg(name, way.lstrip("-"), start, end, clock(departure), clock(arrival)))
+    return Timetable.from_legs(scenario, rows)
+
+
+_KINDS = ("fast", "mid", "slow")
+_JOURNEYS = ("AB", "BC", "AC", "AC", "ABC", "ABC", "ABC", "AD", "BA", "CA", "CBA", "ABA", "BCB", "ABAB")
+
+
+def random_scenario(seed, max_choices=150_000):
+    """Three or four trains that get in each other's way on four stations. A few seeds are infeasible.
+
+    `max_choices` caps the product of the trains' numbers of paths, and so the cost of enumeration.
+    """
+    rng = random.Random(seed)
+    while True:
+        network = _random_network(rng, f"random-{seed}")
+        start_s = rng.choice((0, 0, 8 * 3600, 8 * 3600, 24 * 3600 - 120, 25 * 3600))
+        trains = tuple(_random_train(rng, network, f"t{i}", start_s) for i in range(rng.choice((3, 4, 4))))
+        result = replace(network, trains=trains)
+        if math.prod(max(1, len(oracle.train_paths(result, t))) for t in trains) <= max_choices:
+            return result
+
+
+def _random_network(rng, name):
+    step_s = rng.choice((30, 60, 60, 120))
+    tracks = [
+        track(label, _minutes(rng, step_s, rng.choice((None, 0, 1, 1, 2))), both=rng.random() < single)
+        for label, present, single in (
+            ("AB", 1, 0.6),
+            ("BC", 1, 0.5),
+            ("AB2", 0.25, 0.3),
+            ("BA", 0.2, 0),
+            ("BD", 1, 0.3),
+            ("DC", 1, 0.3),
+            ("AD", 0.3, 0.3),
+        )
+        if rng.random() < present
+    ]
+    rng.shuffle(tracks)
+    run_times = {
+        (t.id, kind): _minutes(rng, step_s, rng.randint(1, 1 + k + (k == 0)))
+        for t in tracks
+        for k, kind in enumerate(_KINDS)
+        if t.id in ("AB", "BC") or rng.random() < 0.9
+    }
+    # Independent draws, some of them long, break the triangle inequality.
+    headways = {
+        HeadwayKey(t.id, first, second, opposing): _minutes(rng, step_s, rng.choice((0, 1, 1, 1, 2, 4, 6)))
+        for t in tracks
+        if rng.random() < 0.45
+        for first, second, opposing in product(_KINDS, _KINDS, (False, True))
+        if rng.random() < 0.8 and (t.bidirectional or not opposing)
+    }
+    capacities = {"A": (None, None, 0, 1), "B": (None, 0, 1, 1, 1, 2), "C": (None, 1), "D": (None, 0, 1)}
+    stations = tuple(Station(place, capacity=rng.choice(options)) for place, options in capacities.items())
+    settings = Settings(
+        step_seconds=step_s,
+        buffer_minutes=rng.choice((1, 2, 2.5, 3, 6, 20)),
+        measure=rng.choice(("buffer", "shortfall")),
+        empty_track_bonus=rng.choice((0, 0, 0, 0.5, 2)),
+        max_routes=rng.choice((1, 2, 3, 3)),
+    )
+    return Scenario(name, stations, tuple(tracks), (), run_times, headways, settings)
+
+
+def _random_train(rng, network, name, start_s):
+    step_s = network.settings.step_seconds
+    request = Train(
+        name,
+        rng.choice(_KINDS),
+        (),
+        value=rng.choice((3, 10, 20, 20, 30.5, 45)),
+        max_early_minutes=_minutes(rng, step_s, rng.choice((0, 1, 1, 2))),
+        max_late_minutes=_minutes(rng, step_s, rng.choice((0, 1, 2, 2, 3, 3))),
+        penalty=rng.choice((0, 0.3, 0.5, 1, 1, 2)),
+        mandatory=rng.random() < 0.12,
+    )
+    while True:
+        stops = _random_stops(rng, network, request, start_s + rng.randint(0, 5) * step_s)
+        if stops:
+            return replace(request, stops=stops)
+
+
+def _random_stops(rng, network, request, time_s):
+    """The stops of a random journey, or None if the network has no route for it."""
+    step_s = network.settings.step_seconds
+    first, *rest = rng.choice(_JOURNEYS)
+    # Off the grid by up to half a step, which still rounds to the same step.
+    offset_s = rng.choice((0, 0, 0, 7, -step_s // 2 if time_s else 0))
+    stops = [Stop(first, departure_s=time_s + offset_s)]
+    for k, station in enumerate(rest, 1):
+        run = _minutes(rng, step_s, rng.randint(1, 3)) if rng.random() < 0.15 else None
+        routes = oracle.routes(network, request, stops[-1], Stop(station, run_time_minutes=run))
+        if not routes:
+            return None
+        arrival_s = time_s + (sum(hop[3] for hop in routes[0]) + rng.choice((0, 0, 0, 1))) * step_s
+        dwell = rng.choice((0, 0, 1, 2))
+        time_s = arrival_s + dwell * step_s
+        last = k == len(rest)
+        stops.append(
+            Stop(
+                station,
+                arrival_s + offset_s if rng.random() < (0.6 if last else 0.3) else None,
+                time_s + offset_s if not last and rng.random() < 0.3 else None,
+                _minutes(rng, step_s, dwell) if not last and rng.random() < 0.6 else None,
+                run,
+            )
+        )
+    return tuple(stops)
+
+
+def _minutes(rng, step_s, steps):
+    """Minutes that round up to `steps`, now and then with decimals."""
+    if not steps:
+        return steps
+    return round((steps - rng.choice((0, 0, 0, 0.4))) * step_s / 60, 2)
