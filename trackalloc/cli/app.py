@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from trackalloc.cli import check, generate
 from trackalloc.errors import InputError, TrackallocError
 
 app = typer.Typer(
@@ -12,6 +13,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(check.check)
+app.command()(generate.examples)
+app.command()(generate.generate)
 
 
 def main() -> None:

@@ -1,84 +1,110 @@
-"""Reads a scenario from a folder of tables."""
+"""Reads a scenario from a folder, a zip archive or a workbook, and reports every problem at once."""
 
-import csv
-import tomllib
-from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from enum import Enum
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from trackalloc.errors import InputError
-from trackalloc.scenario.model import HeadwayKey, Scenario, Settings, Station, Stop, Track, Train
-from trackalloc.scenario.validate import validate
+from trackalloc.errors import Problem
+from trackalloc.scenario.advice import find_warnings
+from trackalloc.scenario.assemble import Assembly
+from trackalloc.scenario.faults import Fault
+from trackalloc.scenario.layout import SETTINGS, TABLES
+from trackalloc.scenario.limits import MAX_PROBLEMS
+from trackalloc.scenario.model import Scenario, Settings
+from trackalloc.scenario.settings import Given, read_settings
+from trackalloc.scenario.slips import station_slips, type_slips
+from trackalloc.scenario.source import find_parts, is_scenario, scenario_name
+from trackalloc.scenario.tables import Findings, Table
+from trackalloc.scenario.tables.sheet import in_file_order
+from trackalloc.scenario.tables.table import parse_sheet
+from trackalloc.scenario.validate import find_faults
+
+__all__ = ["check_scenario", "is_scenario", "read_scenario"]
 
 
-def is_scenario(path: str | Path) -> bool:
-    return (Path(path) / "tracks.csv").is_file()
+def read_scenario(
+    path: str | Path,
+    *,
+    step_seconds: int | None = None,
+    buffer_minutes: float | None = None,
+    measure: str | None = None,
+    empty_track_bonus: float | None = None,
+    max_routes: int | None = None,
+) -> Scenario:
+    """Reads and validates a scenario. A keyword that is not None overrides that setting.
 
-
-def read_scenario(path: str | Path, **overrides: Any) -> Scenario:
-    folder = Path(path)
-    if not is_scenario(folder):
-        raise InputError(f"{folder} has no tracks.csv")
-
-    def rows(name: str) -> list[dict[str, str]]:
-        file = folder / f"{name}.csv"
-        return list(csv.DictReader(file.read_text("utf-8").splitlines())) if file.exists() else []
-
-    def get(row: dict[str, str], column: str, default: Any = None, parse: Any = float) -> Any:
-        return parse(row[column]) if row.get(column) else default
-
-    def clock(text: str) -> int:
-        return sum(int(part) * unit for part, unit in zip(text.split(":"), (3600, 60, 1), strict=False))
-
-    toml = folder / "scenario.toml"
-    given = tomllib.loads(toml.read_text("utf-8")) if toml.exists() else {}
-    title = given.pop("name", None)
-    settings = Settings(**given | {k: v for k, v in overrides.items() if v is not None})
-    tracks = [
-        Track(r["track"], r["from"], r["to"], get(r, "headway"), r.get("bidirectional") == "yes")
-        for r in rows("tracks")
-    ]
-    stations = {
-        r["station"]: Station(
-            r["station"], r.get("name") or None, get(r, "lat"), get(r, "lon"), get(r, "capacity", None, int)
-        )
-        for r in rows("stations")
+    Raises `InputError`, whose `problems` each name the file, line, column and cause.
+    """
+    overrides = {
+        "step_seconds": step_seconds,
+        "buffer_minutes": buffer_minutes,
+        "measure": measure,
+        "empty_track_bonus": empty_track_bonus,
+        "max_routes": max_routes,
     }
-    for track in tracks:
-        for end in (track.from_station, track.to_station):
-            stations.setdefault(end, Station(end))
-    stops = defaultdict(list)
-    for r in sorted(rows("stops"), key=lambda r: get(r, "sequence", 0)):
-        times = get(r, "arrival", None, clock), get(r, "departure", None, clock)
-        stops[r["train"]].append(Stop(r["station"], *times, get(r, "min_dwell"), get(r, "run_time")))
-    trains = [
-        Train(
-            r["train"],
-            r["train_type"],
-            tuple(stops[r["train"]]),
-            get(r, "value", 1000.0),
-            get(r, "max_early", 10.0),
-            get(r, "max_late", 10.0),
-            get(r, "penalty", 1.0),
-            r.get("mandatory") == "yes",
-        )
-        for r in rows("trains")
-    ]
-    scenario = Scenario(
-        folder.resolve().name,
-        tuple(stations.values()),
-        tuple(tracks),
-        tuple(trains),
-        {(r["track"], r["train_type"]): float(r["minutes"]) for r in rows("run_times")},
-        {
-            HeadwayKey(r["track"], r["first_type"], r["second_type"], r.get("opposing") == "yes"): float(
-                r["minutes"]
-            )
-            for r in rows("headways")
-        },
-        replace(settings, measure="shortfall" if settings.measure == "shortfall" else "buffer"),
-        title,
-    )
-    validate(scenario)
-    return scenario
+    return _Reading(Path(path), overrides).scenario
+
+
+def check_scenario(path: str | Path, **overrides: Any) -> tuple[Scenario, list[Problem]]:
+    """Like `read_scenario`, and also returns warnings about what is valid but probably not meant."""
+    reading = _Reading(Path(path), overrides)
+    warnings = reading.findings.warnings + reading.placed(find_warnings(reading.scenario))
+    return reading.scenario, in_file_order(warnings)
+
+
+class _Reading:
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        self.findings = Findings()
+        self._given: dict[str, Given] = {}
+        self._assembly = Assembly(scenario_name(path), self._read_parts(path), self.findings)
+        self.scenario = self._with_settings(self._assembly.scenario, overrides)
+        self.findings.problems += self.placed(find_faults(self.scenario, self._assembly.incomplete))
+        self.findings.problems += self.placed(self._slips())
+        if len(self.findings.problems) >= MAX_PROBLEMS:
+            self.findings.problems.append(Problem(f"{path} may have more problems than these"))
+        self.findings.raise_problems()
+
+    def _read_parts(self, path: Path) -> dict[str, Table | None]:
+        tables: dict[str, Table | None] = {}
+        for name, entry in find_parts(path, self.findings).items():
+            with self.findings.collecting():
+                if name == SETTINGS:
+                    self._given = read_settings(entry, self.findings) if entry else {}
+                    continue
+                tables[name] = None
+                if entry:
+                    sheet = entry.sheet(TABLES[name], self.findings)
+                    tables[name] = parse_sheet(sheet, TABLES[name], self.findings)
+        return tables
+
+    def _with_settings(self, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+        values = {name: given.value for name, given in self._given.items()}
+        title = values.pop("name", None) or None
+        for name, value in overrides.items():
+            if value is not None:
+                values[name] = value.value if isinstance(value, Enum) else value
+                self._given.pop(name, None)
+        return replace(scenario, settings=Settings(**values), title=title)
+
+    def _slips(self) -> Iterable[Fault]:
+        if self._assembly.incomplete:
+            return ()
+        table = self._assembly.tables.get("stations")
+        listed = dict.fromkeys(row.values["station"] for row in table.rows) if table else {}
+        return chain(station_slips(self.scenario, listed), type_slips(self.scenario))
+
+    def placed(self, faults: Iterable[Fault]) -> list[Problem]:
+        return [problem for problem in map(self._place, islice(faults, MAX_PROBLEMS)) if problem]
+
+    def _place(self, fault: Fault) -> Problem | None:
+        """None for a fault in a cell that has been reported as unreadable."""
+        if fault.table == SETTINGS and (given := self._given.get(fault.row)):
+            return Problem(f"{fault.row}: {fault.cause}", given.file, given.line)
+        table = self._assembly.tables.get(fault.table)
+        row = self._assembly.origins.get((fault.table, fault.row))
+        if table is None or row is None or not row.line:
+            return fault.in_words(self.scenario)
+        return None if fault.column in row.bad else Problem(fault.cause, table.file, row.line, fault.column)

@@ -1,17 +1,215 @@
-"""Checks a scenario that was built or changed in code."""
+"""The conditions that every scenario meets, whether it was read from files or built in code."""
 
-from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.model import Scenario
+import math
+from collections.abc import Collection, Iterator
+from itertools import chain, islice, pairwise
+from numbers import Integral, Real
+from typing import Any, get_args
+
+from trackalloc.errors import InputError
+from trackalloc.scenario import limits
+from trackalloc.scenario.clock import DAY_S, format_clock
+from trackalloc.scenario.faults import Fault
+from trackalloc.scenario.layout import SETTINGS
+from trackalloc.scenario.model import Measure, Scenario, Stop, Train
+from trackalloc.scenario.reach import Reach
+from trackalloc.scenario.spelling import did_you_mean
+
+_MINUTES = (0, limits.MAX_MINUTES, " minutes")
+_AMOUNT = (0, limits.MAX_AMOUNT, "")
+_RANGES = {
+    "lat": (-90, 90, " degrees"),
+    "lon": (-180, 180, " degrees"),
+    "step_seconds": (1, limits.MAX_STEP_SECONDS, " seconds"),
+    "max_routes": (1, limits.MAX_ROUTES, ""),
+    **dict.fromkeys(("capacity", "value", "penalty", "empty_track_bonus"), _AMOUNT),
+    **dict.fromkeys(("headway", "minutes", "min_dwell", "run_time", "buffer_minutes"), _MINUTES),
+    **dict.fromkeys(("max_early", "max_late"), _MINUTES),
+}
+_WHOLE = {"capacity", "step_seconds", "max_routes"}
+_MAY_BE_UNSET = {"lat", "lon", "capacity", "headway", "min_dwell", "run_time"}
 
 
 def validate(scenario: Scenario) -> None:
-    """Raises `InputError` with every problem."""
+    """Raises `InputError` with every problem. `read_scenario` has done this already."""
+    if faults := find_faults(scenario):
+        raise InputError(fault.in_words(scenario) for fault in faults)
+
+
+def find_faults(scenario: Scenario, incomplete: Collection[str] = ()) -> list[Fault]:
+    """Checks that rest on an `incomplete` table are left out: they would only echo that table's problem."""
+    checks = [_settings, _ids, _numbers, _track_ends, _times]
+    if "tracks" not in incomplete:
+        checks += [_track_references, _stop_stations]
+    if "stops" not in incomplete:
+        checks.append(_train_ends)
+    if {"tracks", "run_times", "trains", "stops"}.isdisjoint(incomplete):
+        checks.append(_routes)
+    return list(islice(chain.from_iterable(check(scenario) for check in checks), limits.MAX_PROBLEMS))
+
+
+def wished_times(stops: Collection[Stop]) -> Iterator[tuple[int, str, int]]:
+    """(stop index, column, seconds) of each time that counts, in travel order."""
+    for k, stop in enumerate(stops):
+        if stop.arrival_s is not None and k > 0:
+            yield k, "arrival", stop.arrival_s
+        if stop.departure_s is not None and k < len(stops) - 1:
+            yield k, "departure", stop.departure_s
+
+
+def _settings(scenario: Scenario) -> Iterator[Fault]:
+    for name, value in vars(scenario.settings).items():
+        if name != "measure":
+            if cause := _out_of_range(name, value):
+                yield Fault(SETTINGS, name, None, cause)
+        elif value not in (measures := get_args(Measure)):
+            hint = did_you_mean(str(value), measures)
+            yield Fault(SETTINGS, name, None, f"{value!r} is neither 'buffer' nor 'shortfall'{hint}")
+
+
+def _ids(scenario: Scenario) -> Iterator[Fault]:
+    for table in ("stations", "tracks", "trains"):
+        seen = set()
+        for i, item in enumerate(getattr(scenario, table)):
+            if not isinstance(item.id, str) or not item.id:
+                yield Fault(table, i, None, "an id must be text, and not empty")
+            elif item.id in seen:
+                yield Fault(table, i, None, "duplicate id")
+            seen.add(item.id)
+
+
+def _numbers(scenario: Scenario) -> Iterator[Fault]:
+    def check(table: str, row: Any, **values: Any) -> Iterator[Fault]:
+        for column, value in values.items():
+            if cause := _out_of_range(column, value):
+                yield Fault(table, row, column, cause)
+
+    for i, station in enumerate(scenario.stations):
+        yield from check("stations", i, lat=station.lat, lon=station.lon, capacity=station.capacity)
+    for i, track in enumerate(scenario.tracks):
+        yield from check("tracks", i, headway=track.headway_minutes)
+    for table in ("run_times", "headways"):
+        for key, minutes in getattr(scenario, table).items():
+            yield from check(table, key, minutes=minutes)
+    for i, train in enumerate(scenario.trains):
+        yield from check("trains", i, value=train.value, penalty=train.penalty)
+        yield from check("trains", i, max_early=train.max_early_minutes, max_late=train.max_late_minutes)
+        for k, stop in enumerate(train.stops):
+            yield from check(
+                "stops", (i, k), min_dwell=stop.min_dwell_minutes, run_time=stop.run_time_minutes
+            )
+
+
+def _out_of_range(name: str, value: Any) -> str | None:
+    if value is None and name in _MAY_BE_UNSET:
+        return None
+    if not isinstance(value, (Integral if name in _WHOLE else float | Real)):
+        return f"{value!r} is not a {'whole ' if name in _WHOLE else ''}number"
+    low, high, unit = _RANGES[name]
+    number: Any = value
+    if low <= number <= high:
+        return None
+    shown = str(number).removesuffix(".0")
+    if number != number or abs(number) == math.inf:
+        return f"{shown} is not a finite number"
+    if number > high:
+        return f"{shown} is above the limit of {high:,}{unit}"
+    return f"{shown} is negative; it must be 0 or more" if low == 0 else f"{shown} must be at least {low}"
+
+
+def _track_ends(scenario: Scenario) -> Iterator[Fault]:
     stations = {station.id for station in scenario.stations}
-    problems = [
-        Problem(f"train {train.id!r}: unknown station {stop.station!r}")
-        for train in scenario.trains
-        for stop in train.stops
-        if stop.station not in stations
-    ]
-    if problems:
-        raise InputError(problems)
+    for i, track in enumerate(scenario.tracks):
+        for column, station in (("from", track.from_station), ("to", track.to_station)):
+            if station not in stations:
+                yield Fault("tracks", i, column, _unknown("station", station, stations))
+        if track.from_station == track.to_station:
+            yield Fault("tracks", i, "to", f"the track starts and ends at {track.to_station!r}")
+
+
+def _track_references(scenario: Scenario) -> Iterator[Fault]:
+    tracks = dict.fromkeys(track.id for track in scenario.tracks)
+    for table in ("run_times", "headways"):
+        for key in getattr(scenario, table):
+            if key[0] not in tracks:
+                yield Fault(table, key, "track", _unknown("track", key[0], tracks))
+
+
+def _stop_stations(scenario: Scenario) -> Iterator[Fault]:
+    stations = dict.fromkeys(station.id for station in scenario.stations)
+    for i, train in enumerate(scenario.trains):
+        for k, stop in enumerate(train.stops):
+            if stop.station not in stations:
+                yield Fault("stops", (i, k), "station", _unknown("station", stop.station, stations))
+
+
+def _unknown(kind: str, name: str, known: Collection[str]) -> str:
+    return f"unknown {kind} {name!r}{did_you_mean(str(name), map(str, known))}"
+
+
+def _train_ends(scenario: Scenario) -> Iterator[Fault]:
+    for i, train in enumerate(scenario.trains):
+        if len(train.stops) < 2:
+            count = "only one stop" if train.stops else "no stops"
+            yield Fault("trains", i, "train", f"train {train.id!r} has {count}; it needs at least two")
+        elif train.stops[0].departure_s is None:
+            yield Fault("stops", (i, 0), "departure", f"the first stop of {train.id!r} needs a departure")
+
+
+def _times(scenario: Scenario) -> Iterator[Fault]:
+    for i, train in enumerate(scenario.trains):
+        previous = 0
+        for k, column, seconds in wished_times(train.stops):
+            if cause := _bad_time(seconds, previous):
+                yield Fault("stops", (i, k), column, cause)
+            # After a step back, go on from there: one wrong time is one problem.
+            previous = previous if _bad_time(seconds, 0) else seconds
+
+
+def _bad_time(value: Any, previous: int) -> str | None:
+    if not isinstance(value, int | Integral) or (seconds := int(value)) < 0:
+        return f"{value!r} is not a whole number of seconds from 0 up"
+    time = format_clock(seconds)
+    if seconds > limits.HORIZON_HOURS * 3600:
+        return f"{time} is past the horizon, whose limit is {limits.HORIZON_HOURS}:00"
+    if seconds < previous:
+        before, later = format_clock(previous), format_clock(previous + (seconds - previous) % DAY_S)
+        return f"{time} is before the train's previous time, {before}; for a later day write {later}"
+    return None
+
+
+def _routes(scenario: Scenario) -> Iterator[Fault]:
+    reach = Reach(scenario)
+    stations = {station.id for station in scenario.stations}
+    for i, train in enumerate(scenario.trains):
+        for k, (before, stop) in enumerate(pairwise(train.stops), 1):
+            known = before.station in stations and stop.station in stations
+            if known and (fault := _unreachable(scenario, reach, train, before.station, stop)):
+                yield Fault("stops", (i, k), *fault)
+
+
+def _unreachable(
+    scenario: Scenario, reach: Reach, train: Train, start: str, stop: Stop
+) -> tuple[str, str] | None:
+    """The column and the cause, if the train cannot get from `start` to `stop`."""
+    end = stop.station
+    if start == end:
+        return "station", f"train {train.id!r} is at {end!r} twice in a row; give both times in one row"
+    if stop.run_time_minutes is not None:
+        if reach.direct_tracks(start, end):
+            return None
+        cause = f"run_time needs a direct track from {start!r} to {end!r}, and there is none"
+        return "run_time", cause + _wrong_way(reach, start, end)
+    if reach.connects(start, end, train.train_type):
+        return None
+    cause = f"{end!r} is unreachable from {start!r} for train {train.id!r}: "
+    if not reach.connects(start, end):
+        return "station", f"{cause}no route of tracks leads there{_wrong_way(reach, start, end)}"
+    types = dict.fromkeys(kind for _, kind in scenario.run_times)
+    hint = "" if train.train_type in types else did_you_mean(train.train_type, types)
+    return "station", f"{cause}no route has a run time for its type {train.train_type!r}{hint}"
+
+
+def _wrong_way(reach: Reach, start: str, end: str) -> str:
+    opposite = reach.direct_tracks(end, start)
+    return f" (track {opposite[0]!r} runs the other way and is not bidirectional)" if opposite else ""

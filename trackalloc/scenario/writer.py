@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, astuple
 from pathlib import Path
 
@@ -19,9 +20,9 @@ def write_scenario(scenario: Scenario, folder: str | Path) -> None:
 
 def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Writes all the files or none. A folder that already holds just these is left as it is."""
-    try:
-        if not needs_writing(folder, files):
-            return
+    if not needs_writing(folder, files):
+        return
+    with _writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             for name, content in files.items():
@@ -31,23 +32,30 @@ def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
             for name in files:
                 (folder / name).unlink(missing_ok=True)
             raise
-    except OSError as error:
-        raise TrackallocError(f"cannot write {error.filename or folder}: {error.strerror}") from error
 
 
 def needs_writing(folder: Path, files: Mapping[str, bytes]) -> bool:
     """False if the folder already holds just these files. Raises `InputError` if it holds anything else."""
-    for path in (folder, *folder.parents):
-        if path.is_file():
-            raise InputError(f"{path} is a file; name a new or empty folder")
-    present = [path for path in folder.iterdir() if not path.name.startswith(".")] if folder.exists() else []
-    if not present:
-        return True
-    if {path.name for path in present} == set(files) and all(
-        path.is_file() and path.read_bytes() == files[path.name] for path in present
-    ):
-        return False
-    raise InputError(f"{folder} already holds other files; name a new or empty folder")
+    with _writing_to(folder):
+        for path in (folder, *folder.parents):
+            if path.is_file():
+                raise InputError(f"{path} is a file; name a new or empty folder")
+        present = list(folder.glob("[!.]*"))
+        if not present:
+            return True
+        if {path.name for path in present} == set(files) and all(
+            path.is_file() and path.read_bytes() == files[path.name] for path in present
+        ):
+            return False
+    raise InputError(f"{folder} is not empty, and nothing in it is replaced; name a new or empty folder")
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise TrackallocError(f"cannot write {error.filename or folder}: {error.strerror}") from error
 
 
 def _files(scenario: Scenario) -> Iterator[tuple[str, str]]:

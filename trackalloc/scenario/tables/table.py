@@ -45,7 +45,7 @@ def read_table(path: str | Path, columns: Sequence[Column], findings: Findings) 
 
 
 def load_sheet(data: bytes, file: str, columns: Sequence[Column], findings: Findings) -> Sheet:
-    """The format goes by the extension. Of a workbook, the sheet named like the file is read, or the first."""
+    """The extension gives the format. Of a workbook, reads the sheet named like the file, or the first."""
     path = PurePath(file)
     if path.suffix.lower() == ".parquet":
         return read_parquet(data, file)

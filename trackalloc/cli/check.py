@@ -1,0 +1,71 @@
+"""`trackalloc check`: read and validate scenarios, and solve nothing."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trackalloc.cli.options import BufferMinutes, EmptyTrackBonus, MaxRoutes, MeasureOption, StepSeconds
+from trackalloc.errors import InputError
+from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.reader import check_scenario, is_scenario
+from trackalloc.scenario.validate import wished_times
+
+
+def check(
+    scenarios: Annotated[
+        list[Path],
+        typer.Argument(help="Scenario folders, .xlsx workbooks or .zip files, or folders of them."),
+    ],
+    step_seconds: StepSeconds = None,
+    buffer_minutes: BufferMinutes = None,
+    measure: MeasureOption = None,
+    empty_track_bonus: EmptyTrackBonus = None,
+    max_routes: MaxRoutes = None,
+) -> None:
+    """Read and validate scenarios, and list every problem with its file, line and column."""
+    failed = False
+    for path in (member for given in scenarios for member in _members(given)):
+        try:
+            scenario, warnings = check_scenario(
+                path,
+                step_seconds=step_seconds,
+                buffer_minutes=buffer_minutes,
+                measure=measure,
+                empty_track_bonus=empty_track_bonus,
+                max_routes=max_routes,
+            )
+        except InputError as error:
+            failed = True
+            for problem in error.problems:
+                print(f"error: {problem}", file=sys.stderr)
+            print(f"{path}: not valid, {_count(len(error.problems), 'problem')}", flush=True)
+            continue
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        print(f"{path}: ok, {describe(scenario)}", flush=True)
+    if failed:
+        raise typer.Exit(2)
+
+
+def describe(scenario: Scenario) -> str:
+    counts = [
+        _count(len(scenario.stations), "station"),
+        _count(len(scenario.tracks), "track"),
+        _count(len(scenario.trains), "train"),
+    ]
+    times = [seconds for train in scenario.trains for _, _, seconds in wished_times(train.stops)]
+    span = f" from {format_clock(min(times))} to {format_clock(max(times))}" if times else ""
+    return ", ".join(counts) + span
+
+
+def _members(path: Path) -> list[Path]:
+    if not path.is_dir() or is_scenario(path):
+        return [path]
+    return [member for member in sorted(path.iterdir()) if is_scenario(member)] or [path]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,31 @@
+"""`trackalloc generate` and `trackalloc examples`: scenarios to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trackalloc.cli.check import describe
+from trackalloc.scenario.examples import copy_examples
+from trackalloc.scenario.generator import generate_scenario
+from trackalloc.scenario.writer import write_scenario
+
+
+def generate(
+    out: Annotated[Path, typer.Option(help="A new or empty folder for the scenario.")],
+    seed: Annotated[int, typer.Option(help="The same seed gives the same scenario.")] = 0,
+    trains: Annotated[int, typer.Option(help="Number of train requests.")] = 146,
+    hours: Annotated[float, typer.Option(help="The trains start within this many hours of 09:00.")] = 2,
+) -> None:
+    """Generate a scenario on a network like Hanover-Kassel-Fulda, by default of the paper's size."""
+    scenario = generate_scenario(seed, trains, hours)
+    write_scenario(scenario, out)
+    print(f"{out}: {describe(scenario)}")
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(help="Each example becomes a folder inside this one.")],
+) -> None:
+    """Copy the example scenarios into a folder."""
+    for path in copy_examples(folder):
+        print(path)

@@ -1,0 +1,107 @@
+"""Warnings about a valid scenario: input that has no effect, and trains that can never run."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from trackalloc.scenario.clock import clock_step, duration_steps, format_clock
+from trackalloc.scenario.faults import Fault
+from trackalloc.scenario.model import Scenario, Stop, Train
+from trackalloc.scenario.reach import Reach
+from trackalloc.scenario.spelling import misspelling_of
+
+
+def find_warnings(scenario: Scenario) -> Iterator[Fault]:
+    yield from _idle_stations(scenario)
+    yield from _idle_types(scenario)
+    yield from _idle_headways(scenario)
+    reach = Reach(scenario)
+    junctions = {station.id for station in scenario.stations if station.capacity == 0}
+    for i, train in enumerate(scenario.trains):
+        if train.stops[0].run_time_minutes is not None:
+            cause = "has no effect on a first stop: it is the time to reach the row's station"
+            yield Fault("stops", (i, 0), "run_time", cause)
+        for k, column, reason in _obstacles(train, reach, junctions, scenario.settings.step_seconds):
+            outcome = " (it is mandatory, so no timetable exists)" if train.mandatory else ""
+            yield Fault("stops", (i, k), column, f"train {train.id!r} can never run{outcome}: {reason}")
+            break
+
+
+def _idle_stations(scenario: Scenario) -> Iterator[Fault]:
+    ends = {end for track in scenario.tracks for end in (track.from_station, track.to_station)}
+    for i, station in enumerate(scenario.stations):
+        if station.id not in ends:
+            yield Fault("stations", i, "station", f"no track reaches {station.id!r}")
+
+
+def _idle_types(scenario: Scenario) -> Iterator[Fault]:
+    used = {train.train_type for train in scenario.trains}
+    seen = set(used)
+    for key in scenario.run_times:
+        if key[1] not in seen and (meant := misspelling_of(key[1], used)):
+            cause = f"no train has the type {key[1]!r}; did you mean {meant!r}?"
+            yield Fault("run_times", key, "train_type", cause)
+        seen.add(key[1])
+    for pair in scenario.headways:
+        for column, kind in (("first_type", pair.first_type), ("second_type", pair.second_type)):
+            if kind not in seen:
+                yield Fault("headways", pair, column, f"no train or run time has the type {kind!r}")
+            seen.add(kind)
+
+
+def _idle_headways(scenario: Scenario) -> Iterator[Fault]:
+    one_way = {track.id for track in scenario.tracks if not track.bidirectional}
+    for key in scenario.headways:
+        if key.opposing and key.track in one_way:
+            one_way.remove(key.track)
+            yield Fault("headways", key, "opposing", f"has no effect: {key.track!r} is not bidirectional")
+
+
+def _obstacles(train: Train, reach: Reach, junctions: set[str], step: int) -> Iterator[tuple[int, str, str]]:
+    """(stop index, column, reason) wherever even the earliest and fastest run breaks a rule."""
+    early = duration_steps(train.max_early_minutes, step)
+    late = duration_steps(train.max_late_minutes, step)
+    # `planned` keeps the given departures; at the last stop it stands in for a missing arrival.
+    planned = clock_step(train.stops[0].departure_s or 0, step)
+    earliest = planned - early
+    for k, (before, stop) in enumerate(pairwise(train.stops), 1):
+        run = _run_steps(train, before, stop, reach, step)
+        earliest, planned = earliest + run, planned + run
+        is_last = k == len(train.stops) - 1
+        arrival = _wish(stop.arrival_s, step, planned if is_last else None)
+        if arrival is not None:
+            if earliest > arrival + late:
+                yield k, "arrival", _too_late("reach", stop, earliest * step, (arrival + late) * step)
+            earliest = max(earliest, arrival - early)
+        if is_last:
+            return
+        dwell = _dwell_steps(stop, step)
+        if dwell and stop.station in junctions:
+            yield k, "station", f"it must stand at {stop.station!r}, whose capacity is 0"
+        earliest, planned = earliest + dwell, planned + dwell
+        if (departure := _wish(stop.departure_s, step)) is not None:
+            if earliest > departure + late:
+                yield k, "departure", _too_late("leave", stop, earliest * step, (departure + late) * step)
+            earliest, planned = max(earliest, departure - early), max(planned, departure)
+
+
+def _wish(seconds: int | None, step: int, default: int | None = None) -> int | None:
+    return default if seconds is None else clock_step(seconds, step)
+
+
+def _run_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) -> int:
+    if stop.run_time_minutes is None:
+        return reach.fastest_steps(before.station, stop.station, train.train_type)
+    return max(1, duration_steps(stop.run_time_minutes, step))
+
+
+def _dwell_steps(stop: Stop, step: int) -> int:
+    if stop.min_dwell_minutes is not None:
+        return duration_steps(stop.min_dwell_minutes, step)
+    if stop.arrival_s is None or stop.departure_s is None:
+        return 0
+    return clock_step(stop.departure_s, step) - clock_step(stop.arrival_s, step)
+
+
+def _too_late(verb: str, stop: Stop, earliest_s: int, latest_s: int) -> str:
+    earliest, latest = format_clock(earliest_s), format_clock(latest_s)
+    return f"it cannot {verb} {stop.station!r} before {earliest}, and its window closes at {latest}"
