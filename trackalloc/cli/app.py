@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from trackalloc.cli import check, generate
+from trackalloc.cli import check, generate, import_gtfs
 from trackalloc.errors import InputError, TrackallocError
 
 app = typer.Typer(
@@ -14,6 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(check.check)
+app.command()(import_gtfs.import_gtfs)
 app.command()(generate.examples)
 app.command()(generate.generate)
 

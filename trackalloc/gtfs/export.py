@@ -1,0 +1,102 @@
+"""A timetable as a GTFS feed for one day."""
+
+import csv
+import datetime as dt
+import io
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from statistics import median
+
+from trackalloc.errors import InputError
+from trackalloc.scenario.clock import DAY_S
+from trackalloc.scenario.model import Station, Train
+from trackalloc.scenario.timetable import Leg, Timetable
+
+_RAIL = 2
+_AGENCY, _URL = "trackalloc", "https://example.com"
+_OPEN_SEA = (30.0, -40.0)
+
+
+def feed_files(timetable: Timetable, date: dt.date, timezone: str) -> dict[str, bytes]:
+    """GTFS has no negative times, so a train that leaves before midnight belongs to the day before."""
+    scenario = timetable.scenario
+    by_id = {train.id: train for train in scenario.trains}
+    trains = [(by_id[name], list(legs)) for name, legs in groupby(timetable.legs(), lambda leg: leg.train)]
+    if not trains:
+        raise InputError("no train runs in this timetable, and a GTFS feed cannot be empty")
+    days = {train.id: min(0, legs[0].departure_s // DAY_S) for train, legs in trains}
+    dates = {day: f"{date + dt.timedelta(days=day):%Y%m%d}" for day in sorted(set(days.values()))}
+    types = dict.fromkeys(train.train_type for train, _ in trains)
+    return {
+        "agency.txt": _csv(
+            "agency_id,agency_name,agency_url,agency_timezone",
+            [(_AGENCY, scenario.title or scenario.name, _URL, timezone)],
+        ),
+        "stops.txt": _csv("stop_id,stop_name,stop_lat,stop_lon,stop_desc", _stops(_served(timetable))),
+        "routes.txt": _csv(
+            "route_id,agency_id,route_short_name,route_long_name,route_type",
+            ((name, _AGENCY, "", name, _RAIL) for name in types),
+        ),
+        "trips.txt": _csv(
+            "route_id,service_id,trip_id,trip_short_name",
+            ((train.train_type, dates[days[train.id]], train.id, train.id) for train, _ in trains),
+        ),
+        "stop_times.txt": _csv(
+            "trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,drop_off_type,timepoint",
+            (row for train, legs in trains for row in _stop_times(train, legs, -days[train.id] * DAY_S)),
+        ),
+        "calendar_dates.txt": _csv("service_id,date,exception_type", ((d, d, 1) for d in dates.values())),
+    }
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+def unplaced_stations(timetable: Timetable) -> list[str]:
+    """Those that the feed must give a position, though the scenario has none."""
+    return [station.id for station in _served(timetable) if station.lat is None or station.lon is None]
+
+
+def _served(timetable: Timetable) -> list[Station]:
+    used = {end for leg in timetable.legs() for end in (leg.from_station, leg.to_station)}
+    return [station for station in timetable.scenario.stations if station.id in used]
+
+
+def _stops(stations: list[Station]) -> Iterator[tuple]:
+    known = [(s.lat, s.lon) for s in stations if s.lat is not None and s.lon is not None]
+    stand_in = tuple(map(median, zip(*known, strict=True))) or _OPEN_SEA
+    for station in stations:
+        placed = station.lat is not None and station.lon is not None
+        lat, lon = (station.lat, station.lon) if placed else stand_in
+        remark = "" if placed else "Position unknown"
+        yield station.id, station.name or station.id, f"{lat:.6f}", f"{lon:.6f}", remark
+
+
+def _stop_times(train: Train, legs: Sequence[Leg], shift_s: int) -> Iterator[tuple]:
+    """Nobody boards where the train only passes, or at a row that gives neither a time nor a dwell."""
+    first = _clock(legs[0].departure_s + shift_s)
+    yield train.id, first, first, legs[0].from_station, 1, 0, 0, 1
+    ahead = list(train.stops[:0:-1])
+    for k, leg in enumerate(legs, 1):
+        stop = ahead.pop() if ahead and ahead[-1].station == leg.to_station else None
+        asked = stop is not None and (stop.arrival_s, stop.departure_s, stop.min_dwell_minutes) != (None,) * 3
+        closed = int(not asked and k < len(legs))
+        departure_s = legs[k].departure_s if k < len(legs) else leg.arrival_s
+        times = _clock(leg.arrival_s + shift_s), _clock(departure_s + shift_s)
+        yield train.id, *times, leg.to_station, k + 1, closed, closed, 1
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def _csv(header: str, rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header.split(","), *rows])
+    return text.getvalue().encode()
