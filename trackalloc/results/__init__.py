@@ -1,1 +1,1 @@
-"""Results as Parquet datasets."""
+"""Results as Parquet tables: their schemas, the store that writes them and the reader."""

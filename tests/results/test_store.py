@@ -1,0 +1,163 @@
+import itertools
+import json
+from dataclasses import replace
+
+import pytest
+
+from tests.build import timetable
+from tests.results.samples import assert_consistent, count_rows, frontier, pair, point, solutions
+from trackalloc.errors import InputError
+from trackalloc.frontier.model import Frontier, FrontierOptions, Point
+from trackalloc.results.folder import MANIFEST, LocalFolder
+from trackalloc.results.reader import open_results
+from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.store import open_store
+from trackalloc.scenario.serial import input_hash
+
+OPTIONS = FrontierOptions(seed=3)
+
+
+def store_frontier(location, s, *lates, **flags):
+    with open_store(location) as store:
+        store.register(s)
+        store.save(s, frontier(s, *lates, **flags), OPTIONS, 2.0)
+
+
+def test_a_frontier_comes_back_whole(tmp_path):
+    s = pair()
+    store_frontier(tmp_path, s, 0, 1, 4)
+    results, stored = open_results(tmp_path), frontier(s, 0, 1, 4)
+    read = results.frontier("pair")
+    assert replace(read, points=()) == replace(stored, points=())
+    for got, wanted in zip(read.points, stored.points, strict=True):
+        assert replace(got, timetable=None) == replace(wanted, timetable=None)
+        assert list(got.timetable.legs()) == list(wanted.timetable.legs())
+    assert results.scenario("pair") == s
+    row = results.row("pair")
+    assert (row["seed"], row["input_hash"], row["format_version"]) == (3, input_hash(s), 1)
+    assert "pyscipopt" in json.loads(row["versions"])
+
+
+def test_timetable_rows(tmp_path):
+    store_frontier(tmp_path, pair(), 4)
+    rows = open_results(tmp_path).table("timetables").drop_columns(["scenario", "solution"]).to_pylist()
+    assert [tuple(row.values()) for row in rows] == [
+        ("007", 0, "AB", "A", "B", 28800, 28980, 4.0),
+        ("007", 1, "BC", "B", "C", 28980, 29160, None),
+        ("7", 0, "AB", "B", "A", 29340, 29520, None),
+    ]
+
+
+def test_four_readers_open_empty_and_filled_tables(tmp_path):
+    with open_store(tmp_path):
+        assert {count_rows(tmp_path, table) for table in SCHEMAS} == {0}
+    names = ["007", "7", "2024-01-01", "../a/b=c", "_hidden", "Köln", "KÖLN", "x" * 300]
+    for name in names:
+        store_frontier(tmp_path, pair(name), 0, 1)
+    assert open_results(tmp_path).names == tuple(sorted(names))
+    counts = {table: count_rows(tmp_path, table) / len(names) for table in SCHEMAS}
+    assert (counts["scenarios"], counts["frontier"], counts["timetables"], counts["cells"]) == (1, 2, 6, 3)
+
+
+def test_replaced_points_leave_every_table(tmp_path):
+    s = pair()
+    with open_store(tmp_path) as store:
+        store.register(s)
+        store.save(s, frontier(s, 0, 1), OPTIONS, 1)
+        rows = [{"solution": point(s, late).solution} for late in (0, 1, 9)]
+        store.attach("simulations", "pair", rows)
+        assert len(store.results.table("simulations")) == 2
+        store.save(s, replace(frontier(s, 0, 1, 2), points=frontier(s, 0, 2).points), OPTIONS, 1)
+        assert solutions(store.results, "simulations") == {("pair", point(s, 0).solution)}
+    assert_consistent(tmp_path)
+
+
+def test_a_timetable_without_trains_is_kept(tmp_path):
+    s = pair()
+    idle = Point(timetable(s), 0.0, 0.0)
+    with open_store(tmp_path) as store:
+        store.register(s)
+        store.save(s, Frontier("pair", "feasible", (point(s, 0), idle)), OPTIONS, 1)
+    results = open_results(tmp_path)
+    assert results.frontier("pair").points[1].solution == idle.solution
+    assert results.timetable("pair", idle.solution).trains_scheduled == 0
+    with pytest.raises(InputError, match="no solution 'abc'"):
+        results.timetable("pair", "abc")
+
+
+def test_a_conflicting_timetable_is_never_stored(tmp_path):
+    s = pair()
+    clash = Point(timetable(s, "007 AB 8:00 8:03", "007 BC 8:03 8:06", "7 -AB 8:01 8:04"), 1.0, 1.0)
+    with open_store(tmp_path) as store, pytest.raises(ValueError, match="breaks a rule"):
+        store.register(s)
+        store.save(s, Frontier("pair", "feasible", (clash,)), OPTIONS, 1)
+    assert count_rows(tmp_path, "timetables") == 0
+
+
+def test_changed_input_drops_the_old_rows_and_unchanged_input_keeps_them(tmp_path):
+    store_frontier(tmp_path, pair(), 0, 1, finished=True)
+    with open_store(tmp_path) as store:
+        assert store.register(replace(pair(), title="New title"))["finished"]
+        assert store.results.scenario("pair").title == "New title"
+        assert not store.register(pair(buffer_minutes=5))["finished"]
+        assert [table for table in SCHEMAS if len(store.results.table(table))] == ["scenarios"]
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("changed", [False, True])
+def test_a_kill_before_any_write_leaves_sound_tables(tmp_path, monkeypatch, changed):
+    write, second = LocalFolder.write, pair(buffer_minutes=5) if changed else pair()
+    for writes in itertools.count():
+        out, budget = tmp_path / str(writes), iter(range(writes))
+        store_frontier(out, pair(), 0, 1, finished=True)
+        with open_store(out) as store:
+            store.attach("simulations", "pair", [{"solution": point(pair(), 1).solution}])
+
+        def dying(folder, name, data, budget=budget):
+            if next(budget, None) is None:
+                raise Killed
+            write(folder, name, data)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(LocalFolder, "write", dying)
+            try:
+                store_frontier(out, second, 0, 2, 3)
+                break
+            except Killed:
+                pass
+        assert_consistent(out, orphans=True)
+        with open_store(out) as store:
+            row = store.register(second)
+        assert_consistent(out)
+        assert row["points"] in ((0, 3) if changed else (2, 3))
+        assert not row["finished"] or writes == 0
+    assert writes >= 6
+
+
+def test_a_second_writer_is_refused(tmp_path):
+    with open_store(tmp_path), pytest.raises(InputError, match="another trackalloc"), open_store(tmp_path):
+        pass
+    store_frontier(tmp_path, pair(), 0)
+
+
+def test_a_folder_of_the_users_is_left_alone(tmp_path):
+    (tmp_path / "scenarios").mkdir()
+    with pytest.raises(InputError, match="already has a 'scenarios'"), open_store(tmp_path):
+        pass
+    assert [path.name for path in tmp_path.rglob("*")] == ["scenarios"]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    store_frontier(tmp_path, pair(), 0)
+    (tmp_path / MANIFEST).write_text('{"format": 2}')
+    with pytest.raises(InputError, match="format 2"):
+        open_results(tmp_path)
+
+
+@pytest.mark.parametrize(("location", "cause"), [("nothing", "holds no results"), ("ftp://x/y", "s3://")])
+def test_other_places_are_not_results(location, cause):
+    with pytest.raises(InputError, match=cause):
+        open_results(location)

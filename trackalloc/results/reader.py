@@ -1,0 +1,117 @@
+"""Opens stored results, also while a run is writing them."""
+
+import json
+from pathlib import Path
+
+import pyarrow as pa
+
+from trackalloc.errors import InputError
+from trackalloc.frontier.model import Frontier, Point
+from trackalloc.results.folder import MANIFEST, Folder, StorageError, input_file, open_folder, table_file
+from trackalloc.results.schemas import FORMAT, SCHEMAS
+from trackalloc.results.tables import Row, of_solutions, restore_frontier, restore_timetable
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.serial import from_json
+from trackalloc.scenario.timetable import Timetable
+
+_READ_ATTEMPTS = 3
+
+
+class Results:
+    """A results folder. Nothing is cached: each call reads what is stored at that moment."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The scenarios, in alphabetical order."""
+        return tuple(sorted(self.table("scenarios")["scenario"].to_pylist()))
+
+    def table(self, name: str, scenario: str | None = None) -> pa.Table:
+        """A whole table, or one scenario's rows of it."""
+        if name not in SCHEMAS:
+            raise InputError(f"results have no table {name!r}; they have {', '.join(SCHEMAS)}")
+        if scenario is None:
+            files = [f"{name}/{file}" for file in self.folder.names(name) if file.endswith(".parquet")]
+        else:
+            files = [table_file(name, scenario)]
+        parts = [part for file in files if (part := self.folder.read_table(file)) is not None]
+        return pa.concat_tables([SCHEMAS[name].empty_table(), *parts], promote_options="default")
+
+    def row(self, name: str) -> Row | None:
+        """A scenario's row of `scenarios`, if it has one."""
+        return next(iter(self.table("scenarios", name).to_pylist()), None)
+
+    def scenario(self, name: str) -> Scenario:
+        """The scenario as it was solved, with every override and variation applied."""
+        data = self.folder.read(input_file(name))
+        if data is None:
+            raise InputError(f"scenario {name!r} was never solved: {self._known_row(name)['error']}")
+        return from_json(data.decode())
+
+    def frontier(self, name: str) -> Frontier:
+        row = self._known_row(name)
+        return restore_frontier(row, self._points(name), lambda table: self.table(table, name))
+
+    def timetable(self, name: str, solution: str) -> Timetable:
+        self._known_row(name)
+        timetable = self._restore(self.scenario(name), self.table("timetables", name), solution)
+        # A timetable in which no train runs has no rows, so the frontier has the last word.
+        if not len(timetable.train) and not of_solutions(self.table("frontier", name), [solution]):
+            raise InputError(f"scenario {name!r} has no solution {solution!r} in {self.folder}")
+        return timetable
+
+    def _known_row(self, name: str) -> Row:
+        row = self.row(name)
+        if row is None:
+            raise InputError(f"{self.folder} has no scenario {name!r}; it has {list_names(self.names)}")
+        return row
+
+    def _points(self, name: str) -> tuple[Point, ...]:
+        """A writer may replace the timetables just after the frontier was read; then read both again."""
+        for _ in range(_READ_ATTEMPTS):
+            rows = self.table("frontier", name).to_pylist()
+            if not rows:
+                return ()
+            legs, scenario = self.table("timetables", name), self.scenario(name)
+            points = tuple(
+                Point(self._restore(scenario, legs, r["solution"]), r["profit"], r["robustness"], r["proven"])
+                for r in rows
+            )
+            if all(point.solution == row["solution"] for point, row in zip(points, rows, strict=True)):
+                return points
+        raise StorageError(f"{self.folder}: the timetables of {name!r} are not those that its frontier names")
+
+    def _restore(self, scenario: Scenario, legs: pa.Table, solution: str) -> Timetable:
+        try:
+            return restore_timetable(scenario, of_solutions(legs, [solution]))
+        except ValueError as error:
+            raise StorageError(f"{self.folder}: timetable {solution} is damaged: {error}") from error
+
+
+def list_names(names: tuple[str, ...], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more or "none"
+
+
+def holds_results(folder: Folder) -> bool:
+    """Raises `InputError` for results in a format that this version does not know."""
+    manifest = folder.read(MANIFEST)
+    if manifest is None:
+        return False
+    try:
+        version = json.loads(manifest)["format"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise StorageError(f"{folder}/{MANIFEST} is damaged") from error
+    if version != FORMAT:
+        raise InputError(f"{folder} holds results of format {version}, not {FORMAT}; upgrade trackalloc")
+    return True
+
+
+def open_results(location: str | Path) -> Results:
+    """Opens the results in a folder or under an `s3://` URI for reading."""
+    folder = open_folder(location)
+    if not holds_results(folder):
+        raise InputError(f"{folder} holds no results; give the --out folder of a run")
+    return Results(folder)

@@ -1,0 +1,89 @@
+"""The tables of a results folder. Every file of a table has exactly the schema given here."""
+
+import pyarrow as pa
+
+FORMAT = 1
+
+_TEXT, _REAL, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+_IDS = pa.list_(_TEXT)
+_CELL = {"alpha": _REAL, "min_profit": _REAL, "min_robustness": _REAL}
+
+
+def _schema(**columns: pa.DataType) -> pa.Schema:
+    return pa.schema({"scenario": _TEXT, **columns})
+
+
+SCHEMAS: dict[str, pa.Schema] = {
+    "scenarios": _schema(
+        status=_TEXT,
+        complete=_FLAG,
+        points=_COUNT,
+        hypervolume=_REAL,
+        hypervolume_bound=_REAL,
+        input_hash=_TEXT,
+        error=_TEXT,
+        finished=_FLAG,
+        reference_profit=_REAL,
+        reference_robustness=_REAL,
+        cells=_COUNT,
+        seconds=_REAL,
+        title=_TEXT,
+        trains=_COUNT,
+        tracks=_COUNT,
+        step_seconds=_COUNT,
+        buffer_minutes=_REAL,
+        measure=_TEXT,
+        empty_track_bonus=_REAL,
+        max_routes=_COUNT,
+        base=_TEXT,
+        variant=_TEXT,
+        max_early=_REAL,
+        max_late=_REAL,
+        headway_scale=_REAL,
+        closed_tracks=_IDS,
+        added_trains=_IDS,
+        dropped_trains=_IDS,
+        seed=_COUNT,
+        options=_TEXT,
+        versions=_TEXT,
+        format_version=_COUNT,
+        updated_utc=pa.timestamp("ms"),
+    ),
+    "frontier": _schema(
+        solution=_TEXT, profit=_REAL, robustness=_REAL, trains_scheduled=_COUNT, proven=_FLAG
+    ),
+    "timetables": _schema(
+        solution=_TEXT,
+        train=_TEXT,
+        leg=_COUNT,
+        track=_TEXT,
+        from_station=_TEXT,
+        to_station=_TEXT,
+        departure_s=_COUNT,
+        arrival_s=_COUNT,
+        buffer_minutes=_REAL,
+    ),
+    "cells": _schema(
+        **_CELL,
+        status=_TEXT,
+        value=_REAL,
+        bound=_REAL,
+        solution=_TEXT,
+        seconds=_REAL,
+        nodes=_COUNT,
+        columns=_COUNT,
+        host=_TEXT,
+        profit=_REAL,
+        robustness=_REAL,
+        scope=_TEXT,
+        gain=_REAL,
+        error=_TEXT,
+    ),
+    "bounds": _schema(**_CELL, bound=_REAL),
+    "outline": _schema(position=_COUNT, profit=_REAL, robustness=_REAL),
+    "prices": _schema(track=_TEXT, start_s=_COUNT, end_s=_COUNT, price=_REAL),
+    "simulations": _schema(solution=_TEXT, replications=_COUNT, seed=_COUNT, knock_on_minutes=_REAL),
+}
+
+ATTACHED = ("simulations",)
+"""Tables that are not derived from the frontier. Their rows last as long as the solution they name."""

@@ -1,0 +1,161 @@
+"""Turns a frontier into rows, and rows back into a frontier."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from trackalloc.analysis.verify import Verifier
+from trackalloc.frontier.model import Frontier, Point, TrackPrice
+from trackalloc.results.schemas import SCHEMAS
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
+from trackalloc.solver.cell import Bound, Cell, CellReport
+
+Row = dict[str, Any]
+
+_REPORTED = [field.name for field in fields(CellReport) if field.name != "cell"]
+
+
+def derive_tables(scenario: Scenario, frontier: Frontier) -> dict[str, pa.Table]:
+    """Every table that follows from a frontier. A new one needs an entry here and one in `SCHEMAS`."""
+    rows: dict[str, Iterable[Row]] = {
+        "frontier": map(_point_row, frontier.points),
+        "cells": map(_cell_row, _naming_only(frontier.points, frontier.cells)),
+        "bounds": ({**vars(bound.cell), "bound": bound.value} for bound in frontier.bounds),
+        "outline": (
+            {"position": position, "profit": profit, "robustness": robustness}
+            for position, (profit, robustness) in enumerate(frontier.outline)
+        ),
+        "prices": (price._asdict() for price in frontier.prices),
+    }
+    tables = {name: to_table(name, scenario.name, content) for name, content in rows.items()}
+    return {"timetables": _timetables(scenario, frontier.points), **tables}
+
+
+def to_table(table: str, scenario: str, rows: Iterable[Row]) -> pa.Table:
+    return pa.Table.from_pylist([{**row, "scenario": scenario} for row in rows], SCHEMAS[table])
+
+
+def outcome_columns(frontier: Frontier) -> Row:
+    """The columns of `scenarios` that say how far the search has come."""
+    reference = frontier.reference or (None, None)
+    return {
+        "status": frontier.status,
+        "complete": frontier.complete,
+        "points": len(frontier.points),
+        "hypervolume": frontier.hypervolume,
+        "hypervolume_bound": frontier.hypervolume_bound,
+        "error": frontier.error,
+        "finished": frontier.finished,
+        "reference_profit": reference[0],
+        "reference_robustness": reference[1],
+        "cells": len(frontier.cells),
+    }
+
+
+def restore_frontier(row: Row, points: tuple[Point, ...], read: Callable[[str], pa.Table]) -> Frontier:
+    """The inverse of `derive_tables` and `outcome_columns`. `read` gives the scenario's rows of a table."""
+    cells = (
+        CellReport(_cell(cell), **{name: cell[name] for name in _REPORTED})
+        for cell in read("cells").to_pylist()
+    )
+    reference = row["reference_profit"], row["reference_robustness"]
+    return Frontier(
+        scenario=row["scenario"],
+        status=row["status"],
+        points=points,
+        cells=_naming_only(points, cells),
+        bounds=tuple(Bound(_cell(bound), bound["bound"]) for bound in read("bounds").to_pylist()),
+        outline=tuple((corner["profit"], corner["robustness"]) for corner in read("outline").to_pylist()),
+        prices=tuple(TrackPrice(**price) for price in read("prices").drop_columns("scenario").to_pylist()),
+        hypervolume=row["hypervolume"],
+        hypervolume_bound=row["hypervolume_bound"],
+        reference=None if None in reference else reference,
+        finished=row["finished"],
+        error=row["error"],
+    )
+
+
+def restore_timetable(scenario: Scenario, legs: pa.Table) -> Timetable:
+    """One solution's rows of `timetables`. Raises `ValueError` if the scenario lacks what they name."""
+    train = _positions(legs["train"], [train.id for train in scenario.trains])
+    track = _positions(legs["track"], [track.id for track in scenario.tracks])
+    starts = pa.array([track.from_station for track in scenario.tracks], pa.string()).take(track)
+    reverse = np.asarray(pc.not_equal(legs["from_station"], starts), np.bool_)
+    order = np.lexsort((legs["leg"].to_numpy(), train))
+    departure, arrival = legs["departure_s"].to_numpy(), legs["arrival_s"].to_numpy()
+    return Timetable(scenario, train[order], track[order], reverse[order], departure[order], arrival[order])
+
+
+def of_solutions(table: pa.Table, solutions: Iterable[str]) -> pa.Table:
+    return table.filter(pc.is_in(table["solution"], pa.array(list(solutions), pa.string())))
+
+
+def solutions_in(table: pa.Table) -> set[str]:
+    return set(pc.unique(table["solution"]).to_pylist())
+
+
+def _positions(column: pa.ChunkedArray, ids: list[str]) -> NDArray[np.int64]:
+    positions = pc.index_in(column, pa.array(ids, pa.string()))
+    if positions.null_count:
+        raise ValueError(f"the scenario has no {column.filter(pc.is_null(positions))[0].as_py()!r}")
+    return positions.to_numpy().astype(np.int64)
+
+
+def _cell(row: Mapping[str, Any]) -> Cell:
+    return Cell(row["alpha"], row["min_profit"], row["min_robustness"])
+
+
+def _naming_only(points: Iterable[Point], cells: Iterable[CellReport]) -> tuple[CellReport, ...]:
+    """The cells, without the names of timetables that are not among the points."""
+    kept = {None, *(point.solution for point in points)}
+    return tuple(c if c.solution in kept else replace(c, solution=None) for c in cells)
+
+
+def _cell_row(report: CellReport) -> Row:
+    return vars(report.cell) | {name: getattr(report, name) for name in _REPORTED}
+
+
+def _point_row(point: Point) -> Row:
+    return {
+        "solution": point.solution,
+        "profit": point.profit,
+        "robustness": point.robustness,
+        "trains_scheduled": point.timetable.trains_scheduled,
+        "proven": point.proven,
+    }
+
+
+def _timetables(scenario: Scenario, points: tuple[Point, ...]) -> pa.Table:
+    schema = SCHEMAS["timetables"]
+    if not points:
+        return schema.empty_table()
+    verifier = Verifier(scenario)
+    trains = pa.array([train.id for train in scenario.trains], pa.string())
+    tracks = pa.array([track.id for track in scenario.tracks], pa.string())
+    ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())
+    batches = []
+    for point in points:
+        legs, verdict = point.timetable, verifier.check(point.timetable)
+        if not verdict.ok:
+            raise ValueError(f"timetable {point.solution} breaks a rule: {verdict.violations[0]}")
+        count = len(legs.train)
+        columns = {
+            "scenario": pa.repeat(scenario.name, count),
+            "solution": pa.repeat(point.solution, count),
+            "train": trains.take(legs.train),
+            "leg": np.arange(count) - np.searchsorted(legs.train, legs.train),
+            "track": tracks.take(legs.track),
+            "from_station": ends.take(2 * legs.track + legs.reverse),
+            "to_station": ends.take(2 * legs.track + 1 - legs.reverse),
+            "departure_s": legs.departure_s,
+            "arrival_s": legs.arrival_s,
+            "buffer_minutes": pa.array(verdict.buffer_minutes, mask=np.isnan(verdict.buffer_minutes)),
+        }
+        batches.append(pa.RecordBatch.from_pydict(columns, schema))
+    return pa.Table.from_batches(batches, schema)
