@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from trackalloc.cli import check, generate, import_gtfs
+from trackalloc.cli import check, export, generate, import_gtfs, run, status, summary, verify
 from trackalloc.errors import InputError, TrackallocError
 
 app = typer.Typer(
@@ -13,8 +13,13 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(run.run)
+app.command()(status.status)
+app.command()(summary.summary)
 app.command()(check.check)
 app.command()(import_gtfs.import_gtfs)
+app.command()(verify.verify)
+app.command()(export.export)
 app.command()(generate.examples)
 app.command()(generate.generate)
 

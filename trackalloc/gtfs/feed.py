@@ -169,8 +169,9 @@ class _Table:
         return block if not block or block.endswith("\n") else block + "\n"
 
     def _split_regular(self, block: str, count: int) -> tuple[NDArray[np.int64], dict[str, pa.Array]] | None:
-        """None unless each line is one full row, with no padding before a quote."""
-        if f'{self._delimiter} "' in block or '  "' in block or '\n "' in block or block.startswith(' "'):
+        """None unless each line is one full row, with paired quotes and no padding before one."""
+        padded = block.startswith(' "') or any(f'{mark} "' in block for mark in (self._delimiter, " ", "\n"))
+        if padded or block.count('"') % 2:
             return None
         used = [str(position) for position in self._positions.values()]
         try:

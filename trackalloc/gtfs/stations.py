@@ -112,7 +112,9 @@ def named_stations(text: str, stations: dict[str, Station], flag: str) -> list[s
 
 def _station_like(name: str, known: list[str], flag: str) -> str:
     matches = [other for other in known if fold(name) == fold(other)]
-    matches = matches or [other for other in known if fold(name) and fold(name) in fold(other)]
+    if fold(name):
+        matches = matches or [other for other in known if fold(other).startswith(fold(name))]
+        matches = matches or [other for other in known if fold(name) in fold(other)]
     if not matches:
         raise InputError(f"{flag}: no train calls at {name!r} on that day{did_you_mean(name, known)}")
     if len(matches) > 1:

@@ -1,0 +1,142 @@
+"""`trackalloc export`: write one stored timetable for a spreadsheet or as a GTFS feed."""
+
+import codecs
+import datetime as dt
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
+from trackalloc.cli.wording import count
+from trackalloc.errors import InputError, TrackallocError
+
+if TYPE_CHECKING:
+    from trackalloc.scenario.timetable import Timetable
+
+_GTFS = "For GTFS"
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    XLSX = "xlsx"
+    GTFS = "gtfs"
+
+
+_SUFFIXES = {".csv": Format.CSV, ".xlsx": Format.XLSX, ".zip": Format.GTFS}
+
+
+def export(
+    results: ResultsArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="A .csv or .xlsx file, or a .zip for GTFS. Without it, CSV goes to standard output."
+        ),
+    ] = None,
+    file_format: Annotated[
+        Format | None,
+        typer.Option(
+            "--format", case_sensitive=False, help="If --out does not show it. GTFS may be a folder."
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    scenario: ScenarioName = None,
+    knee: Knee = False,
+    max_loss: MaxLoss = None,
+    solution: SolutionId = None,
+    date: Annotated[
+        dt.datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="The day of service.",
+            show_default="today",
+            rich_help_panel=_GTFS,
+        ),
+    ] = None,
+    timezone: Annotated[str, typer.Option(help="Such as Europe/Berlin.", rich_help_panel=_GTFS)] = "Etc/UTC",
+) -> None:
+    """Write one timetable as CSV, as an Excel workbook or as a GTFS feed."""
+    from trackalloc.exchange.write import csv_bytes, workbook_bytes
+
+    file_format = _format(out, file_format)
+    chosen = choose(results, scenario, knee, max_loss, solution)
+    point = chosen.point
+    if out is None:
+        sys.stdout.buffer.write(csv_bytes(point.timetable))
+        sys.stdout.flush()
+    elif file_format == Format.GTFS:
+        _write_feed(point.timetable, out, date.date() if date else dt.date.today(), timezone, force)
+    elif file_format == Format.XLSX:
+        _write_file(out, workbook_bytes(point.timetable), force)
+    else:
+        content = csv_bytes(point.timetable)
+        # Without the mark, Excel shows every accent wrongly.
+        _write_file(out, content if content.isascii() else codecs.BOM_UTF8 + content, force)
+    print(
+        f"{f'Wrote {out}: ' if out else ''}solution {point.solution} of {chosen.scenario.name} "
+        f"({chosen.reason}), profit {point.profit:.2f}, robustness {point.robustness:.3f}, "
+        f"{count(point.timetable.trains_scheduled, 'train')}",
+        file=sys.stdout if out else sys.stderr,
+    )
+
+
+def _format(out: Path | None, given: Format | None) -> Format:
+    if out is None:
+        if given not in (None, Format.CSV):
+            raise InputError(f"--format {given} needs --out, to name the file")
+        return Format.CSV
+    shown = _SUFFIXES.get(out.suffix.lower())
+    if given and shown and given != shown:
+        raise InputError(f"--format {given} does not go with the name {out}")
+    if not (chosen := given or shown):
+        raise InputError(
+            f"the name {out} does not show the format; end it in .csv, .xlsx or .zip, or give --format"
+        )
+    return chosen
+
+
+def _write_feed(timetable: "Timetable", out: Path, date: dt.date, timezone: str, force: bool) -> None:
+    from zoneinfo import available_timezones
+
+    from trackalloc.gtfs.export import feed_files, unplaced_stations, zipped
+    from trackalloc.scenario.spelling import did_you_mean
+    from trackalloc.scenario.writer import write_new_files
+
+    zones = sorted(available_timezones())  # empty where the system has no list
+    if zones and timezone not in zones:
+        raise InputError(f"--timezone: there is no zone {timezone!r}{did_you_mean(timezone, zones)}")
+    files = feed_files(timetable, date, timezone)
+    if out.suffix.lower() == ".zip":
+        _write_file(out, zipped(files), force)
+    else:
+        write_new_files(out, files)
+    if unplaced := unplaced_stations(timetable):
+        print(
+            f"warning: GTFS needs positions, so a stand-in was written for {count(len(unplaced), 'station')} "
+            f"such as {unplaced[0]}; give lat and lon in stations.csv",
+            file=sys.stderr,
+        )
+    print(f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone).")
+
+
+def _write_file(path: Path, content: bytes, force: bool) -> None:
+    """Whole or not at all."""
+    draft = path.parent / f".trackalloc-{os.getpid()}.tmp"
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a plain file; name another")
+        if path.exists() and not force and path.read_bytes() != content:
+            raise InputError(f"{path} exists; name another file, or replace it with --force")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise TrackallocError(f"cannot write {path}: {error.strerror}") from error
