@@ -7,11 +7,10 @@ from typing import Annotated
 import typer
 
 from trackalloc.cli.options import BufferMinutes, EmptyTrackBonus, MaxRoutes, MeasureOption, StepSeconds
+from trackalloc.cli.wording import count
 from trackalloc.errors import InputError
 from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.reader import check_scenario, is_scenario
-from trackalloc.scenario.validate import wished_times
 
 
 def check(
@@ -26,8 +25,11 @@ def check(
     max_routes: MaxRoutes = None,
 ) -> None:
     """Read and validate scenarios, and list every problem with its file, line and column."""
+    from trackalloc.scenario.reader import check_scenario
+    from trackalloc.scenario.source import scenarios_in
+
     failed = False
-    for path in (member for given in scenarios for member in _members(given)):
+    for path in (member for given in scenarios for member in scenarios_in(given)):
         try:
             scenario, warnings = check_scenario(
                 path,
@@ -41,7 +43,7 @@ def check(
             failed = True
             for problem in error.problems:
                 print(f"error: {problem}", file=sys.stderr)
-            print(f"{path}: not valid, {_count(len(error.problems), 'problem')}", flush=True)
+            print(f"{path}: not valid, {count(len(error.problems), 'problem')}", flush=True)
             continue
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr)
@@ -51,21 +53,13 @@ def check(
 
 
 def describe(scenario: Scenario) -> str:
+    from trackalloc.scenario.validate import wished_times
+
     counts = [
-        _count(len(scenario.stations), "station"),
-        _count(len(scenario.tracks), "track"),
-        _count(len(scenario.trains), "train"),
+        count(len(scenario.stations), "station"),
+        count(len(scenario.tracks), "track"),
+        count(len(scenario.trains), "train"),
     ]
     times = [seconds for train in scenario.trains for _, _, seconds in wished_times(train.stops)]
     span = f" from {format_clock(min(times))} to {format_clock(max(times))}" if times else ""
     return ", ".join(counts) + span
-
-
-def _members(path: Path) -> list[Path]:
-    if not path.is_dir() or is_scenario(path):
-        return [path]
-    return [member for member in sorted(path.iterdir()) if is_scenario(member)] or [path]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -6,9 +6,6 @@ from typing import Annotated
 import typer
 
 from trackalloc.cli.check import describe
-from trackalloc.scenario.examples import copy_examples
-from trackalloc.scenario.generator import generate_scenario
-from trackalloc.scenario.writer import write_scenario
 
 
 def generate(
@@ -18,6 +15,9 @@ def generate(
     hours: Annotated[float, typer.Option(help="The trains start within this many hours of 09:00.")] = 2,
 ) -> None:
     """Generate a scenario on a network like Hanover-Kassel-Fulda, by default of the paper's size."""
+    from trackalloc.scenario.generator import generate_scenario
+    from trackalloc.scenario.writer import write_scenario
+
     scenario = generate_scenario(seed, trains, hours)
     write_scenario(scenario, out)
     print(f"{out}: {describe(scenario)}")
@@ -27,5 +27,7 @@ def examples(
     folder: Annotated[Path, typer.Argument(help="Each example becomes a folder inside this one.")],
 ) -> None:
     """Copy the example scenarios into a folder."""
+    from trackalloc.scenario.examples import copy_examples
+
     for path in copy_examples(folder):
         print(path)

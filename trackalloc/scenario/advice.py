@@ -57,7 +57,7 @@ def _idle_headways(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _obstacles(train: Train, reach: Reach, junctions: set[str], step: int) -> Iterator[tuple[int, str, str]]:
-    """(stop index, column, reason) wherever even the earliest and fastest run breaks a rule."""
+    """(stop index, column, reason) wherever the train breaks a rule however it runs."""
     early = duration_steps(train.max_early_minutes, step)
     late = duration_steps(train.max_late_minutes, step)
     # `planned` keeps the given departures; at the last stop it stands in for a missing arrival.
@@ -71,6 +71,11 @@ def _obstacles(train: Train, reach: Reach, junctions: set[str], step: int) -> It
         if arrival is not None:
             if earliest > arrival + late:
                 yield k, "arrival", _too_late("reach", stop, earliest * step, (arrival + late) * step)
+            slowest = _slowest_steps(train, before, stop, reach, step)
+            if slowest and (left := _wish(before.departure_s, step)) is not None:
+                latest = left + late + slowest
+                if latest < arrival - early:
+                    yield k, "arrival", _too_early(stop, latest * step, (arrival - early) * step)
             earliest = max(earliest, arrival - early)
         if is_last:
             return
@@ -94,6 +99,13 @@ def _run_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) 
     return max(1, duration_steps(stop.run_time_minutes, step))
 
 
+def _slowest_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) -> int | None:
+    """None where the route passes other stations, at which the train may wait."""
+    if stop.run_time_minutes is None:
+        return max(reach.direct_steps(before.station, stop.station, train.train_type), default=None)
+    return _run_steps(train, before, stop, reach, step)
+
+
 def _dwell_steps(stop: Stop, step: int) -> int:
     if stop.min_dwell_minutes is not None:
         return duration_steps(stop.min_dwell_minutes, step)
@@ -105,3 +117,8 @@ def _dwell_steps(stop: Stop, step: int) -> int:
 def _too_late(verb: str, stop: Stop, earliest_s: int, latest_s: int) -> str:
     earliest, latest = format_clock(earliest_s), format_clock(latest_s)
     return f"it cannot {verb} {stop.station!r} before {earliest}, and its window closes at {latest}"
+
+
+def _too_early(stop: Stop, latest_s: int, earliest_s: int) -> str:
+    latest, earliest = format_clock(latest_s), format_clock(earliest_s)
+    return f"it reaches {stop.station!r} by {latest} at the latest, and its window opens at {earliest}"

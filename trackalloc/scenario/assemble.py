@@ -1,17 +1,18 @@
 """Joins parsed tables into a scenario, remembering the file and line that each part came from."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from trackalloc.errors import Problem
 from trackalloc.scenario.clock import DAY_S
+from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.model import HeadwayKey, Scenario, Station, Stop, Track, Train
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import Findings, Row, Table
 
 _LONGEST_WRAP_S = 12 * 3600
+_MOST_HINTS = 50  # each one searches all trains
 _TRAIN_FIELDS = {
     "value": "value",
     "max_early": "max_early_minutes",
@@ -31,11 +32,17 @@ class Assembly:
     def __init__(self, name: str, tables: Mapping[str, Table | None], findings: Findings) -> None:
         self.tables, self._findings = tables, findings
         self.incomplete = {name for name, table in tables.items() if table is None}
-        self.origins: dict[tuple[str, Any], Row] = {}
+        self._origins: dict[tuple[str, Any], Row] = {}
+        self._stop_origins: list[list[Row]] = []
         tracks = tuple(self._tracks())
         self.scenario = Scenario(
             name, self._stations(tracks), tracks, self._trains(), self._run_times(), self._headways()
         )
+
+    def origin(self, fault: Fault) -> Row | None:
+        if fault.table == "stops":
+            return self._stop_origins[fault.row[0]][fault.row[1]]
+        return self._origins.get((fault.table, fault.row))
 
     def _rows(self, table: str, *needed: str) -> Iterator[Row]:
         for row in found.rows if (found := self.tables.get(table)) else ():
@@ -60,7 +67,7 @@ class Assembly:
 
     def _tracks(self) -> Iterator[Track]:
         for i, row in enumerate(self._unique_rows("tracks", ["track"], "from", "to")):
-            self.origins["tracks", i] = row
+            self._origins["tracks", i] = row
             cell = row.values
             both_ways = cell.get("bidirectional", "bidirectional" in row.bad)
             yield Track(cell["track"], cell["from"], cell["to"], cell.get("headway"), both_ways)
@@ -68,7 +75,7 @@ class Assembly:
     def _stations(self, tracks: Sequence[Track]) -> tuple[Station, ...]:
         stations = {}
         for i, row in enumerate(self._unique_rows("stations", ["station"])):
-            self.origins["stations", i] = row
+            self._origins["stations", i] = row
             details = map(row.values.get, ("name", "lat", "lon", "capacity"))
             stations[row.values["station"]] = Station(row.values["station"], *details)
         for track in tracks:
@@ -86,7 +93,7 @@ class Assembly:
         return self._minutes("headways", keyed)
 
     def _minutes(self, table: str, rows: dict[Any, Row]) -> dict[Any, float]:
-        self.origins.update(((table, key), row) for key, row in rows.items())
+        self._origins.update(((table, key), row) for key, row in rows.items())
         return {key: row.values.get("minutes", 1.0) for key, row in rows.items()}
 
     def _trains(self) -> tuple[Train, ...]:
@@ -94,23 +101,26 @@ class Assembly:
         stop_rows = self._stop_rows(rows)
         trains = []
         for i, (train, stops) in enumerate(stop_rows.items()):
-            row = self.origins["trains", i] = rows.get(train, Row(0, {}))
+            row = self._origins["trains", i] = rows.get(train, Row(0, {}, []))
             if "train_type" not in row.values:
                 self.incomplete.add("trains")
             stops = self._in_sequence(train, stops)
-            self.origins.update((("stops", (i, k)), stop) for k, stop in enumerate(stops))
+            self._stop_origins.append(stops)
             terms = {field: row.values[c] for c, field in _TRAIN_FIELDS.items() if c in row.values}
             trains.append(Train(train, row.values.get("train_type", ""), _stops(stops), **terms))
         return tuple(trains)
 
     def _stop_rows(self, trains: Mapping[str, Row]) -> dict[str, list[Row]]:
         stops: dict[str, list[Row]] = {train: [] for train in trains}
+        hints: dict[str, str] = {}
         for row in self._rows("stops", "train", "station"):
             train = row.values["train"]
             if train in stops or "trains" in self.incomplete:
                 stops.setdefault(train, []).append(row)
-            elif len(self._findings.problems) < MAX_PROBLEMS:
-                self._report("stops", row, "train", f"unknown train {train!r}{_train_hint(train, trains)}")
+                continue
+            if train not in hints and len(hints) < _MOST_HINTS:
+                hints[train] = _train_hint(train, trains)
+            self._report("stops", row, "train", f"unknown train {train!r}{hints.get(train, '')}")
         return stops
 
     def _in_sequence(self, train: str, rows: list[Row]) -> list[Row]:
@@ -144,8 +154,8 @@ def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
             latest = arrival = _on_or_after(arrival, latest)
         if departure is not None:
             latest = departure = _on_or_after(departure, latest)
-        stop = Stop(cell["station"], arrival, departure, cell.get("min_dwell"), cell.get("run_time"))
-        stops.append(replace(stop, run_time_minutes=1.0) if "run_time" in bad else stop)
+        run_time = 1.0 if "run_time" in bad else cell.get("run_time")
+        stops.append(Stop(cell["station"], arrival, departure, cell.get("min_dwell"), run_time))
     return tuple(stops)
 
 

@@ -15,11 +15,15 @@ class Reach:
             self._leaving[track.from_station].append((track.to_station, track.id))
             if track.bidirectional:
                 self._leaving[track.to_station].append((track.from_station, track.id))
+        self._direct: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for start, ways in self._leaving.items():
+            for end, track_id in ways:
+                self._direct[start, end].append(track_id)
         self._reachable: dict[tuple[str | None, str], set[str]] = {}
         self._fastest: dict[tuple[str, str, str], int] = {}
 
     def direct_tracks(self, start: str, end: str) -> list[str]:
-        return [track for station, track in self._leaving[start] if station == end]
+        return self._direct[start, end]
 
     def connects(self, start: str, end: str, train_type: str | None = None) -> bool:
         """Whether tracks lead from start to end: those that the type may use, or with no type, any."""
@@ -29,12 +33,16 @@ class Reach:
             self._reachable[train_type, start] = self._explore(start, train_type)
         return end in self._reachable[train_type, start]
 
+    def direct_steps(self, start: str, end: str, train_type: str) -> list[int]:
+        """The run time on each direct track that the type may use."""
+        usable = (track for track in self.direct_tracks(start, end) if self._usable(track, train_type))
+        return [self._steps(track, train_type) for track in usable]
+
     def fastest_steps(self, start: str, end: str, train_type: str) -> int:
         """The shortest run between two connected stations. A direct track rules out every detour."""
         key = start, end, train_type
         if key not in self._fastest:
-            direct = [track for track in self.direct_tracks(start, end) if self._usable(track, train_type)]
-            steps = [self._steps(track, train_type) for track in direct]
+            steps = self.direct_steps(*key)
             self._fastest[key] = min(steps) if steps else self._shortest_path(*key)
         return self._fastest[key]
 

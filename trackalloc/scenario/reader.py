@@ -104,7 +104,7 @@ class _Reading:
         if fault.table == SETTINGS and (given := self._given.get(fault.row)):
             return Problem(f"{fault.row}: {fault.cause}", given.file, given.line)
         table = self._assembly.tables.get(fault.table)
-        row = self._assembly.origins.get((fault.table, fault.row))
+        row = self._assembly.origin(fault)
         if table is None or row is None or not row.line:
             return fault.in_words(self.scenario)
         return None if fault.column in row.bad else Problem(fault.cause, table.file, row.line, fault.column)

@@ -65,6 +65,7 @@ def _parse(given: Given) -> tuple[str, Any]:
 
 
 def _from_toml(text: str, file: str) -> Iterator[Given]:
+    text = text.replace("\xa0", " ")  # comes with lines pasted from a web page
     lines = text.split("\n")
     try:
         document = tomllib.loads(text)

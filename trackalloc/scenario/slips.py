@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.spelling import did_you_mean, misspelling_of
+from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
 
 
 def station_slips(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault]:
@@ -29,8 +29,13 @@ def station_slips(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault
 
 
 def type_slips(scenario: Scenario) -> Iterator[Fault]:
-    """A headway for a misspelt type would never apply."""
+    """A run time or headway for a misspelt type would never apply. A type with no trains is no slip."""
     used = {train.train_type for train in scenario.trains}
+    folded = {fold(kind): kind for kind in sorted(used)}
+    for track, kind in scenario.run_times:
+        if kind not in used and fold(kind) in folded:
+            cause = f"unknown train type {kind!r}; did you mean {folded[fold(kind)]!r}?"
+            yield Fault("run_times", (track, kind), "train_type", cause)
     known = used | {kind for _, kind in scenario.run_times}
     unknown = {kind for key in scenario.headways for kind in key[1:3]} - known
     meant = {kind: misspelling_of(kind, used) for kind in unknown}

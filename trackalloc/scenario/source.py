@@ -53,6 +53,13 @@ def is_scenario(path: str | Path) -> bool:
     return not parts.isdisjoint(TABLES)
 
 
+def scenarios_in(path: Path) -> list[Path]:
+    """The members of a folder of scenarios. Any other path stands for itself."""
+    if not path.is_dir() or is_scenario(path):
+        return [path]
+    return [member for member in sorted(path.iterdir()) if is_scenario(member)] or [path]
+
+
 def scenario_name(path: Path) -> str:
     absolute = Path(os.path.abspath(path))
     name = absolute.name if path.is_dir() else absolute.stem

@@ -18,13 +18,12 @@ def words(name: str) -> list[str]:
 
 def misspelling_of(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is very probably a slip for. Sure enough to refuse the input over."""
-    from rapidfuzz.distance import OSA
+    from rapidfuzz import distance, process
 
-    folded = fold(name)
+    close = process.extract(name, list(known), scorer=distance.OSA.distance, processor=fold, score_cutoff=2)
     candidates = []
-    for other in known:
-        length = max(len(folded), len(fold(other)))
-        slips = OSA.distance(folded, fold(other))
+    for other, slips, _ in close:
+        length = max(len(fold(name)), len(fold(other)))
         # Numbered names, such as `Track 1` and `Track 2`, differ on purpose.
         if slips <= (length >= 4) + (length >= 8) and _digits(name) == _digits(other):
             candidates.append((slips, other))

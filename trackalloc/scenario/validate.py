@@ -95,15 +95,17 @@ def _numbers(scenario: Scenario) -> Iterator[Fault]:
         yield from check("trains", i, value=train.value, penalty=train.penalty)
         yield from check("trains", i, max_early=train.max_early_minutes, max_late=train.max_late_minutes)
         for k, stop in enumerate(train.stops):
-            yield from check(
-                "stops", (i, k), min_dwell=stop.min_dwell_minutes, run_time=stop.run_time_minutes
-            )
+            # Stops are by far the most rows, so they go without the helper.
+            if cause := _out_of_range("min_dwell", stop.min_dwell_minutes):
+                yield Fault("stops", (i, k), "min_dwell", cause)
+            if cause := _out_of_range("run_time", stop.run_time_minutes):
+                yield Fault("stops", (i, k), "run_time", cause)
 
 
 def _out_of_range(name: str, value: Any) -> str | None:
     if value is None and name in _MAY_BE_UNSET:
         return None
-    if not isinstance(value, (Integral if name in _WHOLE else float | Real)):
+    if not isinstance(value, (int, Integral) if name in _WHOLE else (float, Real)):
         return f"{value!r} is not a {'whole ' if name in _WHOLE else ''}number"
     low, high, unit = _RANGES[name]
     number: Any = value
@@ -163,34 +165,39 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
             if cause := _bad_time(seconds, previous):
                 yield Fault("stops", (i, k), column, cause)
             # After a step back, go on from there: one wrong time is one problem.
-            previous = previous if _bad_time(seconds, 0) else seconds
+            previous = previous if cause and _bad_time(seconds, 0) else seconds
 
 
 def _bad_time(value: Any, previous: int) -> str | None:
     if not isinstance(value, int | Integral) or (seconds := int(value)) < 0:
         return f"{value!r} is not a whole number of seconds from 0 up"
-    time = format_clock(seconds)
     if seconds > limits.HORIZON_HOURS * 3600:
-        return f"{time} is past the horizon, whose limit is {limits.HORIZON_HOURS}:00"
+        return f"{format_clock(seconds)} is past the horizon, whose limit is {limits.HORIZON_HOURS}:00"
     if seconds < previous:
         before, later = format_clock(previous), format_clock(previous + (seconds - previous) % DAY_S)
-        return f"{time} is before the train's previous time, {before}; for a later day write {later}"
+        cause = f"{format_clock(seconds)} is before the train's previous time, {before}"
+        return f"{cause}; for a later day write {later}"
     return None
 
 
 def _routes(scenario: Scenario) -> Iterator[Fault]:
     reach = Reach(scenario)
     stations = {station.id for station in scenario.stations}
+    types = dict.fromkeys(kind for _, kind in scenario.run_times)
     for i, train in enumerate(scenario.trains):
-        for k, (before, stop) in enumerate(pairwise(train.stops), 1):
-            known = before.station in stations and stop.station in stations
-            if known and (fault := _unreachable(scenario, reach, train, before.station, stop)):
-                yield Fault("stops", (i, k), *fault)
+        faults = [
+            Fault("stops", (i, k), *fault)
+            for k, (before, stop) in enumerate(pairwise(train.stops), 1)
+            if before.station in stations and stop.station in stations
+            if (fault := _unreachable(reach, train, before.station, stop))
+        ]
+        if faults and train.train_type not in types and (hint := did_you_mean(train.train_type, types)):
+            yield Fault("trains", i, "train_type", f"the type {train.train_type!r} has no run times{hint}")
+            del faults[1:]
+        yield from faults
 
 
-def _unreachable(
-    scenario: Scenario, reach: Reach, train: Train, start: str, stop: Stop
-) -> tuple[str, str] | None:
+def _unreachable(reach: Reach, train: Train, start: str, stop: Stop) -> tuple[str, str] | None:
     """The column and the cause, if the train cannot get from `start` to `stop`."""
     end = stop.station
     if start == end:
@@ -205,9 +212,7 @@ def _unreachable(
     cause = f"{end!r} is unreachable from {start!r} for train {train.id!r}: "
     if not reach.connects(start, end):
         return "station", f"{cause}no route of tracks leads there{_wrong_way(reach, start, end)}"
-    types = dict.fromkeys(kind for _, kind in scenario.run_times)
-    hint = "" if train.train_type in types else did_you_mean(train.train_type, types)
-    return "station", f"{cause}no route has a run time for its type {train.train_type!r}{hint}"
+    return "station", f"{cause}no route has a run time for its type {train.train_type!r}"
 
 
 def _wrong_way(reach: Reach, start: str, end: str) -> str:

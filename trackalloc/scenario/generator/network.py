@@ -74,12 +74,12 @@ _STATIONS = (
 _LINE_CLASSES = {
     "fast": LineClass(
         250,
-        3,
+        4,
         ("Hannover Laatzen Sorsum Orxhausen Goettingen Juehnde Wilhelmshoehe Kirchheim Fulda",),
     ),
     "main": LineClass(
         140,
-        3,
+        5,
         (
             "Hannover Laatzen Sarstedt Nordstemmen Elze Alfeld Kreiensen Northeim Goettingen Eichenberg",
             "Eichenberg Sooden Eschwege Sontra Bebra Hersfeld Huenfeld Fulda",
@@ -92,7 +92,7 @@ _LINE_CLASSES = {
     ),
     "branch": LineClass(
         100,
-        4,
+        6,
         (
             "Hannover Weetzen Springe Hameln Elze",
             "Sarstedt Hildesheim",
@@ -102,12 +102,12 @@ _LINE_CLASSES = {
     ),
     "suburban": LineClass(
         90,
-        2,
+        3,
         ("Wunstorf Hannover Lehrte", "Weetzen Hannover Laatzen", "Kassel Wilhelmshoehe Guntershausen"),
     ),
     "goods": LineClass(
         80,
-        4,
+        5,
         ("Wunstorf Laatzen Lehrte Wunstorf", "Lehrte Sarstedt", "Orxhausen Northeim", "Rotenburg Hersfeld"),
     ),
 }

@@ -39,7 +39,7 @@ def _split_rows(text: str, start: int, delimiter: str, file: str) -> Iterator[tu
     line = start
     try:
         for raw in reader:
-            cells: list[Cell] = [cell.strip() for cell in raw]
+            cells: list[Cell] = list(map(str.strip, raw))
             if any(cells):
                 yield line, cells
             line = start + reader.line_num

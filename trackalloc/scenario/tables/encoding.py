@@ -21,10 +21,12 @@ _SIGNATURES = {
     b"PAR1": "Parquet",
 }
 
-# What other code pages look like when read as Windows-1252: a byte that it lacks, a run of accented
-# letters and signs, or a sign inside a word.
-_SIGN = "[\u0192\u2020\u2021\u02c6\u2030\xa1-\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf]"
-_NOT_WESTERN = re.compile(f"\ufffd|(?:{_SIGN}|[\xc0-\xff]){{3}}|[a-z]{_SIGN}[a-z]")
+# What other code pages look like when read as Windows-1252: a byte that it lacks, three special
+# characters in a row other than dashes, quotes and the like, or a sign inside a word.
+_SPECIAL = "[^\x00-\x7f\xa0\xab\xb0\xbb\u2013\u2014\u2018\u2019\u201c-\u201e\u20ac]"
+_SIGN = "[\u0192\u2020\u2021\u02c6\u2030\xa1-\xaa\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf]"
+_NOT_WESTERN = re.compile(f"\ufffd|{_SPECIAL}{{3}}|[a-z]{_SIGN}[a-z]")
+_CONVINCING_COHERENCE = 0.5
 
 
 def decode(data: bytes, file: str, findings: Findings) -> str:
@@ -74,7 +76,7 @@ def _refuse_code_page(data: bytes, file: str, line: int) -> NoReturn:
     from charset_normalizer import from_bytes
 
     guess = from_bytes(data[: 2**20], cp_exclusion=["cp1252"]).best()
-    hint = f" (it may be {guess.encoding})" if guess else ""
+    hint = f" (it may be {guess.encoding})" if guess and guess.coherence >= _CONVINCING_COHERENCE else ""
     refuse(f"the encoding is not UTF-8, UTF-16 or Windows-1252{hint}; save the file as UTF-8", file, line)
 
 

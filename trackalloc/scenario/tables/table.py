@@ -20,6 +20,7 @@ from trackalloc.scenario.tables.workbook import Workbook
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *WORKBOOK_SUFFIXES)
+_BATCH_ROWS = 1000
 _NUMERIC = (cells.number, cells.whole_number, cells.minutes, cells.degrees)
 
 
@@ -28,7 +29,7 @@ class Row(NamedTuple):
 
     line: int
     values: dict[str, Any]
-    bad: tuple[str, ...] = ()
+    bad: list[str]
 
 
 @dataclass(frozen=True)
@@ -62,63 +63,60 @@ def load_sheet(data: bytes, file: str, columns: Sequence[Column], findings: Find
 
 def parse_sheet(sheet: Sheet, columns: Sequence[Column], findings: Findings) -> Table:
     header = find_header(sheet, columns, findings)
-    parser = _RowParser(sheet, header)
-    for line, row in sheet.rows[: header.index]:
-        if parser.looks_like_data(line, row):
+    parser = _Parser(sheet, header)
+    # Sorting a sheet can move its header down, and the rows above it must not pass for titles.
+    for line, values, bad in parser.parse(sheet.rows[: header.index], []):
+        if not bad and len(values) > 2 and not all(isinstance(value, str) for value in values.values()):
             findings.problems.append(Problem("looks like data, but is above the header", sheet.file, line))
     rows = []
-    problems: list[Problem] = []
-    for line, row in sheet.rows[header.index + 1 :]:
-        if parsed := parser.parse(line, row, problems):
-            rows.append(parsed)
-        if len(problems) >= MAX_PROBLEMS:
-            findings.problems += problems
-            refuse(f"reading stopped here, after {MAX_PROBLEMS:,} problems", sheet.file, line)
-    findings.problems += problems
+    known = len(findings.problems)
+    for start in range(header.index + 1, len(sheet.rows), _BATCH_ROWS):
+        if len(findings.problems) - known >= MAX_PROBLEMS:
+            refuse("reading stopped here, after too many problems", sheet.file, sheet.rows[start][0])
+        rows += parser.parse(sheet.rows[start : start + _BATCH_ROWS], findings.problems)
     return Table(sheet.file, rows, tuple(column.name for column in header.columns.values()))
 
 
-class _RowParser:
+class _Parser:
     def __init__(self, sheet: Sheet, header: Header) -> None:
         self.sheet, self.header = sheet, header
         # Ids and times repeat, so most cells have been parsed before.
-        self.columns: list[tuple[int, Column, dict[Cell, Any]]] = [
-            (position, column, {}) for position, column in header.columns.items()
-        ]
+        self._parsed: dict[int, dict[Cell, Any]] = {position: {} for position in header.columns}
 
-    def parse(self, line: int, row: list[Cell], problems: list[Problem]) -> Row | None:
-        """None for a row with nothing in the expected columns."""
-        width, file = self.header.width, self.sheet.file
-        if self.sheet.delimiter and any(row[width:]):
-            cause = f"has {len(row)} cells, but the header has {width}"
-            problems.append(Problem(f"{cause}; quote a cell that holds {self.sheet.delimiter!r}", file, line))
-        row = row + [""] * (width - len(row))
-        if all(row[position] == "" for position in self.header.columns):
-            return None
-        values, bad = {}, []
-        for position, column, seen in self.columns:
-            cell = row[position]
-            if cell == "" and column.optional:
-                continue
-            try:
-                if cell not in seen:
-                    seen[cell] = self._value(cell, column)
-                values[column.name] = seen[cell]
-            except ValueError as error:
-                problems.append(Problem(str(error), file, line, column.name))
-                bad.append(column.name)
-        return Row(line, values, tuple(bad))
+    def parse(self, lines: list[tuple[int, list[Cell]]], problems: list[Problem]) -> list[Row]:
+        """Leaves out the rows that have nothing in the expected columns."""
+        padded = [row if len(row) == self.header.width else self._fit(n, row, problems) for n, row in lines]
+        rows = [Row(line, {}, []) for line, _ in lines]
+        for position, column in self.header.columns.items():
+            parsed, name = self._parsed[position], column.name
+            for row, written in zip(rows, padded, strict=True):
+                if (cell := written[position]) == "":
+                    continue
+                try:
+                    if cell not in parsed:
+                        parsed[cell] = self._value(cell, column)
+                    row.values[name] = parsed[cell]
+                except ValueError as error:
+                    self._reject(row, name, str(error), problems)
+        rows = [row for row in rows if row.values or row.bad]
+        for name in (column.name for column in self.header.columns.values() if not column.optional):
+            for row in rows:
+                if name not in row.values and name not in row.bad:
+                    self._reject(row, name, "is empty, but is required", problems)
+        return rows
 
-    def looks_like_data(self, line: int, row: list[Cell]) -> bool:
-        """Sorting a sheet can move its header down, and the rows above must not pass for titles."""
-        parsed = self.parse(line, row, [])
-        if parsed is None or parsed.bad or len(parsed.values) < 3:
-            return False
-        return not all(isinstance(value, str) for value in parsed.values.values())
+    def _fit(self, line: int, row: list[Cell], problems: list[Problem]) -> list[Cell]:
+        width, delimiter = self.header.width, self.sheet.delimiter
+        if delimiter and any(row[width:]):
+            cause = f"has {len(row)} cells, but the header has {width}; quote a cell that holds {delimiter!r}"
+            problems.append(Problem(cause, self.sheet.file, line))
+        return row + [""] * (width - len(row))
+
+    def _reject(self, row: Row, column: str, cause: str, problems: list[Problem]) -> None:
+        row.bad.append(column)
+        problems.append(Problem(cause, self.sheet.file, row.line, column))
 
     def _value(self, cell: Cell, column: Column) -> Any:
-        if cell == "":
-            raise ValueError("is empty, but is required")
         try:
             return column.parse(cell)
         except cells.AmbiguousNumber as doubt:

@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+from typer.testing import CliRunner
+
+from tests.scenario.files import write
+from trackalloc.cli.app import app
+
+
+def check(*arguments):
+    return CliRunner().invoke(app, ["check", *map(str, arguments)])
+
+
+def test_a_valid_scenario_is_summed_up(tmp_path):
+    result = check(write(tmp_path), "--measure", "shortfall")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert result.stdout == f"{tmp_path}: ok, 3 stations, 2 tracks, 2 trains from 09:05 to 24:21\n"
+
+
+def test_a_bad_scenario_does_not_stop_the_others(tmp_path):
+    bad = write(tmp_path / "bad", stops=("Fulda", "[red]Fulda"), trains=("1200", "x"))
+    write(tmp_path / "good")
+    result = check(tmp_path)
+    assert result.exit_code == 2
+    assert result.stderr.splitlines() == [
+        f"error: {bad / 'stops.csv'}, line 4, column station: unknown station '[red]Fulda';"
+        " did you mean 'Fulda'?",
+        f"error: {bad / 'trains.csv'}, line 2, column value: 'x' is not a number",
+    ]
+    assert "bad: not valid, 2 problems" in result.stdout and "good: ok" in result.stdout
+
+
+def test_warnings_do_not_fail(tmp_path):
+    result = check(write(tmp_path, stops=("24:21", "23:51")))
+    assert result.exit_code == 0
+    assert result.stderr.startswith("warning: ") and "train '7' can never run" in result.stderr
+
+
+def test_flags_are_checked_too(tmp_path):
+    result = check(write(tmp_path), "--step-seconds", "0")
+    assert (result.exit_code, result.stderr) == (2, "error: setting step_seconds: 0 must be at least 1\n")
+
+
+def test_no_heavy_library_is_imported(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "trackalloc", "check", write(tmp_path)]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "trackalloc.scenario.reader" in imported
+    assert imported.isdisjoint({"ray", "pyscipopt", "numba", "numpy", "pyarrow", "openpyxl"})
