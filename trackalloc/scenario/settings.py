@@ -77,7 +77,7 @@ def _from_toml(text: str, file: str) -> Iterator[Given]:
 
 
 def _syntax_problem(message: str, lines: list[str], file: str) -> Problem:
-    cause, _, place = message.partition(" (at ")
+    cause, place = message.rsplit(" (at ", 1) if " (at " in message else (message, "")
     line, column = map(int, re.findall(r"\d+", place) or (len(lines), len(lines[-1]) + 1))
     hint = 'write settings like buffer_minutes = 2.5 or measure = "buffer"'
     return Problem(f"not valid TOML ({cause}) at {lines[line - 1][:80]!r}; {hint}", file, line, str(column))

@@ -1,4 +1,4 @@
-"""Bytes to text. Only encodings that can be told apart for certain are read."""
+"""Bytes to text: Unicode where the bytes show it, else Windows-1252 if the result is plausible."""
 
 import codecs
 import re
