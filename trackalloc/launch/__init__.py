@@ -1,1 +1,1 @@
-"""Runs cells as Ray tasks within a time budget."""
+"""Runs frontier searches on workers: the plan, the time budget, retries and Ray."""

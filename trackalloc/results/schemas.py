@@ -8,6 +8,18 @@ _TEXT, _REAL, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _IDS = pa.list_(_TEXT)
 _CELL = {"alpha": _REAL, "min_profit": _REAL, "min_robustness": _REAL}
 
+VARIANT_COLUMNS = {
+    "base": _TEXT,
+    "variant": _TEXT,
+    "max_early": _REAL,
+    "max_late": _REAL,
+    "headway_scale": _REAL,
+    "closed_tracks": _IDS,
+    "added_trains": _IDS,
+    "dropped_trains": _IDS,
+}
+"""The columns of `scenarios` that only a study fills."""
+
 
 def _schema(**columns: pa.DataType) -> pa.Schema:
     return pa.schema({"scenario": _TEXT, **columns})
@@ -35,14 +47,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         measure=_TEXT,
         empty_track_bonus=_REAL,
         max_routes=_COUNT,
-        base=_TEXT,
-        variant=_TEXT,
-        max_early=_REAL,
-        max_late=_REAL,
-        headway_scale=_REAL,
-        closed_tracks=_IDS,
-        added_trains=_IDS,
-        dropped_trains=_IDS,
+        **VARIANT_COLUMNS,
         seed=_COUNT,
         options=_TEXT,
         versions=_TEXT,

@@ -33,7 +33,7 @@ from trackalloc.results.folder import (
 )
 from trackalloc.results.lock import FileLock, Lease, lock_folder
 from trackalloc.results.reader import Results, holds_results
-from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS
+from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
 from trackalloc.results.tables import (
     Row,
     derive_tables,
@@ -63,7 +63,7 @@ class Store:
         Rows of another input under that name are removed first. `parameters` are a variant's columns.
         """
         name = scenario.name
-        described = _input_columns(scenario) | (parameters or {})
+        described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | _input_columns(scenario)
         row = self.results.row(name)
         if row is not None and row["input_hash"] == described["input_hash"]:
             if any(row[column] != value for column, value in described.items()):

@@ -1,0 +1,50 @@
+"""Shows a run's progress on standard error: a live line on a terminal, plain lines elsewhere."""
+
+from contextlib import suppress
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from trackalloc.cli.outcome import duration, ratio_text
+from trackalloc.frontier.model import Progress
+from trackalloc.results.activity import Activity
+
+
+class ProgressDisplay:
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, soft_wrap=True)
+        self._live = Live(console=self._console, auto_refresh=False, transient=True, redirect_stdout=False)
+        self._next_line_s = 2.0
+
+    def note(self, text: str) -> None:
+        with suppress(OSError):  # a log that cannot be written must not end the run
+            self._console.print(Text(text))
+
+    def progress(self, activity: Activity, searches: dict[str, Progress]) -> None:
+        line = progress_line(activity, searches)
+        if self._console.is_terminal and not self._console.is_dumb_terminal:
+            with suppress(OSError):
+                self._live.start()
+                self._live.update(Text(line, no_wrap=True, overflow="ellipsis"), refresh=True)
+        elif activity.elapsed_seconds >= self._next_line_s:
+            # Often at first and then once a minute, so that a night's log stays short.
+            self._next_line_s = activity.elapsed_seconds + min(60, max(3, activity.elapsed_seconds / 4))
+            self.note(line)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._live.stop()
+
+
+def progress_line(activity: Activity, searches: dict[str, Progress]) -> str:
+    limit = "" if activity.limit_seconds is None else f" of {duration(activity.limit_seconds)}"
+    parts = [f"workers {activity.workers}", f"tasks {activity.tasks:,}"]
+    if activity.scenarios > 1:
+        parts.append(f"scenarios finished {activity.finished} of {activity.scenarios}")
+        parts += [f"failed {activity.failed}"] if activity.failed else []
+        parts += [f"solving {', '.join(activity.active[:2])}"] if activity.active else []
+    else:
+        for search in searches.values():
+            parts += [f"points {search.points}", f"hypervolume {ratio_text(search.ratio)}"]
+    return f"{duration(activity.elapsed_seconds)}{limit}  {', '.join(parts)}"

@@ -1,0 +1,100 @@
+"""When a run has to end: at its time limit, or on a signal."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from datetime import time as clock_time
+
+from trackalloc.errors import InputError
+
+DEFAULT_SECONDS = 60.0
+"""For each scenario, if no limit is given and the frontier need not be exact."""
+
+
+class Deadline:
+    """Counts from its creation. `until` is a moment, which unlike `limit` nothing postpones."""
+
+    def __init__(self, limit: float | None = None, until: datetime | None = None) -> None:
+        if limit is not None and not limit > 0:
+            raise InputError(f"the time limit must be a positive number of seconds, not {limit}")
+        self._start = time.monotonic()
+        self._limit = math.inf if limit is None else limit
+        self._until = math.inf if until is None else until.timestamp() - time.time()
+        if until is not None and self._until <= 0:
+            raise InputError(f"{until:%Y-%m-%d %H:%M} has already passed")
+        self.given = limit is not None or until is not None
+        self.interrupted = False
+        self._deferring = False
+
+    @property
+    def seconds(self) -> float:
+        return min(self._limit, self._until)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def left(self) -> float:
+        return self.seconds - self.elapsed
+
+    @property
+    def grace(self) -> float:
+        """How long past the deadline a task may still deliver."""
+        return 1 + min(0.03 * self.seconds, 4)
+
+    def default_to(self, seconds: float) -> None:
+        if not self.given:
+            self._limit = seconds
+
+    def postpone(self, seconds: float) -> None:
+        self._limit += seconds
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """SIGINT and SIGTERM raise `KeyboardInterrupt`, except for the first within `deferring`."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        previous = {
+            number: signal.signal(number, self._signalled) for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    @contextmanager
+    def deferring(self) -> Iterator[None]:
+        """A signal only sets `interrupted`, so that the search is never stopped halfway through a step."""
+        self._deferring = True
+        try:
+            yield
+        finally:
+            self._deferring = False
+
+    def _signalled(self, number: int, frame: object) -> None:
+        now = time.monotonic()
+        if not self.interrupted:
+            self.interrupted, self._signalled_at = True, now
+        # Schedulers and wrappers often deliver one request twice; only a later one means impatience.
+        if not self._deferring or now - self._signalled_at > 2:
+            raise KeyboardInterrupt
+
+
+def parse_until(text: str, now: datetime | None = None) -> datetime:
+    """`06:00` is the next time that the local clock shows it; `2030-01-31T06:00` is that moment."""
+    now = now or datetime.now()
+    try:
+        if "-" in text[:5]:
+            return datetime.fromisoformat(text)
+        hours, minutes, *seconds = map(int, text.split(":", 2))
+        moment = datetime.combine(now.date(), clock_time(hours, minutes, sum(seconds)))
+    except ValueError:
+        raise InputError(f"{text!r} is not a time; write it like 06:00 or 2030-01-31T06:00") from None
+    return moment if moment > now else moment + timedelta(days=1)

@@ -1,0 +1,81 @@
+"""The solver as the launcher sees it, and what a worker does with it. Light to import."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, Protocol
+
+from trackalloc.frontier.model import Frontier, FrontierOptions, Progress
+from trackalloc.scenario.model import Scenario
+
+
+class Search(Protocol):
+    """One scenario's search, which lives in the driver. Tasks and outcomes have `seconds`."""
+
+    @property
+    def network(self) -> Any: ...
+    @property
+    def finished(self) -> bool: ...
+    def next_task(self, seconds_left: float) -> Any | None: ...
+    def absorb(self, task: Any, outcome: Any) -> None: ...
+    def fail(self, task: Any, message: str) -> None: ...
+    def progress(self) -> Progress: ...
+    def snapshot(self) -> Frontier: ...
+
+
+class Engine(NamedTuple):
+    """Its parts are sent to workers by name, so they must be importable there."""
+
+    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None], Search]
+    run_task: Callable[[Any, Any], Any]
+    warm_up: Callable[[], object]
+
+
+class Failure(NamedTuple):
+    """Stands in for the outcome of a task that raised, crashed, hung or was lost."""
+
+    message: str
+
+
+def solver_engine() -> Engine:
+    from trackalloc.frontier.search import FrontierSearch
+    from trackalloc.solver.task import run_task, warm_up
+
+    return Engine(FrontierSearch, run_task, warm_up)
+
+
+@cache
+def warm(engine: Engine) -> None:
+    engine.warm_up()
+
+
+def warm_driver(engine: Engine, note: Callable[[str], None]) -> float:
+    """Returns the seconds that went into compiling, as opposed to loading from the cache."""
+    from numba.core import event
+
+    began: list[float] = []
+
+    class Announcer(event.Listener):
+        def on_start(self, event: object) -> None:
+            if not began:
+                began.append(time.monotonic())
+                note("compiling the kernels; this happens once and does not count towards the time limit")
+
+        def on_end(self, event: object) -> None:
+            """Only the first start matters."""
+
+    with event.install_listener("numba:compile", Announcer()):
+        warm(engine)
+    return time.monotonic() - began[0] if began else 0.0
+
+
+def attempt(engine: Engine, network: Any, task: Any) -> Any:
+    """The task's outcome, or a `Failure`."""
+    try:
+        return engine.run_task(network, task)
+    except Exception as error:
+        return Failure(describe(error))
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".strip(": ")

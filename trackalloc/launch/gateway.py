@@ -1,0 +1,149 @@
+"""The process that talks to Ray for the driver: `python -m trackalloc.launch.gateway`.
+
+Starting Ray, joining it and leaving it can each block for a minute, and Ray ends a process that loses its
+cluster. Here none of that can cost the driver its deadline or its results. When the driver goes, even by
+SIGKILL, this process ends all that it started.
+"""
+
+import asyncio
+import os
+import shutil
+import signal
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+from trackalloc.launch import remote
+from trackalloc.launch.link import Link, Message
+from trackalloc.launch.processes import adopt_orphans, kill_descendants, usable_memory
+
+EMBEDDED = "local"
+_SURVEY_SECONDS = 1.0
+_OBJECT_STORE_SHARE = 0.3
+
+
+class Gateway:
+    def __init__(self, connection: Connection, address: str, cpus: int, scratch: str) -> None:
+        self._address, self._cpus, self._scratch = address, cpus, scratch
+        self._loop = asyncio.new_event_loop()
+        self._inbox: asyncio.Queue[Message] = asyncio.Queue()
+        self._networks: dict[int, Any] = {}
+        self._running: dict[int, Any] = {}
+        self._watchers: set[asyncio.Task[None]] = set()
+        self._link = Link(connection, self._received, self.end)
+
+    def serve(self) -> None:
+        import ray
+
+        self._ray = ray
+        if self._address == EMBEDDED:
+            self._start_embedded()
+        else:
+            ray.init(self._address, log_to_driver=False)
+        signal.signal(signal.SIGTERM, lambda *_: self.end())  # Ray has put its own handler there
+        # The driver does the retrying: it alone can bound every kind, memory kills included.
+        self._solve = ray.remote(num_cpus=1, max_retries=0)(remote.solve)
+        self._loop.run_until_complete(self._obey())
+
+    def end(self, status: int = 0) -> None:
+        try:
+            kill_descendants()
+            if not status:  # otherwise the driver first reads the log that is kept there
+                shutil.rmtree(self._scratch, ignore_errors=True)
+        finally:
+            os._exit(status)
+
+    def _start_embedded(self) -> None:
+        from ray._private.node import Node
+
+        # Even with the dashboard and usage statistics off, Ray starts a dashboard process, which asks cloud
+        # metadata services where it is. No option prevents that, nor the autoscaler; both only cost time.
+        for unwanted in ("start_api_server", "start_monitor"):
+            setattr(Node, unwanted, lambda *args, **kwargs: None)
+        self._ray.init(
+            EMBEDDED,
+            num_cpus=self._cpus,
+            num_gpus=0,
+            object_store_memory=_object_store_bytes(),
+            include_dashboard=False,
+            log_to_driver=False,
+            _temp_dir=self._scratch,
+        )
+
+    def _received(self, message: Message) -> None:
+        self._loop.call_soon_threadsafe(self._inbox.put_nowait, message)
+
+    async def _obey(self) -> None:
+        while True:
+            match await self._inbox.get():
+                case "open", engine:
+                    self._watch(self._offer_capacity(engine))
+                case "share", key, parcel:
+                    self._networks[key] = self._ray.put(parcel)
+                    del parcel
+                case "forget", key:
+                    del self._networks[key]
+                case "run", ticket, engine, key, task:
+                    self._running[ticket] = self._solve.remote(engine, self._networks[key], task)
+                    self._watch(self._relay(ticket))
+                case "cancel", ticket if ticket in self._running:
+                    self._ray.cancel(self._running[ticket], force=True)
+
+    def _watch(self, coroutine: Any) -> None:
+        watcher = self._loop.create_task(coroutine)
+        self._watchers.add(watcher)
+        watcher.add_done_callback(self._watchers.discard)
+
+    async def _relay(self, ticket: int) -> None:
+        try:
+            async for reference in self._running[ticket]:
+                outcome = await reference
+                self._link.send("started" if outcome is None else "ended", ticket, outcome)
+        except Exception as error:
+            self._link.send("lost", ticket, _brief(error))
+        finally:
+            del self._running[ticket]
+
+    async def _offer_capacity(self, engine: bytes) -> None:
+        if self._address == EMBEDDED:  # the driver's forks carry on until these workers have the kernels
+            prepare = self._ray.remote(num_cpus=1, max_retries=0)(remote.prepare)
+            await asyncio.gather(*(prepare.remote(engine) for _ in range(self._cpus)), return_exceptions=True)
+        while True:
+            with suppress(self._ray.exceptions.RayError):
+                self._link.send("capacity", -1, _capacity(await asyncio.to_thread(self._ray.nodes)))
+            await asyncio.sleep(_SURVEY_SECONDS)
+
+
+def _capacity(nodes: list[dict[str, Any]]) -> tuple[int, int | None]:
+    """The CPUs of the live nodes, and the least memory that any node has for each of its CPUs."""
+    usable = [node["Resources"] for node in nodes if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
+    shares = [int(node["memory"] / node["CPU"]) for node in usable if "memory" in node]
+    return sum(int(node["CPU"]) for node in usable), min(shares, default=None)
+
+
+def _object_store_bytes() -> int:
+    return max(100 * 2**20, min(int(_OBJECT_STORE_SHARE * usable_memory()), 8 * 2**30))
+
+
+def _brief(error: Exception) -> str:
+    """Ray's messages run to many lines of advice."""
+    cause = getattr(error, "cause", None) or error
+    return f"{type(cause).__name__}: {str(cause).strip().partition(os.linesep)[0][:300]}"
+
+
+def main() -> None:
+    descriptor, address, cpus, scratch = sys.argv[1:]
+    adopt_orphans()
+    os.set_inheritable(int(descriptor), False)
+    gateway = Gateway(Connection(int(descriptor)), address, int(cpus), scratch)
+    try:
+        gateway.serve()
+    except Exception as error:
+        print(_brief(error), file=sys.stderr, flush=True)
+    finally:
+        gateway.end(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""Turns the paths on a command line into the list of scenarios to solve, without reading them yet."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from trackalloc.errors import InputError, Problem
+from trackalloc.launch.study import read_study
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.reader import is_scenario, read_scenario
+from trackalloc.scenario.source import scenario_name
+from trackalloc.scenario.validate import validate
+
+Source = str | Path | Scenario
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`load` returns the scenario and its columns of `scenarios`; `parameters` are those known beforehand."""
+
+    name: str
+    origin: str
+    load: Callable[[], tuple[Scenario, dict[str, Any]]]
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+def make_plan(sources: Iterable[Source], overrides: Mapping[str, Any] | None = None) -> list[Entry]:
+    """Raises `InputError` for a missing path, a faulty study file, or two scenarios with one name."""
+    given = {name: value for name, value in (overrides or {}).items() if value is not None}
+    entries: dict[str, Entry] = {}
+    problems: list[Problem] = []
+    for source in sources:
+        try:
+            for entry in _entries(source, given):
+                if (other := entries.setdefault(entry.name, entry)) is not entry:
+                    cause = f"two scenarios have the name {entry.name!r}: {other.origin} and {entry.origin}"
+                    problems.append(Problem(cause))
+        except InputError as error:
+            problems += error.problems
+    if problems or not entries:
+        raise InputError(problems or "no scenario was given")
+    return list(entries.values())
+
+
+def _entries(source: Source, overrides: dict[str, Any]) -> Iterator[Entry]:
+    if isinstance(source, Scenario):
+        yield Entry(source.name, "a Scenario object", partial(_checked, source, overrides))
+        return
+    path = Path(source)
+    if path.suffix.lower() == ".toml" and path.is_file() and path.name != "scenario.toml":
+        study = read_study(path, overrides)
+        for name, variant in study.variants:
+            yield Entry(name, str(path), partial(study.build, name, variant), study.parameters(variant))
+        return
+    if not path.is_dir() and not is_scenario(path):
+        read_scenario(path)  # says what is wrong with the path
+    for member in _members(path):
+        yield Entry(scenario_name(member), str(member), partial(_read, member, overrides))
+
+
+def _members(path: Path) -> list[Path]:
+    if not path.is_dir() or is_scenario(path):
+        return [path]
+    return [member for member in sorted(path.iterdir()) if is_scenario(member)] or [path]
+
+
+def _read(path: Path, overrides: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+    return read_scenario(path, **overrides), {}
+
+
+def _checked(scenario: Scenario, overrides: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+    scenario = replace(scenario, settings=replace(scenario.settings, **overrides))
+    validate(scenario)
+    return scenario, {}

@@ -1,0 +1,51 @@
+"""What the latest run on a results folder is doing, or how it ended."""
+
+import json
+import time
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
+
+from trackalloc.results.folder import PRIVATE, Folder
+from trackalloc.results.lock import is_alive, this_process
+
+_FILE = f"{PRIVATE}/run.json"
+_SILENCE_SECONDS = 120
+
+State = Literal["running", "done", "interrupted", "failed", "died"]
+
+
+@dataclass(frozen=True)
+class Activity:
+    """`finished` counts the scenarios that need no more time, and `active` names those being solved."""
+
+    state: State = "running"
+    elapsed_seconds: float = 0.0
+    limit_seconds: float | None = None
+    workers: int = 0
+    tasks: int = 0
+    retries: int = 0
+    scenarios: int = 0
+    finished: int = 0
+    failed: int = 0
+    active: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def write_activity(folder: Folder, activity: Activity) -> None:
+    record = {"activity": asdict(activity), "process": this_process(), "written": time.time()}
+    folder.write(_FILE, json.dumps(record).encode())
+
+
+def read_activity(folder: Folder) -> Activity | None:
+    """A run that claims to be running has `died` if its process is gone or, seen from afar, silent."""
+    data = folder.read(_FILE)
+    if data is None:
+        return None
+    record: dict[str, Any] = json.loads(data)
+    activity = Activity(**record["activity"])
+    alive = is_alive(record["process"])
+    if alive is None:
+        alive = time.time() - record["written"] < _SILENCE_SECONDS
+    if activity.state == "running" and not alive:
+        return replace(activity, state="died", active=[], workers=0)
+    return activity

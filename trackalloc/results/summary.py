@@ -1,0 +1,77 @@
+"""The price of robustness: what a share of the profit buys, in each scenario and across them."""
+
+from collections import defaultdict
+from statistics import median
+from typing import Any, NamedTuple
+
+from trackalloc.results.reader import Results
+from trackalloc.results.select import most_profitable, within_loss
+from trackalloc.results.tables import Row
+
+LOSSES = (0.01, 0.02, 0.05, 0.10)
+
+
+class Score(NamedTuple):
+    """A row of `frontier`."""
+
+    solution: str
+    profit: float
+    robustness: float
+    trains_scheduled: int
+    proven: bool
+
+
+def scores(results: Results, scenario: str | None = None) -> dict[str, list[Score]]:
+    """Each scenario's points, without their timetables."""
+    found = defaultdict(list)
+    for row in results.table("frontier", scenario).to_pylist():
+        found[row["scenario"]].append(Score(*(row[name] for name in Score._fields)))
+    return found
+
+
+def hypervolume_ratio(row: Row) -> float | None:
+    if row["complete"]:
+        return 1.0
+    return row["hypervolume"] / row["hypervolume_bound"] if row["hypervolume_bound"] else None
+
+
+def outcomes(results: Results) -> list[Row]:
+    """How each scenario stands, by name."""
+    columns = ("scenario", "status", "complete", "finished", "points", "cells", "seconds", "error")
+    rows = sorted(results.table("scenarios").to_pylist(), key=lambda row: row["scenario"])
+    return [
+        {name: row[name] for name in columns} | {"hypervolume_ratio": hypervolume_ratio(row)} for row in rows
+    ]
+
+
+def summarise(results: Results) -> dict[str, Any]:
+    points = scores(results)
+    scenarios = [row | _prices(points[row["scenario"]]) for row in outcomes(results)]
+    offers = [offer for row in scenarios for offer in row["price_of_robustness"]]
+    across = [_across([offer for offer in offers if offer["max_loss"] == loss]) for loss in LOSSES if offers]
+    return {"scenarios": scenarios, "price_of_robustness": across}
+
+
+def _prices(points: list[Score]) -> Row:
+    if not points:
+        return {"profit": None, "robustness": None, "price_of_robustness": []}
+    best = most_profitable(points)
+    offers = []
+    for loss in LOSSES:
+        point = within_loss(points, loss)
+        gain = point.robustness - best.robustness
+        share = gain / abs(best.robustness) if best.robustness else None
+        offers.append({"max_loss": loss, **point._asdict(), "gain": gain, "gain_share": share})
+    return {"profit": best.profit, "robustness": best.robustness, "price_of_robustness": offers}
+
+
+def _across(offers: list[Row]) -> Row:
+    shares = [offer["gain_share"] for offer in offers if offer["gain_share"] is not None]
+    return {
+        "max_loss": offers[0]["max_loss"],
+        "scenarios": len(offers),
+        "median_gain": median(offer["gain"] for offer in offers),
+        "least_gain_share": min(shares, default=None),
+        "median_gain_share": median(shares) if shares else None,
+        "most_gain_share": max(shares, default=None),
+    }
