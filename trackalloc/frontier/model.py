@@ -42,8 +42,8 @@ class FrontierOptions:
                     raise InputError(f"{name} must lie between 0 and 1 (0% and 100%), not {value}")
         if self.max_points < 2:
             raise InputError(f"max_points must be at least 2, for the two ends, not {self.max_points}")
-        if self.seed < 0:
-            raise InputError(f"the seed must not be negative, as {self.seed} is")
+        if not 0 <= self.seed < 2**63:
+            raise InputError(f"the seed must lie between 0 and 2**63 - 1, not {self.seed}")
         if self.exact and (self.alphas or self.epsilons or self.gap):
             raise InputError("an exact frontier chooses its own cells: leave out alphas, epsilons and gap")
 

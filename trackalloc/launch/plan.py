@@ -10,7 +10,7 @@ from trackalloc.errors import InputError, Problem
 from trackalloc.launch.study import read_study
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import is_scenario, read_scenario
-from trackalloc.scenario.source import scenario_name
+from trackalloc.scenario.source import scenario_name, scenarios_in
 from trackalloc.scenario.validate import validate
 
 Source = str | Path | Scenario
@@ -56,14 +56,8 @@ def _entries(source: Source, overrides: dict[str, Any]) -> Iterator[Entry]:
         return
     if not path.is_dir() and not is_scenario(path):
         read_scenario(path)  # says what is wrong with the path
-    for member in _members(path):
+    for member in scenarios_in(path):
         yield Entry(scenario_name(member), str(member), partial(_read, member, overrides))
-
-
-def _members(path: Path) -> list[Path]:
-    if not path.is_dir() or is_scenario(path):
-        return [path]
-    return [member for member in sorted(path.iterdir()) if is_scenario(member)] or [path]
 
 
 def _read(path: Path, overrides: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:

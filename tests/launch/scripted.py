@@ -1,0 +1,180 @@
+"""A stand-in for the solver that does as a scenario's title says, so that faults come on cue.
+
+`python -m tests.launch.scripted ARGS` is the `trackalloc` command with it in place of the solver.
+"""
+
+import json
+import os
+import resource
+import signal
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.build import scenario, timetable, track, train
+from trackalloc.analysis.verify import Verifier
+from trackalloc.errors import InputError
+from trackalloc.frontier.model import Frontier, Point, Progress
+from trackalloc.launch.engine import Engine
+from trackalloc.solver.cell import Cell, CellReport
+
+
+class Script(NamedTuple):
+    """The search finishes after `tasks` tasks; with `on_ray`, only those that ran on Ray count or fail.
+
+    It hands out `spare` tasks more than it needs. `fault` strikes once, or if `lasting`, always. Each
+    attempt adds a line to the file `log`.
+    """
+
+    log: str
+    tasks: int = 4
+    seconds: float = 0.01
+    fault: str = ""
+    lasting: bool = False
+    on_ray: bool = False
+    spare: int = 0
+
+
+def scripted(name, log, **script):
+    trains = [train("a", "A 8:00", "B", early=0, late=0), train("b", "A 8:03", "B", late=20)]
+    title = json.dumps({"log": str(log), **script})
+    return replace(scenario([track("AB")], trains, run=3, name=name), title=title)
+
+
+def attempts(log):
+    """What the workers have logged, in order."""
+    lines = Path(log).read_text().splitlines() if os.path.exists(log) else []
+    return [json.loads(line) for line in lines]
+
+
+class Network(NamedTuple):
+    numbers: np.ndarray
+
+
+class Task(NamedTuple):
+    name: str
+    script: Script
+    seconds: float
+
+
+class Outcome(NamedTuple):
+    seconds: float
+    node: str
+
+
+class Search:
+    """Each task adds a point, in which the second train leaves a minute later; the latest five are kept."""
+
+    def __init__(self, scenario, options, previous, memory_bytes):
+        self.scenario, self.script = scenario, Script(**json.loads(scenario.title))
+        if self.script.fault == "too large":
+            raise InputError("too large for the memory at hand")
+        self.network = Network(np.arange(1000))
+        self.network.numbers.flags.writeable = False
+        self.cells = list(previous.cells) if previous else []
+        self.running = 0
+
+    @property
+    def done(self):
+        return sum(cell.status == "feasible" for cell in self.cells)
+
+    @property
+    def finished(self):
+        return self.done >= self.script.tasks
+
+    def next_task(self, seconds_left):
+        if self.done + self.running >= self.script.tasks + self.script.spare:
+            return None
+        self.running += 1
+        return Task(self.scenario.name, self.script, min(self.script.seconds, seconds_left))
+
+    def absorb(self, task, outcome):
+        self.running -= 1
+        if self.script.fault == "absorb":
+            raise ZeroDivisionError("in the driver")
+        if outcome.node or not self.script.on_ray:
+            self.cells.append(CellReport(Cell(1), "feasible", seconds=outcome.seconds, host=outcome.node))
+
+    def fail(self, task, message):
+        self.running -= 1
+        self.cells.append(CellReport(Cell(1), "error", error=message))
+
+    def progress(self):
+        return Progress(min(self.done, 5), len(self.cells), None, None, 0.5)
+
+    def snapshot(self):
+        lates = sorted({n % 20 for n in range(max(0, self.done - 5), self.done)})
+        points = tuple(map(self._point, lates))
+        status = "feasible" if points else "unknown"
+        return Frontier(self.scenario.name, status, points, tuple(self.cells), finished=self.finished)
+
+    def _point(self, late):
+        plan = timetable(self.scenario, "a AB 8:00 8:03", f"b AB 8:{3 + late:02} 8:{6 + late:02}")
+        verdict = Verifier(self.scenario).check(plan)
+        return Point(plan, verdict.profit, verdict.robustness)
+
+
+def run_task(network, task):
+    assert network.numbers.sum() == 499500 and not network.numbers.flags.writeable
+    script, ray = task.script, sys.modules.get("ray")
+    node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else ""
+    exposed = script.fault in FAULTS and bool(node or not script.on_ray)
+    fault = exposed and (script.lasting or _first_to_create(f"{script.log}.{task.name}"))
+    line = {"name": task.name, "pid": os.getpid(), "node": node, "fault": fault, "seconds": task.seconds}
+    with open(script.log, "a") as log:
+        print(json.dumps(line), file=log)
+    if fault:
+        FAULTS[script.fault]()
+    time.sleep(120 if _doomed() else task.seconds)
+    return Outcome(task.seconds, node)
+
+
+def _first_to_create(path):
+    try:
+        os.mkdir(path)
+    except FileExistsError:
+        return False
+    return True
+
+
+def _exhaust_memory():
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (2**34, before[1]))
+    try:
+        bytearray(2**35)
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+FAULTS = {
+    "crash": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "hang": lambda: time.sleep(120),
+    "freeze": lambda: os.kill(os.getpid(), signal.SIGSTOP),
+    "memory": _exhaust_memory,
+    "raise": lambda: 1 / 0,
+}
+
+
+def _doomed():
+    """Such a node compiles for longer than a task may run, and is always in a task when it is removed."""
+    return os.environ.get("SCRIPTED_NODE") == "doomed"
+
+
+def warm_up():
+    time.sleep(3.5 if _doomed() else 0)
+
+
+ENGINE = Engine(Search, run_task, warm_up)
+
+if __name__ == "__main__":
+    from tests.launch import scripted as importable
+    from trackalloc.cli.app import main
+    from trackalloc.launch import batch, workers
+
+    batch.solver_engine = lambda: importable.ENGINE
+    workers.OVERRUN_SECONDS = float(os.environ.get("SCRIPTED_OVERRUN_SECONDS", workers.OVERRUN_SECONDS))
+    main()

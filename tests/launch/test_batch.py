@@ -1,0 +1,147 @@
+"""Batches of the scripted solver, in this process and in forks of it."""
+
+import os
+from collections import Counter
+from dataclasses import replace
+
+import psutil
+import pytest
+
+from tests.launch.commands import write_all
+from tests.launch.scripted import attempts, scripted
+from tests.results.samples import assert_consistent
+from trackalloc.errors import InputError
+from trackalloc.frontier.model import FrontierOptions
+from trackalloc.launch import workers
+from trackalloc.launch.api import run_batch
+from trackalloc.launch.budget import FIRST_TASKS
+from trackalloc.results import folder as files
+from trackalloc.results.activity import read_activity
+from trackalloc.results.folder import StorageError
+
+pytestmark = pytest.mark.usefixtures("scripted_engine")
+
+
+def names(log):
+    return [line["name"] for line in attempts(log)]
+
+
+def statuses(results):
+    return {row["scenario"]: row["status"] for row in results.table("scenarios").to_pylist()}
+
+
+def test_every_scenario_gets_a_first_frontier_before_any_is_refined(log, out):
+    results = run_batch([scripted(name, log, tasks=9) for name in "abc"], out, workers=1)
+    assert names(log)[: 3 * FIRST_TASKS] == sorted("abc" * FIRST_TASKS)
+    assert Counter(names(log)) == dict.fromkeys("abc", 9)
+    assert results.table("scenarios")["finished"].to_pylist() == [True] * 3
+    assert_consistent(out)
+
+
+def test_files_grow_with_scenarios_and_not_with_cells(log, tmp_path):
+    for tasks in (4, 40):
+        run_batch(scripted("a", log, tasks=tasks, seconds=0), tmp_path / str(tasks), workers=1)
+    assert len(list((tmp_path / "4").rglob("*"))) == len(list((tmp_path / "40").rglob("*")))
+
+
+def test_the_same_batch_again_skips_resumes_or_starts_over(log, out):
+    batch = [scripted("done", log), scripted("endless", log, tasks=10**6), scripted("edited", log)]
+    run_batch(batch[::2], out, workers=1)
+    cells = run_batch(batch, out, workers=1, time_limit=0.5).row("endless")["cells"]
+    log.unlink()
+    edited = batch.pop()
+    batch.append(replace(edited, run_times={("AB", "any"): 2.5}))
+    results = run_batch(batch, out, workers=1, time_limit=1.5)
+    counts = Counter(names(log))
+    assert counts["done"] == 0
+    assert results.row("edited")["cells"] == counts["edited"] > 0
+    assert results.row("endless")["cells"] == cells + counts["endless"] > cells > 0
+    assert_consistent(out)
+
+
+def test_other_options_reopen_a_finished_scenario(log, out):
+    run_batch(scripted("a", log), out, workers=1)
+    assert (
+        run_batch(scripted("a", log), out, workers=1, options=FrontierOptions(seed=5)).row("a")["seed"] == 5
+    )
+
+
+@pytest.mark.parametrize("fault", ["crash", "hang", "freeze", "memory", "raise"])
+def test_a_failed_task_is_tried_again(fault, log, out, monkeypatch):
+    monkeypatch.setattr(workers, "OVERRUN_SECONDS", 1 if fault in ("hang", "freeze") else 30)
+    results = run_batch(scripted("a", log, fault=fault), out, workers=2)
+    assert results.table("cells")["status"].to_pylist() == ["feasible"] * 4
+    assert read_activity(results.folder).retries >= 1
+    assert not any(psutil.pid_exists(line["pid"]) for line in attempts(log))
+
+
+def test_bad_scenarios_get_error_rows_while_the_rest_finish(log, out, tmp_path):
+    faults = {"crashing": "crash", "big": "too large", "buggy": "absorb", "good": "", "typo": ""}
+    batch = (scripted(name, log, fault=fault, lasting=True) for name, fault in faults.items())
+    folder = write_all(tmp_path / "scenarios", *batch)
+    (folder / "typo" / "tracks.csv").unlink()
+    results = run_batch(folder, out, workers=2)
+    assert statuses(results) == dict.fromkeys(faults, "error") | {"good": "feasible"}
+    causes = {"crashing": "died", "big": "too large", "buggy": "ZeroDivision", "typo": "tracks.csv"}
+    assert all(cause in results.row(name)["error"] for name, cause in causes.items())
+    assert names(log).count("crashing") <= 5 * workers.ATTEMPTS
+    assert read_activity(results.folder).failed == 4
+
+
+def test_a_typo_does_not_cost_stored_results(log, out, tmp_path):
+    folder = write_all(tmp_path / "scenarios", scripted("a", log), scripted("b", log))
+    run_batch(folder, out, workers=1)
+    (folder / "a" / "stops.csv").rename(tmp_path / "stops.csv")
+    results = run_batch(folder, out, workers=1)
+    assert (results.row("a")["status"], len(results.frontier("a").points)) == ("error", 4)
+    (tmp_path / "stops.csv").rename(folder / "a" / "stops.csv")
+    assert statuses(run_batch(folder, out, workers=1)) == {"a": "feasible", "b": "feasible"}
+    assert len(attempts(log)) == 8
+
+
+def test_bad_input_alone_is_the_commands_fault(log, out, tmp_path):
+    twins = [write_all(tmp_path / side, scripted("a", log)) for side in ("left", "right")]
+    with pytest.raises(InputError, match="two scenarios have the name 'a'"):
+        run_batch(twins, out)
+    with pytest.raises(InputError, match="no such file"):
+        run_batch([twins[0], tmp_path / "missing"], out)
+    (twins[0] / "a" / "trains.csv").unlink()
+    with pytest.raises(InputError, match=r"trains\.csv"):
+        run_batch(twins[0], out)
+    assert not out.exists()
+    with pytest.raises(InputError, match="too large"):
+        run_batch(scripted("big", log, fault="too large"), out, workers=1)
+
+
+def test_a_task_that_overruns_is_abandoned_at_the_deadline(log, out):
+    results = run_batch(scripted("a", log, fault="hang"), out, workers=2, time_limit=1)
+    assert results.row("a")["points"] == 3
+    assert read_activity(results.folder).retries == 0
+    assert not any(psutil.pid_exists(line["pid"]) for line in attempts(log))
+
+
+def test_tasks_that_are_no_longer_needed_are_not_waited_for(log, out):
+    results = run_batch(scripted("a", log, fault="hang", spare=1), out, workers=2)
+    assert results.row("a")["finished"]
+    assert read_activity(results.folder).retries == 0
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_is_a_clear_error_and_harms_nothing(log, out, monkeypatch):
+    endless, write = scripted("a", log, tasks=10**6), files._write_durably
+    before = run_batch(endless, out, workers=1, time_limit=0.5).row("a")
+
+    def onto_a_full_disk(path, data):
+        if b"trains_scheduled" in data:  # the frontier, which comes halfway through a save
+            path.touch()
+            path = type(path)("/dev/full")
+        write(path, data)
+
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match="No space left on device"):
+        patch.setattr(files, "_write_durably", onto_a_full_disk)
+        run_batch(scripted("a", log, tasks=before["cells"] + 3), out, workers=1)
+    assert_consistent(out, orphans=True)
+    assert not list(out.rglob("*.tmp"))
+    results = run_batch(scripted("other", log), out, workers=1)
+    assert len(results.frontier("a").points) == before["points"]
+    assert_consistent(out)

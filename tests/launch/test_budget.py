@@ -1,0 +1,85 @@
+"""The sharing of time, on a simulated clock."""
+
+import heapq
+import math
+from collections import Counter
+from datetime import datetime
+
+import pytest
+
+from trackalloc.errors import InputError
+from trackalloc.launch.budget import FIRST_TASKS, Budget
+from trackalloc.launch.deadline import Deadline, parse_until
+
+
+def simulate(needs, workers, limit, task_seconds=5.0):
+    """Returns the seconds that each scenario got, the order of tasks, and the most turns open at once."""
+    budget, got, order, running, now, most_open = Budget(needs, []), Counter(), [], [], 0.0, 0
+    while True:
+        while len(running) < workers and limit - now > 0.1:
+            budget.promote((limit - now) * workers)
+            wanting = (t for t in budget.candidates() if t is None or got[t.name] < needs[t.name])
+            if (turn := next(wanting, False)) is False:
+                break
+            turn = turn or budget.begin((limit - now) * workers)
+            seconds = min(task_seconds, budget.seconds_for(turn, limit - now))
+            turn.tasks, turn.running, turn.used = turn.tasks + 1, turn.running + 1, turn.used + seconds
+            got[turn.name] += seconds
+            order.append(turn.name)
+            heapq.heappush(running, (now + seconds, len(order), turn))
+        most_open = max(most_open, len(budget.turns))
+        if not running:
+            return got, order, most_open
+        now, _, turn = heapq.heappop(running)
+        turn.running -= 1
+        unfinished = got[turn.name] < needs[turn.name]
+        if not turn.running and not (unfinished and budget.may_continue(turn)):
+            budget.end(turn, again=unfinished)
+
+
+@pytest.mark.parametrize(("scenarios", "workers"), [(1, 4), (2, 2), (3, 2), (5, 16), (200, 1), (200, 8)])
+def test_time_is_used_up_and_shared_evenly(scenarios, workers):
+    limit = 600 * scenarios / workers
+    got, order, most_open = simulate(dict.fromkeys(map(str, range(scenarios)), math.inf), workers, limit)
+    assert sum(got.values()) == pytest.approx(limit * workers, rel=0.01)
+    assert min(got.values()) > 0.9 * 600
+    assert set(Counter(order[: FIRST_TASKS * scenarios]).values()) == {FIRST_TASKS} or scenarios < workers
+    assert most_open <= workers + 1
+
+
+def test_time_that_is_not_needed_goes_to_the_others():
+    got, _, _ = simulate({"a": math.inf, "b": 20, "c": math.inf, "d": 20}, workers=2, limit=500)
+    assert (got["b"], got["d"]) == (20, 20)
+    assert [got["a"], got["c"]] == pytest.approx([480, 480], rel=0.05)
+
+
+def test_a_short_budget_still_reaches_every_scenario():
+    got, _, _ = simulate(dict.fromkeys(map(str, range(100)), math.inf), workers=2, limit=25)
+    assert len(got) == 100
+
+
+def test_without_a_limit_all_finish():
+    needs = {"a": 100, "b": 5, "c": 50}
+    assert simulate(needs, workers=2, limit=math.inf)[0] == needs
+
+
+@pytest.mark.parametrize(
+    ("text", "moment"),
+    [("06:00", (2030, 1, 2, 6)), ("23:30:15", (2030, 1, 1, 23, 30, 15)), ("2030-02-01T6", None), ("6", None)],
+)
+def test_until(text, moment):
+    if moment:
+        assert parse_until(text, now=datetime(2030, 1, 1, 21)) == datetime(*moment)
+    else:
+        with pytest.raises(InputError, match="like 06:00"):
+            parse_until(text)
+
+
+def test_compiling_postpones_a_limit_but_not_a_moment():
+    deadline = Deadline(10, datetime.fromtimestamp(datetime.now().timestamp() + 1000))
+    deadline.postpone(60)
+    assert deadline.seconds == 70
+    deadline.postpone(6000)
+    assert 900 < deadline.seconds <= 1000
+    with pytest.raises(InputError, match="already passed"):
+        Deadline(until=datetime(2000, 1, 1))

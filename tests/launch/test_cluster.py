@@ -1,0 +1,100 @@
+"""A Ray cluster of several nodes on loopback, with token authentication."""
+
+import secrets
+import sys
+import tempfile
+from types import SimpleNamespace
+
+import pytest
+
+from tests.launch.commands import SCRIPTED, Command, eventually, free_port, loopback_ray, write_all
+from tests.launch.scripted import attempts, scripted
+from tests.results.samples import assert_consistent
+from trackalloc.errors import InputError, TrackallocError
+from trackalloc.launch.api import run_batch
+from trackalloc.results.activity import read_activity
+from trackalloc.results.reader import open_results
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A head without CPUs and one node. They run in a folder of their own."""
+    port, dashboard = free_port(), free_port()
+    with tempfile.TemporaryDirectory(dir="/tmp") as home:
+        environment = loopback_ray(home) | {
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(16),
+            "RAY_health_check_period_ms": "500",
+            "RAY_health_check_initial_delay_ms": "500",
+        }
+        arguments = [sys.executable, "-m", "tests.launch.nodes", port, dashboard, free_port()]
+        with Command(arguments, f"{home}/log", cwd=home, **environment) as nodes:
+            nodes.tell("add sound")
+            eventually(lambda: "nodes: 1" in nodes.output or nodes.poll() is not None)
+            assert nodes.poll() is None, nodes.output
+            yield SimpleNamespace(
+                tell=nodes.tell,
+                environment=environment,
+                address=f"127.0.0.1:{port}",
+                jobs=f"http://127.0.0.1:{dashboard}",
+            )
+
+
+def test_a_node_that_joins_is_used_and_a_lost_one_costs_a_retry(cluster, tmp_path, log, out):
+    def nodes():
+        return list(dict.fromkeys(line["node"] for line in attempts(log)))
+
+    folder = write_all(tmp_path / "scenarios", scripted("a", log, tasks=10**6, seconds=0.3))
+    arguments = [*SCRIPTED, "run", folder, "--out", out, "--time-limit", 300]
+    environment = cluster.environment | {"RAY_ADDRESS": cluster.address, "SCRIPTED_OVERRUN_SECONDS": "2"}
+    with Command(arguments, tmp_path / "output", **environment) as run:
+        eventually(nodes)
+        cluster.tell("add doomed")
+        eventually(lambda: len(nodes()) == 2)
+        assert "hung" not in run.output, "a node that compiles does not hang"
+        cluster.tell("remove doomed")
+        eventually(lambda: "tried again" in run.output and run.output.count("on the cluster: 1") == 2)
+        before = len(attempts(log))
+        eventually(lambda: len(attempts(log)) > before + 2)
+        run.terminate()
+        assert run.wait(60) == 130
+        assert not run.family()
+    assert "" not in nodes(), "nothing is solved on the driver's machine"
+    assert set(open_results(out).table("cells")["status"].to_pylist()) == {"feasible"}
+    assert_consistent(out)
+
+
+def test_ray_job_submit(cluster, tmp_path, log, out):
+    folder = write_all(tmp_path / "scenarios", scripted("a", log), scripted("b", log))
+    arguments = [
+        "ray",
+        "job",
+        "submit",
+        "--address",
+        cluster.jobs,
+        "--",
+        *SCRIPTED,
+        "run",
+        folder,
+        "--out",
+        out,
+    ]
+    with Command(arguments, tmp_path / "output", **cluster.environment) as job:
+        assert job.wait(120) == 0, job.output
+    assert "workers on the cluster: 1" in job.output
+    results = open_results(out)
+    assert results.table("scenarios")["points"].to_pylist() == [4, 4]
+    assert read_activity(results.folder).state == "done"
+
+
+def test_a_wrong_token_is_a_clear_error(cluster, log, out, scripted_engine, monkeypatch):
+    for name, value in (cluster.environment | {"RAY_AUTH_TOKEN": "mistyped"}).items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(TrackallocError, match=r"(?i)cannot reach the Ray cluster.*auth"):
+        run_batch(scripted("a", log), out, address=cluster.address)
+    assert not attempts(log)
+
+
+def test_a_url_is_not_an_address(log, out):
+    with pytest.raises(InputError, match="ray job submit"):
+        run_batch(scripted("a", log), out, address="ray://127.0.0.1:1")
