@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from trackalloc.cli import check, export, generate, import_gtfs, run, status, summary, verify
+from trackalloc.cli import check, export, generate, import_gtfs, run, solve, status, summary, verify
 from trackalloc.errors import InputError, TrackallocError
 
 app = typer.Typer(
@@ -14,6 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run.run)
+app.command()(solve.solve)
 app.command()(status.status)
 app.command()(summary.summary)
 app.command()(check.check)

@@ -1,10 +1,13 @@
 """What is asked of one (alpha, epsilon) cell and what comes back. Light to import."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 from trackalloc.errors import InputError
+
+if TYPE_CHECKING:
+    from trackalloc.scenario.timetable import Timetable
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "error"]
 
@@ -70,3 +73,19 @@ class CellReport:
     scope: str = "none"
     gain: float = 0.0
     error: str | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The answer to one cell. `bound` is proven over all timetables; `reason` explains `infeasible`."""
+
+    status: Status
+    value: float | None = None
+    bound: float | None = None
+    profit: float | None = None
+    robustness: float | None = None
+    seconds: float = 0.0
+    nodes: int = 0
+    columns: int = 0
+    timetable: "Timetable | None" = field(default=None, repr=False)
+    reason: str | None = None

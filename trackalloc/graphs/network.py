@@ -1,0 +1,115 @@
+"""The time-expanded digraphs as read-only arrays, which Ray shares between workers without copying.
+
+A *run* is one passage of one train over one track, on one of its routes. A *slot* is a run at one entry
+step: the paper's coupling arc, which lies in one train digraph and one track digraph. Arrays named
+`*_start` are offsets: item i owns the range `start[i]:start[i + 1]`.
+"""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+Plan = NDArray[np.int32]
+"""A timetable in the solver's terms: for each run the slot that it takes, or `UNUSED`."""
+
+UNUSED = -1
+LANES = 8
+"""Successions are relaxed this many at a time."""
+
+
+class Runs(NamedTuple):
+    """The train digraphs. A train's runs are contiguous, each after the runs that can precede it."""
+
+    train_start: Ints
+    mandatory: Flags  # by train
+    train: Ints
+    owner: Ints  # the scenario's train, which differs from `train` in a restricted network
+    segment: Ints  # shared by the alternatives between two stops
+    track: Ints
+    reverse: Flags
+    kind: Ints  # row and column in the track's headway matrix
+    steps: Ints
+    first: Ints  # the earliest entry step
+    dwell: Ints  # the least stand before the entry
+    capped: Flags  # whether that stand counts against a capacity
+    room_origin: Ints  # index into `room` of that station at step 0
+    final: Flags
+    before_start: Ints
+    before: Ints  # the runs that can precede each run; none for a first run
+    slot_start: Ints
+    slot_run: NDArray[np.int32]
+    profit: Floats  # by slot
+    room: Ints  # how many trains may stand, by station and step
+
+
+class Rules(NamedTuple):
+    """Separation and reward on the tracks."""
+
+    matrix_start: Ints  # by track
+    kinds: Ints  # by track
+    headway: Ints  # all the matrices, row by row
+    all_pairs: Flags  # by track: separating neighbours is not enough
+    earn: Floats  # robustness by steps of buffer; the last holds for all longer ones
+    empty_bonus: float
+
+
+class Tracks(NamedTuple):
+    """The track digraphs. Successions are implicit: only pairs of runs are stored.
+
+    A run is *released* once any later entry has the full buffer. A run's `far` predecessors are those
+    released before its window opens, a prefix of its track's `run` list; the others are listed as near.
+    """
+
+    run_start: Ints
+    run: Ints  # by track, in order of release
+    rank: Ints  # by run: its index in `run`
+    far_end: Ints  # by run: the index in `run` at which its far predecessors end
+    longest: Ints  # by track: the longest headway
+    next_start: Ints
+    next_run: NDArray[np.int32]
+    next_headway: NDArray[np.int32]
+    prior_start: Ints
+    prior_run: NDArray[np.int32]
+    prior_headway: NDArray[np.int32]
+    slot_start: Ints  # by track
+    slot: NDArray[np.int32]  # by track, in order of time
+    lane_start: Ints  # by run: as `Runs.slot_start`, with each run padded to whole lanes
+    widest: int  # the most lanes that a run has
+
+
+class Network(NamedTuple):
+    runs: Runs
+    rules: Rules
+    tracks: Tracks
+    profit_grid: float  # every profit is a multiple of this; 0 if there is no useful such number
+
+
+T = TypeVar("T", bound=tuple[Any, ...])
+
+
+def frozen(arrays: T) -> T:
+    """Makes every array read-only, as Ray would: numba compiles the two kinds separately."""
+    for item in arrays:
+        if isinstance(item, np.ndarray):
+            item.setflags(write=False)
+        elif isinstance(item, tuple):
+            frozen(item)
+    return arrays
+
+
+def offsets(counts: Any) -> Ints:
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def empty_plan(network: Network) -> Plan:
+    return np.full(len(network.runs.train), UNUSED, np.int32)
+
+
+def slot_steps(runs: Runs) -> Ints:
+    """The entry step of every slot."""
+    return np.arange(len(runs.profit)) + (runs.first - runs.slot_start[:-1])[runs.slot_run]

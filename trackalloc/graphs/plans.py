@@ -1,0 +1,52 @@
+"""Converts between the solver's plans and timetables."""
+
+import numpy as np
+
+from trackalloc.graphs.network import UNUSED, Network, Plan, empty_plan
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
+
+
+def to_timetable(scenario: Scenario, network: Network, plan: Plan) -> Timetable:
+    runs, step_s = network.runs, scenario.settings.step_seconds
+    used = np.flatnonzero(plan != UNUSED)
+    entry = runs.first[used] + plan[used] - runs.slot_start[used]
+    return Timetable(
+        scenario,
+        runs.train[used],
+        runs.track[used],
+        runs.reverse[used],
+        entry * step_s,
+        (entry + runs.steps[used]) * step_s,
+    )
+
+
+def to_plan(network: Network, timetable: Timetable) -> Plan:
+    """The timetable must be a valid one of the network's scenario."""
+    runs, plan = network.runs, empty_plan(network)
+    entry = timetable.departure_s // timetable.scenario.settings.step_seconds
+    ends = np.searchsorted(timetable.train, np.arange(len(runs.train_start)))
+    for train in np.unique(timetable.train):
+        legs, own = slice(ends[train], ends[train + 1]), slice(*runs.train_start[train : train + 2])
+        if np.array_equal(runs.track[own], timetable.track[legs]):
+            used = np.arange(own.start, own.stop)
+        else:
+            used = np.array(_follow(network, range(own.start, own.stop), timetable.track[legs].tolist()))
+        plan[used] = runs.slot_start[used] + entry[legs] - runs.first[used]
+    return plan
+
+
+def _follow(network: Network, own: range, tracks: list[int]) -> list[int]:
+    """The runs of one train that make up a journey over these tracks."""
+    runs = network.runs
+    before = {run: runs.before[runs.before_start[run] : runs.before_start[run + 1]] for run in own}
+    paths = [[run] for run in own if not len(before[run]) and runs.track[run] == tracks[0]]
+    for track in tracks[1:]:
+        paths = [
+            [*path, run]
+            for run in own
+            if runs.track[run] == track
+            for path in paths
+            if path[-1] in before[run]
+        ]
+    return next(path for path in paths if runs.final[path[-1]])

@@ -1,0 +1,37 @@
+"""One vector operation that numba does not find by itself in loops as short as a window."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from trackalloc.graphs.network import LANES
+
+
+@intrinsic
+def raise_lanes(context: Any, target: Any, at: Any, source: Any, start: Any, offset: Any) -> Any:
+    """`target[at + k] = max(target[at + k], source[start + k] + offset)` for each k below `LANES`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(position: int) -> Any:
+            data = context.make_array(signature.args[position])(context, builder, args[position]).data
+            return builder.bitcast(builder.gep(data, [args[position + 1]]), vector.as_pointer())
+
+        single = builder.insert_element(ir.Constant(vector, ir.Undefined), args[4], ir.IntType(32)(0))
+        spread = builder.shuffle_vector(
+            single, single, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        )
+        offered = builder.fadd(builder.load(address(2), align=8), spread)
+        held = builder.load(address(0), align=8)
+        # A compare and select would become a masked store, which is many times slower on AMD processors.
+        maximum = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector, vector]), f"llvm.maxnum.v{LANES}f64"
+        )
+        builder.store(builder.call(maximum, [offered, held], fastmath=("nnan", "nsz")), address(0), 8)
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, source, types.int64, types.float64), generate

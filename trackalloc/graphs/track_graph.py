@@ -1,0 +1,116 @@
+"""Builds the track digraphs from the runs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackalloc.graphs.jit import inlined, kernel
+from trackalloc.graphs.network import LANES, Ints, Rules, Runs, Tracks, frozen, offsets, slot_steps
+
+
+@inlined
+def headway(runs: Runs, rules: Rules, a: int, b: int) -> int:
+    """The least time in steps from run a's entry to run b's, on their common track."""
+    if runs.owner[a] == runs.owner[b]:
+        return runs.steps[a]
+    j = runs.track[a]
+    return rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]]
+
+
+@inlined
+def last_entry(runs: Runs, run: int) -> int:
+    return runs.first[run] + runs.slot_start[run + 1] - runs.slot_start[run] - 1
+
+
+def near_pair_limit(track: Ints, first: Ints, last: Ints, reach: int) -> int:
+    """An upper limit on the near pairs of runs, cheap enough to take before any is stored."""
+    span = int(last.max(initial=0) - first.min(initial=0)) + reach + 2
+    opens, closes = track * span + first, track * span + last
+    started = np.searchsorted(np.sort(opens), closes + reach, "right")
+    return int((started - np.searchsorted(np.sort(closes), opens, "left")).sum())
+
+
+def build_tracks(runs: Runs, rules: Rules) -> Tracks:
+    track_count, run_count = len(rules.kinds), len(runs.train)
+    width = np.diff(runs.slot_start)
+    last = runs.first + width - 1
+    release, longest = np.zeros(run_count, np.int64), np.zeros(track_count, np.int64)
+    _release_steps(runs, rules, release, longest)
+
+    by_release = np.lexsort((release, runs.track))
+    run_start = offsets(np.bincount(runs.track, minlength=track_count))
+    span = int(release.max(initial=0) - runs.first.min(initial=0)) + 1
+    keys = (runs.track * span + release)[by_release]
+    far_end = np.searchsorted(keys, runs.track * span + runs.first, "right").astype(np.int64)
+
+    nothing = np.zeros((0, 3), np.int32)
+    pairs = np.zeros((_near_pairs(runs, rules, run_start, by_release, far_end, nothing), 3), np.int32)
+    _near_pairs(runs, rules, run_start, by_release, far_end, pairs)
+    a, b, steps = pairs.T.copy()
+    # The pricer leaves a run's list at the first successor whose window has closed.
+    onward = np.lexsort((steps - last[b], a))
+
+    slot_track = runs.track[runs.slot_run]
+    lanes = -(-width // LANES) * LANES
+    return frozen(
+        Tracks(
+            run_start=run_start,
+            run=by_release,
+            rank=np.argsort(by_release),
+            far_end=far_end,
+            longest=longest,
+            next_start=offsets(np.bincount(a, minlength=run_count)),
+            next_run=b[onward],
+            next_headway=steps[onward],
+            prior_start=offsets(np.bincount(b, minlength=run_count)),
+            prior_run=a,
+            prior_headway=steps,
+            slot_start=offsets(np.bincount(slot_track, minlength=track_count)),
+            slot=np.lexsort((slot_steps(runs), slot_track)).astype(np.int32),
+            lane_start=offsets(lanes),
+            widest=int(lanes.max(initial=0)),
+        )
+    )
+
+
+@kernel
+def _release_steps(runs: Runs, rules: Rules, release: Ints, longest: Ints) -> None:
+    for a in range(len(release)):
+        j = runs.track[a]
+        row = rules.matrix_start[j] + runs.kind[a] * rules.kinds[j]
+        steps = runs.steps[a] if _revisits(runs, a) else 0
+        for k in range(rules.kinds[j]):
+            steps = max(steps, rules.headway[row + k])
+        longest[j] = max(longest[j], steps)
+        release[a] = last_entry(runs, a) + steps + len(rules.earn) - 1
+        # An alternative of the same passage must never count as a far successor.
+        for b in range(runs.train_start[runs.train[a]], runs.train_start[runs.train[a] + 1]):
+            if runs.segment[b] == runs.segment[a] and runs.track[b] == j:
+                release[a] = max(release[a], runs.first[b] + 1)
+
+
+@inlined
+def _revisits(runs: Runs, a: int) -> bool:
+    for direction in (-1, 1):
+        b = a + direction
+        while 0 <= b < len(runs.owner) and runs.owner[b] == runs.owner[a]:
+            if runs.track[b] == runs.track[a]:
+                return True
+            b += direction
+    return False
+
+
+@kernel
+def _near_pairs(
+    runs: Runs, rules: Rules, run_start: Ints, by_release: Ints, far_end: Ints, pairs: NDArray[np.int32]
+) -> int:
+    """Counts the pairs (a, b) in which b can follow a closely, and lists them if there is room."""
+    count = 0
+    for b in range(len(far_end)):
+        for k in range(far_end[b], run_start[runs.track[b] + 1]):
+            a = by_release[k]
+            steps = headway(runs, rules, a, b)
+            if runs.segment[a] != runs.segment[b] and runs.first[a] + steps <= last_entry(runs, b):
+                if len(pairs):
+                    pairs[count, 0], pairs[count, 1], pairs[count, 2] = a, b, steps
+                count += 1
+    return count

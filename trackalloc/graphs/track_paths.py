@@ -1,0 +1,178 @@
+"""The configuration pricer: longest paths in a track digraph.
+
+Slots have weights, minus infinity where barred, and a succession earns its weighted robustness. The
+successions from one slot into another run are a slice of one table, so they are never stored.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.graphs.jit import inlined, kernel
+from trackalloc.graphs.network import LANES, UNUSED, Floats, Ints, Network, Plan, Runs, Tracks
+from trackalloc.graphs.simd import raise_lanes
+
+
+class TrackLabels(NamedTuple):
+    reward: Floats  # weighted robustness of a succession, at `widest` + its buffer; minus infinity before
+    entering: Floats  # by lane: the best path into the slot from a near run
+    opening: Floats  # by run: the best path into it from the source or a far run
+    opener: Ints  # by run: that far run
+    best: Floats  # by slot: the best path that ends in its run no later
+
+
+def track_labels(network: Network) -> TrackLabels:
+    runs, tracks = network.runs, network.tracks
+    return TrackLabels(
+        np.empty(2 * tracks.widest + len(network.rules.earn)),
+        np.empty(tracks.lane_start[-1]),
+        np.empty(len(runs.train)),
+        np.empty(len(runs.train), np.int64),
+        np.empty(len(runs.profit)),
+    )
+
+
+@kernel
+def price_configurations(
+    network: Network,
+    weight: Floats,
+    robustness_weight: float,
+    labels: TrackLabels,
+    chosen: Plan,
+    value: Floats,
+) -> int:
+    """Lists in `chosen` the slots of each track's longest path, latest first, and returns their number.
+
+    The path's weight goes into `value`. It may hold two slots of one run, but never as neighbours.
+    """
+    runs, rules, tracks = network.runs, network.rules, network.tracks
+    full = len(rules.earn) - 1
+    labels.reward[: tracks.widest] = -np.inf
+    for k in range(len(labels.reward) - tracks.widest):
+        labels.reward[tracks.widest + k] = robustness_weight * rules.earn[min(k, full)]
+    count = 0
+    for track in range(len(value)):
+        _label_track(runs, tracks, track, full, weight, labels)
+        top, slot = robustness_weight * rules.empty_bonus, UNUSED
+        for k in range(tracks.run_start[track], tracks.run_start[track + 1]):
+            last = runs.slot_start[tracks.run[k] + 1] - 1
+            if labels.best[last] > top:
+                top, slot = labels.best[last], last
+        value[track] = top
+        while slot != UNUSED:
+            slot = _earliest_equal(runs, labels, slot)
+            chosen[count] = slot
+            count += 1
+            slot = _best_prior(runs, tracks, full, labels, slot)
+    return count
+
+
+@inlined
+def _label_track(
+    runs: Runs, tracks: Tracks, track: int, full: int, weight: Floats, labels: TrackLabels
+) -> None:
+    for k in range(tracks.run_start[track], tracks.run_start[track + 1]):
+        run = tracks.run[k]
+        labels.entering[tracks.lane_start[run] : tracks.lane_start[run + 1]] = -np.inf
+    released, opening, opener = tracks.run_start[track], 0.0, UNUSED
+    for k in range(tracks.slot_start[track], tracks.slot_start[track + 1]):
+        slot = tracks.slot[k]
+        run = runs.slot_run[slot]
+        offset = slot - runs.slot_start[run]
+        if offset == 0:
+            while released < tracks.far_end[run]:
+                far = tracks.run[released]
+                label = labels.best[runs.slot_start[far + 1] - 1] + labels.reward[tracks.widest + full]
+                if label > opening:
+                    opening, opener = label, far
+                released += 1
+            labels.opening[run], labels.opener[run] = opening, opener
+        earlier = labels.best[slot - 1] if offset else -np.inf
+        label = weight[slot] + max(labels.opening[run], labels.entering[tracks.lane_start[run] + offset])
+        labels.best[slot] = max(label, earlier)
+        # An earlier slot of the run with as good a label leaves every successor more buffer.
+        if label > earlier:
+            _relax(runs, tracks, run, runs.first[run] + offset, full, label, labels)
+
+
+@inlined
+def _relax(
+    runs: Runs, tracks: Tracks, run: int, entry: int, full: int, label: float, labels: TrackLabels
+) -> None:
+    for p in range(tracks.next_start[run], tracks.next_start[run + 1]):
+        b = tracks.next_run[p]
+        buffer = min(runs.first[b] - entry - tracks.next_headway[p], full)
+        if buffer + runs.slot_start[b + 1] - runs.slot_start[b] <= 0:
+            break
+        source = tracks.widest + buffer
+        for lane in range(tracks.lane_start[b], tracks.lane_start[b + 1], LANES):
+            raise_lanes(labels.entering, lane, labels.reward, source, label)
+            source += LANES
+
+
+@inlined
+def _earliest_equal(runs: Runs, labels: TrackLabels, slot: int) -> int:
+    start = runs.slot_start[runs.slot_run[slot]]
+    while slot > start and labels.best[slot - 1] == labels.best[slot]:
+        slot -= 1
+    return slot
+
+
+@inlined
+def _best_prior(runs: Runs, tracks: Tracks, full: int, labels: TrackLabels, slot: int) -> int:
+    """The slot before this one on its best labelled path; `UNUSED` for the source."""
+    run = runs.slot_run[slot]
+    offset = slot - runs.slot_start[run]
+    target = labels.entering[tracks.lane_start[run] + offset]
+    if labels.opening[run] >= target:
+        far = labels.opener[run]
+        return UNUSED if far == UNUSED else _earliest_equal(runs, labels, runs.slot_start[far + 1] - 1)
+    most = labels.reward[tracks.widest + full]
+    for p in range(tracks.prior_start[run], tracks.prior_start[run + 1]):
+        a = tracks.prior_run[p]
+        tight = runs.slot_start[a] + runs.first[run] + offset - tracks.prior_headway[p] - runs.first[a]
+        for prior in range(min(tight, runs.slot_start[a + 1] - 1), runs.slot_start[a] - 1, -1):
+            if labels.best[prior] + most < target:
+                break
+            if labels.best[prior] + labels.reward[tracks.widest + min(tight - prior, full)] >= target:
+                return _earliest_equal(runs, labels, prior)
+    return UNUSED
+
+
+@kernel
+def label_leaving(
+    network: Network, weight: Floats, robustness_weight: float, leaving: Floats, later: Floats
+) -> None:
+    """For each slot, the best path from just after it to the sink.
+
+    `later` is work space: the best path that starts in a slot's run no earlier than it.
+    """
+    runs, rules, tracks = network.runs, network.rules, network.tracks
+    full = len(rules.earn) - 1
+    most = robustness_weight * rules.earn[full]
+    for k in range(len(tracks.slot) - 1, -1, -1):
+        slot = tracks.slot[k]
+        run = runs.slot_run[slot]
+        is_last = slot == runs.slot_start[run + 1] - 1
+        # Whatever can follow a later slot of the run can follow this one.
+        top = _leave_far(runs, tracks, run, most, later) if is_last else leaving[slot + 1]
+        entry = runs.first[run] + slot - runs.slot_start[run]
+        for p in range(tracks.next_start[run], tracks.next_start[run + 1] if weight[slot] > -np.inf else 0):
+            b = tracks.next_run[p]
+            tight = runs.slot_start[b] + entry + tracks.next_headway[p] - runs.first[b]
+            for after in range(max(tight, runs.slot_start[b]), runs.slot_start[b + 1]):
+                if later[after] + most <= top:
+                    break
+                top = max(top, later[after] + robustness_weight * rules.earn[min(after - tight, full)])
+        leaving[slot] = top
+        later[slot] = max(weight[slot] + top, -np.inf if is_last else later[slot + 1])
+
+
+@inlined
+def _leave_far(runs: Runs, tracks: Tracks, run: int, reward: float, later: Floats) -> float:
+    top = 0.0
+    for k in range(tracks.rank[run] + 1, tracks.run_start[runs.track[run] + 1]):
+        b = tracks.run[k]
+        if tracks.far_end[b] > tracks.rank[run]:
+            top = max(top, later[runs.slot_start[b]] + reward)
+    return top

@@ -1,0 +1,164 @@
+"""The route pricer: longest paths in a train digraph.
+
+Slots have weights, minus infinity where barred. Standing at a station costs `price` for each step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.graphs.jit import inlined, kernel
+from trackalloc.graphs.network import UNUSED, Floats, Plan, Runs
+
+
+class RouteLabels(NamedTuple):
+    """By slot. `reach` is the best path that ends in it, `best` the best that ends in its run no later."""
+
+    reach: Floats
+    best: Floats
+
+
+def route_labels(runs: Runs) -> RouteLabels:
+    return RouteLabels(np.empty(len(runs.profit)), np.empty(len(runs.profit)))
+
+
+def closed_prices(runs: Runs) -> Floats:
+    """Prices that only keep trains from standing where there is no room at all."""
+    return np.where(runs.room > 0, 0.0, np.inf)
+
+
+@inlined
+def label_run(runs: Runs, run: int, weight: Floats, price: Floats, labels: RouteLabels) -> float:
+    """Labels one run's slots from the runs before it, and returns its best label."""
+    start, end = runs.slot_start[run], runs.slot_start[run + 1]
+    p, p_end = runs.before_start[run], runs.before_start[run + 1]
+    top = -np.inf
+    if p_end - p == 1 and not runs.capped[run]:
+        a = runs.before[p]
+        earliest, latest = runs.slot_start[a], runs.slot_start[a + 1] - 1
+        shift = earliest - start + runs.first[run] - runs.dwell[run] - runs.steps[a] - runs.first[a]
+        for slot in range(start, end):
+            value = (
+                -np.inf if slot + shift < earliest else weight[slot] + labels.best[min(slot + shift, latest)]
+            )
+            top = value if value > top else top
+            labels.reach[slot], labels.best[slot] = value, top
+        return top
+    for slot in range(start, end):
+        value = weight[slot]
+        if p < p_end and value > -np.inf:
+            value += best_arrival(runs, run, runs.first[run] + slot - start, price, labels, False)[0]
+        top = value if value > top else top
+        labels.reach[slot], labels.best[slot] = value, top
+    return top
+
+
+@inlined
+def best_arrival(
+    runs: Runs, run: int, entry: int, price: Floats, labels: RouteLabels, locate: bool
+) -> tuple[float, int]:
+    """The best path on which to arrive for an entry into `run`; with `locate`, its last slot too."""
+    top, top_slot = -np.inf, UNUSED
+    for p in range(runs.before_start[run], runs.before_start[run + 1]):
+        a = runs.before[p]
+        start, arrival = runs.slot_start[a], runs.first[a] + runs.steps[a]
+        slot = min(start + entry - runs.dwell[run] - arrival, runs.slot_start[a + 1] - 1)
+        if slot < start or labels.best[slot] <= top:
+            continue
+        if not runs.capped[run]:
+            top = labels.best[slot]
+            while locate and labels.reach[slot] < top:
+                slot -= 1
+            top_slot = slot
+            continue
+        cell = runs.room_origin[run] + arrival + slot - start
+        cost = 0.0
+        for standing in range(cell, runs.room_origin[run] + entry):
+            cost += price[standing]
+        while labels.best[slot] - cost > top:
+            if labels.reach[slot] - cost > top:
+                top, top_slot = labels.reach[slot] - cost, slot
+            if slot == start:
+                break
+            slot, cell = slot - 1, cell - 1
+            cost += price[cell]
+    return top, top_slot
+
+
+@inlined
+def trace_back(runs: Runs, slot: int, price: Floats, labels: RouteLabels, plan: Plan) -> None:
+    """Writes into `plan` the best labelled path that ends in `slot`."""
+    run = np.int64(runs.slot_run[slot])
+    plan[run] = slot
+    while runs.before_start[run] < runs.before_start[run + 1]:
+        slot = best_arrival(runs, run, runs.first[run] + slot - runs.slot_start[run], price, labels, True)[1]
+        run = np.int64(runs.slot_run[slot])
+        plan[run] = slot
+
+
+@inlined
+def best_slot(runs: Runs, run: int, labels: RouteLabels) -> int:
+    slot = runs.slot_start[run + 1] - 1
+    top = labels.best[slot]
+    while labels.reach[slot] < top:
+        slot -= 1
+    return slot
+
+
+@kernel
+def price_routes(
+    runs: Runs, weight: Floats, price: Floats, labels: RouteLabels, plan: Plan, value: Floats
+) -> None:
+    """Puts each train's longest path into `plan`, and its weight into `value`."""
+    plan[:] = UNUSED
+    for train in range(len(value)):
+        top, top_run = -np.inf, UNUSED
+        for run in range(runs.train_start[train], runs.train_start[train + 1]):
+            label = label_run(runs, run, weight, price, labels)
+            if runs.final[run] and label > top:
+                top, top_run = label, run
+        value[train] = top
+        if top_run != UNUSED:
+            trace_back(runs, best_slot(runs, top_run, labels), price, labels, plan)
+
+
+@kernel
+def label_onward(runs: Runs, weight: Floats, price: Floats, onward: Floats, follower: Plan) -> None:
+    """For each slot, the best path from just after it to the end, and the next slot on that path."""
+    for run in range(len(runs.train)):
+        onward[runs.slot_start[run] : runs.slot_start[run + 1]] = 0.0 if runs.final[run] else -np.inf
+    follower[:] = UNUSED
+    for run in range(len(runs.train) - 1, -1, -1):
+        start, end = runs.slot_start[run], runs.slot_start[run + 1]
+        for p in range(runs.before_start[run], runs.before_start[run + 1]):
+            a = runs.before[p]
+            arrival = runs.first[a] + runs.steps[a]
+            top, top_slot = -np.inf, UNUSED
+            # `top` is the best way on for a train that stands at the station and may leave at `ready`.
+            for ready in range(runs.first[run] + end - start - 1, arrival + runs.dwell[run] - 1, -1):
+                if runs.capped[run]:
+                    top -= price[runs.room_origin[run] + ready]
+                slot = start + ready - runs.first[run]
+                if slot >= start and weight[slot] + onward[slot] >= top:
+                    top, top_slot = weight[slot] + onward[slot], slot
+                source = runs.slot_start[a] + ready - runs.dwell[run] - arrival
+                if source < runs.slot_start[a + 1]:
+                    value = top
+                    if runs.capped[run]:
+                        for step in range(ready - runs.dwell[run], ready):
+                            value -= price[runs.room_origin[run] + step]
+                    if value > onward[source]:
+                        onward[source], follower[source] = value, top_slot
+
+
+@inlined
+def stand(runs: Runs, plan: Plan, run: int) -> tuple[int, int]:
+    """The range of `room` that the train takes up before a planned run; empty without a capacity."""
+    if runs.capped[run]:
+        origin = runs.room_origin[run]
+        for p in range(runs.before_start[run], runs.before_start[run + 1]):
+            a = runs.before[p]
+            if plan[a] != UNUSED:
+                arrival = runs.first[a] + plan[a] - runs.slot_start[a] + runs.steps[a]
+                return origin + arrival, origin + runs.first[run] + plan[run] - runs.slot_start[run]
+    return 0, 0

@@ -1,0 +1,260 @@
+"""Solves one cell on one network: search, then bound, then branch-and-price where the master is small enough."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackalloc.graphs.network import Flags, Floats, Network, Plan, empty_plan
+from trackalloc.graphs.part import Part
+from trackalloc.solver import parts
+from trackalloc.solver.cell import Bound, Cell
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.harvest import harvested
+from trackalloc.solver.lagrangian import Descent, Lagrangian, whole_domain
+from trackalloc.solver.local_search import LocalSearch
+from trackalloc.solver.relaxation import Domain, Multipliers
+from trackalloc.solver.tree import Tree, TreeResult
+
+_NO_POINTS: Floats = np.zeros((0, 2))
+_QUICK_SLOTS = 1500
+"""A master on this many slots solves its LP in well under a second."""
+_MOST_SLOTS = 6000
+"""Beyond this, one LP can outlast any reasonable time limit."""
+_WINDOW_SLOTS = 700
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Which parts of the solver run. Leaving one out is for tests and benchmarks."""
+
+    search: bool = True
+    lagrangian: bool = True
+    tree: bool = True
+
+
+class CellSolver:
+    """After `solve`, `bound` holds for the whole cell, and each of `half_planes` for every timetable."""
+
+    def __init__(
+        self,
+        network: Network,
+        goal: Goal,
+        rng: np.random.Generator,
+        known: Floats = _NO_POINTS,
+        stages: Stages = Stages(),
+    ) -> None:
+        self.network, self.goal, self._rng, self._stages = network, goal, rng, stages
+        self.search = LocalSearch(network, goal.cell, known, rng)
+        self.lagrangian = Lagrangian(network, goal, self.search.scales)
+        self.root: Descent | None = None
+        self.half_planes: list[Bound] = []
+        self.nodes, self.columns, self.gain, self.scope = 0, 0, 0.0, "none"
+        self._bound = math.inf
+        self._domain = whole_domain(network)
+        self._trains = int(np.count_nonzero(np.diff(network.runs.train_start)))
+
+    @property
+    def bound(self) -> float:
+        return self.goal.conclude(self._bound, self.search.value)
+
+    @property
+    def closed(self) -> bool:
+        return self._bound <= self._cutoff()
+
+    def start(self, plans: Iterable[Plan], ratio: float | None, deadline: float) -> None:
+        """Finds a first timetable, from these if there are any. `ratio` guesses the frontier's slope."""
+        self.search.aim(self.search.scales.even_ratio if ratio is None else ratio)
+        plans = list(plans)
+        if self._stages.search:
+            self.search.start_from(plans)
+            seconds = (deadline - time.monotonic()) * (0.15 if plans else 0.25)
+            self.search.anneal(seconds, self._trains * (30 if plans else 80) + 50, 0.5 if plans else 1.0)
+
+    def solve(self, deadline: float, known: Multipliers | None = None, windows: bool = True) -> None:
+        began = time.monotonic()
+        if not self._stages.search and not self._stages.lagrangian:
+            return self._branch_unseeded(deadline)
+        effort = 1
+        while True:
+            left = deadline - time.monotonic()
+            if self._stages.lagrangian:
+                self._descend(known, 150 * effort, time.monotonic() + max(0.35 * left, 0))
+            if self.closed:
+                return None
+            if self._stages.search and self._stages.lagrangian:
+                self.search.rebuild()
+            self._anneal(0.2 * left, 20 * effort)
+            patience = (time.monotonic() - began) / max(deadline - began, 1e-9)
+            if self._stages.tree and self._branch(deadline, effort, patience):
+                return None
+            if self.closed or time.monotonic() >= deadline:
+                return None
+            round_began = time.monotonic()
+            left = deadline - round_began
+            last = left < 3 * (round_began - began) or left < 0.05
+            self._anneal(left * (0.9 if last else 0.4), math.inf if last else 100 * effort)
+            if self._stages.tree and windows:
+                self._branch_on_windows(
+                    min(deadline, time.monotonic() + 0.1 * (time.monotonic() - round_began))
+                )
+            if last:
+                return self._anneal(deadline - time.monotonic(), math.inf, 0.3)
+            effort *= 3
+
+    def _cutoff(self) -> float:
+        return self.goal.cutoff(self.search.value)
+
+    def _anneal(self, seconds: float, moves_per_train: float, heat: float = 1.0) -> None:
+        if self._stages.search and seconds > 0 and not self.closed:
+            self.search.anneal(seconds, moves_per_train * max(self._trains, 1), heat)
+
+    def _descend(self, known: Multipliers | None, rounds: int, deadline: float) -> None:
+        """Improves the root bound. With an epsilon, that includes a search for its multiplier."""
+        lagrangian, ratio = self.lagrangian, self.search.ratio
+        start = self.root.multipliers if self.root else known
+        if self.root and self.goal.cell.constrained and self.root.multipliers.weights.robustness:
+            ratio = self.root.multipliers.weights.profit / self.root.multipliers.weights.robustness or ratio
+        factor, tries = 1.5, 3 if self.goal.cell.constrained and self.root else 1
+        for attempt in range(tries):
+            weights = self.goal.weights(ratio)
+            boldness = 1.0 if start is None else 0.1 if start.weights == weights else 0.25
+            start = lagrangian.first_guess(weights) if start is None else lagrangian.reweigh(start, weights)
+            now = time.monotonic()
+            until = now + (deadline - now) / (tries - attempt)
+            found = lagrangian.descend(
+                start, self._domain, rounds // tries, boldness, self._cutoff(), until, 3 / rounds
+            )
+            self._note(found)
+            if self.closed:
+                return
+            start = found.multipliers
+            ratio *= factor if self._wants_profit(found) else 1 / factor
+            factor = math.sqrt(factor)
+
+    def _wants_profit(self, found: Descent) -> bool:
+        """Whether the relaxation's solution lies on the robust side of the epsilon."""
+        profit, weights = float(found.usage @ self.network.runs.profit), found.multipliers.weights
+        if self.goal.min_profit is not None and profit < self.goal.min_profit:
+            return True
+        weighted = found.bound + self.goal.offset(weights)
+        return self.goal.min_profit is None and weighted > weights.of(profit, self.goal.min_robustness or 0.0)
+
+    def _note(self, found: Descent) -> None:
+        weights = found.multipliers.weights
+        weighted, total = found.bound + self.goal.offset(weights), sum(weights)
+        if math.isfinite(weighted):
+            self.half_planes.append(
+                Bound(Cell(weights.profit / total), (weighted + 1e-12 * abs(weighted)) / total)
+            )
+        if self.root is None or found.bound < self.root.bound:
+            self.root = found
+        self._bound = min(self._bound, found.bound)
+        self.search.guide(found.usage)
+
+    def _branch(self, deadline: float, effort: int, patience: float) -> bool:
+        """Runs branch-and-price on whatever is small enough. True if the whole cell had its turn."""
+        if self.closed or time.monotonic() >= deadline:
+            return False
+        root = self.root or self._blank_root()
+        domain = self.lagrangian.narrow(root.multipliers, self._domain, self._cutoff())
+        if domain is None:
+            self._bound = -math.inf
+            return True
+        # A large master is worth its cost only once the cheaper stages have stalled, with time to spare.
+        stalled = effort >= 27 or (effort >= 9 and patience > 0.2)
+        limit = _QUICK_SLOTS if effort >= 3 else _QUICK_SLOTS // 4
+        if stalled:
+            limit = max(limit, min(_MOST_SLOTS, int(400 * (deadline - time.monotonic()))))
+        groups = parts.by_size(self.network, domain)
+        if len(groups) > 1 and not self.goal.cell.constrained and self.search.incumbent is not None:
+            self._branch_on_components(root, domain, groups, 3 * limit, deadline)
+            return False
+        if domain.allowed.sum() > limit:
+            return False
+        self._branch_on_whole(root, domain, deadline)
+        return True
+
+    def _branch_on_whole(self, root: Descent, domain: Domain, deadline: float) -> None:
+        incumbent = self.search.incumbent
+        part = parts.narrowed_part(self.network, np.ones(len(domain.must), np.bool_), domain, incumbent)
+        search = LocalSearch(part.network, self.goal.cell, _NO_POINTS, self._rng)
+        search.aim(self.search.ratio)
+        if incumbent is not None:
+            search.offer(part.inward(incumbent))
+        if len(part.slot):
+            lagrangian = Lagrangian(part.network, self.goal, self.search.scales)
+            inside = Descent(parts.inward(part, root.multipliers), root.bound, root.usage[part.slot])
+            tree = Tree(search, lagrangian, deadline, self._stages.search)
+            self._record(tree.solve(inside, Domain(domain.allowed[part.slot], domain.must)), "whole")
+        else:
+            self._bound = -math.inf
+        self._take(part, search, empty_plan(self.network))
+
+    def _branch_unseeded(self, deadline: float) -> None:
+        if self._trains:
+            tree = Tree(self.search, self.lagrangian, deadline, seeded=False)
+            self._record(tree.solve(self._blank_root(), self._domain), "whole")
+        else:
+            self._bound = -math.inf
+
+    def _branch_on_components(
+        self, root: Descent, domain: Domain, groups: list[tuple[int, Flags]], limit: int, deadline: float
+    ) -> None:
+        """The gaps of independent components add up to the gap of the whole."""
+        small = [(size, trains) for size, trains in groups if size <= limit]
+        large = [trains for size, trains in groups if size > limit]
+        if not small:
+            return
+        now, waiting = time.monotonic(), sum(size + 1 for size, _ in small)
+        if large:
+            deadline = now + (deadline - now) * min(0.5, 5 * waiting / domain.allowed.sum())
+        slack, gap = self.goal.slack(self.search.value) / (len(small) + 2), 0.0
+        for size, trains in [*small, *([(-1, np.any(large, axis=0))] if large else [])]:
+            plan = self.search.harvest.best_plan.copy()
+            part = parts.narrowed_part(self.network, trains, domain, plan)
+            solver = self._child(part, Goal(part.network, self.goal.cell, slack=slack), plan)
+            multipliers, now = parts.inward(part, root.multipliers), time.monotonic()
+            solver._bound = solver.lagrangian.bound(multipliers, solver._domain)
+            if size >= 0 and not solver.closed and now < deadline:
+                solver.solve(now + (deadline - now) * min(1, 2 * (size + 1) / waiting), multipliers, False)
+            waiting -= size + 1
+            gap += solver.bound - solver.search.value
+            self._absorb(part, solver, plan, "components")
+        self._bound = min(self._bound, self.search.value + gap)
+
+    def _branch_on_windows(self, deadline: float) -> None:
+        """Improves the timetable a few trains at a time. This proves nothing about the whole."""
+        while time.monotonic() < deadline - 0.1 and (plan := self.search.incumbent) is not None:
+            part = parts.window(self.network, plan, _WINDOW_SLOTS, self._rng)
+            cell = Cell(self.search.weights.profit) if self.goal.cell.constrained else self.goal.cell
+            solver = self._child(part, Goal(part.network, cell, 1e-5), plan)
+            solver.solve(min(deadline, time.monotonic() + 1), windows=False)
+            self._absorb(part, solver, plan, "windows")
+
+    def _child(self, part: Part, goal: Goal, plan: Plan) -> "CellSolver":
+        solver = CellSolver(part.network, goal, self._rng, stages=self._stages)
+        solver.search.offer(part.inward(plan))
+        return solver
+
+    def _absorb(self, part: Part, solver: "CellSolver", rest: Plan, scope: str) -> None:
+        self.nodes, self.columns = self.nodes + solver.nodes, self.columns + solver.columns
+        self.scope = scope if solver.nodes or self.scope == "none" else self.scope
+        self._take(part, solver.search, rest)
+
+    def _take(self, part: Part, search: LocalSearch, rest: Plan) -> None:
+        before = self.search.value
+        found = harvested(search.harvest) + ([] if search.incumbent is None else [search.incumbent])
+        for plan in found:
+            self.search.offer(part.outward(plan, rest))
+        self.gain += self.search.value - before if before > -math.inf else 0.0
+
+    def _record(self, result: TreeResult, scope: str) -> None:
+        self._bound = min(self._bound, result.bound)
+        self.nodes, self.columns, self.scope = self.nodes + result.nodes, self.columns + result.columns, scope
+
+    def _blank_root(self) -> Descent:
+        guess = self.lagrangian.first_guess(self.goal.weights(self.search.ratio))
+        return Descent(guess, math.inf, np.zeros(len(guess.slot)))

@@ -1,0 +1,67 @@
+"""Chooses the parts of a network on which branch-and-price can run, and carries multipliers into them."""
+
+import numpy as np
+
+from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
+from trackalloc.graphs.part import Part, components, cut_out
+from trackalloc.solver.relaxation import Domain, Multipliers
+
+
+def narrowed_part(network: Network, trains: Flags, domain: Domain, incumbent: Plan | None) -> Part:
+    """These trains alone, on the slots that are still allowed and those of the incumbent."""
+    slots = domain.allowed.copy()
+    if incumbent is not None:
+        slots[incumbent[incumbent != UNUSED]] = True
+    return cut_out(network, trains, _on_whole_routes(network, slots), empty_plan(network))
+
+
+def _on_whole_routes(network: Network, slots: Flags) -> Flags:
+    """Drops the runs that fixing has cut off from their train's first or last stop."""
+    runs = network.runs
+    alive = np.bincount(runs.slot_run, slots, len(runs.train)) > 0
+    head = np.repeat(np.arange(len(alive)), np.diff(runs.before_start))
+    while True:
+        entered = (np.diff(runs.before_start) == 0) | (np.bincount(head, alive[runs.before], len(alive)) > 0)
+        left = runs.final | (np.bincount(runs.before, alive[head], len(alive)) > 0)
+        if not (alive & ~(entered & left)).any():
+            return slots & alive[runs.slot_run]
+        alive &= entered & left
+
+
+def by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
+    """The independent components with their numbers of allowed slots, smallest first."""
+    runs = network.runs
+    slots = np.bincount(runs.train[runs.slot_run], domain.allowed, len(runs.mandatory))
+    return sorted(((int(slots[trains].sum()), trains) for trains in components(network)), key=lambda c: c[0])
+
+
+def window(network: Network, plan: Plan, slots: int, rng: np.random.Generator) -> Part:
+    """Frees a train and those that come closest to it in time and space, up to about this many slots."""
+    runs, tracks = network.runs, network.tracks
+    size = np.diff(runs.slot_start[runs.train_start])
+    a, b = np.repeat(np.arange(len(runs.train)), np.diff(tracks.next_start)), tracks.next_run
+    closeness = 1 / (5 + np.abs(runs.first[a] - runs.first[b]))
+    free = np.arange(len(size)) == runs.train[rng.integers(len(runs.train))]
+    while size[free].sum() < slots:
+        pull = np.bincount(runs.train[b], closeness * free[runs.train[a]], len(size)).astype(float)
+        pull += np.bincount(runs.train[a], closeness * free[runs.train[b]], len(size))
+        pull *= ~free * rng.uniform(0.5, 1, len(size))
+        if not pull.any():
+            break
+        free[pull.argmax()] = True
+    return cut_out(network, free, np.ones(len(runs.profit), np.bool_), plan)
+
+
+def inward(part: Part, multipliers: Multipliers) -> Multipliers:
+    """Prices of stations at times when no train of the part can stand there would only loosen its bound."""
+    runs = part.network.runs
+    head = np.repeat(np.arange(len(runs.train)), np.diff(runs.before_start))
+    a, b = runs.before[runs.capped[head]], head[runs.capped[head]]
+    start = runs.room_origin[b] + runs.first[a] + runs.steps[a]
+    end = runs.room_origin[b] + runs.first[b] + np.diff(runs.slot_start)[b] - 1
+    size = len(runs.room) + 1
+    change = np.bincount(np.minimum(start, end), minlength=size) - np.bincount(end, minlength=size)
+    standing = np.where(np.cumsum(change)[:-1] > 0, multipliers.standing, 0.0)
+    return Multipliers(
+        multipliers.weights, multipliers.slot[part.slot], np.where(runs.room > 0, standing, np.inf)
+    )

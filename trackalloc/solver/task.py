@@ -1,0 +1,134 @@
+"""One cell as a piece of work that can be sent to another machine."""
+
+import math
+import socket
+import time
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.graphs.build import build_network
+from trackalloc.graphs.network import Floats, Network, Plan
+from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
+from trackalloc.solver.cell import Bound, Cell, CellReport, Status
+from trackalloc.solver.cell_solver import CellSolver, Stages
+from trackalloc.solver.clash import Clash, settle_mandatory
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.harvest import harvested
+from trackalloc.solver.relaxation import Multipliers
+
+
+class Found(NamedTuple):
+    profit: float
+    robustness: float
+    plan: Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`starts`, `multipliers` and `ratio` (the frontier's slope) come from neighbouring cells.
+
+    `known` holds the (profit, robustness) of timetables that need not be sent back. With `sweep`, the
+    best timetable is also retimed for other weights.
+    """
+
+    cell: Cell
+    seconds: float
+    seed: tuple[int, ...] = (0,)
+    starts: tuple[Plan, ...] = field(default=(), repr=False)
+    known: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
+    multipliers: Multipliers | None = field(default=None, repr=False)
+    ratio: float | None = None
+    tolerance: float = 0.0
+    sweep: bool = False
+    stages: Stages = field(default_factory=Stages)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    report: CellReport
+    best: Found | None = field(repr=False)
+    others: tuple[Found, ...] = field(repr=False)
+    bounds: tuple[Bound, ...] = field(repr=False)
+    multipliers: Multipliers | None = field(repr=False)
+    clash: Clash | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.report.seconds
+
+
+def run_task(network: Network, task: Task) -> Outcome:
+    began = time.monotonic()
+    deadline = began + task.seconds
+    rng = np.random.default_rng(task.seed)
+    solver = CellSolver(network, Goal(network, task.cell, task.tolerance), rng, task.known, task.stages)
+    search = solver.search
+    solver.start([np.array(plan) for plan in task.starts], task.ratio, deadline)
+    if task.stages.search and not search.feasible:
+        settled = settle_mandatory(network, search.plan, deadline, rng)
+        if isinstance(settled, Clash):
+            report = CellReport(
+                task.cell, "infeasible", seconds=time.monotonic() - began, host=socket.gethostname()
+            )
+            return Outcome(report, None, (), (Bound(Cell(1.0), -math.inf),), None, settled)
+        if settled is not None:
+            solver.start([settled], task.ratio, deadline)
+    known = task.multipliers
+    if known is not None:
+        known = Multipliers(known.weights, known.slot.astype(np.float64), known.standing.astype(np.float64))
+    solver.solve(deadline - (0.1 * task.seconds if task.sweep else 0), known)
+    if task.sweep:
+        search.sweep(deadline)
+    return _outcome(solver, began)
+
+
+def _outcome(solver: CellSolver, began: float) -> Outcome:
+    search, cell, bound = solver.search, solver.goal.cell, solver.bound
+    grid = solver.network.profit_grid
+
+    def score(plan: Plan) -> Found:
+        point = search.offer(plan)
+        assert point is not None, "the search keeps only timetables that break no rule"
+        return Found(round(point[0] / grid) * grid if grid else point[0], point[1], plan)
+
+    best = None if search.incumbent is None else score(search.incumbent)
+    others = tuple(map(score, harvested(search.harvest)))
+    status: Status = "infeasible" if solver.closed else "unknown"
+    if best is not None:
+        status = "optimal" if solver.closed else "feasible"
+    report = CellReport(
+        cell,
+        status,
+        value=best and cell.value(best.profit, best.robustness),
+        bound=bound if math.isfinite(bound) else None,
+        profit=best and best.profit,
+        robustness=best and best.robustness,
+        seconds=time.monotonic() - began,
+        nodes=solver.nodes,
+        columns=solver.columns,
+        host=socket.gethostname(),
+        scope=solver.scope,
+        gain=solver.gain,
+    )
+    bounds = (*solver.half_planes[-4:], *([Bound(cell, bound)] if bound < math.inf else []))
+    multipliers = None
+    if solver.root is not None:
+        weights, slot, standing = solver.root.multipliers
+        multipliers = Multipliers(weights, slot.astype(np.float32), standing.astype(np.float32))
+    return Outcome(report, best, others, bounds, multipliers)
+
+
+@cache
+def warm_up() -> None:
+    """Compiles every kernel, or loads it from disk, by solving a problem of three trains."""
+    stops = (Stop("A", departure_s=0), Stop("B"))
+    trains = tuple(Train(name, "", stops, max_early_minutes=0, max_late_minutes=4) for name in "abc")
+    tracks = (Track("AB", "A", "B"),)
+    network = build_network(
+        Scenario("", (Station("A"), Station("B")), tracks, trains, {("AB", ""): 1}), 2**40
+    )
+    for stages in (Stages(), Stages(search=False, lagrangian=False)):
+        run_task(network, Task(Cell(0.1), 3600, stages=stages))

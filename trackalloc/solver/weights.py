@@ -1,0 +1,42 @@
+"""The weights on the two objectives, and the size of a typical change under them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.graphs.network import Network
+
+
+class Weights(NamedTuple):
+    profit: float
+    robustness: float
+
+    def of(self, profit: float, robustness: float) -> float:
+        return self.profit * profit + self.robustness * robustness
+
+
+class Scales(NamedTuple):
+    """Typical sizes in a scenario, from which step lengths and temperatures follow."""
+
+    value: float  # of a train
+    profit_step: float  # the profit that a step of delay costs
+    robustness_step: float  # the robustness that a step of buffer earns
+
+    def unit(self, weights: Weights) -> float:
+        return weights.of(self.profit_step, self.robustness_step)
+
+    @property
+    def even_ratio(self) -> float:
+        """The weight of profit over that of robustness at which a step counts the same for both."""
+        return self.robustness_step / self.profit_step
+
+
+def measure_scales(network: Network) -> Scales:
+    runs, earn = network.runs, network.rules.earn
+    opening = np.diff(runs.before_start) == 0
+    values = np.maximum.reduceat(runs.profit, runs.slot_start[:-1])[opening] if opening.any() else np.zeros(0)
+    value = float(values[values > 0].mean()) if (values > 0).any() else 1.0
+    steps = np.abs(np.diff(runs.profit))[np.diff(runs.slot_run) == 0]
+    step = float(steps[steps > 0].mean()) if steps.any() else 0.0
+    gain = float(earn[1] - earn[0]) / 2 if len(earn) > 1 else 0.0
+    return Scales(value, max(step, value / 2000), gain or 0.5)
