@@ -16,6 +16,7 @@ FORMS = {
     "padded quotes": lambda text: text.replace(",A", ', "A"').encode(),
     "semicolons": lambda text: text.replace(",", ";").encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+    "titles": lambda text: f"sep=,\nSpring timetable\n{text}".encode(),
     "no last newline": lambda text: text.rstrip().encode(),
     "short rows": lambda text: text.replace("\n", ",remark\n", 1).encode(),
 }
@@ -67,6 +68,8 @@ def test_rows_in_any_order_across_many_batches(tmp_path, monkeypatch):
         ({"stops": STOPS.replace("B,B", "Q,B")}, "stop_times.txt, line 3, column stop_id: stops.txt has no"),
         ({"trips": "trip_id,route,service_id\n"}, "column route_id: is missing from the header"),
         ({"trips": "trip_id,route_id,service_id\nL1,Q,week\n"}, "line 2, column route_id: routes.txt has no"),
+        ({"trips": "trip_id,route_id,service_id\nL1,L,Week\n"}, "no calendar has, such as 'Week'"),
+        ({"trips": "L1,L,week\n"}, "trips.txt: has no header"),
         ({"stop_times": f"{STOP_TIMES}\n\nL1,1,A,noon,\n"}, "line 3, column arrival_time: 'noon' is not"),
         ({"stop_times": f"{STOP_TIMES}\nL1,1,A,999:00:00,\n"}, "past the limit"),
         ({"calendar_dates": "service_id,date,exception_type\nweek,6.3.24,2\n"}, "'6.3.24' is not a date"),

@@ -16,6 +16,7 @@ from trackalloc.scenario.tables import Column, Findings, Row, Table, cells, read
 from trackalloc.scenario.tables.sheet import Cell, refuse
 from trackalloc.scenario.timetable import Leg, Timetable
 
+_ORDERS = ("sequence", "leg")
 # Written by `export`, or found in a scenario's stops or in the results, and of no use here.
 _UNUSED = ("train_type", "buffer_minutes", "min_dwell", "run_time", "scenario")
 
@@ -71,7 +72,7 @@ def _columns(rules: Rules, marked: bool) -> list[Column]:
         named("to_station", "station", stations, "to"),
         *(Column(name, _clock, optional=True) for name in ("departure", "arrival")),
         *(Column(name, _seconds, optional=True) for name in ("departure_s", "arrival_s")),
-        Column("sequence", cells.number, optional=True, aliases=("leg",)),
+        *(Column(name, cells.number, optional=True) for name in _ORDERS),
         *(Column(name, str, optional=True) for name in ("solution", *_UNUSED)),
     ]
 
@@ -108,8 +109,9 @@ def _in_travel_order(rows: list[Row]) -> list[Row]:
             seconds = row.values.get(f"{name}_s")
             if seconds is not None and row.values.setdefault(name, seconds) != seconds:
                 raise Mismatch(f"has a {name} and a {name}_s that differ", row.line)
-    if all("sequence" in row.values for row in rows):
-        return sorted(rows, key=lambda row: row.values["sequence"])
+    for name in _ORDERS:
+        if all(name in row.values for row in rows):
+            return sorted(rows, key=lambda row: row.values[name])
     times = [row.values.get("departure", row.values.get("arrival")) for row in rows]
     known = [time for time in times if time is not None]
     if len(known) < len(rows) or any(b < a - DAY_S // 2 for a, b in pairwise(known)):

@@ -86,16 +86,15 @@ def _on_grid(trip: Trip, step_s: int) -> tuple[list[tuple[int, int]], int]:
 def _train(trip: Trip, times: list[tuple[int, int]], assumptions: Assumptions) -> Train:
     stops = [Stop(trip.calls[0].station, departure_s=times[0][1])]
     for call, (before, (arrival_s, departure_s)) in zip(trip.calls[1:], pairwise(times), strict=True):
-        stop = Stop(call.station, run_time_minutes=_minutes(arrival_s - before[1]))
+        run, dwell = _minutes(arrival_s - before[1]), _minutes(departure_s - arrival_s)
         if len(stops) == len(times) - 1:
-            stop = replace(stop, arrival_s=arrival_s)
+            stops.append(Stop(call.station, arrival_s, None, None, run))
         elif call.kind == "public":
-            stop = Stop(
-                call.station, arrival_s, departure_s, _minutes(departure_s - arrival_s), stop.run_time_minutes
+            stops.append(Stop(call.station, arrival_s, departure_s, dwell, run))
+        else:
+            stops.append(
+                Stop(call.station, None, None, dwell if dwell or call.kind == "untimed" else None, run)
             )
-        elif call.kind == "untimed" or departure_s > arrival_s:
-            stop = replace(stop, min_dwell_minutes=_minutes(departure_s - arrival_s))
-        stops.append(stop)
     kind = trip.train_type
     return Train(
         trip.name,

@@ -47,6 +47,10 @@ class Calendar:
         weekdays = np.stack([batch.parse(name, cells.yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
         self._weeks += map(_Week, batch.texts("service_id"), first, last, weekdays)
 
+    def known_services(self) -> set[str]:
+        dated = (name for services, _, _ in self._exceptions for name in services.unique().to_pylist())
+        return {*dated, *(week.service for week in self._weeks)}
+
     def services(self, date: dt.date) -> set[str]:
         day = date.toordinal()
         running = {week.service for week in self._weeks if week.covers(day)}
@@ -76,9 +80,9 @@ class Calendar:
 
 
 def _day(cell: str) -> int:
-    if re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", cell):
+    if re.fullmatch(r"\d{8}(\.0)?|\d{4}-\d\d-\d\d", cell):
         try:
-            return dt.date.fromisoformat(cell).toordinal()
+            return dt.date.fromisoformat(cell.removesuffix(".0")).toordinal()
         except ValueError:
             pass
     raise ValueError(f"{cell!r} is not a date; write YYYYMMDD")

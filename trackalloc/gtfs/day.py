@@ -21,7 +21,7 @@ from trackalloc.scenario.model import Station
 from trackalloc.scenario.tables import cells
 
 OUTSIDE_HOURS = "departs outside --from and --to"
-_SAMPLES_PER_PATTERN = 9
+_SAMPLES_PER_PATTERN = 5
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Day:
 
 def read_day(feed: Feed, selection: Selection, log: Log) -> Day:
     catalogue = Catalogue(feed, selection)
-    running = _running_trips(catalogue, Calendar(feed), selection)
+    running = _running_trips(catalogue, Calendar(feed), selection, log)
     labels = catalogue.labels(running)
     reasons = catalogue.unwanted | catalogue.no_railway
     on_rails = [trip for trip in running if catalogue.trips[trip].route not in catalogue.no_railway]
@@ -73,7 +73,9 @@ def check_rows(rows: int) -> None:
         )
 
 
-def _running_trips(catalogue: Catalogue, calendar: Calendar, selection: Selection) -> dict[str, list[int]]:
+def _running_trips(
+    catalogue: Catalogue, calendar: Calendar, selection: Selection, log: Log
+) -> dict[str, list[int]]:
     """Maps trip ids to the start of each day on which they run, in seconds from the chosen midnight."""
     date = selection.date
     days = {0: calendar.services(date)}
@@ -85,6 +87,13 @@ def _running_trips(catalogue: Catalogue, calendar: Calendar, selection: Selectio
         counts = Counter(refused[trip.route] for trip in catalogue.trips.values())
         reasons = "".join(f"; {reason} ({count:,})" for reason, count in counts.most_common())
         raise InputError(f"the feed has no trip to import on any date{reasons}")
+    if undated := wanted - calendar.known_services():
+        cause = (
+            f"trips.txt names services that no calendar has, such as {min(undated)!r}; their trips never run"
+        )
+        if undated == wanted:
+            raise InputError(cause)
+        log.warnings.append(cause)
     if all(wanted.isdisjoint(services) for services in days.values()):
         dates = ", ".join(f"{other} ({other:%a})" for other in calendar.dates_near(date, wanted))
         hint = f"the nearest dates with service are {dates}" if dates else "nor on any other date"

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from trackalloc.errors import InputError, Problem
+from trackalloc.scenario.limits import MAX_TITLE_ROWS
 from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
 from trackalloc.scenario.tables import Findings
 from trackalloc.scenario.tables.encoding import decode
@@ -120,15 +122,24 @@ class Feed:
 class _Table:
     def __init__(self, file: str, text: IO[str], required: Sequence[str], optional: Sequence[str]) -> None:
         self._file, self._text, self._wanted = file, text, (*required, *optional)
-        self._line, header = 1, text.readline(_LONGEST_LINE)
-        while header and not header.strip(",;\t \n"):
-            self._line, header = self._line + 1, text.readline(_LONGEST_LINE)
+        self._line, header = self._find_header()
         self._delimiter = max(",;\t", key=header.count)
         titles = next(csv.reader([header], delimiter=self._delimiter, skipinitialspace=True), [])
         folded = [fold(title) for title in titles]
         self._width = len(titles)
         self._positions = {name: folded.index(fold(name)) for name in self._wanted if fold(name) in folded}
         self._check_header(titles, required)
+
+    def _find_header(self) -> tuple[int, str]:
+        """Passes over blank lines and titles."""
+        for line in range(1, MAX_TITLE_ROWS + 2):
+            text = self._text.readline(_LONGEST_LINE)
+            if {fold(title) for title in re.split("[,;\t]", text)} & set(map(fold, self._wanted)):
+                return line, text
+        refuse(
+            f"has no header; a row that names the columns ({', '.join(self._wanted)}) must come first",
+            self._file,
+        )
 
     def _check_header(self, titles: list[str], required: Collection[str]) -> None:
         others = [title.strip() for k, title in enumerate(titles) if k not in self._positions.values()]

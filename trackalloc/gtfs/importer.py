@@ -1,6 +1,8 @@
 """From a published feed to a scenario."""
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -32,6 +34,19 @@ class Imported:
     log: Log
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """An import makes millions of small objects and no cycles, so looking for cycles only costs time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def import_gtfs(path: Path, name: str, selection: Selection, assumptions: Assumptions) -> Imported:
     """Raises `InputError` if the feed is faulty or no train is left."""
     feed, log = Feed(path), Log()
