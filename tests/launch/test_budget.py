@@ -78,8 +78,8 @@ def test_until(text, moment):
 def test_compiling_postpones_a_limit_but_not_a_moment():
     deadline = Deadline(10, datetime.fromtimestamp(datetime.now().timestamp() + 1000))
     deadline.postpone(60)
-    assert deadline.seconds == 70
+    assert 60 < deadline.left <= 70
     deadline.postpone(6000)
-    assert 900 < deadline.seconds <= 1000
+    assert 900 < deadline.left <= 1000
     with pytest.raises(InputError, match="already passed"):
         Deadline(until=datetime(2000, 1, 1))

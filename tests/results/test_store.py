@@ -1,5 +1,6 @@
 import itertools
 import json
+import os
 from dataclasses import replace
 
 import pytest
@@ -72,6 +73,15 @@ def test_replaced_points_leave_every_table(tmp_path):
     assert_consistent(tmp_path)
 
 
+def test_a_replaced_file_keeps_its_size_for_readers_that_have_listed_it(tmp_path):
+    sizes = []
+    for lates in ((0, 1, 2), (0, 3)):
+        store_frontier(tmp_path, pair(), *lates)
+        sizes.append({path: path.stat().st_size for path in tmp_path.glob("*/*.parquet")})
+    assert sizes[0] == sizes[1]
+    assert count_rows(tmp_path, "timetables") == 6
+
+
 def test_a_timetable_without_trains_is_kept(tmp_path):
     s = pair()
     idle = Point(timetable(s), 0.0, 0.0)
@@ -109,6 +119,7 @@ class Killed(BaseException):
 
 @pytest.mark.parametrize("changed", [False, True])
 def test_a_kill_before_any_write_leaves_sound_tables(tmp_path, monkeypatch, changed):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # only a power cut would need it
     write, second = LocalFolder.write, pair(buffer_minutes=5) if changed else pair()
     for writes in itertools.count():
         out, budget = tmp_path / str(writes), iter(range(writes))

@@ -52,7 +52,9 @@ class Deadline:
             self._limit = seconds
 
     def postpone(self, seconds: float) -> None:
-        self._limit += seconds
+        """Takes these seconds off the clock."""
+        self._start += seconds
+        self._until -= seconds
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

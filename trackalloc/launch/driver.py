@@ -33,7 +33,7 @@ class _Open:
     search: Search
     network: Any
     unsaved: bool = False
-    save_at: float = 0.0
+    saved_at: float = -math.inf
     stalled: bool = False
     failures: int = 0
     error: str | None = None
@@ -62,7 +62,7 @@ class Driver:
     def __post_init__(self) -> None:
         self.tasks = self.finished = self.failed = 0
         self._open: dict[Turn, _Open] = {}
-        self._opening_seconds = 0.0
+        self._opening_seconds = self._snapshot_seconds = 0.0
         self._graph_bytes = _GRAPH_MEMORY_SHARE * usable_memory()
 
     def run(self, tick: Callable[[], None] = lambda: None) -> None:
@@ -88,7 +88,11 @@ class Driver:
     @property
     def _wall_left(self) -> float:
         """Leaves time for the last saves, where they would not fit into a second."""
-        return self.deadline.left - max(0.0, self.ledger.save_seconds * len(self._open) - 1)
+        return self.deadline.left - max(0.0, self._saving_seconds - 1)
+
+    @property
+    def _saving_seconds(self) -> float:
+        return (self._snapshot_seconds + self.ledger.save_seconds) * len(self._open)
 
     @property
     def _worker_seconds(self) -> float:
@@ -175,8 +179,13 @@ class Driver:
             idle = not turn.running and (item.over or item.stalled or not self.budget.may_continue(turn))
             if idle or (item.over and time.monotonic() > item.heard_at + _LINGER_SECONDS):
                 self._close(item)
-            elif item.unsaved and time.monotonic() >= item.save_at and self._wall_left > CHECKPOINT_SECONDS:
+            elif item.unsaved and self._checkpoint_due(item):
                 self._save(item)
+
+    def _checkpoint_due(self, item: _Open) -> bool:
+        """Saving takes about a tenth of one core at most, and is out of the way before the last save."""
+        pause = max(CHECKPOINT_SECONDS, 10 * self._saving_seconds)
+        return time.monotonic() > item.saved_at + pause and self._wall_left > 1 + self._saving_seconds
 
     def _close(self, item: _Open) -> None:
         turn = item.turn
@@ -197,15 +206,14 @@ class Driver:
         except Exception as error:
             item.error = explain(error)
             return self.ledger.fail(item.turn.name, error)
+        self._snapshot_seconds = time.monotonic() - started
         item.empty_handed = not frontier.points
         if item.error:
             frontier = replace(frontier, status="error", error=item.error, finished=False)
         elif frontier.status == "error" and item.finished:
             item.error = frontier.error
         self.ledger.save(item.record._replace(frontier=frontier))
-        # Saving takes at most about a tenth of one core.
-        cost = (time.monotonic() - started + self.ledger.save_seconds) * len(self._open)
-        item.unsaved, item.save_at = False, time.monotonic() + max(CHECKPOINT_SECONDS, 10 * cost)
+        item.unsaved, item.saved_at = False, time.monotonic()
 
     def _guarded(self, item: _Open, step: Callable[..., Any], *arguments: Any) -> Any:
         """A fault in one scenario's search ends that scenario alone."""

@@ -13,7 +13,7 @@ from trackalloc.analysis.verify import Verdict, Verifier
 from trackalloc.results.folder import StorageError
 from trackalloc.results.reader import Results
 from trackalloc.results.schemas import SCHEMAS
-from trackalloc.results.tables import Row, restore_timetable
+from trackalloc.results.tables import Row, by_solution, restore_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import EQUAL
@@ -37,7 +37,7 @@ def audit(results: Results, name: str, scenario: Scenario) -> Audit:
     claims = defaultdict(list)
     for row in frontier.to_pylist():
         claims[row["solution"]].append(row)
-    groups, verifier = dict(_by_solution(legs)), Verifier(scenario)
+    groups, verifier = dict(by_solution(legs)), Verifier(scenario)
     faults = {
         solution: list(_faults(verifier, solution, groups.get(solution, legs[:0]), claims.get(solution, [])))
         for solution in (*claims, *(solution for solution in groups if solution not in claims))
@@ -58,15 +58,6 @@ def stored_rows(results: Results, table: str, name: str | None = None) -> pa.Tab
                 raise StorageError(cause) from error
             parts.append(part if name is None else part.filter(pc.equal(part["scenario"], name)))
     return pa.concat_tables(parts)
-
-
-def _by_solution(legs: pa.Table) -> Iterator[tuple[str, pa.Table]]:
-    encoded = legs["solution"].fill_null("(none)").combine_chunks().dictionary_encode()
-    codes = encoded.indices.to_numpy()
-    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
-    legs = legs.drop_columns(["scenario", "solution"]).combine_chunks()
-    for solution, end, count in zip(encoded.dictionary.to_pylist(), np.cumsum(counts), counts, strict=True):
-        yield solution, legs.take(order[end - count : end])
 
 
 def _faults(verifier: Verifier, solution: str, legs: pa.Table, claims: list[Row]) -> Iterator[str]:

@@ -49,6 +49,19 @@ def parquet_bytes(table: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
+def _padded(parquet: bytes, previous_size: int) -> bytes:
+    """Gives a file the size of the one it replaces where that is near enough, and else room to grow.
+
+    Polars looks for the footer by the size that it saw when it listed the folder, and fails if the file was
+    replaced by one of another size in between. The format allows a gap before the footer.
+    """
+    size = previous_size
+    if not len(parquet) <= size <= 4 * len(parquet):
+        size = 1 << len(parquet).bit_length()
+    footer = len(parquet) - 8 - int.from_bytes(parquet[-8:-4], "little")
+    return b"".join((parquet[:footer], bytes(size - len(parquet)), parquet[footer:]))
+
+
 class Folder:
     """Files under one root of an object store, where an upload is atomic by itself."""
 
@@ -88,6 +101,14 @@ class Folder:
         path = f"{self._root}/{name}"
         with self._explained("write", name), self._files.open_output_stream(path, compression=None) as file:
             file.write(data)
+
+    def write_table(self, name: str, table: pa.Table) -> None:
+        """Writes nothing if the file says this already, or if there is neither a file nor a row."""
+        stored = self.read(name)
+        if len(table) or stored is not None:
+            data = _padded(parquet_bytes(table), len(stored or b""))
+            if data != stored:
+                self.write(name, data)
 
     def start_table(self, table: str, empty: bytes) -> None:
         self.write(f"{table}/{EMPTY}", empty)

@@ -9,7 +9,7 @@ from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.results.folder import MANIFEST, Folder, StorageError, input_file, open_folder, table_file
 from trackalloc.results.schemas import FORMAT, SCHEMAS
-from trackalloc.results.tables import Row, of_solutions, restore_frontier, restore_timetable
+from trackalloc.results.tables import Row, by_solution, of_solutions, restore_frontier, restore_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import from_json
 from trackalloc.scenario.timetable import Timetable
@@ -56,7 +56,7 @@ class Results:
 
     def timetable(self, name: str, solution: str) -> Timetable:
         self._known_row(name)
-        timetable = self._restore(self.scenario(name), self.table("timetables", name), solution)
+        (timetable,) = self._timetables(name, [solution])
         # A timetable in which no train runs has no rows, so the frontier has the last word.
         if not len(timetable.train) and not of_solutions(self.table("frontier", name), [solution]):
             raise InputError(f"scenario {name!r} has no solution {solution!r} in {self.folder}")
@@ -74,20 +74,20 @@ class Results:
             rows = self.table("frontier", name).to_pylist()
             if not rows:
                 return ()
-            legs, scenario = self.table("timetables", name), self.scenario(name)
-            points = tuple(
-                Point(self._restore(scenario, legs, r["solution"]), r["profit"], r["robustness"], r["proven"])
-                for r in rows
-            )
-            if all(point.solution == row["solution"] for point, row in zip(points, rows, strict=True)):
-                return points
+            solutions = [row["solution"] for row in rows]
+            timetables = self._timetables(name, solutions)
+            if [timetable.solution for timetable in timetables] == solutions:
+                pairs = zip(timetables, rows, strict=True)
+                return tuple(Point(plan, r["profit"], r["robustness"], r["proven"]) for plan, r in pairs)
         raise StorageError(f"{self.folder}: the timetables of {name!r} are not those that its frontier names")
 
-    def _restore(self, scenario: Scenario, legs: pa.Table, solution: str) -> Timetable:
+    def _timetables(self, name: str, solutions: list[str]) -> list[Timetable]:
+        scenario, legs = self.scenario(name), of_solutions(self.table("timetables", name), solutions)
+        groups = dict(by_solution(legs))
         try:
-            return restore_timetable(scenario, of_solutions(legs, [solution]))
+            return [restore_timetable(scenario, groups.get(solution, legs[:0])) for solution in solutions]
         except ValueError as error:
-            raise StorageError(f"{self.folder}: timetable {solution} is damaged: {error}") from error
+            raise StorageError(f"{self.folder}: the timetables of {name!r} are damaged: {error}") from error
 
 
 def list_names(names: tuple[str, ...], most: int = 8) -> str:

@@ -35,6 +35,7 @@ from trackalloc.results.lock import FileLock, Lease, lock_folder
 from trackalloc.results.reader import Results, holds_results
 from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
 from trackalloc.results.tables import (
+    PER_SOLUTION,
     Row,
     derive_tables,
     of_solutions,
@@ -123,36 +124,29 @@ class Store:
         self._folder.delete(note)
 
     def _write_tables(self, scenario: Scenario, frontier: Frontier) -> None:
-        name = scenario.name
-        tables = derive_tables(scenario, frontier)
-        timetables = tables.pop("timetables")
-        stored = self.results.table("timetables", name)
-        had, wanted = solutions_in(stored), solutions_in(timetables)
-        leaving = of_solutions(stored, had - wanted)
-        del stored
-        if wanted - had:
-            self._replace("timetables", name, pa.concat_tables([timetables, leaving]))
-        for table in ATTACHED:
-            rows = self.results.table(table, name)
-            kept = of_solutions(rows, (point.solution for point in frontier.points))
-            if len(kept) < len(rows):
-                self._replace(table, name, kept)
-        for table, rows in tables.items():
+        """`timetables` is the first to gain a solution, and the last to lose one."""
+        name, wanted = scenario.name, {point.solution for point in frontier.points}
+        held = {table: self.results.table(table, name) for table in (*PER_SOLUTION, *ATTACHED)}
+        for table, derive in PER_SOLUTION.items():
+            had = solutions_in(held[table])
+            added = derive(scenario, [point for point in frontier.points if point.solution not in had])
+            if len(added):
+                held[table] = pa.concat_tables([held[table], added])
+                self._replace(table, name, held[table])
+        for table, rows in derive_tables(scenario, frontier).items():
             self._replace(table, name, rows)
-        if len(leaving):
-            self._replace("timetables", name, timetables)
+        for table, rows in reversed(held.items()):
+            if not solutions_in(rows) <= wanted:
+                self._replace(table, name, of_solutions(rows, wanted))
 
     def _replace(self, table: str, name: str, rows: pa.Table) -> None:
-        file, data = table_file(table, name), parquet_bytes(rows)
-        stored = self._folder.read(file)
-        if stored != data and (len(rows) or stored is not None):
-            self._folder.write(file, data)
+        self._folder.write_table(table_file(table, name), rows)
 
     def _write_row(self, name: str, row: Row) -> Row:
         self._lock.check()
         stamp = {"format_version": FORMAT, "updated_utc": datetime.now(UTC).replace(tzinfo=None)}
         table = to_table("scenarios", name, [row | stamp])
-        self._folder.write(table_file("scenarios", name), parquet_bytes(table))
+        self._replace("scenarios", name, table)
         return table.to_pylist()[0]
 
 

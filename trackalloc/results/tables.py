@@ -1,6 +1,6 @@
 """Turns a frontier into rows, and rows back into a frontier."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -22,7 +22,7 @@ _REPORTED = [field.name for field in fields(CellReport) if field.name != "cell"]
 
 
 def derive_tables(scenario: Scenario, frontier: Frontier) -> dict[str, pa.Table]:
-    """Every table that follows from a frontier. A new one needs an entry here and one in `SCHEMAS`."""
+    """The tables that follow from a frontier as a whole. A new one needs an entry here and in `SCHEMAS`."""
     rows: dict[str, Iterable[Row]] = {
         "frontier": map(_point_row, frontier.points),
         "cells": map(_cell_row, _naming_only(frontier.points, frontier.cells)),
@@ -33,8 +33,7 @@ def derive_tables(scenario: Scenario, frontier: Frontier) -> dict[str, pa.Table]
         ),
         "prices": (price._asdict() for price in frontier.prices),
     }
-    tables = {name: to_table(name, scenario.name, content) for name, content in rows.items()}
-    return {"timetables": _timetables(scenario, frontier.points), **tables}
+    return {name: to_table(name, scenario.name, content) for name, content in rows.items()}
 
 
 def to_table(table: str, scenario: str, rows: Iterable[Row]) -> pa.Table:
@@ -92,6 +91,15 @@ def restore_timetable(scenario: Scenario, legs: pa.Table) -> Timetable:
     return Timetable(scenario, train[order], track[order], reverse[order], departure[order], arrival[order])
 
 
+def by_solution(legs: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    encoded = legs["solution"].fill_null("(none)").combine_chunks().dictionary_encode()
+    codes = encoded.indices.to_numpy()
+    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
+    legs = legs.drop_columns(["scenario", "solution"]).combine_chunks()
+    for solution, end, count in zip(encoded.dictionary.to_pylist(), np.cumsum(counts), counts, strict=True):
+        yield solution, legs.take(order[end - count : end])
+
+
 def of_solutions(table: pa.Table, solutions: Iterable[str]) -> pa.Table:
     return table.filter(pc.is_in(table["solution"], pa.array(list(solutions), pa.string())))
 
@@ -131,7 +139,7 @@ def _point_row(point: Point) -> Row:
     }
 
 
-def _timetables(scenario: Scenario, points: tuple[Point, ...]) -> pa.Table:
+def _timetables(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
     schema = SCHEMAS["timetables"]
     if not points:
         return schema.empty_table()
@@ -159,3 +167,7 @@ def _timetables(scenario: Scenario, points: tuple[Point, ...]) -> pa.Table:
         }
         batches.append(pa.RecordBatch.from_pydict(columns, schema))
     return pa.Table.from_batches(batches, schema)
+
+
+PER_SOLUTION: dict[str, Callable[[Scenario, Sequence[Point]], pa.Table]] = {"timetables": _timetables}
+"""Tables whose rows follow from one timetable alone, and so are derived once, when it is first stored."""
