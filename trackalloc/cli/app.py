@@ -4,7 +4,24 @@ import sys
 
 import typer
 
-from trackalloc.cli import check, export, generate, import_gtfs, run, solve, status, summary, verify
+from trackalloc.cli import (
+    check,
+    compare,
+    explain,
+    export,
+    export_model,
+    generate,
+    import_gtfs,
+    plot,
+    report,
+    run,
+    show,
+    simulate,
+    solve,
+    status,
+    summary,
+    verify,
+)
 from trackalloc.errors import InputError, TrackallocError
 
 app = typer.Typer(
@@ -17,10 +34,17 @@ app.command()(run.run)
 app.command()(solve.solve)
 app.command()(status.status)
 app.command()(summary.summary)
+app.command()(report.report)
+app.command()(show.show)
+app.command()(explain.explain)
+app.command()(compare.compare)
+app.command()(simulate.simulate)
+app.command()(plot.plot)
 app.command()(check.check)
 app.command()(import_gtfs.import_gtfs)
 app.command()(verify.verify)
 app.command()(export.export)
+app.command()(export_model.export_model)
 app.command()(generate.examples)
 app.command()(generate.generate)
 

@@ -2,6 +2,9 @@
 
 import json
 import sys
+import time
+from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -15,18 +18,37 @@ from trackalloc.cli.options import (
     StepSeconds,
     parse_duration,
 )
+from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import Cell, Solution
+
+ScenarioArgument = Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")]
+Alpha = Annotated[float, typer.Option(help="The weight of profit, from 0 to 1; the rest is on robustness.")]
+MinProfit = Annotated[float | None, typer.Option(help="Admit only timetables with this profit.")]
+MinRobustness = Annotated[float | None, typer.Option(help="Admit only timetables this robust.")]
+
+
+class Model(StrEnum):
+    PCP = "pcp"
+    ACP = "acp"
 
 
 def solve(
-    scenario: Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")],
-    alpha: Annotated[
-        float, typer.Option(help="The weight of profit, from 0 to 1; the rest is on robustness.")
-    ],
-    min_profit: Annotated[float | None, typer.Option(help="Admit only timetables with this profit.")] = None,
-    min_robustness: Annotated[float | None, typer.Option(help="Admit only timetables this robust.")] = None,
+    scenario: ScenarioArgument,
+    alpha: Alpha,
+    min_profit: MinProfit = None,
+    min_robustness: MinRobustness = None,
+    model: Annotated[
+        Model,
+        typer.Option(
+            case_sensitive=False,
+            help="pcp: the path model, by branch-and-price. acp: the arc model, as a plain and slower MIP.",
+        ),
+    ] = Model.PCP,
+    relax: Annotated[
+        bool, typer.Option("--relax", help="Solve only the model's LP, which gives no timetable.")
+    ] = False,
     time_limit: Annotated[str, typer.Option(help="Seconds, or a duration such as 10m.")] = "60",
-    seed: Annotated[int, typer.Option(min=0, help="Seed of the local search.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the search.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     step_seconds: StepSeconds = None,
     buffer_minutes: BufferMinutes = None,
@@ -46,22 +68,53 @@ def solve(
         empty_track_bonus=empty_track_bonus,
         max_routes=max_routes,
     )
-    from trackalloc.solver.solve import solve_cell
-
-    solution = solve_cell(
-        problem,
-        cell.alpha,
-        min_profit=min_profit,
-        min_robustness=min_robustness,
-        time_limit=seconds,
-        seed=seed,
-    )
-    print(json.dumps(_fields(solution)) if as_json else _text(solution, len(problem.trains)))
+    solution = _solve(problem, cell, model, relax, seconds, seed)
+    if as_json:
+        print(json.dumps(_fields(solution) | {"model": model, "relaxed": relax}))
+    else:
+        print(_text(solution, len(problem.trains), relax))
+    if relax and solution.status == "unknown":
+        print(
+            "note: the LP is too large to solve in the time given"
+            + ("" if solution.bound is None else "; its value is at most the bound"),
+            file=sys.stderr,
+        )
     if solution.status == "infeasible":
         print(
             f"error: {problem.name} is infeasible: {solution.reason or 'no solution exists'}", file=sys.stderr
         )
         raise typer.Exit(1)
+
+
+def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: float, seed: int) -> Solution:
+    from trackalloc.arc_model.solve import relax_arcs, solve_arcs
+    from trackalloc.graphs.build import build_network
+    from trackalloc.solver.relax import relax as relax_paths
+    from trackalloc.solver.solve import solve_cell
+    from trackalloc.solver.task import warm_up
+
+    if model == Model.PCP and not relax:
+        return solve_cell(
+            scenario,
+            cell.alpha,
+            min_profit=cell.min_profit,
+            min_robustness=cell.min_robustness,
+            time_limit=seconds,
+            seed=seed,
+        )
+    # Kernels compile off the clock. The arc model needs only those that build a network.
+    if model == Model.PCP:
+        warm_up()
+    else:
+        build_network(replace(scenario, trains=()))
+    began = time.monotonic()
+    network = build_network(scenario)
+    left = seconds - (time.monotonic() - began)
+    if relax:
+        solution = (relax_paths if model == Model.PCP else relax_arcs)(network, cell, left)
+    else:
+        solution = solve_arcs(scenario, network, cell, left, seed)
+    return replace(solution, seconds=time.monotonic() - began)
 
 
 def _fields(solution: Solution) -> dict[str, object]:
@@ -70,11 +123,13 @@ def _fields(solution: Solution) -> dict[str, object]:
     return {name: getattr(solution, name) for name in names} | {"trains_scheduled": scheduled}
 
 
-def _text(solution: Solution, trains: int) -> str:
+def _text(solution: Solution, trains: int, relaxed: bool) -> str:
     rows = {"status": str(solution.status)}
     for name in ("value", "bound", "profit", "robustness"):
         if (number := getattr(solution, name)) is not None:
             rows[name] = f"{number:,.3f}"
+    if relaxed:
+        rows = {"LP value" if name == "value" else name: text for name, text in rows.items()}
     if solution.status == "feasible" and solution.value and solution.bound is not None:
         rows["bound"] += f" (gap {(solution.bound - solution.value) / abs(solution.value):.2%})"
     if solution.timetable is not None:
