@@ -43,7 +43,9 @@ def write_feed(path: Path, rows: int, mixed: bool) -> None:
         archive.writestr("trips.txt", "".join(trips))
         archive.writestr("routes.txt", "route_id,route_type\n" + "".join(routes))
         archive.writestr("stops.txt", "stop_id,stop_name,stop_lat,stop_lon\n" + "".join(stops))
-        archive.writestr("calendar_dates.txt", f"service_id,date,exception_type\ndaily,{DATE},1\n")
+        archive.writestr(
+            "calendar_dates.txt", f"service_id,date,exception_type\ndaily,{DATE},1\nother,20240309,1\n"
+        )
 
 
 def trip_rows(trip: str, line: int, turn: int) -> list[str]:
