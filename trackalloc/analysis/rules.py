@@ -32,8 +32,8 @@ class Call(NamedTuple):
 class Demands(NamedTuple):
     """What the rules ask of each leg of a timetable. A time that is not wished for is `NO_WISH`.
 
-    `dwell_s` is the least stand before the leg. Where `routed` is false the train's legs are no
-    permitted route, and nothing else is asked of them.
+    `dwell_s` is the least stand before the leg, and `stop` the number of the train's stop that it leaves,
+    or -1. Where `routed` is false the train's legs are no permitted route, and nothing else is asked of them.
     """
 
     routed: Ints
@@ -41,6 +41,7 @@ class Demands(NamedTuple):
     dwell_s: Ints
     departure_wish_s: Ints
     arrival_wish_s: Ints
+    stop: Ints
 
 
 class Rules:
@@ -151,17 +152,18 @@ class Rules:
 
 def _follow(calls: Sequence[Call], ways: list[int]) -> Ints:
     """One row of `Demands` for each of a train's legs, given as 2 x track + reverse."""
-    unrouted = _ints([(0, 0, 0, NO_WISH, NO_WISH)] * len(ways))
+    unrouted = _ints([(0, 0, 0, NO_WISH, NO_WISH, -1)] * len(ways))
     rows: list[list[int]] = []
-    for before, call in pairwise(calls):
+    for stop, (before, call) in enumerate(pairwise(calls)):
         done = len(rows)
         for route in call.routes:
             if [run.track * 2 + run.reverse for run in route] == ways[done : done + len(route)]:
                 break
         else:
             return unrouted
-        rows += [[1, run.seconds, 0, NO_WISH, NO_WISH] for run in route]
+        rows += [[1, run.seconds, 0, NO_WISH, NO_WISH, -1] for run in route]
         rows[done][2:4] = before.dwell_s, NO_WISH if before.departure_s is None else before.departure_s
+        rows[done][5] = stop
         rows[-1][4] = NO_WISH if call.arrival_s is None else call.arrival_s
     return _ints(rows) if len(rows) == len(ways) else unrouted
 

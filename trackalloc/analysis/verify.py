@@ -71,9 +71,7 @@ class Verifier:
             yield Violation("mandatory", f"train {name} is mandatory but does not run", (name,))
 
     def _profit(self, timetable: Timetable, demands: Demands) -> float:
-        missed_s = _missed_s(timetable.departure_s, demands.departure_wish_s)
-        missed_s += _missed_s(timetable.arrival_s, demands.arrival_wish_s)
-        minutes = np.bincount(timetable.train, missed_s, len(self._value)) / 60
+        minutes = missed_minutes(timetable, demands)
         running = np.zeros(len(self._value), np.bool_)
         running[timetable.train[demands.routed == 1]] = True
         return math.fsum((self._value - self._penalty * minutes)[running].tolist())
@@ -95,6 +93,13 @@ class Verifier:
         empty_tracks = len(self.scenario.tracks) - int(last.sum())
         # fsum is exact, so the figure does not depend on the order of the scenario's rows.
         return math.fsum([*earned.tolist(), empty_tracks * settings.empty_track_bonus])
+
+
+def missed_minutes(timetable: Timetable, demands: Demands) -> NDArray[np.float64]:
+    """For each train of the scenario, by how much it misses its wishes in all."""
+    missed_s = _missed_s(timetable.departure_s, demands.departure_wish_s)
+    missed_s += _missed_s(timetable.arrival_s, demands.arrival_wish_s)
+    return np.bincount(timetable.train, missed_s, len(timetable.scenario.trains)) / 60
 
 
 def _missed_s(times: Ints, wishes: Ints) -> Ints:

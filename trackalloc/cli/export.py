@@ -2,7 +2,6 @@
 
 import codecs
 import datetime as dt
-import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -10,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from trackalloc.cli.files import Force, write_file
 from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
 from trackalloc.cli.wording import count
-from trackalloc.errors import InputError, TrackallocError
+from trackalloc.errors import InputError
 
 if TYPE_CHECKING:
     from trackalloc.scenario.timetable import Timetable
@@ -43,7 +43,7 @@ def export(
             "--format", case_sensitive=False, help="If --out does not show it. GTFS may be a folder."
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
     scenario: ScenarioName = None,
     knee: Knee = False,
     max_loss: MaxLoss = None,
@@ -72,11 +72,11 @@ def export(
     elif file_format == Format.GTFS:
         _write_feed(point.timetable, out, date.date() if date else dt.date.today(), timezone, force)
     elif file_format == Format.XLSX:
-        _write_file(out, workbook_bytes(point.timetable), force)
+        write_file(out, workbook_bytes(point.timetable), force)
     else:
         content = csv_bytes(point.timetable)
         # Without the mark, Excel shows every accent wrongly.
-        _write_file(out, content if content.isascii() else codecs.BOM_UTF8 + content, force)
+        write_file(out, content if content.isascii() else codecs.BOM_UTF8 + content, force)
     print(
         f"{f'Wrote {out}: ' if out else ''}solution {point.solution} of {chosen.scenario.name} "
         f"({chosen.reason}), profit {point.profit:.2f}, robustness {point.robustness:.3f}, "
@@ -112,7 +112,7 @@ def _write_feed(timetable: "Timetable", out: Path, date: dt.date, timezone: str,
         raise InputError(f"--timezone: there is no zone {timezone!r}{did_you_mean(timezone, zones)}")
     files = feed_files(timetable, date, timezone)
     if out.suffix.lower() == ".zip":
-        _write_file(out, zipped(files), force)
+        write_file(out, zipped(files), force)
     else:
         write_new_files(out, files)
     if unplaced := unplaced_stations(timetable):
@@ -122,21 +122,3 @@ def _write_feed(timetable: "Timetable", out: Path, date: dt.date, timezone: str,
             file=sys.stderr,
         )
     print(f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone).")
-
-
-def _write_file(path: Path, content: bytes, force: bool) -> None:
-    """Whole or not at all."""
-    draft = path.parent / f".trackalloc-{os.getpid()}.tmp"
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a plain file; name another")
-        if path.exists() and not force and path.read_bytes() != content:
-            raise InputError(f"{path} exists; name another file, or replace it with --force")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise TrackallocError(f"cannot write {path}: {error.strerror}") from error

@@ -9,7 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from trackalloc.results.select import knee_point, most_profitable, within_loss
+from trackalloc.results.landmarks import landmarks
+from trackalloc.results.select import most_profitable
 from trackalloc.results.summary import LOSSES, Score
 from trackalloc.results.tables import Row
 
@@ -51,17 +52,10 @@ def print_trade_off(row: Row, points: list[Score]) -> None:
     if not points:
         return
     best = most_profitable(points)
-    labels = {best: "most profit"}
-    labels.setdefault(max(points, key=lambda point: point.robustness), "most robust")
-    for loss in LOSSES:
-        labels.setdefault(within_loss(points, loss), f"within {loss:.0%}")
-    knee = knee_point(points)
-    labels[knee] = f"{labels[knee]}, knee" if knee in labels else "knee"
-    shown = sorted(labels, key=lambda point: -point.profit)
     print()
     print_table(
         ("timetable", "solution", "profit", "loss", "robustness", "gain", "trains"),
-        ((labels[point], *_beside(point, best)) for point in shown),
+        ((label, *_beside(point, best)) for point, label in landmarks(points).items()),
         text_columns=2,
     )
 

@@ -1,6 +1,7 @@
 """`trackalloc run`: compute frontiers into a results folder."""
 
 import sys
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,15 +17,27 @@ from trackalloc.cli.options import (
     parse_duration,
     parse_share,
 )
+from trackalloc.cli.simulate import (
+    DelayProbability,
+    MeanDelay,
+    PunctualMinutes,
+    Replications,
+    Simulate,
+    delay_model,
+    print_delays,
+    simulate_batch,
+)
 from trackalloc.errors import InputError
 from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, parse_until
 
 if TYPE_CHECKING:
+    from trackalloc.analysis.delays import DelayModel
     from trackalloc.frontier.model import FrontierOptions
     from trackalloc.launch.plan import Entry
 
 _TIME, _FRONTIER = "Time and workers", "Frontier"
 _MOST_ROWS = 40
+_SIMULATION_SHARE = 0.05
 
 
 def _option(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
@@ -70,12 +83,17 @@ def run(
         str | None, _option(_FRONTIER, "SHARE", "Stop when the hypervolume is this close to its bound.")
     ] = None,
     max_points: Annotated[int, _option(_FRONTIER, "N", "Keep at most so many; --exact keeps all.")] = 200,
-    seed: Annotated[int, _option(_FRONTIER, "N", "Seed of the search.")] = 0,
+    seed: Annotated[int, _option(_FRONTIER, "N", "Seed of the search, and of simulated delays.")] = 0,
     step_seconds: StepSeconds = None,
     buffer_minutes: BufferMinutes = None,
     measure: MeasureOption = None,
     empty_track_bonus: EmptyTrackBonus = None,
     max_routes: MaxRoutes = None,
+    simulate: Simulate = False,
+    delay_probability: DelayProbability = None,
+    mean_delay: MeanDelay = None,
+    punctual_minutes: PunctualMinutes = None,
+    replications: Replications = None,
 ) -> None:
     """Compute the frontier of each scenario. The same command again carries on from what is stored."""
     deadline = Deadline(
@@ -101,13 +119,30 @@ def run(
         "empty_track_bonus": empty_track_bonus,
         "max_routes": max_routes,
     }
+    delay_options = delay_probability, mean_delay, punctual_minutes, replications
+    simulate = simulate or any(option is not None for option in delay_options)
+    delays = delay_model(*delay_options, seed) if simulate else None
     plan = make_plan(scenarios, overrides)
+    if delays:
+        delays.check_types(_train_types(plan))
     if dry_run:
         return _show_plan(plan, out, options, deadline)
     if not out:
         raise InputError("say where the results go, with --out DIR")
-    _solve(plan, out, options, deadline, workers, address)
-    _show_outcome(plan, out)
+    _solve(
+        plan, out, options, deadline.reserving(_SIMULATION_SHARE) if delays else deadline, workers, address
+    )
+    if delays:
+        simulate_batch(out, [entry.name for entry in plan], delays, deadline)
+    _show_outcome(plan, out, delays)
+
+
+def _train_types(plan: "list[Entry]") -> Iterator[str]:
+    from trackalloc.launch.batch import load_each
+
+    for _, result in load_each(plan):
+        if not isinstance(result, Exception):
+            yield from (train.train_type for train in result[0].trains)
 
 
 def _share(flag: str, text: str) -> float:
@@ -145,7 +180,7 @@ def _solve(
             raise typer.Exit(130) from None
 
 
-def _show_outcome(plan: "list[Entry]", out: str) -> None:
+def _show_outcome(plan: "list[Entry]", out: str, delays: "DelayModel | None") -> None:
     from trackalloc.cli.outcome import failures, print_outcomes, print_trade_off, tally
     from trackalloc.results.reader import open_results
     from trackalloc.results.summary import outcomes, scores
@@ -154,6 +189,9 @@ def _show_outcome(plan: "list[Entry]", out: str) -> None:
     rows = [row for row in outcomes(results) if row["scenario"] in names]
     if len(plan) == 1:
         print_trade_off(rows[0], scores(results, plan[0].name)[plan[0].name])
+        if delays and rows[0]["points"]:
+            print()
+            print_delays(results, plan[0].name, delays)
     else:
         print_outcomes(rows[:_MOST_ROWS])
         print(f"{'... `trackalloc status` lists all' if len(rows) > _MOST_ROWS else ''}\n{tally(rows)}")

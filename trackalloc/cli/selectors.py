@@ -18,6 +18,10 @@ ScenarioName = Annotated[
     str | None,
     typer.Option("--scenario", metavar="NAME", help="Needed if there are several.", rich_help_panel=_PANEL),
 ]
+ScenarioNames = Annotated[
+    list[str] | None,
+    typer.Option("--scenario", metavar="NAME", help="Only this scenario. Repeatable.", show_default="all"),
+]
 Knee = Annotated[
     bool,
     typer.Option("--knee", help="Where the frontier bends most. The default.", rich_help_panel=_PANEL),
@@ -35,12 +39,13 @@ SolutionId = Annotated[
     str | None,
     typer.Option("--solution", metavar="ID", help="By its id, or the start of it.", rich_help_panel=_PANEL),
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")]
 
 
 def choose(
     results: str, scenario: str | None, knee: bool, max_loss: str | None, solution: str | None
 ) -> "Selection":
-    """Takes the values of the five parameters above, in their order."""
+    """Takes the values of DIR, --scenario, --knee, --max-loss and --solution."""
     from trackalloc.results.reader import open_results
     from trackalloc.results.select import select
 

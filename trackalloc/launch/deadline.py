@@ -1,5 +1,6 @@
 """When a run has to end: at its time limit, or on a signal."""
 
+import copy
 import math
 import signal
 import threading
@@ -50,6 +51,13 @@ class Deadline:
     def default_to(self, seconds: float) -> None:
         if not self.given:
             self._limit = seconds
+
+    def reserving(self, share: float) -> "Deadline":
+        """A deadline that leaves this share of the time for something that comes after."""
+        earlier = copy.copy(self)
+        earlier._limit *= 1 - share
+        earlier._until *= 1 - share
+        return earlier
 
     def postpone(self, seconds: float) -> None:
         """Takes these seconds off the clock."""

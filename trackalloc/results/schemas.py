@@ -25,6 +25,10 @@ def _schema(**columns: pa.DataType) -> pa.Schema:
     return pa.schema({"scenario": _TEXT, **columns})
 
 
+def _with_interval(column: str) -> dict[str, pa.DataType]:
+    return {column: _REAL, f"{column}_low": _REAL, f"{column}_high": _REAL}
+
+
 SCHEMAS: dict[str, pa.Schema] = {
     "scenarios": _schema(
         status=_TEXT,
@@ -68,6 +72,22 @@ SCHEMAS: dict[str, pa.Schema] = {
         arrival_s=_COUNT,
         buffer_minutes=_REAL,
     ),
+    "trains": _schema(
+        solution=_TEXT,
+        train=_TEXT,
+        train_type=_TEXT,
+        outcome=_TEXT,
+        scheduled=_FLAG,
+        requested_departure_s=_COUNT,
+        requested_arrival_s=_COUNT,
+        departure_s=_COUNT,
+        arrival_s=_COUNT,
+        departure_shift_minutes=_REAL,
+        arrival_shift_minutes=_REAL,
+        missed_minutes=_REAL,
+        detour_minutes=_REAL,
+        profit=_REAL,
+    ),
     "cells": _schema(
         **_CELL,
         status=_TEXT,
@@ -87,7 +107,17 @@ SCHEMAS: dict[str, pa.Schema] = {
     "bounds": _schema(**_CELL, bound=_REAL),
     "outline": _schema(position=_COUNT, profit=_REAL, robustness=_REAL),
     "prices": _schema(track=_TEXT, start_s=_COUNT, end_s=_COUNT, price=_REAL),
-    "simulations": _schema(solution=_TEXT, replications=_COUNT, seed=_COUNT, knock_on_minutes=_REAL),
+    "simulations": _schema(
+        solution=_TEXT,
+        replications=_COUNT,
+        seed=_COUNT,
+        model=_TEXT,
+        trains_scheduled=_COUNT,
+        primary_minutes=_REAL,
+        **_with_interval("knock_on_minutes"),
+        **_with_interval("knock_on_minutes_per_train"),
+        **_with_interval("punctuality"),
+    ),
 }
 
 ATTACHED = ("simulations",)

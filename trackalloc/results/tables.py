@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.model import Frontier, Point, TrackPrice
 from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.trains import trains_table
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Bound, Cell, CellReport
@@ -169,5 +170,8 @@ def _timetables(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
     return pa.Table.from_batches(batches, schema)
 
 
-PER_SOLUTION: dict[str, Callable[[Scenario, Sequence[Point]], pa.Table]] = {"timetables": _timetables}
+PER_SOLUTION: dict[str, Callable[[Scenario, Sequence[Point]], pa.Table]] = {
+    "timetables": _timetables,
+    "trains": trains_table,
+}
 """Tables whose rows follow from one timetable alone, and so are derived once, when it is first stored."""

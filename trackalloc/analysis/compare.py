@@ -1,0 +1,88 @@
+"""What differs between two timetables, which may be of different scenarios. Trains are matched by id."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from trackalloc.scenario.timetable import Leg, Timetable
+
+
+class Journey(NamedTuple):
+    train: str
+    origin: str
+    destination: str
+    departure_s: int
+    arrival_s: int
+
+
+class Move(NamedTuple):
+    """Shifts are the second timetable's time minus the first's; the largest may lie on the way."""
+
+    train: str
+    departure_shift_minutes: float
+    arrival_shift_minutes: float
+    largest_shift_minutes: float
+
+
+class Reroute(NamedTuple):
+    train: str
+    departure_shift_minutes: float
+    arrival_shift_minutes: float
+    tracks_left: list[str]
+    tracks_taken: list[str]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each train that runs in either timetable is counted once: a rerouted train is not also moved."""
+
+    added: list[Journey]
+    dropped: list[Journey]
+    moved: list[Move]
+    rerouted: list[Reroute]
+    unchanged: int
+
+
+def compare(first: Timetable, second: Timetable) -> Comparison:
+    before, after = _paths(first), _paths(second)
+    both = [(legs, after[train]) for train, legs in before.items() if train in after]
+    changed = [(old, new) for old, new in both if old != new]
+    moves = [_move(old, new) for old, new in changed if _route(old) == _route(new)]
+    return Comparison(
+        added=[_journey(legs) for train, legs in after.items() if train not in before],
+        dropped=[_journey(legs) for train, legs in before.items() if train not in after],
+        moved=sorted(moves, key=lambda move: -abs(move.largest_shift_minutes)),
+        rerouted=[_reroute(old, new) for old, new in changed if _route(old) != _route(new)],
+        unchanged=len(both) - len(changed),
+    )
+
+
+def _paths(timetable: Timetable) -> dict[str, list[Leg]]:
+    paths = defaultdict(list)
+    for leg in timetable.legs():
+        paths[leg.train].append(leg)
+    return paths
+
+
+def _route(legs: list[Leg]) -> list[tuple[str, str, str]]:
+    return [(leg.track, leg.from_station, leg.to_station) for leg in legs]
+
+
+def _journey(legs: list[Leg]) -> Journey:
+    first, last = legs[0], legs[-1]
+    return Journey(first.train, first.from_station, last.to_station, first.departure_s, last.arrival_s)
+
+
+def _end_shifts(old: list[Leg], new: list[Leg]) -> tuple[float, float]:
+    return (new[0].departure_s - old[0].departure_s) / 60, (new[-1].arrival_s - old[-1].arrival_s) / 60
+
+
+def _move(old: list[Leg], new: list[Leg]) -> Move:
+    shifts = (shift for a, b in zip(old, new, strict=True) for shift in _end_shifts([a], [b]))
+    return Move(old[0].train, *_end_shifts(old, new), max(shifts, key=abs))
+
+
+def _reroute(old: list[Leg], new: list[Leg]) -> Reroute:
+    was, now = _route(old), _route(new)
+    left, taken = [way[0] for way in was if way not in now], [way[0] for way in now if way not in was]
+    return Reroute(old[0].train, *_end_shifts(old, new), left, taken)

@@ -1,0 +1,105 @@
+"""How each train and each track fares in a timetable."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackalloc.analysis.routes import route_seconds
+from trackalloc.analysis.rules import Ints, Rules
+from trackalloc.analysis.verify import missed_minutes
+from trackalloc.scenario.model import Settings
+from trackalloc.scenario.timetable import Timetable
+
+Floats = NDArray[np.float64]
+
+OUTCOMES = ("as_requested", "moved", "rejected")
+AS_REQUESTED, MOVED, REJECTED = range(3)
+
+_TIGHT_MINUTES = 2.0
+
+
+class TrainOutcomes(NamedTuple):
+    """One entry for each train of the scenario. `outcome` indexes `OUTCOMES`.
+
+    A shift is the time minus the wish, at the first and the last stop. A detour is the run time beyond that
+    of the fastest route. A rejected train has zeros, apart from its wishes.
+    """
+
+    outcome: Ints
+    requested_departure_s: Ints
+    requested_arrival_s: Ints
+    departure_s: Ints
+    arrival_s: Ints
+    departure_shift_minutes: Floats
+    arrival_shift_minutes: Floats
+    missed_minutes: Floats
+    detour_minutes: Floats
+    profit: Floats
+
+
+class Requests:
+    """What a scenario's trains ask for, prepared once for many timetables."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        trains = rules.scenario.trains
+        self._departure_s = np.array([calls[0].departure_s for calls in rules.calls], np.int64)
+        self._arrival_s = np.array([calls[-1].arrival_s for calls in rules.calls], np.int64)
+        self._fastest_s = np.array(
+            [sum(route_seconds(call.routes[0]) for call in calls if call.routes) for calls in rules.calls]
+        )
+        self._value = np.array([train.value for train in trains], np.float64)
+        self._penalty = np.array([train.penalty for train in trains], np.float64)
+
+    def outcomes(self, timetable: Timetable) -> TrainOutcomes:
+        count = len(self._value)
+        legs = np.bincount(timetable.train, minlength=count)
+        runs, end = legs > 0, np.cumsum(legs)
+        departure_s, arrival_s = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        departure_s[runs] = timetable.departure_s[(end - legs)[runs]]
+        arrival_s[runs] = timetable.arrival_s[end[runs] - 1]
+        run_s = np.bincount(timetable.train, timetable.arrival_s - timetable.departure_s, count)
+        missed = missed_minutes(timetable, self._rules.demands(timetable))
+        return TrainOutcomes(
+            np.where(runs, np.where(missed > 0, MOVED, AS_REQUESTED), REJECTED),
+            self._departure_s,
+            self._arrival_s,
+            departure_s,
+            arrival_s,
+            np.where(runs, departure_s - self._departure_s, 0) / 60,
+            np.where(runs, arrival_s - self._arrival_s, 0) / 60,
+            missed,
+            np.where(runs, run_s - self._fastest_s, 0) / 60,
+            np.where(runs, self._value - self._penalty * missed, 0.0),
+        )
+
+
+class TightTrack(NamedTuple):
+    """`tight` of the track's `trains` have a tight buffer; the first with the least enters at `time_s`."""
+
+    track: int
+    trains: int
+    tight: int
+    least_minutes: float
+    time_s: int
+
+
+def tight_minutes(settings: Settings) -> float:
+    """A buffer below this is tight. One that earns in full never is."""
+    return min(_TIGHT_MINUTES, settings.buffer_minutes)
+
+
+def tightest_tracks(timetable: Timetable, buffer_minutes: Floats, most: int) -> list[TightTrack]:
+    """The tracks with the most tight buffers, and then with the least buffer."""
+    count = len(timetable.scenario.tracks)
+    followed = np.flatnonzero(~np.isnan(buffer_minutes))
+    followed = followed[np.lexsort((timetable.departure_s[followed], buffer_minutes[followed]))]
+    tracks, first = np.unique(timetable.track[followed], return_index=True)
+    least = followed[first]
+    is_tight = buffer_minutes < tight_minutes(timetable.scenario.settings)
+    tight = np.bincount(timetable.track[is_tight], minlength=count)[tracks]
+    trains = np.bincount(timetable.track, minlength=count)[tracks]
+    columns = tracks, trains, tight, buffer_minutes[least], timetable.departure_s[least]
+    order = np.lexsort((-trains, buffer_minutes[least], -tight))[:most]
+    return [TightTrack(*row) for row in zip(*(column[order].tolist() for column in columns), strict=True)]

@@ -1,0 +1,118 @@
+"""Passes delays on from leg to leg, with the trains in their planned order on every track."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from trackalloc.analysis.delays import Draws
+from trackalloc.analysis.rules import Ints, Rules
+from trackalloc.scenario.timetable import Timetable
+
+Seconds = NDArray[np.float32]
+
+# Replications that are propagated together: enough to fill vector registers, few enough to stay in cache.
+_BLOCK = 128
+
+
+class Precedences(NamedTuple):
+    """A timetable's legs by planned entry, which puts each after all that it may have to wait for.
+
+    `stop` is the train's stop that the leg leaves, if any, and `spare_s` the stand before it that the train
+    can do without. Leg k follows the legs `ahead[first[k] : first[k + 1]]`, with `buffer_s` to spare.
+    """
+
+    train: Ints
+    stop: NDArray[np.int32]
+    spare_s: Seconds
+    first: Ints
+    ahead: Ints
+    buffer_s: Seconds
+
+
+class Lateness(NamedTuple):
+    """By train and replication: seconds late at the last stop, among the others and on empty tracks."""
+
+    late_s: Seconds
+    alone_s: Seconds
+
+
+def precedences(rules: Rules, timetable: Timetable) -> Precedences:
+    """The timetable must keep the rules."""
+    demands = rules.demands(timetable)
+    onward = np.diff(timetable.train, prepend=-1) == 0
+    spare_s = onward * (timetable.departure_s - np.roll(timetable.arrival_s, 1) - demands.dwell_s)
+    order = np.argsort(timetable.departure_s, kind="stable")
+    rank = np.argsort(order)
+    ahead, behind, buffer_s = _binding_pairs(rules, timetable)
+    by_follower = np.argsort(rank[behind], kind="stable")
+    return Precedences(
+        timetable.train[order],
+        demands.stop[order].astype(np.int32),
+        spare_s[order].astype(np.float32),
+        np.searchsorted(rank[behind][by_follower], np.arange(len(order) + 1)),
+        rank[ahead][by_follower],
+        buffer_s[by_follower].astype(np.float32),
+    )
+
+
+def _binding_pairs(rules: Rules, timetable: Timetable) -> Ints:
+    """Neighbours on a track, and the pairs whose separation exceeds that of the neighbours between them."""
+    order = np.lexsort((timetable.departure_s, timetable.track))
+    track, reach_s = timetable.track[order], rules.reach_s(timetable)[order]
+    chain_s = np.append(0, np.cumsum(rules.separation_s(timetable, order[:-1], order[1:])))
+    pairs = [np.empty((3, 0), np.int64)]
+    near = np.arange(len(order))
+    for apart in range(1, len(order)):
+        near = near[near + apart < len(order)]
+        implied_s = (chain_s[near + apart] - chain_s[near]) * (apart > 1)
+        close = (track[near + apart] == track[near]) & (implied_s < reach_s[near])
+        near, implied_s = near[close], implied_s[close]
+        if not len(near):
+            break
+        ahead, behind = order[near], order[near + apart]
+        needed_s = rules.separation_s(timetable, ahead, behind)
+        buffer_s = timetable.departure_s[behind] - timetable.departure_s[ahead] - needed_s
+        pairs.append(np.stack((ahead, behind, buffer_s))[:, needed_s > implied_s])
+    return np.concatenate(pairs, axis=1)
+
+
+def propagate(legs: Precedences, draws: Draws) -> Lateness:
+    """A train that does not run is never late."""
+    result = Lateness(np.empty_like(draws.delay_s), np.empty_like(draws.delay_s))
+    entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
+    for start in range(0, draws.delay_s.shape[1], _BLOCK):
+        block = np.s_[:, start : start + _BLOCK]
+        part = Draws(draws.stop[block].copy(), draws.delay_s[block].copy())
+        trains = Lateness(np.zeros_like(part.delay_s), np.zeros_like(part.delay_s))
+        _propagate_block(legs, part, trains, entered_late_s)
+        result.late_s[block], result.alone_s[block] = trains
+    return result
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
+    try:
+        return numba.njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # numba has found no folder that it can write to
+        return numba.njit(nogil=True)(function)
+
+
+@_compiled
+def _propagate_block(legs: Precedences, draws: Draws, trains: Lateness, entered_late_s: Seconds) -> None:
+    none = np.float32(0)
+    for k in range(len(legs.train)):
+        train, stop, spare_s = legs.train[k], legs.stop[k], legs.spare_s[k]
+        late_s, alone_s = trains.late_s[train], trains.alone_s[train]
+        drawn_stop, drawn_s = draws.stop[train], draws.delay_s[train]
+        for r in range(len(late_s)):
+            primary_s = drawn_s[r] * np.float32(drawn_stop[r] == stop)
+            late_s[r] = max(late_s[r] - spare_s, none) + primary_s
+            alone_s[r] = max(alone_s[r] - spare_s, none) + primary_s
+        for pair in range(legs.first[k], legs.first[k + 1]):
+            ahead_s, buffer_s = entered_late_s[legs.ahead[pair]], legs.buffer_s[pair]
+            for r in range(len(late_s)):
+                late_s[r] = max(late_s[r], ahead_s[r] - buffer_s)
+        for r in range(len(late_s)):
+            entered_late_s[k, r] = late_s[r]

@@ -1,0 +1,59 @@
+"""What a timetable makes of random delays: knock-on minutes and punctuality."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackalloc.analysis.delays import DelayModel, draw_delays
+from trackalloc.analysis.propagation import precedences, propagate
+from trackalloc.analysis.rules import Rules
+from trackalloc.scenario.timetable import Timetable
+
+_Z = NormalDist().inv_cdf(0.975)
+
+
+class Estimate(NamedTuple):
+    """A mean over replications, and its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Replications(NamedTuple):
+    """Sums over the trains that run, one for each replication.
+
+    Knock-on is the lateness at the last stop that a train would not have had with the tracks to itself.
+    """
+
+    trains: int
+    primary_minutes: NDArray[np.float64]
+    knock_on_minutes: NDArray[np.float64]
+    punctual_trains: NDArray[np.int64]
+
+
+class Simulator:
+    """Draws a scenario's delays once, so that all its timetables meet the same ones."""
+
+    def __init__(self, rules: Rules, model: DelayModel) -> None:
+        self._rules, self._punctual_s = rules, 60 * model.punctual_minutes
+        self._draws = draw_delays(rules.scenario, model)
+
+    def run(self, timetable: Timetable) -> Replications:
+        late_s, alone_s = propagate(precedences(self._rules, timetable), self._draws)
+        running = np.unique(timetable.train)
+        return Replications(
+            len(running),
+            self._draws.delay_s[running].sum(axis=0, dtype=np.float64) / 60,
+            (late_s - alone_s).sum(axis=0, dtype=np.float64) / 60,
+            len(running) - (late_s > self._punctual_s).sum(axis=0),
+        )
+
+
+def estimate(samples: NDArray, least: float = -np.inf, most: float = np.inf) -> Estimate:
+    """The interval is cut to the range from `least` to `most` that the quantity can take."""
+    mean = float(samples.mean())
+    margin = _Z * float(samples.std(ddof=1)) / len(samples) ** 0.5
+    return Estimate(mean, max(mean - margin, least), min(mean + margin, most))

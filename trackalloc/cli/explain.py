@@ -1,0 +1,127 @@
+"""`trackalloc explain`: why a train was rejected or moved."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
+from trackalloc.cli.wording import chosen_line, count, figure
+from trackalloc.scenario.clock import format_clock
+
+if TYPE_CHECKING:
+    from trackalloc.analysis.explain import Explanation, Option
+
+_CLOSEST = 5
+_WHY_NOT = {
+    "buffer": "The timetable keeps that room as buffer: taking it would {changes}.",
+    "unprofitable": "Nothing is to be gained by it: it would {changes}.",
+    "unexplained": "Taking it would {changes}. The search has missed this; let it run for longer.",
+}
+
+
+def explain(
+    results: ResultsArgument,
+    train: Annotated[str, typer.Option(metavar="ID", help="The train to explain.")],
+    as_json: AsJson = False,
+    scenario: ScenarioName = None,
+    knee: Knee = False,
+    max_loss: MaxLoss = None,
+    solution: SolutionId = None,
+) -> None:
+    """Say why a train was rejected or moved: which trains block it, where and when."""
+    from trackalloc.analysis.explain import explain as explain_train
+
+    chosen = choose(results, scenario, knee, max_loss, solution)
+    found = explain_train(chosen.point.timetable, train)
+    if as_json:
+        options = {name: _plain(getattr(found, name)) for name in ("actual", "requested", "alternative")}
+        head = {"scenario": chosen.scenario.name, "solution": chosen.point.solution, "train": train}
+        return print(json.dumps(head | {"reason": found.reason} | options, indent=2))
+    print(chosen_line(chosen), *_paragraphs(found), sep="\n\n")
+
+
+def _plain(option: "Option | None") -> dict[str, Any] | None:
+    if option is None:
+        return None
+    return asdict(option) | {
+        name: [row._asdict() for row in getattr(option, name)] for name in ("legs", "closest")
+    }
+
+
+def _paragraphs(found: "Explanation") -> Iterator[str]:
+    train, actual, requested, other = found.train, found.actual, found.requested, found.alternative
+    if requested is None:
+        yield f"Train {train} is rejected: even on empty tracks it has no path within its windows."
+        return
+    yield _outcome(train, actual, requested)
+    if requested.conflicts:
+        yield "\n".join(("As requested it is blocked by:", *_blockers(train, requested)))
+    if other is None:
+        if found.reason == "blocked":
+            yield "With the other trains as they are, no free path is closer to its wishes."
+    elif other.conflicts:
+        yield "With the other trains as they are, no path within its windows is free."
+        if other.legs != requested.legs:
+            title = f"The least blocked one, {_times(other)}, is blocked by:"
+            yield "\n".join((title, *_blockers(train, other)))
+    else:
+        path = "Its requested path" if other.legs == requested.legs else f"A path {_times(other)}"
+        changes = (
+            f"change profit by {figure(other.profit_change, '+')} "
+            f"and robustness by {figure(other.robustness_change, '+')}"
+        )
+        yield f"{path} is free. {_WHY_NOT[found.reason].format(changes=changes)}"
+        if found.reason == "buffer" and other.closest:
+            yield "\n".join(("It would come closest to:", *_neighbours(other, actual)))
+
+
+def _outcome(train: str, actual: "Option | None", requested: "Option") -> str:
+    if actual is None:
+        return f"Train {train} is rejected. It asks to run {_times(requested)}."
+    usual = {leg.track for leg in requested.legs}
+    detour = ", ".join(leg.track for leg in actual.legs if leg.track not in usual)
+    rerouted = f"\nIt is rerouted over {detour}." if detour else ""
+    if actual.missed_minutes > requested.missed_minutes:
+        return (
+            f"Train {train} is moved, and misses its wishes by {figure(actual.missed_minutes)} min in all.\n"
+            f"  requested: {_times(requested)}\n  scheduled: {_times(actual)}{rerouted}"
+        )
+    how = (
+        "as close to its wishes as it could on empty tracks"
+        if actual.missed_minutes
+        else "at the times requested"
+    )
+    return f"Train {train} runs {how}, {_times(actual)}.{rerouted}"
+
+
+def _times(option: "Option") -> str:
+    first, last = option.legs[0], option.legs[-1]
+    leaves, arrives = format_clock(first.departure_s), format_clock(last.arrival_s)
+    return f"from {first.from_station} at {leaves} to {last.to_station} at {arrives}"
+
+
+def _blockers(train: str, option: "Option") -> Iterator[str]:
+    """The first conflict with each train in full, and how far the rest reach."""
+    grouped = defaultdict(list)
+    for conflict in option.conflicts:
+        grouped[", ".join(name for name in conflict.trains if name != train)].append(conflict)
+    for names, (first, *rest) in grouped.items():
+        yield f"  {names}: {first}"
+        if rest:
+            place = f"on track {rest[-1].track}" if rest[-1].track else f"at {rest[-1].station}"
+            until = format_clock(rest[-1].time_s or 0)
+            yield f"    and {count(len(rest), 'more conflict')}, the last at {until} {place}"
+
+
+def _neighbours(option: "Option", actual: "Option | None") -> Iterator[str]:
+    now = {neighbour.train: neighbour.buffer_minutes for neighbour in actual.closest} if actual else {}
+    for train, track, time_s, ahead, minutes in option.closest[:_CLOSEST]:
+        yield (
+            f"  {train}, {'ahead of' if ahead else 'behind'} it on track {track} at {format_clock(time_s)}: "
+            f"{figure(minutes)} min of buffer"
+            + (f" (now at least {figure(now[train])})" if train in now else "")
+        )

@@ -1,0 +1,170 @@
+// The time-distance diagram of the chosen timetable, and the prices of tracks by time of day.
+
+const OPENING_SECONDS = 4 * 3600;
+
+function placesOn(corridor) {
+  return new Map(corridor.stations.map((station, k) => [station, corridor.positions[k]]));
+}
+
+const onCorridor = (legs, places) => legs.filter((leg) => places.has(leg.from) && places.has(leg.to));
+
+// One line for many trains, broken wherever a train ends or leaves the corridor.
+function pathTrace(legs, places, describe) {
+  const trace = { mode: "lines", x: [], y: [], text: [], hoverinfo: describe ? "text" : "skip" };
+  const add = (time, place, text) => (trace.x.push(time), trace.y.push(place), trace.text.push(text));
+  legs.forEach((leg, k) => {
+    const before = legs[k - 1];
+    if (before && (before.train !== leg.train || before.to !== leg.from)) add(null, null, "");
+    const [from, to, text] = [places.get(leg.from), places.get(leg.to), describe?.(leg)];
+    // Plotly hovers on points only, so a leg gets some along its way.
+    for (const part of describe ? [0, 0.25, 0.5, 0.75, 1] : [0, 1]) {
+      add(leg.departure + part * (leg.arrival - leg.departure), from + part * (to - from), text);
+    }
+  });
+  return trace;
+}
+
+function legText(detail, leg) {
+  const train = detail.trains[leg.train];
+  return [
+    `<b>${plain(train.id)}</b> (${plain(detail.types[train.type].name)})`,
+    `${plain(detail.stations[leg.from])} ${clock(leg.departure)} → ${plain(detail.stations[leg.to])} ${clock(leg.arrival)}`,
+    `track ${plain(detail.tracks[leg.track].id)}`,
+  ].join("<br>");
+}
+
+// A mark lies on the train that would be held, halfway along the track.
+function bufferTrace(detail, legs, places, name, colour) {
+  const names = (leg) => [leg.follower, leg].map(({ train }) => plain(detail.trains[train].id));
+  return {
+    name,
+    mode: "markers",
+    x: legs.map(({ follower }) => (follower.departure + follower.arrival) / 2),
+    y: legs.map((leg) => (places.get(leg.from) + places.get(leg.to)) / 2),
+    text: legs.map((leg) => `<b>${number(leg.buffer)} min of buffer</b><br>${names(leg).join(" behind ")}<br>track ${plain(detail.tracks[leg.track].id)}`),
+    hoverinfo: "text",
+    marker: { color: colour, size: 7, line: { width: 1, color: "#fff" } },
+  };
+}
+
+function diagramTraces({ detail, focus }, legs, requested, places) {
+  const describe = (leg) => legText(detail, leg);
+  const trains = detail.types.map(({ name, colour }, type) => ({
+    ...pathTrace(legs.filter((leg) => detail.trains[leg.train].type === type), places, describe),
+    name: plain(shorten(name, 30)),
+    line: { color: colour, width: 1.5 },
+    opacity: focus ? 0.35 : 1,
+  }));
+  const faint = { color: `${colours.bound}70`, width: 1, dash: "3px,2px" };
+  const tight = legs.filter((leg) => leg.follower);
+  return [
+    { ...pathTrace(requested, places), name: "requested", line: faint, legendrank: 2000 },
+    ...trains,
+    ...(focus ? focusTraces(detail, focus, legs, requested, places) : []),
+    bufferTrace(detail, tight.filter((leg) => leg.buffer > 0), places, `buffer under ${number(detail.tightMinutes)} min`, colours.tight),
+    bufferTrace(detail, tight.filter((leg) => leg.buffer === 0), places, "no buffer", colours.no_buffer),
+  ].filter((trace) => trace.x.length);
+}
+
+// `focus` is a test of legs, and the name of those that pass it.
+function focusTraces(detail, { name, matches, withRequest }, legs, requested, places) {
+  const describe = (leg) => legText(detail, leg);
+  const line = { color: colours.chosen, width: 2.5 };
+  const label = plain(shorten(name, 30));
+  return [
+    { ...pathTrace(legs.filter(matches), places, describe), name: label, line },
+    { ...pathTrace(withRequest ? requested.filter(matches) : [], places, describe), name: `${label} as requested`, line: { ...line, dash: "6px,4px" } },
+  ];
+}
+
+function padded([start, end]) {
+  const margin = Math.max(60, 0.02 * (end - start));
+  return [start - margin, end + margin];
+}
+
+const hoursOf = (legs) => padded(span(legs.flatMap((leg) => [leg.departure, leg.arrival])));
+
+// A whole day is too dense to read, so a long timetable opens on its busiest hours.
+function openingHours(legs) {
+  const [start, end] = hoursOf(legs);
+  if (end - start < 1.5 * OPENING_SECONDS) return [start, end];
+  const traffic = (from) => legs.filter((leg) => leg.departure >= from && leg.departure < from + OPENING_SECONDS).length;
+  let best = start;
+  for (let from = Math.ceil(start / 1800) * 1800; from < end - OPENING_SECONDS; from += 1800) {
+    if (traffic(from) > traffic(best)) best = from;
+  }
+  return [best, best + OPENING_SECONDS];
+}
+
+// `view.hours` is a range of seconds, "all", or unset for the opening hours.
+function drawDiagram(view) {
+  const { detail } = view;
+  const corridor = detail.corridors[view.corridor];
+  const places = corridor ? placesOn(corridor) : new Map();
+  const [legs, requested] = [view.legs ?? [], view.requested].map((all) => onCorridor(all, places));
+  if (!view.legs || !(legs.length + requested.length)) {
+    byId("diagram-note").textContent = view.legs
+      ? "No train runs here."
+      : "To keep a report on this many scenarios small, this timetable was left out. Report on the scenario alone, with --scenario, to see it.";
+    return clear("diagram");
+  }
+  const all = [...legs, ...requested];
+  const range = view.hours === "all" ? hoursOf(all) : (view.hours ??= openingHours(all));
+  const height = Math.min(1100, Math.max(300 + 25 * Math.min(corridor.stations.length, 8), 21 * corridor.stations.length + 80));
+  const names = corridor.stations.map((station) => plain(shorten(detail.stations[station], 32)));
+  const layout = {
+    height,
+    dragmode: "pan",
+    showlegend: true,
+    xaxis: axis("", { range: [...range], ...clockTicks(range, byId("diagram").clientWidth / 90) }),
+    yaxis: axis("", { range: [1.02, -0.02], tickvals: corridor.positions, ticktext: names, fixedrange: true, tickfont: { size: 11 } }),
+  };
+  const moved = () => {
+    const shown = byId("diagram").layout.xaxis.range;
+    view.hours = [...shown];
+    drawDiagram(view);
+  };
+  byId("diagram").style.height = `${height}px`;
+  draw("diagram", diagramTraces(view, legs, requested, places), layout, {
+    plotly_relayout: (change) => Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key)) && moved(),
+  });
+  byId("diagram-note").textContent =
+    "Drag to move through the day; the buttons at the top right zoom. A dot marks a train with little buffer behind the one before it. " +
+    "Lines that cross between two stations are on different tracks.";
+}
+
+function drawPrices({ detail }, findTrack) {
+  const { prices } = detail;
+  byId("prices-note").textContent = prices.length
+    ? "The profit that one slot costs the other trains, estimated for the most profitable timetable, on the dearest tracks. Click a cell to find it in the diagram."
+    : "No track has a price: the search found no slot that costs other trains any profit.";
+  if (!prices.length) return clear("prices");
+  const [start, end] = span(prices.flatMap(({ periods }) => periods.flatMap(([from, to]) => [from, to])));
+  const period = prices[0].periods[0][1] - prices[0].periods[0][0];
+  const times = Array.from({ length: (end - start) / period }, (_, k) => start + k * period);
+  const z = prices.map(({ periods }) => times.map((time) => periods.find(([from]) => from === time)?.[2] ?? null));
+  const tracks = prices.map(({ track }) => detail.tracks[track]);
+  const heatmap = {
+    type: "heatmap",
+    z,
+    x0: start + period / 2,
+    dx: period,
+    text: z.map((row, j) => row.map((price, k) => `<b>${number(price ?? 0)}</b> on ${plain(tracks[j].id)}<br>${clock(times[k])} to ${clock(times[k] + period)}`)),
+    hoverinfo: "text",
+    hoverongaps: false,
+    zmin: 0,
+    zmax: span(z.flat())[1],
+    xgap: 1,
+    ygap: 2,
+    colorscale: [[0, "#f6f1e7"], [0.35, colours.tight], [1, "#a3161a"]],
+    colorbar: { title: { text: "price" }, thickness: 12, outlinewidth: 0 },
+  };
+  const ticktext = tracks.map((track) => plain(shorten(between(detail, track.ends), 60)));
+  const layout = {
+    height: 110 + 21 * prices.length,
+    xaxis: axis("", { ...clockTicks([start, end]), showgrid: false, fixedrange: true }),
+    yaxis: axis("", { autorange: "reversed", tickvals: [...tracks.keys()], ticktext, showgrid: false, fixedrange: true }),
+  };
+  byId("prices").style.height = `${layout.height}px`;
+  draw("prices", [heatmap], layout, { plotly_click: ({ points: [cell] }) => findTrack(prices[cell.y].track, cell.x) });
+}

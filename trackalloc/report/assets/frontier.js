@@ -1,0 +1,117 @@
+// The charts on which each timetable is a point.
+
+function pointText(points, point) {
+  const loss = lossOf(points, point);
+  return [
+    `<b>${point.solution.slice(0, 8)}</b>${point.label ? ` (${point.label})` : ""}`,
+    `profit ${number(point.profit)}${loss ? ` (${percent(-loss, 2)})` : ""}`,
+    `robustness ${number(point.robustness)}`,
+    count(point.trains, "train"),
+    ...(point.knockOn ? [`knock-on ${fixed(point.knockOn[0], 2)} min per train`] : []),
+  ].join("<br>");
+}
+
+// All points, the knee and the chosen one, placed by the functions `x` and `y`.
+function pointTraces({ scenario: { points, knee }, chosen }, x, y, colour) {
+  const trace = (indices, name, marker) => ({
+    name,
+    marker,
+    mode: "markers",
+    x: indices.map((k) => x(points[k])),
+    y: indices.map((k) => y(points[k])),
+    customdata: indices,
+    text: indices.map((k) => pointText(points, points[k])),
+    hoverinfo: "text",
+    cliponaxis: false,
+  });
+  const ring = { symbol: "circle-open", size: 20, color: colours.chosen, line: { width: 2 } };
+  return [
+    trace([...points.keys()], "timetables", { color: colour, size: points.length > 40 ? 5.5 : 9 }),
+    trace([knee], "knee", kneeMarker()),
+    { ...trace([chosen], "shown below", ring), hoverinfo: "skip" },
+  ];
+}
+
+function drawFrontier(view, choose) {
+  const { scenario, detail } = view;
+  const { outline, requested } = detail;
+  const bound = {
+    name: "proven outer bound",
+    mode: "lines",
+    x: outline.map(([profit]) => profit),
+    y: outline.map(([, robustness]) => robustness),
+    line: { color: colours.bound, width: 1.5, dash: "dot" },
+    hoverinfo: "skip",
+  };
+  const asked = {
+    name: "as requested",
+    mode: "markers",
+    x: [requested.profit],
+    y: [requested.robustness],
+    marker: { symbol: "diamond", size: 12, color: colours.requested },
+    text: [`<b>as requested</b><br>profit ${number(requested.profit)}<br>robustness ${number(requested.robustness)}`],
+    hoverinfo: "text",
+  };
+  const traces = [
+    ...(outline.length > 1 ? [bound] : []),
+    ...(requested.conflicts ? [] : [asked]),
+    ...pointTraces(view, (point) => point.profit, (point) => point.robustness, colours.profit),
+  ];
+  draw("frontier", traces, { xaxis: axis("profit"), yaxis: axis("robustness"), uirevision: scenario.name }, onPoint(choose));
+  byId("frontier-note").textContent = [
+    "Click a point to see its timetable.",
+    scenario.status === "complete" ? "The frontier is proven complete." : "",
+    scenario.status !== "complete" && outline.length > 1 ? "Better ones may exist, but none beyond the dotted line." : "",
+    requested.conflicts ? `The timetable as requested has ${count(requested.conflicts, "conflict")}, so it is not a point.` : "",
+  ].join(" ");
+}
+
+function drawDelay(view, choose) {
+  const { points, name, delays } = view.scenario;
+  const asShare = points[0].profit > 0;
+  const x = (point) => (asShare ? 100 * lossOf(points, point) : points[0].profit - point.profit);
+  const simulated = points.filter((point) => point.knockOn);
+  const edge = (end, more) => ({
+    x: simulated.map(x),
+    y: simulated.map((point) => point.knockOn[end]),
+    mode: "lines",
+    line: { width: 0 },
+    hoverinfo: "skip",
+    ...more,
+  });
+  const traces = [
+    edge(1, { showlegend: false }),
+    edge(2, { name: "95% confidence", fill: "tonexty", fillcolor: `${colours.robustness}30` }),
+    ...pointTraces(view, x, (point) => point.knockOn?.[0], colours.robustness),
+  ];
+  const layout = {
+    xaxis: axis("profit given up", { ticksuffix: asShare ? "%" : "" }),
+    yaxis: axis("knock-on delay, minutes per train", { rangemode: "tozero" }),
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    uirevision: name,
+  };
+  draw("delay", traces, layout, onPoint(choose));
+  byId("delay-note").textContent = `Knock-on delay is lateness caused by other trains, simulated over ${delays}.`;
+}
+
+function drawAlpha({ scenario: { points }, detail: { byAlpha } }, choose) {
+  const alphas = byAlpha.map((_, k) => k / (byAlpha.length - 1));
+  const trace = (objective, yaxis) => ({
+    name: objective,
+    yaxis,
+    mode: "lines",
+    x: alphas,
+    y: byAlpha.map((k) => points[k][objective]),
+    line: { color: colours[objective], width: 2, shape: "hvh" },
+    customdata: byAlpha,
+    text: byAlpha.map((k, step) => `α = ${number(alphas[step], 4)}<br>${pointText(points, points[k])}`),
+    hoverinfo: "text",
+  });
+  const layout = {
+    showlegend: false,
+    xaxis: axis("α, the weight of profit"),
+    yaxis: axis("profit", { color: colours.profit }),
+    yaxis2: axis("robustness", { color: colours.robustness, overlaying: "y", side: "right", showgrid: false, tickmode: "auto" }),
+  };
+  draw("alpha", [trace("profit", "y"), trace("robustness", "y2")], layout, onPoint(choose));
+}

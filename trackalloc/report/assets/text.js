@@ -1,0 +1,47 @@
+// Wording and elements. Names from the user's files reach the page only as text nodes or through `plain`.
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, ...children) {
+  const node = document.createElement(tag);
+  node.append(...children);
+  return node;
+}
+
+// Plotly reads tags and entities in its labels.
+const plain = (text) => text.replace(/[&<>]/g, (c) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[c]);
+const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+const shellWord = (text) => (/^[\w.=,+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+
+function number(value, most = 2, least = 0) {
+  const digits = { maximumFractionDigits: most, minimumFractionDigits: least, signDisplay: "negative" };
+  return value.toLocaleString("en-US", digits).replace("-", "−");
+}
+const fixed = (value, digits) => number(value, digits, digits);
+const signed = (value, most = 2) => (value > 0 ? "+" : "") + number(value, most);
+const percent = (share, digits = 1) => (share == null ? "–" : `${fixed(100 * share, digits)}%`);
+const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+// Rounds down, so that only a closed gap shows as 100%.
+const certified = (ratio) => (ratio == null ? "–" : percent(Math.floor(1000 * ratio + 1e-6) / 1000));
+
+function clock(seconds) {
+  const whole = Math.abs(Math.round(seconds));
+  const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, ...(whole % 60 ? [whole % 60] : [])];
+  return (seconds < 0 ? "−" : "") + parts.map((part) => String(part).padStart(2, "0")).join(":");
+}
+
+// Each row has `cells` and `action`. The first `textColumns` are aligned left.
+function fillTable(id, header, rows, { textColumns = 1, empty = "" } = {}) {
+  const line = (tag, cells) =>
+    element("tr", ...cells.map((cell, k) => Object.assign(element(tag, cell), { className: k < textColumns ? "text" : "" })));
+  const lines = rows.map(({ cells, action, chosen }) =>
+    Object.assign(line("td", cells), {
+      className: chosen ? "chosen" : "",
+      tabIndex: 0,
+      onclick: action,
+      onkeydown: (event) => event.key === "Enter" && action(),
+    }),
+  );
+  const table = element("table", element("thead", line("th", header)), element("tbody", ...lines));
+  byId(id).replaceChildren(rows.length ? table : Object.assign(element("p", empty), { className: "empty" }));
+}

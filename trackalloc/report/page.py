@@ -1,0 +1,107 @@
+"""Assembles the report: one HTML file that holds its data, its scripts and plotly.js."""
+
+from collections.abc import Callable, Sequence
+from importlib.resources import files
+from statistics import median
+from string import Template
+
+from plotly.offline import get_plotlyjs
+
+from trackalloc.analysis.verify import Verifier
+from trackalloc.errors import InputError
+from trackalloc.report import MARK
+from trackalloc.report.content import Content, detail_content, frontier_content
+from trackalloc.report.corridors import Corridor, Lines
+from trackalloc.report.packing import pack
+from trackalloc.report.style import COLOURS, PALETTE
+from trackalloc.results.headline import share
+from trackalloc.results.reader import Results
+from trackalloc.results.summary import hypervolume_ratio
+
+_SCRIPTS = ("text", "data", "charts", "frontier", "diagram", "tables", "overview", "app")
+# Of all timetables in a report. It bounds the size of the file, whatever the size of the batch.
+_MOST_LEGS = 5_000_000
+_NO_TIMETABLE = {
+    "infeasible": "No timetable exists: the mandatory trains cannot all run.",
+    "error": "This scenario failed, and has no timetable.",
+}
+
+
+def render_report(
+    results: Results,
+    names: Sequence[str],
+    corridors: Sequence[str] = (),
+    note: Callable[[str], None] = lambda name: None,
+) -> str:
+    """`corridors` are lists of stations for `Lines.through`. `note` hears of each scenario as it starts."""
+    overview, details, offered = [], [], _Offered(corridors)
+    for name in names:
+        note(name)
+        summary, detail = _scenario(results, name, offered, _MOST_LEGS // len(names))
+        overview.append(summary)
+        details.append(pack(detail))
+    offered.check()
+    content = {
+        "scenarios": overview,
+        "sentence": _batch_sentence(overview),
+        "colours": COLOURS,
+        "palette": PALETTE,
+    }
+    assets = files("trackalloc.report") / "assets"
+    return Template((assets / "page.html").read_text("utf-8")).substitute(
+        mark=MARK,
+        style=(assets / "style.css").read_text("utf-8"),
+        overview=pack(content),
+        details="\n".join(f'<script type="text/plain" class="detail">{text}</script>' for text in details),
+        plotly=get_plotlyjs(),
+        scripts="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
+    )
+
+
+class _Offered:
+    """The user's corridors. In a batch, each has to fit only one of the scenarios."""
+
+    def __init__(self, texts: Sequence[str]) -> None:
+        self._texts = texts
+        self._faults: dict[str, InputError | None] = {}
+
+    def on(self, verifier: Verifier) -> list[Corridor]:
+        fitting = []
+        for text in self._texts:
+            try:
+                fitting.append(Lines(verifier.rules).through(text))
+                self._faults[text] = None
+            except InputError as error:
+                self._faults.setdefault(text, error)
+        return fitting
+
+    def check(self) -> None:
+        for fault in filter(None, self._faults.values()):
+            raise fault
+
+
+def _scenario(
+    results: Results, name: str, offered: _Offered, most_legs: int
+) -> tuple[Content, Content | None]:
+    frontier, row = results.frontier(name), results.row(name) or {}
+    summary = {key: row[key] for key in ("title", "status", "error", "trains", "tracks", "measure")}
+    summary |= {"name": name, "bufferMinutes": row["buffer_minutes"], "ratio": hypervolume_ratio(row)}
+    if not frontier.points:
+        sentence = _NO_TIMETABLE.get(frontier.status, "No timetable has been found yet; allow more time.")
+        return summary | {"points": [], "headline": {"sentence": sentence}}, None
+    verifier = Verifier(frontier.points[0].timetable.scenario)
+    detail = detail_content(frontier, verifier, offered.on(verifier), most_legs)
+    return summary | frontier_content(results, frontier, verifier), detail
+
+
+def _batch_sentence(scenarios: list[Content]) -> str:
+    headlines = [scenario["headline"] for scenario in scenarios]
+    traded = [(h["loss"], h["cut"]) for h in headlines if None not in (h.get("loss"), h.get("cut"))]
+    if not traded:
+        return "No scenario here offers a trade between profit and knock-on delay."
+    loss, cut = map(median, zip(*traded, strict=True))
+    where = "the one scenario" if len(traded) == 1 else f"the median of the {len(traded)} scenarios"
+    return (
+        f"In {where} with a trade-off, giving up {share(loss)} of profit "
+        f"{'cuts' if cut >= 0 else 'raises'} knock-on delay per train by {share(abs(cut))}."
+    )

@@ -1,0 +1,137 @@
+"""The frontier and the time-distance diagram as PNG or SVG."""
+
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from trackalloc.analysis.outcomes import tight_minutes
+from trackalloc.analysis.requested import requested_timetable
+from trackalloc.analysis.verify import Verifier
+from trackalloc.report import MARK
+from trackalloc.report.corridors import Corridor, Lines
+from trackalloc.report.style import COLOURS, type_colours
+from trackalloc.results.select import Selection, knee_point
+from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.timetable import Leg
+
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a name such as $x$ stays text
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": MARK,
+    "font.size": 9,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": COLOURS["bound"],
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "grid.color": COLOURS["grid"],
+    "legend.frameon": False,
+}
+_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
+
+
+class Plots:
+    """Pictures of a chosen timetable. `corridor` is for `Lines.through`; without it, the busiest is drawn."""
+
+    def __init__(self, chosen: Selection, corridor: str | None, hours_s: tuple[int, int] | None) -> None:
+        self._chosen, self._hours_s = chosen, hours_s
+        self._verifier = Verifier(chosen.scenario)
+        self._requested = requested_timetable(chosen.scenario)
+        lines = Lines(self._verifier.rules)
+        self._corridor = lines.through(corridor) if corridor else (*lines.corridors(), Corridor((), ()))[0]
+        self._places = dict(zip(*self._corridor, strict=True))
+
+    def image(self, kinds: Sequence[str], file_format: str) -> bytes:
+        """`kinds` are `frontier` and `diagram`; several are drawn one above the other."""
+        heights = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.22 * len(self._places))}
+        painters = {"frontier": self._draw_frontier, "diagram": self._draw_diagram}
+        shares, output = [heights[kind] for kind in kinds], io.BytesIO()
+        with matplotlib.rc_context(_STYLE):
+            figure = Figure((13 if "diagram" in kinds else 8.5, sum(shares)), dpi=150, layout="constrained")
+            for kind, (axes,) in zip(
+                kinds, figure.subplots(len(kinds), squeeze=False, height_ratios=shares), strict=True
+            ):
+                painters[kind](axes)
+                # Given outright, because matplotlib leaves out a label that starts with an underscore.
+                if labelled := [line for line in axes.lines if len(np.asarray(line.get_xdata()))]:
+                    labels = [str(line.get_label()) for line in labelled]
+                    axes.legend(labelled, labels, loc="upper left", bbox_to_anchor=(1, 1))
+            metadata = {"Software": MARK} if file_format == "png" else {"Creator": MARK, "Date": None}
+            figure.savefig(output, format=file_format, metadata=metadata)
+        return output.getvalue()
+
+    def _draw_frontier(self, axes: Axes) -> None:
+        frontier, chosen = self._chosen.frontier, self._chosen.point
+        knee, asked = knee_point(frontier.points), self._verifier.check(self._requested)
+        if len(frontier.outline) > 1:
+            axes.plot(
+                *zip(*frontier.outline, strict=True), ":", c=COLOURS["bound"], label="proven outer bound"
+            )
+        if asked.ok:
+            axes.plot(asked.profit, asked.robustness, "D", ms=8, c=COLOURS["requested"], label="as requested")
+        points = np.array([(point.profit, point.robustness) for point in frontier.points])
+        axes.plot(*points.T, "o", ms=3 if len(points) > 40 else 5, c=COLOURS["profit"], label="timetables")
+        axes.plot(knee.profit, knee.robustness, "*", ms=13, c=COLOURS["knee"], label="knee")
+        ring: dict[str, Any] = {"ms": 15, "mfc": "none", "c": COLOURS["chosen"], "label": chosen.solution[:8]}
+        axes.plot(chosen.profit, chosen.robustness, "o", **ring)
+        axes.set(
+            xlabel="profit", ylabel="robustness", title=f"{frontier.scenario}: profit against robustness"
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+    def _draw_diagram(self, axes: Axes) -> None:
+        scenario, point = self._chosen.scenario, self._chosen.point
+        legs, types = list(point.timetable.legs()), {train.id: train.train_type for train in scenario.trains}
+        faint: dict[str, Any] = {"c": COLOURS["bound"], "lw": 0.6, "alpha": 0.55, "ls": "--"}
+        axes.plot(*self._line(self._requested.legs()), **faint, label="requested")
+        for name, colour in type_colours(scenario).items():
+            line = self._line(leg for leg in legs if types[leg.train] == name)
+            axes.plot(*line, c=colour, lw=1, label=name)
+        self._mark_buffers(axes, legs)
+        names = {station.id: station.name or station.id for station in scenario.stations}
+        axes.set_yticks(self._corridor.positions, [names[station] for station in self._corridor.stations])
+        axes.set(
+            ylim=(1.02, -0.02),
+            title=f"{scenario.name}: timetable {point.solution[:8]}, {self._chosen.reason}",
+        )
+        axes.margins(x=0.01)
+        start_s, end_s = axes.set_xlim(self._hours_s or (axes.get_xlim() if self._places else (0, 3600)))
+        step = next((minutes for minutes in _TICK_MINUTES if end_s - start_s <= 14 * 60 * minutes), 1440)
+        axes.xaxis.set_major_locator(MultipleLocator(60 * step))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: format_clock(round(seconds))))
+
+    def _mark_buffers(self, axes: Axes, legs: list[Leg]) -> None:
+        """On the train that would be held, halfway along the track."""
+        timetable, limit = self._chosen.point.timetable, tight_minutes(self._chosen.scenario.settings)
+        order = np.lexsort((timetable.departure_s, timetable.track))
+        buffers = self._verifier.check(timetable).buffer_minutes[order[:-1]]
+        for marked, colour, label in (
+            ((buffers > 0) & (buffers < limit), "tight", f"buffer under {limit:g} min"),
+            ((buffers == 0) & (buffers < limit), "no_buffer", "no buffer"),
+        ):
+            held = [self._line([legs[k]]) for k in order[1:][marked]]
+            middles = np.array([line.mean(axis=1) for line in held if line.size]).reshape(-1, 2)
+            axes.plot(*middles.T, "o", ms=4, c=COLOURS[colour], mec="white", mew=0.4, label=label)
+
+    def _line(self, legs: Iterable[Leg]) -> np.ndarray:
+        """Times and places, broken wherever a train ends or leaves the corridor."""
+        corners: list[tuple[float, float]] = []
+        reached = None
+        for leg in legs:
+            if leg.from_station in self._places and leg.to_station in self._places:
+                if reached not in (None, (leg.train, leg.from_station)):
+                    corners.append((np.nan, np.nan))
+                corners.append((leg.departure_s, self._places[leg.from_station]))
+                corners.append((leg.arrival_s, self._places[leg.to_station]))
+                reached = leg.train, leg.to_station
+        return np.array(corners).reshape(-1, 2).T

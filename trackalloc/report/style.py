@@ -1,0 +1,37 @@
+"""What the report and the plots have in common, so that they look alike."""
+
+from collections import Counter
+
+from trackalloc.scenario.model import Scenario
+
+# No red and no amber: those mark tight buffers.
+PALETTE = (
+    "#1f6fb2",
+    "#2a9d6f",
+    "#8e5bb5",
+    "#30363d",
+    "#26b3c9",
+    "#a07248",
+    "#e07bb5",
+    "#8fa31e",
+    "#5560e0",
+    "#7d8f9b",
+)
+
+COLOURS = {
+    "profit": "#1f6fb2",
+    "robustness": "#2a9d6f",
+    "bound": "#8b96a3",
+    "knee": "#e8860c",
+    "chosen": "#1b2430",
+    "requested": "#8e5bb5",
+    "no_buffer": "#d62f2f",
+    "tight": "#f0a81c",
+    "grid": "#e7eaee",
+}
+
+
+def type_colours(scenario: Scenario) -> dict[str, str]:
+    """The commonest type first."""
+    types = Counter(train.train_type for train in scenario.trains).most_common()
+    return {name: PALETTE[k % len(PALETTE)] for k, (name, _) in enumerate(types)}
