@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, Phase, settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -13,6 +14,18 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 os.environ.pop("RAY_ADDRESS", None)
+
+# Choose the other with `pytest tests/properties --hypothesis-profile long`.
+for name, examples in (("quick", 15), ("long", 500)):
+    settings.register_profile(
+        name,
+        max_examples=examples,
+        derandomize=True,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+        phases=(Phase.explicit, Phase.generate),  # a smaller seed is no simpler a scenario
+    )
+settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")

@@ -89,11 +89,10 @@ def solve(
 def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: float, seed: int) -> Solution:
     from trackalloc.arc_model.solve import relax_arcs, solve_arcs
     from trackalloc.graphs.build import build_network
-    from trackalloc.solver.relax import relax as relax_paths
-    from trackalloc.solver.solve import solve_cell
-    from trackalloc.solver.task import warm_up
 
     if model == Model.PCP and not relax:
+        from trackalloc.solver.solve import solve_cell
+
         return solve_cell(
             scenario,
             cell.alpha,
@@ -104,6 +103,9 @@ def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: f
         )
     # Kernels compile off the clock. The arc model needs only those that build a network.
     if model == Model.PCP:
+        from trackalloc.solver.relax import relax as relax_paths
+        from trackalloc.solver.task import warm_up
+
         warm_up()
     else:
         build_network(replace(scenario, trains=()))

@@ -1,0 +1,72 @@
+"""Each way to solve one cell matches enumeration, and the three relaxations match each other."""
+
+import math
+import time
+
+import pytest
+from hypothesis import given
+
+from tests.properties.cases import SECONDS, alphas, assert_answers, case, cells, seeds
+from trackalloc.arc_model.solve import relax_arcs, solve_arcs
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.cell_solver import Stages
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.lagrangian import Lagrangian, whole_domain
+from trackalloc.solver.relax import relax
+from trackalloc.solver.solve import solve_cell
+from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.weights import measure_scales
+
+
+@given(cells())
+def test_branch_and_price_alone_matches_enumeration(drawn):
+    seed, cell = drawn
+    task = Task(cell, SECONDS, stages=Stages(search=False, lagrangian=False))
+    assert_answers(run_task(case(seed).network, task).report, cell, case(seed).optimum(cell))
+
+
+@given(cells())
+def test_the_whole_solver_matches_enumeration(drawn):
+    seed, cell = drawn
+    epsilons = {"min_profit": cell.min_profit, "min_robustness": cell.min_robustness}
+    solution = solve_cell(case(seed).scenario, cell.alpha, **epsilons, time_limit=SECONDS)
+    assert_answers(solution, cell, case(seed).optimum(cell))
+
+
+@given(cells())
+def test_the_arc_model_matches_enumeration(drawn):
+    seed, cell = drawn
+    known = case(seed)
+    assert_answers(solve_arcs(known.scenario, known.network, cell, SECONDS), cell, known.optimum(cell))
+
+
+# An LP that misses an epsilon by less than its tolerance may be called either feasible or not.
+@given(cells(offsets=(0.0, -0.3, 0.05, 0.7)))
+def test_the_path_model_and_the_arc_model_have_one_lp_value(drawn):
+    seed, cell = drawn
+    known = case(seed)
+    paths, arcs = relax(known.network, cell, SECONDS), relax_arcs(known.network, cell, SECONDS)
+    assert paths.status == arcs.status != "unknown"
+    assert paths.value == pytest.approx(arcs.value, abs=1e-4)
+    if (optimum := known.optimum(cell)) is not None:
+        assert paths.value >= optimum - 1e-6
+        assert paths.value == pytest.approx(cell.value(paths.profit, paths.robustness), abs=1e-5)
+
+
+@given(seeds, alphas)
+def test_the_lagrangian_converges_to_the_lp_value_from_above(seed, alpha):
+    network, cell = case(seed).network, Cell(alpha)
+    goal = Goal(network, cell)
+    lagrangian = Lagrangian(network, goal, measure_scales(network))
+    lp = relax_arcs(network, cell, SECONDS)
+    # Where the LP is infeasible, the bound falls below anything that a timetable could be worth.
+    target = goal.cutoff(-math.inf) if lp.value is None else lp.value + 1e-3 * max(abs(lp.value), 1)
+    multipliers = lagrangian.first_guess(goal.weights(1.0))
+    for rounds, finish in ((1000, 1e-3), (10_000, 1e-4), (100_000, 1e-5)):
+        deadline = time.monotonic() + SECONDS
+        multipliers, bound, _ = lagrangian.descend(
+            multipliers, whole_domain(network), rounds, 1.0, target, deadline, finish
+        )
+        if bound <= target:
+            break
+    assert (-math.inf if lp.value is None else lp.value - 1e-6) <= bound <= target
