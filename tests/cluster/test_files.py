@@ -86,8 +86,7 @@ def test_the_slurm_script_on_a_stand_in(tmp_path):
     with tempfile.TemporaryDirectory(dir="/tmp") as home:
         environment = loopback_ray(home) | slurm | {"PATH": f"{tmp_path}:{BIN}:/usr/bin:/bin"}
         with Command(arguments, tmp_path / "output", **environment) as job:
-            eventually(lambda: attempts(log) or job.poll() is not None)
-            assert job.poll() is None, job.output
+            job.until(lambda: attempts(log))
             head = next(process for process in job.family() if process.name() == "raylet").environ()
             job.terminate()
             assert job.wait(90) == 130

@@ -71,6 +71,15 @@ class Command(subprocess.Popen):
     def output(self):
         return self._log.read_text()
 
+    def until(self, condition, seconds=90):
+        """Like `eventually`, but fails at once if the command ends first."""
+
+        def holds():
+            assert self.poll() is None, self.output
+            return condition()
+
+        return eventually(holds, seconds)
+
     def family(self):
         found = []
         for process in psutil.process_iter():
@@ -78,6 +87,13 @@ class Command(subprocess.Popen):
                 young = process.create_time() >= psutil.Process().create_time()
                 if young and process.environ().get("TEST_MARK") == self.mark:
                     found.append(process)
+        return found
+
+    def commands(self):
+        found = []
+        for process in self.family():
+            with suppress(psutil.Error):
+                found.append(" ".join(process.cmdline()))
         return found
 
     def listeners(self):

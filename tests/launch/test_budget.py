@@ -83,3 +83,11 @@ def test_compiling_postpones_a_limit_but_not_a_moment():
     assert 900 < deadline.left <= 1000
     with pytest.raises(InputError, match="already passed"):
         Deadline(until=datetime(2000, 1, 1))
+
+
+def test_reserved_time_comes_back_with_what_compiling_took():
+    deadline = Deadline(1000)
+    with deadline.reserving(0.5):
+        deadline.postpone(100)
+        assert 500 < deadline.left <= 600
+    assert 1000 < deadline.left <= 1100

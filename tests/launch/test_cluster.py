@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.launch.commands import SCRIPTED, Command, eventually, free_port, loopback_ray, write_all
+from tests.launch.commands import SCRIPTED, Command, free_port, loopback_ray, write_all
 from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent
 from trackalloc.errors import InputError, TrackallocError
@@ -30,8 +30,7 @@ def cluster():
         arguments = [sys.executable, "-m", "tests.launch.nodes", port, dashboard, free_port()]
         with Command(arguments, f"{home}/log", cwd=home, **environment) as nodes:
             nodes.tell("add sound")
-            eventually(lambda: "nodes: 1" in nodes.output or nodes.poll() is not None)
-            assert nodes.poll() is None, nodes.output
+            nodes.until(lambda: "nodes: 1" in nodes.output)
             yield SimpleNamespace(
                 tell=nodes.tell,
                 environment=environment,
@@ -48,14 +47,14 @@ def test_a_node_that_joins_is_used_and_a_lost_one_costs_a_retry(cluster, tmp_pat
     arguments = [*SCRIPTED, "run", folder, "--out", out, "--time-limit", 300]
     environment = cluster.environment | {"RAY_ADDRESS": cluster.address, "SCRIPTED_OVERRUN_SECONDS": "2"}
     with Command(arguments, tmp_path / "output", **environment) as run:
-        eventually(nodes)
+        run.until(nodes)
         cluster.tell("add doomed")
-        eventually(lambda: len(nodes()) == 2)
+        run.until(lambda: len(nodes()) == 2)
         assert "hung" not in run.output, "a node that compiles does not hang"
         cluster.tell("remove doomed")
-        eventually(lambda: "tried again" in run.output and run.output.count("on the cluster: 1") == 2)
+        run.until(lambda: "tried again" in run.output and run.output.count("on the cluster: 1") == 2)
         before = len(attempts(log))
-        eventually(lambda: len(attempts(log)) > before + 2)
+        run.until(lambda: len(attempts(log)) > before + 2)
         run.terminate()
         assert run.wait(60) == 130
         assert not run.family()

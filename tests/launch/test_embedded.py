@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import psutil
 import pytest
@@ -35,19 +36,18 @@ def test_faults_on_ray_and_then_a_killed_driver(tmp_path, log, out, scripted_eng
     batch = [scripted(fault, log, fault=fault, on_ray=True, tasks=2, seconds=0.1) for fault in faults]
     batch.append(scripted("endless", log, tasks=ENDLESS, seconds=0.1))
     with start(tmp_path, *batch, SCRIPTED_OVERRUN_SECONDS="1.5") as run:
-        eventually(lambda: attempts(log))
+        run.until(lambda: attempts(log))
         assert not attempts(log)[0]["node"], "work starts before Ray is up"
         with pytest.raises(InputError, match="another trackalloc"):
             run_batch(batch, out)
 
-        eventually(lambda: status(out)["run"]["finished"] == len(faults))
+        run.until(lambda: status(out)["run"]["finished"] == len(faults))
         assert status(out)["run"]["state"] == "running"
         assert all(f"warning: {fault}: a task failed and is tried again" in run.output for fault in faults)
         stuck = [line["pid"] for line in attempts(log) if line["fault"] and line["name"] != "memory"]
-        eventually(lambda: not any(map(psutil.pid_exists, stuck)))
+        run.until(lambda: not any(map(psutil.pid_exists, stuck)))
         assert {"127.0.0.1", "::1", "::ffff:127.0.0.1"} >= run.listeners() != set()
-        commands = [" ".join(process.cmdline()) for process in run.family()]
-        assert not any("dashboard/dashboard.py" in command for command in commands)
+        assert not any("dashboard/dashboard.py" in command for command in run.commands())
 
         run.kill()
         eventually(lambda: not run.family())
@@ -62,8 +62,10 @@ def test_faults_on_ray_and_then_a_killed_driver(tmp_path, log, out, scripted_eng
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stores_what_is_known(tmp_path, log, out, number):
     with start(tmp_path, scripted("a", log, tasks=ENDLESS, seconds=0.05)) as run:
-        begun = eventually(lambda: len(attempts(log)) >= 8 and len(attempts(log)))
-        run.send_signal(number)
+        begun = run.until(lambda: len(attempts(log)) >= 8 and len(attempts(log)))
+        for _ in range(3):  # as when a wrapper passes on what the whole group has received
+            run.send_signal(number)
+            time.sleep(0.1)
         assert run.wait(60) == 130
         assert not run.family()
     assert "Traceback" not in run.output
@@ -79,10 +81,10 @@ def test_the_run_outlives_ray(tmp_path, log, out):
         ]
 
     with start(tmp_path, scripted("a", log, tasks=ENDLESS, seconds=0.05)) as run:
-        eventually(ray_servers)[0].parent().kill()
-        eventually(lambda: "carrying on with plain processes" in run.output)
+        run.until(ray_servers)[0].parent().kill()
+        run.until(lambda: "carrying on with plain processes" in run.output)
         before = len(attempts(log))
-        eventually(lambda: len(attempts(log)) > before + 4)
+        run.until(lambda: len(attempts(log)) > before + 4)
         run.terminate()
         assert run.wait(60) == 130
         assert not run.family()

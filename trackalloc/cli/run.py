@@ -1,5 +1,6 @@
 """`trackalloc run`: compute frontiers into a results folder."""
 
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import closing
@@ -129,9 +130,8 @@ def run(
         return _show_plan(plan, out, options, deadline)
     if not out:
         raise InputError("say where the results go, with --out DIR")
-    _solve(
-        plan, out, options, deadline.reserving(_SIMULATION_SHARE) if delays else deadline, workers, address
-    )
+    with deadline.reserving(_SIMULATION_SHARE if delays else 0):
+        _solve(plan, out, options, deadline, workers, address)
     if delays:
         simulate_batch(out, [entry.name for entry in plan], delays, deadline)
     _show_outcome(plan, out, delays)
@@ -176,6 +176,8 @@ def _solve(
             pool = Workers(workers, cluster_address(address), display.note)
             Batch(plan, options, deadline, pool, display).run(out)
         except KeyboardInterrupt:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # a repeat must not change the exit status
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
             display.note("interrupted: what was found is stored, and the same command carries on from there")
             raise typer.Exit(130) from None
 

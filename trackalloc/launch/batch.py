@@ -82,11 +82,14 @@ class Batch:
         ledger = StoreLedger(
             store, self.options, self._activity, self.observer.note, alone=len(self.plan) == 1
         )
-        with closing(ledger), closing(self.workers):
+        try:
             budget = self._survey(store, loaded)
             if budget.queued:
                 self._set_default_limit(budget.queued)
                 self._drive(ledger, budget)
+        finally:
+            with self.deadline.deferring(), closing(ledger):
+                self.workers.close()
         if self.deadline.interrupted:
             raise KeyboardInterrupt
 

@@ -1,6 +1,5 @@
 """When a run has to end: at its time limit, or on a signal."""
 
-import copy
 import math
 import signal
 import threading
@@ -29,11 +28,12 @@ class Deadline:
             raise InputError(f"{until:%Y-%m-%d %H:%M} has already passed")
         self.given = limit is not None or until is not None
         self.interrupted = False
+        self._reserved = self._signalled_at = 0.0
         self._deferring = False
 
     @property
     def seconds(self) -> float:
-        return min(self._limit, self._until)
+        return min(self._limit, self._until) * (1 - self._reserved)
 
     @property
     def elapsed(self) -> float:
@@ -52,12 +52,14 @@ class Deadline:
         if not self.given:
             self._limit = seconds
 
-    def reserving(self, share: float) -> "Deadline":
-        """A deadline that leaves this share of the time for something that comes after."""
-        earlier = copy.copy(self)
-        earlier._limit *= 1 - share
-        earlier._until *= 1 - share
-        return earlier
+    @contextmanager
+    def reserving(self, share: float) -> Iterator[None]:
+        """Within the block, this share of the time is held back for something that comes after."""
+        self._reserved = share
+        try:
+            yield
+        finally:
+            self._reserved = 0.0
 
     def postpone(self, seconds: float) -> None:
         """Takes these seconds off the clock."""
@@ -89,11 +91,12 @@ class Deadline:
             self._deferring = False
 
     def _signalled(self, number: int, frame: object) -> None:
-        now = time.monotonic()
         if not self.interrupted:
-            self.interrupted, self._signalled_at = True, now
+            self.interrupted, self._signalled_at = True, time.monotonic()
+            if not self._deferring:
+                raise KeyboardInterrupt
         # Schedulers and wrappers often deliver one request twice; only a later one means impatience.
-        if not self._deferring or now - self._signalled_at > 2:
+        elif time.monotonic() > self._signalled_at + 2:
             raise KeyboardInterrupt
 
 

@@ -10,11 +10,13 @@ import os
 import shutil
 import signal
 import sys
+import textwrap
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
 from trackalloc.launch import remote
+from trackalloc.launch.engine import describe
 from trackalloc.launch.link import Link, Message
 from trackalloc.launch.processes import adopt_orphans, kill_descendants, usable_memory
 
@@ -129,7 +131,7 @@ def _object_store_bytes() -> int:
 def _brief(error: Exception) -> str:
     """Ray's messages run to many lines of advice."""
     cause = getattr(error, "cause", None) or error
-    return f"{type(cause).__name__}: {str(cause).strip().partition(os.linesep)[0][:300]}"
+    return textwrap.shorten(describe(cause).splitlines()[0], 400)
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import textwrap
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -99,7 +100,9 @@ class RayPool:
         lines = []
         with suppress(OSError):
             lines = self._log.read_text(errors="replace").strip().splitlines()
-        self._events.put(Event("broken", value=lines[-1][:300] if lines else "its process ended"))
+        self._events.put(
+            Event("broken", value=textwrap.shorten(lines[-1], 400) if lines else "its process ended")
+        )
 
 
 def _environment(embedded: bool) -> dict[str, str]:
