@@ -62,10 +62,10 @@ def test_the_lagrangian_converges_to_the_lp_value_from_above(seed, alpha):
     # Where the LP is infeasible, the bound falls below anything that a timetable could be worth.
     target = goal.cutoff(-math.inf) if lp.value is None else lp.value + 1e-3 * max(abs(lp.value), 1)
     multipliers = lagrangian.first_guess(goal.weights(1.0))
-    for rounds, finish in ((1000, 1e-3), (10_000, 1e-4), (100_000, 1e-5)):
+    for rounds in (1000, 10_000, 100_000):
         deadline = time.monotonic() + SECONDS
         multipliers, bound, _ = lagrangian.descend(
-            multipliers, whole_domain(network), rounds, 1.0, target, deadline, finish
+            multipliers._replace(age=0.0), whole_domain(network), rounds, target, deadline
         )
         if bound <= target:
             break

@@ -84,9 +84,8 @@ class Planner:
             )
 
     def _revisits(self) -> list[Cell]:
-        cells = [
-            cell for key, cell in self._grid() if self.fixed or key in ("profit", "robustness", *self.alphas)
-        ]
+        anchors = ("profit", "robustness", *(() if self._options.exact else self.alphas))
+        cells = [cell for key, cell in self._grid() if self.fixed or key in anchors]
         waiting = [cell for cell in cells if cell not in self._closed and not self.running[cell]]
         return sorted(waiting, key=lambda cell: self.tries[cell])
 

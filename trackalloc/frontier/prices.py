@@ -3,23 +3,46 @@
 import numpy as np
 
 from trackalloc.frontier.model import TrackPrice
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, slot_steps
+from trackalloc.graphs.network import Network, slot_steps
 from trackalloc.scenario.model import Scenario
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.lagrangian import Lagrangian, cast, whole_domain
+from trackalloc.solver.relaxation import Multipliers
+from trackalloc.solver.weights import measure_scales
 
 _PERIOD_S = 900
 
 
-def track_prices(
-    scenario: Scenario, network: Network, multipliers: Floats, plan: Plan
-) -> tuple[TrackPrice, ...]:
-    """The mean multiplier of the slots that the plan takes, for each track and quarter of an hour."""
-    runs, slots = network.runs, plan[plan != UNUSED]
-    period = slot_steps(runs)[slots] * scenario.settings.step_seconds // _PERIOD_S
-    keys, group = np.unique(
-        np.stack((runs.track[runs.slot_run[slots]], period), 1), axis=0, return_inverse=True
-    )
-    price = np.bincount(group.ravel(), np.maximum(multipliers[slots], 0)) / np.bincount(group.ravel())
-    return tuple(
-        TrackPrice(scenario.tracks[track].id, start * _PERIOD_S, (start + 1) * _PERIOD_S, round(mean, 3))
-        for (track, start), mean in zip(keys.tolist(), price.tolist(), strict=True)
-    )
+def track_prices(scenario: Scenario, network: Network, multipliers: Multipliers) -> tuple[TrackPrice, ...]:
+    """What a track's best configuration loses by leaving room for one more train, by quarter of an hour.
+
+    A multiplier alone would mislead: that of a train with a track to itself can be anything up to its value.
+    """
+    lagrangian = Lagrangian(network, Goal(network, Cell(1.0)), measure_scales(network))
+    multipliers = cast(multipliers, np.float64)
+    lagrangian.bound(multipliers, whole_domain(network))
+    through, steps = lagrangian.through(multipliers), slot_steps(network.runs)
+    rules, tracks = network.rules, network.tracks
+    prices: list[TrackPrice] = []
+    for j in np.flatnonzero(np.diff(tracks.slot_start)).tolist():
+        slots = tracks.slot[tracks.slot_start[j] : tracks.slot_start[j + 1]]
+        entry = steps[slots]
+        headway = np.median(rules.headway[rules.matrix_start[j] : rules.matrix_start[j + 1]])
+        before = np.maximum.accumulate(np.append(0, through.arriving[slots]))
+        after = np.maximum.accumulate(np.append(0, (multipliers.slot[slots] + through.leaving[slots])[::-1]))[
+            ::-1
+        ]
+        times = np.unique(entry)
+        around = (
+            before[np.searchsorted(entry, times - headway, "right")]
+            + after[np.searchsorted(entry, times + headway)]
+        )
+        loss = np.maximum(lagrangian.paths.track_value[j] - around, 0)
+        periods, group = np.unique(times * scenario.settings.step_seconds // _PERIOD_S, return_inverse=True)
+        means = np.bincount(group, loss) / np.bincount(group)
+        prices += (
+            TrackPrice(scenario.tracks[j].id, period * _PERIOD_S, (period + 1) * _PERIOD_S, round(mean, 3))
+            for period, mean in zip(periods.tolist(), means.tolist(), strict=True)
+        )
+    return tuple(prices)

@@ -96,9 +96,7 @@ class FrontierSearch:
         if outcome.multipliers is not None:
             self._warm.remember(outcome.multipliers)
             if task.cell == Cell(1.0) and outcome.best is not None:
-                self._prices = track_prices(
-                    self.scenario, self.network, outcome.multipliers.slot, outcome.best.plan
-                )
+                self._prices = track_prices(self.scenario, self.network, outcome.multipliers)
         if self._archive.found:
             self._outer.prune(self._archive.points)
         room = max(3 * self.options.max_points, 600)
@@ -181,7 +179,7 @@ class FrontierSearch:
         tries = min(self._planner.tries[cell], 30)
         if self.options.exact:
             return min(max(quick, 1.0 if not cell.constrained else 8.0) * 3.0**tries, seconds_left)
-        seconds = quick * max(1 + min(len(self._cells), 24) / 8, 2.0**tries)
+        seconds = quick * max(1 + len(self._cells) / 6, 2.0**tries)
         return min(seconds, _LONGEST_TASK_S, max(seconds_left / 3, quick), seconds_left)
 
     def _shown(self) -> list[int]:
@@ -193,7 +191,7 @@ class FrontierSearch:
         )
 
     def _thinned(self, points: Floats, most: int) -> list[int]:
-        """Each point that an earlier run stored keeps a timetable at least as good, so a resume loses nothing."""
+        """Each point stored by an earlier run keeps a timetable as good, so a resume loses nothing."""
         heirs = np.searchsorted(-points[:, 0], EQUAL - self._stored[:, 0], "right") - 1
         return thin(points, most, self.options.alphas or (), heirs[heirs >= 0].tolist())
 

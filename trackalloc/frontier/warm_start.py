@@ -8,6 +8,7 @@ from trackalloc.frontier.archive import Archive
 from trackalloc.graphs.network import Plan
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.relaxation import Multipliers
+from trackalloc.solver.weights import Weights
 
 _MOST_MULTIPLIERS = 16
 
@@ -40,18 +41,34 @@ class WarmStarts:
         return float(slopes.max(axis=1).min())
 
     def multipliers(self, ratio: float | None) -> Multipliers | None:
-        angle = 0.0 if ratio is None else _angle(ratio)
-        return min(self._multipliers, key=lambda known: abs(_angle_of(known) - angle), default=None)
+        """Those of the nearest weights, or a blend of the two on either side: bounds are convex in them."""
+        share = 0.5 if ratio is None else 1 - 1 / (1 + ratio)
+        lower = max((m for m in self._multipliers if _share(m) <= share), key=_share, default=None)
+        upper = min((m for m in self._multipliers if _share(m) > share), key=_share, default=None)
+        if lower is None or upper is None:
+            return lower or upper
+        part = (share - _share(lower)) / (_share(upper) - _share(lower))
+        if part < 0.01 or part > 0.99:
+            return lower if part < 0.01 else upper
+        a, b = (1 - part) / sum(lower.weights), part / sum(upper.weights)
+        apart = abs(_log_ratio(upper) - _log_ratio(lower))
+        return Multipliers(
+            Weights(share, 1 - share),
+            a * lower.slot + b * upper.slot,
+            a * lower.standing + b * upper.standing,
+            min((1 - part) * lower.age + part * upper.age, 100 + 300 / (apart + 0.1)),
+        )
 
     def remember(self, new: Multipliers) -> None:
         """The newest multipliers replace any for nearly the same weights."""
-        kept = [known for known in self._multipliers if abs(_angle_of(known) - _angle_of(new)) > 0.15]
+        kept = [known for known in self._multipliers if abs(_log_ratio(known) - _log_ratio(new)) > 0.15]
         self._multipliers = [*kept[1 - _MOST_MULTIPLIERS :], new]
 
 
-def _angle(ratio: float) -> float:
-    return math.log(min(max(ratio, 1e-4), 1e3))
+def _share(known: Multipliers) -> float:
+    return known.weights.profit / sum(known.weights)
 
 
-def _angle_of(known: Multipliers) -> float:
-    return _angle(known.weights.profit / known.weights.robustness if known.weights.robustness else math.inf)
+def _log_ratio(known: Multipliers) -> float:
+    share = _share(known)
+    return math.log((share + 1e-4) / (1 - share + 1e-4))

@@ -1,4 +1,4 @@
-"""Solves one cell on one network: search, then bound, then branch-and-price where the master is small enough."""
+"""Solves one cell: search, then bound, then branch-and-price where the master is small enough."""
 
 import math
 import time
@@ -95,7 +95,9 @@ class CellSolver:
             round_began = time.monotonic()
             left = deadline - round_began
             last = left < 3 * (round_began - began) or left < 0.05
-            self._anneal(left * (0.9 if last else 0.4), math.inf if last else 100 * effort)
+            self._anneal(
+                left * (0.9 if last else 0.4), math.inf if last else 100 * effort, self._rng.uniform(0.6, 1.3)
+            )
             if self._stages.tree and windows:
                 self._branch_on_windows(
                     min(deadline, time.monotonic() + 0.1 * (time.monotonic() - round_began))
@@ -120,13 +122,10 @@ class CellSolver:
         factor, tries = 1.5, 3 if self.goal.cell.constrained and self.root else 1
         for attempt in range(tries):
             weights = self.goal.weights(ratio)
-            boldness = 1.0 if start is None else 0.1 if start.weights == weights else 0.25
             start = lagrangian.first_guess(weights) if start is None else lagrangian.reweigh(start, weights)
             now = time.monotonic()
             until = now + (deadline - now) / (tries - attempt)
-            found = lagrangian.descend(
-                start, self._domain, rounds // tries, boldness, self._cutoff(), until, 3 / rounds
-            )
+            found = lagrangian.descend(start, self._domain, rounds // tries, self._cutoff(), until)
             self._note(found)
             if self.closed:
                 return

@@ -13,7 +13,7 @@ _NOISE = 1e-9
 
 
 class Goal:
-    """A timetable may be overlooked if it beats the incumbent by at most `slack`, or that share `tolerance`."""
+    """A timetable may be overlooked if it beats the incumbent by at most `slack` or the share `tolerance`."""
 
     def __init__(
         self, network: Network, cell: Cell, tolerance: float = 0.0, slack: float = EQUAL / 2

@@ -33,6 +33,13 @@ def whole_domain(network: Network) -> Domain:
     return Domain(np.ones(len(network.runs.profit), np.bool_), network.runs.mandatory.copy())
 
 
+def cast(multipliers: Multipliers, kind: type) -> Multipliers:
+    """Multipliers travel in single precision: any multipliers give a valid bound."""
+    return multipliers._replace(
+        slot=multipliers.slot.astype(kind), standing=multipliers.standing.astype(kind)
+    )
+
+
 class Lagrangian:
     def __init__(self, network: Network, goal: Goal, scales: Scales) -> None:
         self.network, self.goal, self.scales = network, goal, scales
@@ -50,29 +57,25 @@ class Lagrangian:
         return Multipliers(weights, np.full(len(self._slot_train), share), closed_prices(self.network.runs))
 
     def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
-        """Carries multipliers over to other weights."""
+        """Carries multipliers over to other weights; the more these differ, the younger they become."""
         factor = self.scales.unit(weights) / self.scales.unit(known.weights)
         beyond = known.slot - self.first_guess(known.weights).slot
-        return Multipliers(weights, self.first_guess(weights).slot + factor * beyond, factor * known.standing)
+        shares = [w.profit * self.scales.profit_step / self.scales.unit(w) for w in (weights, known.weights)]
+        age = min(known.age, 15 / max(abs(shares[0] - shares[1]), 1e-9))
+        return Multipliers(
+            weights, self.first_guess(weights).slot + factor * beyond, factor * known.standing, age
+        )
 
     def bound(self, multipliers: Multipliers, domain: Domain) -> float:
         return evaluate(self.network, domain, multipliers, self.paths) - self.goal.offset(multipliers.weights)
 
     def descend(
-        self,
-        start: Multipliers,
-        domain: Domain,
-        rounds: int,
-        boldness: float,
-        cutoff: float,
-        deadline: float,
-        finish: float = 0.02,
+        self, start: Multipliers, domain: Domain, rounds: int, cutoff: float, deadline: float
     ) -> Descent:
-        """Steps shrink from `boldness` (1 from a first guess) to `finish`, faster if time is short."""
+        """Steps shrink with the multipliers' age, so that a descent carries on where the last one ended."""
         unit = self.scales.unit(start.weights)
         reach = max(unit * max(self._width / 21, 1), start.weights.profit * self.scales.value / 150)
-        first = 3 * boldness * reach
-        last = min(finish * unit, first / 4)
+        first = 3.5 * reach / (1 + start.age / 100)
         spread = min(max(1 - 2 / max(self._width, 1), 0.6), 0.98)
         current, momentum = _copy(start), new_momentum(self.network)
         mean, best, lowest = _copy(start), start, math.inf
@@ -87,13 +90,15 @@ class Lagrangian:
                 averaged += 1
                 _blend(mean, current, 1 / averaged)
             counted += progress > 0.4
+            expected = done / progress if done else rounds
+            last = min(10 * unit / (start.age + expected), first / 2)
             length = first * (last / first) ** progress
             step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
             done += 1
             progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
         if averaged and lowest > cutoff and (bound := self.bound(mean, domain)) < lowest:
             best, lowest = mean, bound
-        return Descent(best, lowest, momentum.usage / max(counted, 1))
+        return Descent(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
 
     def through(self, multipliers: Multipliers) -> Through:
         """Call after `bound` with the same multipliers."""
@@ -119,7 +124,7 @@ class Lagrangian:
 
 
 def _copy(multipliers: Multipliers) -> Multipliers:
-    return Multipliers(multipliers.weights, multipliers.slot.copy(), multipliers.standing.copy())
+    return multipliers._replace(slot=multipliers.slot.copy(), standing=multipliers.standing.copy())
 
 
 def _blend(mean: Multipliers, other: Multipliers, share: float) -> None:

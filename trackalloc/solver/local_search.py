@@ -20,7 +20,8 @@ from trackalloc.solver.weights import Weights, measure_scales
 _WIDEST_RATIO = 1e4
 """Neither weight falls further below the other, so the lesser objective still breaks ties."""
 
-TUNE = dict(hot=1.0, cold=0.1, guide=3.0, lifted=6, forced=0.2, skew=1.0, crowd=0.3)
+_GUIDE = 2.0
+"""The pull toward the Lagrangian's slots, in units."""
 
 
 class LocalSearch:
@@ -90,7 +91,7 @@ class LocalSearch:
         scored.sort(key=lambda pair: -pair[0])
         self.offer(scored[0][1] if scored else empty_plan(self.network))
         for _, plan in scored[1:]:
-            self._cross(plan)
+            self.cross(plan)
         self._fill(0.0)
         self.retime()
 
@@ -106,16 +107,10 @@ class LocalSearch:
         if not len(self.network.runs.train):
             return
         start, before = time.monotonic(), self.plan
-        rejected = 1 - self._board.running.mean()
+        rejected = 1 - float(self._board.running.mean())
         done, batch, progress = 0, 8, 0.0
         while progress < 1:
-            unit = self.scales.unit(self.weights)
-            hot = heat * max(
-                TUNE["hot"] * unit,
-                TUNE["crowd"] * min(rejected, 0.2) * self.weights.profit * self.scales.value,
-            )
-            cold = TUNE["cold"] * unit if rejected < 0.1 else hot / 10
-            climate = self._climate(hot * (min(cold, hot) / hot) ** progress, TUNE["guide"])
+            climate = self._climate(self._temperature(heat, rejected, progress), _GUIDE)
             anneal(self.network, self._board, self._scratch, self.harvest, self._dice, climate, batch)
             self._steer(1.05)
             done += batch
@@ -163,7 +158,8 @@ class LocalSearch:
         rivals = [before] if self.incumbent is None else [before, self.harvest.best_plan.copy()]
         self.start_from([after, *rivals])
 
-    def _cross(self, other: Plan) -> None:
+    def cross(self, other: Plan) -> None:
+        """Takes from another timetable each group of trains that it schedules better."""
         group = np.empty(len(self._board.running), np.int64)
         full = len(self.network.rules.earn) - 1
         for margin in (full, full // 4, 0):
@@ -180,9 +176,14 @@ class LocalSearch:
     def _climate(self, temperature: float, guide: float) -> Climate:
         unit = self.scales.unit(self.weights)
         pull = guide * unit if self._guided else 0.0
-        return Climate(
-            *self.weights, float(temperature), unit, pull, TUNE["lifted"], TUNE["forced"], TUNE["skew"]
-        )
+        return Climate(*self.weights, float(temperature), unit, pull)
+
+    def _temperature(self, heat: float, rejected: float, progress: float) -> float:
+        """On an overbooked network, most of the cooling is spent where whole trains are exchanged."""
+        unit = self.scales.unit(self.weights)
+        hot = heat * max(1.5 * unit, min(rejected, 0.2) * self.weights.profit * self.scales.value)
+        levels = np.log((hot, hot / 8, min(hot / 10, unit / 10)))
+        return math.exp(np.interp(progress, (0, 0.85, 1), levels))
 
     def _steer(self, factor: float) -> None:
         profit, robustness = self._totals()

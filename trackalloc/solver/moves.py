@@ -27,6 +27,10 @@ from trackalloc.solver.insertion import Scratch, Taste, plan_best_path
 
 Dice = NDArray[np.uint64]
 
+_MOST_LIFTED = 7
+_FORCED = 0.2  # the share of moves that force a train onto a new path
+_SKEW = 0.7  # the strongest preference for early or late paths, in units
+
 
 class Climate(NamedTuple):
     """The objective's weights and the search's settings for one batch of moves."""
@@ -36,9 +40,6 @@ class Climate(NamedTuple):
     temperature: float
     unit: float  # about what moving a train by one step changes in the objective
     guide: float  # the strongest pull toward the Lagrangian's slots
-    most_lifted: int
-    forced: float  # the share of moves that force a train in
-    skew: float  # the strongest preference for early or late paths, in units
 
 
 @inlined
@@ -68,7 +69,7 @@ def anneal(
     moves: int,
 ) -> None:
     for _ in range(moves):
-        train = _pick(dice, 0, len(board.running))
+        train = _seed_train(board, dice)
         if network.runs.train_start[train] == network.runs.train_start[train + 1]:
             continue
         before, missing = _score(board, climate), board.totals[MISSING]
@@ -96,6 +97,18 @@ def fill(
 
 
 @inlined
+def _seed_train(board: Board, dice: Dice) -> int:
+    """Rejected trains get extra turns: each is worth more than any shift, and they may be few."""
+    train = _pick(dice, 0, len(board.running))
+    if _uniform(dice) < 0.08:
+        for _ in range(min(len(board.running), 100)):
+            if not board.running[train]:
+                break
+            train = _pick(dice, 0, len(board.running))
+    return train
+
+
+@inlined
 def _score(board: Board, climate: Climate) -> float:
     return climate.profit * board.totals[PROFIT] + climate.robustness * board.totals[ROBUSTNESS]
 
@@ -104,10 +117,10 @@ def _score(board: Board, climate: Climate) -> float:
 def _move(network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate, seed: int) -> None:
     runs = network.runs
     guide = climate.guide * _uniform(dice) if _uniform(dice) < 0.5 else 0.0
-    skew = climate.skew * climate.unit * _uniform(dice) if _uniform(dice) < 0.5 else 0.0
-    forced = not board.running[seed] or _uniform(dice) < climate.forced
+    skew = _SKEW * climate.unit * _uniform(dice) if _uniform(dice) < 0.5 else 0.0
+    forced = not board.running[seed] or _uniform(dice) < _FORCED
     lift(network, board, seed)
-    wanted = _pick(dice, 1, climate.most_lifted + 1)
+    wanted = _pick(dice, 1, _MOST_LIFTED + 1)
     if forced:
         _force(network, board, scratch, dice, climate, seed, guide)
         wanted = board.touched_count[0] + wanted // 3

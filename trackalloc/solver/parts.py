@@ -62,6 +62,6 @@ def inward(part: Part, multipliers: Multipliers) -> Multipliers:
     size = len(runs.room) + 1
     change = np.bincount(np.minimum(start, end), minlength=size) - np.bincount(end, minlength=size)
     standing = np.where(np.cumsum(change)[:-1] > 0, multipliers.standing, 0.0)
-    return Multipliers(
-        multipliers.weights, multipliers.slot[part.slot], np.where(runs.room > 0, standing, np.inf)
+    return multipliers._replace(
+        slot=multipliers.slot[part.slot], standing=np.where(runs.room > 0, standing, np.inf)
     )

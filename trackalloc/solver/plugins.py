@@ -22,6 +22,7 @@ class Guard:
     def __init__(self, callbacks: Callbacks) -> None:
         self.callbacks = callbacks
         self.error: BaseException | None = None
+        self.failed = False
 
     def call(self, action: Callable[[], Answer | None], otherwise: int) -> Answer:
         if self.error is None:
@@ -31,6 +32,17 @@ class Guard:
                 self.error = error
         self.callbacks.stop()
         return {"result": otherwise}
+
+    def optimize(self, model: Model) -> None:
+        try:
+            model.optimize()
+        except Exception as error:
+            # The LP solver's numerical trouble costs the proof, but not the timetables and bounds so far.
+            if self.error is None and "LP solver" not in str(error):
+                raise
+            self.failed = True
+        if self.error is not None:
+            raise self.error
 
 
 def new_model() -> Model:
@@ -64,7 +76,7 @@ def include(model: Model, callbacks: Callbacks) -> Guard:
     )
     model.includeBranchrule(_Branch(guard), "slots", "trains, routes and times", 10**7, -1, 1.0)
     model.includeConshdlr(
-        _Whole(guard), "timetable", "whole solutions", enfopriority=-(10**7), chckpriority=1, needscons=False
+        _Whole(guard), "timetable", "whole solutions", enfopriority=-1, chckpriority=1, needscons=False
     )
     return guard
 
@@ -75,14 +87,19 @@ class _Guarded:
 
 
 class _Pricer(_Guarded, Pricer):
+    """Reports success even after a stop: aborted Farkas pricing can end in an error inside SCIP.
+
+    That is safe because nothing that SCIP concludes after a stop is used.
+    """
+
     def pricerinit(self) -> None:
         self._guard.call(self._tree.begin, SCIP_RESULT.DIDNOTRUN)
 
     def pricerredcost(self) -> Answer:
-        return self._guard.call(lambda: self._tree.price(False), SCIP_RESULT.DIDNOTRUN)
+        return self._guard.call(lambda: self._tree.price(False), SCIP_RESULT.SUCCESS)
 
     def pricerfarkas(self) -> Answer:
-        return self._guard.call(lambda: self._tree.price(True), SCIP_RESULT.DIDNOTRUN)
+        return self._guard.call(lambda: self._tree.price(True), SCIP_RESULT.SUCCESS)
 
 
 class _Entry(_Guarded, Prop):

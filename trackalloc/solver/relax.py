@@ -32,7 +32,7 @@ class _RootLP:
         guess = self._lagrangian.first_guess(self._goal.weights(self._scales.even_ratio))
         now = time.monotonic()
         self._root = self._lagrangian.descend(
-            guess, self._domain, 2000, 1, -math.inf, now + (deadline - now) / 2, 0.002
+            guess, self._domain, 2000, -math.inf, now + (deadline - now) / 2
         )
         self._answer = Solution(
             "unknown", bound=self._root.bound if math.isfinite(self._root.bound) else None
@@ -51,9 +51,8 @@ class _RootLP:
             self._pricing = Pricing(self._master, self._lagrangian)
             guard = include(model, self)
             model.setParam("limits/time", min(max(self._deadline - time.monotonic(), 0.0), 1e9))
-            model.optimize()
-            if guard.error is not None:
-                raise guard.error
+            guard.optimize(model)
+            self._stopped |= guard.failed
             if self._answer.status != "optimal" and model.getStatus() == "infeasible" and not self._stopped:
                 self._answer = Solution("infeasible")
             return replace(self._answer, nodes=1, columns=self._master.columns)

@@ -26,6 +26,7 @@ class Multipliers(NamedTuple):
     weights: Weights
     slot: Floats
     standing: Floats  # infinite where there is no room at all
+    age: float = 0.0  # the rounds of descent behind them
 
 
 class Paths(NamedTuple):

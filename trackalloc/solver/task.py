@@ -17,6 +17,7 @@ from trackalloc.solver.cell_solver import CellSolver, Stages
 from trackalloc.solver.clash import Clash, settle_mandatory
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.harvest import harvested
+from trackalloc.solver.lagrangian import cast
 from trackalloc.solver.relaxation import Multipliers
 
 
@@ -76,9 +77,7 @@ def run_task(network: Network, task: Task) -> Outcome:
             return Outcome(report, None, (), (Bound(Cell(1.0), -math.inf),), None, settled)
         if settled is not None:
             solver.start([settled], task.ratio, deadline)
-    known = task.multipliers
-    if known is not None:
-        known = Multipliers(known.weights, known.slot.astype(np.float64), known.standing.astype(np.float64))
+    known = task.multipliers and cast(task.multipliers, np.float64)
     solver.solve(deadline - (0.1 * task.seconds if task.sweep else 0), known)
     if task.sweep:
         search.sweep(deadline)
@@ -114,11 +113,7 @@ def _outcome(solver: CellSolver, began: float) -> Outcome:
         gain=solver.gain,
     )
     bounds = (*solver.half_planes[-4:], *([Bound(cell, bound)] if bound < math.inf else []))
-    multipliers = None
-    if solver.root is not None:
-        weights, slot, standing = solver.root.multipliers
-        multipliers = Multipliers(weights, slot.astype(np.float32), standing.astype(np.float32))
-    return Outcome(report, best, others, bounds, multipliers)
+    return Outcome(report, best, others, bounds, solver.root and cast(solver.root.multipliers, np.float32))
 
 
 @cache

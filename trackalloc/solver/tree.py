@@ -17,7 +17,9 @@ from trackalloc.solver.plugins import Answer, include, new_model
 from trackalloc.solver.pricing import Pricing
 from trackalloc.solver.relaxation import Domain, Multipliers
 
-TUNE = dict(all=1500, rounds=40, bold=0.05, early=0.1, finish=0.005, lp=True)
+_FEW_SLOTS = 1500
+"""Up to this many allowed slots all get their rows at once, which saves rounds of pricing."""
+_NODE_AGE = 2000.0
 _SEARCH_SHARE = 0.1
 _MOST_OPEN_BYTES = 400e6
 
@@ -61,13 +63,15 @@ class Tree:
             self._master = Master(model, self._search.network, self._goal, scale)
             self._pricing = Pricing(self._master, self._lagrangian)
             self._open[1] = _Node(domain, root.multipliers, root.bound, usage=root.usage)
+            if self._goal.min_robustness is not None or not self._search.network.profit_grid:
+                # Timetables just short of an epsilon would pass the LP, and be refused one at a time.
+                model.setParam("numerics/feastol", 1e-9)
             guard = include(model, self)
             model.setParam("limits/time", min(max(self._deadline - time.monotonic(), 0.0), 1e9))
             self._limit = math.inf
             self._pass_cutoff()
-            model.optimize()
-            if guard.error is not None:
-                raise guard.error
+            guard.optimize(model)
+            self._stopped |= guard.failed
             exhausted = model.getStatus() == "infeasible" and not self._stopped
             bound = -math.inf if exhausted else max(node.bound for node in self._open.values())
             return TreeResult(bound, model.getNTotalNodes(), self._master.columns)
@@ -121,14 +125,11 @@ class Tree:
         if farkas:
             self._pricing.price(node.multipliers, node.domain, True)
             return answer
-        enough = self._worth_branching(node, TUNE["early"])
-        found = (
-            None
-            if enough
-            else self._pricing.price(
-                node.multipliers, node.domain, False, lambda: self._worth_branching(node, 1.0)
+        found = None
+        if not self._worth_branching(node, 0.02):
+            found = self._pricing.price(
+                node.multipliers, node.domain, False, lambda: self._worth_branching(node, 1)
             )
-        )
         if found is not None and found.bound < node.bound:
             node.bound, node.multipliers = found.bound, found.multipliers
         node.converged = found is not None and not found.columns
@@ -181,15 +182,10 @@ class Tree:
         """Improves the node's multipliers and fixes by reduced cost. False if nothing is left of it."""
         cutoff = self._cutoff()
         if node.usage is None:
-            descent = self._lagrangian.descend(
-                node.multipliers,
-                node.domain,
-                TUNE["rounds"],
-                TUNE["bold"],
-                cutoff,
-                self._deadline,
-                TUNE["finish"],
-            )
+            # On a small network the LP is quicker than many rounds.
+            rounds = min(8 + len(node.domain.allowed) // 50, 60)
+            start = node.multipliers._replace(age=_NODE_AGE)
+            descent = self._lagrangian.descend(start, node.domain, rounds, cutoff, self._deadline)
             node.multipliers, node.usage = descent.multipliers, descent.usage
             node.bound = min(node.bound, descent.bound)
         domain = self._lagrangian.narrow(node.multipliers, node.domain, cutoff)
@@ -199,7 +195,7 @@ class Tree:
     def _seed(self, node: _Node) -> bool:
         assert node.usage is not None
         node.seeded, before = True, self._master.columns
-        few = node.domain.allowed.sum() <= TUNE["all"]
+        few = node.domain.allowed.sum() <= _FEW_SLOTS
         self._pricing.seed(node.multipliers, node.domain, (node.usage > 0.03) | few)
         if self._focus == 1 and self._search.incumbent is not None:
             plan = self._search.incumbent
@@ -212,7 +208,7 @@ class Tree:
         if not self._seeded:
             return False
         near_bound = node.bound - self._master.value() < share * (node.bound - self._cutoff())
-        return near_bound and self._model.getNLPBranchCands() > 0
+        return near_bound and any(0.01 < part < 0.99 for part in self._model.getLPBranchCands()[2])
 
     def _improve(self, usage: Floats) -> None:
         start = time.monotonic()

@@ -1,0 +1,113 @@
+"""The two pricers against plain enumeration of paths."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests import oracle
+from tests.build import random_scenario, scenario, track, train
+from trackalloc.graphs.build import build_network
+from trackalloc.graphs.network import UNUSED, slot_steps
+from trackalloc.graphs.plans import to_plan
+from trackalloc.scenario.timetable import Timetable
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.lagrangian import Lagrangian
+from trackalloc.solver.relaxation import Domain, Multipliers
+from trackalloc.solver.weights import Weights, measure_scales
+
+
+def priced(problem, seed):
+    """Runs both pricers under random multipliers, with a tenth of the slots barred."""
+    network, rng = build_network(problem), np.random.default_rng(seed)
+    runs = network.runs
+    standing = np.where(runs.room > 0, rng.random(len(runs.room)), np.inf)
+    multipliers = Multipliers(Weights(0.3, 0.7), rng.normal(size=len(runs.profit)), standing)
+    lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network))
+    lagrangian.bound(multipliers, Domain(rng.random(len(runs.profit)) > 0.1, runs.mandatory.copy()))
+    return network, multipliers, lagrangian.paths, lagrangian.through(multipliers)
+
+
+def route_weight(network, weight, standing, slots):
+    runs, step = network.runs, slot_steps(network.runs)
+    total = weight[slots].sum()
+    for a, b in pairwise(slots):
+        run = runs.slot_run[b]
+        if runs.capped[run]:
+            origin = runs.room_origin[run]
+            total -= standing[origin + step[a] + runs.steps[runs.slot_run[a]] : origin + step[b]].sum()
+    return total
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_route_pricer_agrees_with_enumeration(seed):
+    problem = random_scenario(seed)
+    network, multipliers, paths, through = priced(problem, seed)
+    best_through = np.full(len(through.route), -np.inf)
+    for number, request in enumerate(problem.trains):
+        best = -math.inf
+        for path in oracle.train_paths(problem, request):
+            if path.runs:
+                plan = to_plan(network, Timetable.from_legs(problem, oracle.path_legs(problem, path)))
+                slots = plan[plan != UNUSED]
+                weight = route_weight(network, paths.route_weight, multipliers.standing, slots)
+                best = max(best, weight)
+                best_through[slots] = np.maximum(best_through[slots], weight)
+        assert paths.train_value[number] == pytest.approx(best)
+        found = paths.plan[(network.runs.train == number) & (paths.plan != UNUSED)]
+        if best > -math.inf:
+            assert route_weight(network, paths.route_weight, multipliers.standing, found) == pytest.approx(
+                best
+            )
+    assert through.route == pytest.approx(best_through)
+
+
+def successions(network, track_number):
+    """For each slot of the track, those that can follow it and what that earns."""
+    runs, rules, step = network.runs, network.rules, slot_steps(network.runs)
+    size = rules.kinds[track_number]
+    matrix = rules.headway[rules.matrix_start[track_number] :][: size * size].reshape(size, size)
+    slots = np.flatnonzero(runs.track[runs.slot_run] == track_number).tolist()
+    arcs = {slot: {} for slot in slots}
+    for tail in slots:
+        for head in slots:
+            a, b = runs.slot_run[tail], runs.slot_run[head]
+            headway = runs.steps[a] if runs.train[a] == runs.train[b] else matrix[runs.kind[a], runs.kind[b]]
+            if runs.segment[a] != runs.segment[b] and (buffer := step[head] - step[tail] - headway) >= 0:
+                arcs[tail][head] = rules.earn[min(buffer, len(rules.earn) - 1)]
+    return arcs
+
+
+def configurations(arcs, weight, path=(), value=0.0):
+    for slot, earned in arcs[path[-1]].items() if path else dict.fromkeys(arcs, 0.0).items():
+        longer = ((*path, slot), value + 0.7 * earned + weight[slot])
+        yield longer
+        yield from configurations(arcs, weight, *longer)
+
+
+WIDE = scenario(
+    [track("AB", headway=4)],
+    [
+        train(name, f"A {time}", "B", early=0, late=10)
+        for name, time in zip("abc", ("8:00", "8:03", "8:22"), strict=True)
+    ],
+    run=3,
+    buffer_minutes=3,
+)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_configuration_pricer_agrees_with_enumeration(seed):
+    network, _, paths, through = priced(random_scenario(seed, 3000) if seed > 2 else WIDE, seed)
+    best_through = np.full(len(through.route), -np.inf)
+    chosen = paths.chosen[: paths.chosen_count[0]][::-1].tolist()
+    for number, value in enumerate(paths.track_value):
+        arcs = successions(network, number)
+        found = {(): 0.7 * network.rules.empty_bonus, **dict(configurations(arcs, paths.track_weight))}
+        assert value == pytest.approx(max(found.values()))
+        assert found[tuple(slot for slot in chosen if slot in arcs)] == pytest.approx(value)
+        for path, weight in found.items():
+            best_through[list(path)] = np.maximum(best_through[list(path)], weight)
+    assert through.arriving + through.leaving == pytest.approx(best_through)

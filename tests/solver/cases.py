@@ -1,0 +1,39 @@
+"""Small scenarios and shortcuts that the solver's tests share."""
+
+from dataclasses import replace
+
+from tests import oracle
+from tests.build import scenario, track, train
+from trackalloc.graphs.build import build_network
+from trackalloc.solver.cell_solver import Stages
+from trackalloc.solver.task import Task, run_task
+
+TREE_ALONE = Stages(search=False, lagrangian=False)
+
+CROWDED = scenario(
+    [track("AB", headway=2), track("BC", headway=1, both=True)],
+    [
+        train("a", "A 8:00", "B", "C", early=1, late=4, value=30),
+        train("b", "A 8:01", "B", "C", early=2, late=3, value=25, kind="slow"),
+        train("c", "C 8:03", "B", early=2, late=4, value=20),
+        train("d", "A 8:02", "B", "C", early=1, late=3, value=22),
+    ],
+    run={"AB": 2, "BC": 1, ("BC", "slow"): 2},
+    buffer_minutes=3,
+)
+
+# With wider windows and a shorter buffer, the LP at alpha 0 lies above every timetable.
+GAPPED = replace(
+    CROWDED,
+    settings=replace(CROWDED.settings, buffer_minutes=2),
+    trains=tuple(replace(t, max_late_minutes=t.max_late_minutes + 2) for t in CROWDED.trains),
+)
+
+
+def solved(problem, cell, stages=None, seconds=600):
+    return run_task(build_network(problem), Task(cell, seconds, stages=stages or Stages()))
+
+
+def optimum(problem, cell):
+    values = [cell.value(*point) for point in oracle.enumerate_frontier(problem) if cell.admits(*point)]
+    return max(values, default=None)

@@ -1,0 +1,82 @@
+import math
+
+import numpy as np
+import pytest
+
+from tests.build import random_scenario, scenario, timetable, track, train
+from trackalloc.analysis.verify import Verifier
+from trackalloc.graphs.build import build_network
+from trackalloc.graphs.plans import to_plan, to_timetable
+from trackalloc.solver import parts
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.harvest import harvested, new_harvest, offer
+from trackalloc.solver.local_search import LocalSearch
+
+
+def new_search(network, cell, seed=0):
+    return LocalSearch(network, cell, np.zeros((0, 2)), np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_running_totals_are_the_verifiers(seed):
+    problem = random_scenario(seed)
+    network, verifier = build_network(problem), Verifier(problem)
+    search = new_search(network, Cell(0.2), seed)
+    search.anneal(math.inf, 300)
+    plans, harvest = harvested(search.harvest), search.harvest
+    for plan, profit, robustness in zip(plans, harvest.profit, harvest.robustness, strict=False):
+        verdict = verifier.check(to_timetable(problem, network, plan))
+        assert verdict.ok
+        assert (profit, robustness) == pytest.approx((verdict.profit, verdict.robustness))
+    assert plans or any(request.mandatory for request in problem.trains)
+
+
+def test_retiming_moves_a_whole_group_that_no_single_train_could_lead():
+    wishes = {"a": "8:05", "b": "8:05", "c": "8:05"}
+    problem = scenario([track("AB", headway=2)], [train(n, f"A {t}", "B") for n, t in wishes.items()], run=1)
+    network = build_network(problem)
+    search = new_search(network, Cell(1.0))
+    search.offer(to_plan(network, timetable(problem, "a AB 8:05 8:06", "b AB 8:07 8:08", "c AB 8:09 8:10")))
+    search.retime()
+    assert (to_timetable(problem, network, search.incumbent).departure_s // 60).tolist() == [483, 485, 487]
+
+
+def test_crossover_takes_the_better_half_of_each_timetable():
+    trains = [train("early", "A 6:00", "B"), train("late", "A 9:00", "B")]
+    problem = scenario([track("AB")], trains, run=1)
+    network = build_network(problem)
+    search = new_search(network, Cell(1.0))
+    search.offer(to_plan(network, timetable(problem, "early AB 6:00 6:01", "late AB 9:05 9:06")))
+    search.cross(to_plan(network, timetable(problem, "early AB 6:09 6:10", "late AB 9:00 9:01")))
+    assert search.value == 2000
+
+
+def test_the_harvest_keeps_only_nondominated_points_and_the_ends_when_full():
+    network = build_network(scenario([track("AB")], [train("t", "A 6:00", "B")], run=1))
+    harvest = new_harvest(network, Cell(1.0), np.zeros((0, 2)))
+    for k in np.random.default_rng(0).permutation(200).tolist():
+        offer(harvest, np.array([k], np.int32), float(k), 200.0 - k)
+        offer(harvest, np.array([-5], np.int32), float(k), 199.5 - k)
+    kept = [int(plan[0]) for plan in harvested(harvest)]
+    assert kept == harvest.profit[: harvest.counts[0]].tolist() == sorted(kept, reverse=True)
+    assert (kept[0], kept[-1], len(kept)) == (199, 0, 48)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_window_scores_like_the_whole_but_for_a_constant(seed):
+    problem = random_scenario(seed)
+    network = build_network(problem)
+    whole = new_search(network, Cell(0.5), seed)
+    whole.anneal(math.inf, 100)
+    plan = whole.incumbent
+    if plan is None or not len(plan):
+        assert any(request.mandatory for request in problem.trains)
+        return
+    part = parts.window(network, plan, 1, np.random.default_rng(seed))
+    inner = new_search(part.network, Cell(0.0), seed)
+    constant = np.subtract(whole.offer(plan), inner.offer(part.inward(plan)))
+    inner.anneal(math.inf, 100)
+    for other in harvested(inner.harvest):
+        assert np.subtract(whole.offer(part.outward(other, plan)), inner.offer(other)) == pytest.approx(
+            constant
+        )

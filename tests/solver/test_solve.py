@@ -1,0 +1,113 @@
+import csv
+import math
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numba.core.dispatcher import Dispatcher
+
+import trackalloc
+from tests.build import random_scenario, scenario, track, train
+from tests.solver.cases import CROWDED, GAPPED, optimum, solved
+from trackalloc.analysis.verify import Verifier
+from trackalloc.graphs.build import build_network
+from trackalloc.solver import solve
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.task import warm_up
+
+
+def test_no_phantom_train_earns_robustness():
+    """A lone train's window has room for many slots with gaps between them; it can use only one."""
+    problem = scenario([track("AB")], [train("t", "A 8:00", "B", early=30, late=30)], run=1, buffer_minutes=4)
+    solution = trackalloc.solve_cell(problem, 0.0)
+    assert (solution.status, solution.robustness) == ("optimal", 0)
+    assert solution.bound == pytest.approx(0, abs=1e-6)
+
+
+def test_a_cell_gives_a_verified_timetable_and_a_bound():
+    solution = trackalloc.solve_cell(CROWDED, 0.3, min_profit=75)
+    verdict = Verifier(CROWDED).check(solution.timetable)
+    assert verdict.ok
+    assert (solution.profit, solution.robustness) == (verdict.profit, verdict.robustness)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(optimum(CROWDED, Cell(0.3, 75)))
+    assert solution.value <= solution.bound <= solution.value * (1 + 1e-6)
+
+
+def test_an_unreachable_epsilon_is_infeasible():
+    solution = trackalloc.solve_cell(CROWDED, 0.5, min_profit=1000)
+    assert (solution.status, solution.value, solution.bound) == ("infeasible", None, None)
+
+
+@pytest.mark.parametrize("arguments", [{"alpha": 1.5}, {"alpha": math.nan}, {"alpha": 1, "time_limit": 0}])
+def test_bad_arguments_are_refused(arguments):
+    with pytest.raises(trackalloc.InputError):
+        trackalloc.solve_cell(CROWDED, **arguments)
+
+
+def test_a_timetable_that_the_verifier_disputes_is_never_returned():
+    network, best = build_network(CROWDED), solved(CROWDED, Cell(1.0)).best
+    with pytest.raises(AssertionError, match="scored"):
+        solve.verified(Verifier(CROWDED), network, best._replace(profit=best.profit + 1))
+    everyone_at_once = network.runs.slot_start[:-1].astype(np.int32)
+    with pytest.raises(AssertionError, match="breaks a rule"):
+        solve.verified(Verifier(CROWDED), network, best._replace(plan=everyone_at_once))
+
+
+def test_independent_components_are_solved_apart_and_count_each_empty_track_once():
+    def moved(request):
+        stops = tuple(replace(stop, station=stop.station.lower()) for stop in request.stops)
+        return replace(request, id=request.id * 2, stops=stops)
+
+    single = replace(GAPPED, settings=replace(GAPPED.settings, empty_track_bonus=0.5))
+    double = scenario(
+        [*single.tracks, track("ab", headway=2), track("bc", headway=1, both=True), track("XY")],
+        [*single.trains, *map(moved, single.trains)],
+        run={"AB": 2, "BC": 1, ("BC", "slow"): 2, "ab": 2, "bc": 1, ("bc", "slow"): 2},
+        buffer_minutes=2,
+        empty_track_bonus=0.5,
+    )
+    report = solved(double, Cell(0.0)).report
+    assert (report.status, report.scope) == ("optimal", "components")
+    assert report.bound == pytest.approx(2 * optimum(single, Cell(0.0)) + 0.5, abs=1e-6)
+
+
+def test_warming_up_leaves_nothing_to_compile():
+    def compiled():
+        modules = [
+            m
+            for name, m in sys.modules.items()
+            if name.startswith(("trackalloc.solver", "trackalloc.graphs"))
+        ]
+        return {k: len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
+
+    warm_up()
+    before = compiled()
+    for seed in range(12):
+        solved(random_scenario(seed), Cell(seed % 3 / 2, None, 1.0 if seed % 2 else None))
+    assert compiled() == before
+
+
+@pytest.mark.parametrize("name", ["mesh-8", "mesh-15", "hanover-fulda"])
+def test_the_reference_optima_are_reached_and_proven(shared, name):
+    problem = trackalloc.read_scenario(shared / "scenarios" / name)
+    with open(shared / "scenarios" / "reference.csv") as file:
+        rows = [row for row in csv.DictReader(file) if row["scenario"] == name]
+    assert len(rows) == 3
+    for row in rows:
+        solution = trackalloc.solve_cell(problem, float(row["alpha"]), time_limit=300)
+        assert solution.status == "optimal"
+        assert solution.value == pytest.approx(float(row["best_known"]), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["mesh-146", "caltrain"])
+def test_a_short_limit_gives_an_honest_bound(shared, name):
+    with open(shared / "scenarios" / "reference.csv") as file:
+        row = next(row for row in csv.DictReader(file) if row["scenario"] == name)
+    solution = trackalloc.solve_cell(
+        trackalloc.read_scenario(shared / "scenarios" / name), float(row["alpha"]), time_limit=1
+    )
+    assert solution.status == "feasible"
+    assert solution.value <= float(row["upper_bound"])
+    assert solution.bound >= float(row["best_known"])

@@ -1,0 +1,88 @@
+import math
+
+import pytest
+
+from tests import oracle
+from tests.build import scenario, track, train
+from tests.solver.cases import CROWDED, GAPPED, TREE_ALONE, optimum, solved
+from trackalloc.graphs.build import build_network
+from trackalloc.solver import tree
+from trackalloc.solver.branching import Branching
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.master import Master
+from trackalloc.solver.pricing import Pricing
+from trackalloc.solver.relax import relax
+
+
+@pytest.mark.parametrize(
+    ("problem", "cell"), [(GAPPED, Cell(0.0)), (CROWDED, Cell(0.0, 80)), (CROWDED, Cell(1.0, None, 3.2))]
+)
+def test_branch_and_price_alone_prices_branches_and_reaches_the_optimum(problem, cell):
+    report = solved(problem, cell, TREE_ALONE).report
+    assert (report.status, report.scope) == ("optimal", "whole")
+    assert report.value == pytest.approx(optimum(problem, cell))
+    assert report.nodes > 1
+    assert report.columns > 50
+    assert relax(build_network(problem), cell, 600).value > report.value + 1e-3
+
+
+def test_farkas_pricing_makes_an_infeasible_master_feasible(monkeypatch):
+    rounds = []
+    price = Pricing.price
+    monkeypatch.setattr(Pricing, "price", lambda *args: rounds.append(args[3]) or price(*args))
+    problem = scenario(
+        [track("AB")], [train(name, "A 8:00", "B", late=3, early=0, mandatory=True) for name in "ab"], run=3
+    )
+    report = solved(problem, Cell(1.0), TREE_ALONE).report
+    assert rounds[0] is True
+    assert (report.status, report.value) == ("optimal", 1994)
+
+
+def test_an_epsilon_just_out_of_reach_is_infeasible_whatever_the_lp_tolerance():
+    most = oracle.enumerate_frontier(CROWDED)[-1][1]
+    assert solved(CROWDED, Cell(1.0, None, most), TREE_ALONE).report.status == "optimal"
+    assert solved(CROWDED, Cell(1.0, None, most + 3e-7), TREE_ALONE).report.status == "infeasible"
+
+
+def test_trains_that_are_not_neighbours_are_separated_too():
+    kinds = {"a": "slow", "b": "fast", "c": "slow"}
+    trains = [
+        train(name, f"A 8:0{k}", "B", early=0, late=3, kind=kind)
+        for k, (name, kind) in enumerate(kinds.items())
+    ]
+    problem = scenario([track("AB", headway=1)], trains, run=1, headways={("AB", "slow", "slow"): 5})
+    assert relax(build_network(problem), Cell(1.0), 600).value == pytest.approx(3000)
+    assert solved(problem, Cell(1.0), TREE_ALONE).report.value == optimum(problem, Cell(1.0)) == 2994
+
+
+class Sentinel(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("owner", "method"),
+    [(Master, "transform"), (Master, "routes_outside"), (Pricing, "price"), (Branching, "split")],
+)
+def test_an_exception_in_a_callback_surfaces_as_itself(monkeypatch, owner, method):
+    error = Sentinel(method)
+
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(owner, method, fail)
+    with pytest.raises(Sentinel) as caught:
+        solved(CROWDED, Cell(0.1), TREE_ALONE)
+    assert caught.value is error
+
+
+def test_a_limit_hit_at_any_moment_proves_nothing_false(monkeypatch):
+    cell, statuses = Cell(0.0, 80), set()
+    best = optimum(CROWDED, cell)
+    for allowed in [*range(30), *range(30, 200, 17), 10**6]:
+        calls = iter(range(10**7))
+        monkeypatch.setattr(tree.Tree, "_out_of_time", lambda self, c=calls, n=allowed: next(c) >= n)
+        report = solved(CROWDED, cell, TREE_ALONE).report
+        statuses.add(report.status)
+        assert (math.inf if report.bound is None else report.bound) >= best
+        assert report.status != "optimal" or report.value == pytest.approx(best)
+    assert statuses == {"unknown", "feasible", "optimal"}
