@@ -1,5 +1,6 @@
 """Why a train was rejected or moved: what it would meet if it ran as it asked, with all others unchanged."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -19,16 +20,21 @@ Reason = Literal["none", "impossible", "blocked", "buffer", "unprofitable", "une
 
 # In seconds of missed wishes: more than any path can miss by, so that a free path always wins.
 _CONFLICT_COST = 2.0**30
+_NOISE = 1e-7
 
 
-class Neighbour(NamedTuple):
-    """A train that is next to the explained one on a track, which the latter enters at `time_s`."""
+class Squeeze(NamedTuple):
+    """A train next to the explained one on a track, which the latter enters at `time_s`.
+
+    `now_minutes` is the buffer between the two as the timetable is, if they are neighbours there.
+    """
 
     train: str
     track: str
-    time_s: int
     ahead: bool
+    time_s: int
     buffer_minutes: float
+    now_minutes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Option:
     conflicts: tuple[Violation, ...]
     profit_change: float
     robustness_change: float
-    closest: tuple[Neighbour, ...]
+    squeezed: tuple[Squeeze, ...]
 
 
 @dataclass(frozen=True)
@@ -82,9 +88,9 @@ def explain(timetable: Timetable, train_id: str) -> Explanation:
 def _reason(best: Option) -> Reason:
     if best.conflicts:
         return "blocked"
-    if best.robustness_change < -1e-7:
+    if best.robustness_change < -_NOISE:
         return "buffer"
-    return "unprofitable" if best.profit_change <= 1e-7 else "unexplained"
+    return "unprofitable" if best.profit_change <= _NOISE else "unexplained"
 
 
 def _tracks(option: Option) -> list[str]:
@@ -101,6 +107,8 @@ class _Trial:
         self._rest = [leg for leg in timetable.legs() if leg.train != self._id]
         self.rules, self.train = self._verifier.rules, train
         self.others = Timetable.from_legs(self._scenario, self._rest)
+        neighbours = self._neighbours(timetable, self._before.buffer_minutes)
+        self._now = {pair[:3]: pair.buffer_minutes for pair in neighbours}
 
     def best(self, traffic: Traffic) -> Option | None:
         return self.option(cheapest_path(self.rules, self.train, traffic))
@@ -116,28 +124,33 @@ class _Trial:
             tuple(sorted(after.violations, key=lambda violation: violation.time_s or 0)),
             after.profit - self._before.profit,
             after.robustness - self._before.robustness,
-            self._closest(timetable, after.buffer_minutes),
+            self._squeezed(timetable, after.buffer_minutes),
         )
 
-    def _closest(self, timetable: Timetable, buffer_minutes: Floats) -> tuple[Neighbour, ...]:
-        """Each train that it would be next to with less than a full buffer, at its closest."""
-        scenario = self._scenario
+    def _squeezed(self, timetable: Timetable, buffer_minutes: Floats) -> tuple[Squeeze, ...]:
+        """Each train to which the buffer would shrink, where it would be least."""
+        found: dict[str, Squeeze] = {}
+        for pair in sorted(
+            self._neighbours(timetable, buffer_minutes), key=lambda p: (p.buffer_minutes, p.time_s)
+        ):
+            now = self._now.get(pair[:3])
+            if pair.buffer_minutes < min(
+                self._scenario.settings.buffer_minutes, np.inf if now is None else now
+            ):
+                found.setdefault(pair.train, pair._replace(now_minutes=now))
+        return tuple(found.values())
+
+    def _neighbours(self, timetable: Timetable, buffer_minutes: Floats) -> Iterator[Squeeze]:
+        trains, tracks = self._scenario.trains, self._scenario.tracks
         order = np.lexsort((timetable.departure_s, timetable.track))
         first, second = order[:-1], order[1:]
         follows, leads = timetable.train[second] == self.train, timetable.train[first] == self.train
-        pairs = np.flatnonzero(
-            (follows != leads) & (buffer_minutes[first] < scenario.settings.buffer_minutes)
-        )
-        found = []
-        for k in pairs:
+        for k in np.flatnonzero((follows != leads) & ~np.isnan(buffer_minutes[first])):
             other, own = (first[k], second[k]) if follows[k] else (second[k], first[k])
-            names = scenario.trains[timetable.train[other]].id, scenario.tracks[timetable.track[own]].id
-            time_s, buffer = int(timetable.departure_s[own]), float(buffer_minutes[first[k]])
-            found.append(Neighbour(*names, time_s, bool(follows[k]), buffer))
-        closest: dict[str, Neighbour] = {}
-        for neighbour in sorted(found, key=lambda n: (n.buffer_minutes, n.time_s)):
-            closest.setdefault(neighbour.train, neighbour)
-        return tuple(closest.values())
+            names = trains[timetable.train[other]].id, tracks[timetable.track[own]].id
+            yield Squeeze(
+                *names, bool(follows[k]), int(timetable.departure_s[own]), float(buffer_minutes[first[k]])
+            )
 
 
 class _Others(Traffic):

@@ -15,7 +15,7 @@ from trackalloc.scenario.clock import format_clock
 if TYPE_CHECKING:
     from trackalloc.analysis.explain import Explanation, Option
 
-_CLOSEST = 5
+_SQUEEZES = 5
 _WHY_NOT = {
     "buffer": "The timetable keeps that room as buffer: taking it would {changes}.",
     "unprofitable": "Nothing is to be gained by it: it would {changes}.",
@@ -48,7 +48,7 @@ def _plain(option: "Option | None") -> dict[str, Any] | None:
     if option is None:
         return None
     return asdict(option) | {
-        name: [row._asdict() for row in getattr(option, name)] for name in ("legs", "closest")
+        name: [row._asdict() for row in getattr(option, name)] for name in ("legs", "squeezed")
     }
 
 
@@ -74,9 +74,9 @@ def _paragraphs(found: "Explanation") -> Iterator[str]:
             f"change profit by {figure(other.profit_change, '+')} "
             f"and robustness by {figure(other.robustness_change, '+')}"
         )
-        yield f"{path} is free. {_WHY_NOT[found.reason].format(changes=changes)}"
-        if found.reason == "buffer" and other.closest:
-            yield "\n".join(("It would come closest to:", *_neighbours(other, actual)))
+        yield f"{path} is free.\n{_WHY_NOT[found.reason].format(changes=changes)}"
+        if found.reason == "buffer" and other.squeezed:
+            yield "\n".join(("It would shorten the buffers to:", *_squeezes(other)))
 
 
 def _outcome(train: str, actual: "Option | None", requested: "Option") -> str:
@@ -117,11 +117,9 @@ def _blockers(train: str, option: "Option") -> Iterator[str]:
             yield f"    and {count(len(rest), 'more conflict')}, the last at {until} {place}"
 
 
-def _neighbours(option: "Option", actual: "Option | None") -> Iterator[str]:
-    now = {neighbour.train: neighbour.buffer_minutes for neighbour in actual.closest} if actual else {}
-    for train, track, time_s, ahead, minutes in option.closest[:_CLOSEST]:
-        yield (
-            f"  {train}, {'ahead of' if ahead else 'behind'} it on track {track} at {format_clock(time_s)}: "
-            f"{figure(minutes)} min of buffer"
-            + (f" (now at least {figure(now[train])})" if train in now else "")
+def _squeezes(option: "Option") -> Iterator[str]:
+    for train, track, ahead, time_s, minutes, now in option.squeezed[:_SQUEEZES]:
+        place = f"{'ahead of' if ahead else 'behind'} it on track {track} at {format_clock(time_s)}"
+        yield f"  {train}, {place}: {figure(minutes)} min" + (
+            "" if now is None else f" instead of {figure(now)}"
         )

@@ -104,9 +104,10 @@ def _print_trains(title: str, chosen: "Selection", rows: "list[Row]", most: int)
             return f"({format_clock(row[f'requested_{event}_s'])})"
         return f"{format_clock(row[f'{event}_s'])} {figure(row[f'{event}_shift_minutes'], '+'):>3}"
 
-    print(f"\n{title}" + (f", {most} of {len(rows)} (--all lists every train):" if len(rows) > most else ":"))
+    part = f", {most} of {len(rows)}; --all lists every train" if len(rows) > most else ""
+    print(f"\n{title}{part}:")
     print_table(
-        ("train", "type", "from", "to", "leaves", "arrives", "missed min"),
+        ("train", "type", "from", "to", "leaves ±min", "arrives ±min", "missed min"),
         (
             (
                 *(row["train"], row["train_type"]),

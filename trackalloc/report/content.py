@@ -13,7 +13,7 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.packing import PathBook
-from trackalloc.report.style import type_colours
+from trackalloc.report.style import type_colours, visible_outline
 from trackalloc.results.headline import headline
 from trackalloc.results.landmarks import landmarks
 from trackalloc.results.reader import Results
@@ -65,20 +65,16 @@ def detail_content(
         "requested": {
             "paths": book.add(requested),
             "conflicts": len(verdict.violations),
-            "profit": verdict.profit,
-            "robustness": verdict.robustness,
+            "profit": round(verdict.profit, 6),
+            "robustness": round(verdict.robustness, 6),
         },
         "timetables": timetables,
         **book.content(),
         "tightMinutes": tight_minutes(scenario.settings),
-        "outline": finite_outline(frontier),
+        "outline": visible_outline(frontier),
         "byAlpha": _best_by_alpha(frontier.points),
         "prices": _prices(scenario, frontier),
     }
-
-
-def finite_outline(frontier: Frontier) -> list[tuple[float, float]]:
-    return [corner for corner in frontier.outline if np.isfinite(corner).all()]
 
 
 def _point(point: Point, label: str | None, simulated: dict[str, Any]) -> Content:
@@ -89,7 +85,7 @@ def _point(point: Point, label: str | None, simulated: dict[str, Any]) -> Conten
     return {
         "solution": point.solution,
         "label": label,
-        "profit": point.profit,
+        "profit": round(point.profit, 6),
         "robustness": round(point.robustness, 6),
         "trains": point.timetable.trains_scheduled,
         "proven": point.proven,
@@ -104,7 +100,11 @@ def _network(scenario: Scenario, stations: dict[str, int]) -> Content:
     return {
         "stations": [station.name or station.id for station in scenario.stations],
         "tracks": [
-            {"id": track.id, "ends": [stations[track.from_station], stations[track.to_station]]}
+            {
+                "id": track.id,
+                "ends": [stations[track.from_station], stations[track.to_station]],
+                "bothWays": track.bidirectional,
+            }
             for track in scenario.tracks
         ],
         "types": [{"name": name, "colour": colour} for name, colour in colours.items()],

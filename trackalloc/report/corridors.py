@@ -15,7 +15,7 @@ from trackalloc.scenario.spelling import did_you_mean
 Link = frozenset[str]
 
 # No two stations are closer than this share of the mean, so that each keeps room for its name.
-_LEAST_SPACING = 0.45
+_LEAST_SPACING = 0.6
 
 
 class Corridor(NamedTuple):

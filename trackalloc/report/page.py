@@ -100,8 +100,6 @@ def _batch_sentence(scenarios: list[Content]) -> str:
     if not traded:
         return "No scenario here offers a trade between profit and knock-on delay."
     loss, cut = map(median, zip(*traded, strict=True))
-    where = "the one scenario" if len(traded) == 1 else f"the median of the {len(traded)} scenarios"
-    return (
-        f"In {where} with a trade-off, giving up {share(loss)} of profit "
-        f"{'cuts' if cut >= 0 else 'raises'} knock-on delay per train by {share(abs(cut))}."
-    )
+    cost, effect = f"giving up {share(loss)} of profit", "cuts" if cut >= 0 else "raises"
+    where = "In the one scenario" if len(traded) == 1 else f"At the median of {len(traded)} scenarios"
+    return f"{where} with a trade-off, {cost} {effect} knock-on delay per train by {share(abs(cut))}."

@@ -15,7 +15,7 @@ from trackalloc.analysis.requested import requested_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.report import MARK
 from trackalloc.report.corridors import Corridor, Lines
-from trackalloc.report.style import COLOURS, type_colours
+from trackalloc.report.style import COLOURS, type_colours, visible_outline
 from trackalloc.results.select import Selection, knee_point
 from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.timetable import Leg
@@ -52,7 +52,7 @@ class Plots:
 
     def image(self, kinds: Sequence[str], file_format: str) -> bytes:
         """`kinds` are `frontier` and `diagram`; several are drawn one above the other."""
-        heights = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.22 * len(self._places))}
+        heights = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.27 * len(self._places))}
         painters = {"frontier": self._draw_frontier, "diagram": self._draw_diagram}
         shares, output = [heights[kind] for kind in kinds], io.BytesIO()
         with matplotlib.rc_context(_STYLE):
@@ -72,16 +72,19 @@ class Plots:
     def _draw_frontier(self, axes: Axes) -> None:
         frontier, chosen = self._chosen.frontier, self._chosen.point
         knee, asked = knee_point(frontier.points), self._verifier.check(self._requested)
-        if len(frontier.outline) > 1:
-            axes.plot(
-                *zip(*frontier.outline, strict=True), ":", c=COLOURS["bound"], label="proven outer bound"
-            )
+        if len(outline := visible_outline(frontier)) > 1:
+            axes.plot(*zip(*outline, strict=True), ":", c=COLOURS["bound"], label="proven outer bound")
         if asked.ok:
             axes.plot(asked.profit, asked.robustness, "D", ms=8, c=COLOURS["requested"], label="as requested")
         points = np.array([(point.profit, point.robustness) for point in frontier.points])
         axes.plot(*points.T, "o", ms=3 if len(points) > 40 else 5, c=COLOURS["profit"], label="timetables")
         axes.plot(knee.profit, knee.robustness, "*", ms=13, c=COLOURS["knee"], label="knee")
-        ring: dict[str, Any] = {"ms": 15, "mfc": "none", "c": COLOURS["chosen"], "label": chosen.solution[:8]}
+        ring: dict[str, Any] = {
+            "ms": 15,
+            "mfc": "none",
+            "c": COLOURS["chosen"],
+            "label": f"timetable {chosen.solution[:8]}",
+        }
         axes.plot(chosen.profit, chosen.robustness, "o", **ring)
         axes.set(
             xlabel="profit", ylabel="robustness", title=f"{frontier.scenario}: profit against robustness"

@@ -1,7 +1,9 @@
 """What the report and the plots have in common, so that they look alike."""
 
+import math
 from collections import Counter
 
+from trackalloc.frontier.model import Frontier
 from trackalloc.scenario.model import Scenario
 
 # No red and no amber: those mark tight buffers.
@@ -35,3 +37,14 @@ def type_colours(scenario: Scenario) -> dict[str, str]:
     """The commonest type first."""
     types = Counter(train.train_type for train in scenario.trains).most_common()
     return {name: PALETTE[k % len(PALETTE)] for k, (name, _) in enumerate(types)}
+
+
+def visible_outline(frontier: Frontier) -> list[tuple[float, float]]:
+    """The outer bound down to the least robust point: far below that, it would flatten the chart."""
+    floor = min(point.robustness for point in frontier.points)
+    corners = [corner for corner in frontier.outline if all(map(math.isfinite, corner))]
+    shown = [corner for corner in corners if corner[1] >= floor]
+    if shown and (hidden := len(corners) - len(shown)):
+        (x0, y0), (x1, y1) = corners[hidden - 1], shown[0]
+        shown.insert(0, (x0 + (x1 - x0) * (floor - y0) / (y1 - y0), floor))
+    return [(round(profit, 6), round(robustness, 6)) for profit, robustness in shown]

@@ -85,6 +85,7 @@ def select(
     elif max_loss is not None:
         point = within_loss(frontier.points, max_loss)
         reason = f"the most robust within {100 * max_loss:g}% of the best profit"
+        reason = reason if max_loss else "the most profitable"
     else:
         point, reason = knee_point(frontier.points), "the knee"
     return Selection(point.timetable.scenario, frontier, point, reason)

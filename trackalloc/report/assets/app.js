@@ -1,5 +1,7 @@
 // Ties the parts together. The address names the open scenario, so that the browser's back button works.
 
+const AROUND_SECONDS = 45 * 60;
+
 // `view` is all that the charts and tables of a scenario are drawn from.
 function choose(view, chosen) {
   const { detail, scenario } = view;
@@ -14,7 +16,10 @@ function choose(view, chosen) {
   fillTracks(view, (track, time) => findTrack(view, track, time));
   fillTrains(view, (train) => findTrain(view, train));
   Object.assign(byId("richer"), { disabled: chosen === 0, onclick: () => pick(chosen - 1) });
-  Object.assign(byId("safer"), { disabled: chosen === scenario.points.length - 1, onclick: () => pick(chosen + 1) });
+  Object.assign(byId("safer"), {
+    disabled: chosen === scenario.points.length - 1,
+    onclick: () => pick(chosen + 1),
+  });
 }
 
 const revealDiagram = () => byId("chosen-title").closest("section").scrollIntoView({ behavior: "smooth" });
@@ -34,10 +39,17 @@ function findTrain(view, train) {
 // Turns to the corridor that has most of the legs, and to their time.
 function find(view, legs, focus) {
   const covered = view.detail.corridors.map((corridor) => onCorridor(legs, placesOn(corridor)));
-  const corridor = covered.reduce((best, some, k) => (some.length > covered[best].length ? k : best), view.corridor);
+  const corridor = covered.reduce(
+    (best, some, k) => (some.length > covered[best].length ? k : best),
+    view.corridor,
+  );
   if (!covered[corridor]?.length) return;
   const [start, end] = hoursOf(covered[corridor]);
-  Object.assign(view, { corridor, focus, hours: [start - 2700, end + 2700] });
+  const [first, last] = hoursOf(
+    onCorridor([...(view.legs ?? []), ...view.requested, ...legs], placesOn(view.detail.corridors[corridor])),
+  );
+  const hours = [Math.max(first, start - AROUND_SECONDS), Math.min(last, end + AROUND_SECONDS)];
+  Object.assign(view, { corridor, focus, hours });
   byId("corridor").value = corridor;
   drawDiagram(view);
   revealDiagram();
@@ -50,10 +62,26 @@ function corridorName(detail, { stations }) {
 
 function describeScenario(scenario) {
   const { name, title, points, headline, trains, tracks, measure, bufferMinutes, status, ratio } = scenario;
-  const size = trains == null ? [] : [count(trains, "train"), count(tracks, "track"), `${measure} measure, up to ${number(bufferMinutes)} min`];
-  const quality = status === "complete" ? ", proven complete" : ratio == null ? "" : `, hypervolume ${certified(ratio)} of its bound`;
+  const size =
+    trains == null
+      ? []
+      : [
+          count(trains, "train"),
+          count(tracks, "track"),
+          `${measure} measure, up to ${number(bufferMinutes)} min`,
+        ];
+  const quality =
+    status === "complete"
+      ? ", proven complete"
+      : ratio == null
+        ? ""
+        : `, hypervolume ${certified(ratio)} of its bound`;
   document.title = `${name} · trackalloc`;
-  byId("context").textContent = [title ?? name, ...size, points.length ? count(points.length, "timetable") + quality : status].join(" · ");
+  byId("context").textContent = [
+    title ?? name,
+    ...size,
+    points.length ? count(points.length, "timetable") + quality : status,
+  ].join(" · ");
   byId("lead").textContent = headline.sentence;
   byId("lead-detail").textContent = headline.detail ?? "";
   byId("fault").textContent = scenario.error ?? "";
@@ -65,8 +93,12 @@ function showScenario(scenario, detail, point) {
   if (!detail) return;
   const view = { scenario, detail, corridor: 0, requested: legsOf(detail, detail.requested.paths) };
   const redraw = (change) => drawDiagram(Object.assign(view, change));
-  byId("corridor").replaceChildren(...detail.corridors.map((corridor, k) => new Option(corridorName(detail, corridor), k)));
-  byId("corridor").onchange = ({ target }) => redraw({ corridor: Number(target.value), hours: null, focus: null });
+  byId("corridor").replaceChildren(
+    ...detail.corridors.map((corridor, k) => new Option(corridorName(detail, corridor), k)),
+  );
+  byId("corridor").disabled = byId("whole-day").disabled = !detail.corridors.length;
+  byId("corridor").onchange = ({ target }) =>
+    redraw({ corridor: Number(target.value), hours: null, focus: null });
   byId("whole-day").onclick = () => redraw({ hours: "all", focus: null });
   choose(view, scenario.points[point] ? point : scenario.knee);
   drawAlpha(view, (chosen) => (choose(view, chosen), revealDiagram()));

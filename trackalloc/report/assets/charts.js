@@ -3,8 +3,14 @@
 let colours; // from report/style.py, set once the data is unpacked
 
 function axis(title, more = {}) {
-  const frame = { gridcolor: colours.grid, zeroline: false, automargin: true };
-  return { ...frame, title: { text: title, standoff: 8 }, exponentformat: "none", separatethousands: true, ...more };
+  const frame = { gridcolor: colours.grid, zeroline: false, automargin: true, ticklabelstandoff: 4 };
+  return {
+    ...frame,
+    title: { text: title, standoff: 8 },
+    exponentformat: "none",
+    separatethousands: true,
+    ...more,
+  };
 }
 
 function draw(id, traces, layout, handlers = {}) {
@@ -14,11 +20,21 @@ function draw(id, traces, layout, handlers = {}) {
     margin: { l: 10, r: 14, t: 28, b: 10 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "closest",
-    hoverlabel: { bgcolor: "#fff", bordercolor: colours.bound, font: { color: colours.chosen }, align: "left" },
+    hoverlabel: {
+      bgcolor: "#fff",
+      bordercolor: colours.bound,
+      font: { color: colours.chosen },
+      align: "left",
+    },
   };
   // The buttons are listed, because plotly's own choice can include one that uploads the chart.
   const buttons = [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]];
-  Plotly.react(node, traces, { ...common, ...layout }, { displaylogo: false, responsive: true, modeBarButtons: buttons });
+  Plotly.react(
+    node,
+    traces,
+    { ...common, ...layout },
+    { displaylogo: false, responsive: true, modeBarButtons: buttons },
+  );
   for (const [event, handler] of Object.entries(handlers)) {
     node.removeAllListeners(event);
     node.on(event, handler);
@@ -39,14 +55,24 @@ function onPoint(action) {
 // Times may be negative or pass 24:00, which a date axis cannot show.
 function clockTicks([start, end], most = 14) {
   const steps = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440].map((minutes) => 60 * minutes);
-  const step = steps.find((seconds) => (end - start) / seconds <= most) ?? 86400 * Math.ceil((end - start) / 86400 / most);
+  const step =
+    steps.find((seconds) => (end - start) / seconds <= most) ??
+    86400 * Math.ceil((end - start) / 86400 / most);
   const tickvals = [];
   for (let time = Math.ceil(start / step) * step; time <= end; time += step) tickvals.push(time);
   return { tickvals, ticktext: tickvals.map(clock) };
 }
 
 function span(values) {
-  return values.reduce(([least, most], value) => [Math.min(least, value), Math.max(most, value)], [Infinity, -Infinity]);
+  return values.reduce(
+    ([least, most], value) => [Math.min(least, value), Math.max(most, value)],
+    [Infinity, -Infinity],
+  );
 }
 
-const kneeMarker = () => ({ symbol: "star", size: 15, color: colours.knee, line: { width: 1, color: "#fff" } });
+const kneeMarker = () => ({
+  symbol: "star",
+  size: 15,
+  color: colours.knee,
+  line: { width: 1, color: "#fff" },
+});

@@ -37,3 +37,13 @@ function lossOf(points, point) {
 }
 
 const between = (detail, [from, to]) => `${detail.stations[from]} → ${detail.stations[to]}`;
+
+// The id is added only where the stations do not tell one track from another.
+function trackName(detail, track) {
+  const { id, ends, bothWays } = detail.tracks[track];
+  const alike = detail.tracks.filter((other) => other.ends[0] === ends[0] && other.ends[1] === ends[1]);
+  return (
+    ends.map((end) => detail.stations[end]).join(bothWays ? " ↔ " : " → ") +
+    (alike.length > 1 ? ` (${id})` : "")
+  );
+}

@@ -41,7 +41,10 @@ function bufferTrace(detail, legs, places, name, colour) {
     mode: "markers",
     x: legs.map(({ follower }) => (follower.departure + follower.arrival) / 2),
     y: legs.map((leg) => (places.get(leg.from) + places.get(leg.to)) / 2),
-    text: legs.map((leg) => `<b>${number(leg.buffer)} min of buffer</b><br>${names(leg).join(" behind ")}<br>track ${plain(detail.tracks[leg.track].id)}`),
+    text: legs.map(
+      (leg) =>
+        `<b>${number(leg.buffer)} min of buffer</b><br>${names(leg).join(" behind ")}<br>track ${plain(detail.tracks[leg.track].id)}`,
+    ),
     hoverinfo: "text",
     marker: { color: colour, size: 7, line: { width: 1, color: "#fff" } },
   };
@@ -50,19 +53,35 @@ function bufferTrace(detail, legs, places, name, colour) {
 function diagramTraces({ detail, focus }, legs, requested, places) {
   const describe = (leg) => legText(detail, leg);
   const trains = detail.types.map(({ name, colour }, type) => ({
-    ...pathTrace(legs.filter((leg) => detail.trains[leg.train].type === type), places, describe),
+    ...pathTrace(
+      legs.filter((leg) => detail.trains[leg.train].type === type),
+      places,
+      describe,
+    ),
     name: plain(shorten(name, 30)),
     line: { color: colour, width: 1.5 },
     opacity: focus ? 0.35 : 1,
   }));
-  const faint = { color: `${colours.bound}70`, width: 1, dash: "3px,2px" };
+  const faint = { color: `${colours.bound}a0`, width: 1, dash: "3px,2px" };
   const tight = legs.filter((leg) => leg.follower);
   return [
     { ...pathTrace(requested, places), name: "requested", line: faint, legendrank: 2000 },
     ...trains,
     ...(focus ? focusTraces(detail, focus, legs, requested, places) : []),
-    bufferTrace(detail, tight.filter((leg) => leg.buffer > 0), places, `buffer under ${number(detail.tightMinutes)} min`, colours.tight),
-    bufferTrace(detail, tight.filter((leg) => leg.buffer === 0), places, "no buffer", colours.no_buffer),
+    bufferTrace(
+      detail,
+      tight.filter((leg) => leg.buffer > 0),
+      places,
+      `buffer under ${number(detail.tightMinutes)} min`,
+      colours.tight,
+    ),
+    bufferTrace(
+      detail,
+      tight.filter((leg) => leg.buffer === 0),
+      places,
+      "no buffer",
+      colours.no_buffer,
+    ),
   ].filter((trace) => trace.x.length);
 }
 
@@ -73,7 +92,11 @@ function focusTraces(detail, { name, matches, withRequest }, legs, requested, pl
   const label = plain(shorten(name, 30));
   return [
     { ...pathTrace(legs.filter(matches), places, describe), name: label, line },
-    { ...pathTrace(withRequest ? requested.filter(matches) : [], places, describe), name: `${label} as requested`, line: { ...line, dash: "6px,4px" } },
+    {
+      ...pathTrace(withRequest ? requested.filter(matches) : [], places, describe),
+      name: `${label} as requested`,
+      line: { ...line, dash: "6px,4px" },
+    },
   ];
 }
 
@@ -88,12 +111,19 @@ const hoursOf = (legs) => padded(span(legs.flatMap((leg) => [leg.departure, leg.
 function openingHours(legs) {
   const [start, end] = hoursOf(legs);
   if (end - start < 1.5 * OPENING_SECONDS) return [start, end];
-  const traffic = (from) => legs.filter((leg) => leg.departure >= from && leg.departure < from + OPENING_SECONDS).length;
+  const traffic = (from) =>
+    legs.filter((leg) => leg.departure >= from && leg.departure < from + OPENING_SECONDS).length;
   let best = start;
   for (let from = Math.ceil(start / 1800) * 1800; from < end - OPENING_SECONDS; from += 1800) {
     if (traffic(from) > traffic(best)) best = from;
   }
   return [best, best + OPENING_SECONDS];
+}
+
+// Tall enough for the names of the two closest stations.
+function diagramHeight({ positions }) {
+  const [closest] = span(positions.slice(1).map((place, k) => place - positions[k]));
+  return Math.round(Math.min(1400, Math.max(positions.length > 6 ? 480 : 380, 70 + 13 / closest)));
 }
 
 // `view.hours` is a range of seconds, "all", or unset for the opening hours.
@@ -110,14 +140,20 @@ function drawDiagram(view) {
   }
   const all = [...legs, ...requested];
   const range = view.hours === "all" ? hoursOf(all) : (view.hours ??= openingHours(all));
-  const height = Math.min(1100, Math.max(300 + 25 * Math.min(corridor.stations.length, 8), 21 * corridor.stations.length + 80));
+  const height = diagramHeight(corridor);
   const names = corridor.stations.map((station) => plain(shorten(detail.stations[station], 32)));
   const layout = {
     height,
     dragmode: "pan",
     showlegend: true,
     xaxis: axis("", { range: [...range], ...clockTicks(range, byId("diagram").clientWidth / 90) }),
-    yaxis: axis("", { range: [1.02, -0.02], tickvals: corridor.positions, ticktext: names, fixedrange: true, tickfont: { size: 11 } }),
+    yaxis: axis("", {
+      range: [1.02, -0.02],
+      tickvals: corridor.positions,
+      ticktext: names,
+      fixedrange: true,
+      tickfont: { size: 11 },
+    }),
   };
   const moved = () => {
     const shown = byId("diagram").layout.xaxis.range;
@@ -126,7 +162,8 @@ function drawDiagram(view) {
   };
   byId("diagram").style.height = `${height}px`;
   draw("diagram", diagramTraces(view, legs, requested, places), layout, {
-    plotly_relayout: (change) => Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key)) && moved(),
+    plotly_relayout: (change) =>
+      Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key)) && moved(),
   });
   byId("diagram-note").textContent =
     "Drag to move through the day; the buttons at the top right zoom. A dot marks a train with little buffer behind the one before it. " +
@@ -142,29 +179,48 @@ function drawPrices({ detail }, findTrack) {
   const [start, end] = span(prices.flatMap(({ periods }) => periods.flatMap(([from, to]) => [from, to])));
   const period = prices[0].periods[0][1] - prices[0].periods[0][0];
   const times = Array.from({ length: (end - start) / period }, (_, k) => start + k * period);
-  const z = prices.map(({ periods }) => times.map((time) => periods.find(([from]) => from === time)?.[2] ?? null));
+  const z = prices.map(({ periods }) =>
+    times.map((time) => periods.find(([from]) => from === time)?.[2] ?? null),
+  );
   const tracks = prices.map(({ track }) => detail.tracks[track]);
   const heatmap = {
     type: "heatmap",
     z,
     x0: start + period / 2,
     dx: period,
-    text: z.map((row, j) => row.map((price, k) => `<b>${number(price ?? 0)}</b> on ${plain(tracks[j].id)}<br>${clock(times[k])} to ${clock(times[k] + period)}`)),
+    text: z.map((row, j) =>
+      row.map(
+        (price, k) =>
+          `<b>${number(price ?? 0)}</b> on ${plain(tracks[j].id)}<br>${clock(times[k])} to ${clock(times[k] + period)}`,
+      ),
+    ),
     hoverinfo: "text",
     hoverongaps: false,
     zmin: 0,
     zmax: span(z.flat())[1],
     xgap: 1,
     ygap: 2,
-    colorscale: [[0, "#f6f1e7"], [0.35, colours.tight], [1, "#a3161a"]],
+    colorscale: [
+      [0, "#f6f1e7"],
+      [0.35, colours.tight],
+      [1, "#a3161a"],
+    ],
     colorbar: { title: { text: "price" }, thickness: 12, outlinewidth: 0 },
   };
-  const ticktext = tracks.map((track) => plain(shorten(between(detail, track.ends), 60)));
+  const ticktext = prices.map(({ track }) => plain(shorten(trackName(detail, track), 70)));
   const layout = {
-    height: 110 + 21 * prices.length,
+    height: 120 + 21 * Math.max(prices.length, 3),
     xaxis: axis("", { ...clockTicks([start, end]), showgrid: false, fixedrange: true }),
-    yaxis: axis("", { autorange: "reversed", tickvals: [...tracks.keys()], ticktext, showgrid: false, fixedrange: true }),
+    yaxis: axis("", {
+      autorange: "reversed",
+      tickvals: [...tracks.keys()],
+      ticktext,
+      showgrid: false,
+      fixedrange: true,
+    }),
   };
   byId("prices").style.height = `${layout.height}px`;
-  draw("prices", [heatmap], layout, { plotly_click: ({ points: [cell] }) => findTrack(prices[cell.y].track, cell.x) });
+  draw("prices", [heatmap], layout, {
+    plotly_click: ({ points: [cell] }) => findTrack(prices[cell.y].track, cell.x),
+  });
 }

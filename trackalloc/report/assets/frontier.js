@@ -48,21 +48,37 @@ function drawFrontier(view, choose) {
     mode: "markers",
     x: [requested.profit],
     y: [requested.robustness],
-    marker: { symbol: "diamond", size: 12, color: colours.requested },
-    text: [`<b>as requested</b><br>profit ${number(requested.profit)}<br>robustness ${number(requested.robustness)}`],
+    marker: { symbol: "diamond", size: 16, color: colours.requested },
+    text: [
+      `<b>as requested</b><br>profit ${number(requested.profit)}<br>robustness ${number(requested.robustness)}`,
+    ],
     hoverinfo: "text",
   };
   const traces = [
     ...(outline.length > 1 ? [bound] : []),
     ...(requested.conflicts ? [] : [asked]),
-    ...pointTraces(view, (point) => point.profit, (point) => point.robustness, colours.profit),
+    ...pointTraces(
+      view,
+      (point) => point.profit,
+      (point) => point.robustness,
+      colours.profit,
+    ),
   ];
-  draw("frontier", traces, { xaxis: axis("profit"), yaxis: axis("robustness"), uirevision: scenario.name }, onPoint(choose));
+  draw(
+    "frontier",
+    traces,
+    { xaxis: axis("profit"), yaxis: axis("robustness"), uirevision: scenario.name },
+    onPoint(choose),
+  );
   byId("frontier-note").textContent = [
     "Click a point to see its timetable.",
     scenario.status === "complete" ? "The frontier is proven complete." : "",
-    scenario.status !== "complete" && outline.length > 1 ? "Better ones may exist, but none beyond the dotted line." : "",
-    requested.conflicts ? `The timetable as requested has ${count(requested.conflicts, "conflict")}, so it is not a point.` : "",
+    scenario.status !== "complete" && outline.length > 1
+      ? "Better ones may exist, but none beyond the dotted line."
+      : "",
+    requested.conflicts
+      ? `The timetable as requested has ${count(requested.conflicts, "conflict")}, so it is not a point.`
+      : "",
   ].join(" ");
 }
 
@@ -71,6 +87,8 @@ function drawDelay(view, choose) {
   const asShare = points[0].profit > 0;
   const x = (point) => (asShare ? 100 * lossOf(points, point) : points[0].profit - point.profit);
   const simulated = points.filter((point) => point.knockOn);
+  byId("delay").closest("section").hidden = !simulated.length;
+  if (!simulated.length) return;
   const edge = (end, more) => ({
     x: simulated.map(x),
     y: simulated.map((point) => point.knockOn[end]),
@@ -91,7 +109,8 @@ function drawDelay(view, choose) {
     uirevision: name,
   };
   draw("delay", traces, layout, onPoint(choose));
-  byId("delay-note").textContent = `Knock-on delay is lateness caused by other trains, simulated over ${delays}.`;
+  byId("delay-note").textContent =
+    `Knock-on delay is lateness caused by other trains, simulated over ${delays}.`;
 }
 
 function drawAlpha({ scenario: { points }, detail: { byAlpha } }, choose) {
@@ -111,7 +130,13 @@ function drawAlpha({ scenario: { points }, detail: { byAlpha } }, choose) {
     showlegend: false,
     xaxis: axis("α, the weight of profit"),
     yaxis: axis("profit", { color: colours.profit }),
-    yaxis2: axis("robustness", { color: colours.robustness, overlaying: "y", side: "right", showgrid: false, tickmode: "auto" }),
+    yaxis2: axis("robustness", {
+      color: colours.robustness,
+      overlaying: "y",
+      side: "right",
+      showgrid: false,
+      tickmode: "auto",
+    }),
   };
   draw("alpha", [trace("profit", "y"), trace("robustness", "y2")], layout, onPoint(choose));
 }

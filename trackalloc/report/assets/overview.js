@@ -7,28 +7,58 @@ function showOverview({ scenarios, sentence, palette }, open) {
   document.title = `${count(scenarios.length, "scenario")} · trackalloc`;
   byId("batch-context").textContent = [count(scenarios.length, "scenario"), ...statuses].join(" · ");
   byId("batch-lead").textContent = sentence;
-  const header = ["scenario", "status", "timetables", "certified", "most profit", "its robustness", "trains run", "loss", "knock-on"];
-  fillTable("scenario-table", header, scenarios.map((scenario, k) => ({ cells: overviewCells(scenario), action: () => open(k) })), {
-    textColumns: 2,
-    empty: "No scenario is stored yet.",
-  });
+  const header = [
+    "scenario",
+    "status",
+    "timetables",
+    "certified",
+    "most profit",
+    "its robustness",
+    "trains run",
+    "loss",
+    "knock-on",
+  ];
+  fillTable(
+    "scenario-table",
+    header,
+    scenarios.map((scenario, k) => ({ cells: overviewCells(scenario), action: () => open(k) })),
+    {
+      textColumns: 2,
+      empty: "No scenario is stored yet.",
+    },
+  );
   byId("overlay-card").hidden = !scenarios.some(({ points }) => points.length);
   byId("overlay-scale").onchange = () => drawOverlay(scenarios, palette, open);
+  byId("overlay-scale").value = suitableScale(scenarios.filter(({ points }) => points.length > 1));
   if (!byId("overlay-card").hidden) drawOverlay(scenarios, palette, open);
+}
+
+// Variants of one scenario are best seen as they are. A gain on no robustness at all has no share.
+function suitableScale(scenarios) {
+  const [least, most] = span(scenarios.map(({ points }) => points[0].profit));
+  const haveShares = least > 0 && scenarios.every(({ points }) => points[0].robustness);
+  return haveShares && most > 1.5 * least ? "relative" : "absolute";
 }
 
 function overviewCells({ name, status, points, ratio, trains, headline: { loss, cut } }) {
   const [best] = points;
   if (!best) return [name, status, "0", ...Array(6).fill("–")];
   const change = cut == null ? "–" : `${signed(-100 * cut, 0)}%`;
-  const figures = [number(best.profit, 1), fixed(best.robustness, 1), `${number(best.trains)} of ${number(trains)}`];
+  const figures = [
+    number(best.profit, 1),
+    fixed(best.robustness, 1),
+    `${number(best.trains)} of ${number(trains)}`,
+  ];
   return [name, status, number(points.length), certified(ratio), ...figures, percent(loss), change];
 }
 
 function drawOverlay(scenarios, palette, open) {
   const relative = byId("overlay-scale").value === "relative";
   const traces = scenarios.map(({ name, points, knee }, k) => {
-    const gain = (point) => (points[0].robustness ? (point.robustness - points[0].robustness) / Math.abs(points[0].robustness) : null);
+    const gain = (point) =>
+      points[0].robustness
+        ? (point.robustness - points[0].robustness) / Math.abs(points[0].robustness)
+        : null;
     const inPercent = (share) => (share == null ? null : 100 * share);
     return {
       name: plain(shorten(name, 48)),
@@ -36,7 +66,12 @@ function drawOverlay(scenarios, palette, open) {
       x: points.map((point) => (relative ? inPercent(lossOf(points, point)) : point.profit)),
       y: points.map((point) => (relative ? inPercent(gain(point)) : point.robustness)),
       line: { width: 1, color: palette[k % palette.length] },
-      marker: { size: points.map((_, j) => (j === knee ? 14 : 5)), symbol: points.map((_, j) => (j === knee ? "star" : "circle")), opacity: 1, line: { width: 0 } },
+      marker: {
+        size: points.map((_, j) => (j === knee ? 14 : 5)),
+        symbol: points.map((_, j) => (j === knee ? "star" : "circle")),
+        opacity: 1,
+        line: { width: 0 },
+      },
       customdata: points.map((_, j) => [k, j]),
       text: points.map((point) => `${plain(name)}<br>${pointText(points, point)}`),
       hoverinfo: "text",
@@ -48,5 +83,10 @@ function drawOverlay(scenarios, palette, open) {
     xaxis: relative ? axis("profit given up", { ticksuffix: "%" }) : axis("profit"),
     yaxis: relative ? axis("robustness gained", { ticksuffix: "%" }) : axis("robustness"),
   };
-  draw("overlay", traces.filter((trace) => trace.x.length), layout, onPoint(([scenario, point]) => open(scenario, point)));
+  draw(
+    "overlay",
+    traces.filter((trace) => trace.x.length),
+    layout,
+    onPoint(([scenario, point]) => open(scenario, point)),
+  );
 }

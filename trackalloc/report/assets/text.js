@@ -33,7 +33,12 @@ function clock(seconds) {
 // Each row has `cells` and `action`. The first `textColumns` are aligned left.
 function fillTable(id, header, rows, { textColumns = 1, empty = "" } = {}) {
   const line = (tag, cells) =>
-    element("tr", ...cells.map((cell, k) => Object.assign(element(tag, cell), { className: k < textColumns ? "text" : "" })));
+    element(
+      "tr",
+      ...cells.map((cell, k) =>
+        Object.assign(element(tag, cell), { className: k < textColumns ? "text" : "" }),
+      ),
+    );
   const lines = rows.map(({ cells, action, chosen }) =>
     Object.assign(line("td", cells), {
       className: chosen ? "chosen" : "",

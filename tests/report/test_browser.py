@@ -1,0 +1,128 @@
+"""The report in headless Chromium. Every page must end without a console error and without a request."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+from tests.report.stored import HOSTILE, infeasible, line, lone, store
+from trackalloc.report import page as report_page
+from trackalloc.results.reader import open_results
+
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+_POINTS = "#frontier .scatterlayer .trace:has(.point:nth-child(3)) .point"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=_QUIET)
+
+
+@contextmanager
+def opened(browser, folder, *solved):
+    results, file = open_results(store(folder, *solved)), folder / "report.html"
+    file.write_text(report_page.render_report(results, results.names), "utf-8")
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 2600}), []
+    page.set_default_timeout(90_000)
+    page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("request", lambda request: request.url == file.as_uri() or faults.append(request.url))
+    page.goto(file.as_uri())
+    page.wait_for_selector("main:not([hidden])")
+    yield page
+    page.close()
+    assert not faults
+
+
+def click(page, locator):
+    """With the mouse, since plotly lays a pane over its marks and takes a click only once it has hovered."""
+    box = locator.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+    page.wait_for_selector(".hovertext")
+    page.mouse.down()
+    page.mouse.up()
+
+
+def traces(page, chart):
+    return {trace.get("name"): trace for trace in page.evaluate("id => byId(id).data", chart)}
+
+
+def row(page, table, text):
+    return page.locator(f"#{table} tbody tr", has_text=text)
+
+
+def open_scenario(page, name):
+    page.go_back()
+    row(page, "scenario-table", name).click()
+    page.wait_for_selector(f"#context:has-text('{name}'):visible")
+
+
+def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
+    s, frontier = line()
+    with opened(browser, tmp_path, (s, frontier)) as page:
+        assert page.inner_text("#lead").startswith("Giving up 4% of profit cuts knock-on delay by")
+        assert frontier.points[1].solution[:8] in page.inner_text("#chosen-title")
+        assert traces(page, "diagram")["slow"]["x"][0] == 8 * 3600 + 6 * 60
+        assert row(page, "moved", "late").locator("td").all_inner_texts()[3:] == ["+4", "+4", "8"]
+        assert min(traces(page, "frontier")["proven outer bound"]["y"]) == 0
+        assert "as requested" not in traces(page, "frontier")
+        assert traces(page, "alpha")["profit"]["y"][::400] == [182, 200]
+        assert traces(page, "prices")[None]["z"] == [[5]]
+
+        click(page, page.locator(_POINTS).first)
+        page.wait_for_selector(f"#chosen-title:has-text('{frontier.points[0].solution[:8]}')")
+        drawn = traces(page, "diagram")
+        assert drawn["slow"]["x"][0] == 8 * 3600 + 2 * 60
+        assert (drawn["no buffer"]["x"], drawn["no buffer"]["y"]) == ([8 * 3600 + 270], [0.25])
+        assert page.is_disabled("#richer") and page.inner_text("#moved") == "No train is moved."
+
+        row(page, "rejected", "out").click()
+        assert traces(page, "diagram")["out as requested"]["x"][0] == 8 * 3600 + 60
+        row(page, "landmarks", "most robust").click()
+        assert frontier.points[2].solution[:8] in page.inner_text("#chosen-title")
+
+        page.evaluate("Plotly.relayout('diagram', {'xaxis.range': [86400, 90000]})")
+        page.wait_for_selector("#diagram .xtick:has-text('24:30')")
+        page.click("#whole-day")
+        page.wait_for_selector("#diagram .xtick:has-text('08:10')")
+
+
+def test_a_batch_opens_each_kind_of_scenario_and_keeps_names_as_text(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_page, "_MOST_LEGS", 5 * 6)
+    solved = (
+        line(HOSTILE[0], names=HOSTILE),
+        line(value=300),
+        lone(),
+        lone("idle", 0),
+        infeasible(error=HOSTILE[2]),
+    )
+    with opened(browser, tmp_path, *solved) as page:
+        assert page.inner_text("#batch-lead").startswith("At the median of 2 scenarios")
+        assert page.locator("#overlay .legendtext").all_text_contents() == [
+            HOSTILE[0],
+            "idle",
+            "line",
+            "lone",
+        ]
+
+        click(page, page.locator("#overlay .scatterlayer .trace").first.locator(".point").nth(1))
+        page.wait_for_selector("#diagram .ytick")
+        assert page.title().startswith(HOSTILE[0])
+        assert page.locator("#diagram .ytick").all_text_contents()[1:] == list(HOSTILE[1:])
+        assert set(HOSTILE[1:]) <= set(page.locator("#diagram .legendtext").all_text_contents())
+        assert page.locator("#rejected td").first.inner_text() == HOSTILE[2]
+        assert page.locator("main img, main b, main script").count() == 0
+        page.click("#safer")
+        assert "this timetable was left out" in page.inner_text("#diagram-note")
+
+        open_scenario(page, "lone")
+        assert traces(page, "frontier")["as requested"]["x"] == [1000]
+        open_scenario(page, "idle")
+        assert page.inner_text("#diagram-note") == "No train runs here."
+        open_scenario(page, "clash")
+        assert page.inner_text("#fault") == HOSTILE[2] and not page.is_visible("#solved")
