@@ -8,54 +8,49 @@ task, and from that, how many workers one driver could feed.
 """
 
 import argparse
+import operator
+import pickle
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 
-from trackalloc.results.activity import read_activity
-from trackalloc.results.folder import open_folder
+from trackalloc.frontier.model import FrontierOptions
+from trackalloc.frontier.search import FrontierSearch
+from trackalloc.launch.engine import Engine
+from trackalloc.launch.pool import Events
+from trackalloc.launch.ray_pool import RayPool
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.writer import write_scenario
-from trackalloc.solver.task import warm_up
+from trackalloc.solver.task import run_task, warm_up
+
+_ROUND_TRIPS = 500
 
 
-class Sample(NamedTuple):
-    tasks: int
-    cpu_seconds: float
-    megabytes: float
-
-
-def watch(scenarios: Path, out: Path, seconds: float) -> list[Sample]:
-    """Runs a batch, and samples the driver and the gateway each time that the count of tasks moves."""
+def peak_megabytes(scenarios: Path, out: Path, seconds: float) -> float:
     command = ["-m", "trackalloc", "run", str(scenarios), "--out", str(out), "--time-limit", str(seconds)]
     driver = psutil.Popen([sys.executable, *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    samples = [Sample(0, 0, 0)]
+    peak = 0
     while driver.poll() is None:
-        time.sleep(0.1)
-        activity = read_activity(open_folder(out))
-        if activity and activity.state == "running" and activity.tasks > samples[-1].tasks:
-            with suppress(psutil.Error):
-                gateway = [child for child in driver.children() if "-P" in child.cmdline()]
-                cpu = sum(sum(process.cpu_times()[:2]) for process in (driver, *gateway))
-                samples.append(Sample(activity.tasks, cpu, driver.memory_info().rss / 1e6))
-    if driver.returncode or len(samples) < 3:
-        raise SystemExit(f"the run on {scenarios.name} failed or was too short (status {driver.returncode})")
-    return samples[1:]
+        peak = max(peak, driver.memory_info().rss)
+        time.sleep(0.2)
+    if driver.returncode:
+        raise SystemExit(f"the run on {scenarios.name} ended with status {driver.returncode}")
+    return peak / 1e6
 
 
 def measure_batch(root: Path, count: int, seconds: float) -> float:
     scenarios, out = root / f"batch-{count}", root / f"out-{count}"
     for seed in range(count):
         write_scenario(replace(generate_scenario(seed, 10, 0.5), name=str(seed)), scenarios / str(seed))
-    peak = max(sample.megabytes for sample in watch(scenarios, out, seconds))
+    peak = peak_megabytes(scenarios, out, seconds)
     rows = open_results(out).table("scenarios").to_pylist()
     solved, cells = sum(row["points"] > 0 for row in rows), sum(row["cells"] for row in rows)
     files = sum(path.is_file() for path in out.rglob("*"))
@@ -63,14 +58,41 @@ def measure_batch(root: Path, count: int, seconds: float) -> float:
     return peak
 
 
-def measure_tasks(root: Path, trains: int, seconds: float) -> None:
-    scenario, out = root / f"trains-{trains}", root / f"out-trains-{trains}"
-    write_scenario(generate_scenario(0, trains), scenario)
-    samples = watch(scenario, out, seconds)
-    first, last = samples[len(samples) // 3], samples[-1]  # past the start of Ray
-    cost = (last.cpu_seconds - first.cpu_seconds) / (last.tasks - first.tasks)
-    lengths = open_results(out).table("cells")["seconds"].to_numpy()[first.tasks : last.tasks]
-    print(f"| {trains} | {1000 * cost:.0f} ms | {lengths.mean():.2f} s | {lengths.mean() / cost:.0f} |")
+def measure_tasks(trains: int, seconds: float) -> None:
+    search = FrontierSearch(generate_scenario(0, trains), FrontierOptions())
+    lengths, cpu, end = [], 0.0, time.monotonic() + seconds
+    while time.monotonic() < end and not search.finished:
+        began = time.process_time()
+        task = search.next_task(3600)
+        cpu += time.process_time() - began
+        outcome = pickle.dumps(run_task(search.network, task))
+        began = time.process_time()
+        search.absorb(task, pickle.loads(outcome))
+        search.finished  # noqa: B018, the driver asks after every task
+        cpu += time.process_time() - began
+        lengths.append(pickle.loads(outcome).seconds)
+    own, trip, length = cpu / len(lengths), ray_seconds(search.network, task), statistics.mean(lengths)
+    workers = 0.9 * length / (own + trip)
+    print(f"| {trains} | {1000 * own:.1f} ms | {1000 * trip:.1f} ms | {length:.1f} s | {workers:.0f} |")
+
+
+def ray_seconds(network: object, task: object) -> float:
+    """The CPU time of the driver and its gateway for one task, whose worker does nothing with it."""
+    events, idle = Events(), Engine(FrontierSearch, operator.is_, tuple)
+    with closing(RayPool(events, None, 1)) as pool:
+        pool.open(idle)
+        processes = [psutil.Process(), *psutil.Process().children()]
+
+        def round_trips(tickets: range) -> float:
+            for ticket in tickets:
+                pool.submit(ticket, idle, network, task)
+                while (kind := events.get().kind) != "ended":
+                    if kind == "broken":
+                        raise SystemExit("Ray has stopped")
+            return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+        warmed = round_trips(range(10))
+        return (round_trips(range(10, 10 + _ROUND_TRIPS)) - warmed) / _ROUND_TRIPS
 
 
 def main() -> None:
@@ -86,10 +108,10 @@ def main() -> None:
         counts = arguments.scenarios // 4, arguments.scenarios
         few, many = (measure_batch(Path(folder), n, 10 + n * arguments.seconds_each) for n in counts)
         print(f"\nFour times the scenarios take {many / few:.2f} times the memory.\n")
-        print("| trains | driver's CPU a task | mean task | workers that one driver can feed |")
-        print("| --- " * 4 + "|")
+        print("| trains | search's CPU a task | Ray's CPU a task | mean task | workers a driver can feed |")
+        print("| --- " * 5 + "|")
         for trains in (40, 146):
-            measure_tasks(Path(folder), trains, arguments.task_run)
+            measure_tasks(trains, arguments.task_run)
 
 
 if __name__ == "__main__":

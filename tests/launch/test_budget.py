@@ -12,7 +12,7 @@ from trackalloc.launch.budget import FIRST_TASKS, Budget
 from trackalloc.launch.deadline import Deadline, parse_until
 
 
-def simulate(needs, workers, limit, task_seconds=5.0):
+def simulate(needs, workers, limit, task_seconds=5.0, overrun=0.0):
     """Returns the seconds that each scenario got, the order of tasks, and the most turns open at once."""
     budget, got, order, running, now, most_open = Budget(needs, []), Counter(), [], [], 0.0, 0
     while True:
@@ -26,7 +26,7 @@ def simulate(needs, workers, limit, task_seconds=5.0):
             turn.tasks, turn.running, turn.used = turn.tasks + 1, turn.running + 1, turn.used + seconds
             got[turn.name] += seconds
             order.append(turn.name)
-            heapq.heappush(running, (now + seconds, len(order), turn))
+            heapq.heappush(running, (now + seconds + overrun, len(order), turn))
         most_open = max(most_open, len(budget.turns))
         if not running:
             return got, order, most_open
@@ -54,7 +54,7 @@ def test_time_that_is_not_needed_goes_to_the_others():
 
 
 def test_a_short_budget_still_reaches_every_scenario():
-    got, _, _ = simulate(dict.fromkeys(map(str, range(100)), math.inf), workers=2, limit=25)
+    got, _, _ = simulate(dict.fromkeys(map(str, range(100)), math.inf), workers=2, limit=25, overrun=0.2)
     assert len(got) == 100
 
 

@@ -101,4 +101,5 @@ class Budget:
         if worker_seconds == math.inf:
             return math.inf
         share = (worker_seconds - sum(turn.left for turn in self.turns if not turn.first)) / sharing
-        return max(share, SHORTEST_TASK_SECONDS if first else SHORTEST_TURN_SECONDS)
+        # First turns plan with half of the time, so that overruns cannot crowd out the last of them.
+        return max(share / 2, SHORTEST_TASK_SECONDS) if first else max(share, SHORTEST_TURN_SECONDS)
