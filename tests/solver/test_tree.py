@@ -75,14 +75,16 @@ def test_an_exception_in_a_callback_surfaces_as_itself(monkeypatch, owner, metho
     assert caught.value is error
 
 
-def test_a_limit_hit_at_any_moment_proves_nothing_false(monkeypatch):
-    cell, statuses = Cell(0.0, 80), set()
-    best = optimum(CROWDED, cell)
-    for allowed in [*range(30), *range(30, 200, 17), 10**6]:
+@pytest.mark.parametrize(
+    ("problem", "cell", "cut_short"), [(CROWDED, Cell(0.0, 80), "unknown"), (GAPPED, Cell(0.0), "feasible")]
+)
+def test_a_limit_hit_at_any_moment_proves_nothing_false(monkeypatch, problem, cell, cut_short):
+    best, statuses = optimum(problem, cell), set()
+    for allowed in [*range(12), *range(12, 120, 11), 10**6]:
         calls = iter(range(10**7))
         monkeypatch.setattr(tree.Tree, "_out_of_time", lambda self, c=calls, n=allowed: next(c) >= n)
-        report = solved(CROWDED, cell, TREE_ALONE).report
+        report = solved(problem, cell, TREE_ALONE).report
         statuses.add(report.status)
         assert (math.inf if report.bound is None else report.bound) >= best
         assert report.status != "optimal" or report.value == pytest.approx(best)
-    assert statuses == {"unknown", "feasible", "optimal"}
+    assert statuses >= {cut_short, "optimal"}

@@ -26,7 +26,9 @@ class Archive:
             point = (new.profit, new.robustness)
             if not (self.points >= np.subtract(point, EQUAL)).all(axis=1).any():
                 beaten = (self.points <= np.add(point, EQUAL)).all(axis=1)
-                kept = [old for old, lost in zip(self.found, beaten.tolist(), strict=True) if not lost]
+                kept = [
+                    old for old, lost in zip(self.found, np.asarray(beaten).tolist(), strict=True) if not lost
+                ]
                 place = int(np.count_nonzero(self.points[~beaten, 0] > new.profit))
                 self.found = [*kept[:place], new, *kept[place:]]
                 self.points = np.insert(self.points[~beaten], place, point, axis=0)

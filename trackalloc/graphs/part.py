@@ -39,11 +39,12 @@ def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
     runs = network.runs
     free = trains[runs.train]
     marked = np.flatnonzero(slots & free[runs.slot_run])
-    kept, index, counts = np.unique(runs.slot_run[marked], return_index=True, return_counts=True)
+    kept, index, counts = np.unique(runs.slot_run[marked].astype(np.int64), True, return_counts=True)
     pinned = _pinned_runs(network, kept, np.where(free, UNUSED, rest))
     chosen = np.concatenate((kept, pinned))
-    low = np.concatenate((marked[index], rest[pinned]))
-    width = np.concatenate((marked[index + counts - 1], rest[pinned])) - low + 1
+    low: Ints = np.concatenate((marked[index], rest[pinned]))
+    high: Ints = np.concatenate((marked[index + counts - 1], rest[pinned]))
+    width = high - low + 1
 
     slot_start = offsets(width)
     slot_run = np.repeat(np.arange(len(chosen), dtype=np.int32), width)

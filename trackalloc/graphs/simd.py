@@ -10,8 +10,7 @@ from numba.extending import intrinsic
 from trackalloc.graphs.network import LANES
 
 
-@intrinsic
-def raise_lanes(context: Any, target: Any, at: Any, source: Any, start: Any, offset: Any) -> Any:
+def _raise_lanes(context: Any, target: Any, at: Any, source: Any, start: Any, offset: Any) -> Any:
     """`target[at + k] = max(target[at + k], source[start + k] + offset)` for each k below `LANES`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -35,3 +34,6 @@ def raise_lanes(context: Any, target: Any, at: Any, source: Any, start: Any, off
         return context.get_dummy_value()
 
     return types.void(target, types.int64, source, types.int64, types.float64), generate
+
+
+raise_lanes: Any = intrinsic(_raise_lanes)

@@ -88,11 +88,11 @@ def best_arrival(
 @inlined
 def trace_back(runs: Runs, slot: int, price: Floats, labels: RouteLabels, plan: Plan) -> None:
     """Writes into `plan` the best labelled path that ends in `slot`."""
-    run = np.int64(runs.slot_run[slot])
+    run = runs.slot_run[slot]
     plan[run] = slot
     while runs.before_start[run] < runs.before_start[run + 1]:
         slot = best_arrival(runs, run, runs.first[run] + slot - runs.slot_start[run], price, labels, True)[1]
-        run = np.int64(runs.slot_run[slot])
+        run = runs.slot_run[slot]
         plan[run] = slot
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, slot_steps
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan, slot_steps
 from trackalloc.solver.relaxation import Domain
 
 _SHARE = 1e-7
@@ -25,7 +25,7 @@ class Branching:
         The likelier child comes first. There are none if the usage is whole.
         """
         runs = self._network.runs
-        share = np.bincount(runs.slot_run, usage, len(runs.train))
+        share = np.bincount(runs.slot_run, usage, len(runs.train)).astype(float)
         running = np.bincount(runs.train, share * self._opening, len(runs.mandatory))
         undecided = np.minimum(running, 1 - running)
         total = np.bincount(runs.segment, share * self._starts_route)[runs.segment]
@@ -99,7 +99,7 @@ class Branching:
         holding = (self._network.runs.slot_run == run) & (waited >= 0) & (waited < self._headway(run, other))
         return Domain(domain.allowed & ~holding, domain.must)
 
-    def _bar_runs(self, domain: Domain, barred: np.ndarray) -> Domain:
+    def _bar_runs(self, domain: Domain, barred: Flags) -> Domain:
         return Domain(domain.allowed & ~barred[self._network.runs.slot_run], domain.must)
 
     @staticmethod

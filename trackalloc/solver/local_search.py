@@ -163,12 +163,12 @@ class LocalSearch:
         group = np.empty(len(self._board.running), np.int64)
         full = len(self.network.rules.earn) - 1
         for margin in (full, full // 4, 0):
-            cross(self.network, self._board, self.harvest, other, tuple(self.weights), margin, group)
+            cross(self.network, self._board, self.harvest, other, self.weights[:2], margin, group)
 
     def _fill(self, guide: float) -> None:
         runs = self.network.runs
-        liking = np.bincount(runs.train[runs.slot_run], self._scratch.guide**2, len(runs.mandatory))
-        liking = liking / np.maximum(np.diff(runs.train_start), 1) + 0.1 * self._rng.random(len(liking))
+        total = np.bincount(runs.train[runs.slot_run], self._scratch.guide**2, len(runs.mandatory))
+        liking = total / np.maximum(np.diff(runs.train_start), 1) + 0.1 * self._rng.random(len(liking))
         order = np.lexsort((-liking, ~runs.mandatory))
         fill(self.network, self._board, self._scratch, order, self._climate(0.0, guide))
         self.offer(self.plan)

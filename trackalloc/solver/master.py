@@ -176,12 +176,10 @@ class Master:
 
     def usage(self) -> Floats:
         """How much of each slot the LP solution's routes take."""
-        shares = np.repeat([column.getLPSol() for column in self.routes.values()], self._route_sizes)
-        return (
-            np.bincount(self._route_slots, shares, len(self.active))
-            if self.routes
-            else np.zeros(len(self.active))
+        shares = np.repeat(
+            [column.getLPSol() for column in self.routes.values()], np.array(self._route_sizes, np.int64)
         )
+        return np.bincount(np.array(self._route_slots, np.int64), shares, len(self.active)).astype(float)
 
     def routes_outside(self, allowed: Flags) -> Flags:
         """Marks, in the order of `routes`, those with a slot that is not allowed."""

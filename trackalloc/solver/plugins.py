@@ -1,5 +1,6 @@
 """Connects a tree search to SCIP's callbacks."""
 
+import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -8,21 +9,23 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Branchrule, Conshdlr, Mode
 Answer = dict[str, Any]
 
 
+class Stop(Exception):
+    """A callback raises this to end the search. Nothing that SCIP concludes afterwards is used."""
+
+
 class Callbacks(Protocol):
     def begin(self) -> None: ...
     def enter_node(self) -> Answer: ...
     def price(self, farkas: bool) -> Answer: ...
     def branch(self) -> Answer: ...
-    def stop(self) -> None: ...
 
 
-class Guard:
+class _Guard:
     """SCIP would print a callback's exception and raise a nameless one of its own, so this keeps it."""
 
-    def __init__(self, callbacks: Callbacks) -> None:
-        self.callbacks = callbacks
+    def __init__(self, model: Model, callbacks: Callbacks) -> None:
+        self._model, self.callbacks = model, callbacks
         self.error: BaseException | None = None
-        self.failed = False
 
     def call(self, action: Callable[[], Answer | None], otherwise: int) -> Answer:
         if self.error is None:
@@ -30,19 +33,8 @@ class Guard:
                 return action() or {"result": otherwise}
             except BaseException as error:
                 self.error = error
-        self.callbacks.stop()
+        self._model.interruptSolve()
         return {"result": otherwise}
-
-    def optimize(self, model: Model) -> None:
-        try:
-            model.optimize()
-        except Exception as error:
-            # The LP solver's numerical trouble costs the proof, but not the timetables and bounds so far.
-            if self.error is None and "LP solver" not in str(error):
-                raise
-            self.failed = True
-        if self.error is not None:
-            raise self.error
 
 
 def new_model() -> Model:
@@ -68,8 +60,29 @@ def new_model() -> Model:
     return model
 
 
-def include(model: Model, callbacks: Callbacks) -> Guard:
-    guard = Guard(callbacks)
+def optimize(model: Model, callbacks: Callbacks, deadline: float) -> bool:
+    """Runs the search, and returns whether it closed every node."""
+    guard = _Guard(model, callbacks)
+    _include(model, guard)
+    model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e9))
+    try:
+        model.optimize()
+    except Exception as error:
+        # The LP solver's numerical trouble costs the proof, but not the timetables and bounds so far.
+        if guard.error is None and "LP solver" not in str(error):
+            raise
+        guard.error = guard.error or Stop()
+    if guard.error is not None and not isinstance(guard.error, Stop):
+        raise guard.error
+    return guard.error is None and model.getStatus() == "infeasible"
+
+
+def _give_up() -> None:
+    """SCIP could not solve a node's LP."""
+    raise Stop
+
+
+def _include(model: Model, guard: _Guard) -> None:
     model.includePricer(_Pricer(guard), "paths", "routes and configurations", delay=True)
     model.includeProp(
         _Entry(guard), "domain", "Lagrangian bound and fixing", 0, 0, 1, priority=10**7, freq=1, delay=False
@@ -78,19 +91,15 @@ def include(model: Model, callbacks: Callbacks) -> Guard:
     model.includeConshdlr(
         _Whole(guard), "timetable", "whole solutions", enfopriority=-1, chckpriority=1, needscons=False
     )
-    return guard
 
 
 class _Guarded:
-    def __init__(self, guard: Guard) -> None:
+    def __init__(self, guard: _Guard) -> None:
         self._guard, self._tree = guard, guard.callbacks
 
 
 class _Pricer(_Guarded, Pricer):
-    """Reports success even after a stop: aborted Farkas pricing can end in an error inside SCIP.
-
-    That is safe because nothing that SCIP concludes after a stop is used.
-    """
+    """Reports success even after a `Stop`: aborted Farkas pricing can end in an error inside SCIP."""
 
     def pricerinit(self) -> None:
         self._guard.call(self._tree.begin, SCIP_RESULT.DIDNOTRUN)
@@ -114,7 +123,7 @@ class _Branch(_Guarded, Branchrule):
         return self._guard.call(self._tree.branch, SCIP_RESULT.CUTOFF)
 
     def branchexecps(self, allowaddcons: bool) -> Answer:
-        return self._guard.call(self._tree.stop, SCIP_RESULT.CUTOFF)
+        return self._guard.call(_give_up, SCIP_RESULT.CUTOFF)
 
 
 class _Whole(_Guarded, Conshdlr):
@@ -124,7 +133,7 @@ class _Whole(_Guarded, Conshdlr):
         return self._guard.call(self._tree.branch, SCIP_RESULT.CUTOFF)
 
     def consenfops(self, *arguments: Any) -> Answer:
-        return self._guard.call(self._tree.stop, SCIP_RESULT.CUTOFF)
+        return self._guard.call(_give_up, SCIP_RESULT.CUTOFF)
 
     def conscheck(self, *arguments: Any) -> Answer:
         return {"result": SCIP_RESULT.INFEASIBLE}

@@ -11,7 +11,7 @@ from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.master import Master
-from trackalloc.solver.plugins import Answer, include, new_model
+from trackalloc.solver.plugins import Answer, Stop, new_model, optimize
 from trackalloc.solver.pricing import Pricing
 from trackalloc.solver.weights import measure_scales
 
@@ -37,7 +37,7 @@ class _RootLP:
         self._answer = Solution(
             "unknown", bound=self._root.bound if math.isfinite(self._root.bound) else None
         )
-        self._seeded = self._stopped = False
+        self._seeded = False
 
     def solve(self) -> Solution:
         few = len(self._domain.allowed) <= 300
@@ -49,11 +49,8 @@ class _RootLP:
             scale = 100 / self._scales.unit(self._root.multipliers.weights)
             self._master = Master(model, self._network, self._goal, scale)
             self._pricing = Pricing(self._master, self._lagrangian)
-            guard = include(model, self)
-            model.setParam("limits/time", min(max(self._deadline - time.monotonic(), 0.0), 1e9))
-            guard.optimize(model)
-            self._stopped |= guard.failed
-            if self._answer.status != "optimal" and model.getStatus() == "infeasible" and not self._stopped:
+            exhausted = optimize(model, self, self._deadline)
+            if self._answer.status != "optimal" and exhausted:
                 self._answer = Solution("infeasible")
             return replace(self._answer, nodes=1, columns=self._master.columns)
         finally:
@@ -62,16 +59,12 @@ class _RootLP:
     def begin(self) -> None:
         self._master.transform()
 
-    def stop(self) -> None:
-        self._stopped = True
-        self._model.interruptSolve()
-
     def enter_node(self) -> Answer:
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
-    def price(self, farkas: bool) -> Answer | None:
-        if self._stopped or time.monotonic() > self._deadline:
-            return self.stop()
+    def price(self, farkas: bool) -> Answer:
+        if time.monotonic() > self._deadline:
+            raise Stop
         before = self._master.columns
         if not self._seeded:
             self._seeded = True

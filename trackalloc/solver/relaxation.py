@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.track_paths import TrackLabels, price_configurations, track_labels
 from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_labels, stand
 from trackalloc.solver.weights import Weights
@@ -99,7 +99,7 @@ def _weigh(profit: Floats, allowed: Flags, multipliers: Multipliers, route: Floa
 
 
 @kernel
-def _total(room: Floats, must: Flags, standing: Floats, train_value: Floats, track_value: Floats) -> float:
+def _total(room: Ints, must: Flags, standing: Floats, train_value: Floats, track_value: Floats) -> float:
     total = 0.0
     for train in range(len(must)):
         total += train_value[train] if must[train] else max(train_value[train], 0.0)

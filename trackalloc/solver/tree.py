@@ -13,7 +13,7 @@ from trackalloc.solver.branching import Branching
 from trackalloc.solver.lagrangian import Descent, Lagrangian
 from trackalloc.solver.local_search import LocalSearch
 from trackalloc.solver.master import Master
-from trackalloc.solver.plugins import Answer, include, new_model
+from trackalloc.solver.plugins import Answer, Stop, new_model, optimize
 from trackalloc.solver.pricing import Pricing
 from trackalloc.solver.relaxation import Domain, Multipliers
 
@@ -53,7 +53,6 @@ class Tree:
         self._branching = Branching(search.network)
         self._open: dict[int, _Node] = {}
         self._focus, self._newest = 0, 1
-        self._stopped = False
         self._began, self._searched = time.monotonic(), 0.0
 
     def solve(self, root: Descent, domain: Domain) -> TreeResult:
@@ -66,13 +65,9 @@ class Tree:
             if self._goal.min_robustness is not None or not self._search.network.profit_grid:
                 # Timetables just short of an epsilon would pass the LP, and be refused one at a time.
                 model.setParam("numerics/feastol", 1e-9)
-            guard = include(model, self)
-            model.setParam("limits/time", min(max(self._deadline - time.monotonic(), 0.0), 1e9))
             self._limit = math.inf
             self._pass_cutoff()
-            guard.optimize(model)
-            self._stopped |= guard.failed
-            exhausted = model.getStatus() == "infeasible" and not self._stopped
+            exhausted = optimize(model, self, self._deadline)
             bound = -math.inf if exhausted else max(node.bound for node in self._open.values())
             return TreeResult(bound, model.getNTotalNodes(), self._master.columns)
         finally:
@@ -81,18 +76,13 @@ class Tree:
     def begin(self) -> None:
         self._master.transform()
 
-    def stop(self) -> None:
-        """Ends the search. Whatever SCIP concludes from here on, the open nodes stay open."""
-        self._stopped = True
-        self._model.interruptSolve()
-
-    def enter_node(self) -> Answer | None:
+    def enter_node(self) -> Answer:
         """Bounds and narrows a node before its LP, then fixes the columns that it rules out."""
-        number = self._model.getCurrentNode().getNumber()
-        if number not in self._open and not self._stopped and number <= self._newest:
+        number = self._current()
+        if number not in self._open and number <= self._newest:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         if self._out_of_time() or number not in self._open:
-            return self.stop()
+            raise Stop
         if number != self._focus:
             self._open.pop(self._focus, None)
             self._focus = number
@@ -114,9 +104,9 @@ class Tree:
                 self._model.chgVarUb(column, 0.0)
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
-    def price(self, farkas: bool) -> Answer | None:
-        if self._out_of_time() or self._model.getCurrentNode().getNumber() != self._focus:
-            return self.stop()
+    def price(self, farkas: bool) -> Answer:
+        if self._out_of_time() or self._current() != self._focus:
+            raise Stop
         node, master = self._open[self._focus], self._master
         node.converged = False
         answer: Answer = {"result": SCIP_RESULT.SUCCESS}
@@ -137,9 +127,7 @@ class Tree:
             answer["lowerbound"] = -master.scale * node.bound
         return answer | {"stopearly": found is None}
 
-    def branch(self) -> Answer | None:
-        if self._stopped:
-            return None
+    def branch(self) -> Answer:
         node, usage = self._open[self._focus], self._master.usage()
         children = self._branching.split(node.domain, usage) if len(usage) else []
         if not children:
@@ -148,12 +136,12 @@ class Tree:
             plan[self._search.network.runs.slot_run[slots]] = slots
             point = self._search.offer(plan)
             if not node.converged:
-                return self.stop()
+                raise Stop
             if point is None or not self._goal.cell.admits(*point):
                 children = self._branching.exclude(node.domain, plan)
         elif self._seeded:
             self._improve(usage)
-        narrowed = node.domain
+        narrowed: Domain | None = node.domain
         if children and self._seeded:
             narrowed = self._lagrangian.narrow(node.multipliers, node.domain, self._cutoff())
         if not children or narrowed is None:
@@ -164,6 +152,10 @@ class Tree:
             domain = Domain(child.allowed & narrowed.allowed, child.must | narrowed.must)
             self._open[number] = _Node(domain, node.multipliers, node.bound, node.barred_routes)
         return {"result": SCIP_RESULT.BRANCHED}
+
+    def _current(self) -> int:
+        node = self._model.getCurrentNode()
+        return 0 if node is None else node.getNumber()
 
     def _cutoff(self) -> float:
         return self._goal.cutoff(self._search.value)
@@ -176,7 +168,7 @@ class Tree:
 
     def _out_of_time(self) -> bool:
         crowded = 6 * len(self._open) * len(self._master.active) > _MOST_OPEN_BYTES
-        return self._stopped or crowded or time.monotonic() > self._deadline
+        return crowded or time.monotonic() > self._deadline
 
     def _tighten(self, node: _Node) -> bool:
         """Improves the node's multipliers and fixes by reduced cost. False if nothing is left of it."""
