@@ -168,7 +168,7 @@ class LocalSearch:
     def _fill(self, guide: float) -> None:
         runs = self.network.runs
         total = np.bincount(runs.train[runs.slot_run], self._scratch.guide**2, len(runs.mandatory))
-        liking = total / np.maximum(np.diff(runs.train_start), 1) + 0.1 * self._rng.random(len(liking))
+        liking = total / np.maximum(np.diff(runs.train_start), 1) + 0.1 * self._rng.random(len(total))
         order = np.lexsort((-liking, ~runs.mandatory))
         fill(self.network, self._board, self._scratch, order, self._climate(0.0, guide))
         self.offer(self.plan)
