@@ -1,32 +1,35 @@
 """Writes the arc model as an MPS or LP file."""
 
-import errno
-import os
 import re
+import tempfile
 from pathlib import Path
 
 from pyscipopt import Model
 
 from trackalloc.arc_model.matrix import Matrix
 from trackalloc.arc_model.scip import load
+from trackalloc.errors import TrackallocError
 from trackalloc.graphs.network import Network, slot_steps
 from trackalloc.scenario.model import Scenario
 
 
-def write_model(scenario: Scenario, network: Network, matrix: Matrix, path: Path) -> None:
-    """The path's suffix, `.mps` or `.lp`, picks the format. Raises `OSError` if the file is not whole."""
-    path.write_bytes(b"")  # SCIP's own error would not say why it cannot write
+def model_bytes(scenario: Scenario, network: Network, matrix: Matrix, suffix: str) -> bytes:
+    """`suffix` is `mps` or `lp`."""
     model = Model(_plain(scenario.name) or "trackalloc")
     try:
         model.hideOutput()
         load(model, matrix, _slot_names(scenario, network))
-        model.writeProblem(str(path), verbose=False)
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder, f"model.{suffix}")
+            model.writeProblem(str(draft), verbose=False)
+            content = draft.read_bytes()
+    except OSError as error:
+        raise TrackallocError(f"cannot write the model to a temporary file: {error}") from error
     finally:
         model.free()
-    with path.open("rb") as file:  # SCIP does not notice a failed write
-        file.seek(max(path.stat().st_size - 16, 0))
-        if file.read().split()[-1:] not in ([b"ENDATA"], [b"End"]):
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    if content[-16:].split()[-1:] not in ([b"ENDATA"], [b"End"]):  # SCIP does not notice a failed write
+        raise TrackallocError(f"cannot write the model: {tempfile.gettempdir()} seems to be full")
+    return content
 
 
 def _slot_names(scenario: Scenario, network: Network) -> list[str]:

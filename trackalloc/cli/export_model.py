@@ -1,19 +1,16 @@
 """`trackalloc export-model`: one cell's arc model as a file for other solvers."""
 
-import os
-import shutil
 import sys
-import tempfile
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from trackalloc.cli.files import Force, write_file
 from trackalloc.cli.options import BufferMinutes, EmptyTrackBonus, MaxRoutes, MeasureOption, StepSeconds
 from trackalloc.cli.solve import Alpha, MinProfit, MinRobustness, ScenarioArgument
-from trackalloc.errors import InputError, TrackallocError
+from trackalloc.errors import InputError
 from trackalloc.solver.cell import Cell
 
 
@@ -34,7 +31,7 @@ def export_model(
     min_profit: MinProfit = None,
     min_robustness: MinRobustness = None,
     relax: Annotated[bool, typer.Option("--relax", help="Write the LP that solve --relax solves.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
     step_seconds: StepSeconds = None,
     buffer_minutes: BufferMinutes = None,
     measure: MeasureOption = None,
@@ -44,12 +41,7 @@ def export_model(
     """Write the arc model of one cell as an MPS or LP file, to be maximised by another solver."""
     from trackalloc.scenario.reader import read_scenario
 
-    cell, suffix = Cell(alpha, min_profit, min_robustness), f".{_format(out, file_format)}"
-    if out is not None and os.path.exists(out):
-        if not out.is_file():
-            raise InputError(f"{out} is not a plain file; name another")
-        if not force:
-            raise InputError(f"{out} exists; name another file, or replace it with --force")
+    cell, suffix = Cell(alpha, min_profit, min_robustness), _format(out, file_format)
     problem = read_scenario(
         scenario,
         step_seconds=step_seconds,
@@ -59,12 +51,17 @@ def export_model(
         max_routes=max_routes,
     )
     from trackalloc.arc_model.build import build_matrix
-    from trackalloc.arc_model.files import write_model
+    from trackalloc.arc_model.files import model_bytes
     from trackalloc.graphs.build import build_network
 
     network = build_network(problem)
     matrix = build_matrix(network, cell, relax)
-    _deliver(lambda draft: write_model(problem, network, matrix, draft), suffix, out)
+    content = model_bytes(problem, network, matrix, suffix)
+    if out is None:
+        sys.stdout.buffer.write(content)
+        sys.stdout.flush()
+    else:
+        write_file(out, content, force)
     print(
         f"{f'Wrote {out}: ' if out else ''}maximise {alpha:g} x profit + {1 - alpha:g} x robustness over "
         f"{len(matrix.upper):,} variables ({matrix.binaries:,} binary) and {len(matrix.row_lower):,} rows",
@@ -81,23 +78,3 @@ def _format(out: Path | None, given: Format | None) -> Format:
     if not (chosen := given or shown):
         raise InputError(f"the name {out} does not show the format; end it in .mps or .lp, or give --format")
     return chosen
-
-
-def _deliver(write: Callable[[Path], None], suffix: str, out: Path | None) -> None:
-    """Whole or not at all."""
-    try:
-        if out is not None:
-            out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".trackalloc-", dir=out and out.parent) as folder:
-            draft = Path(folder, f"model{suffix}")
-            write(draft)
-            if out is not None:
-                draft.replace(out)
-                return
-            with draft.open("rb") as file:
-                shutil.copyfileobj(file, sys.stdout.buffer)
-            sys.stdout.flush()
-    except BrokenPipeError:
-        raise  # Typer ends quietly when the reader has seen enough
-    except OSError as error:
-        raise TrackallocError(f"cannot write {out or 'the model'}: {error.strerror}") from error
