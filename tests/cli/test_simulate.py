@@ -6,7 +6,10 @@ import pytest
 from tests.cli.command import trackalloc
 from tests.report.stored import infeasible, line, lone, store
 from tests.results.samples import assert_consistent, count_rows
+from trackalloc.analysis.delays import DelayModel
 from trackalloc.cli import run
+from trackalloc.cli.simulate import simulate_batch
+from trackalloc.launch.deadline import Deadline
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.writer import write_scenario
 
@@ -83,3 +86,11 @@ def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_pat
     assert outcome.status == 0 and "cuts knock-on delay" in outcome.out and limits == [95]
     model = json.loads(rows(tmp_path / "out")[2]["model"])
     assert (model["mean_minutes_by_type"], model["seed"]) == ({"slow": 2}, 7)
+
+
+def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path, capsys):
+    deadline = Deadline(1)
+    deadline.postpone(-60)
+    simulate_batch(store(tmp_path, line(), line("second")), ["line", "second"], DelayModel(), deadline)
+    assert "no time to simulate 1 more" in capsys.readouterr().err
+    assert (len(rows(tmp_path)), len(rows(tmp_path, "second"))) == (3, 0)

@@ -178,7 +178,7 @@ class _Others(Traffic):
         theirs, own = np.arange(len(entry_s)), np.full(len(entry_s), len(entry_s))
         closes_s = entry_s - self._rules.separation_s(together, own, theirs) + 1
         opens_s = entry_s + self._rules.separation_s(together, theirs, own)
-        return _CONFLICT_COST * _covering(closes_s, opens_s, times)
+        return _CONFLICT_COST * _covering(closes_s, opens_s, times).astype(np.float64)
 
     def standing(self, station: str, times: Ints) -> Floats | float:
         place = self._stations[station]

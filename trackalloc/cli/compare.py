@@ -76,7 +76,7 @@ def _choose_both(folders: tuple[str, str], names: list[str], selectors: list[Sel
     places = [(folders[side], names[side] if names else None) for side in (0, -1)]
     if len(selectors) == 1:
         selectors = [_MOST_PROFIT if places[0] == places[1] else selectors[0], selectors[0]]
-    return [choose(*place, *selector) for place, selector in zip(places, selectors, strict=True)]
+    return [choose(folder, name, *pick) for (folder, name), pick in zip(places, selectors, strict=True)]
 
 
 def _side(chosen: "Selection") -> dict[str, Any]:

@@ -60,7 +60,7 @@ function diagramTraces({ detail, focus }, legs, requested, places) {
     ),
     name: plain(shorten(name, 30)),
     line: { color: colour, width: 1.5 },
-    opacity: focus ? 0.35 : 1,
+    opacity: focus ? 0.55 : 1,
   }));
   const faint = { color: `${colours.bound}a0`, width: 1, dash: "3px,2px" };
   const tight = legs.filter((leg) => leg.follower);
