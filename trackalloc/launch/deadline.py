@@ -53,7 +53,6 @@ class Deadline:
             self._limit = seconds
 
     @contextmanager
-    @contextmanager
     def reserving(self, share: float) -> Iterator[None]:
         """Within the block, this share of the time is kept back for what comes after it."""
         kept = share * self.seconds if math.isfinite(self.seconds) else 0.0
