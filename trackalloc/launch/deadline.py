@@ -54,13 +54,12 @@ class Deadline:
 
     @contextmanager
     def reserving(self, share: float) -> Iterator[None]:
-        """Within the block, this share of the time is kept back for what comes after it."""
-        kept = share * self.seconds if math.isfinite(self.seconds) else 0.0
-        self._limit, self._until = self._limit - kept, self._until - kept
+        """Within the block, this share of the time is held back for something that comes after."""
+        self._reserved = share
         try:
             yield
         finally:
-            self._limit, self._until = self._limit + kept, self._until + kept
+            self._reserved = 0.0
 
     def postpone(self, seconds: float) -> None:
         """Takes these seconds off the clock."""
