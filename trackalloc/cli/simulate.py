@@ -1,6 +1,7 @@
 """`trackalloc simulate`: what each stored timetable makes of random delays."""
 
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -133,6 +134,7 @@ def simulate_batch(
     results: str, names: Sequence[str], model: "DelayModel", deadline: "Deadline | None" = None
 ) -> None:
     """Stops between two scenarios once the deadline has passed."""
+    started = time.monotonic()
     from trackalloc.results.simulations import simulate_stored
     from trackalloc.results.store import open_store
 
@@ -144,6 +146,8 @@ def simulate_batch(
                 return
             print(f"simulating {done + 1} of {len(names)}: {name}", file=sys.stderr)
             simulate_stored(store, name, model)
+            if deadline and not done:  # the first has compiled the kernel, which is not on the clock
+                deadline.postpone(time.monotonic() - started)
 
 
 def print_delays(results: "Results", name: str, model: "DelayModel") -> None:
