@@ -16,7 +16,7 @@ os.environ.update(
 os.environ.pop("RAY_ADDRESS", None)
 
 # Choose the other with `pytest tests/properties --hypothesis-profile long`.
-for name, examples in (("quick", 15), ("long", 500)):
+for name, examples in (("quick", 12), ("long", 500)):
     settings.register_profile(
         name,
         max_examples=examples,

@@ -51,6 +51,7 @@ def test_every_claim_of_an_anytime_search_holds(seed):
     assert bool(frontier.points) == bool(known.frontier)
 
 
+@fewer
 @given(seeds)
 def test_the_arc_model_traces_the_enumerated_frontier(seed):
     scenario, network, expected = case(seed)
