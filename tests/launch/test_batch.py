@@ -12,7 +12,7 @@ from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.launch import workers
+from trackalloc.launch import plan, workers
 from trackalloc.launch.api import run_batch
 from trackalloc.launch.budget import FIRST_TASKS
 from trackalloc.results import folder as files
@@ -36,6 +36,17 @@ def test_every_scenario_gets_a_first_frontier_before_any_is_refined(log, out):
     assert Counter(names(log)) == dict.fromkeys("abc", 9)
     assert results.table("scenarios")["finished"].to_pylist() == [True] * 3
     assert_consistent(out)
+
+
+def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):
+    solved_before, validate = [], plan.validate
+    monkeypatch.setattr(plan, "validate", lambda s: (solved_before.append(len(attempts(log))), validate(s)))
+    run_batch([scripted(name, log) for name in "abc"], out, workers=1)
+    assert solved_before == [0, 1, 2]
+
+
+def test_a_limit_that_is_over_at_once_still_gives_a_point(log, out):
+    assert run_batch(scripted("a", log), out, workers=2, time_limit=1e-6).row("a")["points"] >= 1
 
 
 def test_files_grow_with_scenarios_and_not_with_cells(log, tmp_path):

@@ -14,7 +14,7 @@ from trackalloc.launch.deadline import Deadline, parse_until
 
 def simulate(needs, workers, limit, task_seconds=5.0, overrun=0.0):
     """Returns the seconds that each scenario got, the order of tasks, and the most turns open at once."""
-    budget, got, order, running, now, most_open = Budget(needs, []), Counter(), [], [], 0.0, 0
+    budget, got, order, running, now, most_open = Budget(needs), Counter(), [], [], 0.0, 0
     while True:
         while len(running) < workers and limit - now > 0.1:
             budget.promote((limit - now) * workers)

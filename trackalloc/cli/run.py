@@ -138,7 +138,7 @@ def run(
 
 
 def _train_types(plan: "list[Entry]") -> Iterator[str]:
-    from trackalloc.launch.batch import load_each
+    from trackalloc.launch.intake import load_each
 
     for _, result in load_each(plan):
         if not isinstance(result, Exception):
@@ -207,7 +207,7 @@ def _show_outcome(plan: "list[Entry]", out: str, delays: "DelayModel | None") ->
 
 def _show_plan(plan: "list[Entry]", out: str | None, options: "FrontierOptions", deadline: Deadline) -> None:
     from trackalloc.cli.outcome import duration, print_table
-    from trackalloc.launch.batch import action_for, load_each
+    from trackalloc.launch.intake import action_for, load_each
     from trackalloc.results.folder import open_folder
     from trackalloc.results.reader import Results, holds_results
     from trackalloc.scenario.serial import input_hash

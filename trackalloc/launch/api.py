@@ -45,7 +45,7 @@ def compute_frontier(
     ledger, note = MemoryLedger(scenario), _Logger().note
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
         pool.connect()
-        budget = Budget([scenario.name], [])
+        budget = Budget([scenario.name])
         Driver(solver_engine(), options or FrontierOptions(), pool, ledger, budget, deadline, note).run()
     return ledger.record.frontier or Frontier(scenario.name, "unknown")
 

@@ -39,15 +39,24 @@ class Turn:
 
 
 class Budget:
-    def __init__(self, fresh: Iterable[str], resumed: Iterable[str]) -> None:
+    """`unread` counts the scenarios that are still to be added. Any of them may need a first turn."""
+
+    def __init__(self, fresh: Iterable[str] = (), unread: int = 0) -> None:
+        self.unread = unread
         self._fresh = deque(fresh)
-        self._this_round = deque(resumed)
+        self._this_round: deque[str] = deque()
         self._next_round: deque[str] = deque()
         self.turns: list[Turn] = []
 
     @property
     def queued(self) -> int:
-        return len(self._fresh) + len(self._this_round) + len(self._next_round)
+        return self.unread + len(self._fresh) + len(self._this_round) + len(self._next_round)
+
+    def add_fresh(self, name: str) -> None:
+        self._fresh.append(name)
+
+    def add_resumed(self, names: Iterable[str]) -> None:
+        self._this_round.extend(names)
 
     def may_continue(self, turn: Turn) -> bool:
         return not (turn.spent and self.queued)
@@ -61,6 +70,8 @@ class Budget:
         first = [turn for turn in going if turn.first and not turn.spent]
         if self._fresh:
             return [*first, None]
+        if self.unread:
+            return [*first]
         idle = [turn for turn in going if turn not in first and not turn.running]
         busy = [turn for turn in going if turn not in first and turn.running]
         if self._this_round:
@@ -77,7 +88,7 @@ class Budget:
             self._this_round, self._next_round = self._next_round, deque()
         queue = self._fresh or self._this_round
         turn = Turn(queue[0], first=queue is self._fresh)
-        turn.allowance = self._share(worker_seconds, len(queue), turn.first)
+        turn.allowance = self._share(worker_seconds, len(queue) + self.unread, turn.first)
         queue.popleft()
         self.turns.append(turn)
         return turn
@@ -85,7 +96,7 @@ class Budget:
     def promote(self, worker_seconds: float) -> None:
         """Once no scenario waits for its first turn, those still open go on without being set aside."""
         for turn in self.turns:
-            if turn.first and turn.spent and not self._fresh:
+            if turn.first and turn.spent and not (self._fresh or self.unread):
                 sharing = len(self._this_round) + sum(other.first for other in self.turns)
                 turn.allowance = turn.used + self._share(worker_seconds, sharing, first=False)
                 turn.first = False

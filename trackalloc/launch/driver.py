@@ -19,6 +19,8 @@ from trackalloc.launch.workers import Job, Workers
 CHECKPOINT_SECONDS = 2.0
 _FAILURES_IN_A_ROW = 3
 _POLL_SECONDS = 0.1
+_FIRST_GRACE_SECONDS = 3.0
+"""For a first result, where starting up has used all of a very short limit."""
 _LINGER_SECONDS = 1.0
 """Tasks that are no longer needed get this long to end, since stopping one costs its worker a restart."""
 _GRAPH_MEMORY_SHARE = 0.1
@@ -66,7 +68,10 @@ class Driver:
         self._graph_bytes = _GRAPH_MEMORY_SHARE * usable_memory()
 
     def run(self, tick: Callable[[], None] = lambda: None) -> None:
-        """Works until all is finished, time is up or a signal comes, and then saves what is known."""
+        """Works until all is finished, time is up or a signal comes, and then saves what is known.
+
+        `tick` is called in every round of the loop, and has to bring in the budget's unread scenarios.
+        """
         self.deadline.postpone(warm_driver(self.engine, self.note))
         self.workers.open(self.engine)
         with self.deadline.deferring():
@@ -101,8 +106,8 @@ class Driver:
     def _goes_on(self) -> bool:
         if self.deadline.interrupted or not (self._open or self.budget.queued):
             return False
-        if self.workers.busy or not self.workers.capacity:
-            return self._wall_left > -self.deadline.grace
+        if self.workers.busy or self.budget.unread or not self.workers.capacity:
+            return self._wall_left > -max(self.deadline.grace, 0 if self.tasks else _FIRST_GRACE_SECONDS)
         # However short the limit, one task is tried.
         return self._wall_left > SHORTEST_TASK_SECONDS or not (self.tasks or self.failed or self.finished)
 
@@ -156,7 +161,7 @@ class Driver:
         could_begin = (
             self.workers.capacity and not self.workers.busy and self._wall_left > self._opening_seconds
         )
-        for job in self.workers.collect(0 if could_begin else _POLL_SECONDS):
+        for job in self.workers.collect(0 if could_begin or self.budget.unread else _POLL_SECONDS):
             item, outcome = job.owner, job.outcome
             failed = isinstance(outcome, Failure)
             seconds = _limit(job.task) if failed else outcome.seconds
