@@ -53,6 +53,7 @@ class CellSolver:
         self.half_planes: list[Bound] = []
         self.nodes, self.columns, self.gain, self.scope = 0, 0, 0.0, "none"
         self._bound = math.inf
+        self._whole_effort = 0
         self._domain = whole_domain(network)
         self._trains = int(np.count_nonzero(np.diff(network.runs.train_start)))
 
@@ -74,36 +75,36 @@ class CellSolver:
             self.search.anneal(seconds, self._trains * (30 if plans else 80) + 50, 0.5 if plans else 1.0)
 
     def solve(self, deadline: float, known: Multipliers | None = None, windows: bool = True) -> None:
-        began = time.monotonic()
+        """Takes the stages in turn, with three times the effort in each round."""
         if not self._stages.search and not self._stages.lagrangian:
-            return self._branch_unseeded(deadline)
-        effort = 1
+            self._branch_unseeded(deadline)
+            return
+        began, effort = time.monotonic(), 1
         while True:
-            left = deadline - time.monotonic()
+            left = max(deadline - time.monotonic(), 0)
             if self._stages.lagrangian:
-                self._descend(known, 150 * effort, time.monotonic() + max(0.35 * left, 0))
-            if self.closed:
-                return None
-            if self._stages.search and self._stages.lagrangian:
-                self.search.rebuild()
+                self._descend(known, 150 * effort, time.monotonic() + 0.35 * left)
+                if self._stages.search and not self.closed:
+                    self.search.rebuild()
             self._anneal(0.2 * left, 20 * effort)
-            patience = (time.monotonic() - began) / max(deadline - began, 1e-9)
-            if self._stages.tree and self._branch(deadline, effort, patience):
-                return None
-            if self.closed or time.monotonic() >= deadline:
-                return None
-            round_began = time.monotonic()
-            left = deadline - round_began
-            last = left < 3 * (round_began - began) or left < 0.05
+            if self._stages.tree and not self.closed and time.monotonic() < deadline:
+                stalled = effort >= 27 or (
+                    effort >= 9 and time.monotonic() - began > 0.2 * (deadline - began)
+                )
+                self._branch(deadline, effort, stalled)
+            now = time.monotonic()
+            if self.closed or now >= deadline:
+                return
+            left = deadline - now
+            last = left < max(3 * (now - began), 0.05)
             self._anneal(
                 left * (0.9 if last else 0.4), math.inf if last else 100 * effort, self._rng.uniform(0.6, 1.3)
             )
             if self._stages.tree and windows:
-                self._branch_on_windows(
-                    min(deadline, time.monotonic() + 0.1 * (time.monotonic() - round_began))
-                )
+                self._branch_on_windows(min(deadline, time.monotonic() + 0.1 * (time.monotonic() - now)))
             if last:
-                return self._anneal(deadline - time.monotonic(), math.inf, 0.3)
+                self._anneal(deadline - time.monotonic(), math.inf, 0.3)
+                return
             effort *= 3
 
     def _cutoff(self) -> float:
@@ -153,28 +154,23 @@ class CellSolver:
         self._bound = min(self._bound, found.bound)
         self.search.guide(found.usage)
 
-    def _branch(self, deadline: float, effort: int, patience: float) -> bool:
-        """Runs branch-and-price on whatever is small enough. True if the whole cell had its turn."""
-        if self.closed or time.monotonic() >= deadline:
-            return False
-        root = self.root or self._blank_root()
+    def _branch(self, deadline: float, effort: int, stalled: bool) -> None:
+        """Runs branch-and-price on whatever is small enough; on more once the cheaper stages have stalled."""
+        root, now = self.root or self._blank_root(), time.monotonic()
         domain = self.lagrangian.narrow(root.multipliers, self._domain, self._cutoff())
         if domain is None:
             self._bound = -math.inf
-            return True
-        # A large master is worth its cost only once the cheaper stages have stalled, with time to spare.
-        stalled = effort >= 27 or (effort >= 9 and patience > 0.2)
+            return
         limit = _QUICK_SLOTS if effort >= 3 else _QUICK_SLOTS // 4
         if stalled:
-            limit = max(limit, min(_MOST_SLOTS, int(400 * (deadline - time.monotonic()))))
-        groups = parts.by_size(self.network, domain)
+            limit = max(limit, min(_MOST_SLOTS, int(200 * (deadline - now))))
+        groups, size = parts.by_size(self.network, domain), domain.allowed.sum()
         if len(groups) > 1 and not self.goal.cell.constrained and self.search.incumbent is not None:
             self._branch_on_components(root, domain, groups, 3 * limit, deadline)
-            return False
-        if domain.allowed.sum() > limit:
-            return False
-        self._branch_on_whole(root, domain, deadline)
-        return True
+        elif size <= limit and effort >= self._whole_effort:
+            # A large master may prove nothing, so it leaves the search half of the time.
+            self._whole_effort = 27 * effort
+            self._branch_on_whole(root, domain, deadline if size <= _QUICK_SLOTS else (now + deadline) / 2)
 
     def _branch_on_whole(self, root: Descent, domain: Domain, deadline: float) -> None:
         incumbent = self.search.incumbent

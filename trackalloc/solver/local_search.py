@@ -39,6 +39,7 @@ class LocalSearch:
         self._graph = retiming_graph(network)
         self._dice = rng.integers(1, 2**63, 1, np.uint64)
         self._guided = False
+        self.deadline = math.inf  # past it, timetables are no longer polished
         self._own_ratio = self._clamp(cell.alpha / (1 - cell.alpha) if cell.alpha < 1 else math.inf)
         self.ratio = self._own_ratio
         self.offer(empty_plan(network))
@@ -122,7 +123,7 @@ class LocalSearch:
         """Moves to the best timing that keeps every route and every order of trains."""
         weights = weights or self.weights
         plan, direction, failures = empty_plan(self.network), 1, 0
-        while failures < 2:
+        while failures < 2 and time.monotonic() < self.deadline:
             before = self.plan
             gain = shift(self.network, self._board, self._graph, *weights, direction, plan)
             if gain > 1e-9 and self.offer(plan):

@@ -67,6 +67,7 @@ def run_task(network: Network, task: Task) -> Outcome:
     rng = np.random.default_rng(task.seed)
     solver = CellSolver(network, Goal(network, task.cell, task.tolerance), rng, task.known, task.stages)
     search = solver.search
+    search.deadline = deadline + 0.5
     solver.start([np.array(plan) for plan in task.starts], task.ratio, deadline)
     if task.stages.search and not search.feasible:
         settled = settle_mandatory(network, search.plan, deadline, rng)
