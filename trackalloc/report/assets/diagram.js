@@ -123,7 +123,7 @@ function openingHours(legs) {
 // Tall enough for the names of the two closest stations.
 function diagramHeight({ positions }) {
   const [closest] = span(positions.slice(1).map((place, k) => place - positions[k]));
-  return Math.round(Math.min(1400, Math.max(positions.length > 6 ? 480 : 380, 70 + 13 / closest)));
+  return Math.round(Math.min(1400, Math.max(positions.length > 6 ? 480 : 380, 95 + 13 / closest)));
 }
 
 // `view.hours` is a range of seconds, "all", or unset for the opening hours.
@@ -145,6 +145,7 @@ function drawDiagram(view) {
   const layout = {
     height,
     dragmode: "pan",
+    margin: { l: 10, r: 14, t: 52, b: 10 },
     showlegend: true,
     xaxis: axis("", { range: [...range], ...clockTicks(range, byId("diagram").clientWidth / 90) }),
     yaxis: axis("", {
@@ -173,8 +174,8 @@ function drawDiagram(view) {
 function drawPrices({ detail }, findTrack) {
   const { prices } = detail;
   byId("prices-note").textContent = prices.length
-    ? "The profit that one slot costs the other trains, estimated for the most profitable timetable, on the dearest tracks. Click a cell to find it in the diagram."
-    : "No track has a price: the search found no slot that costs other trains any profit.";
+    ? "An estimate of the profit lost by making room for one more train, on the dearest tracks. Click a cell to find it in the diagram."
+    : "No track has a price. Either capacity is not scarce, or the search was too short to find where.";
   if (!prices.length) return clear("prices");
   const [start, end] = span(prices.flatMap(({ periods }) => periods.flatMap(([from, to]) => [from, to])));
   const period = prices[0].periods[0][1] - prices[0].periods[0][0];
