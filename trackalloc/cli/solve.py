@@ -90,6 +90,10 @@ def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: f
     from trackalloc.arc_model.solve import relax_arcs, solve_arcs
     from trackalloc.graphs.build import build_network
 
+    if model == Model.PCP:
+        from trackalloc.launch.engine import solver_engine, warm_driver
+
+        warm_driver(solver_engine(), lambda note: print(note, file=sys.stderr))
     if model == Model.PCP and not relax:
         from trackalloc.solver.solve import solve_cell
 
@@ -104,9 +108,6 @@ def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: f
     # Kernels compile off the clock. The arc model needs only those that build a network.
     if model == Model.PCP:
         from trackalloc.solver.relax import relax as relax_paths
-        from trackalloc.solver.task import warm_up
-
-        warm_up()
     else:
         build_network(replace(scenario, trains=()))
     began = time.monotonic()

@@ -98,6 +98,9 @@ class Lagrangian:
             progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
         if averaged and lowest > cutoff and (bound := self.bound(mean, domain)) < lowest:
             best, lowest = mean, bound
+        elif averaged and not start.age and lowest > cutoff and np.array_equal(best.slot, start.slot):
+            # Too few rounds to beat the first guess, yet the next descent is better off starting here.
+            best = mean
         return Descent(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
 
     def through(self, multipliers: Multipliers) -> Through:
