@@ -52,3 +52,13 @@ def test_each_zone_needs_its_own_proof():
         bound = outer(*proofs[:k], *proofs[k + 1 :])
         assert np.flatnonzero(bound.open_zones(POINTS)).tolist() == [k]
         assert not bound.proven(POINTS).all()
+
+
+def test_thinning_after_a_resume_keeps_a_point_as_good_as_each_stored_one():
+    profit = np.linspace(100, 0, 500)
+    points = np.stack((profit, np.sqrt(100**2 - profit**2)), axis=1)
+    stored = points[200:230]
+    assert set(range(200, 230)) <= set(thin(points, 38, [], stored))
+    crowded = thin(points, 20, [], stored)
+    assert len(crowded) == 27
+    assert {0, 200, 229, 499} <= set(crowded)

@@ -150,3 +150,13 @@ def test_the_reference_frontiers_are_reproduced(shared):
         frontier = searched(trackalloc.read_scenario(shared / "scenarios" / "tiny" / name), exact=True)
         assert frontier.complete
         assert points(frontier) == pytest.approx(np.array(expected), abs=1e-6)
+
+
+@pytest.mark.parametrize(("value", "penalty"), [(1e6, 1), (1e-3, 1e-4), (30, 2**0.5), (30, 0)])
+def test_the_exact_frontier_holds_at_any_scale_of_profit(value, penalty):
+    problem = replace(CROWDED, trains=tuple(replace(t, value=value, penalty=penalty) for t in CROWDED.trains))
+    frontier = searched(problem, exact=True, tasks=60)
+    assert frontier.complete
+    assert points(frontier) == pytest.approx(
+        np.array(oracle.enumerate_frontier(problem)), rel=1e-13, abs=1e-9
+    )

@@ -49,13 +49,36 @@ class Archive:
         return int(value.argmax()) if np.isfinite(value).any() else None
 
 
-def thin(points: Floats, most: int, alphas: Iterable[float], favoured: Iterable[int] = ()) -> list[int]:
-    """The indices to keep: the ends, the best for each weight, then those that add most hypervolume."""
-    count = len(points)
-    if count <= most:
-        return list(range(count))
+def thin(points: Floats, most: int, alphas: Iterable[float], stored: Floats | None = None) -> list[int]:
+    """The indices to keep: the ends, the best for each weight, then those that add most hypervolume.
+
+    Each `stored` point keeps one that is as good, so that a resume loses nothing. For that, `most` may be
+    exceeded by a quarter and the two ends.
+    """
+    if len(points) <= most:
+        return list(range(len(points)))
     best = (int((points @ (alpha, 1 - alpha)).argmax()) for alpha in (*alphas, *_ROUND_ALPHAS))
-    protected = set(list(dict.fromkeys((0, count - 1, *best, *favoured)))[:most])
+    protected = set(list(dict.fromkeys((0, len(points) - 1, *best)))[:most])
+    wanted = sorted(_with_heirs(points, protected, () if stored is None else stored.tolist()))
+    most = max(most, min(len(wanted), most + most // 4 + 2))
+    if len(wanted) <= most:
+        return _largest_areas(points, most, set(wanted))
+    return [wanted[k] for k in _largest_areas(points[wanted], most, {wanted.index(k) for k in protected})]
+
+
+def _with_heirs(points: Floats, chosen: set[int], stored: Iterable[list[float]]) -> set[int]:
+    chosen = set(chosen)
+    for profit, robustness in stored:
+        heirs = np.flatnonzero(
+            (points[:, 0] >= profit - EQUAL) & (points[:, 1] >= robustness - EQUAL)
+        ).tolist()
+        if chosen.isdisjoint(heirs):
+            chosen.update(heirs[-1:])
+    return chosen
+
+
+def _largest_areas(points: Floats, most: int, protected: set[int]) -> list[int]:
+    count = len(points)
     profit, robustness = points.T.tolist()
     before, after = list(range(-1, count - 1)), list(range(1, count + 1))
 

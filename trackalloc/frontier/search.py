@@ -191,9 +191,7 @@ class FrontierSearch:
         )
 
     def _thinned(self, points: Floats, most: int) -> list[int]:
-        """Each point stored by an earlier run keeps a timetable as good, so a resume loses nothing."""
-        heirs = np.searchsorted(-points[:, 0], EQUAL - self._stored[:, 0], "right") - 1
-        return thin(points, most, self.options.alphas or (), heirs[heirs >= 0].tolist())
+        return thin(points, most, self.options.alphas or (), self._stored)
 
     def _status(self, shown: int) -> FrontierStatus:
         points = self._archive.points

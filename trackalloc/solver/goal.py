@@ -71,6 +71,5 @@ class Goal:
     def _least_profit(self, epsilon: float) -> float:
         return math.ceil((epsilon - EQUAL) / self._grid) * self._grid if self._grid else epsilon - EQUAL
 
-    @staticmethod
-    def _noise(value: float) -> float:
-        return 1e-6 + _NOISE * abs(value)
+    def _noise(self, value: float) -> float:
+        return min(1e-6 + _NOISE * abs(value), self._grid / 4)

@@ -6,6 +6,8 @@ from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
 from trackalloc.graphs.part import Part, components, cut_out
 from trackalloc.solver.relaxation import Domain, Multipliers
 
+_BUNDLES = 8
+
 
 def narrowed_part(network: Network, trains: Flags, domain: Domain, incumbent: Plan | None) -> Part:
     """These trains alone, on the slots that are still allowed and those of the incumbent."""
@@ -29,10 +31,17 @@ def _on_whole_routes(network: Network, slots: Flags) -> Flags:
 
 
 def by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
-    """The independent components with their numbers of allowed slots, smallest first."""
+    """The independent components with their numbers of allowed slots, smallest first.
+
+    Cutting one out takes time in proportion to the whole network, so very many are bundled.
+    """
     runs = network.runs
     slots = np.bincount(runs.train[runs.slot_run], domain.allowed, len(runs.mandatory))
-    return sorted(((int(slots[trains].sum()), trains) for trains in components(network)), key=lambda c: c[0])
+    groups = sorted(components(network), key=lambda trains: slots[trains].sum())
+    if len(groups) > 2 * _BUNDLES:
+        bundles = np.array_split(np.array(groups[:-_BUNDLES]), _BUNDLES)
+        groups = [*(np.asarray(bundle.any(axis=0)) for bundle in bundles), *groups[-_BUNDLES:]]
+    return sorted(((int(slots[trains].sum()), trains) for trains in groups), key=lambda group: group[0])
 
 
 def window(network: Network, plan: Plan, slots: int, rng: np.random.Generator) -> Part:

@@ -39,4 +39,4 @@ def measure_scales(network: Network) -> Scales:
     steps = np.abs(np.diff(runs.profit))[np.diff(runs.slot_run) == 0]
     step = float(steps[steps > 0].mean()) if steps.any() else 0.0
     gain = float(earn[1] - earn[0]) / 2 if len(earn) > 1 else 0.0
-    return Scales(value, max(step, value / 2000), gain or 0.5)
+    return Scales(value, max(step, value / 1e7) if step else value / 2000, gain or 0.5)
