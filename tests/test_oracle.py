@@ -3,7 +3,6 @@ import math
 from collections import defaultdict
 
 import numpy as np
-import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
