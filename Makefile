@@ -1,7 +1,8 @@
 # Needs only Python 3.11 or later. Every target builds .venv from the versions in requirements.lock.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
+# Without bytecode, and where PYTHONDONTWRITEBYTECODE is set, each Ray worker takes seconds to start.
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
 .PHONY: install demo test lint lock
 
@@ -12,6 +13,7 @@ demo: install
 	$(BIN)/trackalloc report demo --out demo/report.html
 
 test: .venv/.tested
+	$(BIN)/python -m compileall -q trackalloc
 	$(BIN)/python -c "from trackalloc.solver.task import warm_up; warm_up()"
 	$(BIN)/python -m pytest $(ARGS)
 
