@@ -11,6 +11,7 @@ from tests.build import random_scenario, scenario, track, train
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import UNUSED, slot_steps
 from trackalloc.graphs.plans import to_plan
+from trackalloc.graphs.strict_paths import price_strictly, strict_labels
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
@@ -111,3 +112,33 @@ def test_configuration_pricer_agrees_with_enumeration(seed):
         for path, weight in found.items():
             best_through[list(path)] = np.maximum(best_through[list(path)], weight)
     assert through.arriving + through.leaving == pytest.approx(best_through)
+
+
+def strictly_priced(network, weight, width):
+    """For each track: the strict pricer's value, and the best paths with and without a repeated run."""
+    chosen, values = np.empty(len(weight), np.int32), np.empty(len(network.rules.kinds))
+    count = price_strictly(network, weight, 0.7, strict_labels(network, width), chosen, values)
+    for number, value in enumerate(values):
+        arcs = successions(network, number)
+        found = {(): 0.7 * network.rules.empty_bonus, **dict(configurations(arcs, weight))}
+        assert found[tuple(s for s in chosen[:count][::-1].tolist() if s in arcs)] == pytest.approx(value)
+        once = [v for path, v in found.items() if len(set(network.runs.slot_run[list(path)])) == len(path)]
+        yield value, max(found.values()), max(once)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_strict_pricer_never_falls_below_a_path_that_repeats_no_run(seed):
+    network, _, paths, _ = priced(random_scenario(seed, 3000) if seed > 2 else WIDE, seed)
+    for value, _, once in strictly_priced(network, paths.track_weight, 1 + seed % 4):
+        assert value >= once - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_strict_pricer_repeats_no_run_given_room_and_stays_a_bound_without(seed):
+    requests = [train(name, f"A 8:0{k}", "B", early=0, late=7) for k, name in enumerate("abcd")]
+    network = build_network(scenario([track("AB", headway=2)], requests, run=3, buffer_minutes=9))
+    weight = np.random.default_rng(seed).normal(2, 1, len(network.runs.profit))
+    [(narrow, _, _)], [(wide, plain, once)] = (strictly_priced(network, weight, width) for width in (1, 64))
+    assert wide == pytest.approx(once)
+    assert once < plain
+    assert narrow >= once - 1e-9

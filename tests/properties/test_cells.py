@@ -4,10 +4,11 @@ import math
 import time
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 
 from tests.properties.cases import SECONDS, alphas, assert_answers, case, cells, seeds
 from trackalloc.arc_model.solve import relax_arcs, solve_arcs
+from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import Stages
 from trackalloc.solver.goal import Goal
@@ -70,3 +71,17 @@ def test_the_lagrangian_converges_to_the_lp_value_from_above(seed, alpha):
         if bound <= target:
             break
     assert (-math.inf if lp.value is None else lp.value - 1e-6) <= bound <= target
+
+
+@given(seeds, alphas)
+def test_the_strict_bound_never_falls_below_the_optimum(seed, alpha):
+    network, cell = case(seed).network, Cell(alpha)
+    goal, optimum = Goal(network, cell), case(seed).optimum(cell)
+    assume(optimum is not None)
+    lagrangian, labels = (
+        Lagrangian(network, goal, measure_scales(network)),
+        strict_labels(network, 1 + seed % 16),
+    )
+    start = lagrangian.first_guess(goal.weights(1.0))
+    found = lagrangian.descend(start, whole_domain(network), 1000, -math.inf, math.inf, labels)
+    assert found.bound >= optimum - 1e-6

@@ -12,8 +12,9 @@ from tests.build import random_scenario, scenario, track, train
 from tests.solver.cases import CROWDED, GAPPED, optimum, solved
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
-from trackalloc.solver import solve
+from trackalloc.solver import cell_solver, solve
 from trackalloc.solver.cell import Cell
+from trackalloc.solver.relax import relax
 from trackalloc.solver.task import warm_up
 
 
@@ -111,3 +112,18 @@ def test_a_short_limit_gives_an_honest_bound(shared, name):
     assert solution.status == "feasible"
     assert solution.value <= float(row["upper_bound"])
     assert solution.bound >= float(row["best_known"])
+
+
+def test_a_wide_gap_is_narrowed_below_the_lp_value(monkeypatch):
+    """The LP runs the fast trains twice in one half of a configuration, and the slow ones in the other."""
+    monkeypatch.setattr(cell_solver, "_QUICK_SLOTS", 0)
+    requests = [
+        train(f"{kind}{k}", "A 8:00", "B", kind=kind, early=0, late=7, value=10, penalty=0)
+        for kind in "fs"
+        for k in range(2)
+    ]
+    headways = {("AB", a, b): 2 if a == b else 8 for a in "fs" for b in "fs"}
+    problem = scenario([track("AB", headway=2)], requests, run=3, headways=headways)
+    report = solved(problem, Cell(1.0), cell_solver.Stages(tree=False), seconds=60).report
+    assert relax(build_network(problem), Cell(1.0), 60).value == pytest.approx(40)
+    assert (report.status, report.value, report.bound) == ("optimal", 20, 20)

@@ -16,7 +16,7 @@ from trackalloc.graphs.track_graph import build_tracks, near_pair_limit
 from trackalloc.scenario.model import Scenario
 
 # What a worker holds at its peak: the libraries, then the graphs with every work array and stored plan.
-_BASE_BYTES, _SLOT_BYTES, _PAIR_BYTES, _RUN_BYTES = 300e6, 400, 80, 3000
+_BASE_BYTES, _SLOT_BYTES, _PAIR_BYTES, _RUN_BYTES = 300e6, 500, 80, 3000
 _FINEST_GRID = 1e-6
 
 

@@ -25,11 +25,17 @@ def track_labels(network: Network) -> TrackLabels:
     runs, tracks = network.runs, network.tracks
     return TrackLabels(
         np.empty(2 * tracks.widest + len(network.rules.earn)),
-        np.empty(tracks.lane_start[-1]),
+        _aligned(tracks.lane_start[-1]),
         np.empty(len(runs.train)),
         np.empty(len(runs.train), np.int64),
         np.empty(len(runs.profit)),
     )
+
+
+def _aligned(size: int) -> Floats:
+    """A vector that straddles two cache lines is slow to store and read back."""
+    room = np.empty(size + LANES)
+    return room[-room.ctypes.data // room.itemsize % LANES :][:size]
 
 
 @kernel

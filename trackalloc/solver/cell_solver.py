@@ -9,6 +9,7 @@ import numpy as np
 
 from trackalloc.graphs.network import Flags, Floats, Network, Plan, empty_plan
 from trackalloc.graphs.part import Part
+from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver import parts
 from trackalloc.solver.cell import Bound, Cell
 from trackalloc.solver.goal import Goal
@@ -24,6 +25,10 @@ _QUICK_SLOTS = 1500
 _MOST_SLOTS = 6000
 """Beyond this, one LP can outlast any reasonable time limit."""
 _WINDOW_SLOTS = 700
+_SETTLED_AGE = 400
+"""After this many rounds, the plain bound is close to the LP's."""
+_WIDE_GAP = 0.01
+_STRICT_LABELS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,8 @@ class CellSolver:
         self.half_planes: list[Bound] = []
         self.nodes, self.columns, self.gain, self.scope = 0, 0, 0.0, "none"
         self._bound = math.inf
-        self._whole_effort = 0
+        self._whole_effort, self._age = 0, 0.0
+        self._strict: Multipliers | None = None
         self._domain = whole_domain(network)
         self._trains = int(np.count_nonzero(np.diff(network.runs.train_start)))
 
@@ -83,7 +89,10 @@ class CellSolver:
         while True:
             left = max(deadline - time.monotonic(), 0)
             if self._stages.lagrangian:
-                self._descend(known, 150 * effort, time.monotonic() + 0.35 * left)
+                if self._plain_bound_is_weak():
+                    self._descend_strictly(50 * effort, time.monotonic() + 0.35 * left)
+                else:
+                    self._descend(known, 150 * effort, time.monotonic() + 0.35 * left)
                 if self._stages.search and not self.closed:
                     self.search.rebuild()
             self._anneal(0.2 * left, 20 * effort)
@@ -128,11 +137,32 @@ class CellSolver:
             until = now + (deadline - now) / (tries - attempt)
             found = lagrangian.descend(start, self._domain, rounds // tries, self._cutoff(), until)
             self._note(found)
+            if self.root is None or found.bound < self.root.bound:
+                self.root = found
+            self._age = max(found.multipliers.age, self._age + found.multipliers.age - start.age)
             if self.closed:
                 return
             start = found.multipliers
             ratio *= factor if self._wants_profit(found) else 1 / factor
             factor = math.sqrt(factor)
+
+    def _plain_bound_is_weak(self) -> bool:
+        """Whether more plain rounds would leave a wide gap, on a network too large for a quick tree."""
+        if self.root is None or self.search.value == -math.inf or len(self.root.usage) <= 2 * _QUICK_SLOTS:
+            return False
+        wide = self.root.bound - self.search.value > _WIDE_GAP * abs(self.search.value)
+        return wide and self._age >= _SETTLED_AGE
+
+    def _descend_strictly(self, rounds: int, deadline: float) -> None:
+        """The root keeps the plain multipliers, as fixing and the master rest on the plain pricer."""
+        assert self.root is not None
+        width = min(max(_STRICT_LABELS // len(self.root.usage), 2), 16)
+        # The best multipliers lie far from the plain ones, so the steps start long.
+        start = (self._strict or self.root.multipliers)._replace(age=100.0 if self._strict else 0.0)
+        labels = strict_labels(self.network, width)
+        found = self.lagrangian.descend(start, self._domain, rounds, self._cutoff(), deadline, labels)
+        self._strict = found.multipliers
+        self._note(found)
 
     def _wants_profit(self, found: Descent) -> bool:
         """Whether the relaxation's solution lies on the robust side of the epsilon."""
@@ -149,8 +179,6 @@ class CellSolver:
             self.half_planes.append(
                 Bound(Cell(weights.profit / total), (weighted + 1e-12 * abs(weighted)) / total)
             )
-        if self.root is None or found.bound < self.root.bound:
-            self.root = found
         self._bound = min(self._bound, found.bound)
         self.search.guide(found.usage)
 

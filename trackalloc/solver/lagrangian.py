@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import Floats, Network, Plan
+from trackalloc.graphs.strict_paths import StrictLabels
 from trackalloc.graphs.track_paths import label_leaving
 from trackalloc.graphs.train_paths import closed_prices, label_onward
 from trackalloc.solver.goal import Goal
@@ -66,11 +67,19 @@ class Lagrangian:
             weights, self.first_guess(weights).slot + factor * beyond, factor * known.standing, age
         )
 
-    def bound(self, multipliers: Multipliers, domain: Domain) -> float:
-        return evaluate(self.network, domain, multipliers, self.paths) - self.goal.offset(multipliers.weights)
+    def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
+        """With `strict`, the bound of that pricer, which can fall below the LP's."""
+        weighted = evaluate(self.network, domain, multipliers, self.paths, strict)
+        return weighted - self.goal.offset(multipliers.weights)
 
     def descend(
-        self, start: Multipliers, domain: Domain, rounds: int, cutoff: float, deadline: float
+        self,
+        start: Multipliers,
+        domain: Domain,
+        rounds: int,
+        cutoff: float,
+        deadline: float,
+        strict: StrictLabels | None = None,
     ) -> Descent:
         """Steps shrink with the multipliers' age, so that a descent carries on where the last one ended."""
         unit = self.scales.unit(start.weights)
@@ -81,7 +90,7 @@ class Lagrangian:
         mean, best, lowest = _copy(start), start, math.inf
         began, done, counted, averaged, progress = time.monotonic(), 0, 0, 0, 0.0
         while True:
-            bound = self.bound(current, domain)
+            bound = self.bound(current, domain, strict)
             if bound < lowest:
                 best, lowest = _copy(current), bound
             if progress >= 1 or bound <= cutoff:
@@ -96,7 +105,7 @@ class Lagrangian:
             step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
             done += 1
             progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
-        if averaged and lowest > cutoff and (bound := self.bound(mean, domain)) < lowest:
+        if averaged and lowest > cutoff and (bound := self.bound(mean, domain, strict)) < lowest:
             best, lowest = mean, bound
         elif averaged and not start.age and lowest > cutoff and np.array_equal(best.slot, start.slot):
             # Too few rounds to beat the first guess, yet the next descent is better off starting here.
@@ -104,7 +113,7 @@ class Lagrangian:
         return Descent(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
 
     def through(self, multipliers: Multipliers) -> Through:
-        """Call after `bound` with the same multipliers."""
+        """Call after a plain `bound` with the same multipliers."""
         network, paths = self.network, self.paths
         onward, leaving, later = np.empty((3, len(paths.route_weight)))
         follower = np.empty(len(onward), np.int32)

@@ -1,11 +1,12 @@
 """Kernels of the Lagrangian relaxation, in which trains and tracks are tied only by multipliers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, empty_plan
+from trackalloc.graphs.strict_paths import StrictLabels, price_strictly
 from trackalloc.graphs.track_paths import TrackLabels, price_configurations, track_labels
 from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_labels, stand
 from trackalloc.solver.weights import Weights
@@ -73,17 +74,20 @@ def new_momentum(network: Network) -> Momentum:
     return Momentum(np.zeros(slots), np.zeros(slots), np.zeros(cells), np.zeros(cells), np.zeros(slots))
 
 
-def evaluate(network: Network, domain: Domain, multipliers: Multipliers, paths: Paths) -> float:
+def evaluate(
+    network: Network, domain: Domain, multipliers: Multipliers, paths: Paths, strict: StrictLabels | None
+) -> float:
     """An upper bound on the weighted sum over the domain. The paths behind it are left in `paths`."""
     _weigh(network.runs.profit, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
     price_routes(
         network.runs, paths.route_weight, multipliers.standing, paths.routes, paths.plan, paths.train_value
     )
-    paths.chosen_count[0] = price_configurations(
+    pricer: Any = price_configurations if strict is None else price_strictly
+    paths.chosen_count[0] = pricer(
         network,
         paths.track_weight,
         multipliers.weights.robustness,
-        paths.configurations,
+        strict or paths.configurations,
         paths.chosen,
         paths.track_value,
     )

@@ -11,14 +11,16 @@ import numpy as np
 
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats, Network, Plan
+from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
 from trackalloc.solver.cell_solver import CellSolver, Stages
 from trackalloc.solver.clash import Clash, settle_mandatory
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.harvest import harvested
-from trackalloc.solver.lagrangian import cast
+from trackalloc.solver.lagrangian import Lagrangian, cast, whole_domain
 from trackalloc.solver.relaxation import Multipliers
+from trackalloc.solver.weights import Weights, measure_scales
 
 
 class Found(NamedTuple):
@@ -128,3 +130,7 @@ def warm_up() -> None:
     )
     for stages in (Stages(), Stages(search=False, lagrangian=False)):
         run_task(network, Task(Cell(0.1), 3600, stages=stages))
+    lagrangian = Lagrangian(network, Goal(network, Cell(0.5)), measure_scales(network))
+    lagrangian.bound(
+        lagrangian.first_guess(Weights(0.5, 0.5)), whole_domain(network), strict_labels(network, 2)
+    )
