@@ -3,11 +3,13 @@ import math
 import subprocess
 
 import pytest
+from pyscipopt import SCIP_PARAMSETTING, Model
 
 from tests.build import scenario, track, train
 from tests.cli.command import trackalloc
+from tests.solver.cases import GAPPED, optimum
 from trackalloc.analysis.verify import Verifier
-from trackalloc.arc_model import child, solve
+from trackalloc.arc_model import child, scip, solve
 from trackalloc.arc_model.build import build_matrix
 from trackalloc.arc_model.solve import relax_arcs, solve_arcs
 from trackalloc.arc_model.tracks import count_successions
@@ -141,3 +143,18 @@ def test_the_command_solves_and_relaxes_either_model(tmp_path, model):
         outcome = trackalloc(*command, *extra, "--min-profit", 31)
         assert outcome.status == 1
         assert "is infeasible" in outcome.err
+
+
+def test_a_solve_that_is_cut_short_tells_no_bound_below_the_optimum(monkeypatch):
+    def hasty():
+        model = Model()
+        model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrounds": 0})
+        model.setParam("branching/mostinf/priority", 10**6)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        return model
+
+    monkeypatch.setattr(scip, "Model", hasty)
+    told = []
+    scip.optimise(build_matrix(build_network(GAPPED), Cell(0.0)), 600, 0, False, told.append)
+    assert not told[-1].solved
+    assert optimum(GAPPED, Cell(0.0)) <= min(news.bound for news in told) == told[-1].bound < math.inf

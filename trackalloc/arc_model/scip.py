@@ -62,10 +62,10 @@ def optimise(matrix: Matrix, seconds: float, seed: int, strict: bool, tell: Call
             return News(np.inf if infinite else bound, values, model.getNTotalNodes())
 
         if matrix.binaries:
-            found, events = SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED
-            model.attachEventHandlerCallback(
-                lambda _, event: tell(news(event.getType() == found)), [found, events]
-            )
+            # Not DUALBOUNDIMPROVED: that also fires, with a false bound, while SCIP frees its tree.
+            found = SCIP_EVENTTYPE.BESTSOLFOUND
+            events = [found, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODEFOCUSED]
+            model.attachEventHandlerCallback(lambda _, event: tell(news(event.getType() == found)), events)
         model.setParam("misc/catchctrlc", False)
         model.setParam("randomization/randomseedshift", seed % 2**30)
         model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e9))
