@@ -46,7 +46,7 @@ def parse() -> argparse.Namespace:
     add("--parts", type=some_of(PARTS), default=",".join(PARTS), help="the comparisons to run")
     add("--peers", type=some_of(PEERS), default=",".join(PEERS), help="the solvers to compare with")
     add("--alphas", type=numbers, default="0.1", help="weights of profit")
-    add("--ladder", type=numbers, default="0.1,0.2,0.5,2,20", help="trackalloc's limits, in seconds")
+    add("--ladder", type=numbers, default="0.1,0.2,0.5,1,2,20", help="trackalloc's limits, in seconds")
     add("--cpsat-seconds", type=float, default=60.0, help="CP-SAT's limit for a cell")
     add("--mip-seconds", type=float, default=20.0, help="the limit of HiGHS and of SCIP for a cell")
     add("--frontier-seconds", type=float, default=20.0, help="each solver's total time for a frontier")

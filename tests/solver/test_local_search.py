@@ -80,3 +80,19 @@ def test_a_window_scores_like_the_whole_but_for_a_constant(seed):
         assert np.subtract(whole.offer(part.outward(other, plan)), inner.offer(other)) == pytest.approx(
             constant
         )
+
+
+@pytest.mark.parametrize("mandatory", [False, True])
+def test_insisting_runs_a_rejected_train_if_it_can_and_loses_nothing(mandatory, monkeypatch):
+    requests = [
+        train("rich", "A 8:00", "B", early=0, late=0, value=1000, mandatory=mandatory),
+        train("poor", "A 8:00", "B", early=0, late=0, value=1),
+    ]
+    network = build_network(scenario([track("AB")], requests, run=3))
+    search = new_search(network, Cell(1.0))
+    search.start_from([])
+    cooled, settle = [], search._settle
+    monkeypatch.setattr(search, "_settle", lambda before: (cooled.append(search.plan), settle(before)))
+    assert search.insist(600, 200)
+    assert mandatory or cooled[0].tolist() == [-1, 1]
+    assert (search.value, search.plan.tolist()) == (1000, [0, -1])

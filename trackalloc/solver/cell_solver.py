@@ -104,6 +104,8 @@ class CellSolver:
             now = time.monotonic()
             if self.closed or now >= deadline:
                 return
+            self._insist(now + min(0.4 * (deadline - now), 2 * (now - began)))
+            now = time.monotonic()
             left = deadline - now
             last = left < max(3 * (now - began), 0.05)
             self._anneal(
@@ -122,6 +124,21 @@ class CellSolver:
     def _anneal(self, seconds: float, moves_per_train: float, heat: float = 1.0) -> None:
         if self._stages.search and seconds > 0 and not self.closed:
             self.search.anneal(seconds, moves_per_train * max(self._trains, 1), heat)
+
+    def _insist(self, deadline: float) -> None:
+        """Only where the gap is so wide that another choice of trains could lie within it."""
+        while (
+            self._stages.search
+            and self._is_large()
+            and self._gap_is_wide()
+            and (left := deadline - time.monotonic()) > 0
+        ):
+            if not self.search.insist(left, 500 * self._trains):
+                return
+
+    def _gap_is_wide(self) -> bool:
+        value = self.search.value
+        return self.root is not None and self.root.bound - value > _WIDE_GAP * abs(value)
 
     def _descend(self, known: Multipliers | None, rounds: int, deadline: float) -> None:
         """Improves the root bound. With an epsilon, that includes a search for its multiplier."""
@@ -148,10 +165,10 @@ class CellSolver:
 
     def _plain_bound_is_weak(self) -> bool:
         """Whether more plain rounds would leave a wide gap, on a network too large for a quick tree."""
-        if self.root is None or self.search.value == -math.inf or len(self.root.usage) <= 2 * _QUICK_SLOTS:
-            return False
-        wide = self.root.bound - self.search.value > _WIDE_GAP * abs(self.search.value)
-        return wide and self._age >= _SETTLED_AGE
+        return self._is_large() and self._gap_is_wide() and self._age >= _SETTLED_AGE
+
+    def _is_large(self) -> bool:
+        return len(self._domain.allowed) > 2 * _QUICK_SLOTS
 
     def _descend_strictly(self, rounds: int, deadline: float) -> None:
         """The root keeps the plain multipliers, as fixing and the master rest on the plain pricer."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen
 from trackalloc.graphs.train_paths import closed_prices, route_labels
 from trackalloc.solver.board import MISSING, load, new_board
 from trackalloc.solver.cell import EQUAL, Cell
@@ -19,6 +19,8 @@ from trackalloc.solver.weights import Weights, measure_scales
 
 _WIDEST_RATIO = 1e4
 """Neither weight falls further below the other, so the lesser objective still breaks ties."""
+
+_FEW_REJECTED = 3
 
 _GUIDE = 2.0
 """The pull toward the Lagrangian's slots, in units."""
@@ -105,19 +107,40 @@ class LocalSearch:
 
     def anneal(self, seconds: float, moves: float, heat: float = 1.0) -> None:
         """One cooling, which ends with the time or the moves, whichever runs out first."""
-        if not len(self.network.runs.train):
-            return
-        start, before = time.monotonic(), self.plan
+        if len(self.network.runs.train):
+            before = self.plan
+            self._cool(self.network, seconds, moves, heat)
+            self._settle(before)
+
+    def insist(self, seconds: float, moves: float) -> bool:
+        """One cooling in which a rejected train must run. False if none or many are rejected.
+
+        A timetable that rejects another train instead may lie too far away for single moves.
+        """
+        runs, before = self.network.runs, self.plan
+        rejected = np.flatnonzero(~self._board.running & (np.diff(runs.train_start) > 0))
+        if not 0 < len(rejected) <= _FEW_REJECTED or self._board.totals[MISSING]:
+            return False
+        mandatory = runs.mandatory.copy()
+        mandatory[self._rng.choice(rejected)] = True
+        network = frozen(self.network._replace(runs=runs._replace(mandatory=mandatory)))
+        load(network, self._board, before)
+        self._cool(network, seconds, moves, self._rng.uniform(1, 3))
+        self.offer(self.plan)
+        self._settle(before)
+        return True
+
+    def _cool(self, network: Network, seconds: float, moves: float, heat: float) -> None:
+        start = time.monotonic()
         rejected = 1 - float(self._board.running.mean())
         done, batch, progress = 0, 8, 0.0
         while progress < 1:
             climate = self._climate(self._temperature(heat, rejected, progress), _GUIDE)
-            anneal(self.network, self._board, self._scratch, self.harvest, self._dice, climate, batch)
+            anneal(network, self._board, self._scratch, self.harvest, self._dice, climate, batch)
             self._steer(1.05)
             done += batch
             progress = max(done / moves, (time.monotonic() - start) / max(seconds, 1e-9))
             batch = max(8, min(2 * batch, int(done / progress / 200), 500))
-        self._settle(before)
 
     def retime(self, weights: Weights | None = None) -> None:
         """Moves to the best timing that keeps every route and every order of trains."""
