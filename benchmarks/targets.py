@@ -145,14 +145,15 @@ def growth(folder, names, _):
 
 
 def workers(folder, names, arguments):
-    """Throughput is the number of cells that an exact run closes within the limit, start-up included."""
-    header("scenario", "workers", "cells closed", "ratio")
+    """Throughput is the cells that an exact run closes in a second, start-up included."""
+    header("scenario", "workers", "cells closed", "wall, s", "ratio")
     for name in names:
-        closed = []
+        rates = []
         for count in (1, 2):
-            frontier, _, _ = run(folder / name, arguments.seconds, "--exact", "--workers", count)
-            closed.append(sum(cell.status in ("optimal", "infeasible") for cell in frontier.cells))
-            row(name, count, closed[-1], f"{closed[-1] / closed[0]:.2f}")
+            frontier, wall, _ = run(folder / name, arguments.seconds, "--exact", "--workers", count)
+            closed = sum(cell.status in ("optimal", "infeasible") for cell in frontier.cells)
+            rates.append(closed / wall)
+            row(name, count, closed, f"{wall:.0f}", f"{rates[-1] / rates[0]:.2f}")
 
 
 if __name__ == "__main__":
