@@ -15,7 +15,7 @@ demo: install
 test: .venv/.tested
 	$(BIN)/python -m compileall -q trackalloc
 	$(BIN)/python -c "from trackalloc.solver.task import warm_up; warm_up()"
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.tested
 	$(BIN)/ruff check .
