@@ -78,10 +78,8 @@ def test_the_strict_bound_never_falls_below_the_optimum(seed, alpha):
     network, cell = case(seed).network, Cell(alpha)
     goal, optimum = Goal(network, cell), case(seed).optimum(cell)
     assume(optimum is not None)
-    lagrangian, labels = (
-        Lagrangian(network, goal, measure_scales(network)),
-        strict_labels(network, 1 + seed % 16),
-    )
+    lagrangian = Lagrangian(network, goal, measure_scales(network))
+    labels = strict_labels(network, 1 + seed % 16)
     start = lagrangian.first_guess(goal.weights(1.0))
     found = lagrangian.descend(start, whole_domain(network), 1000, -math.inf, math.inf, labels)
     assert found.bound >= optimum - 1e-6

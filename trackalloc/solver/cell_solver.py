@@ -89,7 +89,7 @@ class CellSolver:
         while True:
             left = max(deadline - time.monotonic(), 0)
             if self._stages.lagrangian:
-                if self._plain_bound_is_weak():
+                if self._age >= _SETTLED_AGE and self._gap_is_stubborn():
                     self._descend_strictly(50 * effort, time.monotonic() + 0.35 * left)
                 else:
                     self._descend(known, 150 * effort, time.monotonic() + 0.35 * left)
@@ -127,18 +127,15 @@ class CellSolver:
 
     def _insist(self, deadline: float) -> None:
         """Only where the gap is so wide that another choice of trains could lie within it."""
-        while (
-            self._stages.search
-            and self._is_large()
-            and self._gap_is_wide()
-            and (left := deadline - time.monotonic()) > 0
-        ):
+        while self._stages.search and self._gap_is_stubborn() and (left := deadline - time.monotonic()) > 0:
             if not self.search.insist(left, 500 * self._trains):
                 return
 
-    def _gap_is_wide(self) -> bool:
-        value = self.search.value
-        return self.root is not None and self.root.bound - value > _WIDE_GAP * abs(value)
+    def _gap_is_stubborn(self) -> bool:
+        """Whether the plain bound leaves a wide gap, on a network too large for a quick tree."""
+        if self.root is None or len(self._domain.allowed) <= 2 * _QUICK_SLOTS:
+            return False
+        return self.root.bound - self.search.value > _WIDE_GAP * abs(self.search.value)
 
     def _descend(self, known: Multipliers | None, rounds: int, deadline: float) -> None:
         """Improves the root bound. With an epsilon, that includes a search for its multiplier."""
@@ -162,13 +159,6 @@ class CellSolver:
             start = found.multipliers
             ratio *= factor if self._wants_profit(found) else 1 / factor
             factor = math.sqrt(factor)
-
-    def _plain_bound_is_weak(self) -> bool:
-        """Whether more plain rounds would leave a wide gap, on a network too large for a quick tree."""
-        return self._is_large() and self._gap_is_wide() and self._age >= _SETTLED_AGE
-
-    def _is_large(self) -> bool:
-        return len(self._domain.allowed) > 2 * _QUICK_SLOTS
 
     def _descend_strictly(self, rounds: int, deadline: float) -> None:
         """The root keeps the plain multipliers, as fixing and the master rest on the plain pricer."""

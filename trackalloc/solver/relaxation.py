@@ -1,6 +1,6 @@
 """Kernels of the Lagrangian relaxation, in which trains and tracks are tied only by multipliers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,15 +82,12 @@ def evaluate(
     price_routes(
         network.runs, paths.route_weight, multipliers.standing, paths.routes, paths.plan, paths.train_value
     )
-    pricer: Any = price_configurations if strict is None else price_strictly
-    paths.chosen_count[0] = pricer(
-        network,
-        paths.track_weight,
-        multipliers.weights.robustness,
-        strict or paths.configurations,
-        paths.chosen,
-        paths.track_value,
-    )
+    weighted = network, paths.track_weight, multipliers.weights.robustness
+    if strict is None:
+        count = price_configurations(*weighted, paths.configurations, paths.chosen, paths.track_value)
+    else:
+        count = price_strictly(*weighted, strict, paths.chosen, paths.track_value)
+    paths.chosen_count[0] = count
     return _total(network.runs.room, domain.must, multipliers.standing, paths.train_value, paths.track_value)
 
 
