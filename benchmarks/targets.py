@@ -23,9 +23,9 @@ import psutil
 
 import trackalloc
 from trackalloc.graphs.build import build_network
+from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.task import Task, run_task, warm_up
 from trackalloc.solver.weights import measure_scales
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from trackalloc.arc_model.build import build_matrix
 from trackalloc.graphs.network import empty_plan
 from trackalloc.graphs.plans import to_timetable
+from trackalloc.solver.acp.build import build_matrix
 
 
 def solve(solver: str, scenario, network, cell, seconds_left, tell) -> None:
@@ -25,7 +25,7 @@ def solve(solver: str, scenario, network, cell, seconds_left, tell) -> None:
 
 
 def _scip(matrix, seconds_left, report) -> None:
-    from trackalloc.arc_model.scip import optimise
+    from trackalloc.solver.acp.scip import optimise
 
     optimise(matrix, seconds_left(), 0, False, lambda news: report(news.values, news.bound))
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.cli.command import trackalloc
-from tests.gtfs.feeds import DATE, LOCAL, write_feed
+from tests.formats.gtfs.feeds import DATE, LOCAL, write_feed
 from trackalloc.scenario.reader import check_scenario
 
 

@@ -13,10 +13,10 @@ from trackalloc.graphs.network import UNUSED, slot_steps
 from trackalloc.graphs.plans import to_plan
 from trackalloc.graphs.strict_paths import price_strictly, strict_labels
 from trackalloc.scenario.timetable import Timetable
+from trackalloc.solver.bounds.lagrangian import Lagrangian
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.lagrangian import Lagrangian
-from trackalloc.solver.relaxation import Domain, Multipliers
 from trackalloc.solver.weights import Weights, measure_scales
 
 

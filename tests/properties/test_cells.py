@@ -7,13 +7,13 @@ import pytest
 from hypothesis import assume, given
 
 from tests.properties.cases import SECONDS, alphas, assert_answers, case, cells, seeds
-from trackalloc.arc_model.solve import relax_arcs, solve_arcs
 from trackalloc.graphs.strict_paths import strict_labels
+from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
+from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import Stages
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.lagrangian import Lagrangian, whole_domain
-from trackalloc.solver.relax import relax
+from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.solve import solve_cell
 from trackalloc.solver.task import Task, run_task
 from trackalloc.solver.weights import measure_scales

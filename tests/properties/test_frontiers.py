@@ -3,7 +3,7 @@
 from hypothesis import given
 
 from tests.properties.cases import SECONDS, assert_same_points, case, fewer, objectives, seeds, snapshots
-from trackalloc.arc_model.solve import solve_arcs
+from trackalloc.solver.acp.solve import solve_arcs
 from trackalloc.solver.cell import EQUAL, Cell
 
 

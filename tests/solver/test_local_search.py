@@ -9,8 +9,8 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.solver import parts
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.harvest import harvested, new_harvest, offer
-from trackalloc.solver.local_search import LocalSearch
+from trackalloc.solver.search.harvest import harvested, new_harvest, offer
+from trackalloc.solver.search.local_search import LocalSearch
 
 
 def new_search(network, cell, seed=0):

@@ -14,7 +14,7 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.solver import cell_solver, solve
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.relax import relax
+from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.task import warm_up
 
 

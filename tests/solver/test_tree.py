@@ -6,12 +6,12 @@ from tests import oracle
 from tests.build import scenario, track, train
 from tests.solver.cases import CROWDED, GAPPED, TREE_ALONE, optimum, solved
 from trackalloc.graphs.build import build_network
-from trackalloc.solver import tree
-from trackalloc.solver.branching import Branching
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.master import Master
-from trackalloc.solver.pricing import Pricing
-from trackalloc.solver.relax import relax
+from trackalloc.solver.pcp import tree
+from trackalloc.solver.pcp.branching import Branching
+from trackalloc.solver.pcp.master import Master
+from trackalloc.solver.pcp.pricing import Pricing
+from trackalloc.solver.pcp.relax import relax
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def export(
     timezone: Annotated[str, typer.Option(help="Such as Europe/Berlin.", rich_help_panel=_GTFS)] = "Etc/UTC",
 ) -> None:
     """Write one timetable as CSV, as an Excel workbook or as a GTFS feed."""
-    from trackalloc.exchange.write import csv_bytes, workbook_bytes
+    from trackalloc.formats.spreadsheets.write import csv_bytes, workbook_bytes
 
     file_format = _format(out, file_format)
     chosen = choose(results, scenario, knee, max_loss, solution)
@@ -103,7 +103,7 @@ def _format(out: Path | None, given: Format | None) -> Format:
 def _write_feed(timetable: "Timetable", out: Path, date: dt.date, timezone: str, force: bool) -> None:
     from zoneinfo import available_timezones
 
-    from trackalloc.gtfs.export import feed_files, unplaced_stations, zipped
+    from trackalloc.formats.gtfs.export import feed_files, unplaced_stations, zipped
     from trackalloc.scenario.spelling import did_you_mean
     from trackalloc.scenario.writer import write_new_files
 

@@ -50,9 +50,9 @@ def export_model(
         empty_track_bonus=empty_track_bonus,
         max_routes=max_routes,
     )
-    from trackalloc.arc_model.build import build_matrix
-    from trackalloc.arc_model.files import model_bytes
     from trackalloc.graphs.build import build_network
+    from trackalloc.solver.acp.build import build_matrix
+    from trackalloc.solver.acp.files import model_bytes
 
     network = build_network(problem)
     matrix = build_matrix(network, cell, relax)

@@ -12,7 +12,7 @@ import typer
 
 from trackalloc.cli.check import describe
 from trackalloc.errors import InputError, TrackallocError
-from trackalloc.gtfs.options import MODES, Assumptions, ByType, Selection
+from trackalloc.formats.published.options import MODES, Assumptions, ByType, Selection
 
 REPORT_FILE = "import.log"
 _LISTED = 1000
@@ -82,8 +82,8 @@ def import_gtfs(
 
     Options that take a pattern, a train type or a single-track line may be given several times.
     """
-    from trackalloc.gtfs import importer
-    from trackalloc.gtfs.account import account
+    from trackalloc.formats.gtfs import importer
+    from trackalloc.formats.gtfs.account import account
     from trackalloc.scenario.writer import write_scenario
 
     selection = Selection(

@@ -87,8 +87,8 @@ def solve(
 
 
 def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: float, seed: int) -> Solution:
-    from trackalloc.arc_model.solve import relax_arcs, solve_arcs
     from trackalloc.graphs.build import build_network
+    from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 
     if model == Model.PCP:
         from trackalloc.launch.engine import solver_engine, warm_driver
@@ -107,7 +107,7 @@ def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: f
         )
     # Kernels compile off the clock. The arc model needs only those that build a network.
     if model == Model.PCP:
-        from trackalloc.solver.relax import relax as relax_paths
+        from trackalloc.solver.pcp.relax import relax as relax_paths
     else:
         build_network(replace(scenario, trains=()))
     began = time.monotonic()

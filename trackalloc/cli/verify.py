@@ -55,7 +55,7 @@ def verify(
 
 def _verify_file(scenario: Scenario, path: Path) -> bool:
     from trackalloc.analysis.verify import Verifier
-    from trackalloc.exchange.read import read_timetable
+    from trackalloc.formats.spreadsheets.read import read_timetable
 
     verifier = Verifier(scenario)
     timetable, warnings = read_timetable(path, verifier.rules)

@@ -5,10 +5,10 @@ import numpy as np
 from trackalloc.frontier.model import TrackPrice
 from trackalloc.graphs.network import Network, slot_steps
 from trackalloc.scenario.model import Scenario
+from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
+from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.lagrangian import Lagrangian, cast, whole_domain
-from trackalloc.solver.relaxation import Multipliers
 from trackalloc.solver.weights import measure_scales
 
 _PERIOD_S = 900

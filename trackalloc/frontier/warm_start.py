@@ -6,8 +6,8 @@ import numpy as np
 
 from trackalloc.frontier.archive import Archive
 from trackalloc.graphs.network import Plan
+from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.relaxation import Multipliers
 from trackalloc.solver.weights import Weights
 
 _MOST_MULTIPLIERS = 16

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.launch.study import read_study
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import is_scenario, read_scenario
 from trackalloc.scenario.source import scenario_name, scenarios_in
+from trackalloc.scenario.studies.study import read_study
 from trackalloc.scenario.validate import validate
 
 Source = str | Path | Scenario

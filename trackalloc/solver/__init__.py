@@ -1,1 +1,1 @@
-"""One (alpha, epsilon) cell: local search, Lagrangian bound and branch-and-price."""
+"""One (alpha, epsilon) cell, and the schedule that gives each method its turn."""

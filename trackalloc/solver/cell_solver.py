@@ -11,13 +11,13 @@ from trackalloc.graphs.network import Flags, Floats, Network, Plan, empty_plan
 from trackalloc.graphs.part import Part
 from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver import parts
+from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian, whole_domain
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.cell import Bound, Cell
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.harvest import harvested
-from trackalloc.solver.lagrangian import Descent, Lagrangian, whole_domain
-from trackalloc.solver.local_search import LocalSearch
-from trackalloc.solver.relaxation import Domain, Multipliers
-from trackalloc.solver.tree import Tree, TreeResult
+from trackalloc.solver.pcp.tree import Tree, TreeResult
+from trackalloc.solver.search.harvest import harvested
+from trackalloc.solver.search.local_search import LocalSearch
 
 _NO_POINTS: Floats = np.zeros((0, 2))
 _QUICK_SLOTS = 1500

@@ -4,7 +4,7 @@ import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
 from trackalloc.graphs.part import Part, components, cut_out
-from trackalloc.solver.relaxation import Domain, Multipliers
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 
 _BUNDLES = 8
 

@@ -13,13 +13,13 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
+from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
+from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
 from trackalloc.solver.cell_solver import CellSolver, Stages
 from trackalloc.solver.clash import Clash, settle_mandatory
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.harvest import harvested
-from trackalloc.solver.lagrangian import Lagrangian, cast, whole_domain
-from trackalloc.solver.relaxation import Multipliers
+from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.weights import Weights, measure_scales
 
 

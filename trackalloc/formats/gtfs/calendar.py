@@ -1,0 +1,94 @@
+"""Which services run on which days."""
+
+import datetime as dt
+import re
+from collections.abc import Collection
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from trackalloc.formats.gtfs.feed import Batch, Feed
+from trackalloc.scenario.tables import cells
+from trackalloc.scenario.tables.sheet import refuse
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class _Week(NamedTuple):
+    """Days are ordinals, as in `datetime.date.toordinal`."""
+
+    service: str
+    first: int
+    last: int
+    weekdays: list[bool]
+
+    def covers(self, day: int) -> bool:
+        return self.first <= day <= self.last and self.weekdays[(day - 1) % 7]
+
+
+class Calendar:
+    def __init__(self, feed: Feed) -> None:
+        if not feed.has("calendar.txt") and not feed.has("calendar_dates.txt"):
+            refuse("has neither calendar.txt nor calendar_dates.txt; a GTFS feed needs one", str(feed.path))
+        self._weeks: list[_Week] = []
+        self._exceptions: list[tuple[pa.Array, np.ndarray, np.ndarray]] = []
+        if feed.has("calendar.txt"):
+            for batch in feed.batches("calendar.txt", ("service_id", "start_date", "end_date", *WEEKDAYS)):
+                self._add_weeks(batch)
+        if feed.has("calendar_dates.txt"):
+            for batch in feed.batches("calendar_dates.txt", ("service_id", "date", "exception_type")):
+                days, added = batch.parse("date", _day, int), batch.parse("exception_type", _is_added, bool)
+                self._exceptions.append((batch.columns["service_id"], days, added))
+
+    def _add_weeks(self, batch: Batch) -> None:
+        first, last = (batch.parse(column, _day).tolist() for column in ("start_date", "end_date"))
+        weekdays = np.stack([batch.parse(name, cells.yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
+        self._weeks += map(_Week, batch.texts("service_id"), first, last, weekdays)
+
+    def known_services(self) -> set[str]:
+        dated = (name for services, _, _ in self._exceptions for name in services.unique().to_pylist())
+        return {*dated, *(week.service for week in self._weeks)}
+
+    def services(self, date: dt.date) -> set[str]:
+        day = date.toordinal()
+        running = {week.service for week in self._weeks if week.covers(day)}
+        for services, days, added in self._exceptions:
+            running -= set(services.filter((days == day) & ~added).to_pylist())
+            running |= set(services.filter((days == day) & added).to_pylist())
+        return running
+
+    def dates_near(self, date: dt.date, services: Collection[str], count: int = 5) -> list[dt.date]:
+        """The closest dates on which any of `services` runs."""
+        day, found, removed = date.toordinal(), set(), set()
+        for names, days, added in self._exceptions:
+            for service, other, runs in zip(names.to_pylist(), days.tolist(), added.tolist(), strict=True):
+                if service in services and runs:
+                    found.add(other)
+                elif service in services:
+                    removed.add((service, other))
+        for week in self._weeks:
+            if week.service in services and any(week.weekdays):
+                later = range(max(day, week.first), week.last + 1)
+                earlier = range(min(day, week.last), week.first - 1, -1)
+                for span in (later, earlier):
+                    running = (d for d in span if week.covers(d) and (week.service, d) not in removed)
+                    found.update(islice(running, count))
+        nearest = sorted(found, key=lambda other: (abs(other - day), other))[:count]
+        return [dt.date.fromordinal(other) for other in sorted(nearest)]
+
+
+def _day(cell: str) -> int:
+    if re.fullmatch(r"\d{8}(\.0)?|\d{4}-\d\d-\d\d", cell):
+        try:
+            return dt.date.fromisoformat(cell.removesuffix(".0")).toordinal()
+        except ValueError:
+            pass
+    raise ValueError(f"{cell!r} is not a date; write YYYYMMDD")
+
+
+def _is_added(cell: str) -> bool:
+    if cell not in ("1", "2"):
+        raise ValueError(f"{cell!r} is neither 1 (service added) nor 2 (service removed)")
+    return cell == "1"

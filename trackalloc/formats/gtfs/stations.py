@@ -1,0 +1,118 @@
+"""Groups a feed's stops into stations, and finds the stations that a user names."""
+
+import re
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from trackalloc.errors import InputError
+from trackalloc.formats.gtfs.feed import Feed
+from trackalloc.formats.published.geometry import distance_km
+from trackalloc.formats.published.trip import unique
+from trackalloc.scenario.model import Station
+from trackalloc.scenario.spelling import did_you_mean, fold
+from trackalloc.scenario.tables import cells
+
+SAME_STATION_KM = 0.5
+_PLATFORM = re.compile(
+    r"[\s,(-]+((north|south|east|west|in|out)bound|[NSEW]B|(platform|track|gleis|voie) \d+\w?)\)?$", re.I
+)
+
+
+class _Stop(NamedTuple):
+    name: str
+    lat: float | None
+    lon: float | None
+    parent: str
+
+
+class Stops:
+    """The feed's stops, numbered in the order of `stops.txt`."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._stops: dict[str, _Stop] = {}
+        optional = ("stop_name", "stop_lat", "stop_lon", "parent_station")
+        for batch in feed.batches("stops.txt", ("stop_id",), optional):
+            names = batch.parse("stop_name", cells.text)
+            lat = batch.parse("stop_lat", lambda cell: _degrees(cell, 90))
+            lon = batch.parse("stop_lon", lambda cell: _degrees(cell, 180))
+            stops = list(map(_Stop, names, lat, lon, batch.texts("parent_station")))
+            batch.add_to(self._stops, "stop_id", stops)
+        self.ids = list(self._stops)
+        self._numbers = {stop_id: k for k, stop_id in enumerate(self.ids)}
+
+    def number(self, stop_id: str) -> int:
+        if stop_id not in self._numbers:
+            raise ValueError(f"stops.txt has no stop {stop_id!r}")
+        return self._numbers[stop_id]
+
+    def stations(self, used: list[int]) -> dict[str, Station]:
+        """Maps the id of each used stop, and of its parent, to its station."""
+        roots = {self.ids[k]: self._root(self.ids[k]) for k in used}
+        parents = {root for stop_id, root in roots.items() if root != stop_id}
+        named: dict[str, list[list[str]]] = defaultdict(list)
+        for root in sorted(set(roots.values())):
+            groups = named[fold(self._bare_name(root)) or root]
+            for group in groups:
+                if not {root, group[0]} <= parents and self._close(root, group[0]):
+                    group.append(root)
+                    break
+            else:
+                groups.append([root])
+        groups = [group for alike in named.values() for group in alike]
+        names = [self._bare_name(g[0]) if len(g) > 1 else self._stops[g[0]].name or g[0] for g in groups]
+        repeats, taken, stations = Counter(names), set[str](), {}
+        for group, name in zip(groups, names, strict=True):
+            label = unique(name if repeats[name] == 1 else f"{name} ({group[0]})", taken)
+            stations.update(dict.fromkeys(group, self._station(label, group[0])))
+        return stations | {stop_id: stations[root] for stop_id, root in roots.items()}
+
+    def _root(self, stop_id: str) -> str:
+        for _ in range(2):  # a boarding area lies on a platform, and that in a station
+            if self._stops[stop_id].parent in self._stops:
+                stop_id = self._stops[stop_id].parent
+        return stop_id
+
+    def _bare_name(self, stop_id: str) -> str:
+        return _PLATFORM.sub("", self._stops[stop_id].name) or stop_id
+
+    def _close(self, one: str, other: str) -> bool:
+        return (distance_km(self._stops[one], self._stops[other]) or 0) <= SAME_STATION_KM
+
+    def _station(self, label: str, stop_id: str) -> Station:
+        _, lat, lon, _ = self._stops[stop_id]
+        unknown = lat is None or lon is None or lat == lon == 0
+        return Station(label) if unknown else Station(label, lat=lat, lon=lon)
+
+
+def named_stations(text: str, stations: dict[str, Station], flag: str) -> list[str]:
+    """The stations in a list such as `Hannover,Kassel,Fulda`. A name may itself hold commas."""
+    exact = {stop_id: s.id for stop_id, s in stations.items()} | {s.id: s.id for s in stations.values()}
+    pieces, found = text.split(","), []
+    while pieces:
+        joined = (",".join(pieces[:count]).strip() for count in range(len(pieces), 1, -1))
+        name = next((name for name in joined if name in exact), pieces[0].strip())
+        found.append(exact.get(name) or _station_like(name, sorted(set(exact.values())), flag))
+        pieces = pieces[name.count(",") + 1 :]
+    if len(set(found)) < 2:
+        raise InputError(f"{flag} needs two or more stations, separated by commas, not {text!r}")
+    return found
+
+
+def _station_like(name: str, known: list[str], flag: str) -> str:
+    matches = [other for other in known if fold(name) == fold(other)]
+    if fold(name):
+        matches = matches or [other for other in known if fold(other).startswith(fold(name))]
+        matches = matches or [other for other in known if fold(name) in fold(other)]
+    if not matches:
+        raise InputError(f"{flag}: no train calls at {name!r} on that day{did_you_mean(name, known)}")
+    if len(matches) > 1:
+        raise InputError(f"{flag}: {name!r} could be any of {', '.join(map(repr, matches[:10]))}")
+    return matches[0]
+
+
+def _degrees(cell: str, limit: int) -> float | None:
+    if not cell:
+        return None
+    if abs(degrees := cells.degrees(cell)) > limit:
+        raise ValueError(f"{cell!r} does not lie between -{limit} and {limit} degrees")
+    return degrees

@@ -1,0 +1,162 @@
+"""The rows of `stop_times.txt` that belong to the chosen trips, held as arrays."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from trackalloc.formats.gtfs.feed import Batch, Feed
+from trackalloc.formats.gtfs.stations import Stops
+from trackalloc.formats.published.geometry import distance_km, times_between
+from trackalloc.formats.published.trip import Call
+from trackalloc.scenario.clock import DAY_S
+from trackalloc.scenario.limits import HORIZON_HOURS
+from trackalloc.scenario.tables import cells
+
+_REQUIRED = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
+_OPTIONAL = ("pickup_type", "drop_off_type", "shape_dist_traveled")
+_ROW = np.dtype(
+    [
+        ("trip", np.int32),
+        ("sequence", np.float64),
+        ("stop", np.int32),
+        ("arrival", np.int32),
+        ("departure", np.int32),
+        ("technical", np.bool_),
+        ("distance", np.float64),
+    ]
+)
+_BLANK = -1
+
+
+class UnusableTrip(Exception):
+    """Its text is the reason."""
+
+
+class StopTimes:
+    """`stations` maps stop ids to the stations at which these trips call."""
+
+    def __init__(self, feed: Feed, trip_ids: Sequence[str]) -> None:
+        stops, wanted = Stops(feed), pa.array(trip_ids, pa.string())
+        batches = feed.batches("stop_times.txt", _REQUIRED, _OPTIONAL)
+        rows = np.concatenate([np.empty(0, _ROW), *(_parse(batch, wanted, stops) for batch in batches)])
+        self._rows = rows[np.lexsort((rows["sequence"], rows["trip"]))]
+        edges = np.searchsorted(self._rows["trip"], np.arange(len(trip_ids) + 1)).tolist()
+        self._spans = dict(zip(trip_ids, pairwise(edges), strict=True))
+        used = np.unique(rows["stop"][rows["stop"] != _BLANK]).tolist()
+        self.stations = stops.stations(used)
+        self._station_of = {k: self.stations[stops.ids[k]] for k in used}
+
+    def pattern(self, trip_id: str) -> bytes:
+        """Equal for trips that call at the same stops."""
+        return self._of(trip_id)["stop"].tobytes()
+
+    def ends_s(self, trip_id: str) -> tuple[int, int]:
+        """The first departure and the last arrival. May raise `UnusableTrip`."""
+        rows = self._of(trip_id)
+        if len(rows) and 0 <= rows["departure"][0] <= rows["arrival"][-1]:
+            return int(rows["departure"][0]), int(rows["arrival"][-1])
+        calls = self.calls(trip_id)
+        return int(calls[0].departure_s), int(calls[-1].arrival_s)
+
+    def calls(self, trip_id: str) -> tuple[Call, ...]:
+        """With every time filled in. Raises `UnusableTrip`."""
+        rows = self._of(trip_id).tolist()
+        if any(row[2] == _BLANK for row in rows):
+            raise UnusableTrip("serves an area on demand, not fixed stops")
+        if any(a[1] == b[1] for a, b in pairwise(rows)):
+            raise UnusableTrip("has one stop_sequence twice")
+        if len({self._station_of[row[2]].id for row in rows}) < 2:
+            raise UnusableTrip("calls at fewer than two stations")
+        times = _unwrapped([time for row in rows for time in row[3:5]])
+        calls = [
+            Call(self._station_of[stop].id, arrival, departure, "technical" if closed else "public", far)
+            for (_, _, stop, _, _, closed, far), arrival, departure in zip(
+                rows, times[::2], times[1::2], strict=True
+            )
+        ]
+        timed = [k for k, call in enumerate(calls) if call.arrival_s != _BLANK]
+        if not timed or timed[0] != 0 or timed[-1] != len(calls) - 1:
+            raise UnusableTrip("has no time at its first or last stop")
+        for start, end in pairwise(timed):
+            if end > start + 1:
+                stops = [row[2] for row in rows[start : end + 1]]
+                calls[start + 1 : end] = self._interpolated(calls[start : end + 1], stops)
+        return _without_repeats(calls)
+
+    def _of(self, trip_id: str) -> NDArray:
+        return self._rows[slice(*self._spans[trip_id])]
+
+    def _interpolated(self, calls: list[Call], stops: list[int]) -> list[Call]:
+        by_shape = [b.distance - a.distance for a, b in pairwise(calls)]
+        by_air = [distance_km(self._station_of[a], self._station_of[b]) for a, b in pairwise(stops)]
+        times = times_between(calls[0].departure_s, calls[-1].arrival_s, by_shape, by_air)
+        return [
+            call._replace(arrival_s=t, departure_s=t, kind="untimed" if call.kind == "public" else "passing")
+            for call, t in zip(calls[1:-1], times, strict=True)
+        ]
+
+
+def _unwrapped(times: list[int]) -> list[int]:
+    """Some feeds start again at 00:00 within a trip, where GTFS asks for 24:00."""
+    latest, result = 0, []
+    for time in times:
+        if time != _BLANK:
+            time += DAY_S if time < latest - DAY_S // 2 else 0
+            if time < latest:
+                raise UnusableTrip("its times run backwards")
+            latest = time
+        result.append(time)
+    return result
+
+
+def _without_repeats(calls: list[Call]) -> tuple[Call, ...]:
+    """Two calls in a row at one station, as at two of its platforms, are one stand."""
+    merged = calls[:1]
+    for call in calls[1:]:
+        if call.station == merged[-1].station:
+            kind = "public" if call.kind == "public" else merged[-1].kind
+            merged[-1] = merged[-1]._replace(departure_s=call.departure_s, kind=kind)
+        else:
+            merged.append(call)
+    return tuple(merged)
+
+
+def _parse(batch: Batch, trip_ids: pa.Array, stops: Stops) -> NDArray:
+    trips = pc.index_in(batch.columns["trip_id"], trip_ids).fill_null(_BLANK).to_numpy()
+    batch = batch.keep(trips != _BLANK)
+    rows = np.empty(len(batch.lines), _ROW)
+    rows["trip"] = trips[trips != _BLANK]
+    rows["sequence"] = batch.parse("stop_sequence", cells.whole_number, float)
+    rows["stop"] = batch.parse("stop_id", lambda cell: stops.number(cell) if cell else _BLANK, int)
+    arrival, departure = (batch.parse(column, _time_s, int) for column in ("arrival_time", "departure_time"))
+    rows["arrival"] = np.where(arrival == _BLANK, departure, arrival)
+    rows["departure"] = np.where(departure == _BLANK, arrival, departure)
+    no_pickup, no_drop_off = (batch.parse(name, lambda cell: cell == "1", bool) for name in _OPTIONAL[:2])
+    rows["technical"] = no_pickup & no_drop_off
+    rows["distance"] = batch.parse("shape_dist_traveled", _distance, float)
+    return rows
+
+
+@lru_cache(maxsize=2**17)
+def _time_s(cell: str) -> int:
+    return clock_s(cell) if cell else _BLANK
+
+
+def clock_s(cell: str) -> int:
+    if (seconds := cells.clock(cell)) > HORIZON_HOURS * 3600:
+        raise ValueError(f"{cell!r} is past the limit of {HORIZON_HOURS} hours")
+    return seconds
+
+
+def _distance(cell: str) -> float:
+    try:
+        distance = float(cell.replace(",", ".") or "nan")
+    except ValueError:
+        raise ValueError(f"{cell!r} is not a number") from None
+    return distance if math.isfinite(distance) else math.nan

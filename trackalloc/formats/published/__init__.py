@@ -1,0 +1,1 @@
+"""From published trips to a scenario, whatever format they came in."""

@@ -1,0 +1,38 @@
+"""Distances between places, and the times that follow from them."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Protocol
+
+_EARTH_RADIUS_KM = 6371.0
+
+
+class Place(Protocol):
+    @property
+    def lat(self) -> float | None: ...
+    @property
+    def lon(self) -> float | None: ...
+
+
+def distance_km(a: Place, b: Place) -> float | None:
+    """Along the great circle; None where a position is unknown."""
+    if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
+        return None
+    lat_a, lat_b, east = math.radians(a.lat), math.radians(b.lat), math.radians(b.lon - a.lon)
+    haversine = (
+        math.sin((lat_b - lat_a) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * math.sin(east / 2) ** 2
+    )
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+
+
+def times_between(start_s: float, end_s: float, *measures: Sequence[float | None]) -> list[float]:
+    """The times between runs at one speed, by the first measure that has a length for every run."""
+    lengths = [1.0] * len(measures[0])
+    for measure in measures:
+        known = [length for length in measure if length is not None and length >= 0]
+        if len(known) == len(measure) and sum(known) > 0:
+            lengths = known
+            break
+    *covered, total = accumulate(lengths)
+    return [start_s + (end_s - start_s) * part / total for part in covered]

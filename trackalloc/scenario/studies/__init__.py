@@ -1,0 +1,1 @@
+"""Studies: variants of one scenario, and sweeps that multiply them."""

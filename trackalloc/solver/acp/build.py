@@ -1,0 +1,64 @@
+"""Builds the arc model of one cell, or refuses one that would not fit in memory."""
+
+import numpy as np
+import psutil
+
+from trackalloc.errors import InputError
+from trackalloc.graphs.network import Floats, Network
+from trackalloc.solver.acp.conflicts import add_conflicts, conflict_entries, find_conflicts
+from trackalloc.solver.acp.matrix import Builder, Matrix
+from trackalloc.solver.acp.tracks import add_tracks, count_successions
+from trackalloc.solver.acp.trains import add_trains, find_calls, standing_entries
+from trackalloc.solver.cell import Cell
+from trackalloc.solver.goal import Goal
+
+# What SCIP holds once it has presolved the model and set up its LP.
+_COLUMN_BYTES, _ENTRY_BYTES = 4000, 300
+
+
+def build_matrix(
+    network: Network, cell: Cell, relaxed: bool = False, memory_bytes: int | None = None
+) -> Matrix:
+    """The first columns are the network's slots. `memory_bytes` defaults to all that is free.
+
+    `relaxed` gives the LP of the path model: nothing is integer, and only neighbours are kept apart.
+    """
+    runs, earn = network.runs, network.rules.earn
+    if cell.alpha == 1 and cell.min_robustness is None and not relaxed:
+        earn = np.zeros(1)  # buffers count for nothing, so the tightest successions stand for all
+    calls = find_calls(runs)
+    conflicts = np.zeros((0, 3), np.int64) if relaxed else find_conflicts(network)
+    columns = count_successions(network, earn) + 3 * len(runs.profit) + int(calls.nodes.sum())
+    _check_size(columns, standing_entries(runs, calls) + conflict_entries(runs, conflicts), memory_bytes)
+
+    model = Builder()
+    slots = model.columns("slot", len(runs.profit), profit=runs.profit)
+    add_trains(model, runs, calls)
+    add_tracks(model, network, earn)
+    add_conflicts(model, runs, conflicts)
+    goal, (profit, robustness) = Goal(network, cell), model.objectives()
+    _add_epsilon(model, "min_profit", profit, goal.min_profit)
+    _add_epsilon(model, "min_robustness", robustness, goal.min_robustness)
+    return model.finish(cell.alpha, 0 if relaxed else len(slots))
+
+
+def _add_epsilon(model: Builder, name: str, earned: Floats, epsilon: float | None) -> None:
+    if epsilon is None:
+        return
+    reach = np.abs(earned).sum() + 1  # solvers take a huge side for infinity
+    row, columns = model.rows(name, 1, np.clip(epsilon, -reach, reach), np.inf), np.flatnonzero(earned)
+    model.put(row, columns, earned[columns])
+    if not len(columns):  # the LP file format has no way to write an empty row
+        model.put(row, model.columns(f"no_{name}", 1, upper=0), 1)
+
+
+def _check_size(columns: int, extra_entries: int, memory_bytes: int | None) -> None:
+    need = _COLUMN_BYTES * columns + _ENTRY_BYTES * extra_entries
+    have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
+    if need > have:
+        raise InputError(
+            f"the arc model is too large for the memory at hand: {columns:,} variables need about"
+            f" {need / 1e9:.1f} GB, and there is {have / 1e9:.1f} GB. To shrink it, raise step_seconds,"
+            " narrow max_early and max_late, or lower max_routes or buffer_minutes. The path model"
+            " (solve --model pcp) needs far less."
+        )

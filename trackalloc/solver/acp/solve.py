@@ -1,0 +1,111 @@
+"""Solves one cell, or its LP, as the arc model in SCIP."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from trackalloc.analysis.verify import Verifier
+from trackalloc.graphs.network import Floats, Ints, Network, empty_plan
+from trackalloc.graphs.plans import to_timetable
+from trackalloc.scenario.model import Scenario
+from trackalloc.solver.acp.build import build_matrix
+from trackalloc.solver.acp.child import optimise_apart
+from trackalloc.solver.acp.matrix import Matrix
+from trackalloc.solver.acp.scip import News, optimise
+from trackalloc.solver.cell import Cell, Solution
+
+_SMALL_COLUMNS = 2000
+"""SCIP keeps to its time limit on a model this small, so it needs no process of its own."""
+_OPTIMAL = 1e-6
+
+
+def solve_arcs(scenario: Scenario, network: Network, cell: Cell, seconds: float, seed: int = 0) -> Solution:
+    """The best verified timetable that SCIP finds in `seconds`, with SCIP's bound."""
+    began = time.monotonic()
+    matrix, verifier = build_matrix(network, cell), Verifier(scenario)
+    best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
+    while True:
+        news, chosen = News(math.inf), None
+        for news in _run(matrix, began + seconds, seed, strict):
+            if news.values is not None:
+                chosen = chosen_slots(matrix, news.values)
+                best = _better(best, score(verifier, network, cell, chosen))
+        bound, nodes = min(bound, news.bound), nodes + news.nodes
+        proven = news.solved and _closes(bound, best.value)
+        if proven or not news.solved or chosen is None:
+            break
+        # SCIP's optimum leans on its tolerance: it just misses an epsilon, or is worth a little less.
+        matrix, strict = matrix.without(chosen), True
+    if best.value is not None:
+        best = replace(best, status="optimal" if proven else "feasible", bound=max(bound, best.value))
+    elif proven:
+        best = Solution("infeasible", reason=_reason(network, cell))
+    else:
+        best = replace(best, bound=bound)
+    return replace(
+        best,
+        bound=None if best.bound == math.inf else best.bound,
+        seconds=time.monotonic() - began,
+        nodes=nodes,
+        columns=len(matrix.upper),
+    )
+
+
+def relax_arcs(network: Network, cell: Cell, seconds: float) -> Solution:
+    """`optimal` means that the LP is solved."""
+    began = time.monotonic()
+    matrix = build_matrix(network, cell, relaxed=True)
+    *_, last = News(math.inf), *_run(matrix, began + seconds, 0, False)
+    solution = Solution("infeasible" if last.solved else "unknown")
+    if last.solved and last.values is not None:
+        profit, robustness = float(matrix.profit @ last.values), float(matrix.robustness @ last.values)
+        value = cell.value(profit, robustness)
+        solution = Solution("optimal", value, value, profit, robustness)
+    return replace(solution, seconds=time.monotonic() - began, nodes=last.nodes, columns=len(matrix.upper))
+
+
+def chosen_slots(matrix: Matrix, values: Floats) -> Ints:
+    return np.flatnonzero(values[: matrix.binaries] > 0.5)
+
+
+def score(verifier: Verifier, network: Network, cell: Cell, slots: Ints) -> Solution:
+    """The timetable on these slots with the verifier's figures; `unknown` if it misses an epsilon."""
+    plan = empty_plan(network)
+    plan[network.runs.slot_run[slots]] = slots
+    timetable = to_timetable(verifier.scenario, network, plan)
+    verdict = verifier.check(timetable)
+    if not verdict.ok:
+        raise AssertionError(f"the arc model allows a timetable that breaks a rule: {verdict.violations[0]}")
+    profit, robustness = verdict.profit, verdict.robustness
+    if not cell.admits(profit, robustness):
+        return Solution("unknown")
+    return Solution("feasible", cell.value(profit, robustness), None, profit, robustness, timetable=timetable)
+
+
+def _run(matrix: Matrix, deadline: float, seed: int, strict: bool) -> Iterable[News]:
+    seconds = deadline - time.monotonic()
+    if seconds <= 0:
+        return ()
+    if len(matrix.upper) > _SMALL_COLUMNS:
+        return optimise_apart(matrix, seconds, seed, strict)
+    told: list[News] = []
+    optimise(matrix, seconds, seed, strict, told.append)
+    return told
+
+
+def _better(old: Solution, new: Solution) -> Solution:
+    return new if new.value is not None and (old.value is None or new.value > old.value) else old
+
+
+def _closes(bound: float, value: float | None) -> bool:
+    return bound == -math.inf if value is None else bound - value <= _OPTIMAL * max(abs(value), 0.1)
+
+
+def _reason(network: Network, cell: Cell) -> str:
+    if not cell.constrained:
+        return "the mandatory trains cannot all run; --model pcp names those that clash"
+    which = "with all the mandatory trains " if network.runs.mandatory.any() else ""
+    return f"no timetable {which}reaches the least profit or robustness asked for"

@@ -1,0 +1,144 @@
+"""Lagrangian bounds for a cell: finds good multipliers, and rules out the slots that they show useless."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.graphs.network import Floats, Network, Plan
+from trackalloc.graphs.strict_paths import StrictLabels
+from trackalloc.graphs.track_paths import label_leaving
+from trackalloc.graphs.train_paths import closed_prices, label_onward
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers, evaluate, new_momentum, new_paths, step
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.weights import Scales, Weights
+
+
+class Descent(NamedTuple):
+    multipliers: Multipliers
+    bound: float  # on the cell, within the domain
+    usage: Floats  # by slot: an approximate solution of the LP
+
+
+class Through(NamedTuple):
+    """By slot: the best paths that pass through it, under the multipliers last evaluated."""
+
+    route: Floats
+    route_follower: Plan
+    arriving: Floats  # the configuration up to and including the slot
+    leaving: Floats  # and after it
+
+
+def whole_domain(network: Network) -> Domain:
+    return Domain(np.ones(len(network.runs.profit), np.bool_), network.runs.mandatory.copy())
+
+
+def cast(multipliers: Multipliers, kind: type) -> Multipliers:
+    """Multipliers travel in single precision: any multipliers give a valid bound."""
+    return multipliers._replace(
+        slot=multipliers.slot.astype(kind), standing=multipliers.standing.astype(kind)
+    )
+
+
+class Lagrangian:
+    def __init__(self, network: Network, goal: Goal, scales: Scales) -> None:
+        self.network, self.goal, self.scales = network, goal, scales
+        self.paths = new_paths(network)
+        runs = network.runs
+        self._width = len(runs.profit) / max(len(runs.train), 1)
+        self._slot_train, self._slot_track = runs.train[runs.slot_run], runs.track[runs.slot_run]
+        self._slot_lane = (
+            np.arange(len(runs.profit)) + (network.tracks.lane_start - runs.slot_start)[runs.slot_run]
+        )
+
+    def first_guess(self, weights: Weights) -> Multipliers:
+        """Tracks pass most of what a succession can earn on to the trains."""
+        share = -0.8 * weights.robustness * self.network.rules.earn[-1]
+        return Multipliers(weights, np.full(len(self._slot_train), share), closed_prices(self.network.runs))
+
+    def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
+        """Carries multipliers over to other weights; the more these differ, the younger they become."""
+        factor = self.scales.unit(weights) / self.scales.unit(known.weights)
+        beyond = known.slot - self.first_guess(known.weights).slot
+        shares = [w.profit * self.scales.profit_step / self.scales.unit(w) for w in (weights, known.weights)]
+        age = min(known.age, 15 / max(abs(shares[0] - shares[1]), 1e-9))
+        return Multipliers(
+            weights, self.first_guess(weights).slot + factor * beyond, factor * known.standing, age
+        )
+
+    def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
+        """With `strict`, the bound of that pricer, which can fall below the LP's."""
+        weighted = evaluate(self.network, domain, multipliers, self.paths, strict)
+        return weighted - self.goal.offset(multipliers.weights)
+
+    def descend(
+        self,
+        start: Multipliers,
+        domain: Domain,
+        rounds: int,
+        cutoff: float,
+        deadline: float,
+        strict: StrictLabels | None = None,
+    ) -> Descent:
+        """Steps shrink with the multipliers' age, so that a descent carries on where the last one ended."""
+        unit = self.scales.unit(start.weights)
+        reach = max(unit * max(self._width / 21, 1), start.weights.profit * self.scales.value / 150)
+        first = 3.5 * reach / (1 + start.age / 100)
+        spread = min(max(1 - 2 / max(self._width, 1), 0.6), 0.98)
+        current, momentum = _copy(start), new_momentum(self.network)
+        mean, best, lowest = _copy(start), start, math.inf
+        began, done, counted, averaged, progress = time.monotonic(), 0, 0, 0, 0.0
+        while True:
+            bound = self.bound(current, domain, strict)
+            if bound < lowest:
+                best, lowest = _copy(current), bound
+            if progress >= 1 or bound <= cutoff:
+                break
+            if progress > 0.85:
+                averaged += 1
+                _blend(mean, current, 1 / averaged)
+            counted += progress > 0.4
+            expected = done / progress if done else rounds
+            last = min(10 * unit / (start.age + expected), first / 2)
+            length = first * (last / first) ** progress
+            step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
+            done += 1
+            progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
+        if averaged and lowest > cutoff and (bound := self.bound(mean, domain, strict)) < lowest:
+            best, lowest = mean, bound
+        elif averaged and not start.age and lowest > cutoff and np.array_equal(best.slot, start.slot):
+            # Too few rounds to beat the first guess, yet the next descent is better off starting here.
+            best = mean
+        return Descent(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
+
+    def through(self, multipliers: Multipliers) -> Through:
+        """Call after a plain `bound` with the same multipliers."""
+        network, paths = self.network, self.paths
+        onward, leaving, later = np.empty((3, len(paths.route_weight)))
+        follower = np.empty(len(onward), np.int32)
+        label_leaving(network, paths.track_weight, multipliers.weights.robustness, leaving, later)
+        label_onward(network.runs, paths.route_weight, multipliers.standing, onward, follower)
+        labels = paths.configurations
+        entering = np.maximum(labels.entering[self._slot_lane], labels.opening[network.runs.slot_run])
+        return Through(paths.routes.reach + onward, follower, entering + paths.track_weight, leaving)
+
+    def narrow(self, multipliers: Multipliers, domain: Domain, cutoff: float) -> Domain | None:
+        """Reduced-cost fixing: keeps what a timetable above the cutoff could use. None if there is none."""
+        slack = self.bound(multipliers, domain) - cutoff
+        if slack <= 0:
+            return None
+        through, paths = self.through(multipliers), self.paths
+        best = np.where(domain.must, paths.train_value, np.maximum(paths.train_value, 0))
+        loss = best[self._slot_train] - through.route
+        loss += paths.track_value[self._slot_track] - through.arriving - through.leaving
+        return Domain(loss < slack, domain.must | (best >= slack))
+
+
+def _copy(multipliers: Multipliers) -> Multipliers:
+    return multipliers._replace(slot=multipliers.slot.copy(), standing=multipliers.standing.copy())
+
+
+def _blend(mean: Multipliers, other: Multipliers, share: float) -> None:
+    mean.slot[:] += share * (other.slot - mean.slot)
+    mean.standing[:] = other.standing if share == 1 else (1 - share) * mean.standing + share * other.standing

@@ -1,0 +1,115 @@
+"""Splits a domain in ways that both pricers can respect: by barring slots, or by making a train run."""
+
+import numpy as np
+
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan, slot_steps
+from trackalloc.solver.bounds.relaxation import Domain
+
+_SHARE = 1e-7
+"""Less of a slot than this is the LP solver's noise."""
+
+
+class Branching:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        runs = network.runs
+        self._step = slot_steps(runs)
+        opening = np.diff(runs.before_start) == 0
+        previous = np.append(runs.before, 0)[runs.before_start[:-1]]
+        self._opening = opening
+        self._starts_route = opening | (runs.segment[previous] != runs.segment)
+
+    def split(self, domain: Domain, usage: Floats) -> list[Domain]:
+        """Children that together hold the domain's timetables, none of which admits the fractional usage.
+
+        The likelier child comes first. There are none if the usage is whole.
+        """
+        runs = self._network.runs
+        share = np.bincount(runs.slot_run, usage, len(runs.train)).astype(float)
+        running = np.bincount(runs.train, share * self._opening, len(runs.mandatory))
+        undecided = np.minimum(running, 1 - running)
+        total = np.bincount(runs.segment, share * self._starts_route)[runs.segment]
+        contested = np.minimum(share, total - share) * self._starts_route
+        slot, spread = self._widest_spread(usage, share)
+        for least in (0.1, _SHARE):
+            if undecided.max() > least:
+                train = int(undecided.argmax())
+                children = [self._require(domain, train), self._bar_runs(domain, runs.train == train)]
+                return children if running[train] >= 0.5 else children[::-1]
+            if contested.max() > least:
+                run = int(contested.argmax())
+                only = np.arange(len(share)) == run
+                others = self._starts_route & (runs.segment == runs.segment[run]) & ~only
+                return [self._bar_runs(domain, others), self._bar_runs(domain, only)]
+            if spread > least:
+                run = int(runs.slot_run[slot])
+                start, end = runs.slot_start[run : run + 2]
+                children = [self._bar(domain, slot + 1, end), self._bar(domain, start, slot + 1)]
+                return children if usage[start : slot + 1].sum() >= share[run] / 2 else children[::-1]
+        return []
+
+    def exclude(self, domain: Domain, plan: Plan) -> list[Domain]:
+        """Children that hold every timetable of the domain but this one, which the master cannot refuse.
+
+        Mostly it has a conflict between trains that are not neighbours. Otherwise it misses an epsilon by
+        less than the LP solver's tolerance.
+        """
+        runs = self._network.runs
+        used = np.flatnonzero(plan != UNUSED)
+        for track in np.flatnonzero(self._network.rules.all_pairs):
+            here = used[runs.track[used] == track].tolist()
+            for a in here:
+                for b in here:
+                    step = self._step[plan[b]]
+                    if a != b and 0 <= step - self._step[plan[a]] < self._headway(a, b):
+                        return [self._bar_before(domain, a, b, step), self._bar_before(domain, b, a, step)]
+        idle = np.setdiff1d(runs.train[runs.slot_run[domain.allowed]], runs.train[used])
+        return [self._bar(domain, slot, slot + 1) for slot in plan[used]] + [
+            self._require(domain, t) for t in idle
+        ]
+
+    def _widest_spread(self, usage: Floats, share: Floats) -> tuple[int, float]:
+        """The slot after which a cut separates the most usage by the most time."""
+        runs = self._network.runs
+        offset = np.arange(len(usage)) - runs.slot_start[runs.slot_run]
+        mass, moment = (self._running_sum(values) for values in (usage, usage * offset))
+        total = share[runs.slot_run]
+        whole = moment[runs.slot_start[runs.slot_run + 1] - 1]
+        spread = np.where(np.minimum(mass, total - mass) > _SHARE, mass * whole - moment * total, 0.0)
+        # Among equal cuts, the one at the mean moves both children furthest.
+        balance = np.minimum(mass * (offset + 1) - moment, whole - moment - (total - mass) * offset)
+        slot = int((spread + np.where(spread > 0, balance, 0)).argmax())
+        return slot, float(spread[slot])
+
+    def _running_sum(self, values: Floats) -> Floats:
+        runs = self._network.runs
+        summed = np.concatenate(([0.0], np.cumsum(values)))
+        return summed[1:] - summed[runs.slot_start[runs.slot_run]]
+
+    def _headway(self, a: int, b: int) -> int:
+        runs, rules = self._network.runs, self._network.rules
+        if runs.owner[a] == runs.owner[b]:
+            return int(runs.steps[a])
+        j = runs.track[a]
+        return int(rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]])
+
+    def _bar_before(self, domain: Domain, run: int, other: int, step: int) -> Domain:
+        """Bars the slots in which `run` still holds the track against `other` at `step`."""
+        waited = step - self._step
+        holding = (self._network.runs.slot_run == run) & (waited >= 0) & (waited < self._headway(run, other))
+        return Domain(domain.allowed & ~holding, domain.must)
+
+    def _bar_runs(self, domain: Domain, barred: Flags) -> Domain:
+        return Domain(domain.allowed & ~barred[self._network.runs.slot_run], domain.must)
+
+    @staticmethod
+    def _bar(domain: Domain, start: int, end: int) -> Domain:
+        allowed = domain.allowed.copy()
+        allowed[start:end] = False
+        return Domain(allowed, domain.must)
+
+    @staticmethod
+    def _require(domain: Domain, train: int) -> Domain:
+        must = domain.must.copy()
+        must[train] = True
+        return Domain(domain.allowed, must)

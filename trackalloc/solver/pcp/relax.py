@@ -1,0 +1,81 @@
+"""The LP relaxation of the path configuration model, by column generation in SCIP."""
+
+import math
+import time
+from dataclasses import replace
+
+from pyscipopt import SCIP_RESULT
+
+from trackalloc.graphs.network import Network
+from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
+from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.pcp.master import Master
+from trackalloc.solver.pcp.plugins import Answer, Stop, new_model, optimize
+from trackalloc.solver.pcp.pricing import Pricing
+from trackalloc.solver.weights import measure_scales
+
+_MOST_SLOTS = 8000
+
+
+def relax(network: Network, cell: Cell, seconds: float) -> Solution:
+    """`optimal` means that the LP is solved. Otherwise `bound`, from the Lagrangian, still lies above it."""
+    began = time.monotonic()
+    return replace(_RootLP(network, cell, began + seconds).solve(), seconds=time.monotonic() - began)
+
+
+class _RootLP:
+    def __init__(self, network: Network, cell: Cell, deadline: float) -> None:
+        self._network, self._deadline, self._domain = network, deadline, whole_domain(network)
+        self._goal, self._scales = Goal(network, cell), measure_scales(network)
+        self._lagrangian = Lagrangian(network, self._goal, self._scales)
+        guess = self._lagrangian.first_guess(self._goal.weights(self._scales.even_ratio))
+        now = time.monotonic()
+        self._root = self._lagrangian.descend(
+            guess, self._domain, 2000, -math.inf, now + (deadline - now) / 2
+        )
+        self._answer = Solution(
+            "unknown", bound=self._root.bound if math.isfinite(self._root.bound) else None
+        )
+        self._seeded = False
+
+    def solve(self) -> Solution:
+        few = len(self._domain.allowed) <= 300
+        self._wanted = (self._root.usage > 0.005) | few
+        if self._wanted.sum() > _MOST_SLOTS:
+            return self._answer
+        self._model = model = new_model()
+        try:
+            scale = 100 / self._scales.unit(self._root.multipliers.weights)
+            self._master = Master(model, self._network, self._goal, scale)
+            self._pricing = Pricing(self._master, self._lagrangian)
+            exhausted = optimize(model, self, self._deadline)
+            if self._answer.status != "optimal" and exhausted:
+                self._answer = Solution("infeasible")
+            return replace(self._answer, nodes=1, columns=self._master.columns)
+        finally:
+            model.free()
+
+    def begin(self) -> None:
+        self._master.transform()
+
+    def enter_node(self) -> Answer:
+        return {"result": SCIP_RESULT.DIDNOTFIND}
+
+    def price(self, farkas: bool) -> Answer:
+        if time.monotonic() > self._deadline:
+            raise Stop
+        before = self._master.columns
+        if not self._seeded:
+            self._seeded = True
+            self._pricing.seed(self._root.multipliers, self._domain, self._wanted)
+        if self._master.columns == before:
+            self._pricing.price(self._root.multipliers, self._domain, farkas)
+        if self._master.columns == before and not farkas:
+            profit = float(self._master.usage() @ self._network.runs.profit)
+            value = self._master.value()
+            self._answer = Solution("optimal", value, value, profit, self._master.robustness())
+        return {"result": SCIP_RESULT.SUCCESS}
+
+    def branch(self) -> Answer:
+        return {"result": SCIP_RESULT.CUTOFF}

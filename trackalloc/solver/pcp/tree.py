@@ -1,0 +1,211 @@
+"""Branch-and-price for one cell on one network. SCIP runs the tree and the LPs; the decisions are here."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from pyscipopt import SCIP_RESULT
+
+from trackalloc.graphs.network import Flags, Floats, empty_plan
+from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers
+from trackalloc.solver.pcp.branching import Branching
+from trackalloc.solver.pcp.master import Master
+from trackalloc.solver.pcp.plugins import Answer, Stop, new_model, optimize
+from trackalloc.solver.pcp.pricing import Pricing
+from trackalloc.solver.search.local_search import LocalSearch
+
+_FEW_SLOTS = 1500
+"""Up to this many allowed slots all get their rows at once, which saves rounds of pricing."""
+_NODE_AGE = 2000.0
+_SEARCH_SHARE = 0.1
+_MOST_OPEN_BYTES = 400e6
+
+
+class TreeResult(NamedTuple):
+    bound: float  # holds for every timetable of the domain above the cutoff
+    nodes: int
+    columns: int
+
+
+@dataclass
+class _Node:
+    domain: Domain
+    multipliers: Multipliers
+    bound: float
+    barred_routes: Flags = field(default_factory=lambda: np.zeros(0, np.bool_))
+    usage: Floats | None = None
+    entered: bool = False
+    seeded: bool = False
+    converged: bool = False
+
+
+class Tree:
+    """`seeded=False` leaves out the Lagrangian and the local search: SCIP and the pricers work alone."""
+
+    def __init__(
+        self, search: LocalSearch, lagrangian: Lagrangian, deadline: float, seeded: bool = True
+    ) -> None:
+        self._search, self._lagrangian, self._goal = search, lagrangian, lagrangian.goal
+        self._deadline, self._seeded = deadline, seeded
+        self._branching = Branching(search.network)
+        self._open: dict[int, _Node] = {}
+        self._focus, self._newest = 0, 1
+        self._began, self._searched = time.monotonic(), 0.0
+
+    def solve(self, root: Descent, domain: Domain) -> TreeResult:
+        self._model = model = new_model()
+        try:
+            scale = 100 / self._search.scales.unit(root.multipliers.weights)
+            self._master = Master(model, self._search.network, self._goal, scale)
+            self._pricing = Pricing(self._master, self._lagrangian)
+            self._open[1] = _Node(domain, root.multipliers, root.bound, usage=root.usage)
+            if self._goal.min_robustness is not None or not self._search.network.profit_grid:
+                # Timetables just short of an epsilon would pass the LP, and be refused one at a time.
+                model.setParam("numerics/feastol", 1e-9)
+            self._limit = math.inf
+            self._pass_cutoff()
+            exhausted = optimize(model, self, self._deadline)
+            bound = -math.inf if exhausted else max(node.bound for node in self._open.values())
+            return TreeResult(bound, model.getNTotalNodes(), self._master.columns)
+        finally:
+            model.free()
+
+    def begin(self) -> None:
+        self._master.transform()
+
+    def enter_node(self) -> Answer:
+        """Bounds and narrows a node before its LP, then fixes the columns that it rules out."""
+        number = self._current()
+        if number not in self._open and number <= self._newest:
+            return {"result": SCIP_RESULT.DIDNOTFIND}
+        if self._out_of_time() or number not in self._open:
+            raise Stop
+        if number != self._focus:
+            self._open.pop(self._focus, None)
+            self._focus = number
+        node = self._open[number]
+        if node.entered:
+            return {"result": SCIP_RESULT.DIDNOTFIND}
+        node.entered = True
+        self._pass_cutoff()
+        if node.bound <= self._cutoff() or (self._seeded and not self._tighten(node)):
+            return {"result": SCIP_RESULT.CUTOFF}
+        barred = self._master.routes_outside(node.domain.allowed)
+        fresh = barred.copy()
+        fresh[: len(node.barred_routes)] &= ~node.barred_routes
+        node.barred_routes = barred
+        routes = list(self._master.routes.values())
+        skips = [skip for train, skip in self._master.skips.items() if node.domain.must[train]]
+        for column in (*(routes[k] for k in np.flatnonzero(fresh)), *skips):
+            if column.getUbLocal() > 0:
+                self._model.chgVarUb(column, 0.0)
+        return {"result": SCIP_RESULT.DIDNOTFIND}
+
+    def price(self, farkas: bool) -> Answer:
+        if self._out_of_time() or self._current() != self._focus:
+            raise Stop
+        node, master = self._open[self._focus], self._master
+        node.converged = False
+        answer: Answer = {"result": SCIP_RESULT.SUCCESS}
+        if self._seeded and not node.seeded and self._seed(node):
+            return answer
+        if farkas:
+            self._pricing.price(node.multipliers, node.domain, True)
+            return answer
+        found = None
+        if not self._worth_branching(node, 0.02):
+            found = self._pricing.price(
+                node.multipliers, node.domain, False, lambda: self._worth_branching(node, 1)
+            )
+        if found is not None and found.bound < node.bound:
+            node.bound, node.multipliers = found.bound, found.multipliers
+        node.converged = found is not None and not found.columns
+        if math.isfinite(node.bound):
+            answer["lowerbound"] = -master.scale * node.bound
+        return answer | {"stopearly": found is None}
+
+    def branch(self) -> Answer:
+        node, usage = self._open[self._focus], self._master.usage()
+        children = self._branching.split(node.domain, usage) if len(usage) else []
+        if not children:
+            plan = empty_plan(self._search.network)
+            slots = np.flatnonzero(usage > 0.5)
+            plan[self._search.network.runs.slot_run[slots]] = slots
+            point = self._search.offer(plan)
+            if not node.converged:
+                raise Stop
+            if point is None or not self._goal.cell.admits(*point):
+                children = self._branching.exclude(node.domain, plan)
+        elif self._seeded:
+            self._improve(usage)
+        narrowed: Domain | None = node.domain
+        if children and self._seeded:
+            narrowed = self._lagrangian.narrow(node.multipliers, node.domain, self._cutoff())
+        if not children or narrowed is None:
+            return {"result": SCIP_RESULT.CUTOFF}
+        for rank, child in enumerate(children):
+            number = self._model.createChild(-rank, self._model.getLPObjVal()).getNumber()
+            self._newest = number
+            domain = Domain(child.allowed & narrowed.allowed, child.must | narrowed.must)
+            self._open[number] = _Node(domain, node.multipliers, node.bound, node.barred_routes)
+        return {"result": SCIP_RESULT.BRANCHED}
+
+    def _current(self) -> int:
+        node = self._model.getCurrentNode()
+        return 0 if node is None else node.getNumber()
+
+    def _cutoff(self) -> float:
+        return self._goal.cutoff(self._search.value)
+
+    def _pass_cutoff(self) -> None:
+        limit = -self._master.scale * self._cutoff()
+        if limit < self._limit:
+            self._limit = limit
+            self._model.setObjlimit(limit)
+
+    def _out_of_time(self) -> bool:
+        crowded = 6 * len(self._open) * len(self._master.active) > _MOST_OPEN_BYTES
+        return crowded or time.monotonic() > self._deadline
+
+    def _tighten(self, node: _Node) -> bool:
+        """Improves the node's multipliers and fixes by reduced cost. False if nothing is left of it."""
+        cutoff = self._cutoff()
+        if node.usage is None:
+            # On a small network the LP is quicker than many rounds.
+            rounds = min(8 + len(node.domain.allowed) // 50, 60)
+            start = node.multipliers._replace(age=_NODE_AGE)
+            descent = self._lagrangian.descend(start, node.domain, rounds, cutoff, self._deadline)
+            node.multipliers, node.usage = descent.multipliers, descent.usage
+            node.bound = min(node.bound, descent.bound)
+        domain = self._lagrangian.narrow(node.multipliers, node.domain, cutoff)
+        node.domain = domain or node.domain
+        return domain is not None
+
+    def _seed(self, node: _Node) -> bool:
+        assert node.usage is not None
+        node.seeded, before = True, self._master.columns
+        few = node.domain.allowed.sum() <= _FEW_SLOTS
+        self._pricing.seed(node.multipliers, node.domain, (node.usage > 0.03) | few)
+        if self._focus == 1 and self._search.incumbent is not None:
+            plan = self._search.incumbent
+            if node.domain.allowed[plan[plan >= 0]].all():
+                self._pricing.seed_plan(plan)
+        return self._master.columns > before
+
+    def _worth_branching(self, node: _Node, share: float) -> bool:
+        """More columns only raise the LP's value, so they cannot prune a node that is above the cutoff."""
+        if not self._seeded:
+            return False
+        near_bound = node.bound - self._master.value() < share * (node.bound - self._cutoff())
+        return near_bound and any(0.01 < part < 0.99 for part in self._model.getLPBranchCands()[2])
+
+    def _improve(self, usage: Floats) -> None:
+        start = time.monotonic()
+        if self._searched < _SEARCH_SHARE * (start - self._began):
+            self._search.guide(usage)
+            self._search.rebuild()
+            self._search.anneal(self._deadline - start, 200, 0.3)
+            self._searched += time.monotonic() - start

@@ -1,0 +1,1 @@
+"""The local search: annealing, insertion, retiming and crossover."""

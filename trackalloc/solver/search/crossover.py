@@ -1,0 +1,84 @@
+"""Takes from another timetable each group of trains that it schedules better."""
+
+from trackalloc.graphs.jit import inlined, kernel
+from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
+from trackalloc.graphs.track_graph import headway
+from trackalloc.solver.search.board import (
+    MISSING,
+    PROFIT,
+    ROBUSTNESS,
+    Board,
+    entry_step,
+    keep,
+    lift,
+    position,
+    take_over,
+    undo,
+)
+from trackalloc.solver.search.harvest import Harvest, offer
+
+
+@kernel
+def cross(
+    network: Network,
+    board: Board,
+    harvest: Harvest,
+    other: Plan,
+    weights: tuple[float, float],
+    margin: int,
+    group: Ints,
+) -> None:
+    """Trains form a group where one's new path leaves another's old one less than `margin` of buffer."""
+    _find_groups(network, board, other, margin, group)
+    for leader in range(len(group)):
+        if group[leader] != leader:
+            continue
+        profit, robustness, missing = board.totals[PROFIT], board.totals[ROBUSTNESS], board.totals[MISSING]
+        for train in range(leader, len(group)):
+            if group[train] == leader:
+                lift(network, board, train)
+        for k in range(board.touched_count[0]):
+            take_over(network, board, other, board.touched[k])
+        if board.totals[MISSING] == 0:
+            offer(harvest, board.plan, board.totals[PROFIT], board.totals[ROBUSTNESS])
+        gain = weights[0] * (board.totals[PROFIT] - profit) + weights[1] * (
+            board.totals[ROBUSTNESS] - robustness
+        )
+        if board.totals[MISSING] < missing or (board.totals[MISSING] == missing and gain > 1e-9):
+            keep(board)
+        else:
+            undo(network, board)
+
+
+@inlined
+def _find_groups(network: Network, board: Board, other: Plan, margin: int, group: Ints) -> None:
+    """Sets `group` to the lowest train of each one's group, or `UNUSED` where the timetables agree."""
+    runs, rules = network.runs, network.rules
+    group[:] = UNUSED
+    for run in range(len(other)):
+        if other[run] != board.plan[run]:
+            group[runs.train[run]] = runs.train[run]
+    for run in range(len(other)):
+        if other[run] == UNUSED or other[run] == board.plan[run]:
+            continue
+        track, step = runs.track[run], entry_step(runs, run, other[run])
+        reach = network.tracks.longest[track] + margin
+        for k in range(position(network, board, track, step - reach), board.line_end[track]):
+            near, gap = board.line_run[k], board.line_step[k] - step
+            if gap > reach:
+                break
+            close = -headway(runs, rules, near, run) - margin < gap < headway(runs, rules, run, near) + margin
+            if close and other[near] != board.plan[near]:
+                a, b = _leader(group, runs.train[run]), _leader(group, runs.train[near])
+                group[max(a, b)] = min(a, b)
+    for train in range(len(group)):
+        if group[train] != UNUSED:
+            group[train] = group[group[train]]
+
+
+@inlined
+def _leader(group: Ints, train: int) -> int:
+    while group[train] != train:
+        group[train] = group[group[train]]
+        train = group[train]
+    return train
