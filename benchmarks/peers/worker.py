@@ -67,7 +67,7 @@ def run_cell(job: dict, verifier: Verifier) -> None:
     """A fresh solve for each limit, as the solver plans by its limit. A proof ends the ladder."""
     from trackalloc.graphs.build import build_network
     from trackalloc.graphs.plans import to_timetable
-    from trackalloc.solver.cell_solver import Stages
+    from trackalloc.solver.schedule import Stages
     from trackalloc.solver.task import Task, run_task, warm_up
 
     warm_up()

@@ -13,7 +13,7 @@ from tests.solver.cases import CROWDED
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.cell_solver import Stages
+from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import run_task
 
 DATASETS = Path(__file__).parents[2] / "datasets"

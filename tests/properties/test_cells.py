@@ -11,9 +11,9 @@ from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.cell_solver import Stages
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.schedule import Stages
 from trackalloc.solver.solve import solve_cell
 from trackalloc.solver.task import Task, run_task
 from trackalloc.solver.weights import measure_scales

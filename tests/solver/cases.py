@@ -5,7 +5,7 @@ from dataclasses import replace
 from tests import oracle
 from tests.build import scenario, track, train
 from trackalloc.graphs.build import build_network
-from trackalloc.solver.cell_solver import Stages
+from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import Task, run_task
 
 TREE_ALONE = Stages(search=False, lagrangian=False)

@@ -12,10 +12,11 @@ from tests.build import random_scenario, scenario, track, train
 from tests.solver.cases import CROWDED, GAPPED, optimum, solved
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
-from trackalloc.solver import cell_solver, solve
+from trackalloc.solver import solve
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.pcp.relax import relax
-from trackalloc.solver.task import warm_up
+from trackalloc.solver.schedule import Schedule, Stages
+from trackalloc.solver.task import Task, run_task, warm_up
 
 
 def test_no_phantom_train_earns_robustness():
@@ -114,9 +115,8 @@ def test_a_short_limit_gives_an_honest_bound(shared, name):
     assert solution.bound >= float(row["best_known"])
 
 
-def test_a_wide_gap_is_narrowed_below_the_lp_value(monkeypatch):
+def test_a_wide_gap_is_narrowed_below_the_lp_value():
     """The LP runs the fast trains twice in one half of a configuration, and the slow ones in the other."""
-    monkeypatch.setattr(cell_solver, "_QUICK_SLOTS", 0)
     requests = [
         train(f"{kind}{k}", "A 8:00", "B", kind=kind, early=0, late=7, value=10, penalty=0)
         for kind in "fs"
@@ -124,6 +124,7 @@ def test_a_wide_gap_is_narrowed_below_the_lp_value(monkeypatch):
     ]
     headways = {("AB", a, b): 2 if a == b else 8 for a in "fs" for b in "fs"}
     problem = scenario([track("AB", headway=2)], requests, run=3, headways=headways)
-    report = solved(problem, Cell(1.0), cell_solver.Stages(tree=False), seconds=60).report
+    task = Task(Cell(1.0), 60, stages=Stages(tree=False), schedule=Schedule(quick_slots=0))
+    report = run_task(build_network(problem), task).report
     assert relax(build_network(problem), Cell(1.0), 60).value == pytest.approx(40)
     assert (report.status, report.value, report.bound) == ("optimal", 20, 20)

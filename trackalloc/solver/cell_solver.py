@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,28 +16,11 @@ from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.cell import Bound, Cell
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.tree import Tree, TreeResult
+from trackalloc.solver.schedule import Cooling, Schedule, Stages
 from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.search.local_search import LocalSearch
 
 _NO_POINTS: Floats = np.zeros((0, 2))
-_QUICK_SLOTS = 1500
-"""A master on this many slots solves its LP in well under a second."""
-_MOST_SLOTS = 6000
-"""Beyond this, one LP can outlast any reasonable time limit."""
-_WINDOW_SLOTS = 700
-_SETTLED_AGE = 400
-"""After this many rounds, the plain bound is close to the LP's."""
-_WIDE_GAP = 0.01
-_STRICT_LABELS = 2_000_000
-
-
-@dataclass(frozen=True)
-class Stages:
-    """Which parts of the solver run. Leaving one out is for tests and benchmarks."""
-
-    search: bool = True
-    lagrangian: bool = True
-    tree: bool = True
 
 
 class CellSolver:
@@ -50,7 +33,9 @@ class CellSolver:
         rng: np.random.Generator,
         known: Floats = _NO_POINTS,
         stages: Stages = Stages(),
+        schedule: Schedule = Schedule(),
     ) -> None:
+        self._schedule = schedule
         self.network, self.goal, self._rng, self._stages = network, goal, rng, stages
         self.search = LocalSearch(network, goal.cell, known, rng)
         self.lagrangian = Lagrangian(network, goal, self.search.scales)
@@ -77,65 +62,74 @@ class CellSolver:
         plans = list(plans)
         if self._stages.search:
             self.search.start_from(plans)
-            seconds = (deadline - time.monotonic()) * (0.15 if plans else 0.25)
-            self.search.anneal(seconds, self._trains * (30 if plans else 80) + 50, 0.5 if plans else 1.0)
+            cooling = self._schedule.warm_start if plans else self._schedule.cold_start
+            moves = self._trains * cooling.moves_per_train + self._schedule.spare_moves
+            self.search.anneal((deadline - time.monotonic()) * cooling.share, moves, cooling.heat)
 
     def solve(self, deadline: float, known: Multipliers | None = None, windows: bool = True) -> None:
-        """Takes the stages in turn, with three times the effort in each round."""
+        """Takes the stages in turn, with more effort in each round."""
         if not self._stages.search and not self._stages.lagrangian:
             self._branch_unseeded(deadline)
             return
-        began, effort = time.monotonic(), 1
+        schedule, began, effort = self._schedule, time.monotonic(), 1
         while True:
             left = max(deadline - time.monotonic(), 0)
             if self._stages.lagrangian:
-                if self._age >= _SETTLED_AGE and self._gap_is_stubborn():
-                    self._descend_strictly(50 * effort, time.monotonic() + 0.35 * left)
-                else:
-                    self._descend(known, 150 * effort, time.monotonic() + 0.35 * left)
-                if self._stages.search and not self.closed:
-                    self.search.rebuild()
-            self._anneal(0.2 * left, 20 * effort)
+                self._tighten_bound(known, effort, time.monotonic() + schedule.descent_share * left)
+            self._anneal(schedule.guided, left, effort)
             if self._stages.tree and not self.closed and time.monotonic() < deadline:
-                stalled = effort >= 27 or (
-                    effort >= 9 and time.monotonic() - began > 0.2 * (deadline - began)
+                slow = time.monotonic() - began > schedule.slow_share * (deadline - began)
+                self._branch(
+                    deadline, effort, effort * (schedule.growth if slow else 1) >= schedule.stalled_effort
                 )
-                self._branch(deadline, effort, stalled)
             now = time.monotonic()
             if self.closed or now >= deadline:
                 return
-            self._insist(now + min(0.4 * (deadline - now), 2 * (now - began)))
-            now = time.monotonic()
-            left = deadline - now
-            last = left < max(3 * (now - began), 0.05)
-            self._anneal(
-                left * (0.9 if last else 0.4), math.inf if last else 100 * effort, self._rng.uniform(0.6, 1.3)
+            self._insist(
+                now + min(schedule.insist_share * (deadline - now), schedule.insist_ratio * (now - began))
             )
+            now = time.monotonic()
+            last = deadline - now < max(schedule.growth * (now - began), schedule.shortest_round_s)
+            cooling = replace(
+                schedule.closing if last else schedule.free, heat=self._rng.uniform(*schedule.heats)
+            )
+            self._anneal(cooling, deadline - now, effort)
             if self._stages.tree and windows:
-                self._branch_on_windows(min(deadline, time.monotonic() + 0.1 * (time.monotonic() - now)))
+                seconds = schedule.window_share * (time.monotonic() - now)
+                self._branch_on_windows(min(deadline, time.monotonic() + seconds))
             if last:
-                self._anneal(deadline - time.monotonic(), math.inf, 0.3)
+                self._anneal(schedule.final, deadline - time.monotonic(), effort)
                 return
-            effort *= 3
+            effort *= schedule.growth
 
     def _cutoff(self) -> float:
         return self.goal.cutoff(self.search.value)
 
-    def _anneal(self, seconds: float, moves_per_train: float, heat: float = 1.0) -> None:
-        if self._stages.search and seconds > 0 and not self.closed:
-            self.search.anneal(seconds, moves_per_train * max(self._trains, 1), heat)
+    def _anneal(self, cooling: Cooling, seconds_left: float, effort: int) -> None:
+        if self._stages.search and seconds_left > 0 and not self.closed:
+            moves = cooling.moves_per_train * effort * max(self._trains, 1)
+            self.search.anneal(cooling.share * seconds_left, moves, cooling.heat)
 
     def _insist(self, deadline: float) -> None:
         """Only where the gap is so wide that another choice of trains could lie within it."""
         while self._stages.search and self._gap_is_stubborn() and (left := deadline - time.monotonic()) > 0:
-            if not self.search.insist(left, 500 * self._trains):
+            if not self.search.insist(left, self._schedule.insist_moves_per_train * self._trains):
                 return
 
     def _gap_is_stubborn(self) -> bool:
         """Whether the plain bound leaves a wide gap, on a network too large for a quick tree."""
-        if self.root is None or len(self._domain.allowed) <= 2 * _QUICK_SLOTS:
+        if self.root is None or len(self._domain.allowed) <= 2 * self._schedule.quick_slots:
             return False
-        return self.root.bound - self.search.value > _WIDE_GAP * abs(self.search.value)
+        return self.root.bound - self.search.value > self._schedule.wide_gap * abs(self.search.value)
+
+    def _tighten_bound(self, known: Multipliers | None, effort: int, deadline: float) -> None:
+        """One descent, and a new timetable along its slots."""
+        if self._age >= self._schedule.settled_age and self._gap_is_stubborn():
+            self._descend_strictly(self._schedule.strict_steps * effort, deadline)
+        else:
+            self._descend(known, self._schedule.descent_steps * effort, deadline)
+        if self._stages.search and not self.closed:
+            self.search.rebuild()
 
     def _descend(self, known: Multipliers | None, rounds: int, deadline: float) -> None:
         """Improves the root bound. With an epsilon, that includes a search for its multiplier."""
@@ -143,7 +137,8 @@ class CellSolver:
         start = self.root.multipliers if self.root else known
         if self.root and self.goal.cell.constrained and self.root.multipliers.weights.robustness:
             ratio = self.root.multipliers.weights.profit / self.root.multipliers.weights.robustness or ratio
-        factor, tries = 1.5, 3 if self.goal.cell.constrained and self.root else 1
+        factor = self._schedule.ratio_factor
+        tries = self._schedule.ratio_tries if self.goal.cell.constrained and self.root else 1
         for attempt in range(tries):
             weights = self.goal.weights(ratio)
             start = lagrangian.first_guess(weights) if start is None else lagrangian.reweigh(start, weights)
@@ -163,9 +158,11 @@ class CellSolver:
     def _descend_strictly(self, rounds: int, deadline: float) -> None:
         """The root keeps the plain multipliers, as fixing and the master rest on the plain pricer."""
         assert self.root is not None
-        width = min(max(_STRICT_LABELS // len(self.root.usage), 2), 16)
-        # The best multipliers lie far from the plain ones, so the steps start long.
-        start = (self._strict or self.root.multipliers)._replace(age=100.0 if self._strict else 0.0)
+        schedule = self._schedule
+        width = int(np.clip(schedule.strict_labels // len(self.root.usage), *schedule.strict_width))
+        start = (self._strict or self.root.multipliers)._replace(
+            age=schedule.strict_age if self._strict else 0.0
+        )
         labels = strict_labels(self.network, width)
         found = self.lagrangian.descend(start, self._domain, rounds, self._cutoff(), deadline, labels)
         self._strict = found.multipliers
@@ -196,16 +193,17 @@ class CellSolver:
         if domain is None:
             self._bound = -math.inf
             return
-        limit = _QUICK_SLOTS if effort >= 3 else _QUICK_SLOTS // 4
+        schedule = self._schedule
+        limit = schedule.quick_slots if effort > 1 else schedule.first_slots
         if stalled:
-            limit = max(limit, min(_MOST_SLOTS, int(200 * (deadline - now))))
+            limit = max(limit, min(schedule.most_slots, int(schedule.slots_per_second * (deadline - now))))
         groups, size = parts.by_size(self.network, domain), domain.allowed.sum()
         if len(groups) > 1 and not self.goal.cell.constrained and self.search.incumbent is not None:
-            self._branch_on_components(root, domain, groups, 3 * limit, deadline)
+            self._branch_on_components(root, domain, groups, schedule.component_factor * limit, deadline)
         elif size <= limit and effort >= self._whole_effort:
-            # A large master may prove nothing, so it leaves the search half of the time.
-            self._whole_effort = 27 * effort
-            self._branch_on_whole(root, domain, deadline if size <= _QUICK_SLOTS else (now + deadline) / 2)
+            self._whole_effort = schedule.retry_effort * effort
+            share = 1 if size <= schedule.quick_slots else schedule.large_master_share
+            self._branch_on_whole(root, domain, now + share * (deadline - now))
 
     def _branch_on_whole(self, root: Descent, domain: Domain, deadline: float) -> None:
         incumbent = self.search.incumbent
@@ -240,7 +238,8 @@ class CellSolver:
             return
         now, waiting = time.monotonic(), sum(size + 1 for size, _ in small)
         if large:
-            deadline = now + (deadline - now) * min(0.5, 5 * waiting / domain.allowed.sum())
+            share = self._schedule.component_weight * waiting / domain.allowed.sum()
+            deadline = now + (deadline - now) * min(self._schedule.large_master_share, share)
         slack, gap = self.goal.slack(self.search.value) / (len(small) + 2), 0.0
         for size, trains in [*small, *([(-1, np.any(large, axis=0))] if large else [])]:
             plan = self.search.harvest.best_plan.copy()
@@ -257,15 +256,16 @@ class CellSolver:
 
     def _branch_on_windows(self, deadline: float) -> None:
         """Improves the timetable a few trains at a time. This proves nothing about the whole."""
-        while time.monotonic() < deadline - 0.1 and (plan := self.search.incumbent) is not None:
-            part = parts.window(self.network, plan, _WINDOW_SLOTS, self._rng)
+        shortest_s, longest_s = self._schedule.window_s
+        while time.monotonic() < deadline - shortest_s and (plan := self.search.incumbent) is not None:
+            part = parts.window(self.network, plan, self._schedule.window_slots, self._rng)
             cell = Cell(self.search.weights.profit) if self.goal.cell.constrained else self.goal.cell
-            solver = self._child(part, Goal(part.network, cell, 1e-5), plan)
-            solver.solve(min(deadline, time.monotonic() + 1), windows=False)
+            solver = self._child(part, Goal(part.network, cell, self._schedule.window_tolerance), plan)
+            solver.solve(min(deadline, time.monotonic() + longest_s), windows=False)
             self._absorb(part, solver, plan, "windows")
 
     def _child(self, part: Part, goal: Goal, plan: Plan) -> "CellSolver":
-        solver = CellSolver(part.network, goal, self._rng, stages=self._stages)
+        solver = CellSolver(part.network, goal, self._rng, stages=self._stages, schedule=self._schedule)
         solver.search.offer(part.inward(plan))
         return solver
 

@@ -16,9 +16,10 @@ from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
 from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
-from trackalloc.solver.cell_solver import CellSolver, Stages
+from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.clash import Clash, settle_mandatory
 from trackalloc.solver.goal import Goal
+from trackalloc.solver.schedule import Schedule, Stages
 from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.weights import Weights, measure_scales
 
@@ -47,6 +48,7 @@ class Task:
     tolerance: float = 0.0
     sweep: bool = False
     stages: Stages = field(default_factory=Stages)
+    schedule: Schedule = field(default_factory=Schedule, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,9 @@ def run_task(network: Network, task: Task) -> Outcome:
     began = time.monotonic()
     deadline = began + task.seconds
     rng = np.random.default_rng(task.seed)
-    solver = CellSolver(network, Goal(network, task.cell, task.tolerance), rng, task.known, task.stages)
+    solver = CellSolver(
+        network, Goal(network, task.cell, task.tolerance), rng, task.known, task.stages, task.schedule
+    )
     search = solver.search
     search.deadline = deadline + 0.5
     solver.start([np.array(plan) for plan in task.starts], task.ratio, deadline)
@@ -81,7 +85,7 @@ def run_task(network: Network, task: Task) -> Outcome:
         if settled is not None:
             solver.start([settled], task.ratio, deadline)
     known = task.multipliers and cast(task.multipliers, np.float64)
-    solver.solve(deadline - (0.1 * task.seconds if task.sweep else 0), known)
+    solver.solve(deadline - (task.schedule.sweep_share * task.seconds if task.sweep else 0), known)
     if task.sweep:
         search.sweep(deadline)
     return _outcome(solver, began)
