@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from trackalloc.graphs.events import new_events, read_events
 from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen
 from trackalloc.graphs.train_paths import closed_prices, route_labels
 from trackalloc.solver.cell import EQUAL, Cell
@@ -38,7 +39,8 @@ class LocalSearch:
         self._scratch = Scratch(
             np.empty(slots), route_labels(network.runs), np.zeros(slots), closed_prices(network.runs)
         )
-        self._graph = retiming_graph(network)
+        self._events = new_events(network)
+        self._graph = retiming_graph(self._events)
         self._dice = rng.integers(1, 2**63, 1, np.uint64)
         self._guided = False
         self.deadline = math.inf  # past it, timetables are no longer polished
@@ -145,10 +147,11 @@ class LocalSearch:
     def retime(self, weights: Weights | None = None) -> None:
         """Moves to the best timing that keeps every route and every order of trains."""
         weights = weights or self.weights
-        plan, direction, failures = empty_plan(self.network), 1, 0
+        board, direction, failures = self._board, 1, 0
+        read_events(self.network, board.plan, board.line_run, board.line_end, self._events)
         while failures < 2 and time.monotonic() < self.deadline:
-            before = self.plan
-            gain = shift(self.network, self._board, self._graph, *weights, direction, plan)
+            before, plan = self.plan, self.plan
+            gain = shift(self.network, self._events, board.price, self._graph, weights[:2], direction, plan)
             if gain > 1e-9 and self.offer(plan):
                 failures = 0
             else:

@@ -1,0 +1,93 @@
+"""The event network: a timetable once its trains, routes and orders are chosen.
+
+An *event* is a run's entry into its track. Every rule between two events is then a difference constraint,
+so the network's size does not depend on the step. Station capacities are the one rule that it lacks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.graphs.jit import inlined, kernel
+from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
+from trackalloc.graphs.track_graph import headway, last_entry
+
+JOURNEY, SUCCESSION, SEPARATION = range(3)
+"""The kinds of arc: a run and the least stand after it; the headway between neighbours on a track, whose
+slack is their buffer; and a headway that the trains in between do not imply."""
+
+
+class Events(NamedTuple):
+    """Events are numbered as the runs. Each arc demands `time[head] - time[tail] >= least`.
+
+    A run that is not planned has an empty window and no arcs.
+    """
+
+    time: Ints
+    earliest: Ints
+    latest: Ints
+    arc_count: Ints
+    tail: Ints
+    head: Ints
+    least: Ints
+    kind: Ints
+
+
+def new_events(network: Network) -> Events:
+    """Room for the event network of any of the network's timetables."""
+    runs = len(network.runs.train)
+    arcs = 2 * runs + (len(network.tracks.next_run) if network.rules.all_pairs.any() else 0)
+    return Events(*(np.zeros(size, np.int64) for size in (runs, runs, runs, 1, arcs, arcs, arcs, arcs)))
+
+
+@kernel
+def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, events: Events) -> None:
+    """`line_run` lists each track's planned runs in order of entry, from `Tracks.run_start` to `line_end`."""
+    runs = network.runs
+    events.arc_count[0] = 0
+    previous = UNUSED
+    for run in range(len(plan)):
+        if plan[run] == UNUSED:
+            events.time[run], events.earliest[run], events.latest[run] = 0, 1, 0
+            continue
+        events.time[run] = runs.first[run] + plan[run] - runs.slot_start[run]
+        events.earliest[run], events.latest[run] = runs.first[run], last_entry(runs, run)
+        if runs.before_start[run] < runs.before_start[run + 1]:
+            _add_arc(events, previous, run, runs.steps[previous] + runs.dwell[run], JOURNEY)
+        previous = run
+    for track in range(len(line_end)):
+        for k in range(network.tracks.run_start[track], line_end[track] - 1):
+            _add_headways(network, line_run, k, line_end[track], events)
+
+
+@inlined
+def is_planned(events: Events, run: int) -> bool:
+    return events.earliest[run] <= events.latest[run]
+
+
+@inlined
+def slack(events: Events, arc: int) -> int:
+    return events.time[events.head[arc]] - events.time[events.tail[arc]] - events.least[arc]
+
+
+@inlined
+def _add_arc(events: Events, tail: int, head: int, least: int, kind: int) -> None:
+    arc = events.arc_count[0]
+    events.arc_count[0] += 1
+    events.tail[arc], events.head[arc], events.least[arc], events.kind[arc] = tail, head, least, kind
+
+
+@inlined
+def _add_headways(network: Network, line_run: Ints, k: int, end: int, events: Events) -> None:
+    runs, rules, a = network.runs, network.rules, line_run[k]
+    implied = headway(runs, rules, a, line_run[k + 1])
+    _add_arc(events, a, line_run[k + 1], implied, SUCCESSION)
+    if rules.all_pairs[runs.track[a]]:
+        for m in range(k + 2, end):
+            b = line_run[m]
+            implied += headway(runs, rules, line_run[m - 1], b)
+            if implied >= network.tracks.longest[runs.track[a]]:
+                break
+            steps = headway(runs, rules, a, b)
+            if steps > implied and runs.first[b] < last_entry(runs, a) + steps:
+                _add_arc(events, a, b, steps, SEPARATION)
