@@ -10,7 +10,17 @@ from dataclasses import replace
 from itertools import product
 
 from tests import oracle
-from trackalloc.scenario.model import HeadwayKey, Scenario, Settings, Station, Stop, Track, Train
+from trackalloc.scenario.model import (
+    Closure,
+    HeadwayKey,
+    Link,
+    Scenario,
+    Settings,
+    Station,
+    Stop,
+    Track,
+    Train,
+)
 from trackalloc.scenario.timetable import Leg, Timetable
 
 
@@ -25,23 +35,41 @@ def track(name, headway=None, both=False):
     return Track(name, name[0], name[1], headway, both)
 
 
-def stop(text, dwell=None, run=None):
-    """`B`, `B 8:05` (a departure, or the arrival at a last stop), `B 8:05 8:07` or `B 8:05 -`."""
+def stop(text, dwell=None, run=None, most=None, not_before=None, by=None):
+    """`B`, `B 8:05` (a departure, or the arrival at a last stop), `B 8:05 8:07` or `B 8:05 -`.
+
+    `most` is the longest dwell, `not_before` the earliest departure and `by` the latest arrival.
+    """
     station, *words = text.split()
     times = [None if word == "-" else clock(word) for word in words]
     arrival, departure = [None, None, *times][-2:]
-    return Stop(station, arrival, departure, dwell, run)
+    return Stop(
+        station, arrival, departure, dwell, run, most, not_before and clock(not_before), by and clock(by)
+    )
+
+
+def link(text, least=0, most=None, together=False):
+    """`vehicle a b`, `interval a b` or `connection a b STATION`, with its minutes."""
+    return Link(*text.split(), min_minutes=least, max_minutes=most, together=together)
+
+
+def closure(text):
+    """`AB 8:00 8:30`."""
+    name, start, end = text.split()
+    return Closure(name, clock(start), clock(end))
 
 
 def train(name, *stops, kind="any", early=10, late=10, **fields):
-    """Stops are texts for `stop`, or its results. `fields` are `value`, `penalty` and `mandatory`."""
+    """Stops are texts for `stop`, or its results. `fields` are those of `Train`."""
     *rest, last = (stop(row) if isinstance(row, str) else row for row in stops)
     if last.arrival_s is None:
         last = replace(last, arrival_s=last.departure_s, departure_s=None)
     return Train(name, kind, (*rest, last), max_early_minutes=early, max_late_minutes=late, **fields)
 
 
-def scenario(tracks, trains, run=None, headways=None, capacity=None, name="test", **settings):
+def scenario(
+    tracks, trains, run=None, headways=None, capacity=None, name="test", links=(), closures=(), **settings
+):
     """Builds a scenario; `settings` are the fields of `Settings`.
 
     `run` is the minutes of every run, or maps tracks or (track, type) pairs to minutes. `headways` maps
@@ -59,6 +87,8 @@ def scenario(tracks, trains, run=None, headways=None, capacity=None, name="test"
         {key: value for key, value in minutes.items() if value is not None},
         {HeadwayKey(*key): value for key, value in (headways or {}).items()},
         Settings(**settings),
+        links=tuple(links),
+        closures=tuple(map(closure, closures)),
     )
 
 

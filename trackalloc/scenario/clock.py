@@ -20,3 +20,8 @@ def duration_steps(minutes: float, step_seconds: int) -> int:
 def clock_step(seconds: int, step_seconds: int) -> int:
     """The nearest step, halves up."""
     return (2 * seconds + step_seconds) // (2 * step_seconds)
+
+
+def whole_steps(minutes: float, step_seconds: int) -> int:
+    """Rounds down, likewise ignoring noise."""
+    return math.floor(minutes * 60 / step_seconds + 1e-9)

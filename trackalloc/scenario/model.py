@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 Measure = Literal["buffer", "shortfall"]
+LinkKind = Literal["vehicle", "connection", "interval"]
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,19 @@ class Track:
 
 @dataclass(frozen=True)
 class Stop:
-    """A station that a train must visit. Times are wishes, in seconds since midnight."""
+    """A station that a train must visit. Times are seconds since midnight.
+
+    `arrival_s` and `departure_s` are wishes. `earliest_departure_s` and `latest_arrival_s` are hard limits.
+    """
 
     station: str
     arrival_s: int | None = None
     departure_s: int | None = None
     min_dwell_minutes: float | None = None
     run_time_minutes: float | None = None
+    max_dwell_minutes: float | None = None
+    earliest_departure_s: int | None = None
+    latest_arrival_s: int | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,30 @@ class Train:
     max_late_minutes: float = 10.0
     penalty: float = 1.0
     mandatory: bool = False
+    journey_penalty: float = 0.0
+    operator: str | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """Limits a time between two trains if both run. With `together`, both run or neither does."""
+
+    kind: LinkKind
+    first_train: str
+    second_train: str
+    station: str | None = None
+    min_minutes: float = 0.0
+    max_minutes: float | None = None
+    together: bool = False
+
+
+@dataclass(frozen=True)
+class Closure:
+    """No run over the track overlaps [start_s, end_s). An end on the next day lies past 24:00."""
+
+    track: str
+    start_s: int
+    end_s: int
 
 
 class HeadwayKey(NamedTuple):
@@ -84,6 +115,8 @@ class Scenario:
     headways: Mapping[HeadwayKey, float] = field(default_factory=dict, repr=False)
     settings: Settings = Settings()
     title: str | None = None
+    links: tuple[Link, ...] = field(default=(), repr=False)
+    closures: tuple[Closure, ...] = field(default=(), repr=False)
 
     @cached_property
     def _id_hashes(self) -> tuple[list[int], list[int]]:

@@ -6,13 +6,28 @@ from dataclasses import fields
 from typing import Any
 
 from trackalloc.errors import InputError
-from trackalloc.scenario.model import HeadwayKey, Scenario, Settings, Station, Stop, Track, Train
+from trackalloc.scenario.model import (
+    Closure,
+    HeadwayKey,
+    Link,
+    Scenario,
+    Settings,
+    Station,
+    Stop,
+    Track,
+    Train,
+)
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds links, closures and fields of trains and stops, so a document of format 1 reads as it is."""
+
+_UNHASHED = {"operator"}
+_ADDED_DEFAULTS = {"journey_penalty": 0.0}
+"""Left out at these values, so that a scenario which does without them keeps the hash that it always had."""
 
 
 def to_json(scenario: Scenario) -> str:
-    document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario)}
+    document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario, set())}
     return json.dumps(document, separators=(",", ":"))
 
 
@@ -20,7 +35,7 @@ def from_json(text: str) -> Scenario:
     """The inverse of `to_json`."""
     try:
         document = json.loads(text)
-        if document["format"] != FORMAT:
+        if document["format"] not in range(1, FORMAT + 1):
             raise InputError(f"the stored scenario has format {document['format']}; upgrade trackalloc")
         return Scenario(
             name=document["name"],
@@ -34,33 +49,40 @@ def from_json(text: str) -> Scenario:
             ),
             run_times={(track, kind): minutes for track, kind, minutes in document["run_times"]},
             headways={HeadwayKey(*key): minutes for *key, minutes in document["headways"]},
+            links=tuple(Link(**link) for link in document.get("links", ())),
+            closures=tuple(Closure(**closure) for closure in document.get("closures", ())),
         )
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"the stored scenario is damaged ({type(error).__name__}: {error})") from error
 
 
 def input_hash(scenario: Scenario) -> str:
-    """A digest of the tables and settings. The name, the title and the files' spelling play no part."""
-    return hashlib.sha256(json.dumps(_content(scenario), sort_keys=True).encode()).hexdigest()[:32]
+    """A digest of the tables and settings. Name, title, operators and the files' spelling play no part."""
+    content = _content(scenario, _UNHASHED)
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _content(scenario: Scenario) -> dict[str, Any]:
+def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
+    optional: dict[str, tuple[Link | Closure, ...]] = {"links": scenario.links, "closures": scenario.closures}
     return {
         "settings": _record(scenario.settings),
         "stations": [_record(station) for station in scenario.stations],
         "tracks": [_record(track) for track in scenario.tracks],
-        "trains": [_record(train) for train in scenario.trains],
+        "trains": [
+            {k: v for k, v in _record(train).items() if k not in omitted} for train in scenario.trains
+        ],
         "run_times": sorted([*key, float(minutes)] for key, minutes in scenario.run_times.items()),
         "headways": sorted([*key, float(minutes)] for key, minutes in scenario.headways.items()),
+        **{name: [_record(item) for item in items] for name, items in optional.items() if items},
     }
 
 
-def _record(item: Settings | Station | Track | Train | Stop) -> dict[str, Any]:
+def _record(item: Settings | Station | Track | Train | Stop | Link | Closure) -> dict[str, Any]:
     """The fields that are set, each in its declared type, so that 20 and 20.0 hash alike."""
     record = {}
     for field in fields(item):
         value = getattr(item, field.name)
-        if value is not None:
+        if value is not None and value != _ADDED_DEFAULTS.get(field.name):
             record[field.name] = _CONVERT.get(field.type, str)(value)
     return record
 
