@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.routes import route_seconds
 from trackalloc.analysis.rules import Ints, Rules
-from trackalloc.analysis.verify import missed_minutes
+from trackalloc.analysis.verify import Tariff, missed_minutes
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.timetable import Timetable
 
@@ -42,18 +42,15 @@ class Requests:
     """What a scenario's trains ask for, prepared once for many timetables."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules = rules
-        trains = rules.scenario.trains
+        self._rules, self._tariff = rules, Tariff(rules)
         self._departure_s = np.array([calls[0].departure_s for calls in rules.calls], np.int64)
         self._arrival_s = np.array([calls[-1].arrival_s for calls in rules.calls], np.int64)
         self._fastest_s = np.array(
             [sum(route_seconds(call.routes[0]) for call in calls if call.routes) for calls in rules.calls]
         )
-        self._value = np.array([train.value for train in trains], np.float64)
-        self._penalty = np.array([train.penalty for train in trains], np.float64)
 
     def outcomes(self, timetable: Timetable) -> TrainOutcomes:
-        count = len(self._value)
+        count = len(self._rules.calls)
         legs = np.bincount(timetable.train, minlength=count)
         runs, end = legs > 0, np.cumsum(legs)
         departure_s, arrival_s = np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -71,7 +68,7 @@ class Requests:
             np.where(runs, arrival_s - self._arrival_s, 0) / 60,
             missed,
             np.where(runs, run_s - self._fastest_s, 0) / 60,
-            np.where(runs, self._value - self._penalty * missed, 0.0),
+            np.where(runs, self._tariff.profits(timetable, missed), 0.0),
         )
 
 

@@ -1,6 +1,6 @@
 """A scenario's rules with every time on the grid, in seconds. Independent of the solver's graphs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.routes import Route, Router, route_seconds
-from trackalloc.scenario.clock import clock_step, duration_steps
-from trackalloc.scenario.model import Scenario, Train
+from trackalloc.scenario.clock import clock_step, duration_steps, whole_steps
+from trackalloc.scenario.links import closed_steps, link_steps, linked_stops
+from trackalloc.scenario.model import Closure, Link, Scenario, Stop, Train
 from trackalloc.scenario.timetable import Timetable
 
 Ints = NDArray[np.int64]
@@ -20,13 +21,41 @@ _ABSENT = -1
 
 
 class Call(NamedTuple):
-    """A stop's wishes and least dwell, and the routes that lead to it from the stop before."""
+    """A stop's wishes and least dwell, and the routes that lead to it from the stop before.
+
+    `earliest_s` is the hard limit on its departure, and `latest_s` that on its arrival.
+    """
 
     station: str
     arrival_s: int | None
     departure_s: int | None
     dwell_s: int
     routes: tuple[Route, ...]
+    max_dwell_s: int | None = None
+    earliest_s: int | None = None
+    latest_s: int | None = None
+
+
+class TimedLink(NamedTuple):
+    """If trains `first` and `second` both run, then for each pair (a, b) of `stops` the second leaves its
+    call b between `min_s` and `max_s` after the first arrives at its call a, or else leaves it."""
+
+    link: Link
+    first: int
+    second: int
+    stops: tuple[tuple[int, int], ...]
+    from_arrival: bool
+    min_s: int
+    max_s: int | None
+
+
+class TimedClosure(NamedTuple):
+    """No run over the track overlaps [`start_s`, `end_s`), which is never empty."""
+
+    closure: Closure
+    track: int
+    start_s: int
+    end_s: int
 
 
 class Demands(NamedTuple):
@@ -58,6 +87,9 @@ class Rules:
         self.capacity = _ints([UNLIMITED if s.capacity is None else s.capacity for s in scenario.stations])
         self._from = _ints([stations[track.from_station] for track in scenario.tracks])
         self._to = _ints([stations[track.to_station] for track in scenario.tracks])
+        self.links = tuple(self._links())
+        self.closures = tuple(self._closures())
+        self.least_journey_s = _ints([_least_journey_s(calls) for calls in self.calls])
         self._prepare_headways()
         self._demands: dict[tuple[int, bytes], bytes] = {}
 
@@ -123,8 +155,36 @@ class Rules:
                 earliest = departure if first else max(earliest, departure)
             if last and arrival is None:
                 arrival = earliest
-            calls.append(Call(stop.station, arrival, departure, dwell, routes))
+            hard = self._hard_times(stop, dwell, first, last)
+            calls.append(Call(stop.station, arrival, departure, dwell, routes, *hard))
         return tuple(calls)
+
+    def _hard_times(self, stop: Stop, dwell_s: int, first: bool, last: bool) -> tuple[int | None, ...]:
+        step = self.step_s
+        longest = earliest = latest = None
+        if stop.max_dwell_minutes is not None and not (first or last):
+            longest = max(dwell_s, whole_steps(stop.max_dwell_minutes, step) * step)
+        if stop.earliest_departure_s is not None and not last:
+            earliest = -(-stop.earliest_departure_s // step) * step
+        if stop.latest_arrival_s is not None and not first:
+            latest = stop.latest_arrival_s // step * step
+        return longest, earliest, latest
+
+    def _links(self) -> Iterator[TimedLink]:
+        trains, step = self.scenario.trains, self.step_s
+        index = {train.id: i for i, train in enumerate(trains)}
+        for link in self.scenario.links:
+            first, second = index[link.first_train], index[link.second_train]
+            stops = tuple(linked_stops(link, trains[first], trains[second]))
+            least, most = link_steps(link, step)
+            most_s = None if most is None else most * step
+            yield TimedLink(link, first, second, stops, link.kind != "interval", least * step, most_s)
+
+    def _closures(self) -> Iterator[TimedClosure]:
+        index, step = {track.id: j for j, track in enumerate(self.scenario.tracks)}, self.step_s
+        for closure in self.scenario.closures:
+            if steps := closed_steps(closure, step):
+                yield TimedClosure(closure, index[closure.track], steps.start * step, steps.stop * step)
 
     def _prepare_headways(self) -> None:
         scenario = self.scenario
@@ -148,6 +208,10 @@ class Rules:
 
     def _matrix_key(self, track: Ints, first: Ints, second: Ints, opposing: NDArray) -> Ints:
         return ((track * self._types + first) * self._types + second) * 2 + opposing
+
+
+def _least_journey_s(calls: Sequence[Call]) -> int:
+    return sum(call.dwell_s + route_seconds(call.routes[0]) for call in calls if call.routes)
 
 
 def _follow(calls: Sequence[Call], ways: list[int]) -> Ints:

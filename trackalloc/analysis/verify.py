@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis import violations
 from trackalloc.analysis.rules import NO_WISH, Demands, Ints, Rules
+from trackalloc.analysis.ties import Ties
 from trackalloc.analysis.violations import Violation
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
@@ -39,8 +40,7 @@ class Verifier:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.rules = Rules(scenario)
-        self._value = np.array([train.value for train in scenario.trains], np.float64)
-        self._penalty = np.array([train.penalty for train in scenario.trains], np.float64)
+        self._ties, self._tariff = Ties(self.rules), Tariff(self.rules)
         self._mandatory = np.array([train.mandatory for train in scenario.trains], np.bool_)
 
     def check(self, timetable: Timetable) -> Verdict:
@@ -59,6 +59,7 @@ class Verifier:
             *violations.missed_windows(rules, timetable, demands),
             *violations.conflicts(rules, timetable, order),
             *violations.crowded_stations(rules, timetable),
+            *self._ties.broken(timetable, demands),
         )
         buffers = self._buffer_minutes(timetable, order)
         return Verdict(found, self._profit(timetable, demands), self._robustness(buffers), buffers)
@@ -71,10 +72,10 @@ class Verifier:
             yield Violation("mandatory", f"train {name} is mandatory but does not run", (name,))
 
     def _profit(self, timetable: Timetable, demands: Demands) -> float:
-        minutes = missed_minutes(timetable, demands)
-        running = np.zeros(len(self._value), np.bool_)
+        profits = self._tariff.profits(timetable, missed_minutes(timetable, demands))
+        running = np.zeros(len(profits), np.bool_)
         running[timetable.train[demands.routed == 1]] = True
-        return math.fsum((self._value - self._penalty * minutes)[running].tolist())
+        return math.fsum(profits[running].tolist())
 
     def _buffer_minutes(self, timetable: Timetable, order: Ints) -> NDArray[np.float64]:
         neighbours = timetable.track[order[:-1]] == timetable.track[order[1:]]
@@ -93,6 +94,31 @@ class Verifier:
         empty_tracks = len(self.scenario.tracks) - int(last.sum())
         # fsum is exact, so the figure does not depend on the order of the scenario's rows.
         return math.fsum([*earned.tolist(), empty_tracks * settings.empty_track_bonus])
+
+
+class Tariff:
+    """What each train earns if it runs."""
+
+    def __init__(self, rules: Rules) -> None:
+        terms = [(train.value, train.penalty, train.journey_penalty) for train in rules.scenario.trains]
+        self._value, self._penalty, self._journey_penalty = np.array(terms, np.float64).reshape(-1, 3).T
+        self._rules, self._charges_journeys = rules, bool(self._journey_penalty.any())
+
+    def profits(self, timetable: Timetable, missed: NDArray[np.float64]) -> NDArray[np.float64]:
+        profits = self._value - self._penalty * missed
+        if self._charges_journeys:
+            profits -= self._journey_penalty * added_journey_minutes(self._rules, timetable)
+        return profits
+
+
+def added_journey_minutes(rules: Rules, timetable: Timetable) -> NDArray[np.float64]:
+    """For each train of the scenario, by how much its journey exceeds the least possible."""
+    first = np.diff(timetable.train, prepend=-1) != 0
+    trains = timetable.train[first]
+    journey_s = timetable.arrival_s[np.roll(first, -1)] - timetable.departure_s[first]
+    added = np.zeros(len(rules.calls))
+    added[trains] = np.maximum(journey_s - rules.least_journey_s[trains], 0) / 60
+    return added
 
 
 def missed_minutes(timetable: Timetable, demands: Demands) -> NDArray[np.float64]:

@@ -8,9 +8,23 @@ import numpy as np
 
 from trackalloc.analysis.rules import NO_WISH, UNLIMITED, Demands, Ints, Rules
 from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.model import Closure, Link
 from trackalloc.scenario.timetable import Leg, Timetable
 
-Kind = Literal["route", "grid", "run_time", "dwell", "window", "separation", "capacity", "mandatory"]
+Kind = Literal[
+    "route",
+    "grid",
+    "run_time",
+    "dwell",
+    "window",
+    "separation",
+    "capacity",
+    "mandatory",
+    "hard_time",
+    "link",
+    "together",
+    "closure",
+]
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,8 @@ class Violation:
     track: str | None = None
     station: str | None = None
     time_s: int | None = None
+    link: Link | None = None
+    closure: Closure | None = None
 
     def __str__(self) -> str:
         return self.message
@@ -30,7 +46,7 @@ class Violation:
 
 def wrong_routes(rules: Rules, timetable: Timetable, demands: Demands) -> Iterator[Violation]:
     for i in np.unique(timetable.train[demands.routed == 0]):
-        legs = [_leg(timetable, k) for k in np.flatnonzero(timetable.train == i)]
+        legs = [leg_at(timetable, k) for k in np.flatnonzero(timetable.train == i)]
         leg, fault = _first_wrong_turn(rules, i, legs)
         message = f"train {leg.train} {fault}"
         yield Violation("route", message, (leg.train,), leg.track, leg.from_station, leg.departure_s)
@@ -62,7 +78,7 @@ def _first_wrong_turn(rules: Rules, train: int, legs: list[Leg]) -> tuple[Leg, s
 def off_grid(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
     step = rules.step_s
     for k in np.flatnonzero((timetable.departure_s % step != 0) | (timetable.arrival_s % step != 0)):
-        leg = _leg(timetable, k)
+        leg = leg_at(timetable, k)
         time_s = leg.departure_s if leg.departure_s % step else leg.arrival_s
         message = (
             f"train {leg.train} on track {leg.track} has the time {format_clock(time_s)}, "
@@ -74,10 +90,10 @@ def off_grid(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
 def wrong_run_times(timetable: Timetable, demands: Demands) -> Iterator[Violation]:
     taken = timetable.arrival_s - timetable.departure_s
     for k in np.flatnonzero((demands.routed == 1) & (taken != demands.run_s)):
-        leg = _leg(timetable, k)
+        leg = leg_at(timetable, k)
         message = (
-            f"train {leg.train} takes {_minutes(taken[k])} over track {leg.track} at "
-            f"{format_clock(leg.departure_s)}, but its run time is {_minutes(demands.run_s[k])}"
+            f"train {leg.train} takes {in_minutes(taken[k])} over track {leg.track} at "
+            f"{format_clock(leg.departure_s)}, but its run time is {in_minutes(demands.run_s[k])}"
         )
         yield Violation("run_time", message, (leg.train,), leg.track, None, leg.departure_s)
 
@@ -86,10 +102,10 @@ def short_dwells(timetable: Timetable, demands: Demands) -> Iterator[Violation]:
     stood = timetable.departure_s[1:] - timetable.arrival_s[:-1]
     onward = (timetable.train[1:] == timetable.train[:-1]) & (demands.routed[1:] == 1)
     for k in np.flatnonzero(onward & (stood < demands.dwell_s[1:])):
-        leg = _leg(timetable, k + 1)
-        fault = f"after {_minutes(stood[k])}, but must stand for {_minutes(demands.dwell_s[k + 1])}"
+        leg = leg_at(timetable, k + 1)
+        fault = f"after {in_minutes(stood[k])}, but must stand for {in_minutes(demands.dwell_s[k + 1])}"
         if stood[k] < 0:
-            fault = f"{_minutes(-stood[k])} before it arrives"
+            fault = f"{in_minutes(-stood[k])} before it arrives"
         message = f"train {leg.train} leaves {leg.from_station} at {format_clock(leg.departure_s)} {fault}"
         yield Violation("dwell", message, (leg.train,), None, leg.from_station, leg.departure_s)
 
@@ -101,7 +117,7 @@ def missed_windows(rules: Rules, timetable: Timetable, demands: Demands) -> Iter
         ("reaches", timetable.arrival_s, demands.arrival_wish_s),
     ):
         for k in np.flatnonzero((wishes != NO_WISH) & ((times < wishes - early) | (times > wishes + late))):
-            leg = _leg(timetable, k)
+            leg = leg_at(timetable, k)
             station = leg.from_station if verb == "leaves" else leg.to_station
             time_s, opens, closes = int(times[k]), int(wishes[k] - early[k]), int(wishes[k] + late[k])
             message = (
@@ -124,15 +140,15 @@ def conflicts(rules: Rules, timetable: Timetable, order: Ints) -> Iterator[Viola
         first, second = order[near], order[near + apart]
         needed = rules.separation_s(timetable, first, second)
         for k in np.flatnonzero(entry[near + apart] - entry[near] < needed):
-            yield _conflict(_leg(timetable, first[k]), _leg(timetable, second[k]), needed[k])
+            yield _conflict(leg_at(timetable, first[k]), leg_at(timetable, second[k]), needed[k])
 
 
 def _conflict(a: Leg, b: Leg, needed_s: int) -> Violation:
     other = f"train {a.train}" if a.from_station == b.from_station else f"the opposing train {a.train}"
     message = (
         f"train {b.train} enters track {b.track} ({b.from_station} to {b.to_station}) at "
-        f"{format_clock(b.departure_s)}, {_minutes(b.departure_s - a.departure_s)} after {other}; "
-        f"it needs {_minutes(needed_s)}"
+        f"{format_clock(b.departure_s)}, {in_minutes(b.departure_s - a.departure_s)} after {other}; "
+        f"it needs {in_minutes(needed_s)}"
     )
     return Violation("separation", message, (a.train, b.train), b.track, None, b.departure_s)
 
@@ -155,7 +171,7 @@ def crowded_stations(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
         yield Violation("capacity", message, names, None, where.id, time_s)
 
 
-def _leg(timetable: Timetable, k: int | np.integer) -> Leg:
+def leg_at(timetable: Timetable, k: int | np.integer) -> Leg:
     track = timetable.scenario.tracks[timetable.track[k]]
     start, end = track.from_station, track.to_station
     if timetable.reverse[k]:
@@ -164,5 +180,5 @@ def _leg(timetable: Timetable, k: int | np.integer) -> Leg:
     return Leg(train.id, track.id, start, end, int(timetable.departure_s[k]), int(timetable.arrival_s[k]))
 
 
-def _minutes(seconds: int) -> str:
+def in_minutes(seconds: int) -> str:
     return f"{round(seconds / 60, 2):g} min"
