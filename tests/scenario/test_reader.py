@@ -121,7 +121,7 @@ def test_a_clean_scenario_has_no_warnings(folder):
         ({"headways": ("GK,fast", "KF,fast")}, "column opposing: has no effect: 'KF' is not bidirectional"),
         ({"headways": ("slow,fast", "tram,fast")}, "no train or run time has the type 'tram'"),
         ({"run_times": ("GK,slow", "GK,slwo")}, "no train has the type 'slwo'; did you mean 'slow'?"),
-        ({"trains": (",mandatory\n", ",mandatory,operator\n")}, "line 1: ignored columns: 'operator'"),
+        ({"trains": (",mandatory\n", ",mandatory,livery\n")}, "line 1: ignored columns: 'livery'"),
         (
             {"stops": CLEAN["stops.csv"].encode("cp1252")},
             "stops.csv: is not UTF-8, and was read as Windows-1252",

@@ -37,7 +37,7 @@ SAVED_AS = {
     "padding": each_line(lambda line: line.replace(",", "\xa0, ")),
     "quotes": each_line(lambda line: ",".join(f'"{cell}"' for cell in line.split(","))),
     "reversed columns": each_line(lambda line: ",".join(line.split(",")[::-1])),
-    "extra columns": each_line(lambda line: f"operator,{line},notes,"),
+    "extra columns": each_line(lambda line: f"owner,{line},notes,"),
     "short rows": each_line(lambda line: line.rstrip(",")),
     "header words": header(lambda line: line.replace("_", " ").title()),
     "header units": header(

@@ -60,6 +60,7 @@ def describe(scenario: Scenario) -> str:
         count(len(scenario.tracks), "track"),
         count(len(scenario.trains), "train"),
     ]
+    ties = ((scenario.links, "link"), (scenario.closures, "closure"))
     times = [seconds for train in scenario.trains for _, _, seconds in wished_times(train.stops)]
     span = f" from {format_clock(min(times))} to {format_clock(max(times))}" if times else ""
-    return ", ".join(counts) + span
+    return ", ".join(counts) + span + "".join(f", {count(len(rows), noun)}" for rows, noun in ties if rows)

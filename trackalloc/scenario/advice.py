@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from trackalloc.scenario.clock import clock_step, duration_steps, format_clock
+from trackalloc.scenario.clock import DAY_S, clock_step, duration_steps, format_clock
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.model import Scenario, Stop, Train
 from trackalloc.scenario.reach import Reach
@@ -14,12 +14,10 @@ def find_warnings(scenario: Scenario) -> Iterator[Fault]:
     yield from _idle_stations(scenario)
     yield from _idle_types(scenario)
     yield from _idle_headways(scenario)
+    yield from _idle_limits(scenario)
     reach = Reach(scenario)
     junctions = {station.id for station in scenario.stations if station.capacity == 0}
     for i, train in enumerate(scenario.trains):
-        if train.stops[0].run_time_minutes is not None:
-            cause = "has no effect on a first stop: it is the time to reach the row's station"
-            yield Fault("stops", (i, 0), "run_time", cause)
         for k, column, reason in _obstacles(train, reach, junctions, scenario.settings.step_seconds):
             outcome = " (it is mandatory, so no timetable exists)" if train.mandatory else ""
             yield Fault("stops", (i, k), column, f"train {train.id!r} can never run{outcome}: {reason}")
@@ -54,6 +52,28 @@ def _idle_headways(scenario: Scenario) -> Iterator[Fault]:
         if key.opposing and key.track in one_way:
             one_way.remove(key.track)
             yield Fault("headways", key, "opposing", f"has no effect: {key.track!r} is not bidirectional")
+
+
+def _idle_limits(scenario: Scenario) -> Iterator[Fault]:
+    for i, train in enumerate(scenario.trains):
+        first, last, end = train.stops[0], train.stops[-1], len(train.stops) - 1
+        for k, column, value, reason in (
+            (0, "run_time", first.run_time_minutes, "it is the time to reach the row's station"),
+            (0, "latest_arrival", first.latest_arrival_s, "the train does not arrive there"),
+            (0, "max_dwell", first.max_dwell_minutes, "a vehicle link limits a turnround"),
+            (end, "max_dwell", last.max_dwell_minutes, "a vehicle link limits a turnround"),
+            (end, "earliest_departure", last.earliest_departure_s, "the train does not leave it"),
+        ):
+            if value is not None:
+                cause = f"has no effect on a {'last' if k else 'first'} stop: {reason}"
+                yield Fault("stops", (i, k), column, cause)
+    for i, link in enumerate(scenario.links):
+        if link.station is not None and link.kind != "connection":
+            yield Fault("links", i, "station", "has no effect: only a connection is tied to one station")
+    for i, closure in enumerate(scenario.closures):
+        if closure.end_s == closure.start_s:
+            later = format_clock(closure.start_s + DAY_S)
+            yield Fault("closures", i, "end", f"equals the start, so nothing is closed; a day on is {later}")
 
 
 def _obstacles(train: Train, reach: Reach, junctions: set[str], step: int) -> Iterator[tuple[int, str, str]]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trackalloc.errors import Problem
-from trackalloc.scenario.clock import DAY_S
+from trackalloc.scenario.clock import DAY_S, next_day
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.limits import MAX_PROBLEMS
-from trackalloc.scenario.model import HeadwayKey, Scenario, Station, Stop, Track, Train
-from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Station, Stop, Track, Train
+from trackalloc.scenario.spelling import train_hint
 from trackalloc.scenario.tables import Findings, Row, Table
 
 _LONGEST_WRAP_S = 12 * 3600
@@ -19,6 +19,8 @@ _TRAIN_FIELDS = {
     "max_late": "max_late_minutes",
     "penalty": "penalty",
     "mandatory": "mandatory",
+    "journey_penalty": "journey_penalty",
+    "operator": "operator",
 }
 
 
@@ -36,7 +38,14 @@ class Assembly:
         self._stop_origins: list[list[Row]] = []
         tracks = tuple(self._tracks())
         self.scenario = Scenario(
-            name, self._stations(tracks), tracks, self._trains(), self._run_times(), self._headways()
+            name,
+            self._stations(tracks),
+            tracks,
+            self._trains(),
+            self._run_times(),
+            self._headways(),
+            links=tuple(self._links()),
+            closures=tuple(self._closures()),
         )
 
     def origin(self, fault: Fault) -> Row | None:
@@ -96,6 +105,17 @@ class Assembly:
         self._origins.update(((table, key), row) for key, row in rows.items())
         return {key: row.values.get("minutes", 1.0) for key, row in rows.items()}
 
+    def _links(self) -> Iterator[Link]:
+        for i, row in enumerate(self._rows("links", "kind", "first_train", "second_train")):
+            self._origins["links", i] = row
+            yield Link(**row.values)
+
+    def _closures(self) -> Iterator[Closure]:
+        for i, row in enumerate(self._rows("closures", "track", "start", "end")):
+            self._origins["closures", i] = row
+            start_s = row.values["start"]
+            yield Closure(row.values["track"], start_s, next_day(row.values["end"], start_s))
+
     def _trains(self) -> tuple[Train, ...]:
         rows = {row.values["train"]: row for row in self._unique_rows("trains", ["train"])}
         stop_rows = self._stop_rows(rows)
@@ -119,7 +139,7 @@ class Assembly:
                 stops.setdefault(train, []).append(row)
                 continue
             if train not in hints and len(hints) < _MOST_HINTS:
-                hints[train] = _train_hint(train, trains)
+                hints[train] = train_hint(train, trains)
             self._report("stops", row, "train", f"unknown train {train!r}{hints.get(train, '')}")
         return stops
 
@@ -138,15 +158,10 @@ class Assembly:
         return sorted(rows, key=lambda row: row.values["sequence"]) if len(numbered) == len(rows) else rows
 
 
-def _train_hint(train: str, trains: Mapping[str, Row]) -> str:
-    # A spreadsheet that saves CSV turns the id 007 into 7.
-    padded = [other for other in trains if other.lstrip("0") == train.lstrip("0")]
-    return f"; did you mean {padded[0]!r}? Leading zeros count" if padded else did_you_mean(train, trains)
-
-
 def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
     stops = []
     latest = 0
+    dawn = rows[0].values.get("departure", 0) - _LONGEST_WRAP_S if rows else 0
     for k, (_, cell, bad) in enumerate(rows):
         arrival = cell.get("arrival") if k > 0 else None
         departure = cell.get("departure") if k < len(rows) - 1 else None
@@ -155,7 +170,11 @@ def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
         if departure is not None:
             latest = departure = _on_or_after(departure, latest)
         run_time = 1.0 if "run_time" in bad else cell.get("run_time")
-        stops.append(Stop(cell["station"], arrival, departure, cell.get("min_dwell"), run_time))
+        least = 0.0 if "min_dwell" in bad else cell.get("min_dwell")
+        hard = [
+            next_day(cell[c], dawn) if c in cell else None for c in ("earliest_departure", "latest_arrival")
+        ]
+        stops.append(Stop(cell["station"], arrival, departure, least, run_time, cell.get("max_dwell"), *hard))
     return tuple(stops)
 
 

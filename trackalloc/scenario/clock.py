@@ -12,6 +12,11 @@ def format_clock(seconds: int) -> str:
     return f"{text}:{second:02}" if second else text
 
 
+def next_day(seconds: int, not_before: int) -> int:
+    """The time itself, or if that is too early, the same time of day when it next comes round."""
+    return seconds if seconds >= not_before else not_before + (seconds - not_before) % DAY_S
+
+
 def duration_steps(minutes: float, step_seconds: int) -> int:
     """Rounds up, ignoring the noise of binary fractions: 0.1 minutes is 6 seconds."""
     return math.ceil(minutes * 60 / step_seconds - 1e-9)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from trackalloc.errors import Problem
 from trackalloc.scenario.layout import SETTINGS
+from trackalloc.scenario.links import link_name
 from trackalloc.scenario.model import Scenario
 
 
@@ -23,6 +24,10 @@ class Fault(NamedTuple):
                 place = f"{self.table[:-1]} {getattr(scenario, self.table)[self.row].id!r}"
             case "stops":
                 place = f"train {scenario.trains[self.row[0]].id!r}, stop {self.row[1] + 1}"
+            case "links":
+                place = link_name(scenario.links[self.row])
+            case "closures":
+                place = f"closure {self.row + 1}, of track {scenario.closures[self.row].track!r}"
             case table if table == SETTINGS:
                 place = f"setting {self.row}"
             case _:

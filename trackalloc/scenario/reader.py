@@ -11,12 +11,12 @@ from trackalloc.errors import Problem
 from trackalloc.scenario.advice import find_warnings
 from trackalloc.scenario.assemble import Assembly
 from trackalloc.scenario.faults import Fault
-from trackalloc.scenario.layout import SETTINGS, TABLES
+from trackalloc.scenario.layout import ADDED_TABLES, SETTINGS, TABLES
 from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.model import Scenario, Settings
 from trackalloc.scenario.settings import Given, read_settings
 from trackalloc.scenario.slips import station_slips, type_slips
-from trackalloc.scenario.source import find_parts, is_scenario, scenario_name
+from trackalloc.scenario.source import find_parts, is_foreign, is_scenario, scenario_name
 from trackalloc.scenario.tables import Findings, Table
 from trackalloc.scenario.tables.sheet import in_file_order
 from trackalloc.scenario.tables.table import parse_sheet
@@ -77,6 +77,11 @@ class _Reading:
                 tables[name] = None
                 if entry:
                     sheet = entry.sheet(TABLES[name], self.findings)
+                    if name in ADDED_TABLES and is_foreign(sheet, TABLES[name]):
+                        cause = f"has none of the columns of a table of {name}, and was ignored"
+                        self.findings.warnings.append(Problem(cause, sheet.file))
+                        del tables[name]
+                        continue
                     tables[name] = parse_sheet(sheet, TABLES[name], self.findings)
         return tables
 

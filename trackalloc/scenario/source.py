@@ -1,16 +1,21 @@
 """Finds the parts of a scenario in a folder, a zip archive or a workbook."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import get_args
 
 from trackalloc.errors import Problem
-from trackalloc.scenario.layout import REQUIRED_TABLES, SETTINGS, TABLES
+from trackalloc.scenario.layout import ADDED_TABLES, FIRST_TABLES, REQUIRED_TABLES, SETTINGS, TABLES
+from trackalloc.scenario.limits import MAX_TITLE_ROWS
+from trackalloc.scenario.model import LinkKind
 from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
 from trackalloc.scenario.tables import Column, Findings
 from trackalloc.scenario.tables.archive import open_zip, read_file, read_member
+from trackalloc.scenario.tables.header import header_score
 from trackalloc.scenario.tables.sheet import Sheet, refuse
 from trackalloc.scenario.tables.table import TABLE_SUFFIXES, WORKBOOK_SUFFIXES, load_sheet
 from trackalloc.scenario.tables.workbook import Workbook
@@ -50,7 +55,7 @@ def is_scenario(path: str | Path) -> bool:
         parts = {entry.part for entry in _folder_entries(path)}
     except OSError:
         return True  # reading it will say what is wrong
-    return not parts.isdisjoint(TABLES)
+    return not parts.isdisjoint(FIRST_TABLES)
 
 
 def scenarios_in(path: Path) -> list[Path]:
@@ -79,7 +84,8 @@ def find_parts(path: Path, findings: Findings) -> dict[str, Entry | None]:
             cause = f"holds the same table as {first.file}; keep only one of them"
             findings.problems.append(Problem(cause, entry.file))
     for entry in entries:
-        if not entry.part:
+        # An import leaves the published timetable beside the tables.
+        if not entry.part and fold(entry.stem) != "timetable":
             _report_stray(entry, parts, findings)
     for name in REQUIRED_TABLES:
         if name not in parts:
@@ -87,6 +93,14 @@ def find_parts(path: Path, findings: Findings) -> dict[str, Entry | None]:
             wanted = f"sheet {name}" if path.suffix.lower() in WORKBOOK_SUFFIXES else f"{name}.csv"
             findings.problems.append(Problem(f"{wanted} is missing", str(path)))
     return parts
+
+
+def is_foreign(sheet: Sheet, columns: Sequence[Column]) -> bool:
+    """Whether a sheet only shares its name with the links or closures, as a list of web links may."""
+    rows = [row for _, row in sheet.rows[: MAX_TITLE_ROWS + 1]]
+    # A table that only lacks its header still has a kind or a clock time in its rows.
+    telling = re.compile("|".join((*get_args(LinkKind), r"\d+:\d\d.*")), re.IGNORECASE)
+    return not any(header_score(row, columns) or any(map(telling.fullmatch, map(str, row))) for row in rows)
 
 
 def _entries(path: Path) -> list[Entry]:
@@ -122,7 +136,7 @@ def _zip_entries(path: Path) -> list[Entry]:
             file = f"{path}/{inner}"
             entry = Entry(file, inner.stem, inner.suffix.lower(), partial(read_member, archive, member, file))
             folders.setdefault(inner.parent, []).append(entry)
-    found = [folder for folder, entries in folders.items() if any(e.part in TABLES for e in entries)]
+    found = [folder for folder, entries in folders.items() if any(e.part in FIRST_TABLES for e in entries)]
     if len(found) > 1:
         names = ", ".join(repr(str(folder)) for folder in found[:5])
         refuse(f"has tables in several folders ({names}); unpack it and name the scenarios", str(path))
@@ -137,7 +151,7 @@ def _check_is_scenario(path: Path, entries: list[Entry]) -> None:
     parts = {entry.part for entry in entries}
     if "tracks" not in parts and any(entry.stem == "stop_times" for entry in entries):
         refuse("is a GTFS feed; make a scenario from it with `trackalloc import-gtfs`", str(path))
-    if parts.isdisjoint(TABLES):
+    if parts.isdisjoint(FIRST_TABLES):
         wanted = "sheets tracks, trains and stops" if path.suffix.lower() in WORKBOOK_SUFFIXES else None
         refuse(f"is not a scenario: it lacks {wanted or 'tracks.csv, trains.csv and stops.csv'}", str(path))
 
@@ -151,8 +165,11 @@ def _report_stray(entry: Entry, parts: dict[str, Entry | None], findings: Findin
     # Windows hides known extensions, and so makes the like of `scenario.toml.txt`.
     hidden_suffix = entry.suffix == ".txt" and inner_suffix.lower() == extension
     if meant and (entry.suffix is None or entry.suffix in suffixes or hidden_suffix):
-        parts[meant] = None
         wanted = meant if entry.suffix is None else f"{meant}.{extension}"
+        if meant in ADDED_TABLES:
+            findings.warnings.append(Problem(f"was ignored; did you mean {wanted!r}?", entry.file))
+            return
+        parts[meant] = None
         findings.problems.append(Problem(f"would not be read; did you mean {wanted!r}?", entry.file))
     elif entry.suffix in (None, ".csv", ".tsv", ".parquet", ".toml"):
         findings.warnings.append(Problem("is not one of a scenario's tables, and was ignored", entry.file))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 
@@ -36,6 +36,12 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
     match = process.extractOne(name, list(known), processor=fold, score_cutoff=65)
     return f"; did you mean {match[0]!r}?" if match else ""
+
+
+def train_hint(train: str, trains: Collection[str]) -> str:
+    # A spreadsheet that saves CSV turns the id 007 into 7.
+    padded = [other for other in trains if other.lstrip("0") == train.lstrip("0")]
+    return f"; did you mean {padded[0]!r}? Leading zeros count" if padded else did_you_mean(train, trains)
 
 
 def _digits(name: str) -> list[str]:

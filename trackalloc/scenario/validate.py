@@ -8,9 +8,10 @@ from typing import Any, get_args
 
 from trackalloc.errors import InputError
 from trackalloc.scenario import limits
-from trackalloc.scenario.clock import DAY_S, format_clock
+from trackalloc.scenario.clock import DAY_S, format_clock, next_day
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.layout import SETTINGS
+from trackalloc.scenario.link_faults import link_terms, linked_trains
 from trackalloc.scenario.model import Measure, Scenario, Stop, Train
 from trackalloc.scenario.reach import Reach
 from trackalloc.scenario.spelling import did_you_mean
@@ -22,12 +23,12 @@ _RANGES = {
     "lon": (-180, 180, " degrees"),
     "step_seconds": (1, limits.MAX_STEP_SECONDS, " seconds"),
     "max_routes": (1, limits.MAX_ROUTES, ""),
-    **dict.fromkeys(("capacity", "value", "penalty", "empty_track_bonus"), _AMOUNT),
+    **dict.fromkeys(("capacity", "value", "penalty", "journey_penalty", "empty_track_bonus"), _AMOUNT),
     **dict.fromkeys(("headway", "minutes", "min_dwell", "run_time", "buffer_minutes"), _MINUTES),
-    **dict.fromkeys(("max_early", "max_late"), _MINUTES),
+    **dict.fromkeys(("max_early", "max_late", "max_dwell", "min_minutes", "max_minutes"), _MINUTES),
 }
 _WHOLE = {"capacity", "step_seconds", "max_routes"}
-_MAY_BE_UNSET = {"lat", "lon", "capacity", "headway", "min_dwell", "run_time"}
+_MAY_BE_UNSET = {"lat", "lon", "capacity", "headway", "min_dwell", "run_time", "max_dwell", "max_minutes"}
 
 
 def validate(scenario: Scenario) -> None:
@@ -38,11 +39,13 @@ def validate(scenario: Scenario) -> None:
 
 def find_faults(scenario: Scenario, incomplete: Collection[str] = ()) -> list[Fault]:
     """Checks that rest on an `incomplete` table are left out: they would only echo that table's problem."""
-    checks = [_settings, _ids, _numbers, _track_ends, _times]
+    checks = [_settings, _ids, _numbers, _track_ends, _times, _hard_times, _closure_times, link_terms]
     if "tracks" not in incomplete:
         checks += [_track_references, _stop_stations]
     if "stops" not in incomplete:
         checks.append(_train_ends)
+    if {"trains", "stops"}.isdisjoint(incomplete):
+        checks.append(linked_trains)
     if {"tracks", "run_times", "trains", "stops"}.isdisjoint(incomplete):
         checks.append(_routes)
     return list(islice(chain.from_iterable(check(scenario) for check in checks), limits.MAX_PROBLEMS))
@@ -91,8 +94,11 @@ def _numbers(scenario: Scenario) -> Iterator[Fault]:
     for table in ("run_times", "headways"):
         for key, minutes in getattr(scenario, table).items():
             yield from check(table, key, minutes=minutes)
+    for i, link in enumerate(scenario.links):
+        yield from check("links", i, min_minutes=link.min_minutes, max_minutes=link.max_minutes)
     for i, train in enumerate(scenario.trains):
         yield from check("trains", i, value=train.value, penalty=train.penalty)
+        yield from check("trains", i, journey_penalty=train.journey_penalty)
         yield from check("trains", i, max_early=train.max_early_minutes, max_late=train.max_late_minutes)
         for k, stop in enumerate(train.stops):
             # Stops are by far the most rows, so they go without the helper.
@@ -135,6 +141,9 @@ def _track_references(scenario: Scenario) -> Iterator[Fault]:
         for key in getattr(scenario, table):
             if key[0] not in tracks:
                 yield Fault(table, key, "track", _unknown("track", key[0], tracks))
+    for i, closure in enumerate(scenario.closures):
+        if closure.track not in tracks:
+            yield Fault("closures", i, "track", _unknown("track", closure.track, tracks))
 
 
 def _stop_stations(scenario: Scenario) -> Iterator[Fault]:
@@ -166,6 +175,40 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
                 yield Fault("stops", (i, k), column, cause)
             # After a step back, go on from there: one wrong time is one problem.
             previous = previous if cause and _bad_time(seconds, 0) else seconds
+
+
+def _hard_times(scenario: Scenario) -> Iterator[Fault]:
+    for i, train in enumerate(scenario.trains):
+        for k, stop in enumerate(train.stops):
+            if stop.max_dwell_minutes is not None:
+                cause = _out_of_range("max_dwell", stop.max_dwell_minutes)
+                if cause := cause or (_crossed_dwells(stop) if 0 < k < len(train.stops) - 1 else None):
+                    yield Fault("stops", (i, k), "max_dwell", cause)
+            if stop.earliest_departure_s is not None and (cause := _bad_time(stop.earliest_departure_s, 0)):
+                yield Fault("stops", (i, k), "earliest_departure", cause)
+            if stop.latest_arrival_s is not None and (cause := _bad_time(stop.latest_arrival_s, 0)):
+                yield Fault("stops", (i, k), "latest_arrival", cause)
+
+
+def _crossed_dwells(stop: Stop) -> str | None:
+    least, source = stop.min_dwell_minutes, "min_dwell"
+    if least is None and isinstance(stop.arrival_s, Integral) and isinstance(stop.departure_s, Integral):
+        least, source = (stop.departure_s - stop.arrival_s) / 60, "the stand from arrival to departure"
+    most = stop.max_dwell_minutes or 0
+    if isinstance(least, Real) and most < least - 1e-9:
+        return f"{most:g} is below {source}, which is {least:g} minutes"
+    return None
+
+
+def _closure_times(scenario: Scenario) -> Iterator[Fault]:
+    for i, closure in enumerate(scenario.closures):
+        if cause := _bad_time(closure.start_s, 0):
+            yield Fault("closures", i, "start", cause)
+        elif cause := _bad_time(closure.end_s, 0):
+            yield Fault("closures", i, "end", cause)
+        elif closure.end_s < closure.start_s:
+            later = format_clock(next_day(closure.end_s, closure.start_s))
+            yield Fault("closures", i, "end", f"is before the start; for the next day write {later}")
 
 
 def _bad_time(value: Any, previous: int) -> str | None:

@@ -6,11 +6,12 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, astuple
+from itertools import compress
 from pathlib import Path
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.scenario.clock import format_clock
-from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.model import Scenario, Stop, Train
 
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:
@@ -68,17 +69,28 @@ def _files(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if scenario.headways:
         pairs = ((*key, minutes) for key, minutes in scenario.headways.items())
         yield "headways.csv", _csv("track,first_type,second_type,opposing,minutes", pairs)
-    trains = (
-        (t.id, t.train_type, t.value, t.max_early_minutes, t.max_late_minutes, t.penalty, t.mandatory)
-        for t in scenario.trains
-    )
-    yield "trains.csv", _csv("train,train_type,value,max_early,max_late,penalty,mandatory", trains)
-    stops = (
-        (t.id, s.station, _clock(s.arrival_s), _clock(s.departure_s), s.min_dwell_minutes, s.run_time_minutes)
-        for t in scenario.trains
-        for s in t.stops
-    )
-    yield "stops.csv", _csv("train,station,arrival,departure,min_dwell,run_time", stops)
+    header = "train,train_type,value,max_early,max_late,penalty,mandatory"
+    yield "trains.csv", _csv(header, map(_train_row, scenario.trains), "journey_penalty,operator")
+    header = "train,station,arrival,departure,min_dwell,run_time"
+    stops = (_stop_row(train, stop) for train in scenario.trains for stop in train.stops)
+    yield "stops.csv", _csv(header, stops, "max_dwell,earliest_departure,latest_arrival")
+    if scenario.links:
+        header = "kind,first_train,second_train,station,min_minutes,max_minutes,together"
+        yield "links.csv", _csv(header, map(astuple, scenario.links))
+    if scenario.closures:
+        closures = ((c.track, _clock(c.start_s), _clock(c.end_s)) for c in scenario.closures)
+        yield "closures.csv", _csv("track,start,end", closures)
+
+
+def _train_row(t: Train) -> tuple[object, ...]:
+    terms = t.value, t.max_early_minutes, t.max_late_minutes, t.penalty, t.mandatory
+    return t.id, t.train_type, *terms, t.journey_penalty or None, t.operator
+
+
+def _stop_row(train: Train, s: Stop) -> tuple[object, ...]:
+    wishes = _clock(s.arrival_s), _clock(s.departure_s)
+    hard = s.max_dwell_minutes, _clock(s.earliest_departure_s), _clock(s.latest_arrival_s)
+    return train.id, s.station, *wishes, s.min_dwell_minutes, s.run_time_minutes, *hard
 
 
 def _settings(scenario: Scenario) -> str:
@@ -91,9 +103,15 @@ def _settings(scenario: Scenario) -> str:
     ).replace("\x7f", "\\u007f")
 
 
-def _csv(header: str, rows: Iterable[Iterable[object]]) -> str:
+def _csv(header: str, rows: Iterable[Iterable[object]], where_used: str = "") -> str:
+    """The columns `where_used` follow those of the header, and are left out if they are empty."""
+    names, cells = header.split(","), [list(map(_cell, row)) for row in rows]
+    kept = [True] * len(names)
+    for name in where_used.split(",") if where_used else ():
+        kept.append(any(row[len(names)] for row in cells))
+        names.append(name)
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header.split(","), *(map(_cell, row) for row in rows)])
+    csv.writer(text, lineterminator="\n").writerows(compress(row, kept) for row in (names, *cells))
     return text.getvalue()
 
 

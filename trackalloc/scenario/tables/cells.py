@@ -56,6 +56,15 @@ def text(cell: Cell) -> str:
     return cell
 
 
+def keyword(cell: Cell) -> str:
+    return text(cell).lower()
+
+
+def label(cell: Cell) -> str | None:
+    """A name that changes no answer, so that a failed look-up in a spreadsheet is just an empty cell."""
+    return None if cell in (UNCALCULATED, *_SHEET_ERRORS) else text(cell)
+
+
 def yes_no(cell: Cell) -> bool:
     word = _plain(cell)
     if word not in _YES and word not in _NO:

@@ -19,6 +19,7 @@ class Column:
     """An expected column. Unless `optional`, it must be in the header and filled in every row.
 
     `aliases` are read as this column. `lookalikes` probably mean it, and are refused like a misspelling.
+    A column that was `added` to a released table only warns of these, since such files used to be valid.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Column:
     optional: bool = False
     aliases: tuple[str, ...] = ()
     lookalikes: tuple[str, ...] = ()
+    added: bool = False
 
     @cached_property
     def spellings(self) -> frozenset[str]:
@@ -97,6 +99,10 @@ def _match_misspelt(
             ignored.append(title)
             continue
         shown = title if title.isprintable() else repr(title)
+        if meant.added:
+            cause = f"unknown column, which was ignored; did you mean {meant.name!r}?"
+            findings.warnings.append(Problem(cause, file, line, shown))
+            continue
         findings.problems.append(Problem(f"unknown column; did you mean {meant.name!r}?", file, line, shown))
         if meant in absent:
             matched[position] = meant
@@ -110,7 +116,8 @@ def _meant_column(title: str, absent: list[Column], distinctive: list[Column]) -
     candidates = {column.name: column for column in (*absent, *distinctive)}
     if name := misspelling_of(title, candidates):
         return candidates[name]
-    for column in absent:
+    # `latest arrival time` is nearer to `latest_arrival` than to `arrival`.
+    for column in sorted(absent, key=lambda column: not column.added):
         # `headway (s)` and `departure time`, but not `operator name`, since names change no answer.
         qualified = column.optional and column.parse is not cells.text and parts >= set(words(column.name))
         if qualified or fold(title) in map(fold, column.lookalikes):

@@ -84,7 +84,7 @@ class _Parser:
         self._parsed: dict[int, dict[Cell, Any]] = {position: {} for position in header.columns}
 
     def parse(self, lines: list[tuple[int, list[Cell]]], problems: list[Problem]) -> list[Row]:
-        """Leaves out the rows that have nothing in the expected columns."""
+        """Leaves out the rows that have nothing in the expected columns, or only a label as a subheading."""
         padded = [row if len(row) == self.header.width else self._fit(n, row, problems) for n, row in lines]
         rows = [Row(line, {}, []) for line, _ in lines]
         for position, column in self.header.columns.items():
@@ -98,7 +98,8 @@ class _Parser:
                     row.values[name] = parsed[cell]
                 except ValueError as error:
                     self._reject(row, name, str(error), problems)
-        rows = [row for row in rows if row.values or row.bad]
+        labels = {column.name for column in self.header.columns.values() if column.parse is cells.label}
+        rows = [row for row in rows if row.bad or not labels.issuperset(row.values)]
         for name in (column.name for column in self.header.columns.values() if not column.optional):
             for row in rows:
                 if name not in row.values and name not in row.bad:
