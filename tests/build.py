@@ -106,10 +106,11 @@ _KINDS = ("fast", "mid", "slow")
 _JOURNEYS = ("AB", "BC", "AC", "AC", "ABC", "ABC", "ABC", "AD", "BA", "CA", "CBA", "ABA", "BCB", "ABAB")
 
 
-def random_scenario(seed, max_choices=150_000):
+def random_scenario(seed, max_choices=150_000, tied=False):
     """Three or four trains that get in each other's way on four stations. A few seeds are infeasible.
 
     `max_choices` caps the product of the trains' numbers of paths, and so the cost of enumeration.
+    With `tied` there are links, closures, hard times and journey penalties too.
     """
     rng = random.Random(seed)
     while True:
@@ -117,8 +118,83 @@ def random_scenario(seed, max_choices=150_000):
         start_s = rng.choice((0, 0, 8 * 3600, 8 * 3600, 24 * 3600 - 120, 25 * 3600))
         trains = tuple(_random_train(rng, network, f"t{i}", start_s) for i in range(rng.choice((3, 4, 4))))
         result = replace(network, trains=trains)
-        if math.prod(max(1, len(oracle.train_paths(result, t))) for t in trains) <= max_choices:
+        result = _with_ties(rng, result) if tied else result
+        if math.prod(max(1, len(oracle.train_paths(result, t))) for t in result.trains) <= max_choices:
             return result
+
+
+def _with_ties(rng, plain):
+    """The limits lie around the times of some path, so that most of them bind and a few cannot be met."""
+    trains, step_s = list(plain.trains), plain.settings.step_seconds
+    for i in range(1, len(trains)):
+        if rng.random() < 0.35:
+            trains[i] = _later_copy(rng, rng.choice(trains[:i]), trains[i], step_s)
+    paths = {t.id: [path for path in oracle.train_paths(plain, t) if path.runs] for t in trains}
+    links = []
+    for _ in range(rng.choice((0, 1, 2, 3, 4))):
+        first, second = rng.sample(trains, 2)
+        if paths[first.id] and paths[second.id]:
+            new = _random_link(
+                rng, step_s, first, second, *(rng.choice(paths[t.id]) for t in (first, second))
+            )
+            if new and not any(_repeats(new, other) for other in links):
+                links.append(new)
+    runs = [run for options in paths.values() for path in options for run in path.runs]
+    closures = []
+    for run in rng.sample(runs, min(len(runs), rng.choice((0, 0, 1, 1, 2)))):
+        start_s = max(0, (run.entry + rng.randint(0, 2)) * step_s + rng.choice((0, 0, 7)))
+        closures.append(Closure(run.track, start_s, start_s + rng.choice((5, step_s, step_s, 3 * step_s))))
+    trains = [_with_limits(rng, plain, t, rng.choice(paths[t.id])) if paths[t.id] else t for t in trains]
+    return replace(plain, trains=tuple(trains), links=tuple(links), closures=tuple(dict.fromkeys(closures)))
+
+
+def _later_copy(rng, model, request, step_s):
+    shift_s = rng.randint(1, 4) * step_s
+
+    def later(time_s):
+        return None if time_s is None else time_s + shift_s
+
+    stops = (replace(s, arrival_s=later(s.arrival_s), departure_s=later(s.departure_s)) for s in model.stops)
+    return replace(request, train_type=model.train_type, stops=tuple(stops))
+
+
+def _random_link(rng, step_s, first, second, one, other):
+    stations = [[stop.station for stop in t.stops] for t in (first, second)]
+    options = [("vehicle", None, other.departures[0] - one.arrivals[-1])]
+    for place in sorted(set(stations[0][1:]) & set(stations[1][:-1])):
+        apart = other.departures[stations[1].index(place)] - one.arrivals[stations[0][1:].index(place)]
+        options.append(("connection", place, apart))
+    if stations[0] == stations[1]:
+        options += [("interval", None, other.departures[0] - one.departures[0])] * 4
+    options = [option for option in options if option[2] >= -1]
+    if not options:
+        return _random_link(rng, step_s, second, first, other, one) if rng.random() < 0.8 else None
+    kind, place, apart = rng.choice(options)
+    least = max(0, apart + rng.choice((-1, -0.5, 0, 0, 0, 1)))
+    most = rng.choice((None, least, least, least + 0.5, least + 2))
+    minutes = least * step_s / 60, None if most is None else most * step_s / 60
+    return Link(kind, first.id, second.id, place, *minutes, rng.random() < 0.3)
+
+
+def _repeats(a, b):
+    same = a.first_train == b.first_train, a.second_train == b.second_train
+    return a.kind == b.kind and (any(same) if a.kind == "vehicle" else all(same))
+
+
+def _with_limits(rng, network, request, path):
+    step_s, stops = network.settings.step_seconds, list(request.stops)
+    for k, old in enumerate(stops):
+        limits = {}
+        if 0 < k < len(stops) - 1 and rng.random() < 0.4:
+            wished = 0 if None in (old.arrival_s, old.departure_s) else (old.departure_s - old.arrival_s) / 60
+            least = wished if old.min_dwell_minutes is None else old.min_dwell_minutes
+            limits["max_dwell_minutes"] = least + rng.choice((0, 0, 0.5, 1, 1.5, 2)) * step_s / 60
+        if k < len(stops) - 1 and rng.random() < 0.12:
+            limits["earliest_departure_s"] = max(0, path.departures[k] * step_s - rng.choice((0, 7, step_s)))
+        if k and rng.random() < 0.12:
+            limits["latest_arrival_s"] = max(0, path.arrivals[k - 1] * step_s + rng.choice((0, 7, step_s)))
+        stops[k] = replace(old, **limits)
+    return replace(request, stops=tuple(stops), journey_penalty=rng.choice((0, 0, 0.5, 2)))
 
 
 def _random_network(rng, name):

@@ -33,6 +33,8 @@ class Path(NamedTuple):
     runs: tuple[Run, ...] = ()
     stands: tuple[tuple[str, int], ...] = ()
     profit: float = 0.0
+    departures: tuple[int, ...] = ()  # from each stop but the last
+    arrivals: tuple[int, ...] = ()  # at each stop but the first
 
 
 def enumerate_frontier(scenario):
@@ -87,31 +89,75 @@ def train_paths(scenario, train):
             return 0
         return abs(time - wish) if wish - early <= time <= wish + late else math.inf
 
-    def extend(plan, now, runs, stands, missed):
+    least = sum(min(map(_length, choices)) for choices in segments) + sum(dwells)
+    step = scenario.settings.step_seconds
+
+    def extend(plan, now, runs, stands, missed, left, reached):
         if not plan:
-            paths.append(Path(runs, stands, train.value - per_step * missed))
+            longer = train.journey_penalty * (reached[-1] - left[0] - least) * step / 60
+            paths.append(Path(runs, stands, train.value - per_step * missed - longer, left, reached))
             return
-        (track, start, end, steps), dwell, departure, arrival = plan[0]
+        (track, start, end, steps), leaves, reaches = plan[0]
+        dwell, departure = (0, None) if leaves is None else (dwells[leaves], departures[leaves])
         for entry in range(now + dwell, arrivals[-1] + late):
-            total = missed + misses(entry, departure) + misses(entry + steps, arrival)
-            if total < math.inf:
+            total = missed + misses(entry, departure)
+            total += 0 if reaches is None else misses(entry + steps, arrivals[reaches])
+            if total == math.inf or _is_closed(scenario, track, entry, entry + steps):
+                continue
+            if leaves is not None and not may_leave(
+                train.stops[leaves], entry, entry - now if runs else 0, dwell
+            ):
+                continue
+            limit = None if reaches is None else train.stops[reaches].latest_arrival_s
+            if limit is None or (entry + steps) * step <= limit:
                 run = Run(track, entry, steps, start, end, train.id, train.train_type)
                 stood = tuple((start, t) for t in range(now, entry)) if runs else ()
-                extend(plan[1:], entry + steps, (*runs, run), stands + stood, total)
+                times = (
+                    left + (entry,) * (leaves is not None),
+                    reached + (entry + steps,) * (reaches is not None),
+                )
+                extend(plan[1:], entry + steps, (*runs, run), stands + stood, total, *times)
+
+    def may_leave(stop, entry, stood, dwell):
+        if stop.max_dwell_minutes is not None and stood > max(
+            _exact(scenario, stop.max_dwell_minutes), dwell
+        ):
+            return False
+        return stop.earliest_departure_s is None or entry * step >= stop.earliest_departure_s
 
     for choice in product(*segments):
         plan = [
-            (
-                hop,
-                dwells[k] if n == 0 else 0,
-                departures[k] if n == 0 else None,
-                arrivals[k + 1] if n == len(route) - 1 else None,
-            )
+            (hop, k if n == 0 else None, k + 1 if n == len(route) - 1 else None)
             for k, route in enumerate(choice)
             for n, hop in enumerate(route)
         ]
-        extend(plan, departures[0] - early, (), (), 0)
+        extend(plan, departures[0] - early, (), (), 0, (), ())
     return paths
+
+
+def _is_closed(scenario, track, entry, leave):
+    step = scenario.settings.step_seconds
+    return any(
+        c.track == track and max(entry * step, c.start_s) < min(leave * step, c.end_s)
+        for c in scenario.closures
+    )
+
+
+def keeps_link(scenario, link, first, second):
+    """Whether the paths of a link's two trains go together."""
+    if not first.runs or not second.runs:
+        return not link.together or not (first.runs or second.runs)
+    if link.kind == "vehicle":
+        times = [second.departures[0] - first.arrivals[-1]]
+    elif link.kind == "interval":
+        times = [b - a for a, b in zip(first.departures, second.departures, strict=True)]
+    else:
+        stations = {t.id: [stop.station for stop in t.stops] for t in scenario.trains}
+        arrives = stations[link.first_train][1:].index(link.station)
+        times = [second.departures[stations[link.second_train].index(link.station)] - first.arrivals[arrives]]
+    low = _steps(scenario, link.min_minutes)
+    high = math.inf if link.max_minutes is None else math.floor(_exact(scenario, link.max_minutes))
+    return all(min(low, high) <= time <= max(low, high) for time in times)
 
 
 def routes(scenario, train, before, stop):
@@ -160,7 +206,11 @@ def _length(route):
 
 
 def _steps(scenario, minutes):
-    return math.ceil(Fraction(minutes).limit_denominator(10**6) * 60 / scenario.settings.step_seconds)
+    return math.ceil(_exact(scenario, minutes))
+
+
+def _exact(scenario, minutes):
+    return Fraction(minutes).limit_denominator(10**6) * 60 / scenario.settings.step_seconds
 
 
 def _wishes(scenario, train, segments):
@@ -194,6 +244,7 @@ def _enumerate(scenario):
         fits = np.ones((len(choices), len(own)), bool)
         for j in range(i):
             fits &= ~clash[ids[j]].any(axis=1)[:, own].any(axis=2)[choices[:, j]]
+            fits &= _linked(scenario, paths, j, i)[choices[:, j]]
         rows, added = np.nonzero(fits)
         choices = _within_capacity(scenario, paths, np.column_stack([choices[rows], added.astype(np.int32)]))
     profit = np.zeros(len(choices))
@@ -204,6 +255,20 @@ def _enumerate(scenario):
         line = np.sort(np.hstack([own[choices[at : at + _CHUNK, i]] for i, own in enumerate(ids)]))
         robustness[at : at + _CHUNK] += earns[line[:, :-1], line[:, 1:]].sum(axis=1)
     return paths, choices, profit, robustness
+
+
+def _linked(scenario, paths, j, i):
+    """For each path of train j and each of train i, whether they keep the links between the two."""
+    kept, names = (
+        np.ones((len(paths[j]), len(paths[i])), bool),
+        (scenario.trains[j].id, scenario.trains[i].id),
+    )
+    for link in scenario.links:
+        if {link.first_train, link.second_train} == set(names):
+            order = 1 if link.first_train == names[0] else -1
+            pairs = (pair[::order] for pair in product(paths[j], paths[i]))
+            kept &= np.reshape([keeps_link(scenario, link, *pair) for pair in pairs], kept.shape).astype(bool)
+    return kept
 
 
 def _run_ids(options, runs):

@@ -1,6 +1,7 @@
 """The two pricers against plain enumeration of paths."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,9 +26,13 @@ def priced(problem, seed):
     network, rng = build_network(problem), np.random.default_rng(seed)
     runs = network.runs
     standing = np.where(runs.room > 0, rng.random(len(runs.room)), np.inf)
-    multipliers = Multipliers(Weights(0.3, 0.7), rng.normal(size=len(runs.profit)), standing)
+    multipliers = Multipliers(
+        Weights(0.3, 0.7), rng.normal(size=len(runs.profit)), standing, rng.random(len(network.links.rows))
+    )
     lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network))
-    lagrangian.bound(multipliers, Domain(rng.random(len(runs.profit)) > 0.1, runs.mandatory.copy()))
+    lagrangian.bound(
+        multipliers, Domain(rng.random(len(runs.profit)) > 0.1 + runs.closed, runs.mandatory.copy())
+    )
     return network, multipliers, lagrangian.paths, lagrangian.through(multipliers)
 
 
@@ -42,9 +47,10 @@ def route_weight(network, weight, standing, slots):
     return total
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(80))
 def test_route_pricer_agrees_with_enumeration(seed):
-    problem = random_scenario(seed)
+    problem = random_scenario(seed, tied=seed >= 40)
+    problem = replace(problem, links=tuple(replace(link, together=False) for link in problem.links))
     network, multipliers, paths, through = priced(problem, seed)
     best_through = np.full(len(through.route), -np.inf)
     for number, request in enumerate(problem.trains):

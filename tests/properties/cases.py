@@ -1,6 +1,6 @@
 """Random tiny scenarios and cells, with their answers by enumeration.
 
-A failure prints its seed: `tests.build.random_scenario(seed)` is the scenario.
+A failure prints its seed: `drawn_scenario(seed)` is the scenario.
 """
 
 from functools import lru_cache
@@ -40,10 +40,15 @@ class Case(NamedTuple):
         return max((cell.value(*point) for point in self.frontier if cell.admits(*point)), default=None)
 
 
+def drawn_scenario(seed, **options):
+    """Two in three have links, closures and hard times."""
+    return random_scenario(seed, tied=seed % 3 > 0, **options)
+
+
 @lru_cache(1024)
 def case(seed):
     warm_up()
-    scenario = random_scenario(seed)
+    scenario = drawn_scenario(seed)
     return Case(scenario, build_network(scenario), oracle.enumerate_frontier(scenario))
 
 

@@ -14,19 +14,25 @@ from trackalloc.solver.solve import solve_cell
 def test_renaming_and_reordering_trains_changes_nothing(seed, order, names):
     scenario, _, expected = case(seed)
     trains = (replace(scenario.trains[k], id=names[k]) for k in order if k < len(scenario.trains))
-    assert_same_points(exact_frontier(replace(scenario, trains=tuple(trains))), expected)
+    renamed = {train.id: name for train, name in zip(scenario.trains, names, strict=False)}
+    links = (
+        replace(link, first_train=renamed[link.first_train], second_train=renamed[link.second_train])
+        for link in scenario.links
+    )
+    assert_same_points(exact_frontier(replace(scenario, trains=tuple(trains), links=tuple(links))), expected)
 
 
 @fewer
 @given(seeds)
 def test_shifting_all_times_by_an_hour_changes_nothing(seed):
-    def later(stop):
-        times = {name: getattr(stop, name) for name in ("arrival_s", "departure_s")}
-        return replace(stop, **{name: time + 3600 for name, time in times.items() if time is not None})
+    def later(row):
+        times = {name: time for name, time in vars(row).items() if name.endswith("_s")}
+        return replace(row, **{name: time + 3600 for name, time in times.items() if time is not None})
 
     scenario, _, expected = case(seed)
     trains = (replace(train, stops=tuple(map(later, train.stops))) for train in scenario.trains)
-    assert_same_points(exact_frontier(replace(scenario, trains=tuple(trains))), expected)
+    shifted = replace(scenario, trains=tuple(trains), closures=tuple(map(later, scenario.closures)))
+    assert_same_points(exact_frontier(shifted), expected)
 
 
 @given(seeds, alphas, st.integers(0, 2), st.sampled_from(((0, 1), (1, 0), (2, 3.5))))

@@ -17,7 +17,7 @@ from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
-from trackalloc.solver.clash import describe
+from trackalloc.solver.reasons import describe
 from trackalloc.solver.solve import verified
 from trackalloc.solver.task import Found, Outcome, Task
 

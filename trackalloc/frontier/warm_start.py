@@ -56,6 +56,7 @@ class WarmStarts:
             Weights(share, 1 - share),
             a * lower.slot + b * upper.slot,
             a * lower.standing + b * upper.standing,
+            a * lower.link + b * upper.link,
             min((1 - part) * lower.age + part * upper.age, 100 + 300 / (apart + 0.1)),
         )
 

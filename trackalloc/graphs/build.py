@@ -9,21 +9,25 @@ import numpy as np
 import psutil
 
 from trackalloc.errors import InputError
+from trackalloc.graphs.closures import closed_slots, list_closures
 from trackalloc.graphs.itinerary import Itineraries, Run
-from trackalloc.graphs.network import Flags, Floats, Ints, Network, Rules, Runs, frozen, offsets
+from trackalloc.graphs.links import build_links
+from trackalloc.graphs.network import NO_LIMIT, Flags, Floats, Ints, Network, Rules, Runs, frozen, offsets
 from trackalloc.graphs.separation import Kind, build_rules
+from trackalloc.graphs.ties import list_ties, timing_rows, together_groups, together_rows
 from trackalloc.graphs.track_graph import build_tracks, near_pair_limit
 from trackalloc.scenario.model import Scenario
 
 # What a worker holds at its peak: the libraries, then the graphs with every work array and stored plan.
 _BASE_BYTES, _SLOT_BYTES, _PAIR_BYTES, _RUN_BYTES = 300e6, 500, 80, 3000
+_TIE_SLOT_BYTES = 700  # two rows for each step of a window, with their entries and multipliers
 _FINEST_GRID = 1e-6
 
 
 def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Network:
     """`memory_bytes` is what one worker may use; by default, all that is free on this machine."""
     itineraries = Itineraries(scenario)
-    by_train = [itineraries.runs(train) for train in scenario.trains]
+    mandatory, by_train = _runs_by_train(scenario, itineraries)
     listed = [run for runs in by_train for run in runs]
     train = np.repeat(np.arange(len(by_train)), _ints(map(len, by_train)))
     track, steps = _ints(run.hop.track for run in listed), _ints(run.hop.steps for run in listed)
@@ -31,7 +35,8 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
     horizon = int(last.max(initial=0) - first.min(initial=0)) + 1
     kind, kinds, revisited = _kinds(scenario, by_train)
     rules = build_rules(scenario, kinds, revisited, horizon, itineraries.duration)
-    _check_size(scenario, rules, track, first, last, memory_bytes)
+    ties, closures = list_ties(scenario), list_closures(scenario)
+    _check_size(scenario, rules, track, first, last, len(ties), memory_bytes)
 
     index = {run: k for k, run in enumerate(listed)}
     slot_start = offsets(last - first + 1)
@@ -39,7 +44,7 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
     capped, room_origin, room = _room(scenario, listed)
     runs = Runs(
         train_start=offsets([len(runs) for runs in by_train]),
-        mandatory=np.array([t.mandatory for t in scenario.trains], np.bool_),
+        mandatory=np.array(mandatory, np.bool_),
         train=train,
         owner=train,
         segment=segment,
@@ -49,6 +54,7 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
         steps=steps,
         first=first,
         dwell=_ints(run.dwell for run in listed),
+        most_dwell=_ints(min(run.most_dwell, NO_LIMIT) for run in listed),
         capped=capped,
         room_origin=room_origin,
         final=np.array([run.final for run in listed], np.bool_),
@@ -57,9 +63,25 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
         slot_start=slot_start,
         slot_run=np.repeat(np.arange(len(listed), dtype=np.int32), last - first + 1),
         profit=_profits(scenario, listed, train, slot_start),
+        closed=np.zeros(0, np.bool_),
         room=room,
     )
-    return Network(frozen(runs), rules, build_tracks(runs, rules), _profit_grid(scenario))
+    runs = frozen(runs._replace(closed=closed_slots(runs, closures)))
+    links, _ = build_links(
+        runs, ties, np.concatenate((timing_rows(runs, ties), together_rows(scenario, mandatory)))
+    )
+    return frozen(Network(runs, rules, build_tracks(runs, rules), links, closures, _profit_grid(scenario)))
+
+
+def _runs_by_train(scenario: Scenario, itineraries: Itineraries) -> tuple[list[bool], list[list[Run]]]:
+    """Trains that run together are all mandatory if one is, and else all impossible if one is."""
+    group = together_groups(scenario).tolist()
+    needed = {leader for leader, train in zip(group, scenario.trains, strict=True) if train.mandatory}
+    mandatory = [leader in needed for leader in group]
+    # A mandatory train keeps its closed slots, so that a clash can be traced to the closure.
+    by_train = [itineraries.runs(t, not must) for t, must in zip(scenario.trains, mandatory, strict=True)]
+    lost = {leader for leader, runs in zip(group, by_train, strict=True) if not runs} - needed
+    return mandatory, [[] if leader in lost else runs for leader, runs in zip(group, by_train, strict=True)]
 
 
 def _ints(values: Any) -> Ints:
@@ -92,6 +114,10 @@ def _profits(scenario: Scenario, listed: list[Run], train: Ints, slot_start: Int
         for wish in run.wishes:
             missed_s = np.abs(np.arange(run.first, run.last + 1) - wish) * scenario.settings.step_seconds
             slots -= request.penalty * (missed_s / 60)
+        for on_time, sign in ((run.leaves_at, 1), (run.ends_at, -1)) if request.journey_penalty else ():
+            if on_time is not None:
+                late_s = (np.arange(run.first, run.last + 1) - on_time) * scenario.settings.step_seconds
+                slots += sign * request.journey_penalty * (late_s / 60)
     return profit
 
 
@@ -121,7 +147,7 @@ def _profit_grid(scenario: Scenario) -> float:
     """The greatest common divisor of the values and of the penalties for one step."""
     minutes = Fraction(scenario.settings.step_seconds) / 60
     terms = {(t.value, Fraction(1)) for t in scenario.trains} | {
-        (t.penalty, minutes) for t in scenario.trains
+        (penalty, minutes) for t in scenario.trains for penalty in (t.penalty, t.journey_penalty)
     }
     grid = Fraction(0)
     for number, factor in terms:
@@ -137,11 +163,18 @@ def _profit_grid(scenario: Scenario) -> float:
 
 
 def _check_size(
-    scenario: Scenario, rules: Rules, track: Ints, first: Ints, last: Ints, memory_bytes: int | None
+    scenario: Scenario,
+    rules: Rules,
+    track: Ints,
+    first: Ints,
+    last: Ints,
+    ties: int,
+    memory_bytes: int | None,
 ) -> None:
     slots = int((last - first + 1).sum())
     pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
     need = _BASE_BYTES + _SLOT_BYTES * slots + _PAIR_BYTES * pairs + _RUN_BYTES * len(track)
+    need += _TIE_SLOT_BYTES * ties * slots / max(len(track), 1)
     have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
     if need > have or max(slots, pairs) >= 2**31:
         raise InputError(

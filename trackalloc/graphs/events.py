@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
+from trackalloc.graphs.network import NO_LIMIT, UNUSED, Ints, Network, Plan, Runs
 from trackalloc.graphs.track_graph import headway, last_entry
 
-JOURNEY, SUCCESSION, SEPARATION = range(3)
+JOURNEY, SUCCESSION, SEPARATION, VEHICLE, LIMIT = range(5)
 """The kinds of arc: a run and the least stand after it; the headway between neighbours on a track, whose
-slack is their buffer; and a headway that the trains in between do not imply."""
+slack is their buffer; a headway that the trains in between do not imply; and a vehicle's turnround. These
+four lead forward in time and pass delay on. The other links and the longest dwells only limit the plan."""
 
 
 class Events(NamedTuple):
     """Events are numbered as the runs. Each arc demands `time[head] - time[tail] >= least`.
 
-    A run that is not planned has an empty window and no arcs.
+    An event's window ends at the nearest closure. A run that is not planned has an empty window and no arcs.
     """
 
     time: Ints
@@ -36,7 +37,11 @@ class Events(NamedTuple):
 def new_events(network: Network) -> Events:
     """Room for the event network of any of the network's timetables."""
     runs = len(network.runs.train)
-    arcs = 2 * runs + (len(network.tracks.next_run) if network.rules.all_pairs.any() else 0)
+    arcs = (
+        3 * runs
+        + len(network.links.pairs)
+        + (len(network.tracks.next_run) if network.rules.all_pairs.any() else 0)
+    )
     return Events(*(np.zeros(size, np.int64) for size in (runs, runs, runs, 1, arcs, arcs, arcs, arcs)))
 
 
@@ -52,8 +57,16 @@ def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, ev
             continue
         events.time[run] = runs.first[run] + plan[run] - runs.slot_start[run]
         events.earliest[run], events.latest[run] = runs.first[run], last_entry(runs, run)
+        if len(network.closures):
+            _stop_at_closures(runs, run, plan[run], events)
         if runs.before_start[run] < runs.before_start[run + 1]:
             _add_arc(events, previous, run, runs.steps[previous] + runs.dwell[run], JOURNEY)
+            if runs.most_dwell[run] < NO_LIMIT:
+                _add_arc(events, run, previous, -runs.steps[previous] - runs.most_dwell[run], LIMIT)
+        for p in range(network.links.pair_start[run], network.links.pair_start[run + 1]):
+            pair = network.links.pairs[p]
+            if plan[pair.other] != UNUSED and pair.least > -NO_LIMIT // 2:
+                _add_arc(events, run, pair.other, pair.least, VEHICLE if pair.vehicle else LIMIT)
         previous = run
     for track in range(len(line_end)):
         for k in range(network.tracks.run_start[track], line_end[track] - 1):
@@ -75,6 +88,17 @@ def _add_arc(events: Events, tail: int, head: int, least: int, kind: int) -> Non
     arc = events.arc_count[0]
     events.arc_count[0] += 1
     events.tail[arc], events.head[arc], events.least[arc], events.kind[arc] = tail, head, least, kind
+
+
+@inlined
+def _stop_at_closures(runs: Runs, run: int, slot: int, events: Events) -> None:
+    to_step = runs.first[run] - runs.slot_start[run]
+    for other in range(runs.slot_start[run], runs.slot_start[run + 1]):
+        if runs.closed[other] and other < slot:
+            events.earliest[run] = other + to_step + 1
+        elif runs.closed[other]:
+            events.latest[run] = other + to_step - 1
+            break
 
 
 @inlined

@@ -3,10 +3,12 @@
 import heapq
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
+from trackalloc.graphs.closures import list_closures
 from trackalloc.scenario.model import Scenario, Stop, Train
 
 
@@ -27,8 +29,12 @@ class Run:
     segment: int
     before: list["Run"] = field(repr=False)
     dwell: int = 0
+    most_dwell: float = math.inf
     final: bool = False
     wishes: list[int] = field(default_factory=list)  # as entry steps
+    # The entry steps of a first and of a final run on the shortest journey that leaves as wished.
+    leaves_at: int | None = None
+    ends_at: int | None = None
     first: float = -math.inf
     last: float = math.inf
 
@@ -42,6 +48,9 @@ class Itineraries:
         self._routes: dict[tuple[str, str, str], list[Route]] = {}
         self._leaving: dict[str, list[tuple[int, bool, str]]] = defaultdict(list)
         self._entering: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        self._closures: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for _, j, start_step, end_step in list_closures(scenario).tolist():
+            self._closures[j].append((start_step, end_step))
         for j, track in enumerate(scenario.tracks):
             ways = [(False, track.from_station, track.to_station)]
             if track.bidirectional:
@@ -53,8 +62,11 @@ class Itineraries:
     def duration(self, minutes: float) -> int:
         return math.ceil(round(minutes * 60 / self._step, 9))
 
-    def runs(self, train: Train) -> list[Run]:
-        """The runs that lie on some route within the train's windows, each after those before it."""
+    def runs(self, train: Train, trim: bool) -> list[Run]:
+        """The runs that lie on some route within the train's windows, each after those before it.
+
+        With `trim`, no window opens or closes inside a closure.
+        """
         choices = [self._choices(train.train_type, a.station, b) for a, b in pairwise(train.stops)]
         if not choices or not all(choices):
             return []
@@ -63,6 +75,9 @@ class Itineraries:
         dwells = [0, *(self._dwell(stop) for stop in train.stops[1:])]
         if arrivals[-1] is None:
             arrivals[-1] = _earliest_arrival(choices, departures, dwells)
+
+        fastest = sum(min(sum(hop.steps for hop in route) for route in routes) for routes in choices)
+        on_time = departures[0] or 0, (departures[0] or 0) + fastest + sum(dwells[:-1])
 
         runs: list[Run] = []
         arriving: list[Run] = []
@@ -74,11 +89,26 @@ class Itineraries:
                     chain.append(Run(hop, segment, [chain[-1]]))
                 self._wish(train, chain[0], departures[segment], 0)
                 self._wish(train, chain[-1], arrivals[segment + 1], route[-1].steps)
+                self._limit(chain, *train.stops[segment : segment + 2])
                 chain[-1].final = segment == len(choices) - 1
+                if not segment:
+                    chain[0].leaves_at = on_time[0]
+                if chain[-1].final:
+                    chain[-1].ends_at = on_time[1] - route[-1].steps
                 runs += chain
                 ends.append(chain[-1])
             arriving = ends
-        return _narrow(runs)
+        return _narrow(runs, self._closures if trim else {})
+
+    def _limit(self, chain: list[Run], start: Stop, end: Stop) -> None:
+        leaving, arriving = chain[0], chain[-1]
+        if start.max_dwell_minutes is not None and leaving.before:
+            steps = math.floor(round(start.max_dwell_minutes * 60 / self._step, 9))
+            leaving.most_dwell = max(steps, leaving.dwell)
+        if start.earliest_departure_s is not None:
+            leaving.first = max(leaving.first, -(-start.earliest_departure_s // self._step))
+        if end.latest_arrival_s is not None:
+            arriving.last = min(arriving.last, end.latest_arrival_s // self._step - arriving.hop.steps)
 
     def _clock(self, seconds: int | None) -> int | None:
         return None if seconds is None else int((2 * seconds + self._step) // (2 * self._step))
@@ -172,21 +202,46 @@ def _earliest_arrival(choices: list[list[Route]], departures: list[int | None], 
     return time
 
 
-def _narrow(runs: list[Run]) -> list[Run]:
+def _narrow(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]]) -> list[Run]:
     """Carries the windows forward and backward along the routes, and drops the runs left without one."""
+    # Without closures and longest dwells, one pass each way settles every window.
+    repeat = any(run.most_dwell < math.inf or run.hop.track in closures for run in runs)
+    while True:
+        windows = [(run.first, run.last) for run in runs] if repeat else []
+        _carry_forward(runs, closures)
+        _carry_backward(runs)
+        for run in runs:
+            run.before = [a for a in run.before if _open(a)]
+        runs = [run for run in runs if _open(run)]
+        if not repeat or windows == [(run.first, run.last) for run in runs]:
+            return runs
+
+
+def _carry_forward(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]]) -> None:
     for run in runs:
-        if run.before:
-            ready = (a.first + a.hop.steps + run.dwell for a in run.before if a.first <= a.last)
-            run.first = max(run.first, min(ready, default=math.inf))
+        if run.leaves_at is None:
+            arriving = [a for a in run.before if a.first <= a.last]
+            run.first = max(
+                run.first, min((a.first + a.hop.steps for a in arriving), default=math.inf) + run.dwell
+            )
+            if run.most_dwell < math.inf and arriving:
+                run.last = min(run.last, max(a.last + a.hop.steps for a in arriving) + run.most_dwell)
+        for start, end in closures.get(run.hop.track, ()):
+            if start - run.hop.steps < run.first < end:
+                run.first = end
+            if start - run.hop.steps < run.last < end:
+                run.last = start - run.hop.steps
+
+
+def _carry_backward(runs: list[Run]) -> None:
     latest = {run: math.inf if run.final else -math.inf for run in runs}
+    earliest = {run: -bound for run, bound in latest.items()}
     for run in reversed(runs):
-        run.last = min(run.last, latest[run])
+        run.first, run.last = max(run.first, earliest[run]), min(run.last, latest[run])
         if _open(run):
             for a in run.before:
                 latest[a] = max(latest[a], run.last - run.dwell - a.hop.steps)
-    for run in runs:
-        run.before = [a for a in run.before if _open(a)]
-    return [run for run in runs if _open(run)]
+                earliest[a] = min(earliest[a], run.first - run.most_dwell - a.hop.steps)
 
 
 def _open(run: Run) -> bool:

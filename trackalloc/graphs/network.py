@@ -13,11 +13,15 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+"""A structured array. Each array costs every call between kernels, so rare rules share one."""
 
 Plan = NDArray[np.int32]
 """A timetable in the solver's terms: for each run the slot that it takes, or `UNUSED`."""
 
 UNUSED = -1
+NO_LIMIT = 2**40
+"""More steps than any horizon has."""
 LANES = 8
 """Successions are relaxed this many at a time."""
 
@@ -36,6 +40,7 @@ class Runs(NamedTuple):
     steps: Ints
     first: Ints  # the earliest entry step
     dwell: Ints  # the least stand before the entry
+    most_dwell: Ints  # the longest, or `NO_LIMIT`
     capped: Flags  # whether that stand counts against a capacity
     room_origin: Ints  # index into `room` of that station at step 0
     final: Flags
@@ -44,6 +49,7 @@ class Runs(NamedTuple):
     slot_start: Ints
     slot_run: NDArray[np.int32]
     profit: Floats  # by slot
+    closed: Flags  # by slot: whether a closure bars it
     room: Ints  # how many trains may stand, by station and step
 
 
@@ -82,10 +88,43 @@ class Tracks(NamedTuple):
     widest: int  # the most lanes that a run has
 
 
+def _record(numbers: str, flags: str = "") -> np.dtype[Any]:
+    fields = [*((name, np.int64) for name in numbers.split()), *((name, np.bool_) for name in flags.split())]
+    return np.dtype(fields, align=True)
+
+
+CLOSURE = _record("closure track start end")
+TIE = _record("link first_train second_train start end least most usual", "vehicle rigid")
+"""If both trains run, the moment `end` lies `least` to `most` steps after `start`; `usual` is wished."""
+ROW = _record("link tail_train head_train tail head since until limit")
+"""[`tail` is at `since` or later] + [`head` is before `until`] <= 1, or
+with a limit of 0, their difference <= 0."""
+ENTRY = _record("row run low high sign")
+"""The slots of one run, from `low` up to `high`, that count in a row."""
+PAIR = _record("run other least most", "vehicle rigid")
+"""If both runs are planned, the other enters `least` to `most` steps later. Listed from both sides."""
+BOND = _record("together pattern offset")
+"""A train's successors in two rings: of those that run together, and of its *pattern*, the trains at rigid
+intervals. Within a pattern, trains leave each stop as far apart as their offsets."""
+
+
+class Links(NamedTuple):
+    """The scenario's links. `ties` and `rows` name moments (see `ties.py`); the rest follows from them."""
+
+    ties: Records
+    rows: Records
+    entries: Records  # in order of run
+    pair_start: Ints  # by run
+    pairs: Records
+    bonds: Records  # by train
+
+
 class Network(NamedTuple):
     runs: Runs
     rules: Rules
     tracks: Tracks
+    links: Links
+    closures: Records
     profit_grid: float  # every profit is a multiple of this; 0 if there is no useful such number
 
 
@@ -104,6 +143,20 @@ def frozen(arrays: T) -> T:
 
 def offsets(counts: Any) -> Ints:
     return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Repeats each index as often as its count, and numbers the repeats from 0."""
+    item = np.repeat(np.arange(len(counts)), counts)
+    return item, np.arange(len(item)) - offsets(counts)[item]
+
+
+def records(kind: np.dtype[Any], *columns: Any) -> Records:
+    """The first column must be an array; the others may be constants."""
+    result = np.zeros(len(columns[0]), kind)
+    for name, column in zip(kind.names or (), columns, strict=True):
+        result[name] = column
+    return result
 
 
 def empty_plan(network: Network) -> Plan:

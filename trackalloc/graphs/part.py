@@ -4,7 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Ints, Network, Plan, Runs, frozen, offsets
+from trackalloc.graphs.links import build_links
+from trackalloc.graphs.network import (
+    NO_LIMIT,
+    UNUSED,
+    Flags,
+    Ints,
+    Network,
+    Plan,
+    Runs,
+    frozen,
+    offsets,
+    slot_steps,
+)
+from trackalloc.graphs.ties import connected
 from trackalloc.graphs.track_graph import build_tracks
 
 
@@ -14,6 +27,7 @@ class Part(NamedTuple):
     network: Network
     run: Ints  # by run: its number in the whole
     slot: Ints  # by slot: likewise
+    row: Ints  # by row of the links: likewise
     free: Flags  # by run of the whole: whether its train is the part's to schedule
 
     def inward(self, plan: Plan) -> Plan:
@@ -33,12 +47,13 @@ class Part(NamedTuple):
 def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
     """Frees `trains` within the windows that their `slots` span, and pins the others as in `rest`.
 
-    Each of those slots must lie on a whole route through them. A pinned run too far away to change what
-    any free run earns is left out, so objectives in the part and in the whole differ by a constant.
+    A pinned run too far away to change what any free run earns is left out, so objectives in the part and
+    in the whole differ by a constant. A link to a pinned train narrows windows, but loses its `together`.
     """
     runs = network.runs
     free = trains[runs.train]
-    marked = np.flatnonzero(slots & free[runs.slot_run])
+    slots = slots & free[runs.slot_run] & _keeping_links(network, np.where(free, UNUSED, rest))
+    marked = np.flatnonzero(_on_whole_routes(runs, slots))
     kept, index, counts = np.unique(runs.slot_run[marked].astype(np.int64), True, return_counts=True)
     pinned = _pinned_runs(network, kept, np.where(free, UNUSED, rest))
     chosen = np.concatenate((kept, pinned))
@@ -67,6 +82,7 @@ def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
         steps=runs.steps[chosen],
         first=runs.first[chosen] + low - runs.slot_start[chosen],
         dwell=runs.dwell[chosen],
+        most_dwell=runs.most_dwell[chosen],
         capped=runs.capped[chosen] & ~is_pinned,
         room_origin=runs.room_origin[chosen],
         final=runs.final[chosen] | is_pinned,
@@ -75,10 +91,38 @@ def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
         slot_start=slot_start,
         slot_run=slot_run,
         profit=np.where(is_pinned[slot_run], 0.0, runs.profit[slot]),
+        closed=runs.closed[slot],
         room=_room_left(runs, np.where(free, UNUSED, rest)),
     )
     tracks = build_tracks(frozen(part), network.rules)
-    return Part(Network(part, network.rules, tracks, network.profit_grid), chosen, slot, free)
+    ties, rows = network.links.ties, network.links.rows
+    inside = np.flatnonzero(trains[rows["tail_train"]] & trains[rows["head_train"]])
+    links, row = build_links(
+        part, ties[trains[ties["first_train"]] & trains[ties["second_train"]]], rows[inside]
+    )
+    return Part(network._replace(runs=part, tracks=tracks, links=links), chosen, slot, inside[row], free)
+
+
+def _keeping_links(network: Network, rest: Plan) -> Flags:
+    """The slots that break no link to a planned run."""
+    runs, step = network.runs, slot_steps(network.runs)
+    pairs = network.links.pairs[rest[network.links.pairs["other"]] != UNUSED]
+    first, last = np.full(len(rest), -NO_LIMIT), np.full(len(rest), NO_LIMIT)
+    np.maximum.at(first, pairs["run"], step[rest[pairs["other"]]] - pairs["most"])
+    np.minimum.at(last, pairs["run"], step[rest[pairs["other"]]] - pairs["least"])
+    return (first[runs.slot_run] <= step) & (step <= last[runs.slot_run])
+
+
+def _on_whole_routes(runs: Runs, slots: Flags) -> Flags:
+    """Drops the runs that are cut off from their train's first or last stop."""
+    alive = np.bincount(runs.slot_run, slots, len(runs.train)) > 0
+    head = np.repeat(np.arange(len(alive)), np.diff(runs.before_start))
+    while True:
+        entered = (np.diff(runs.before_start) == 0) | (np.bincount(head, alive[runs.before], len(alive)) > 0)
+        left = runs.final | (np.bincount(runs.before, alive[head], len(alive)) > 0)
+        if not (alive & ~(entered & left)).any():
+            return slots & alive[runs.slot_run]
+        alive &= entered & left
 
 
 def _pinned_runs(network: Network, kept: Ints, rest: Plan) -> Ints:
@@ -111,17 +155,11 @@ def _room_left(runs: Runs, rest: Plan) -> Ints:
 
 
 def components(network: Network) -> list[Flags]:
-    """Sets of trains that share no track and no station with a capacity."""
-    runs = network.runs
+    """Sets of trains that share no track, no station with a capacity and no link that they could break."""
+    runs, rows, count = network.runs, network.links.rows, len(network.runs.mandatory)
     stations = np.unique(runs.room_origin[runs.capped], return_inverse=True)[1]
-    resource = np.concatenate((runs.track, len(network.rules.kinds) + stations))
+    resource = count + np.concatenate((runs.track, len(network.rules.kinds) + stations))
     train = np.concatenate((runs.train, runs.train[runs.capped]))
-    label = np.arange(len(runs.mandatory))
-    while True:
-        lowest = np.full(resource.max(initial=0) + 1, len(label))
-        np.minimum.at(lowest, resource, label[train])
-        merged = label.copy()
-        np.minimum.at(merged, train, lowest[resource])
-        if np.array_equal(merged, label):
-            return [label == leader for leader in np.unique(label[train])]
-        label = merged[merged]
+    ends = np.concatenate((train, rows["tail_train"])), np.concatenate((resource, rows["head_train"]))
+    label = connected(resource.max(initial=count) + 1, *ends)[:count]
+    return [label == leader for leader in np.unique(label[train])]

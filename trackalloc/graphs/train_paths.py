@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import UNUSED, Floats, Plan, Runs
+from trackalloc.graphs.network import NO_LIMIT, UNUSED, Floats, Plan, Runs
 
 
 class RouteLabels(NamedTuple):
@@ -33,7 +33,7 @@ def label_run(runs: Runs, run: int, weight: Floats, price: Floats, labels: Route
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     p, p_end = runs.before_start[run], runs.before_start[run + 1]
     top = -np.inf
-    if p_end - p == 1 and not runs.capped[run]:
+    if p_end - p == 1 and not runs.capped[run] and runs.most_dwell[run] == NO_LIMIT:
         a = runs.before[p]
         earliest, latest = runs.slot_start[a], runs.slot_start[a + 1] - 1
         shift = earliest - start + runs.first[run] - runs.dwell[run] - runs.steps[a] - runs.first[a]
@@ -63,9 +63,11 @@ def best_arrival(
         a = runs.before[p]
         start, arrival = runs.slot_start[a], runs.first[a] + runs.steps[a]
         slot = min(start + entry - runs.dwell[run] - arrival, runs.slot_start[a + 1] - 1)
-        if slot < start or labels.best[slot] <= top:
+        earliest = max(start, start + entry - runs.most_dwell[run] - arrival)
+        if slot < earliest or labels.best[slot] <= top:
             continue
-        if not runs.capped[run]:
+        capped = runs.capped[run]
+        if not capped and earliest == start:
             top = labels.best[slot]
             while locate and labels.reach[slot] < top:
                 slot -= 1
@@ -73,15 +75,16 @@ def best_arrival(
             continue
         cell = runs.room_origin[run] + arrival + slot - start
         cost = 0.0
-        for standing in range(cell, runs.room_origin[run] + entry):
+        for standing in range(cell, runs.room_origin[run] + entry if capped else cell):
             cost += price[standing]
         while labels.best[slot] - cost > top:
             if labels.reach[slot] - cost > top:
                 top, top_slot = labels.reach[slot] - cost, slot
-            if slot == start:
+            if slot == earliest:
                 break
             slot, cell = slot - 1, cell - 1
-            cost += price[cell]
+            if capped:
+                cost += price[cell]
     return top, top_slot
 
 
@@ -132,6 +135,9 @@ def label_onward(runs: Runs, weight: Floats, price: Floats, onward: Floats, foll
         start, end = runs.slot_start[run], runs.slot_start[run + 1]
         for p in range(runs.before_start[run], runs.before_start[run + 1]):
             a = runs.before[p]
+            if runs.most_dwell[run] < NO_LIMIT:
+                _label_short_stands(runs, a, run, weight, price, onward, follower)
+                continue
             arrival = runs.first[a] + runs.steps[a]
             top, top_slot = -np.inf, UNUSED
             # `top` is the best way on for a train that stands at the station and may leave at `ready`.
@@ -149,6 +155,25 @@ def label_onward(runs: Runs, weight: Floats, price: Floats, onward: Floats, foll
                             value -= price[runs.room_origin[run] + step]
                     if value > onward[source]:
                         onward[source], follower[source] = value, top_slot
+
+
+@inlined
+def _label_short_stands(
+    runs: Runs, a: int, run: int, weight: Floats, price: Floats, onward: Floats, follower: Plan
+) -> None:
+    """With a longest dwell no running maximum serves, so each arrival tries its own departures."""
+    start, end = runs.slot_start[run], runs.slot_start[run + 1]
+    for source in range(runs.slot_start[a], runs.slot_start[a + 1]):
+        arrival = runs.first[a] + runs.steps[a] + source - runs.slot_start[a]
+        cost = 0.0
+        for step in range(arrival, min(arrival + runs.most_dwell[run] + 1, runs.first[run] + end - start)):
+            slot = start + step - runs.first[run]
+            if slot >= start and step >= arrival + runs.dwell[run]:
+                value = weight[slot] + onward[slot] - cost
+                if value > onward[source]:
+                    onward[source], follower[source] = value, slot
+            if runs.capped[run]:
+                cost += price[runs.room_origin[run] + step]
 
 
 @inlined

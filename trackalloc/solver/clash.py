@@ -1,25 +1,29 @@
 """Decides whether the mandatory trains can all run, and if not, finds a few that clash and where."""
 
 import time
+from itertools import permutations
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from trackalloc.graphs.closures import closed_slots
+from trackalloc.graphs.links import build_links
 from trackalloc.graphs.network import UNUSED, Flags, Ints, Network, Plan, Rules, empty_plan, frozen, offsets
 from trackalloc.graphs.part import cut_out
 from trackalloc.graphs.track_graph import build_tracks
-from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.goal import Goal
 
 
 class Clash(NamedTuple):
-    """Trains that cannot all run, even if only these tracks and stations limit them."""
+    """Trains that cannot all run, even if only these tracks, stations, links and closures limit them."""
 
     trains: list[int]
     on_tracks: list[int]  # their runs on those tracks
     at_stations: list[int]  # their runs out of those stations
+    links: list[int]
+    closures: list[int]
 
 
 def settle_mandatory(
@@ -45,33 +49,6 @@ def settle_mandatory(
     return _shrink(network, runs.mandatory.copy(), deadline, rng) if plan is False else plan
 
 
-def describe(scenario: Scenario, network: Network, clash: Clash) -> str:
-    runs = network.runs
-    names = ", ".join(scenario.trains[train].id for train in clash.trains)
-    if len(clash.trains) == 1 and not clash.at_stations:
-        return f"mandatory train {names} cannot reach its stops within its time windows"
-    places: dict[str, list[int]] = {}
-    for run in clash.on_tracks:
-        places.setdefault(f"on track {scenario.tracks[runs.track[run]].id}", []).append(run)
-    for run in clash.at_stations:
-        track = scenario.tracks[runs.track[run]]
-        station = track.to_station if runs.reverse[run] else track.from_station
-        places.setdefault(f"for room at station {station}", []).append(run)
-
-    def clock(step: int) -> str:
-        hours, minutes = divmod(abs(step * scenario.settings.step_seconds) // 60, 60)
-        return f"{'-' if step < 0 else ''}{hours:02d}:{minutes:02d}"
-
-    last = runs.first + np.diff(runs.slot_start) - 1
-    where = " and ".join(
-        f"{place} ({clock(int(runs.first[members].min()))} to {clock(int(last[members].max()))})"
-        for place, members in places.items()
-    )
-    if len(clash.trains) == 1:
-        return f"mandatory train {names} cannot run: it waits in vain {where}"
-    return f"mandatory trains {names} cannot all run: they compete {where}"
-
-
 def _attempt(
     network: Network, trains: Flags, deadline: float, rng: np.random.Generator
 ) -> Plan | Literal[False] | None:
@@ -89,7 +66,7 @@ def _attempt(
 
 
 def _with_rivals(network: Network, trains: Flags) -> Flags:
-    """Adds as many mandatory trains again, and two more: those whose windows overlap theirs most."""
+    """Adds as many mandatory trains again, and two more: linked ones, then those that overlap most."""
     runs = network.runs
     opens = runs.first - network.tracks.longest[runs.track] - runs.dwell
     closes = runs.first + np.diff(runs.slot_start)
@@ -98,13 +75,16 @@ def _with_rivals(network: Network, trains: Flags) -> Flags:
         meets = runs.track == runs.track[run]
         meets |= runs.capped[run] & runs.capped & (runs.room_origin == runs.room_origin[run])
         overlap += meets * np.maximum(np.minimum(closes, closes[run]) - np.maximum(opens, opens[run]), 0)
-    pull = np.bincount(runs.train, overlap, len(trains)) * (runs.mandatory & ~trains)
+    pull, rows = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.rows
+    for ours, theirs in permutations((rows["tail_train"], rows["head_train"])):
+        pull[theirs[trains[ours]]] += overlap.sum() + 1
+    pull *= runs.mandatory & ~trains
     closest = np.argsort(-pull, kind="stable")[: trains.sum() + 2]
     return trains | (np.isin(np.arange(len(trains)), closest) & (pull > 0))
 
 
 def _shrink(network: Network, trains: Flags, deadline: float, rng: np.random.Generator) -> Clash:
-    """Drops each train, track and station without which the rest still clash, while time lasts."""
+    """While time lasts, drops each train, link, closure, track and station that the clash can spare."""
     runs = network.runs
 
     def clashes(relaxed: Network, members: Flags) -> bool:
@@ -114,7 +94,14 @@ def _shrink(network: Network, trains: Flags, deadline: float, rng: np.random.Gen
     for train in np.flatnonzero(trains):
         rest = trains & (np.arange(len(trains)) != train)
         trains = rest if rest.any() and clashes(network, rest) else trains
-    own = trains[runs.train]
+    own, rows = trains[runs.train], network.links.rows
+    links = set(rows["link"][trains[rows["tail_train"]] & trains[rows["head_train"]]].tolist())
+    closures = set(network.closures["closure"][np.isin(network.closures["track"], runs.track[own])].tolist())
+    for link in sorted(links):
+        links -= {link} if clashes(_only(network, links - {link}, closures), trains) else set()
+    for closure in sorted(closures):
+        closures -= {closure} if clashes(_only(network, links, closures - {closure}), trains) else set()
+    network = _only(network, links, closures)
     shared = [j for j in np.unique(runs.track[own]) if len(set(runs.train[own & (runs.track == j)])) > 1]
     held, capped = own & np.isin(runs.track, shared), own & runs.capped
     for track in shared:
@@ -123,7 +110,17 @@ def _shrink(network: Network, trains: Flags, deadline: float, rng: np.random.Gen
     for origin in np.unique(runs.room_origin[capped]):
         fewer = capped & (runs.room_origin != origin)
         capped = fewer if clashes(_relaxed(network, held, fewer), trains) else capped
-    return Clash(*(np.flatnonzero(marked).tolist() for marked in (trains, held, capped)))
+    members, on_tracks, at_stations = (np.flatnonzero(marked).tolist() for marked in (trains, held, capped))
+    return Clash(members, on_tracks, at_stations, sorted(links), sorted(closures))
+
+
+def _only(network: Network, links: set[int], closures: set[int]) -> Network:
+    kept = network.closures[np.isin(network.closures["closure"], list(closures))]
+    runs = network.runs._replace(closed=closed_slots(network.runs, kept))
+    ties, rows = (
+        part[np.isin(part["link"], list(links))] for part in (network.links.ties, network.links.rows)
+    )
+    return frozen(network._replace(runs=runs, links=build_links(runs, ties, rows)[0], closures=kept))
 
 
 def _relaxed(network: Network, held: Flags, capped: Flags) -> Network:
@@ -137,4 +134,4 @@ def _relaxed(network: Network, held: Flags, capped: Flags) -> Network:
     )
     track = np.where(held, runs.track, len(rules.kinds) + np.arange(len(ones)))
     apart = frozen(runs._replace(track=track, kind=np.where(held, runs.kind, 0), capped=capped.copy()))
-    return Network(apart, wider, build_tracks(apart, wider), network.profit_grid)
+    return network._replace(runs=apart, rules=wider, tracks=build_tracks(apart, wider))

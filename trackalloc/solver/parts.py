@@ -4,6 +4,7 @@ import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
 from trackalloc.graphs.part import Part, components, cut_out
+from trackalloc.graphs.ties import connected
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 
 _BUNDLES = 8
@@ -14,20 +15,7 @@ def narrowed_part(network: Network, trains: Flags, domain: Domain, incumbent: Pl
     slots = domain.allowed.copy()
     if incumbent is not None:
         slots[incumbent[incumbent != UNUSED]] = True
-    return cut_out(network, trains, _on_whole_routes(network, slots), empty_plan(network))
-
-
-def _on_whole_routes(network: Network, slots: Flags) -> Flags:
-    """Drops the runs that fixing has cut off from their train's first or last stop."""
-    runs = network.runs
-    alive = np.bincount(runs.slot_run, slots, len(runs.train)) > 0
-    head = np.repeat(np.arange(len(alive)), np.diff(runs.before_start))
-    while True:
-        entered = (np.diff(runs.before_start) == 0) | (np.bincount(head, alive[runs.before], len(alive)) > 0)
-        left = runs.final | (np.bincount(runs.before, alive[head], len(alive)) > 0)
-        if not (alive & ~(entered & left)).any():
-            return slots & alive[runs.slot_run]
-        alive &= entered & left
+    return cut_out(network, trains, slots, empty_plan(network))
 
 
 def by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
@@ -45,19 +33,24 @@ def by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
 
 
 def window(network: Network, plan: Plan, slots: int, rng: np.random.Generator) -> Part:
-    """Frees a train and those that come closest to it in time and space, up to about this many slots."""
+    """Frees a train and those that come closest to it in time and space, up to about this many slots.
+
+    Trains that run together, or in one pattern, are freed together.
+    """
     runs, tracks = network.runs, network.tracks
     size = np.diff(runs.slot_start[runs.train_start])
     a, b = np.repeat(np.arange(len(runs.train)), np.diff(tracks.next_start)), tracks.next_run
     closeness = 1 / (5 + np.abs(runs.first[a] - runs.first[b]))
-    free = np.arange(len(size)) == runs.train[rng.integers(len(runs.train))]
+    bonds, train = network.links.bonds, np.arange(len(size))
+    block = connected(len(size), np.tile(train, 2), np.concatenate((bonds["together"], bonds["pattern"])))
+    free = block == block[runs.train[rng.integers(len(runs.train))]]
     while size[free].sum() < slots:
         pull = np.bincount(runs.train[b], closeness * free[runs.train[a]], len(size)).astype(float)
         pull += np.bincount(runs.train[a], closeness * free[runs.train[b]], len(size))
         pull *= ~free * rng.uniform(0.5, 1, len(size))
         if not pull.any():
             break
-        free[pull.argmax()] = True
+        free |= block == block[pull.argmax()]
     return cut_out(network, free, np.ones(len(runs.profit), np.bool_), plan)
 
 
@@ -72,5 +65,7 @@ def inward(part: Part, multipliers: Multipliers) -> Multipliers:
     change = np.bincount(np.minimum(start, end), minlength=size) - np.bincount(end, minlength=size)
     standing = np.where(np.cumsum(change)[:-1] > 0, multipliers.standing, 0.0)
     return multipliers._replace(
-        slot=multipliers.slot[part.slot], standing=np.where(runs.room > 0, standing, np.inf)
+        slot=multipliers.slot[part.slot],
+        link=multipliers.link[part.row],
+        standing=np.where(runs.room > 0, standing, np.inf),
     )

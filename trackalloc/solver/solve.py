@@ -12,7 +12,7 @@ from trackalloc.graphs.plans import to_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Cell, Solution
-from trackalloc.solver.clash import describe
+from trackalloc.solver.reasons import describe
 from trackalloc.solver.task import Found, Task, run_task, warm_up
 
 _TOLERANCE = 5e-7

@@ -8,7 +8,7 @@ from trackalloc.graphs.network import Floats, Network
 from trackalloc.solver.acp.conflicts import add_conflicts, conflict_entries, find_conflicts
 from trackalloc.solver.acp.matrix import Builder, Matrix
 from trackalloc.solver.acp.tracks import add_tracks, count_successions
-from trackalloc.solver.acp.trains import add_trains, find_calls, standing_entries
+from trackalloc.solver.acp.trains import add_links, add_trains, find_calls, link_entries, standing_entries
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
 
@@ -29,11 +29,13 @@ def build_matrix(
     calls = find_calls(runs)
     conflicts = np.zeros((0, 3), np.int64) if relaxed else find_conflicts(network)
     columns = count_successions(network, earn) + 3 * len(runs.profit) + int(calls.nodes.sum())
-    _check_size(columns, standing_entries(runs, calls) + conflict_entries(runs, conflicts), memory_bytes)
+    entries = standing_entries(runs, calls) + conflict_entries(runs, conflicts) + link_entries(network.links)
+    _check_size(columns, entries, memory_bytes)
 
     model = Builder()
-    slots = model.columns("slot", len(runs.profit), profit=runs.profit)
+    slots = model.columns("slot", len(runs.profit), profit=runs.profit, upper=~runs.closed)
     add_trains(model, runs, calls)
+    add_links(model, network.links)
     add_tracks(model, network, earn)
     add_conflicts(model, runs, conflicts)
     goal, (profit, robustness) = Goal(network, cell), model.objectives()

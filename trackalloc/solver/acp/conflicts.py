@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trackalloc.graphs.network import Ints, Network, Runs
-from trackalloc.solver.acp.matrix import Builder, spread
+from trackalloc.graphs.network import Ints, Network, Runs, spread
+from trackalloc.solver.acp.matrix import Builder
 
 
 def find_conflicts(network: Network) -> Ints:

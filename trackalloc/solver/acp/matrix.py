@@ -98,12 +98,6 @@ class Builder:
         )
 
 
-def spread(counts: Ints) -> tuple[Ints, Ints]:
-    """Repeats each index as often as its count, and numbers the repeats from 0."""
-    item = np.repeat(np.arange(len(counts)), counts)
-    return item, np.arange(len(item)) - offsets(counts)[item]
-
-
 def _add_block(blocks: dict[str, Floats], name: str, count: int, *fields: ArrayLike) -> Ints:
     first = sum(block.shape[1] for block in blocks.values())
     blocks[name] = np.array([np.broadcast_to(field, count) for field in fields], np.float64)

@@ -7,8 +7,8 @@ earns more than the succession that it stands for, so the optimum is that of the
 
 import numpy as np
 
-from trackalloc.graphs.network import Floats, Ints, Network
-from trackalloc.solver.acp.matrix import Builder, spread
+from trackalloc.graphs.network import Floats, Ints, Network, spread
+from trackalloc.solver.acp.matrix import Builder
 
 
 def count_successions(network: Network, earn: Floats) -> int:

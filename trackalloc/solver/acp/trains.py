@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import Ints, Runs, offsets, slot_steps
-from trackalloc.solver.acp.matrix import Builder, spread
+from trackalloc.graphs.network import Ints, Links, Runs, offsets, slot_steps, spread
+from trackalloc.solver.acp.matrix import Builder
 
 
 class Calls(NamedTuple):
@@ -35,10 +35,27 @@ def find_calls(runs: Runs) -> Calls:
 
 
 def standing_entries(runs: Runs, calls: Calls) -> int:
-    """How many entries the least dwells put into the capacity rows."""
+    """How many entries the least dwells put into the capacity rows, and the longest into their own."""
     arriving = calls.after >= 0
-    dwell = (runs.dwell * runs.capped)[calls.run[calls.after[arriving]]]
-    return int(np.diff(runs.slot_start)[arriving] @ dwell)
+    each = (runs.dwell * runs.capped)[calls.run] + np.maximum(_longest_waits(runs, calls), 0)
+    return int(np.diff(runs.slot_start)[arriving] @ each[calls.after[arriving]])
+
+
+def link_entries(links: Links) -> int:
+    return int((links.entries["high"] - links.entries["low"]).sum())
+
+
+def add_links(model: Builder, links: Links) -> None:
+    """The slots must be the model's first columns."""
+    rows, entries = model.rows("link", len(links.rows), -np.inf, links.rows["limit"]), links.entries
+    k, along = spread(entries["high"] - entries["low"])
+    model.put(rows[entries["row"][k]], entries["low"][k] + along, entries["sign"][k])
+
+
+def _longest_waits(runs: Runs, calls: Calls) -> Ints:
+    """By call: the steps that a train may stand beyond its least dwell; -1 if it could not stand longer."""
+    steps = (runs.most_dwell - runs.dwell)[calls.run]
+    return np.where(steps < calls.nodes - 1, steps, -1)
 
 
 def add_trains(model: Builder, runs: Runs, calls: Calls) -> None:
@@ -58,6 +75,18 @@ def add_trains(model: Builder, runs: Runs, calls: Calls) -> None:
     call, since = spread(calls.nodes - 1)
     tail = origin[call] + calls.first[call] + since
     waits = model.arcs("wait", node[tail], node[tail + 1])
+
+    # No more may wait at a step than became ready within the longest wait before its end.
+    longest, ready = (
+        _longest_waits(runs, calls),
+        arrival + runs.dwell[calls.run[reached]] - calls.first[reached],
+    )
+    limited = np.flatnonzero(longest[call] >= 0)
+    brief = np.full(len(waits), -1)
+    brief[limited] = model.rows("most_dwell", len(limited), -np.inf, 0)
+    model.put(brief[limited], waits[limited], 1)
+    k, later = spread(np.clip(longest[reached], 0, calls.nodes[reached] - 1 - ready))
+    model.put(brief[offsets(calls.nodes - 1)[reached[k]] + ready[k] + later], arriving[k], -1)
 
     capped, room_origin = runs.capped[calls.run], runs.room_origin[calls.run]
     k, stood = spread((runs.dwell[calls.run] * capped)[reached])

@@ -31,13 +31,15 @@ class Through(NamedTuple):
 
 
 def whole_domain(network: Network) -> Domain:
-    return Domain(np.ones(len(network.runs.profit), np.bool_), network.runs.mandatory.copy())
+    return Domain(~network.runs.closed, network.runs.mandatory.copy())
 
 
 def cast(multipliers: Multipliers, kind: type) -> Multipliers:
     """Multipliers travel in single precision: any multipliers give a valid bound."""
     return multipliers._replace(
-        slot=multipliers.slot.astype(kind), standing=multipliers.standing.astype(kind)
+        slot=multipliers.slot.astype(kind),
+        standing=multipliers.standing.astype(kind),
+        link=multipliers.link.astype(kind),
     )
 
 
@@ -55,7 +57,8 @@ class Lagrangian:
     def first_guess(self, weights: Weights) -> Multipliers:
         """Tracks pass most of what a succession can earn on to the trains."""
         share = -0.8 * weights.robustness * self.network.rules.earn[-1]
-        return Multipliers(weights, np.full(len(self._slot_train), share), closed_prices(self.network.runs))
+        slot, link = np.full(len(self._slot_train), share), np.zeros(len(self.network.links.rows))
+        return Multipliers(weights, slot, closed_prices(self.network.runs), link)
 
     def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
         """Carries multipliers over to other weights; the more these differ, the younger they become."""
@@ -64,7 +67,11 @@ class Lagrangian:
         shares = [w.profit * self.scales.profit_step / self.scales.unit(w) for w in (weights, known.weights)]
         age = min(known.age, 15 / max(abs(shares[0] - shares[1]), 1e-9))
         return Multipliers(
-            weights, self.first_guess(weights).slot + factor * beyond, factor * known.standing, age
+            weights,
+            self.first_guess(weights).slot + factor * beyond,
+            factor * known.standing,
+            factor * known.link,
+            age,
         )
 
     def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
@@ -136,9 +143,10 @@ class Lagrangian:
 
 
 def _copy(multipliers: Multipliers) -> Multipliers:
-    return multipliers._replace(slot=multipliers.slot.copy(), standing=multipliers.standing.copy())
+    return cast(multipliers, np.float64)
 
 
 def _blend(mean: Multipliers, other: Multipliers, share: float) -> None:
     mean.slot[:] += share * (other.slot - mean.slot)
+    mean.link[:] = (1 - share) * mean.link + share * other.link
     mean.standing[:] = other.standing if share == 1 else (1 - share) * mean.standing + share * other.standing

@@ -12,6 +12,8 @@ from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_label
 from trackalloc.solver.weights import Weights
 
 _MEMORY = 0.82
+_LINK_STEP = 0.3
+"""Of the step length. A slot counts in many rows of one tie, and their steps add up in its weight."""
 
 
 class Domain(NamedTuple):
@@ -22,11 +24,12 @@ class Domain(NamedTuple):
 
 
 class Multipliers(NamedTuple):
-    """Prices for the coupling rows and the station capacities, under the weights that they belong to."""
+    """Prices for the coupling rows, station capacities and links, under the weights that they belong to."""
 
     weights: Weights
     slot: Floats
     standing: Floats  # infinite where there is no room at all
+    link: Floats  # by row
     age: float = 0.0  # the rounds of descent behind them
 
 
@@ -35,6 +38,7 @@ class Paths(NamedTuple):
 
     route_weight: Floats
     track_weight: Floats
+    link_change: Floats  # work space by slot, zero between calls
     routes: RouteLabels
     configurations: TrackLabels
     train_value: Floats
@@ -45,12 +49,14 @@ class Paths(NamedTuple):
 
 
 class Momentum(NamedTuple):
-    """Running state of a descent, by slot and by `Runs.room`."""
+    """Running state of a descent, by slot, by `Runs.room` and by row of the links."""
 
     slope: Floats
     velocity: Floats
     standing_slope: Floats
     standing_velocity: Floats
+    link_slope: Floats
+    link_velocity: Floats
     usage: Floats  # how often the trains chose the slot
 
 
@@ -59,6 +65,7 @@ def new_paths(network: Network) -> Paths:
     return Paths(
         np.empty(slots),
         np.empty(slots),
+        np.zeros(slots if len(network.links.rows) else 0),
         route_labels(network.runs),
         track_labels(network),
         np.empty(len(network.runs.mandatory)),
@@ -70,8 +77,8 @@ def new_paths(network: Network) -> Paths:
 
 
 def new_momentum(network: Network) -> Momentum:
-    slots, cells = len(network.runs.profit), len(network.runs.room)
-    return Momentum(np.zeros(slots), np.zeros(slots), np.zeros(cells), np.zeros(cells), np.zeros(slots))
+    slots, cells, rows = len(network.runs.profit), len(network.runs.room), len(network.links.rows)
+    return Momentum(*map(np.zeros, (slots, slots, cells, cells, rows, rows, slots)))
 
 
 def evaluate(
@@ -79,6 +86,9 @@ def evaluate(
 ) -> float:
     """An upper bound on the weighted sum over the domain. The paths behind it are left in `paths`."""
     _weigh(network.runs.profit, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
+    allowance = 0.0
+    if len(multipliers.link):
+        allowance = _charge_links(network, multipliers.link, paths.route_weight, paths.link_change)
     price_routes(
         network.runs, paths.route_weight, multipliers.standing, paths.routes, paths.plan, paths.train_value
     )
@@ -88,7 +98,9 @@ def evaluate(
     else:
         count = price_strictly(*weighted, strict, paths.chosen, paths.track_value)
     paths.chosen_count[0] = count
-    return _total(network.runs.room, domain.must, multipliers.standing, paths.train_value, paths.track_value)
+    return allowance + _total(
+        network.runs.room, domain.must, multipliers.standing, paths.train_value, paths.track_value
+    )
 
 
 @kernel
@@ -97,6 +109,28 @@ def _weigh(profit: Floats, allowed: Flags, multipliers: Multipliers, route: Floa
         barred = 0.0 if allowed[slot] else np.inf
         route[slot] = multipliers.weights.profit * profit[slot] - multipliers.slot[slot] - barred
         track[slot] = multipliers.slot[slot] - barred
+
+
+@kernel
+def _charge_links(network: Network, price: Floats, weight: Floats, change: Floats) -> float:
+    """Takes the rows' prices from their slots' weights, and returns what their limits are worth."""
+    runs, entries = network.runs, network.links.entries
+    for k in range(len(entries)):
+        entry = entries[k]
+        end = runs.slot_start[entry.run + 1]
+        change[entry.low] += entry.sign * price[entry.row]
+        if entry.high < end:
+            change[entry.high] -= entry.sign * price[entry.row]
+        if k + 1 == len(entries) or entries[k + 1].run != entry.run:
+            charge = 0.0
+            for slot in range(runs.slot_start[entry.run], end):
+                charge += change[slot]
+                weight[slot] -= charge
+                change[slot] = 0.0
+    allowance = 0.0
+    for row in range(len(price)):
+        allowance += network.links.rows[row].limit * price[row]
+    return allowance
 
 
 @kernel
@@ -144,11 +178,18 @@ def step(
             carried = carried * spread + slope[slot]
             multipliers.slot[slot] += carried
             slope[slot] = 0.0
-    for cell in range(len(runs.room)):
-        speed = _MEMORY * momentum.standing_velocity[cell] + (1 - _MEMORY) * momentum.standing_slope[cell]
-        price = multipliers.standing[cell] + length * speed
-        multipliers.standing[cell] = max(price, 0.0)
-        momentum.standing_velocity[cell] = speed if price > 0 else 0.0
+    _step_prices(multipliers.standing, momentum.standing_slope, momentum.standing_velocity, length)
+    _step_prices(multipliers.link, momentum.link_slope, momentum.link_velocity, _LINK_STEP * length)
+
+
+@inlined
+def _step_prices(prices: Floats, slope: Floats, velocity: Floats, length: float) -> None:
+    """For inequalities, whose prices are never negative."""
+    for k in range(len(prices)):
+        speed = _MEMORY * velocity[k] + (1 - _MEMORY) * slope[k] + 1e-30
+        price = prices[k] + length * speed
+        prices[k] = max(price, 0.0)
+        velocity[k] = speed if price > 1e-20 else 0.0
 
 
 @inlined
@@ -166,3 +207,10 @@ def _subgradient(network: Network, must: Flags, paths: Paths, momentum: Momentum
                 momentum.standing_slope[cell] += 1.0
     for k in range(paths.chosen_count[0]):
         momentum.slope[paths.chosen[k]] -= 1.0
+    for row in range(len(network.links.rows)):
+        momentum.link_slope[row] = -network.links.rows[row].limit
+    for k in range(len(network.links.entries)):
+        entry = network.links.entries[k]
+        train = runs.train[entry.run]
+        if entry.low <= paths.plan[entry.run] < entry.high and (must[train] or paths.train_value[train] > 0):
+            momentum.link_slope[entry.row] += entry.sign

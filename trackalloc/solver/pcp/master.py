@@ -2,7 +2,8 @@
 
 Routes are columns. Configurations are stored as their successions, so that they recombine: each track
 carries one unit of flow, and a slot has two coupling rows, which make the flow into it and the flow out
-of it equal the routes that use it. A slot's rows enter with the first column that uses it.
+of it equal the routes that use it. A slot's rows enter with the first column that uses it, as do
+those of capacities and links.
 
 Three kinds of arc keep the successions few. Far successions pass through a chain of hubs, one for each
 run. Flow may wait for a later slot of the run that it enters, and may pose as leaving a later slot. All
@@ -32,6 +33,7 @@ class Prices(NamedTuple):
     entering: Floats
     leaving: Floats
     standing: Floats
+    link: Floats
     train: Floats
     track: Floats
 
@@ -51,6 +53,7 @@ class Master:
         self._entering: dict[int, Any] = {}
         self._leaving: dict[int, Any] = {}
         self._standing: dict[int, Any] = {}
+        self._links: dict[int, Any] = {}
         self._hubs: list[Any] = []
         self._route_slots: list[int] = []
         self._route_sizes: list[int] = []
@@ -98,6 +101,7 @@ class Master:
                         self._step[a] + lists.steps[self._run[a]],
                     )
                     entries += ((self._room(origin + step), 1) for step in range(arrival, self._step[b]))
+            entries += ((self._link(row), sign) for slot in route for row, sign in lists.link_rows(slot))
             self.routes[route] = self._column(entries, profit=self._profit(route), kind="I")
             self._route_slots += route
             self._route_sizes.append(len(route))
@@ -164,6 +168,7 @@ class Master:
             read(self._entering, len(self.active)),
             read(self._leaving, len(self.active)),
             np.where(runs.room > 0, np.maximum(read(self._standing, len(runs.room)), 0), np.inf),
+            np.maximum(read(self._links, len(self.network.links.rows)), 0),
             read(self._trains, len(runs.mandatory)),
             read(self._tracks, len(self.network.rules.kinds)),
         )
@@ -201,6 +206,12 @@ class Master:
             self._standing[cell] = self.model.addCons(limit, "room", modifiable=True)
         return self._standing[cell]
 
+    def _link(self, row: int) -> Any:
+        if row not in self._links:
+            limit = Expr() <= float(self.network.links.rows["limit"][row])
+            self._links[row] = self.model.addCons(limit, "link", modifiable=True)
+        return self._links[row]
+
     def _row(self, side: float) -> Any:
         return self.model.addCons(Expr() == side, "row", modifiable=True)
 
@@ -235,6 +246,17 @@ class _RunLists:
         )
         self._row = (rules.matrix_start[runs.track] + runs.kind * rules.kinds[runs.track]).tolist()
         self._kind, self._matrices = runs.kind.tolist(), rules.headway
+        self._entries, self._slot_run = network.links.entries, runs.slot_run
+        self._entry_start = np.searchsorted(self._entries["run"], np.arange(len(runs.train) + 1)).tolist()
+        self._link_rows: dict[int, list[tuple[int, int]]] = {}
+
+    def link_rows(self, slot: int) -> list[tuple[int, int]]:
+        """The rows of the links in which a slot counts, each with its sign."""
+        if slot not in self._link_rows and len(self._entries):
+            run = self._slot_run[slot]
+            own = self._entries[self._entry_start[run] : self._entry_start[run + 1]]
+            self._link_rows[slot] = own[["row", "sign"]][(own["low"] <= slot) & (slot < own["high"])].tolist()
+        return self._link_rows.get(slot, [])
 
     def headway(self, a: int, b: int) -> int:
         return int(

@@ -22,7 +22,7 @@ class Board(NamedTuple):
     line_step: Ints
     standing: Ints  # as `Runs.room`
     price: Floats  # as `Runs.room`: infinite where the station is full
-    totals: Floats  # profit, robustness, and the mandatory trains that do not run
+    totals: Floats  # profit, robustness, and the mandatory trains left out plus the groups that run in part
     # What it takes to undo a change: the trains that it touched, and their earlier slots.
     touched: Ints
     touched_count: Ints
@@ -63,8 +63,9 @@ def load(network: Network, board: Board, plan: Plan) -> int:
     board.totals[PROFIT] = board.totals[MISSING] = 0.0
     board.totals[ROBUSTNESS] = network.rules.empty_bonus * len(board.line_end)
     misfit = UNUSED
+    board.plan[:] = UNUSED
+    board.running[:] = False
     for train in range(len(board.running)):
-        board.running[train] = False
         board.totals[MISSING] += runs.mandatory[train]
         if not take_over(network, board, plan, train) and misfit == UNUSED:
             misfit = train
@@ -79,7 +80,9 @@ def take_over(network: Network, board: Board, plan: Plan, train: int) -> bool:
     for run in range(runs.train_start[train], runs.train_start[train + 1]):
         board.plan[run] = plan[run]
         if plan[run] != UNUSED and fits:
-            fits = blocker(network, board, run, entry_step(runs, run, plan[run])) == UNUSED
+            step = entry_step(runs, run, plan[run])
+            fits = blocker(network, board, run, step) == UNUSED and not runs.closed[plan[run]]
+            fits &= broken_link(network, board, run, step) == UNUSED
             start, end = stand(runs, board.plan, run)
             for cell in range(start, end):
                 fits &= board.standing[cell] < runs.room[cell]
@@ -124,6 +127,29 @@ def blocker(network: Network, board: Board, run: int, step: int) -> int:
 
 
 @inlined
+def broken_link(network: Network, board: Board, run: int, step: int) -> int:
+    """A planned run whose link to `run` an entry at `step` would break, or `UNUSED`."""
+    links, found = network.links, UNUSED
+    for p in range(links.pair_start[run], links.pair_start[run + 1]):
+        pair = links.pairs[p]
+        if board.plan[pair.other] != UNUSED:
+            apart = entry_step(network.runs, pair.other, board.plan[pair.other]) - step
+            found = found if pair.least <= apart <= pair.most else pair.other
+    return found
+
+
+@inlined
+def _need(network: Network, board: Board, train: int) -> int:
+    """By how much `MISSING` is lower with the train than without. A group is trains that run together."""
+    bonds = network.links.bonds
+    some, every, other = False, True, bonds[train].together
+    while other != train:
+        some, every = some or board.running[other], every and board.running[other]
+        other = bonds[other].together
+    return int(network.runs.mandatory[train]) + int(some) - int(not every)
+
+
+@inlined
 def earned(runs: Runs, rules: Rules, a: int, b: int, steps_apart: int) -> float:
     return rules.earn[max(0, min(steps_apart - headway(runs, rules, a, b), len(rules.earn) - 1))]
 
@@ -163,7 +189,8 @@ def place(network: Network, board: Board, train: int) -> None:
         board.totals[PROFIT] += runs.profit[board.plan[run]]
         board.totals[ROBUSTNESS] += _contribution(network, board, track, k)
         _occupy(runs, board, run, 1)
-    board.totals[MISSING] -= runs.mandatory[train] and board.running[train]
+    if board.running[train]:
+        board.totals[MISSING] -= _need(network, board, train)
 
 
 @subroutine
@@ -193,7 +220,7 @@ def lift(network: Network, board: Board, train: int) -> None:
         _occupy(runs, board, run, -1)
         board.plan[run] = UNUSED
     board.running[train] = False
-    board.totals[MISSING] += runs.mandatory[train]
+    board.totals[MISSING] += _need(network, board, train)
 
 
 @inlined

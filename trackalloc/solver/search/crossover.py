@@ -28,7 +28,9 @@ def cross(
     margin: int,
     group: Ints,
 ) -> None:
-    """Trains form a group where one's new path leaves another's old one less than `margin` of buffer."""
+    """Trains form a group where one's new path leaves another's old one less than `margin` of buffer,
+    or breaks a link to it.
+    """
     _find_groups(network, board, other, margin, group)
     for leader in range(len(group)):
         if group[leader] != leader:
@@ -69,11 +71,25 @@ def _find_groups(network: Network, board: Board, other: Plan, margin: int, group
                 break
             close = -headway(runs, rules, near, run) - margin < gap < headway(runs, rules, run, near) + margin
             if close and other[near] != board.plan[near]:
-                a, b = _leader(group, runs.train[run]), _leader(group, runs.train[near])
-                group[max(a, b)] = min(a, b)
+                _join(group, runs.train[run], runs.train[near])
+        for p in range(network.links.pair_start[run], network.links.pair_start[run + 1]):
+            pair = network.links.pairs[p]
+            if board.plan[pair.other] != UNUSED:
+                apart = entry_step(runs, pair.other, board.plan[pair.other]) - step
+                if not pair.least <= apart <= pair.most:
+                    _join(group, runs.train[run], runs.train[pair.other])
+    for train in range(len(group)):
+        _join(group, train, network.links.bonds[train].together)
     for train in range(len(group)):
         if group[train] != UNUSED:
             group[train] = group[group[train]]
+
+
+@inlined
+def _join(group: Ints, one: int, other: int) -> None:
+    if group[one] != UNUSED and group[other] != UNUSED:
+        a, b = _leader(group, one), _leader(group, other)
+        group[max(a, b)] = min(a, b)
 
 
 @inlined

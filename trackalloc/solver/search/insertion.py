@@ -1,14 +1,17 @@
-"""The best path for one train while all the others stay where they are."""
+"""The best path for one train while all the others stay where they are.
+
+A train whose pattern is lifted with it chooses for all: its slots also weigh what the others would get.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, subroutine
-from trackalloc.graphs.network import UNUSED, Floats, Network
+from trackalloc.graphs.network import UNUSED, Floats, Network, Runs
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.graphs.train_paths import RouteLabels, best_slot, label_run, trace_back
-from trackalloc.solver.search.board import Board, earned, position
+from trackalloc.solver.search.board import Board, earned, entry_step, position
 
 
 class Taste(NamedTuple):
@@ -19,6 +22,7 @@ class Taste(NamedTuple):
     guide: float  # for each unit of the slot's guide
     lateness: float  # for each step of each run
     conflict: float  # the cost of each conflict; infinite forbids them
+    push: float  # the cost of each step by which it breaks a link to an untouched train; likewise
 
 
 class Scratch(NamedTuple):
@@ -26,6 +30,9 @@ class Scratch(NamedTuple):
     labels: RouteLabels
     guide: Floats  # by slot: the Lagrangian's liking for it
     open_price: Floats  # standing prices that ignore the other trains
+    share: Floats  # by slot: what the rest of its pattern would get
+    offered: Floats  # by slot: work space for that
+    stranding: float  # the cost of a slot that leaves another train of the pattern none
 
 
 @subroutine
@@ -34,19 +41,18 @@ def plan_best_path(network: Network, board: Board, scratch: Scratch, train: int,
     runs = network.runs
     first, end = runs.train_start[train], runs.train_start[train + 1]
     price = board.price if taste.conflict == np.inf else scratch.open_price
+    leads = network.links.bonds[train].pattern != train and _weigh_pattern(
+        network, board, scratch, train, taste
+    )
     top, top_run, passable = -np.inf, UNUSED, True
     for run in range(first, end):
         if run == first or runs.segment[run] != runs.segment[run - 1]:
             if not passable:
                 return False
             passable = False
-        if taste.conflict == np.inf:
-            _weigh_gaps(network, board, scratch, run, taste)
-        else:
-            start = runs.slot_start[run]
-            _weigh(network, scratch, run, start, runs.slot_start[run + 1], 0.0, taste)
-        if taste.conflict < np.inf or network.rules.all_pairs[runs.track[run]]:
-            _charge_conflicts(network, board, scratch, run, taste.conflict)
+        _weigh_run(network, board, scratch, run, taste)
+        for slot in range(runs.slot_start[run], runs.slot_start[run + 1] if leads else 0):
+            scratch.weight[slot] += scratch.share[slot]
         label = label_run(runs, run, scratch.weight, price, scratch.labels)
         passable |= label > -np.inf
         if runs.final[run] and label > top:
@@ -55,6 +61,82 @@ def plan_best_path(network: Network, board: Board, scratch: Scratch, train: int,
         return False
     trace_back(runs, best_slot(runs, top_run, scratch.labels), price, scratch.labels, board.plan)
     return True
+
+
+@inlined
+def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste: Taste) -> None:
+    runs = network.runs
+    start, end = runs.slot_start[run], runs.slot_start[run + 1]
+    if taste.conflict == np.inf:
+        _weigh_gaps(network, board, scratch, run, taste)
+    else:
+        _weigh(network, scratch, run, start, end, 0.0, taste)
+    if taste.conflict < np.inf or network.rules.all_pairs[runs.track[run]]:
+        _charge_conflicts(network, board, scratch, run, taste.conflict)
+    for p in range(network.links.pair_start[run], network.links.pair_start[run + 1]):
+        pair = network.links.pairs[p]
+        if board.plan[pair.other] != UNUSED:
+            level = start + entry_step(runs, pair.other, board.plan[pair.other]) - runs.first[run]
+            cost = np.inf if pair.rigid or board.is_touched[runs.train[pair.other]] else taste.push
+            for slot in range(start, min(end, level - pair.most)):
+                scratch.weight[slot] -= cost * (level - pair.most - slot)
+            for slot in range(max(start, level - pair.least + 1), end):
+                scratch.weight[slot] -= cost * (slot - level + pair.least)
+    for slot in range(start, end if len(network.closures) else 0):
+        if runs.closed[slot]:
+            scratch.weight[slot] = -np.inf
+
+
+@subroutine
+def _weigh_pattern(network: Network, board: Board, scratch: Scratch, train: int, taste: Taste) -> bool:
+    """Fills `scratch.share` from the pattern's lifted trains. False if a planned one leaves no choice."""
+    runs, links = network.runs, network.links
+    first, end = runs.train_start[train], runs.train_start[train + 1]
+    for p in range(links.pair_start[first], links.pair_start[end]):
+        if links.pairs[p].rigid and board.plan[links.pairs[p].other] != UNUSED:
+            return False
+    scratch.share[runs.slot_start[first] : runs.slot_start[end]] = 0.0
+    other = links.bonds[train].pattern
+    while other != train:
+        if board.is_touched[other] and not board.running[other]:
+            for run in range(runs.train_start[other], runs.train_start[other + 1]):
+                _weigh_run(network, board, scratch, run, taste)
+            _add_share(network, scratch, train, other)
+        other = links.bonds[other].pattern
+    return True
+
+
+@inlined
+def _add_share(network: Network, scratch: Scratch, train: int, other: int) -> None:
+    """The other train may leave a stop on any track. Further on, it is taken to follow the same route."""
+    runs, bonds = network.runs, network.links.bonds
+    match, end = runs.train_start[other], runs.train_start[other + 1]
+    to_segment = runs.segment[match] - runs.segment[runs.train_start[train]]
+    for run in range(runs.train_start[train], runs.train_start[train + 1]):
+        low, high, segment = runs.slot_start[run], runs.slot_start[run + 1], runs.segment[run] + to_segment
+        while match < end and runs.segment[match] < segment:
+            match += 1
+        leaves, matched = _leaves_stop(runs, run), False
+        scratch.offered[low:high] = -scratch.stranding
+        for b in range(match, end):
+            if runs.segment[b] != segment:
+                break
+            if _leaves_stop(runs, b) if leaves else runs.track[b] == runs.track[run]:
+                matched = True
+                shift = runs.slot_start[b] - low + runs.first[run] - runs.first[b]
+                shift += bonds[other].offset - bonds[train].offset
+                for slot in range(
+                    max(low, runs.slot_start[b] - shift), min(high, runs.slot_start[b + 1] - shift)
+                ):
+                    scratch.offered[slot] = max(scratch.offered[slot], scratch.weight[slot + shift])
+        for slot in range(low, high if matched else 0):
+            scratch.share[slot] += scratch.offered[slot]
+
+
+@inlined
+def _leaves_stop(runs: Runs, run: int) -> bool:
+    p = runs.before_start[run]
+    return p == runs.before_start[run + 1] or runs.segment[runs.before[p]] != runs.segment[run]
 
 
 @inlined

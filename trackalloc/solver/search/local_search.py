@@ -8,6 +8,7 @@ import numpy as np
 
 from trackalloc.graphs.events import new_events, read_events
 from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen
+from trackalloc.graphs.ties import connected
 from trackalloc.graphs.train_paths import closed_prices, route_labels
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.search.board import MISSING, load, new_board
@@ -37,7 +38,13 @@ class LocalSearch:
         self._board = new_board(network)
         slots = len(network.runs.profit)
         self._scratch = Scratch(
-            np.empty(slots), route_labels(network.runs), np.zeros(slots), closed_prices(network.runs)
+            np.empty(slots),
+            route_labels(network.runs),
+            np.zeros(slots),
+            closed_prices(network.runs),
+            share=np.empty(slots),
+            offered=np.empty(slots),
+            stranding=self.scales.value + len(network.rules.earn),
         )
         self._events = new_events(network)
         self._graph = retiming_graph(self._events)
@@ -124,7 +131,8 @@ class LocalSearch:
         if not 0 < len(rejected) <= _FEW_REJECTED or self._board.totals[MISSING]:
             return False
         mandatory = runs.mandatory.copy()
-        mandatory[self._rng.choice(rejected)] = True
+        group = connected(len(mandatory), np.arange(len(mandatory)), self.network.links.bonds["together"])
+        mandatory[group == group[self._rng.choice(rejected)]] = True
         network = frozen(self.network._replace(runs=runs._replace(mandatory=mandatory)))
         load(network, self._board, before)
         self._cool(network, seconds, moves, self._rng.uniform(1, 3))
@@ -134,7 +142,7 @@ class LocalSearch:
 
     def _cool(self, network: Network, seconds: float, moves: float, heat: float) -> None:
         start = time.monotonic()
-        rejected = 1 - float(self._board.running.mean())
+        rejected = float((~self._board.running & (np.diff(network.runs.train_start) > 0)).mean())
         done, batch, progress = 0, 8, 0.0
         while progress < 1:
             climate = self._climate(self._temperature(heat, rejected, progress), _GUIDE)
@@ -197,7 +205,7 @@ class LocalSearch:
         total = np.bincount(runs.train[runs.slot_run], self._scratch.guide**2, len(runs.mandatory))
         liking = total / np.maximum(np.diff(runs.train_start), 1) + 0.1 * self._rng.random(len(total))
         order = np.lexsort((-liking, ~runs.mandatory))
-        fill(self.network, self._board, self._scratch, order, self._climate(0.0, guide))
+        fill(self.network, self._board, self._scratch, self._dice, order, self._climate(0.0, guide))
         self.offer(self.plan)
 
     def _climate(self, temperature: float, guide: float) -> Climate:
