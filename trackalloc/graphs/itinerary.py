@@ -62,7 +62,7 @@ class Itineraries:
     def duration(self, minutes: float) -> int:
         return math.ceil(round(minutes * 60 / self._step, 9))
 
-    def runs(self, train: Train, trim: bool) -> list[Run]:
+    def runs(self, train: Train, trim: bool = True) -> list[Run]:
         """The runs that lie on some route within the train's windows, each after those before it.
 
         With `trim`, no window opens or closes inside a closure.

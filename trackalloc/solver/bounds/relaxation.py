@@ -12,8 +12,6 @@ from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_label
 from trackalloc.solver.weights import Weights
 
 _MEMORY = 0.82
-_LINK_STEP = 0.3
-"""Of the step length. A slot counts in many rows of one tie, and their steps add up in its weight."""
 
 
 class Domain(NamedTuple):
@@ -154,6 +152,7 @@ def step(
     multipliers: Multipliers,
     momentum: Momentum,
     length: float,
+    link_length: float,
     spread: float,
     count_usage: bool,
 ) -> None:
@@ -179,7 +178,7 @@ def step(
             multipliers.slot[slot] += carried
             slope[slot] = 0.0
     _step_prices(multipliers.standing, momentum.standing_slope, momentum.standing_velocity, length)
-    _step_prices(multipliers.link, momentum.link_slope, momentum.link_velocity, _LINK_STEP * length)
+    _step_prices(multipliers.link, momentum.link_slope, momentum.link_velocity, link_length)
 
 
 @inlined
