@@ -14,7 +14,7 @@ from trackalloc.solver.bounds.relaxation import Domain, Multipliers, evaluate, n
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.weights import Scales, Weights
 
-_LINK_STEP = 0.3
+_LINK_STEP = 0.07
 """Of the step length. A slot counts in many rows of one tie, and their steps add up in its weight."""
 
 
