@@ -7,7 +7,7 @@ from trackalloc.scenario.timetable import Timetable
 
 def clashes(verifier, legs):
     verdict = verifier.check(Timetable.from_legs(verifier.scenario, legs))
-    return [violation for violation in verdict.violations if violation.kind != "mandatory"]
+    return [violation for violation in verdict.violations if violation.kind not in ("mandatory", "together")]
 
 
 def random_timetable(scenario, rng):

@@ -7,7 +7,7 @@ import pytest
 
 from tests import oracle
 from tests.analysis.samples import clashes, random_timetable
-from tests.build import clock, random_scenario, scenario, stop, timetable, track, train
+from tests.build import clock, closure, link, random_scenario, scenario, stop, timetable, track, train
 from trackalloc.analysis.explain import Squeeze, explain
 from trackalloc.analysis.verify import Verifier
 
@@ -67,10 +67,48 @@ def test_a_train_on_time_over_another_track_is_told_who_has_its_own():
     assert (found.reason, found.requested.conflicts[0].trains) == ("blocked", ("a", "b"))
 
 
-def test_the_best_free_path_is_that_of_enumeration():
+def test_a_closure_holds_or_bars_a_train():
+    held = replace(two(), closures=(closure("AB 8:00 8:04"),))
+    found = explain(timetable(held, "b AB 8:04 8:09"), "b")
+    assert (found.reason, found.requested.conflicts[0].closure) == ("blocked", held.closures[0])
+    found = explain(timetable(replace(two(late=2), closures=held.closures)), "b")
+    assert (found.reason, found.barred_by) == ("impossible", ("the closure of track AB from 08:00 to 08:04",))
+
+
+def there_and_back(turn=5, **ties):
+    trains = [train(n, *stops, early=0, late=1) for n, stops in THERE_AND_BACK.items()]
+    links = [link("vehicle out back", turn, together=True)]
+    return scenario([track("AB"), track("BA")], trains, run=5, links=links, **ties)
+
+
+THERE_AND_BACK = {"out": ("A 8:00", "B"), "back": ("B 8:10", "A"), "other": ("B 8:09", "A")}
+
+
+def test_a_link_holds_a_train_from_either_side():
+    s = there_and_back(turn=6)
+    found = explain(timetable(s, "out AB 8:00 8:05", "back BA 8:11 8:16"), "back")
+    assert (found.reason, found.requested.conflicts[0].link) == ("blocked", s.links[0])
+    s = replace(s, links=(link("vehicle out back", 0, 5),))
+    assert explain(timetable(s, "out AB 8:01 8:06", "back BA 8:11 8:16"), "out").reason == "blocked"
+
+
+def test_a_train_with_a_free_path_is_rejected_for_its_partner():
+    found = explain(timetable(there_and_back(), "other BA 8:09 8:14"), "out")
+    assert (found.reason, found.partners[0].best.conflicts[0].trains) == ("together", ("other", "back"))
+    found = explain(timetable(there_and_back(closures=["BA 8:00 9:00"])), "out")
+    assert (found.reason, found.partners[0].best, len(found.partners[0].barred_by)) == ("together", None, 1)
+    found = explain(timetable(there_and_back(turn=9)), "out")
+    assert (found.reason, found.alternative.conflicts[0].kind) == ("together", "link")
+    found = explain(timetable(there_and_back()), "out")
+    assert (found.reason, found.alternative.profit_change) == ("unexplained", 2000)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_best_free_path_is_that_of_enumeration(tied):
     reasons = Counter()
     for seed in range(40):
-        s = random_scenario(seed)
+        s = random_scenario(seed, tied=tied)
+        s = replace(s, links=tuple(replace(tie, together=False) for tie in s.links))
         s = replace(s, trains=tuple(replace(t, mandatory=False, penalty=1) for t in s.trains))
         plan, verifier, last = random_timetable(s, random.Random(seed)), Verifier(s), s.trains[-1]
         others = [leg for leg in plan.legs() if leg.train != last.id]
@@ -79,6 +117,7 @@ def test_the_best_free_path_is_that_of_enumeration():
         least_miss = next((last.value - path.profit for path in free), math.inf)
         found = explain(plan, last.id)
         best = found.alternative or found.actual
-        assert (best.missed_minutes if best and not best.conflicts else math.inf) == pytest.approx(least_miss)
+        cost = best and best.missed_minutes + last.journey_penalty * best.added_journey_minutes
+        assert (cost if best and not best.conflicts else math.inf) == pytest.approx(least_miss)
         reasons[found.reason] += 1
     assert reasons["blocked"] > 5 and len(reasons) > 3

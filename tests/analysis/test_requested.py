@@ -19,9 +19,9 @@ def test_conflicts_stay_and_a_train_that_cannot_run_is_left_out():
     assert list(requested_timetable(s).legs()) == list(wanted.legs())
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(60))
 def test_each_train_earns_the_most_that_it_could_alone(seed):
-    whole = random_scenario(seed, max_choices=5000)
+    whole = replace(random_scenario(seed, max_choices=5000, tied=seed >= 20), links=(), closures=())
     for t in whole.trains:
         s = replace(whole, trains=(replace(t, mandatory=True),))
         best = oracle.enumerate_frontier(s)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.analysis.samples import random_timetable
-from tests.build import random_scenario, scenario, stop, timetable, track, train
+from tests.build import link, random_scenario, scenario, stop, timetable, track, train
 from trackalloc.analysis.delays import DelayModel, Draws, draw_delays
 from trackalloc.analysis.propagation import precedences, propagate
 from trackalloc.analysis.rules import Rules
@@ -150,3 +150,13 @@ def test_an_interval_is_the_normal_one_cut_to_what_is_possible():
 def test_a_senseless_model_is_refused(fields):
     with pytest.raises(InputError, match="must lie between"):
         DelayModel(**fields)
+
+
+@pytest.mark.parametrize(("text", "passed"), [("vehicle a b", 4), ("connection a b B", 0)])
+def test_only_a_vehicle_link_passes_delay_on(text, passed):
+    trains = [train("b", "B 8:20", "D"), train("idle", "D 9:00", "B"), train("a", "A 8:00", "C", "B")]
+    links = [link(text, 7), link("vehicle b idle")]
+    s = scenario([track("AC"), track("CB"), track("BD"), track("DB")], trains, run=5, links=links)
+    plan = timetable(s, "a AC 8:00 8:05", "a CB 8:05 8:10", "b BD 8:20 8:25")
+    assert lateness(plan, a=(1, 7)) == ([passed, 0, 7], [passed, 0, 0])
+    assert lateness(plan, a=(0, 3), b=(0, 2)) == ([2, 0, 3], [0, 0, 0])

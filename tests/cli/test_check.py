@@ -4,6 +4,7 @@ import sys
 from typer.testing import CliRunner
 
 from tests.scenario.files import write
+from tests.scenario.test_ties import tied
 from trackalloc.cli.app import app
 
 
@@ -34,6 +35,13 @@ def test_warnings_do_not_fail(tmp_path):
     result = check(write(tmp_path, stops=("24:21", "23:51")))
     assert result.exit_code == 0
     assert result.stderr.startswith("warning: ") and "train '7' can never run" in result.stderr
+
+
+def test_links_and_closures_are_counted_and_their_warnings_placed(tmp_path):
+    result = check(tied(tmp_path, links=("back,,5", "back,,50")))
+    assert result.stdout.endswith("3 trains from 23:20 to 23:50, 3 links, 1 closure\n")
+    place = f"warning: {tmp_path / 'links.csv'}, line 2, column min_minutes: "
+    assert result.stderr.startswith(place + "the vehicle link from 01 to back can never be met")
 
 
 def test_flags_are_checked_too(tmp_path):

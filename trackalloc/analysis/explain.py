@@ -1,25 +1,25 @@
 """Why a train was rejected or moved: what it would meet if it ran as it asked, with all others unchanged."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from trackalloc.analysis.freedom import bars
+from trackalloc.analysis.others import Others
 from trackalloc.analysis.outcomes import Floats
-from trackalloc.analysis.requested import Traffic, cheapest_path
-from trackalloc.analysis.routes import Run
-from trackalloc.analysis.rules import UNLIMITED, Ints, Rules
-from trackalloc.analysis.verify import Verifier, missed_minutes
+from trackalloc.analysis.requested import Traffic, cheapest_path, weights
+from trackalloc.analysis.verify import Verifier, added_journey_minutes, missed_minutes
 from trackalloc.analysis.violations import Violation
 from trackalloc.errors import InputError
+from trackalloc.scenario.links import Partners
+from trackalloc.scenario.model import Link
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Leg, Timetable
 
-Reason = Literal["none", "impossible", "blocked", "buffer", "unprofitable", "unexplained"]
+Reason = Literal["none", "impossible", "blocked", "together", "buffer", "unprofitable", "unexplained"]
 
-# In seconds of missed wishes: more than any path can miss by, so that a free path always wins.
-_CONFLICT_COST = 2.0**30
 _NOISE = 1e-7
 
 
@@ -47,14 +47,28 @@ class Option:
     profit_change: float
     robustness_change: float
     squeezed: tuple[Squeeze, ...]
+    added_journey_minutes: float
+
+
+class Partner(NamedTuple):
+    """A rejected train that `link` binds to the explained one, directly or through another partner.
+
+    `best` is its best path if it alone were added, and None if it cannot run even on empty tracks.
+    """
+
+    train: str
+    link: Link
+    best: Option | None
+    barred_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """`actual` is the train's path, and `requested` its best on empty tracks.
+    """`actual` is the train's path, and `requested` its best on empty tracks that are all open.
 
     `alternative` is the free path nearest to its wishes, if that is better than what it has. For a rejected
-    train with no free path, it is the one with the fewest conflicts.
+    train with no free path, it is the one with the fewest conflicts. Where it and its `partners` each have
+    a free path, its conflicts and changes are those of adding them all, one after the other.
     """
 
     train: str
@@ -62,6 +76,8 @@ class Explanation:
     actual: Option | None
     requested: Option | None
     alternative: Option | None = None
+    barred_by: tuple[str, ...] = ()
+    partners: tuple[Partner, ...] = ()
 
 
 def explain(timetable: Timetable, train_id: str) -> Explanation:
@@ -69,20 +85,42 @@ def explain(timetable: Timetable, train_id: str) -> Explanation:
     if train_id not in ids:
         name = timetable.scenario.name
         raise InputError(f"scenario {name!r} has no train {train_id!r}{did_you_mean(train_id, ids)}")
-    trial = _Trial(timetable, ids.index(train_id))
-    requested = trial.best(Traffic(timetable.scenario))
+    trial = _Trial(Verifier(timetable.scenario), timetable, train_id)
+    requested, best = trial.requested(), trial.best()
     actual = trial.option([leg for leg in timetable.legs() if leg.train == train_id])
-    if requested is None:
-        return Explanation(train_id, "impossible", None, None)
-    if actual and actual.missed_minutes <= requested.missed_minutes:
+    if requested is None or best is None:
+        return Explanation(train_id, "impossible", None, requested, barred_by=trial.barred_by())
+    if actual is None:
+        return _rejected(timetable, trial, Explanation(train_id, _reason(best), None, requested, best))
+    if trial.cost(actual) <= trial.cost(requested) + _NOISE:
         if _tracks(actual) == _tracks(requested):
             return Explanation(train_id, "none", actual, actual)
         return Explanation(train_id, "blocked" if requested.conflicts else "none", actual, requested)
-    best = trial.best(_Others(trial.rules, trial.others, trial.train))
-    assert best is not None
-    if actual and actual.missed_minutes <= best.missed_minutes:
+    if trial.cost(actual) <= trial.cost(best) + _NOISE:
         return Explanation(train_id, "blocked", actual, requested)
     return Explanation(train_id, _reason(best), actual, requested, best)
+
+
+def _rejected(timetable: Timetable, trial: "_Trial", alone: Explanation) -> Explanation:
+    """Adds the trains that would have to run with it."""
+    partners = []
+    for name, link in Partners(timetable.scenario.links).of(alone.train).items():
+        other = _Trial(trial.verifier, timetable, name)
+        best = other.best()
+        partners.append(Partner(name, link, best, () if best else other.barred_by()))
+    found = replace(alone, partners=tuple(partners))
+    if not partners or found.reason == "blocked":
+        return found
+    if any(partner.best is None or partner.best.conflicts for partner in partners):
+        return replace(found, reason="together")
+    assert found.alternative
+    own, theirs = list(found.alternative.legs), list[Leg]()
+    for partner in partners:
+        grown = Timetable.from_legs(timetable.scenario, [*timetable.legs(), *own, *theirs])
+        theirs += _Trial(trial.verifier, grown, partner.train).best_path()
+    joint = trial.option(own, theirs)
+    assert joint
+    return replace(found, reason="together" if joint.conflicts else _reason(joint), alternative=joint)
 
 
 def _reason(best: Option) -> Reason:
@@ -100,31 +138,48 @@ def _tracks(option: Option) -> list[str]:
 class _Trial:
     """Tries paths for one train among the others."""
 
-    def __init__(self, timetable: Timetable, train: int) -> None:
-        self._scenario, self._id = timetable.scenario, timetable.scenario.trains[train].id
-        self._verifier = Verifier(self._scenario)
-        self._before = self._verifier.check(timetable)
-        self._rest = [leg for leg in timetable.legs() if leg.train != self._id]
-        self.rules, self.train = self._verifier.rules, train
-        self.others = Timetable.from_legs(self._scenario, self._rest)
+    def __init__(self, verifier: Verifier, timetable: Timetable, train_id: str) -> None:
+        self.verifier, self._rules, self._scenario = verifier, verifier.rules, timetable.scenario
+        self.train = [train.id for train in self._scenario.trains].index(train_id)
+        self._before = verifier.check(timetable)
+        self._rest = [leg for leg in timetable.legs() if leg.train != train_id]
         neighbours = self._neighbours(timetable, self._before.buffer_minutes)
         self._now = {pair[:3]: pair.buffer_minutes for pair in neighbours}
 
-    def best(self, traffic: Traffic) -> Option | None:
-        return self.option(cheapest_path(self.rules, self.train, traffic))
+    def requested(self) -> Option | None:
+        return self.option(cheapest_path(self._rules, self.train, Traffic()))
 
-    def option(self, legs: list[Leg]) -> Option | None:
+    def best(self) -> Option | None:
+        return self.option(self.best_path())
+
+    def best_path(self) -> list[Leg]:
+        others = Timetable.from_legs(self._scenario, self._rest)
+        return cheapest_path(
+            self._rules, self.train, Others(self._rules, others, self.train, self.verifier.ties)
+        )
+
+    def barred_by(self) -> tuple[str, ...]:
+        return tuple(bar.name for bar in bars(self._rules, self.train))
+
+    def cost(self, option: Option) -> float:
+        miss, journey = weights(self._scenario.trains[self.train])
+        return miss * option.missed_minutes + journey * option.added_journey_minutes
+
+    def option(self, legs: list[Leg], partners: Sequence[Leg] = ()) -> Option | None:
         if not legs:
             return None
-        timetable = Timetable.from_legs(self._scenario, self._rest + legs)
-        after = self._verifier.check(timetable)
+        timetable = Timetable.from_legs(self._scenario, [*self._rest, *legs, *partners])
+        after = self.verifier.check(timetable)
+        # A train that is absent is in nobody's way.
+        conflicts = (v for v in after.violations if v.kind not in ("together", "mandatory"))
         return Option(
             tuple(legs),
-            float(missed_minutes(timetable, self.rules.demands(timetable))[self.train]),
-            tuple(sorted(after.violations, key=lambda violation: violation.time_s or 0)),
+            float(missed_minutes(timetable, self._rules.demands(timetable))[self.train]),
+            tuple(sorted(conflicts, key=lambda violation: violation.time_s or 0)),
             after.profit - self._before.profit,
             after.robustness - self._before.robustness,
             self._squeezed(timetable, after.buffer_minutes),
+            float(added_journey_minutes(self._rules, timetable)[self.train]),
         )
 
     def _squeezed(self, timetable: Timetable, buffer_minutes: Floats) -> tuple[Squeeze, ...]:
@@ -151,47 +206,3 @@ class _Trial:
             yield Squeeze(
                 *names, bool(follows[k]), int(timetable.departure_s[own]), float(buffer_minutes[first[k]])
             )
-
-
-class _Others(Traffic):
-    """Charges a train for each conflict with the other trains."""
-
-    def __init__(self, rules: Rules, others: Timetable, train: int) -> None:
-        super().__init__(rules.scenario)
-        self._rules, self._others, self._train = rules, others, train
-        self._stations = {station.id: k for k, station in enumerate(rules.scenario.stations)}
-        onward = others.train[1:] == others.train[:-1]
-        self._stand_station = rules.arrival_stations(others)[:-1][onward]
-        self._stand_start_s, self._stand_end_s = others.arrival_s[:-1][onward], others.departure_s[1:][onward]
-
-    def entering(self, run: Run, times: Ints) -> Floats:
-        others, on = self._others, self._others.track == run.track
-        entry_s = others.departure_s[on]
-        together = Timetable(
-            others.scenario,
-            np.append(others.train[on], self._train),
-            np.append(others.track[on], run.track),
-            np.append(others.reverse[on], run.reverse),
-            np.append(entry_s, 0),
-            np.append(others.arrival_s[on], run.seconds),
-        )
-        theirs, own = np.arange(len(entry_s)), np.full(len(entry_s), len(entry_s))
-        closes_s = entry_s - self._rules.separation_s(together, own, theirs) + 1
-        opens_s = entry_s + self._rules.separation_s(together, theirs, own)
-        return _CONFLICT_COST * _covering(closes_s, opens_s, times).astype(np.float64)
-
-    def standing(self, station: str, times: Ints) -> Floats | float:
-        place = self._stations[station]
-        if self._rules.capacity[place] == UNLIMITED:
-            return 0.0
-        here = self._stand_station == place
-        full = (
-            _covering(self._stand_start_s[here], self._stand_end_s[here], times)
-            >= self._rules.capacity[place]
-        )
-        return _CONFLICT_COST * (np.cumsum(full) - full)
-
-
-def _covering(starts: Ints, ends: Ints, times: Ints) -> Ints:
-    """How many of the intervals [start, end) hold each time."""
-    return np.searchsorted(np.sort(starts), times, "right") - np.searchsorted(np.sort(ends), times, "right")

@@ -46,7 +46,7 @@ def precedences(rules: Rules, timetable: Timetable) -> Precedences:
     spare_s = onward * (timetable.departure_s - np.roll(timetable.arrival_s, 1) - demands.dwell_s)
     order = np.argsort(timetable.departure_s, kind="stable")
     rank = np.argsort(order)
-    ahead, behind, buffer_s = _binding_pairs(rules, timetable)
+    ahead, behind, buffer_s = np.hstack((_binding_pairs(rules, timetable), _turnrounds(rules, timetable)))
     by_follower = np.argsort(rank[behind], kind="stable")
     return Precedences(
         timetable.train[order],
@@ -77,6 +77,18 @@ def _binding_pairs(rules: Rules, timetable: Timetable) -> Ints:
         buffer_s = timetable.departure_s[behind] - timetable.departure_s[ahead] - needed_s
         pairs.append(np.stack((ahead, behind, buffer_s))[:, needed_s > implied_s])
     return np.concatenate(pairs, axis=1)
+
+
+def _turnrounds(rules: Rules, timetable: Timetable) -> Ints:
+    """A vehicle's last leg and its next first one. Run times are fixed, so a late entry is a late arrival."""
+    links = [(t.first, t.second, t.min_s) for t in rules.links if t.link.kind == "vehicle"]
+    first, second, least_s = np.array(links, np.int64).reshape(-1, 3).T
+    legs = np.bincount(timetable.train, minlength=len(rules.calls))
+    both, end = (legs[first] > 0) & (legs[second] > 0), np.cumsum(legs)
+    ahead, behind = end[first[both]] - 1, (end - legs)[second[both]]
+    return np.stack(
+        (ahead, behind, timetable.departure_s[behind] - timetable.arrival_s[ahead] - least_s[both])
+    )
 
 
 def propagate(legs: Precedences, draws: Draws) -> Lateness:

@@ -85,6 +85,7 @@ class Rules:
         self.late_s = _ints([self.duration_s(train.max_late_minutes) for train in scenario.trains])
         stations = {station.id: k for k, station in enumerate(scenario.stations)}
         self.capacity = _ints([UNLIMITED if s.capacity is None else s.capacity for s in scenario.stations])
+        self.junctions = {station.id for station in scenario.stations if station.capacity == 0}
         self._from = _ints([stations[track.from_station] for track in scenario.tracks])
         self._to = _ints([stations[track.to_station] for track in scenario.tracks])
         self.links = tuple(self._links())

@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 class Replications(NamedTuple):
     """Sums over the trains that run, one for each replication.
 
-    Knock-on is the lateness at the last stop that a train would not have had with the tracks to itself.
+    Knock-on is the lateness at the last stop that a train would not have had if it ran alone.
     """
 
     trains: int

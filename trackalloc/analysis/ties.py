@@ -1,5 +1,6 @@
 """Finds and words the broken links, closures and hard times. A scenario without them pays nothing."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -52,6 +53,19 @@ class Ties:
             yield from self._lone_partners(timetable)
         if self._closes.size:
             yield from self._closed_runs(timetable)
+
+    def limits_on(self, train: int, others: Timetable) -> dict[tuple[int, bool], list[tuple[int, int]]]:
+        """For each (stop, arriving) of one more train, the first and last time that each link allows."""
+        arrival_s, departure_s = self._call_times(others, self._rules.demands(others)).tolist()
+        own = range(*self._first_call[train : train + 2])
+        limits = defaultdict(list)
+        for _, first, second, from_arrival, least, most in self._spans.T.tolist():
+            start_s, end_s = (arrival_s if from_arrival else departure_s)[first], departure_s[second]
+            if first in own and end_s != NO_WISH:
+                limits[first - own.start, bool(from_arrival)].append((end_s - most, end_s - least))
+            if second in own and start_s != NO_WISH:
+                limits[second - own.start, False].append((start_s + least, start_s + most))
+        return limits
 
     def _call_times(self, timetable: Timetable, demands: Demands) -> Ints:
         """The arrival and the departure at each call, or `NO_WISH` where there is none."""

@@ -40,7 +40,7 @@ class Verifier:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.rules = Rules(scenario)
-        self._ties, self._tariff = Ties(self.rules), Tariff(self.rules)
+        self.ties, self._tariff = Ties(self.rules), Tariff(self.rules)
         self._mandatory = np.array([train.mandatory for train in scenario.trains], np.bool_)
 
     def check(self, timetable: Timetable) -> Verdict:
@@ -59,7 +59,7 @@ class Verifier:
             *violations.missed_windows(rules, timetable, demands),
             *violations.conflicts(rules, timetable, order),
             *violations.crowded_stations(rules, timetable),
-            *self._ties.broken(timetable, demands),
+            *self.ties.broken(timetable, demands),
         )
         buffers = self._buffer_minutes(timetable, order)
         return Verdict(found, self._profit(timetable, demands), self._robustness(buffers), buffers)

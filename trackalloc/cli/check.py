@@ -1,6 +1,7 @@
 """`trackalloc check`: read and validate scenarios, and solve nothing."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from trackalloc.cli.options import BufferMinutes, EmptyTrackBonus, MaxRoutes, Me
 from trackalloc.cli.wording import count
 from trackalloc.errors import InputError
 from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.model import Scenario
 
 
@@ -33,6 +35,7 @@ def check(
         try:
             scenario, warnings = check_scenario(
                 path,
+                _obstacles,
                 step_seconds=step_seconds,
                 buffer_minutes=buffer_minutes,
                 measure=measure,
@@ -50,6 +53,15 @@ def check(
         print(f"{path}: ok, {describe(scenario)}", flush=True)
     if failed:
         raise typer.Exit(2)
+
+
+def _obstacles(scenario: Scenario) -> Iterator[Fault]:
+    """Spares the other scenarios the import of numpy."""
+    stops = (stop for train in scenario.trains for stop in train.stops)
+    if scenario.links or scenario.closures or any(stop.has_hard_times for stop in stops):
+        from trackalloc.analysis.obstacles import find_obstacles
+
+        yield from find_obstacles(scenario)
 
 
 def describe(scenario: Scenario) -> str:

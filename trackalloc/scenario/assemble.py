@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trackalloc.errors import Problem
-from trackalloc.scenario.clock import DAY_S, next_day
+from trackalloc.scenario.clock import DAY_S, hard_time, next_day
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Station, Stop, Track, Train
@@ -161,7 +161,7 @@ class Assembly:
 def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
     stops = []
     latest = 0
-    dawn = rows[0].values.get("departure", 0) - _LONGEST_WRAP_S if rows else 0
+    first_wish = rows[0].values.get("departure", 0) if rows else 0
     for k, (_, cell, bad) in enumerate(rows):
         arrival = cell.get("arrival") if k > 0 else None
         departure = cell.get("departure") if k < len(rows) - 1 else None
@@ -171,9 +171,7 @@ def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
             latest = departure = _on_or_after(departure, latest)
         run_time = 1.0 if "run_time" in bad else cell.get("run_time")
         least = 0.0 if "min_dwell" in bad else cell.get("min_dwell")
-        hard = [
-            next_day(cell[c], dawn) if c in cell else None for c in ("earliest_departure", "latest_arrival")
-        ]
+        hard = [hard_time(cell.get(c), first_wish) for c in ("earliest_departure", "latest_arrival")]
         stops.append(Stop(cell["station"], arrival, departure, least, run_time, cell.get("max_dwell"), *hard))
     return tuple(stops)
 

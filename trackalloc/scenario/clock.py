@@ -17,6 +17,11 @@ def next_day(seconds: int, not_before: int) -> int:
     return seconds if seconds >= not_before else not_before + (seconds - not_before) % DAY_S
 
 
+def hard_time(seconds: int | None, first_wish_s: int) -> int | None:
+    """A limit of 00:10 on a train that leaves at 23:50 is 24:10."""
+    return None if seconds is None else next_day(seconds, first_wish_s - DAY_S // 2)
+
+
 def duration_steps(minutes: float, step_seconds: int) -> int:
     """Rounds up, ignoring the noise of binary fractions: 0.1 minutes is 6 seconds."""
     return math.ceil(minutes * 60 / step_seconds - 1e-9)

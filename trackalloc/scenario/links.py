@@ -1,7 +1,32 @@
 """What a link measures, and the words for links and closures."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+
 from trackalloc.scenario.clock import duration_steps, format_clock, whole_steps
 from trackalloc.scenario.model import Closure, Link, Train
+
+
+class Partners:
+    """The trains that `together` binds to each other, directly or through others."""
+
+    def __init__(self, links: Iterable[Link]) -> None:
+        self._bound: dict[str, list[tuple[str, Link]]] = defaultdict(list)
+        for link in links:
+            if link.together:
+                self._bound[link.first_train].append((link.second_train, link))
+                self._bound[link.second_train].append((link.first_train, link))
+
+    def of(self, train: str) -> dict[str, Link]:
+        """The nearest first, each with the link that leads to it."""
+        found: dict[str, Link] = {}
+        queue = [train]
+        for here in queue:
+            for other, link in self._bound.get(here, ()):
+                if other != train and other not in found:
+                    found[other] = link
+                    queue.append(other)
+        return found
 
 
 def linked_stops(link: Link, first: Train, second: Train) -> list[tuple[int, int]]:

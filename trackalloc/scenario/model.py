@@ -55,6 +55,14 @@ class Stop:
     earliest_departure_s: int | None = None
     latest_arrival_s: int | None = None
 
+    @property
+    def has_hard_times(self) -> bool:
+        return (self.max_dwell_minutes, self.earliest_departure_s, self.latest_arrival_s) != (
+            None,
+            None,
+            None,
+        )
+
 
 @dataclass(frozen=True)
 class Train:

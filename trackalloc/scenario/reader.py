@@ -1,6 +1,6 @@
 """Reads a scenario from a folder, a zip archive or a workbook, and reports every problem at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from enum import Enum
 from itertools import chain, islice
@@ -48,10 +48,17 @@ def read_scenario(
     return _Reading(Path(path), overrides).scenario
 
 
-def check_scenario(path: str | Path, **overrides: Any) -> tuple[Scenario, list[Problem]]:
-    """Like `read_scenario`, and also returns warnings about what is valid but probably not meant."""
+def check_scenario(
+    path: str | Path, *advisers: Callable[[Scenario], Iterable[Fault]], **overrides: Any
+) -> tuple[Scenario, list[Problem]]:
+    """Like `read_scenario`, and also returns warnings about what is valid but probably not meant.
+
+    `advisers` add warnings of their own, which get their file and line here.
+    """
     reading = _Reading(Path(path), overrides)
-    warnings = reading.findings.warnings + reading.placed(find_warnings(reading.scenario))
+    warnings = reading.findings.warnings
+    for advise in (find_warnings, *advisers):
+        warnings += reading.placed(advise(reading.scenario))
     return reading.scenario, in_file_order(warnings)
 
 
