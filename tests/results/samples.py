@@ -1,5 +1,8 @@
 """A small scenario with hand-made frontiers, and checks that any results folder must pass."""
 
+from contextlib import contextmanager, suppress
+from unittest.mock import patch
+
 import duckdb
 import pandas as pd
 import polars as pl
@@ -8,6 +11,7 @@ import pyarrow.parquet as pq
 from tests.build import scenario, timetable, track, train
 from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.model import Frontier, Point, TrackPrice
+from trackalloc.results.folder import LocalFolder
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.solver.cell import Bound, Cell, CellReport
@@ -48,6 +52,24 @@ def frontier(s, *lates, finished=False):
         reference=(1979.0, -1.0),
         finished=finished,
     )
+
+
+class Killed(BaseException):
+    pass
+
+
+@contextmanager
+def killed_after(writes):
+    """Ends the block, without a word, where it would write one file more."""
+    write, budget = LocalFolder.write, iter(range(writes))
+
+    def dying(folder, name, data):
+        if next(budget, None) is None:
+            raise Killed
+        write(folder, name, data)
+
+    with patch.object(LocalFolder, "write", dying), suppress(Killed):
+        yield
 
 
 def count_rows(folder, table):

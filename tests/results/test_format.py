@@ -1,5 +1,7 @@
 """Results that an earlier release wrote must stay usable. Never regenerate `format-1`."""
 
+import itertools
+import json
 import math
 import shutil
 from pathlib import Path
@@ -8,10 +10,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.launch.commands import ROOT
-from tests.results.samples import assert_consistent, count_rows
+from tests.results.samples import assert_consistent, count_rows, killed_after
 from trackalloc import FrontierOptions, open_results, run_batch
 from trackalloc.analysis.verify import Verifier
-from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.audit import audit
+from trackalloc.results.folder import MANIFEST
+from trackalloc.results.schemas import FORMAT, SCHEMAS
+from trackalloc.results.store import open_store
 
 STORED = Path(__file__).parent / "format-1"
 
@@ -38,3 +43,29 @@ def test_format_1_is_recognised_and_can_be_added_to(tmp_path):
         assert count_rows(out, table) == len(results.table(table))
         assert all(pq.read_schema(file).equals(schema) for file in (out / table).iterdir())
     assert_consistent(out)
+
+
+def test_readers_see_the_current_columns_and_change_nothing(tmp_path):
+    out = shutil.copytree(STORED, tmp_path / "out")
+    results = open_results(out)
+    assert all(results.table(table).schema == schema for table, schema in SCHEMAS.items())
+    assert audit(results, "paper-example", results.scenario("paper-example")) == (3, {})
+    assert contents(out) == contents(STORED)
+
+
+def test_a_migration_that_is_killed_at_any_write_loses_nothing_and_is_finished_later(tmp_path):
+    before = {table: open_results(STORED).table(table) for table in SCHEMAS}
+    for writes in itertools.count():
+        out = shutil.copytree(STORED, tmp_path / str(writes))
+        with killed_after(writes), open_store(out):
+            break
+        assert {table: open_results(out).table(table) for table in SCHEMAS} == before
+        with open_store(out):
+            assert {table: pq.read_table(out / table) for table in SCHEMAS} == before
+        assert all(pq.read_schema(file) == SCHEMAS[file.parent.name] for file in out.glob("*/*.parquet"))
+    assert writes >= 5
+    assert json.loads((out / MANIFEST).read_text()) == {"format": FORMAT}
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

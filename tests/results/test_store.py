@@ -6,10 +6,18 @@ from dataclasses import replace
 import pytest
 
 from tests.build import timetable
-from tests.results.samples import assert_consistent, count_rows, frontier, pair, point, solutions
+from tests.results.samples import (
+    assert_consistent,
+    count_rows,
+    frontier,
+    killed_after,
+    pair,
+    point,
+    solutions,
+)
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point
-from trackalloc.results.folder import MANIFEST, LocalFolder
+from trackalloc.results.folder import MANIFEST
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.results.store import open_store
@@ -35,7 +43,7 @@ def test_a_frontier_comes_back_whole(tmp_path):
         assert list(got.timetable.legs()) == list(wanted.timetable.legs())
     assert results.scenario("pair") == s
     row = results.row("pair")
-    assert (row["seed"], row["input_hash"], row["format_version"]) == (3, input_hash(s), 1)
+    assert (row["seed"], row["input_hash"], row["format_version"]) == (3, input_hash(s), 2)
     assert "pyscipopt" in json.loads(row["versions"])
 
 
@@ -113,32 +121,18 @@ def test_changed_input_drops_the_old_rows_and_unchanged_input_keeps_them(tmp_pat
         assert [table for table in SCHEMAS if len(store.results.table(table))] == ["scenarios"]
 
 
-class Killed(BaseException):
-    pass
-
-
 @pytest.mark.parametrize("changed", [False, True])
 def test_a_kill_before_any_write_leaves_sound_tables(tmp_path, monkeypatch, changed):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # only a power cut would need it
-    write, second = LocalFolder.write, pair(buffer_minutes=5) if changed else pair()
+    second = pair(buffer_minutes=5) if changed else pair()
     for writes in itertools.count():
-        out, budget = tmp_path / str(writes), iter(range(writes))
+        out = tmp_path / str(writes)
         store_frontier(out, pair(), 0, 1, finished=True)
         with open_store(out) as store:
             store.attach("simulations", "pair", [{"solution": point(pair(), 1).solution}])
-
-        def dying(folder, name, data, budget=budget):
-            if next(budget, None) is None:
-                raise Killed
-            write(folder, name, data)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(LocalFolder, "write", dying)
-            try:
-                store_frontier(out, second, 0, 2, 3)
-                break
-            except Killed:
-                pass
+        with killed_after(writes):
+            store_frontier(out, second, 0, 2, 3)
+            break
         assert_consistent(out, orphans=True)
         with open_store(out) as store:
             row = store.register(second)
@@ -146,6 +140,23 @@ def test_a_kill_before_any_write_leaves_sound_tables(tmp_path, monkeypatch, chan
         assert row["points"] in ((0, 3) if changed else (2, 3))
         assert not row["finished"] or writes == 0
     assert writes >= 6
+
+
+@pytest.mark.parametrize("writes", range(4))
+def test_a_changed_operator_reaches_rows_that_stay_even_after_a_kill(tmp_path, writes):
+    s = pair()
+    sold = replace(s, trains=(replace(s.trains[0], operator="Nord"), s.trains[1]))
+    store_frontier(tmp_path, s, 0, 1, finished=True)
+    with killed_after(writes), open_store(tmp_path) as store:
+        store.register(sold)
+    with open_store(tmp_path) as store:
+        stored = [train.operator for train in store.results.scenario("pair").trains]
+        assert store.results.table("trains")["operator"].to_pylist() == 2 * stored
+        row = store.register(sold)
+        assert store.results.scenario("pair") == sold
+        assert store.results.table("trains")["operator"].to_pylist() == 2 * ["Nord", None]
+    assert (row["points"], row["input_hash"]) == (2, input_hash(s))
+    assert row["finished"] or writes in (1, 2)
 
 
 def test_a_second_writer_is_refused(tmp_path):
@@ -163,8 +174,8 @@ def test_a_folder_of_the_users_is_left_alone(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     store_frontier(tmp_path, pair(), 0)
-    (tmp_path / MANIFEST).write_text('{"format": 2}')
-    with pytest.raises(InputError, match="format 2"):
+    (tmp_path / MANIFEST).write_text('{"format": 3}')
+    with pytest.raises(InputError, match="format 3"):
         open_results(tmp_path)
 
 

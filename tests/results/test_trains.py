@@ -11,7 +11,7 @@ def test_each_train_has_its_outcome_and_the_profits_add_up(tmp_path):
     s = scenario([track("AB"), track("AB2")], trains, run={"AB": 5, "AB2": 8})
     (point,) = points_of(timetable(s, "kept AB 8:00 8:05", "slow AB2 9:59 10:07"))
     table = open_results(store(tmp_path, (s, Frontier(s.name, "feasible", (point,))))).table("trains")
-    assert table.drop_columns(["scenario", "train_type"]).to_pydict() == {
+    assert table.drop_columns(["scenario", "train_type", "operator"]).to_pydict() == {
         "solution": [point.solution] * 3,
         "train": ["kept", "out", "slow"],
         "outcome": ["as_requested", "rejected", "moved"],

@@ -31,6 +31,7 @@ def show(
     if as_json:
         return print(json.dumps(facts, indent=2))
     _print_figures(chosen, facts)
+    _print_operators(facts["operators"])
     trains = facts["trains"]
     if everything:
         _print_trains(
@@ -48,12 +49,13 @@ def _facts(results: str, chosen: "Selection") -> dict[str, Any]:
     from trackalloc.analysis.verify import Verifier
     from trackalloc.results.reader import open_results
     from trackalloc.results.tables import of_solutions
-    from trackalloc.results.trains import trains_table
+    from trackalloc.results.trains import operator_totals, trains_table
 
     scenario, point, verifier = chosen.scenario, chosen.point, Verifier(chosen.scenario)
     simulated = of_solutions(open_results(results).table("simulations", scenario.name), [point.solution])
     tracks = tightest_tracks(point.timetable, verifier.check(point.timetable).buffer_minutes, _LISTED)
     keys = ["scenario", "solution"]
+    trains = trains_table(scenario, [point]).drop_columns(keys).to_pylist()
     return {
         "scenario": scenario.name,
         "solution": point.solution,
@@ -62,7 +64,8 @@ def _facts(results: str, chosen: "Selection") -> dict[str, Any]:
         "trains_scheduled": point.timetable.trains_scheduled,
         "proven": point.proven,
         "simulation": next(iter(simulated.drop_columns(keys).to_pylist()), None),
-        "trains": trains_table(scenario, [point]).drop_columns(keys).to_pylist(),
+        "trains": trains,
+        "operators": operator_totals(trains),
         "tightest_tracks": [row._asdict() | {"track": scenario.tracks[row.track].id} for row in tracks],
     }
 
@@ -90,6 +93,19 @@ def _print_figures(chosen: "Selection", facts: dict[str, Any]) -> None:
         lines["punctual"] = with_margin(simulated, "punctuality", ".1%")
     for name, text in lines.items():
         print(f"{name:<11}{text}")
+
+
+def _print_operators(rows: "list[Row]") -> None:
+    from trackalloc.cli.outcome import print_table
+
+    if not rows:
+        return
+    figures = ("trains", "as_requested", "moved", "rejected", "missed_minutes", "profit")
+    print("\nBy operator:")
+    print_table(
+        ("operator", "trains", "as requested", "moved", "rejected", "missed min", "profit"),
+        ((row["operator"] or "(none)", *(figure(row[name]) for name in figures)) for row in rows),
+    )
 
 
 def _print_trains(title: str, chosen: "Selection", rows: "list[Row]", most: int) -> None:

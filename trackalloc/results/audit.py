@@ -50,7 +50,7 @@ def stored_rows(results: Results, table: str, name: str | None = None) -> pa.Tab
     schema = SCHEMAS[table]
     parts = [schema.empty_table()]
     for file in results.folder.names(table):
-        if file.endswith(".parquet") and (part := results.folder.read_table(f"{table}/{file}")) is not None:
+        if file.endswith(".parquet") and (part := results.file_rows(table, f"{table}/{file}")) is not None:
             try:
                 part = part.select(schema.names).cast(schema)
             except (KeyError, pa.ArrowException) as error:

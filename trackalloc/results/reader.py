@@ -8,6 +8,7 @@ import pyarrow as pa
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.results.folder import MANIFEST, Folder, StorageError, input_file, open_folder, table_file
+from trackalloc.results.migration import with_added_columns
 from trackalloc.results.schemas import FORMAT, SCHEMAS
 from trackalloc.results.tables import Row, by_solution, of_solutions, restore_frontier, restore_timetable
 from trackalloc.scenario.model import Scenario
@@ -36,8 +37,13 @@ class Results:
             files = [f"{name}/{file}" for file in self.folder.names(name) if file.endswith(".parquet")]
         else:
             files = [table_file(name, scenario)]
-        parts = [part for file in files if (part := self.folder.read_table(file)) is not None]
+        parts = [part for file in files if (part := self.file_rows(name, file)) is not None]
         return pa.concat_tables([SCHEMAS[name].empty_table(), *parts], promote_options="default")
+
+    def file_rows(self, table: str, file: str) -> pa.Table | None:
+        """One file of a table, with the columns that an earlier format lacks filled in."""
+        rows = self.folder.read_table(file)
+        return None if rows is None else with_added_columns(table, rows, self.scenario)
 
     def row(self, name: str) -> Row | None:
         """A scenario's row of `scenarios`, if it has one."""
@@ -104,7 +110,7 @@ def holds_results(folder: Folder) -> bool:
         version = json.loads(manifest)["format"]
     except (ValueError, KeyError, TypeError) as error:
         raise StorageError(f"{folder}/{MANIFEST} is damaged") from error
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(f"{folder} holds results of format {version}, not {FORMAT}; upgrade trackalloc")
     return True
 

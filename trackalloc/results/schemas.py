@@ -2,7 +2,8 @@
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
+"""A column that is added to a released table also needs an entry in `migration.ADDED`."""
 
 _TEXT, _REAL, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _IDS = pa.list_(_TEXT)
@@ -17,6 +18,8 @@ VARIANT_COLUMNS = {
     "closed_tracks": _IDS,
     "added_trains": _IDS,
     "dropped_trains": _IDS,
+    "closure_start_s": _COUNT,
+    "closure_end_s": _COUNT,
 }
 """The columns of `scenarios` that only a study fills."""
 
@@ -87,6 +90,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         missed_minutes=_REAL,
         detour_minutes=_REAL,
         profit=_REAL,
+        operator=_TEXT,
     ),
     "cells": _schema(
         **_CELL,

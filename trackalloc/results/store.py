@@ -21,17 +21,15 @@ import pyarrow as pa
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.results.folder import (
-    EMPTY,
-    MANIFEST,
     PRIVATE,
     Folder,
     file_key,
     input_file,
     open_folder,
-    parquet_bytes,
     table_file,
 )
 from trackalloc.results.lock import FileLock, Lease, lock_folder
+from trackalloc.results.migration import bring_up_to_date
 from trackalloc.results.reader import Results, holds_results
 from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
 from trackalloc.results.tables import (
@@ -43,6 +41,7 @@ from trackalloc.results.tables import (
     solutions_in,
     to_table,
 )
+from trackalloc.results.trains import operators_of
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import input_hash, to_json
 
@@ -67,8 +66,11 @@ class Store:
         described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | _input_columns(scenario)
         row = self.results.row(name)
         if row is not None and row["input_hash"] == described["input_hash"]:
+            if self._folder.read(input_file(name)) != (document := to_json(scenario).encode()):
+                with self._noted(name):
+                    self._folder.write(input_file(name), document)
+                    self._relabel(scenario)
             if any(row[column] != value for column, value in described.items()):
-                self._folder.write(input_file(name), to_json(scenario).encode())
                 row = self._write_row(name, row | described)
             return row
         nothing = Frontier(name, "unknown")
@@ -109,19 +111,34 @@ class Store:
                 continue
             found = self.results.frontier(name)
             doubted = replace(found, status="feasible" if found.points else "unknown", finished=False)
-            self._save(self.results.scenario(name), replace(doubted, error=None), {})
+            self._relabel(scenario := self.results.scenario(name))
+            self._save(scenario, replace(doubted, error=None), {})
+
+    def _relabel(self, scenario: Scenario) -> None:
+        """Operators are not hashed, so they can change under rows that stay."""
+        rows = self.results.table("trains", scenario.name)
+        position = rows.column_names.index("operator")
+        self._replace(
+            "trains", scenario.name, rows.set_column(position, "operator", operators_of(scenario, rows))
+        )
+
+    @contextmanager
+    def _noted(self, name: str) -> Iterator[None]:
+        """The note stays if the block fails."""
+        self._lock.check()
+        note = f"{_NOTES}/{file_key(name)}"
+        self._folder.write(note, name.encode())
+        yield
+        self._folder.delete(note)
 
     def _save(self, scenario: Scenario, frontier: Frontier, columns: Row) -> None:
         name = scenario.name
         row = self.results.row(name)
         if row is None:
             raise ValueError(f"scenario {name!r} is not registered")
-        self._lock.check()
-        note = f"{_NOTES}/{file_key(name)}"
-        self._folder.write(note, name.encode())
-        self._write_tables(scenario, frontier)
-        self._write_row(name, row | outcome_columns(frontier) | columns)
-        self._folder.delete(note)
+        with self._noted(name):
+            self._write_tables(scenario, frontier)
+            self._write_row(name, row | outcome_columns(frontier) | columns)
 
     def _write_tables(self, scenario: Scenario, frontier: Frontier) -> None:
         """`timetables` is the first to gain a solution, and the last to lose one."""
@@ -159,12 +176,8 @@ def open_store(location: str | Path) -> Iterator[Store]:
         _refuse_foreign_tables(folder)
     lock = lock_folder(folder)
     try:
-        if not known:
-            folder.write(MANIFEST, json.dumps({"format": FORMAT}).encode())
-        for table, schema in SCHEMAS.items():
-            if folder.read(f"{table}/{EMPTY}") is None:
-                folder.start_table(table, parquet_bytes(schema.empty_table()))
         store = Store(folder, lock)
+        bring_up_to_date(folder, store.results.file_rows)
         store.recover()
         yield store
     finally:

@@ -1,6 +1,8 @@
 """Each train's outcome in a timetable, as rows of `trains`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import pyarrow as pa
 
@@ -21,6 +23,7 @@ def trains_table(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
     described = {
         "scenario": pa.repeat(scenario.name, count),
         "train": pa.array([train.id for train in scenario.trains], pa.string()),
+        "operator": pa.array([train.operator for train in scenario.trains], pa.string()),
         "train_type": pa.array([train.train_type for train in scenario.trains], pa.string()),
     }
     batches = []
@@ -37,3 +40,26 @@ def trains_table(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
         }
         batches.append(pa.RecordBatch.from_pydict(columns, schema))
     return pa.Table.from_batches(batches, schema)
+
+
+def operators_of(scenario: Scenario, rows: pa.Table) -> pa.Array:
+    """The column `operator` for stored rows."""
+    operators = {train.id: train.operator for train in scenario.trains}
+    return pa.array(map(operators.get, rows["train"].to_pylist()), pa.string())
+
+
+def operator_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One timetable's rows summed by operator, with trains that have none last. Empty if no train has one."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["operator"]].append(row)
+    return [
+        {
+            "operator": operator,
+            "trains": len(own),
+            **{outcome: sum(row["outcome"] == outcome for row in own) for outcome in OUTCOMES},
+            **{name: sum(row[name] or 0.0 for row in own) for name in ("missed_minutes", "profit")},
+        }
+        for operator, own in sorted(groups.items(), key=lambda item: (item[0] is None, item[0]))
+        if groups.keys() != {None}
+    ]
