@@ -2,9 +2,11 @@
 
 import shutil
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
+from tests.build import closure
 from tests.report.stored import HOSTILE, infeasible, line, lone, store
 from trackalloc.report import page as report_page
 from trackalloc.results.reader import open_results
@@ -64,6 +66,7 @@ def open_scenario(page, name):
 
 def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
     s, frontier = line()
+    s = replace(s, closures=(closure("BC 7:50 8:00"), closure("CD 8:00 8:05")))
     with opened(browser, tmp_path, (s, frontier)) as page:
         assert page.inner_text("#lead").startswith("Giving up 4% of profit cuts knock-on delay by")
         assert frontier.points[1].solution[:8] in page.inner_text("#chosen-title")
@@ -72,6 +75,8 @@ def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
         assert min(traces(page, "frontier")["proven outer bound"]["y"]) == 0
         assert "as requested" not in traces(page, "frontier")
         assert traces(page, "alpha")["profit"]["y"][::400] == [182, 200]
+        closed = traces(page, "diagram")["closed"]
+        assert (set(closed["x"]), set(closed["y"])) == ({8 * 3600 - 600, 8 * 3600}, {0.5, 1})
         assert traces(page, "prices")[None]["z"] == [[5]]
 
         click(page, page.locator(_POINTS).first)

@@ -58,6 +58,7 @@ def detail_content(
     ]
     return {
         **_network(scenario, stations),
+        "closures": [{"track": c.track, "start": c.start_s, "end": c.end_s} for c in verifier.rules.closures],
         "corridors": [
             {"stations": [stations[s] for s in corridor.stations], "positions": corridor.positions}
             for corridor in dict.fromkeys((*corridors, *Lines(verifier.rules).corridors()))

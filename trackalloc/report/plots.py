@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from trackalloc.analysis.outcomes import tight_minutes
@@ -62,7 +63,8 @@ class Plots:
             ):
                 painters[kind](axes)
                 # Given outright, because matplotlib leaves out a label that starts with an underscore.
-                if labelled := [line for line in axes.lines if len(np.asarray(line.get_xdata()))]:
+                lines = [line for line in axes.lines if len(np.asarray(line.get_xdata()))]
+                if labelled := [*lines, *axes.patches[:1]]:
                     labels = [str(line.get_label()) for line in labelled]
                     axes.legend(labelled, labels, loc="upper left", bbox_to_anchor=(1, 1))
             metadata = {"Software": MARK} if file_format == "png" else {"Creator": MARK, "Date": None}
@@ -109,9 +111,20 @@ class Plots:
         )
         axes.margins(x=0.01)
         start_s, end_s = axes.set_xlim(self._hours_s or (axes.get_xlim() if self._places else (0, 3600)))
+        self._shade_closures(axes, start_s, end_s)
         step = next((minutes for minutes in _TICK_MINUTES if end_s - start_s <= 14 * 60 * minutes), 1440)
         axes.xaxis.set_major_locator(MultipleLocator(60 * step))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: format_clock(round(seconds))))
+
+    def _shade_closures(self, axes: Axes, start_s: float, end_s: float) -> None:
+        style: dict[str, Any] = {"color": COLOURS["closed"], "alpha": 0.28, "lw": 0, "label": "track closed"}
+        for closed in self._verifier.rules.closures:
+            track = self._chosen.scenario.tracks[closed.track]
+            top, bottom = self._places.get(track.from_station), self._places.get(track.to_station)
+            if top is not None and bottom is not None and closed.start_s < end_s and start_s < closed.end_s:
+                axes.add_patch(
+                    Rectangle((closed.start_s, top), closed.end_s - closed.start_s, bottom - top, **style)
+                )
 
     def _mark_buffers(self, axes: Axes, legs: list[Leg]) -> None:
         """On the train that would be held, halfway along the track."""

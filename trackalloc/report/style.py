@@ -29,6 +29,7 @@ COLOURS = {
     "requested": "#8e5bb5",
     "no_buffer": "#d62f2f",
     "tight": "#f0a81c",
+    "closed": "#8b96a3",
     "grid": "#e7eaee",
 }
 

@@ -50,6 +50,30 @@ function bufferTrace(detail, legs, places, name, colour) {
   };
 }
 
+// One shape for each closure, so that two tracks closed between the same stations look darker than one.
+function closureTraces(detail, places) {
+  return detail.closures
+    .filter(({ track }) => detail.tracks[track].ends.every((station) => places.has(station)))
+    .map(({ track, start, end }, k) => {
+      const [from, to] = detail.tracks[track].ends.map((station) => places.get(station));
+      return {
+        name: "closed",
+        legendgroup: "closed",
+        showlegend: k === 0,
+        legendrank: 3000,
+        mode: "lines",
+        x: [start, end, end, start, start],
+        y: [from, from, to, to, from],
+        fill: "toself",
+        fillcolor: `${colours.closed}48`,
+        line: { width: 0 },
+        hoveron: "fills",
+        hoverinfo: "text",
+        text: `track ${plain(detail.tracks[track].id)} is closed from ${clock(start)} to ${clock(end)}`,
+      };
+    });
+}
+
 function diagramTraces({ detail, focus }, legs, requested, places) {
   const describe = (leg) => legText(detail, leg);
   const trains = detail.types.map(({ name, colour }, type) => ({
@@ -65,6 +89,7 @@ function diagramTraces({ detail, focus }, legs, requested, places) {
   const faint = { color: `${colours.bound}a0`, width: 1, dash: "3px,2px" };
   const tight = legs.filter((leg) => leg.follower);
   return [
+    ...closureTraces(detail, places),
     { ...pathTrace(requested, places), name: "requested", line: faint, legendrank: 2000 },
     ...trains,
     ...(focus ? focusTraces(detail, focus, legs, requested, places) : []),
@@ -168,7 +193,8 @@ function drawDiagram(view) {
   });
   byId("diagram-note").textContent =
     "Drag to move through the day; the buttons at the top right zoom. A dot marks a train with little buffer behind the one before it. " +
-    "Lines that cross between two stations are on different tracks.";
+    "Lines that cross between two stations are on different tracks." +
+    (detail.closures.length ? " Shading marks a closed track; a parallel one may be open." : "");
 }
 
 function drawPrices({ detail }, findTrack) {
