@@ -184,6 +184,8 @@ def _solve(
 
 def _show_outcome(plan: "list[Entry]", out: str, delays: "DelayModel | None") -> None:
     from trackalloc.cli.outcome import failures, print_outcomes, print_trade_off, tally
+    from trackalloc.cli.possessions import print_possession
+    from trackalloc.results.possessions import possessions
     from trackalloc.results.reader import open_results
     from trackalloc.results.summary import outcomes, scores
 
@@ -195,8 +197,15 @@ def _show_outcome(plan: "list[Entry]", out: str, delays: "DelayModel | None") ->
             print()
             print_delays(results, plan[0].name, delays)
     else:
-        print_outcomes(rows[:_MOST_ROWS])
-        print(f"{'... `trackalloc status` lists all' if len(rows) > _MOST_ROWS else ''}\n{tally(rows)}")
+        closed = possessions(results, names)
+        shown = {trial.scenario for found in closed for trial in (found.unclosed, *found.trials) if trial}
+        if rest := [row for row in rows if row["scenario"] not in shown]:
+            print_outcomes(rest[:_MOST_ROWS])
+            print("... `trackalloc status` lists all" if len(rest) > _MOST_ROWS else "")
+        for found in closed:
+            print_possession(found)
+            print()
+        print(tally(rows))
     print(f"\nresults: {results.folder}", flush=True)
     if empty := sum(row["status"] == "unknown" for row in rows):
         print(f"warning: scenarios left without a timetable: {empty}; allow more time", file=sys.stderr)

@@ -2,25 +2,35 @@
 
 import math
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.model import Scenario, Stop
+from trackalloc.scenario.clock import format_clock, hard_time, next_day
+from trackalloc.scenario.model import Closure, Link, Scenario, Stop
 from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.studies import possession
+from trackalloc.scenario.studies.parsers import (
+    CLOCK_VALUES,
+    CLOSURE,
+    LINK,
+    MAX_VARIANTS,
+    STOP,
+    STUDY,
+    SWEEP,
+    TRAIN,
+    VALUES,
+    VARIANT,
+    Parser,
+)
 from trackalloc.scenario.studies.variant import NewTrain, Variant, check_references, derive
-from trackalloc.scenario.tables import Findings, cells
+from trackalloc.scenario.tables import Findings
 from trackalloc.scenario.tables.archive import read_file
 from trackalloc.scenario.tables.encoding import decode
-from trackalloc.scenario.tables.sheet import typed_cell
-
-MAX_VARIANTS = 10_000
-
-Parser = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
@@ -29,13 +39,16 @@ class Study:
     variants: list[tuple[str, Variant]]
 
     def parameters(self, variant: Variant) -> dict[str, Any]:
+        start_s, end_s = possession.closed_span(variant.values) or (None, None)
         return {
             "base": self.base.name,
             "variant": variant.name,
             "closed_tracks": list(variant.close_tracks),
             "added_trains": [new.id for new in variant.add_trains],
             "dropped_trains": list(variant.drop_trains),
-            **variant.values,
+            "closure_start_s": start_s,
+            "closure_end_s": end_s,
+            **{key: value for key, value in variant.values.items() if key not in possession.KEYS},
         }
 
     def build(self, name: str, variant: Variant) -> tuple[Scenario, dict[str, Any]]:
@@ -50,12 +63,14 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> Study:
     except tomllib.TOMLDecodeError as error:
         raise InputError([Problem(f"not valid TOML: {error}", str(path))]) from None
     reading = _Reading(str(path))
-    top = reading.table(document, "", _STUDY, required=("base",))
-    sweep = reading.table(top.get("sweep", {}), "sweep", {key: _several(p) for key, p in _VALUES.items()})
+    top = reading.table(document, "", STUDY, required=("base",))
+    sweep = reading.table(top.get("sweep", {}), "sweep", SWEEP)
     named = [reading.variant(table, f"variant {n}") for n, table in enumerate(top.get("variant", ()), 1)]
     reading.check_overlap(sweep, named, overrides)
-    if math.prod(map(len, sweep.values())) * max(1, len(named)) > MAX_VARIANTS:
+    if sum(math.prod(map(len, _sweep_of(v, sweep).values())) for v in named or [Variant()]) > MAX_VARIANTS:
         reading.report("sweep", f"makes more than {MAX_VARIANTS:,} variants")
+    reading.raise_problems()
+    reading.check_closure_times(sweep, named)
     reading.raise_problems()
     base = read_scenario(path.parent / top["base"], **overrides)
     for variant in named:
@@ -66,11 +81,23 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> Study:
 
 
 def _swept(stem: str, named: list[Variant], sweep: dict[str, list[Any]]) -> Iterator[tuple[str, Variant]]:
-    for variant, *choice in product(named, *sweep.values()):
-        values = dict(zip(sweep, choice, strict=True))
-        labels = [f"{key}={str(value).removesuffix('.0')}" for key, value in values.items()]
-        name = "+".join(filter(None, [stem, variant.name, *labels]))
-        yield name, replace(variant, values=_without_window({**variant.values, **values}))
+    for variant in named:
+        own = _sweep_of(variant, sweep)
+        for choice in product(*own.values()):
+            values = dict(zip(own, choice, strict=True))
+            name = "+".join(filter(None, [stem, variant.name, *map(_label, values, choice)]))
+            yield name, replace(variant, values=_without_window({**variant.values, **values}))
+
+
+def _sweep_of(variant: Variant, sweep: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The time of a closure means nothing to a variant that closes no track."""
+    return {
+        key: values for key, values in sweep.items() if variant.close_tracks or key not in possession.KEYS
+    }
+
+
+def _label(key: str, value: Any) -> str:
+    return f"{key}={format_clock(value) if key in CLOCK_VALUES else str(value).removesuffix('.0')}"
 
 
 def _without_window(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,15 +140,40 @@ class _Reading:
         return parsed
 
     def variant(self, table: dict[str, Any], place: str) -> Variant:
-        given = self.table(table, place, _VARIANT, required=("name",))
+        given = self.table(table, place, VARIANT, required=("name",))
         added = enumerate(given.get("add_trains", ()), 1)
         return Variant(
             given.get("name"),
-            {key: value for key, value in given.items() if key in _VALUES},
+            {key: value for key, value in given.items() if key in VALUES},
             tuple(given.get("close_tracks", ())),
             tuple(given.get("drop_trains", ())),
             tuple(self._train(train, f"{place}, added train {n}") for n, train in added),
+            tuple(Link(**row) for row in self._rows(given, place, "link", LINK)),
+            tuple(
+                Closure(row["track"], row["start"], next_day(row["end"], row["start"]))
+                for row in self._rows(given, place, "closure", CLOSURE)
+            ),
         )
+
+    def _rows(
+        self, variant: dict[str, Any], place: str, noun: str, parsers: Mapping[str, Parser]
+    ) -> Iterator[dict[str, Any]]:
+        """The added links or closures that are whole. In both, the first three keys are required."""
+        required = tuple(parsers)[:3]
+        for n, table in enumerate(variant.get(f"add_{noun}s", ()), 1):
+            row = self.table(table, f"{place}, added {noun} {n}", parsers, required)
+            if all(key in row for key in required):
+                yield row
+
+    def check_closure_times(self, sweep: dict[str, Any], named: list[Variant]) -> None:
+        if not any(variant.close_tracks for variant in named):
+            for key in (key for key in possession.KEYS if key in sweep):
+                self.report("sweep", f"{key} needs a variant with close_tracks")
+        for variant in named:
+            for cause in possession.timing_faults(
+                set(variant.values), set(sweep), bool(variant.close_tracks)
+            ):
+                self.report(f"variant {variant.name!r}", cause)
 
     def check_overlap(
         self, sweep: dict[str, Any], named: list[Variant], overrides: Mapping[str, Any]
@@ -136,76 +188,15 @@ class _Reading:
 
     def _train(self, table: dict[str, Any], place: str) -> NewTrain:
         needed = ("train",) if "like" in table else ("train", "train_type", "stops")
-        given = self.table(table, place, _TRAIN, required=needed)
+        given = self.table(table, place, TRAIN, required=needed)
         if "stops" in given:
             stops = enumerate(given["stops"], 1)
-            rows = [self.table(stop, f"{place}, stop {n}", _STOP, ("station",)) for n, stop in stops]
+            rows = [self.table(stop, f"{place}, stop {n}", STOP, ("station",)) for n, stop in stops]
+            for row, key in product(rows, ("earliest_departure", "latest_arrival")):
+                row[key] = hard_time(row.get(key), rows[0].get("departure", 0))
             given["stops"] = tuple(
-                Stop(row.get("station", ""), *map(row.get, list(_STOP)[1:])) for row in rows
+                Stop(row.get("station", ""), *map(row.get, list(STOP)[1:])) for row in rows
             )
         identity = given.pop("train", ""), given.pop("like", None), given.pop("shift_minutes", 0.0)
         terms = {f"{key}_minutes" if key.startswith("max_") else key: value for key, value in given.items()}
         return NewTrain(*identity, terms)
-
-
-def _single(parse: Parser, least: float | None = None) -> Parser:
-    def parser(value: Any) -> Any:
-        if isinstance(value, list | dict) or value == "":
-            raise ValueError("expected one value")
-        parsed = parse(typed_cell(value))
-        if least is not None and not least <= parsed <= 1e9:
-            raise ValueError(f"must lie between {least:g} and 1e9, not {value}")
-        return parsed
-
-    return parser
-
-
-def _several(parse: Parser, least: int = 1) -> Parser:
-    def parser(value: Any) -> list[Any]:
-        values = value if isinstance(value, list) else [value]
-        if len(values) < least:
-            raise ValueError("the list is empty")
-        return [parse(item) for item in values]
-
-    return parser
-
-
-def _section(value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise ValueError(f"expected a table of keys and values, not {value!r}")
-    return value
-
-
-def _measure(value: Any) -> str:
-    if value not in ("buffer", "shortfall"):
-        raise ValueError(f'must be "buffer" or "shortfall", not {value!r}')
-    return str(value)
-
-
-_TEXT, _AMOUNT, _WHOLE = _single(cells.text), _single(cells.number, 0), _single(cells.whole_number, 1)
-_STUDY = {"base": _single(str), "name": _TEXT, "sweep": _section, "variant": _several(_section)}
-_VALUES = {
-    "step_seconds": _WHOLE,
-    "max_routes": _WHOLE,
-    "measure": _measure,
-    **dict.fromkeys(("buffer_minutes", "empty_track_bonus"), _AMOUNT),
-    **dict.fromkeys(("window", "max_early", "max_late", "headway_scale"), _AMOUNT),
-}
-_VARIANT = {
-    "name": _TEXT,
-    **dict.fromkeys(("close_tracks", "drop_trains"), _several(_TEXT, 0)),
-    "add_trains": _several(_section, 0),
-    **_VALUES,
-}
-_TRAIN = {
-    **dict.fromkeys(("train", "like", "train_type"), _TEXT),
-    **dict.fromkeys(("value", "penalty", "max_early", "max_late"), _AMOUNT),
-    "shift_minutes": _single(cells.number, -1e9),
-    "mandatory": _single(cells.yes_no),
-    "stops": _several(_section),
-}
-_STOP = {
-    "station": _TEXT,
-    **dict.fromkeys(("arrival", "departure"), _single(cells.clock)),
-    **dict.fromkeys(("min_dwell", "run_time"), _AMOUNT),
-}
