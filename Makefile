@@ -9,7 +9,8 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 install: .venv/.installed
 
 demo: install
-	$(BIN)/trackalloc run datasets/hanover-kassel-fulda --out demo --time-limit 60 --simulate
+	$(BIN)/trackalloc generate --out demo/hanover-kassel-fulda
+	$(BIN)/trackalloc run demo/hanover-kassel-fulda --out demo --time-limit 60 --simulate
 	$(BIN)/trackalloc report demo --out demo/report.html
 
 test: .venv/.tested

@@ -1,17 +1,20 @@
 import math
 from collections import Counter, defaultdict
+from dataclasses import replace
 from itertools import pairwise, product
 from pathlib import Path
 
 import pytest
 
 from tests.oracle import enumerate_frontier
+from trackalloc.analysis.obstacles import find_obstacles
 from trackalloc.analysis.requested import requested_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
 from trackalloc.scenario.advice import find_warnings
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.reader import check_scenario, read_scenario
+from trackalloc.scenario.serial import input_hash
 from trackalloc.scenario.validate import validate
 from trackalloc.scenario.writer import write_scenario
 
@@ -23,9 +26,9 @@ def generated():
     return generate_scenario()
 
 
-@pytest.mark.parametrize("name", ["paper-example", "small", "hanover-kassel-fulda"])
+@pytest.mark.parametrize("name", ["paper-example", "small", "branch-line", "hanover-kassel-fulda"])
 def test_the_examples_give_no_warning(name):
-    assert check_scenario(DATASETS / name)[1] == []
+    assert check_scenario(DATASETS / name, find_obstacles)[1] == []
 
 
 def test_the_papers_example_has_just_its_three_values():
@@ -90,3 +93,22 @@ def test_other_sizes_are_valid_and_every_train_can_run(trains, hours):
 def test_absurd_sizes_are_refused(trains, hours):
     with pytest.raises(InputError, match="must be"):
         generate_scenario(0, trains, hours)
+
+
+def test_the_released_examples_keep_their_hashes():
+    released = {
+        "paper-example": "9752f89b07fa3ab6b2581c27d84dd227",
+        "small": "b869cb20fae5972745760b6d36998589",
+        "hanover-kassel-fulda": "be4f1153127bbd849cfc98a37b8ecbc0",
+    }
+    assert {name: input_hash(read_scenario(DATASETS / name)) for name in released} == released
+
+
+@pytest.mark.parametrize(("trains", "hours"), [(146, 2), (600, 3)])
+def test_generated_links_leave_the_wishes_alone_and_are_met_by_them(trains, hours):
+    linked = generate_scenario(2, trains, hours, links=True)
+    validate(linked)
+    assert replace(linked, links=()) == generate_scenario(2, trains, hours)
+    assert Counter(link.kind for link in linked.links).keys() == {"vehicle", "interval"}
+    violations = Verifier(linked).check(requested_timetable(linked)).violations
+    assert {violation.kind for violation in violations} == {"separation"}

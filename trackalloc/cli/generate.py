@@ -13,12 +13,13 @@ def generate(
     seed: Annotated[int, typer.Option(help="The same seed gives the same scenario.")] = 0,
     trains: Annotated[int, typer.Option(help="Number of train requests.")] = 146,
     hours: Annotated[float, typer.Option(help="The trains start within this many hours of 09:00.")] = 2,
+    links: Annotated[bool, typer.Option(help="Give the lines their intervals and turnrounds.")] = True,
 ) -> None:
     """Generate a scenario on a network like Hanover-Kassel-Fulda, by default of the paper's size."""
     from trackalloc.scenario.generator import generate_scenario
     from trackalloc.scenario.writer import write_scenario
 
-    scenario = generate_scenario(seed, trains, hours)
+    scenario = generate_scenario(seed, trains, hours, links)
     write_scenario(scenario, out)
     print(f"{out}: {describe(scenario)}")
 

@@ -1,5 +1,6 @@
 """Train requests: passenger lines on regular intervals, with freight trains at random times between."""
 
+import itertools
 import random
 from collections import Counter
 from collections.abc import Iterator
@@ -28,9 +29,12 @@ class Line(NamedTuple):
 
 
 class Request(NamedTuple):
+    """`service` tells apart the times that one line is laid on."""
+
     line: Line
     reverse: bool
     minute: int
+    service: int = 0
 
 
 _SOUTH = "(Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe (Kirchheim) Fulda"
@@ -73,7 +77,9 @@ _FREIGHT_PATHS = (
 )
 
 
-def make_trains(network: Scenario, rng: random.Random, count: int, span_minutes: int) -> tuple[Train, ...]:
+def make_trains(
+    network: Scenario, rng: random.Random, count: int, span_minutes: int
+) -> list[tuple[Request, Train]]:
     freight = round(count * _FREIGHT_SHARE)
     requests = [
         *islice(_passenger_requests(rng, span_minutes), count - freight),
@@ -86,18 +92,19 @@ def make_trains(network: Scenario, rng: random.Random, count: int, span_minutes:
         line, kind = request.line, TRAIN_TYPES[request.line.train_type]
         numbers[line.name] += 1
         name, stops = f"{line.name}-{numbers[line.name]:02}", _stops(request, reach)
-        trains.append(Train(name, line.train_type, stops, float(kind.value), penalty=float(kind.penalty)))
-    return tuple(trains)
+        train = Train(name, line.train_type, stops, float(kind.value), penalty=float(kind.penalty))
+        trains.append((request, train))
+    return trains
 
 
 def _passenger_requests(rng: random.Random, span_minutes: int) -> Iterator[Request]:
     """Whole lines in random order. When all have run, they come again at other minutes of the hour."""
-    while True:
+    for service in itertools.count():
         for line in sorted(_PASSENGER_LINES, key=lambda _: rng.random()):
             for reverse in (False, True):
                 first = _draw(rng, min(line.interval_minutes, span_minutes))
                 for minute in range(first, span_minutes, line.interval_minutes):
-                    yield Request(line, reverse, minute)
+                    yield Request(line, reverse, minute, service)
 
 
 def _freight_requests(rng: random.Random, span_minutes: int) -> Iterator[Request]:

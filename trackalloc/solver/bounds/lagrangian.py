@@ -112,7 +112,17 @@ class Lagrangian:
             expected = done / progress if done else rounds
             last = min(10 * unit / (start.age + expected), first / 2)
             length = first * (last / first) ** progress
-            step(self.network, domain.must, self.paths, current, momentum, length, _LINK_STEP * length, spread, progress > 0.4)
+            step(
+                self.network,
+                domain.must,
+                self.paths,
+                current,
+                momentum,
+                length,
+                _LINK_STEP * length,
+                spread,
+                progress > 0.4,
+            )
             done += 1
             progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
         if averaged and lowest > cutoff and (bound := self.bound(mean, domain, strict)) < lowest:
