@@ -18,7 +18,7 @@ from trackalloc.graphs.plans import to_plan
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.reasons import describe
-from trackalloc.solver.solve import verified
+from trackalloc.solver.solve import as_wished, verified
 from trackalloc.solver.task import Found, Outcome, Task
 
 _LONGEST_TASK_S = 30.0
@@ -52,6 +52,7 @@ class FrontierSearch:
         self._finished: bool | None = None
         if previous is not None:
             self._resume(previous)
+        self._archive.add(as_wished(self._verifier, self.network))
         self._rng = np.random.default_rng((options.seed, len(self._cells)))
 
     @property

@@ -4,11 +4,12 @@ import math
 import time
 from dataclasses import replace
 
+from trackalloc.analysis.today import todays_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Network
-from trackalloc.graphs.plans import to_timetable
+from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Cell, Solution
@@ -33,15 +34,16 @@ def solve_cell(
         raise InputError("the time limit must be positive, and the seed must not be negative")
     warm_up()
     began = time.monotonic()
-    network = build_network(scenario)
+    network, verifier = build_network(scenario), Verifier(scenario)
+    starts = tuple(found.plan for found in as_wished(verifier, network))
     seconds = min(time_limit, 1e8) - (time.monotonic() - began)
-    outcome = run_task(network, Task(cell, max(seconds, 0.01), (seed,), tolerance=_TOLERANCE))
+    outcome = run_task(network, Task(cell, max(seconds, 0.01), (seed,), starts, tolerance=_TOLERANCE))
     report = outcome.report
     solution = Solution(report.status, bound=report.bound, nodes=report.nodes, columns=report.columns)
     if outcome.clash is not None:
         solution = replace(solution, reason=describe(scenario, network, outcome.clash))
     elif outcome.best is not None:
-        timetable, profit, robustness = verified(Verifier(scenario), network, outcome.best)
+        timetable, profit, robustness = verified(verifier, network, outcome.best)
         value = cell.value(profit, robustness)
         bound = None if report.bound is None else max(report.bound, value)
         solution = replace(
@@ -50,6 +52,14 @@ def solve_cell(
     elif report.status == "infeasible":
         solution = replace(solution, reason="no timetable reaches the least profit or robustness asked for")
     return replace(solution, seconds=time.monotonic() - began)
+
+
+def as_wished(verifier: Verifier, network: Network) -> tuple[Found, ...]:
+    """The timetable with every train at its wishes, to start from; none if it breaks a rule."""
+    if (timetable := todays_timetable(verifier.scenario, verifier)) is None:
+        return ()
+    verdict = verifier.check(timetable)
+    return (Found(verdict.profit, verdict.robustness, to_plan(network, timetable)),)
 
 
 def verified(verifier: Verifier, network: Network, found: Found) -> tuple[Timetable, float, float]:

@@ -1,0 +1,66 @@
+"""Every train at its wishes. For an imported scenario, that is the timetable that runs today."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from trackalloc.analysis.parallel import Passage, choose_tracks
+from trackalloc.analysis.requested import Traffic, cheapest_path
+from trackalloc.analysis.routes import Run
+from trackalloc.analysis.rules import Call, Rules
+from trackalloc.analysis.verify import Verifier
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
+
+
+def todays_timetable(scenario: Scenario, verifier: Verifier | None = None) -> Timetable | None:
+    """The wished timetable if all trains run in it and it breaks no rule. A verifier at hand saves time."""
+    verifier = verifier or Verifier(scenario)
+    timetable = wished_timetable(verifier.rules)
+    whole = 0 < timetable.trains_scheduled == len(scenario.trains)
+    return timetable if whole and verifier.check(timetable).ok else None
+
+
+def wished_timetable(rules: Rules) -> Timetable:
+    """Each train at its wishes, or as near as it can run alone, with parallel tracks shared out.
+
+    It may have conflicts. A train that cannot keep to its windows is left out.
+    """
+    passages: list[Passage] = []
+    empty = Traffic(rules.scenario)
+    for train, calls in enumerate(rules.calls):
+        passages += _on_time(train, calls) or _nearest(rules, train, empty)
+    rows = [
+        (passage.train, run.track, run.reverse, passage.departure_s, passage.arrival_s)
+        for passage, run in zip(passages, choose_tracks(rules, passages), strict=True)
+    ]
+    trains, tracks, reverse, departures, arrivals = np.array(rows, np.int64).reshape(-1, 5).T.copy()
+    return Timetable(rules.scenario, trains, tracks, reverse.astype(np.bool_), departures, arrivals)
+
+
+def _on_time(train: int, calls: Sequence[Call]) -> list[Passage]:
+    """The quick case: direct tracks, on which leaving as soon as allowed meets every wish. Else empty."""
+    passages, time_s = [], calls[0].departure_s or 0
+    for before, call in pairwise(calls):
+        ready_s = time_s + before.dwell_s
+        departure_s = ready_s if before.departure_s is None else before.departure_s
+        if departure_s < ready_s or not call.routes or len(call.routes[0]) > 1:
+            return []
+        time_s = departure_s + call.routes[0][0].seconds if call.arrival_s is None else call.arrival_s
+        options = tuple([run for (run,) in call.routes if run.seconds == time_s - departure_s])
+        if not options:
+            return []
+        passages.append(Passage(departure_s, time_s, train, options))
+    return passages
+
+
+def _nearest(rules: Rules, train: int, empty: Traffic) -> Iterator[Passage]:
+    calls, tracks, stop = rules.calls[train], rules.scenario.tracks, 1
+    for leg in cheapest_path(rules, train, empty):
+        routes, key = calls[stop].routes, (leg.from_station, leg.to_station, leg.arrival_s - leg.departure_s)
+        options: list[Run] = [run for route in routes for run in route if run[2:] == key]
+        if len(routes[0]) > 1:  # another track could make it a route that is not permitted
+            options = [next(run for run in options if tracks[run.track].id == leg.track)]
+        yield Passage(leg.departure_s, leg.arrival_s, train, tuple(options))
+        stop += leg.to_station == calls[stop].station
