@@ -1,11 +1,13 @@
 """Scenarios written as tables or JSON come back unchanged."""
 
+import datetime as dt
 import errno
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from tests.build import random_scenario
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.reader import read_scenario
@@ -78,3 +80,12 @@ def test_a_full_disk_leaves_no_half_scenario(folder, clean, monkeypatch):
     with pytest.raises(TrackallocError, match="No space left"):
         write_scenario(clean, folder)
     assert list(folder.iterdir()) == []
+
+
+def test_the_date_and_zone_are_kept_but_not_hashed(tmp_path):
+    plain = random_scenario(0)
+    dated = replace(plain, date=dt.date(2024, 3, 6), timezone="Europe/Berlin")
+    write_scenario(dated, tmp_path)
+    for back in (read_scenario(tmp_path), from_json(to_json(dated))):
+        assert (back.date, back.timezone) == (dt.date(2024, 3, 6), "Europe/Berlin")
+    assert input_hash(dated) == input_hash(plain)

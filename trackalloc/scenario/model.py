@@ -1,5 +1,6 @@
 """A scenario as the user gave it. Nothing is rounded to steps here, so settings can still change."""
 
+import datetime as dt
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ LinkKind = Literal["vehicle", "connection", "interval"]
 
 @dataclass(frozen=True)
 class Settings:
-    """The contents of `scenario.toml`, apart from the title."""
+    """The contents of `scenario.toml`, apart from the title, the date and the time zone."""
 
     step_seconds: int = 60
     buffer_minutes: float = 20.0
@@ -125,6 +126,8 @@ class Scenario:
     title: str | None = None
     links: tuple[Link, ...] = field(default=(), repr=False)
     closures: tuple[Closure, ...] = field(default=(), repr=False)
+    date: dt.date | None = None
+    timezone: str | None = None
 
     @cached_property
     def _id_hashes(self) -> tuple[list[int], list[int]]:

@@ -94,12 +94,12 @@ class _Reading:
 
     def _with_settings(self, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
         values = {name: given.value for name, given in self._given.items()}
-        title = values.pop("name", None) or None
+        title, date, zone = (values.pop(name, None) or None for name in ("name", "date", "timezone"))
         for name, value in overrides.items():
             if value is not None:
                 values[name] = value.value if isinstance(value, Enum) else value
                 self._given.pop(name, None)
-        return replace(scenario, settings=Settings(**values), title=title)
+        return replace(scenario, settings=Settings(**values), title=title, date=date, timezone=zone)
 
     def _slips(self) -> Iterable[Fault]:
         if self._assembly.incomplete:

@@ -1,5 +1,6 @@
 """A scenario as JSON, for storing it beside its results and noticing when it has changed."""
 
+import datetime as dt
 import hashlib
 import json
 from dataclasses import fields
@@ -28,6 +29,7 @@ _ADDED_DEFAULTS = {"journey_penalty": 0.0}
 
 def to_json(scenario: Scenario) -> str:
     document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario, set())}
+    document |= {key: str(value) for key in ("date", "timezone") if (value := getattr(scenario, key))}
     return json.dumps(document, separators=(",", ":"))
 
 
@@ -40,6 +42,8 @@ def from_json(text: str) -> Scenario:
         return Scenario(
             name=document["name"],
             title=document["title"],
+            date=dt.date.fromisoformat(document["date"]) if "date" in document else None,
+            timezone=document.get("timezone"),
             settings=Settings(**document["settings"]),
             stations=tuple(Station(**station) for station in document["stations"]),
             tracks=tuple(Track(**track) for track in document["tracks"]),

@@ -1,5 +1,6 @@
 """Reads the settings from `scenario.toml`, or from a sheet of names and values."""
 
+import datetime as dt
 import re
 import tomllib
 from collections.abc import Callable, Iterator
@@ -12,8 +13,18 @@ from trackalloc.scenario.tables import Column, Findings, cells
 from trackalloc.scenario.tables.encoding import decode
 from trackalloc.scenario.tables.sheet import Cell, Sheet, typed_cell
 
+
+def _date(cell: Cell) -> dt.date:
+    try:
+        return dt.datetime.fromisoformat(str(cell)).date()
+    except ValueError:
+        raise ValueError(f"{cell!r} is not a date; write YYYY-MM-DD") from None
+
+
 _PARSERS: dict[str, Callable[[Cell], Any]] = {
     "name": cells.text,
+    "date": _date,
+    "timezone": cells.text,
     "step_seconds": cells.whole_number,
     "buffer_minutes": cells.minutes,
     "measure": lambda cell: cells.text(cell).lower(),

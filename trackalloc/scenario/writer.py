@@ -16,7 +16,11 @@ from trackalloc.scenario.model import Scenario, Stop, Train
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:
     """Writes into a new or empty folder. Raises `InputError` rather than replace or mix with other files."""
-    write_new_files(Path(folder), {name: text.encode() for name, text in _files(scenario)})
+    write_new_files(Path(folder), scenario_files(scenario))
+
+
+def scenario_files(scenario: Scenario) -> dict[str, bytes]:
+    return {name: text.encode() for name, text in _files(scenario)}
 
 
 def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -94,7 +98,12 @@ def _stop_row(train: Train, s: Stop) -> tuple[object, ...]:
 
 
 def _settings(scenario: Scenario) -> str:
-    values = {"name": scenario.title, **asdict(scenario.settings)}
+    values = {
+        "name": scenario.title,
+        "date": scenario.date,
+        "timezone": scenario.timezone,
+        **asdict(scenario.settings),
+    }
     # A JSON string is a TOML string, once DEL is escaped too.
     return "".join(
         f"{key} = {json.dumps(value, ensure_ascii=False) if isinstance(value, str) else _cell(value)}\n"
