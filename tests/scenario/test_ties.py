@@ -158,11 +158,13 @@ def test_what_has_no_effect_gets_a_warning(folder, changes, expected):
         ("stops.csv", (",run_time\n", ",run_time,latest_arival\n"), "did you mean 'latest_arrival'?"),
     ],
 )
-def test_a_near_miss_of_a_new_name_only_warns(clean, folder, name, text, expected):
+def test_a_near_miss_of_a_new_name_only_warns(clean, folder, caplog, name, text, expected):
     (write(folder) / name).write_text(text if isinstance(text, str) else CLEAN[name].replace(*text), "utf-8")
     assert read_scenario(folder) == clean
     (warning,) = warnings(folder)
     assert expected in warning
+    # Whoever solves without checking must hear of it too, if it could change the answer.
+    assert [expected in message for message in caplog.messages] == [True] * ("operator" not in expected)
 
 
 def test_operators_and_a_timetable_beside_the_tables_change_nothing(clean, folder):

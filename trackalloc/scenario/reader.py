@@ -1,5 +1,6 @@
 """Reads a scenario from a folder, a zip archive or a workbook, and reports every problem at once."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from enum import Enum
@@ -45,7 +46,10 @@ def read_scenario(
         "empty_track_bonus": empty_track_bonus,
         "max_routes": max_routes,
     }
-    return _Reading(Path(path), overrides).scenario
+    reading = _Reading(Path(path), overrides)
+    for doubt in reading.findings.doubts:
+        logging.getLogger("trackalloc").warning("warning: %s", doubt)
+    return reading.scenario
 
 
 def check_scenario(
@@ -56,7 +60,7 @@ def check_scenario(
     `advisers` add warnings of their own, which get their file and line here.
     """
     reading = _Reading(Path(path), overrides)
-    warnings = reading.findings.warnings
+    warnings = reading.findings.warnings + reading.findings.doubts
     for advise in (find_warnings, *advisers):
         warnings += reading.placed(advise(reading.scenario))
     return reading.scenario, in_file_order(warnings)
@@ -86,7 +90,7 @@ class _Reading:
                     sheet = entry.sheet(TABLES[name], self.findings)
                     if name in ADDED_TABLES and is_foreign(sheet, TABLES[name]):
                         cause = f"has none of the columns of a table of {name}, and was ignored"
-                        self.findings.warnings.append(Problem(cause, sheet.file))
+                        self.findings.doubts.append(Problem(cause, sheet.file))
                         del tables[name]
                         continue
                     tables[name] = parse_sheet(sheet, TABLES[name], self.findings)

@@ -167,7 +167,7 @@ def _report_stray(entry: Entry, parts: dict[str, Entry | None], findings: Findin
     if meant and (entry.suffix is None or entry.suffix in suffixes or hidden_suffix):
         wanted = meant if entry.suffix is None else f"{meant}.{extension}"
         if meant in ADDED_TABLES:
-            findings.warnings.append(Problem(f"was ignored; did you mean {wanted!r}?", entry.file))
+            findings.doubts.append(Problem(f"was ignored; did you mean {wanted!r}?", entry.file))
             return
         parts[meant] = None
         findings.problems.append(Problem(f"would not be read; did you mean {wanted!r}?", entry.file))

@@ -101,7 +101,8 @@ def _match_misspelt(
         shown = title if title.isprintable() else repr(title)
         if meant.added:
             cause = f"unknown column, which was ignored; did you mean {meant.name!r}?"
-            findings.warnings.append(Problem(cause, file, line, shown))
+            told = findings.warnings if meant.parse is cells.label else findings.doubts
+            told.append(Problem(cause, file, line, shown))
             continue
         findings.problems.append(Problem(f"unknown column; did you mean {meant.name!r}?", file, line, shown))
         if meant in absent:

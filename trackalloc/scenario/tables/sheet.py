@@ -25,10 +25,14 @@ class Sheet:
 
 @dataclass
 class Findings:
-    """Collects problems, so that the user hears of all at once. Warnings do not stop the reading."""
+    """Collects problems, so that the user hears of all at once. Warnings do not stop the reading.
+
+    `doubts` are warnings that a rule may have been passed over, which every command must show.
+    """
 
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    doubts: list[Problem] = field(default_factory=list)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
