@@ -28,7 +28,7 @@ def wished_timetable(rules: Rules) -> Timetable:
     It may have conflicts. A train that cannot keep to its windows is left out.
     """
     passages: list[Passage] = []
-    empty = Traffic(rules.scenario)
+    empty = Traffic()
     for train, calls in enumerate(rules.calls):
         passages += _on_time(train, calls) or _nearest(rules, train, empty)
     rows = [
