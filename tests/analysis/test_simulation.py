@@ -1,17 +1,19 @@
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.analysis.samples import random_timetable
 from tests.build import link, random_scenario, scenario, stop, timetable, track, train
-from trackalloc.analysis.delays import DelayModel, Draws, draw_delays
+from trackalloc.analysis.delays import DelayModel, Draws, draw_delays, draw_sample
 from trackalloc.analysis.propagation import precedences, propagate
 from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.simulation import Simulator, estimate
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
+from trackalloc.scenario.model import Delays
 
 
 def lateness(plan, **delays):
@@ -20,7 +22,7 @@ def lateness(plan, **delays):
     assert verifier.check(plan).ok
     stops, minutes = np.array([delays.get(t.id, (0, 0)) for t in plan.scenario.trains]).T[:, :, None]
     draws = Draws(stops.astype(np.int32), 60 * minutes.astype(np.float32))
-    late, alone = (seconds[:, 0] / 60 for seconds in propagate(precedences(verifier.rules, plan), draws))
+    late, alone, _ = (seconds[:, 0] / 60 for seconds in propagate(precedences(verifier.rules, plan), draws))
     return late.tolist(), (late - alone).tolist()
 
 
@@ -95,7 +97,9 @@ def test_random_timetables_agree_with_a_check_of_every_pair():
         s = random_scenario(seed)
         rules, plan = Rules(s), random_timetable(s, random.Random(seed))
         delay_s = np.random.default_rng(seed).integers(0, 600, (len(s.trains), 130)).astype(np.float32)
-        late, alone = propagate(precedences(rules, plan), Draws(np.zeros(delay_s.shape, np.int32), delay_s))
+        late, alone, _ = propagate(
+            precedences(rules, plan), Draws(np.zeros(delay_s.shape, np.int32), delay_s)
+        )
         for r in (0, 1, 127, 129):
             assert late[:, r].tolist() == by_every_pair(rules, plan, delay_s[:, r]).tolist()
         held += (late > alone).any()
@@ -160,3 +164,40 @@ def test_only_a_vehicle_link_passes_delay_on(text, passed):
     plan = timetable(s, "a AC 8:00 8:05", "a CB 8:05 8:10", "b BD 8:20 8:25")
     assert lateness(plan, a=(1, 7)) == ([passed, 0, 7], [passed, 0, 0])
     assert lateness(plan, a=(0, 3), b=(0, 2)) == ([2, 0, 3], [0, 0, 0])
+
+
+def under_delay(s, **delays):
+    return replace(s, settings=replace(s.settings, measure="delay"), delays=Delays(**delays))
+
+
+def test_lateness_is_the_mean_over_the_wished_arrivals():
+    """B is wished for, C is not, and D is stood in for. The stand at B makes up 3 minutes."""
+    trains = [train("t", "A 8:00", "B 8:02 -", "C", "D")]
+    s = scenario([track("AB"), track("BC"), track("CD")], trains, run=2)
+    plan = timetable(s, "t AB 8:00 8:02", "t BC 8:05 8:07", "t CD 8:07 8:09")
+    draws = Draws(np.array([[0, 2]], np.int32), np.array([[300, 300]], np.float32))
+    assert propagate(precedences(Rules(s), plan), draws).mean_s.tolist() == [[(300 + 120) / 2, 300 / 2]]
+
+
+def test_the_measure_is_minus_the_expected_lateness():
+    trains = [train("a", "A 8:00", "B", kind="x"), train("b", "A 8:05", "B")]
+    s = scenario([track("AB", 2), track("BC")], trains, run=5, empty_track_bonus=7)
+    s = under_delay(s, probability=0, probability_by_type={"x": 0.4}, mean_minutes=6, samples=40_000)
+    plan, expected = timetable(s, "a AB 8:00 8:05", "b AB 8:05 8:10"), 0.4 * 6 * (1 + math.exp(-3 / 6))
+    assert Verifier(s).check(plan).robustness == pytest.approx(-expected, rel=0.04)
+    runs = Simulator(Rules(s), DelayModel.of(s, replications=40_000)).run(plan)
+    assert runs.lateness_minutes.mean() == pytest.approx(expected, rel=0.04)
+    assert Verifier(s).check(timetable(s)).robustness == 0
+
+
+def test_a_conflict_is_scored_as_no_buffer():
+    s = under_delay(three_in_a_row().scenario)
+    tight, clashing = (timetable(s, "a AB 8:00 8:05", f"b AB 8:0{m} 8:0{m + 5}") for m in (2, 1))
+    assert Verifier(s).check(clashing).robustness == Verifier(s).check(tight).robustness
+
+
+def test_the_sample_is_not_the_simulation_even_under_one_seed():
+    s = under_delay(three_in_a_row().scenario, seed=3)
+    sample, simulated = draw_sample(s).delay_s, draw_delays(s, DelayModel.of(s, seed=3)).delay_s
+    assert abs(np.corrcoef(sample.ravel(), simulated.ravel())[0, 1]) < 0.06
+    assert sample.tolist() != draw_sample(under_delay(s, seed=4)).delay_s.tolist()

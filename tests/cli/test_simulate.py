@@ -6,11 +6,11 @@ import pytest
 from tests.cli.command import trackalloc
 from tests.report.stored import infeasible, line, lone, store
 from tests.results.samples import assert_consistent, count_rows
-from trackalloc.analysis.delays import DelayModel
 from trackalloc.cli import run
 from trackalloc.cli.simulate import simulate_batch
 from trackalloc.launch.deadline import Deadline
 from trackalloc.results.reader import open_results
+from trackalloc.scenario.model import Delays
 from trackalloc.scenario.writer import write_scenario
 
 
@@ -91,6 +91,20 @@ def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_pat
 def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path, capsys):
     deadline = Deadline(1)
     deadline.postpone(-60)
-    simulate_batch(store(tmp_path, line(), line("second")), ["line", "second"], DelayModel(), deadline)
+    simulate_batch(store(tmp_path, line(), line("second")), ["line", "second"], {}, deadline)
     assert "no time to simulate 1 more" in capsys.readouterr().err
     assert (len(rows(tmp_path)), len(rows(tmp_path, "second"))) == (3, 0)
+
+
+def test_each_scenario_brings_its_own_delays_and_options_change_them(tmp_path):
+    s, frontier = line("own")
+    s = replace(s, delays=Delays(0.2, 3, mean_minutes_by_type={"slow": 9}, samples=50, seed=8))
+    store(tmp_path, (s, frontier), line())
+
+    def models(*options):
+        assert trackalloc("simulate", tmp_path, *options).status == 0
+        stored = (json.loads(rows(tmp_path, name)[0]["model"]) for name in ("own", "line"))
+        return [(m["probability"], m["mean_minutes"], m["mean_minutes_by_type"], m["seed"]) for m in stored]
+
+    assert models() == [(0.2, 3, {"slow": 9}, 0), (0.5, 5, {}, 0)]
+    assert models("--mean-delay", 4, "--mean-delay", "fast=1")[0] == (0.2, 4, {"slow": 9, "fast": 1}, 0)

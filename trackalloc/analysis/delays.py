@@ -2,20 +2,30 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.errors import InputError
-from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.delays import BY_TYPE
+from trackalloc.scenario.model import Delays, Scenario
 from trackalloc.scenario.spelling import did_you_mean
 
 # With fewer, the normal approximation behind the confidence intervals is not to be trusted.
 _LEAST_REPLICATIONS, _MOST_REPLICATIONS = 30, 100_000
 _MOST_MINUTES = 24 * 60
+# Separate halves of the digest of a train's id, so that the two streams differ under equal seeds too.
+_SIMULATION_KEY, _SAMPLE_KEY = slice(16), slice(16, 32)
+_GOLDEN = (5**0.5 - 1) / 2
+
+EVEN_DAYS = 128
+"""Each stretch of this many days of the sample is evenly spread in itself, and so a fair preview of the rest."""
+
+_Floats = NDArray[np.float64]
+_Drawing = Callable[[np.random.Generator, int, float], tuple[_Floats, _Floats]]
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,16 @@ class DelayModel:
             for value in values:
                 if not least <= value <= most:
                     raise InputError(f"{what} must lie between {least} and {most}, not {value}")
+
+    @classmethod
+    def of(cls, scenario: Scenario, **changes: Any) -> "DelayModel":
+        """The scenario's model, with some fields changed. A mapping by type adds to the scenario's."""
+        delays = scenario.delays
+        fields: dict[str, Any] = {"probability": delays.probability, "mean_minutes": delays.mean_minutes}
+        by_type: dict[str, Any] = {
+            name: {**getattr(delays, name), **changes.get(name, {})} for name in BY_TYPE
+        }
+        return cls(**fields | changes | by_type)
 
     def check_types(self, known: Iterable[str]) -> None:
         """Refuses a type that no train has, since its setting would be ignored. Reads no more than needed."""
@@ -85,14 +105,43 @@ class Draws(NamedTuple):
 
 
 def draw_delays(scenario: Scenario, model: DelayModel) -> Draws:
+    """The days of a simulation, each independent of the others. No search sees them."""
+    return _draw(scenario, model, model.replications, _SIMULATION_KEY, _independent)
+
+
+def draw_sample(scenario: Scenario) -> Draws:
+    """The days on which the measure `delay` is defined. Delays are whole seconds, so that sums are exact."""
+    stop, delay_s = _draw(scenario, scenario.delays, scenario.delays.samples, _SAMPLE_KEY, _evenly_spread)
+    return Draws(stop, np.rint(delay_s))
+
+
+def _draw(scenario: Scenario, model: DelayModel | Delays, days: int, part: slice, drawn: _Drawing) -> Draws:
     """Each train has its own stream, so its delays are the same in every timetable and every variant."""
-    shape = len(scenario.trains), model.replications
+    shape = len(scenario.trains), days
     draws = Draws(np.empty(shape, np.int32), np.empty(shape, np.float32))
     for i, train in enumerate(scenario.trains):
-        key = int.from_bytes(hashlib.sha256(train.id.encode()).digest()[:16], "little")
-        chance, place, size = np.random.default_rng([model.seed, key]).random((model.replications, 3)).T
-        hit = chance < model.probability_by_type.get(train.train_type, model.probability)
-        mean_s = 60 * model.mean_minutes_by_type.get(train.train_type, model.mean_minutes)
+        key = int.from_bytes(hashlib.sha256(train.id.encode()).digest()[part], "little")
+        probability = model.probability_by_type.get(train.train_type, model.probability)
+        place, size = drawn(np.random.default_rng([model.seed, key]), days, probability)
         draws.stop[i] = place * (len(train.stops) - 1)
-        draws.delay_s[i] = hit * mean_s * -np.log1p(-size)
+        draws.delay_s[i] = 60 * model.mean_minutes_by_type.get(train.train_type, model.mean_minutes) * size
     return draws
+
+
+def _independent(rng: np.random.Generator, days: int, probability: float) -> tuple[_Floats, _Floats]:
+    """By day: how far along the train's stops it is delayed, and by what multiple of the mean."""
+    chance, place, size = rng.random((days, 3)).T
+    return place, (chance < probability) * -np.log1p(-size)
+
+
+def _evenly_spread(rng: np.random.Generator, days: int, probability: float) -> tuple[_Floats, _Floats]:
+    """Each day follows the same law as an independent one, but together they cover places and sizes evenly.
+
+    That leaves a search few quirks to fit. The points are van der Corput's sequence against multiples of the
+    golden ratio, shifted at random. Shuffling them makes the trains independent of each other.
+    """
+    index = np.argsort(np.arange(days) // EVEN_DAYS + rng.random(days))
+    bits = np.arange(days.bit_length())
+    halvings = (index[:, None] >> bits & 1) @ 0.5 ** (bits + 1)
+    place, rank = (np.stack((index * _GOLDEN, halvings)) + rng.random((2, 1))) % 1
+    return place, np.log(np.maximum(probability / (1 - rank), 1))

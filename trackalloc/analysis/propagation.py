@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays import Draws
-from trackalloc.analysis.rules import Ints, Rules
+from trackalloc.analysis.rules import NO_WISH, Ints, Rules
 from trackalloc.scenario.timetable import Timetable
 
 Seconds = NDArray[np.float32]
@@ -22,6 +22,7 @@ class Precedences(NamedTuple):
 
     `stop` is the train's stop that the leg leaves, if any, and `spare_s` the stand before it that the train
     can do without. Leg k follows the legs `ahead[first[k] : first[k + 1]]`, with `buffer_s` to spare.
+    `wished` marks the legs that end in a wished arrival.
     """
 
     train: Ints
@@ -30,17 +31,20 @@ class Precedences(NamedTuple):
     first: Ints
     ahead: Ints
     buffer_s: Seconds
+    wished: NDArray[np.bool_]
 
 
 class Lateness(NamedTuple):
-    """By train and replication: seconds late at the last stop, among the others and on empty tracks."""
+    """By train and replication: seconds late at the last stop, among the others and alone, and the mean of
+    the seconds late over the train's wished arrivals."""
 
     late_s: Seconds
     alone_s: Seconds
+    mean_s: NDArray[np.float64]
 
 
 def precedences(rules: Rules, timetable: Timetable) -> Precedences:
-    """The timetable must keep the rules."""
+    """Where the timetable breaks a rule, a buffer or a stand that is too short counts as none."""
     demands = rules.demands(timetable)
     onward = np.diff(timetable.train, prepend=-1) == 0
     spare_s = onward * (timetable.departure_s - np.roll(timetable.arrival_s, 1) - demands.dwell_s)
@@ -48,13 +52,15 @@ def precedences(rules: Rules, timetable: Timetable) -> Precedences:
     rank = np.argsort(order)
     ahead, behind, buffer_s = np.hstack((_binding_pairs(rules, timetable), _turnrounds(rules, timetable)))
     by_follower = np.argsort(rank[behind], kind="stable")
+    by_follower = by_follower[(rank[ahead] < rank[behind])[by_follower]]
     return Precedences(
         timetable.train[order],
         demands.stop[order].astype(np.int32),
-        spare_s[order].astype(np.float32),
+        spare_s[order].clip(0).astype(np.float32),
         np.searchsorted(rank[behind][by_follower], np.arange(len(order) + 1)),
         rank[ahead][by_follower],
-        buffer_s[by_follower].astype(np.float32),
+        buffer_s[by_follower].clip(0).astype(np.float32),
+        demands.arrival_wish_s[order] != NO_WISH,
     )
 
 
@@ -93,15 +99,21 @@ def _turnrounds(rules: Rules, timetable: Timetable) -> Ints:
 
 def propagate(legs: Precedences, draws: Draws) -> Lateness:
     """A train that does not run is never late."""
-    result = Lateness(np.empty_like(draws.delay_s), np.empty_like(draws.delay_s))
+    result = _none_late(draws)
     entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
     for start in range(0, draws.delay_s.shape[1], _BLOCK):
         block = np.s_[:, start : start + _BLOCK]
         part = Draws(draws.stop[block].copy(), draws.delay_s[block].copy())
-        trains = Lateness(np.zeros_like(part.delay_s), np.zeros_like(part.delay_s))
+        trains = _none_late(part)
         _propagate_block(legs, part, trains, entered_late_s)
-        result.late_s[block], result.alone_s[block] = trains
+        result.late_s[block], result.alone_s[block], result.mean_s[block] = trains
+    result.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
     return result
+
+
+def _none_late(draws: Draws) -> Lateness:
+    shape = draws.delay_s.shape
+    return Lateness(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape))
 
 
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
@@ -128,3 +140,7 @@ def _propagate_block(legs: Precedences, draws: Draws, trains: Lateness, entered_
                 late_s[r] = max(late_s[r], ahead_s[r] - buffer_s)
         for r in range(len(late_s)):
             entered_late_s[k, r] = late_s[r]
+        if legs.wished[k]:
+            total_s = trains.mean_s[train]
+            for r in range(len(late_s)):
+                total_s[r] += late_s[r]

@@ -1,12 +1,13 @@
-"""What a timetable makes of random delays: knock-on minutes and punctuality."""
+"""What a timetable makes of random delays: lateness, knock-on minutes and punctuality."""
 
+import math
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.analysis.delays import DelayModel, draw_delays
+from trackalloc.analysis.delays import DelayModel, draw_delays, draw_sample
 from trackalloc.analysis.propagation import precedences, propagate
 from trackalloc.analysis.rules import Rules
 from trackalloc.scenario.timetable import Timetable
@@ -25,6 +26,7 @@ class Estimate(NamedTuple):
 class Replications(NamedTuple):
     """Sums over the trains that run, one for each replication.
 
+    A train's lateness is the mean over its wished arrivals, against the timetable.
     Knock-on is the lateness at the last stop that a train would not have had if it ran alone.
     """
 
@@ -32,6 +34,7 @@ class Replications(NamedTuple):
     primary_minutes: NDArray[np.float64]
     knock_on_minutes: NDArray[np.float64]
     punctual_trains: NDArray[np.int64]
+    lateness_minutes: NDArray[np.float64]
 
 
 class Simulator:
@@ -42,14 +45,28 @@ class Simulator:
         self._draws = draw_delays(rules.scenario, model)
 
     def run(self, timetable: Timetable) -> Replications:
-        late_s, alone_s = propagate(precedences(self._rules, timetable), self._draws)
+        late_s, alone_s, mean_s = propagate(precedences(self._rules, timetable), self._draws)
         running = np.unique(timetable.train)
         return Replications(
             len(running),
             self._draws.delay_s[running].sum(axis=0, dtype=np.float64) / 60,
             (late_s - alone_s).sum(axis=0, dtype=np.float64) / 60,
             len(running) - (late_s > self._punctual_s).sum(axis=0),
+            mean_s.sum(axis=0) / 60,
         )
+
+
+class Sample:
+    """The scenario's own days, on which the measure `delay` is defined and which the search fits."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules, self._draws = rules, draw_sample(rules.scenario)
+
+    def lateness_minutes(self, timetable: Timetable) -> float:
+        """Expected, and summed over the trains that run."""
+        mean_s = propagate(precedences(self._rules, timetable), self._draws).mean_s
+        # fsum is exact, so the figure does not depend on the order of the scenario's rows.
+        return math.fsum(mean_s.mean(axis=1).tolist()) / 60
 
 
 def estimate(samples: NDArray, least: float = -np.inf, most: float = np.inf) -> Estimate:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,9 @@ from trackalloc.analysis.ties import Ties
 from trackalloc.analysis.violations import Violation
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
+
+if TYPE_CHECKING:
+    from trackalloc.analysis.simulation import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +67,7 @@ class Verifier:
             *self.ties.broken(timetable, demands),
         )
         buffers = self._buffer_minutes(timetable, order)
-        return Verdict(found, self._profit(timetable, demands), self._robustness(buffers), buffers)
+        return Verdict(found, self._profit(timetable, demands), self._robustness(timetable, buffers), buffers)
 
     def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:
         missing = self._mandatory.copy()
@@ -85,8 +90,16 @@ class Verifier:
         buffers[first] = (gap_s - self.rules.separation_s(timetable, first, second)) / 60
         return buffers
 
-    def _robustness(self, buffers: NDArray[np.float64]) -> float:
+    @cached_property
+    def _sample(self) -> "Sample":
+        from trackalloc.analysis.simulation import Sample  # numba is slow to import
+
+        return Sample(self.rules)
+
+    def _robustness(self, timetable: Timetable, buffers: NDArray[np.float64]) -> float:
         settings = self.scenario.settings
+        if settings.measure == "delay":
+            return 0.0 - self._sample.lateness_minutes(timetable)
         last = np.isnan(buffers)
         earned = np.sqrt(np.clip(buffers[~last], 0, settings.buffer_minutes))
         if settings.measure == "shortfall":

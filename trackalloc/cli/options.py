@@ -17,6 +17,7 @@ _DURATION = re.compile(rf"(?:{_NUMBER}d)?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?
 class MeasureChoice(StrEnum):
     BUFFER = "buffer"
     SHORTFALL = "shortfall"
+    DELAY = "delay"
 
 
 StepSeconds = Annotated[
@@ -29,7 +30,7 @@ BufferMinutes = Annotated[
 ]
 MeasureOption = Annotated[
     MeasureChoice | None,
-    typer.Option("--measure", help="How buffers count as robustness.", rich_help_panel=_PANEL),
+    typer.Option("--measure", help="Robustness as buffers, or as lateness.", rich_help_panel=_PANEL),
 ]
 EmptyTrackBonus = Annotated[
     float | None,

@@ -24,7 +24,7 @@ from trackalloc.cli.simulate import (
     PunctualMinutes,
     Replications,
     Simulate,
-    delay_model,
+    delay_changes,
     print_delays,
     simulate_batch,
 )
@@ -32,7 +32,6 @@ from trackalloc.errors import InputError
 from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, parse_until
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.delays import DelayModel
     from trackalloc.frontier.model import FrontierOptions
     from trackalloc.launch.plan import Entry
 
@@ -122,10 +121,12 @@ def run(
     }
     delay_options = delay_probability, mean_delay, punctual_minutes, replications
     simulate = simulate or any(option is not None for option in delay_options)
-    delays = delay_model(*delay_options, seed) if simulate else None
+    delays = delay_changes(*delay_options, seed) if simulate else None
     plan = make_plan(scenarios, overrides)
     if delays:
-        delays.check_types(_train_types(plan))
+        from trackalloc.analysis.delays import DelayModel
+
+        DelayModel(**delays).check_types(_train_types(plan))
     if dry_run:
         return _show_plan(plan, out, options, deadline)
     if not out:
@@ -182,7 +183,7 @@ def _solve(
             raise typer.Exit(130) from None
 
 
-def _show_outcome(plan: "list[Entry]", out: str, delays: "DelayModel | None") -> None:
+def _show_outcome(plan: "list[Entry]", out: str, delays: dict[str, Any] | None) -> None:
     from trackalloc.cli.outcome import failures, print_outcomes, print_trade_off, tally
     from trackalloc.cli.possessions import print_possession
     from trackalloc.results.possessions import possessions

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,7 +12,6 @@ from trackalloc.cli.selectors import ResultsArgument, ScenarioNames
 from trackalloc.errors import InputError
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.delays import DelayModel
     from trackalloc.launch.deadline import Deadline
     from trackalloc.results.reader import Results
 
@@ -30,7 +29,7 @@ DelayProbability = Annotated[
         "--delay-probability",
         metavar="[TYPE=]SHARE",
         help="The chance that a train is delayed, such as 30% or ICE=60%. Repeatable.",
-        show_default="50%",
+        show_default="the scenario's, or 50%",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -40,7 +39,7 @@ MeanDelay = Annotated[
         "--mean-delay",
         metavar="[TYPE=]MINUTES",
         help="The mean delay of a delayed train, such as 3 or freight=15. Repeatable.",
-        show_default="5",
+        show_default="the scenario's, or 5",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -72,10 +71,11 @@ def simulate(
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the delays.", rich_help_panel=_PANEL)] = 0,
 ) -> None:
     """Simulate random delays in every stored timetable, and store knock-on delay and punctuality."""
+    from trackalloc.analysis.delays import DelayModel
     from trackalloc.results.reader import open_results
     from trackalloc.results.summary import scores
 
-    model = delay_model(delay_probability, mean_delay, punctual_minutes, replications, seed)
+    changes = delay_changes(delay_probability, mean_delay, punctual_minutes, replications, seed)
     stored = open_results(results)
     for name in scenario or ():
         stored.scenario(name)
@@ -83,36 +83,38 @@ def simulate(
     names = [name for name in dict.fromkeys(scenario or stored.names) if name in solved]
     if not names:
         raise InputError(f"{stored.folder} has no timetable to simulate; `trackalloc status` says why")
-    model.check_types(train.train_type for name in names for train in stored.scenario(name).trains)
-    simulate_batch(results, names, model)
+    DelayModel(**changes).check_types(t.train_type for name in names for t in stored.scenario(name).trains)
+    simulate_batch(results, names, changes)
     if len(names) == 1:
-        print_delays(stored, names[0], model)
+        print_delays(stored, names[0], changes)
     else:
-        _print_batch(stored, names, model)
+        _print_batch(stored, names, changes)
 
 
-def delay_model(
+def delay_changes(
     probability: list[str] | None,
     mean: list[str] | None,
     punctual: float | None,
     times: int | None,
     seed: int,
-) -> "DelayModel":
-    """Takes the values of the four delay options, in their order."""
+) -> dict[str, Any]:
+    """The fields of `DelayModel` that the options set. The others are each scenario's own."""
     from trackalloc.analysis.delays import DelayModel
 
-    usual = DelayModel()
     chances = _by_type("--delay-probability", probability, parse_share)
     means = _by_type("--mean-delay", mean, _parse_minutes)
-    return DelayModel(
-        probability=chances.pop("", usual.probability),
-        mean_minutes=means.pop("", usual.mean_minutes),
-        probability_by_type=chances,
-        mean_minutes_by_type=means,
-        punctual_minutes=usual.punctual_minutes if punctual is None else punctual,
-        replications=usual.replications if times is None else times,
-        seed=seed,
-    )
+    fields: dict[str, Any] = {
+        "probability": chances.pop("", None),
+        "mean_minutes": means.pop("", None),
+        "probability_by_type": chances,
+        "mean_minutes_by_type": means,
+        "punctual_minutes": punctual,
+        "replications": times,
+        "seed": seed,
+    }
+    changes = {name: value for name, value in fields.items() if value is not None}
+    DelayModel(**changes)  # refuses a value that is out of range
+    return changes
 
 
 def _by_type(flag: str, texts: list[str] | None, parse: Callable[[str], float]) -> dict[str, float]:
@@ -131,10 +133,11 @@ def _parse_minutes(text: str) -> float:
 
 
 def simulate_batch(
-    results: str, names: Sequence[str], model: "DelayModel", deadline: "Deadline | None" = None
+    results: str, names: Sequence[str], changes: dict[str, Any], deadline: "Deadline | None" = None
 ) -> None:
     """Stops between two scenarios once the deadline has passed."""
     started = time.monotonic()
+    from trackalloc.analysis.delays import DelayModel
     from trackalloc.results.simulations import simulate_stored
     from trackalloc.results.store import open_store
 
@@ -145,12 +148,13 @@ def simulate_batch(
                 print(f"warning: no time to simulate {left} more; run `trackalloc simulate`", file=sys.stderr)
                 return
             print(f"simulating {done + 1} of {len(names)}: {name}", file=sys.stderr)
-            simulate_stored(store, name, model)
+            simulate_stored(store, name, DelayModel.of(store.results.scenario(name), **changes))
             if deadline and not done:  # the first has compiled the kernel, which is not on the clock
                 deadline.postpone(time.monotonic() - started)
 
 
-def print_delays(results: "Results", name: str, model: "DelayModel") -> None:
+def print_delays(results: "Results", name: str, changes: dict[str, Any]) -> None:
+    from trackalloc.analysis.delays import DelayModel
     from trackalloc.analysis.rules import Rules
     from trackalloc.cli.outcome import percent, print_table
     from trackalloc.cli.wording import with_margin
@@ -158,7 +162,7 @@ def print_delays(results: "Results", name: str, model: "DelayModel") -> None:
     from trackalloc.results.landmarks import landmarks
     from trackalloc.results.simulations import simulation_rows
 
-    points = results.frontier(name).points
+    points, model = results.frontier(name).points, DelayModel.of(results.scenario(name), **changes)
     print(f"Simulated {model.describe()}:\n")
     shown, best = landmarks(points), points[0].profit
     print_table(
@@ -182,11 +186,15 @@ def print_delays(results: "Results", name: str, model: "DelayModel") -> None:
     print(f"\n{headline(Rules(points[0].timetable.scenario), points, model).sentence}")
 
 
-def _print_batch(results: "Results", names: Sequence[str], model: "DelayModel") -> None:
+def _print_batch(results: "Results", names: Sequence[str], changes: dict[str, Any]) -> None:
+    from trackalloc.analysis.delays import DelayModel
     from trackalloc.analysis.rules import Rules
     from trackalloc.results.headline import headline
 
-    print(f"Simulated {model.describe()}:\n")
+    described = None
     for name in names:
-        points = results.frontier(name).points
+        points, model = results.frontier(name).points, DelayModel.of(results.scenario(name), **changes)
+        if model != described:
+            print("\n" * bool(described) + f"Simulated {model.describe()}:\n")
+            described = model
         print(f"{name}: {headline(Rules(points[0].timetable.scenario), points, model).sentence}")

@@ -31,7 +31,7 @@ _ALPHAS = np.linspace(0, 1, 401)
 def frontier_content(results: Results, frontier: Frontier, verifier: Verifier) -> Content:
     """The figures of every point. Timetables that have no stored simulation are simulated here."""
     name, points = frontier.scenario, frontier.points
-    model = stored_model(results, name) or DelayModel()
+    model = stored_model(results, name) or DelayModel.of(verifier.scenario)
     rows = simulation_rows(results, name, points, model)
     labels = landmarks(points)
     return {

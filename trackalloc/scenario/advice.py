@@ -5,12 +5,15 @@ from itertools import pairwise
 
 from trackalloc.scenario.clock import DAY_S, clock_step, duration_steps, format_clock
 from trackalloc.scenario.faults import Fault
+from trackalloc.scenario.layout import SETTINGS
 from trackalloc.scenario.model import Scenario, Stop, Train
 from trackalloc.scenario.reach import Reach
 from trackalloc.scenario.spelling import misspelling_of
 
 
 def find_warnings(scenario: Scenario) -> Iterator[Fault]:
+    if scenario.settings.measure == "delay" and scenario.settings.empty_track_bonus:
+        yield Fault(SETTINGS, "empty_track_bonus", None, "has no effect under the measure 'delay'")
     yield from _idle_stations(scenario)
     yield from _idle_types(scenario)
     yield from _idle_headways(scenario)

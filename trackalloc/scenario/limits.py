@@ -12,3 +12,5 @@ MAX_MINUTES = 24 * 60  # each side of a window, and every other duration
 MAX_AMOUNT = 10**9  # values, penalties, bonuses and capacities
 MAX_STEP_SECONDS = 3600
 MAX_ROUTES = 100
+MAX_SAMPLES = 100_000
+MAX_SEED = 2**63 - 1

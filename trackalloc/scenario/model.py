@@ -7,19 +7,34 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-Measure = Literal["buffer", "shortfall"]
+Measure = Literal["buffer", "shortfall", "delay"]
 LinkKind = Literal["vehicle", "connection", "interval"]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The contents of `scenario.toml`, apart from the title, the date and the time zone."""
+    """The contents of `scenario.toml`, apart from the title, the date, the time zone and the delays."""
 
     step_seconds: int = 60
     buffer_minutes: float = 20.0
     measure: Measure = "buffer"
     empty_track_bonus: float = 0.0
     max_routes: int = 3
+
+
+@dataclass(frozen=True)
+class Delays:
+    """The table `[delays]`: how often and how long trains are delayed, in general and by train type.
+
+    `samples` and `seed` fix the days on which the measure `delay` scores a timetable.
+    """
+
+    probability: float = 0.5
+    mean_minutes: float = 5.0
+    probability_by_type: Mapping[str, float] = field(default_factory=dict)
+    mean_minutes_by_type: Mapping[str, float] = field(default_factory=dict)
+    samples: int = 1000
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -128,6 +143,7 @@ class Scenario:
     closures: tuple[Closure, ...] = field(default=(), repr=False)
     date: dt.date | None = None
     timezone: str | None = None
+    delays: Delays = field(default_factory=Delays, repr=False)
 
     @cached_property
     def _id_hashes(self) -> tuple[list[int], list[int]]:

@@ -11,12 +11,13 @@ from typing import Any
 from trackalloc.errors import Problem
 from trackalloc.scenario.advice import find_warnings
 from trackalloc.scenario.assemble import Assembly
+from trackalloc.scenario.delays import delays_from
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.layout import ADDED_TABLES, SETTINGS, TABLES
 from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.model import Scenario, Settings
 from trackalloc.scenario.settings import Given, read_settings
-from trackalloc.scenario.slips import station_slips, type_slips
+from trackalloc.scenario.slips import delay_slips, station_slips, type_slips
 from trackalloc.scenario.source import find_parts, is_foreign, is_scenario, scenario_name
 from trackalloc.scenario.tables import Findings, Table
 from trackalloc.scenario.tables.sheet import in_file_order
@@ -103,14 +104,19 @@ class _Reading:
             if value is not None:
                 values[name] = value.value if isinstance(value, Enum) else value
                 self._given.pop(name, None)
-        return replace(scenario, settings=Settings(**values), title=title, date=date, timezone=zone)
+        settings = Settings(**{name: value for name, value in values.items() if "." not in name})
+        return replace(
+            scenario, settings=settings, delays=delays_from(values), title=title, date=date, timezone=zone
+        )
 
     def _slips(self) -> Iterable[Fault]:
         if self._assembly.incomplete:
             return ()
         table = self._assembly.tables.get("stations")
         listed = dict.fromkeys(row.values["station"] for row in table.rows) if table else {}
-        return chain(station_slips(self.scenario, listed), type_slips(self.scenario))
+        return chain(
+            station_slips(self.scenario, listed), type_slips(self.scenario), delay_slips(self.scenario)
+        )
 
     def placed(self, faults: Iterable[Fault]) -> list[Problem]:
         return [problem for problem in map(self._place, islice(faults, MAX_PROBLEMS)) if problem]

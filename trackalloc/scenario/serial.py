@@ -3,12 +3,14 @@
 import datetime as dt
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import (
     Closure,
+    Delays,
     HeadwayKey,
     Link,
     Scenario,
@@ -20,7 +22,7 @@ from trackalloc.scenario.model import (
 )
 
 FORMAT = 2
-"""Format 2 adds links, closures and fields of trains and stops, so a document of format 1 reads as it is."""
+"""Format 2 adds links, closures, delays and fields of trains and stops, so format 1 reads as it is."""
 
 _UNHASHED = {"operator"}
 _ADDED_DEFAULTS = {"journey_penalty": 0.0}
@@ -30,6 +32,8 @@ _ADDED_DEFAULTS = {"journey_penalty": 0.0}
 def to_json(scenario: Scenario) -> str:
     document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario, set())}
     document |= {key: str(value) for key in ("date", "timezone") if (value := getattr(scenario, key))}
+    if scenario.delays != Delays():
+        document["delays"] = _record(scenario.delays)
     return json.dumps(document, separators=(",", ":"))
 
 
@@ -55,14 +59,20 @@ def from_json(text: str) -> Scenario:
             headways={HeadwayKey(*key): minutes for *key, minutes in document["headways"]},
             links=tuple(Link(**link) for link in document.get("links", ())),
             closures=tuple(Closure(**closure) for closure in document.get("closures", ())),
+            delays=Delays(**document.get("delays", {})),
         )
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"the stored scenario is damaged ({type(error).__name__}: {error})") from error
 
 
 def input_hash(scenario: Scenario) -> str:
-    """A digest of the tables and settings. Name, title, operators and the files' spelling play no part."""
+    """A digest of the tables and settings. Name, title, operators and the files' spelling play no part.
+
+    Nor do the delays, unless the measure rests on them.
+    """
     content = _content(scenario, _UNHASHED)
+    if scenario.settings.measure == "delay":
+        content["delays"] = _record(scenario.delays)
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -81,7 +91,7 @@ def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
     }
 
 
-def _record(item: Settings | Station | Track | Train | Stop | Link | Closure) -> dict[str, Any]:
+def _record(item: Settings | Delays | Station | Track | Train | Stop | Link | Closure) -> dict[str, Any]:
     """The fields that are set, each in its declared type, so that 20 and 20.0 hash alike."""
     record = {}
     for field in fields(item):
@@ -97,5 +107,6 @@ _CONVERT: dict[Any, Any] = {
     int | None: int,
     float: float,
     float | None: float,
+    Mapping[str, float]: lambda values: {key: float(value) for key, value in values.items()},
     tuple[Stop, ...]: lambda stops: [_record(stop) for stop in stops],
 }

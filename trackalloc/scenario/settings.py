@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from trackalloc.errors import InputError, Problem
+from trackalloc.scenario.delays import BY_TYPE, SECTION, setting_name
 from trackalloc.scenario.source import Entry
 from trackalloc.scenario.spelling import did_you_mean, fold
 from trackalloc.scenario.tables import Column, Findings, cells
@@ -31,6 +32,15 @@ _PARSERS: dict[str, Callable[[Cell], Any]] = {
     "empty_track_bonus": cells.number,
     "max_routes": cells.whole_number,
 }
+_DELAY_PARSERS: dict[str, Callable[[Cell], Any]] = {
+    "probability": cells.share,
+    "mean_minutes": cells.minutes,
+    "probability_by_type": cells.share,
+    "mean_minutes_by_type": cells.minutes,
+    "samples": cells.whole_number,
+    "seed": lambda cell: cell if isinstance(cell, int) else cells.whole_number(cell),
+}
+_DELAY_FIELDS = {fold(setting_name(field)): field for field in _DELAY_PARSERS}
 _NAMES = {fold(name): name for name in _PARSERS}
 _HEADER_WORDS = [Column(name, cells.text) for name in (*_PARSERS, "setting", "value")]
 
@@ -45,7 +55,7 @@ class Given(NamedTuple):
 
 
 def read_settings(entry: Entry, findings: Findings) -> dict[str, Given]:
-    """The settings that are given, parsed. The title is among them, as `name`."""
+    """The settings that are given, parsed. The title is `name`, and the delays have dotted names."""
     if entry.suffix == ".toml" and isinstance(data := entry.load(), bytes):
         written = _from_toml(decode(data, entry.file, findings), entry.file)
     else:
@@ -63,16 +73,50 @@ def read_settings(entry: Entry, findings: Findings) -> dict[str, Given]:
 
 
 def _parse(given: Given) -> tuple[str, Any]:
-    name = _NAMES.get(fold(given.key))
-    if isinstance(given.value, dict):
-        raise ValueError(f"{given.key!r} is a section, but settings stand at the top, outside any section")
-    if name is None:
-        hint = did_you_mean(given.key, _PARSERS) or f"; the settings are {', '.join(_PARSERS)}"
-        raise ValueError(f"unknown setting {given.key!r}{hint}")
+    name, parse = _delay_setting(given) if _is_delay(given.key) else _setting(given)
     try:
-        return name, _PARSERS[name](typed_cell(given.value))
+        return name, parse(typed_cell(given.value))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def _is_delay(key: str) -> bool:
+    return fold(key.split(".")[0]) == SECTION or fold(key) in _DELAY_FIELDS
+
+
+def _is_setting(key: str) -> bool:
+    return fold(key) in _NAMES or (_is_delay(key) and fold(key) != SECTION)  # "delays" may be a title
+
+
+def _setting(given: Given) -> tuple[str, Callable[[Cell], Any]]:
+    if isinstance(given.value, dict):
+        hint = did_you_mean(given.key, [SECTION]) or f"; the only section is [{SECTION}]"
+        raise ValueError(f"{given.key!r} is a section, but settings stand at the top{hint}")
+    if (name := _NAMES.get(fold(given.key))) is None:
+        if field := _DELAY_FIELDS.get(fold(setting_name(given.key))):
+            raise ValueError(f"{given.key!r} belongs in the section [{SECTION}], as {setting_name(field)}")
+        hint = did_you_mean(given.key, _PARSERS) or f"; the settings are {', '.join(_PARSERS)}"
+        raise ValueError(f"unknown setting {given.key!r}{hint}")
+    return name, _PARSERS[name]
+
+
+def _delay_setting(given: Given) -> tuple[str, Callable[[Cell], Any]]:
+    parts = given.key.split(".", 2)
+    field = _DELAY_FIELDS.get(fold("".join(parts[:2])))
+    if field is None:
+        key = parts[:2][-1]
+        if fold(key) in _NAMES:
+            raise ValueError(f"{key!r} is in the section [{SECTION}]; move it to the top of the file")
+        hint = (
+            did_you_mean(key, _DELAY_PARSERS) or f"; the section [{SECTION}] has {', '.join(_DELAY_PARSERS)}"
+        )
+        raise ValueError(f"unknown setting {given.key!r}{hint}")
+    train_type = cells.text(parts[2].strip()) if len(parts) > 2 else None
+    if field in BY_TYPE and not train_type:
+        raise ValueError(f"{setting_name(field)} needs a train type, as in {setting_name(field, 'freight')}")
+    if field not in BY_TYPE and train_type is not None:
+        raise ValueError(f"{setting_name(field)} takes one number; those by type are {' and '.join(BY_TYPE)}")
+    return setting_name(field, train_type), _DELAY_PARSERS[field]
 
 
 def _from_toml(text: str, file: str) -> Iterator[Given]:
@@ -82,9 +126,31 @@ def _from_toml(text: str, file: str) -> Iterator[Given]:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError([_syntax_problem(str(error), lines, file)]) from None
-    starts = [re.split(r"[=.\]]", line, maxsplit=1)[0].strip(" \t[\"'") for line in lines]
     for key, value in document.items():
-        yield Given(key, value, file, starts.index(key) + 1 if key in starts else None)
+        if fold(key) == SECTION and isinstance(value, dict):
+            yield from _flattened(key, value, file, lines, _line_of(key, lines, 1))
+        else:
+            yield Given(key, value, file, _line_of(key, lines, 1))
+
+
+def _flattened(
+    name: str, table: dict[str, Any], file: str, lines: list[str], start: int | None
+) -> Iterator[Given]:
+    for key, value in table.items():
+        line = _line_of(key, lines, start or 1) or start
+        if isinstance(value, dict) and "." not in name:
+            yield from _flattened(f"{name}.{key}", value, file, lines, line)
+        else:
+            yield Given(f"{name}.{key}", value, file, line)
+
+
+def _line_of(key: str, lines: list[str], start: int) -> int | None:
+    """The first line from `start` on that names the key, alone or in a dotted name."""
+    for number, line in enumerate(lines[start - 1 :], start):
+        name = re.split(r"[=\]#]", line, maxsplit=1)[0]
+        if key in (part.strip(" \t[\"'") for part in name.split(".")):
+            return number
+    return None
 
 
 def _syntax_problem(message: str, lines: list[str], file: str) -> Problem:
@@ -97,7 +163,7 @@ def _syntax_problem(message: str, lines: list[str], file: str) -> Problem:
 def _from_sheet(sheet: Sheet) -> Iterator[Given]:
     """Names down one column with the values beside them, or along one row with the values below."""
     for (_, names), (line, values) in zip(sheet.rows, sheet.rows[1:], strict=False):
-        if sum(fold(str(cell)) in _NAMES for cell in names) > 1:
+        if sum(map(_is_setting, map(str, names))) > 1:
             pairs = zip(names, values, strict=False)
             yield from (Given(str(key), value, sheet.file, line) for key, value in pairs if value != "")
             return

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 
+from trackalloc.scenario.delays import delay_settings, setting_name, train_types
 from trackalloc.scenario.faults import Fault
+from trackalloc.scenario.layout import SETTINGS
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
 
@@ -44,3 +46,12 @@ def type_slips(scenario: Scenario) -> Iterator[Fault]:
             if meant.get(kind):
                 cause = f"unknown train type {kind!r}; did you mean {meant[kind]!r}?"
                 yield Fault("headways", key, column, cause)
+
+
+def delay_slips(scenario: Scenario) -> Iterator[Fault]:
+    """A type that has only run times is no slip: a study may add its trains."""
+    known = train_types(scenario)
+    for field, kind, _ in delay_settings(scenario.delays):
+        if kind is not None and kind not in known:
+            cause = f"no train has the type {kind!r}{did_you_mean(kind, sorted(known))}"
+            yield Fault(SETTINGS, setting_name(field, kind), None, cause)

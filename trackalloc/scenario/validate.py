@@ -9,6 +9,7 @@ from typing import Any, get_args
 from trackalloc.errors import InputError
 from trackalloc.scenario import limits
 from trackalloc.scenario.clock import DAY_S, format_clock, next_day
+from trackalloc.scenario.delays import delay_settings, setting_name
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.layout import SETTINGS
 from trackalloc.scenario.link_faults import link_terms, linked_trains
@@ -23,11 +24,15 @@ _RANGES = {
     "lon": (-180, 180, " degrees"),
     "step_seconds": (1, limits.MAX_STEP_SECONDS, " seconds"),
     "max_routes": (1, limits.MAX_ROUTES, ""),
+    "samples": (1, limits.MAX_SAMPLES, ""),
+    "seed": (0, limits.MAX_SEED, ""),
+    **dict.fromkeys(("probability", "probability_by_type"), (0, 1, ", which is 100%")),
+    **dict.fromkeys(("mean_minutes", "mean_minutes_by_type"), _MINUTES),
     **dict.fromkeys(("capacity", "value", "penalty", "journey_penalty", "empty_track_bonus"), _AMOUNT),
     **dict.fromkeys(("headway", "minutes", "min_dwell", "run_time", "buffer_minutes"), _MINUTES),
     **dict.fromkeys(("max_early", "max_late", "max_dwell", "min_minutes", "max_minutes"), _MINUTES),
 }
-_WHOLE = {"capacity", "step_seconds", "max_routes"}
+_WHOLE = {"capacity", "step_seconds", "max_routes", "samples", "seed"}
 _MAY_BE_UNSET = {"lat", "lon", "capacity", "headway", "min_dwell", "run_time", "max_dwell", "max_minutes"}
 
 
@@ -67,7 +72,12 @@ def _settings(scenario: Scenario) -> Iterator[Fault]:
                 yield Fault(SETTINGS, name, None, cause)
         elif value not in (measures := get_args(Measure)):
             hint = did_you_mean(str(value), measures)
-            yield Fault(SETTINGS, name, None, f"{value!r} is neither 'buffer' nor 'shortfall'{hint}")
+            yield Fault(
+                SETTINGS, name, None, f"{value!r} is neither 'buffer' nor 'shortfall' nor 'delay'{hint}"
+            )
+    for field, train_type, value in delay_settings(scenario.delays):
+        if cause := _out_of_range(field, value):
+            yield Fault(SETTINGS, setting_name(field, train_type), None, cause)
 
 
 def _ids(scenario: Scenario) -> Iterator[Fault]:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.scenario.clock import format_clock
-from trackalloc.scenario.model import Scenario, Stop, Train
+from trackalloc.scenario.delays import SECTION, delay_settings, train_types
+from trackalloc.scenario.model import Delays, Scenario, Stop, Train
 
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:
@@ -104,12 +105,21 @@ def _settings(scenario: Scenario) -> str:
         "timezone": scenario.timezone,
         **asdict(scenario.settings),
     }
+    lines = [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]
+    if scenario.delays != Delays():
+        lines += ["", f"[{SECTION}]"]
+        known = train_types(scenario)  # a study may have dropped a type, and the reader would refuse it
+        for field, kind, value in delay_settings(scenario.delays):
+            if kind is None or kind in known:
+                lines.append(f"{field if kind is None else f'{field}.{_toml(kind)}'} = {_toml(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, str):
+        return _cell(value)
     # A JSON string is a TOML string, once DEL is escaped too.
-    return "".join(
-        f"{key} = {json.dumps(value, ensure_ascii=False) if isinstance(value, str) else _cell(value)}\n"
-        for key, value in values.items()
-        if value is not None
-    ).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _csv(header: str, rows: Iterable[Iterable[object]], where_used: str = "") -> str:

@@ -1,10 +1,11 @@
 """The keys of a study file, and a parser for each that raises `ValueError` with the cause."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 from trackalloc.scenario.clock import next_day
 from trackalloc.scenario.limits import HORIZON_HOURS
+from trackalloc.scenario.model import Measure
 from trackalloc.scenario.tables import cells
 from trackalloc.scenario.tables.sheet import typed_cell
 
@@ -42,8 +43,8 @@ def _section(value: Any) -> dict[str, Any]:
 
 
 def _measure(value: Any) -> str:
-    if value not in ("buffer", "shortfall"):
-        raise ValueError(f'must be "buffer" or "shortfall", not {value!r}')
+    if value not in get_args(Measure):
+        raise ValueError(f'must be "buffer", "shortfall" or "delay", not {value!r}')
     return str(value)
 
 

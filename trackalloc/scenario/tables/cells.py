@@ -112,6 +112,13 @@ def whole_number(cell: Cell) -> int:
     return int(value)
 
 
+def share(cell: Cell) -> float:
+    """`0.3` or `30%`. No share reaches a thousand, so `0.125` and `1.000` are not ambiguous."""
+    if isinstance(cell, str) and cell.endswith("%"):
+        return degrees(cell[:-1].strip()) / 100
+    return degrees(cell)
+
+
 def degrees(cell: Cell) -> float:
     try:
         return number(cell)
