@@ -8,7 +8,7 @@ import numpy as np
 
 from trackalloc.analysis.delays import DelayModel
 from trackalloc.analysis.outcomes import MOVED, REJECTED, Requests, tight_minutes, tightest_tracks
-from trackalloc.analysis.requested import requested_timetable
+from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.report.corridors import Corridor, Lines
@@ -48,7 +48,7 @@ def detail_content(
 ) -> Content:
     """What is needed once the scenario is opened. Beyond `most_legs`, only some points keep a timetable."""
     scenario, book, requests = verifier.scenario, PathBook(), Requests(verifier.rules)
-    requested = requested_timetable(scenario)
+    requested = wished_timetable(verifier.rules)
     verdict = verifier.check(requested)
     stations = {station.id: k for k, station in enumerate(scenario.stations)}
     kept = _points_to_keep(frontier.points, most_legs)

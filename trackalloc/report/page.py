@@ -90,6 +90,7 @@ def _scenario(
         sentence = _NO_TIMETABLE.get(frontier.status, "No timetable has been found yet; allow more time.")
         return summary | {"points": [], "headline": {"sentence": sentence}}, None
     verifier = Verifier(frontier.points[0].timetable.scenario)
+    summary |= {"links": len(verifier.scenario.links), "closures": len(verifier.scenario.closures)}
     detail = detail_content(frontier, verifier, offered.on(verifier), most_legs)
     return summary | frontier_content(results, frontier, verifier), detail
 

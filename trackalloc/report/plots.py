@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from trackalloc.analysis.outcomes import tight_minutes
-from trackalloc.analysis.requested import requested_timetable
+from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.report import MARK
 from trackalloc.report.corridors import Corridor, Lines
@@ -46,7 +46,7 @@ class Plots:
     def __init__(self, chosen: Selection, corridor: str | None, hours_s: tuple[int, int] | None) -> None:
         self._chosen, self._hours_s = chosen, hours_s
         self._verifier = Verifier(chosen.scenario)
-        self._requested = requested_timetable(chosen.scenario)
+        self._requested = wished_timetable(self._verifier.rules)
         lines = Lines(self._verifier.rules)
         self._corridor = lines.through(corridor) if corridor else (*lines.corridors(), Corridor((), ()))[0]
         self._places = dict(zip(*self._corridor, strict=True))

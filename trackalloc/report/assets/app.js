@@ -68,6 +68,8 @@ function describeScenario(scenario) {
       : [
           count(trains, "train"),
           count(tracks, "track"),
+          ...(scenario.links ? [count(scenario.links, "link")] : []),
+          ...(scenario.closures ? [count(scenario.closures, "closure")] : []),
           `${measure} measure, up to ${number(bufferMinutes)} min`,
         ];
   const quality =
