@@ -22,7 +22,7 @@ _SIMULATION_KEY, _SAMPLE_KEY = slice(16), slice(16, 32)
 _GOLDEN = (5**0.5 - 1) / 2
 
 EVEN_DAYS = 128
-"""Each stretch of this many days of the sample is evenly spread in itself, and so a fair preview of the rest."""
+"""Each stretch of this many sampled days is evenly spread in itself, and so a fair preview of the rest."""
 
 _Floats = NDArray[np.float64]
 _Drawing = Callable[[np.random.Generator, int, float], tuple[_Floats, _Floats]]
