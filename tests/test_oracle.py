@@ -3,6 +3,7 @@ import math
 from collections import defaultdict
 
 import numpy as np
+import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
@@ -10,8 +11,9 @@ from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.validate import validate
 
 
-def test_it_reproduces_the_reference_frontiers(shared):
-    folder, known = shared / "scenarios" / "tiny", defaultdict(list)
+@pytest.mark.parametrize("family", ["tiny", "tiny-linked"])
+def test_it_reproduces_the_reference_frontiers(shared, family):
+    folder, known = shared / "scenarios" / family, defaultdict(list)
     for row in csv.DictReader((folder / "frontiers.csv").read_text().splitlines()):
         known[row["scenario"]].append((float(row["profit"]), float(row["robustness"])))
     assert known

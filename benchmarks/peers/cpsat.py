@@ -44,8 +44,11 @@ class EventModel:
         earn = np.sqrt(np.minimum(minutes, settings.buffer_minutes))
         earn -= earn[-1] if settings.measure == "shortfall" else 0
         self._earn = (earn * SCALE).tolist() if with_robustness else []
+        self._runs, self._events = [], {}
         for train in range(len(scenario.trains)):
             self._add_train(train)
+        for link in rules.links:
+            self._add_link(link)
         for station, capacity in zip(scenario.stations, rules.capacity.tolist(), strict=True):
             if capacity != UNLIMITED:
                 self.model.add_cumulative(
@@ -54,6 +57,9 @@ class EventModel:
         on_track = defaultdict(list)
         for passage in self.passages:
             on_track[passage.track].append(passage)
+        for closure in rules.closures:
+            for passage in on_track.get(closure.track, ()):
+                self._close(passage, closure.start_s // rules.step_s, closure.end_s // rules.step_s)
         for passages in on_track.values():
             self._add_track(passages)
         self.profit = cp_model.LinearExpr.sum(self._profit)
@@ -78,6 +84,11 @@ class EventModel:
         early, late = int(rules.early_s[train]), int(rules.late_s[train])
         wishes = [wish for call in calls for wish in (call.arrival_s, call.departure_s)][1:-1]
         windows = [[-math.inf, math.inf] if w is None else [w - early, w + late] for w in wishes]
+        for k, (before, call) in enumerate(pairwise(calls)):
+            if before.earliest_s is not None:
+                windows[2 * k][0] = max(windows[2 * k][0], before.earliest_s)
+            if call.latest_s is not None:
+                windows[2 * k + 1][1] = min(windows[2 * k + 1][1], call.latest_s)
         least = [s for call in calls[1:] for s in (sum(run.seconds for run in call.routes[0]), call.dwell_s)]
         for k in range(1, len(windows)):
             windows[k][0] = max(windows[k][0], windows[k - 1][0] + least[k - 1])
@@ -90,6 +101,7 @@ class EventModel:
     def _add_train(self, train: int) -> None:
         model, request, calls = self.model, self.rules.scenario.trains[train], self.rules.calls[train]
         runs, windows = model.new_bool_var(""), self._windows(train)
+        self._runs.append(runs)
         if request.mandatory:
             model.add(runs == 1)
         if windows is None:
@@ -97,7 +109,12 @@ class EventModel:
             return
         self._profit.append(request.value * runs)
         model.add_hint(runs, True)
-        events = [model.new_int_var(low, high, "") for low, high in windows]
+        events = self._events[train] = [model.new_int_var(low, high, "") for low, high in windows]
+        if request.journey_penalty:
+            longer = model.new_int_var(0, windows[-1][1] - windows[0][0], "")
+            least = int(self.rules.least_journey_s[train]) // self.rules.step_s
+            model.add(longer >= events[-1] - events[0] - least).only_enforce_if(runs)
+            self._profit.append(-request.journey_penalty * self.rules.step_s / 60 * longer)
         for k, (before, call) in enumerate(pairwise(calls)):
             departure, arrival = events[2 * k : 2 * k + 2]
             first, last = windows[2 * k][0], windows[2 * k + 1][1]
@@ -105,6 +122,9 @@ class EventModel:
                 self._stand(
                     before.station, events[2 * k - 1], departure, before.dwell_s, last - windows[0][0], runs
                 )
+            if before.max_dwell_s is not None:
+                longest = before.max_dwell_s // self.rules.step_s
+                model.add(departure <= events[2 * k - 1] + longest).only_enforce_if(runs)
             choices = [runs] if len(call.routes) == 1 else [model.new_bool_var("") for _ in call.routes]
             model.add(sum(choices) == runs)
             for route, used in zip(call.routes, choices, strict=True):
@@ -112,6 +132,24 @@ class EventModel:
             for event, wish_s in ((departure, before.departure_s), (arrival, call.arrival_s)):
                 if wish_s is not None:
                     self._penalise(train, event, wish_s // self.rules.step_s, runs)
+
+    def _add_link(self, timed) -> None:
+        both, step_s = [self._runs[timed.first], self._runs[timed.second]], self.rules.step_s
+        if timed.link.together:
+            self.model.add(both[0] == both[1])
+        if timed.first in self._events and timed.second in self._events:
+            most = cp_model.INT32_MAX if timed.max_s is None else timed.max_s // step_s
+            for a, b in timed.stops:
+                apart = (
+                    self._events[timed.second][2 * b] - self._events[timed.first][2 * a - timed.from_arrival]
+                )
+                self.model.add_linear_constraint(apart, timed.min_s // step_s, most).only_enforce_if(both)
+
+    def _close(self, passage: Passage, start: int, end: int) -> None:
+        barred = cp_model.Domain(start - passage.steps + 1, end - 1)
+        self.model.add_linear_expression_in_domain(passage.entry, barred.complement()).only_enforce_if(
+            passage.used
+        )
 
     def _penalise(self, train: int, event, wish: int, runs) -> None:
         rules = self.rules

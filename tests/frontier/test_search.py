@@ -142,12 +142,13 @@ def test_prices_are_highest_where_trains_compete():
     assert prices[8 * 3600] > 1 > prices[12 * 3600]
 
 
-def test_the_reference_frontiers_are_reproduced(shared):
-    with open(shared / "scenarios" / "tiny" / "frontiers.csv") as file:
+@pytest.mark.parametrize("family", ["tiny", "tiny-linked"])
+def test_the_reference_frontiers_are_reproduced(shared, family):
+    with open(shared / "scenarios" / family / "frontiers.csv") as file:
         rows = list(csv.DictReader(file))
     for name in sorted({row["scenario"] for row in rows}):
         expected = [(float(r["profit"]), float(r["robustness"])) for r in rows if r["scenario"] == name]
-        frontier = searched(trackalloc.read_scenario(shared / "scenarios" / "tiny" / name), exact=True)
+        frontier = searched(trackalloc.read_scenario(shared / "scenarios" / family / name), exact=True)
         assert frontier.complete
         assert points(frontier) == pytest.approx(np.array(expected), abs=1e-6)
 

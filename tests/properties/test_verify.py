@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests import oracle
 from tests.build import random_scenario
-from tests.properties.cases import seeds
+from tests.properties.cases import drawn_scenario, seeds
 from trackalloc.analysis.verify import Verifier
 from trackalloc.scenario.timetable import Timetable
 
@@ -26,7 +26,12 @@ def broken_rules(scenario, paths):
     pairs = ((a, b) for k, a in enumerate(runs) for b in runs[k + 1 :] if a.track == b.track)
     standing = Counter(stand for path in paths for stand in path.stands)
     room = {station.id: station.capacity for station in scenario.stations if station.capacity is not None}
+    path_of = {train.id: path for train, path in zip(scenario.trains, paths, strict=True)}
+    ends = {link: (path_of[link.first_train], path_of[link.second_train]) for link in scenario.links}
+    lost = [(a, b) for link, (a, b) in ends.items() if not oracle.keeps_link(scenario, link, a, b)]
     broken = {
+        "link": any(a.runs and b.runs for a, b in lost),
+        "together": any(not (a.runs and b.runs) for a, b in lost),
         "separation": any(b.entry - a.entry < oracle.separation(scenario, a, b) for a, b in pairs),
         "capacity": any(count > room.get(station, count) for (station, _), count in standing.items()),
         "mandatory": any(
@@ -38,7 +43,7 @@ def broken_rules(scenario, paths):
 
 @given(seeds, randoms)
 def test_any_choice_of_paths_gets_just_its_conflicts_crowding_and_missing_trains(seed, rng):
-    scenario = random_scenario(seed, 20_000)
+    scenario = drawn_scenario(seed, max_choices=20_000)
     options = [oracle.train_paths(scenario, train) or [oracle.Path()] for train in scenario.trains]
     feasible = oracle.enumerate_timetables(scenario)
     for _ in range(30):

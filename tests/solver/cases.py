@@ -30,7 +30,7 @@ GAPPED = replace(
 )
 
 
-def solved(problem, cell, stages=None, seconds=600):
+def solved(problem, cell, stages=None, seconds=60):
     return run_task(build_network(problem), Task(cell, seconds, stages=stages or Stages()))
 
 

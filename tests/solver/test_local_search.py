@@ -17,9 +17,9 @@ def new_search(network, cell, seed=0):
     return LocalSearch(network, cell, np.zeros((0, 2)), np.random.default_rng(seed))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(80))
 def test_running_totals_are_the_verifiers(seed):
-    problem = random_scenario(seed)
+    problem = random_scenario(seed, tied=seed >= 40)
     network, verifier = build_network(problem), Verifier(problem)
     search = new_search(network, Cell(0.2), seed)
     search.anneal(math.inf, 300)
@@ -62,9 +62,9 @@ def test_the_harvest_keeps_only_nondominated_points_and_the_ends_when_full():
     assert (kept[0], kept[-1], len(kept)) == (199, 0, 48)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(50))
 def test_a_window_scores_like_the_whole_but_for_a_constant(seed):
-    problem = random_scenario(seed)
+    problem = random_scenario(seed, tied=seed >= 25)
     network = build_network(problem)
     whole = new_search(network, Cell(0.5), seed)
     whole.anneal(math.inf, 100)

@@ -96,9 +96,9 @@ def _record(numbers: str, flags: str = "") -> np.dtype[Any]:
 CLOSURE = _record("closure track start end")
 TIE = _record("link first_train second_train start end least most usual", "vehicle rigid")
 """If both trains run, the moment `end` lies `least` to `most` steps after `start`; `usual` is wished."""
-ROW = _record("link tail_train head_train tail head since until limit")
+ROW = _record("link tail_train head_train tail head since until limit siblings")
 """[`tail` is at `since` or later] + [`head` is before `until`] <= 1, or
-with a limit of 0, their difference <= 0."""
+with a limit of 0, their difference <= 0. `siblings` counts the rows that differ only in their step."""
 ENTRY = _record("row run low high sign")
 """The slots of one run, from `low` up to `high`, that count in a row."""
 PAIR = _record("run other least most", "vehicle rigid")

@@ -106,9 +106,12 @@ def timing_rows(runs: Runs, ties: Records) -> Records:
     (tail_first, tail_last), (head_first, head_last) = moments.windows(tail), moments.windows(head)
     low = np.maximum(tail_first, head_first - least + 1)
     high = np.maximum(np.minimum(tail_last, head_last - least + 1), low)
-    k, along = spread(np.where(low <= tail_last, high - low + 1, 0))
+    count = np.where(low <= tail_last, high - low + 1, 0)
+    k, along = spread(count)
     step = low[k] + along
-    return records(ROW, link[k], tail_train[k], head_train[k], tail[k], head[k], step, step + least[k], 1)
+    return records(
+        ROW, link[k], tail_train[k], head_train[k], tail[k], head[k], step, step + least[k], 1, count[k]
+    )
 
 
 def together_rows(scenario: Scenario, mandatory: list[bool]) -> Records:
@@ -119,7 +122,7 @@ def together_rows(scenario: Scenario, mandatory: list[bool]) -> Records:
     for index, link in enumerate(scenario.links):
         i, j = number[link.first_train], number[link.second_train]
         if link.together and not mandatory[i]:
-            rows += ((index, a, b, base[a], base[b], -NO_LIMIT, NO_LIMIT, 0) for a, b in ((i, j), (j, i)))
+            rows += ((index, a, b, base[a], base[b], -NO_LIMIT, NO_LIMIT, 0, 1) for a, b in ((i, j), (j, i)))
     return np.array(rows, ROW)
 
 

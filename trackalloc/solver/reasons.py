@@ -6,6 +6,7 @@ import numpy as np
 
 from trackalloc.graphs.network import Network
 from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.links import closure_name, link_name
 from trackalloc.scenario.model import Link, Scenario
 from trackalloc.solver.clash import Clash
 
@@ -13,7 +14,12 @@ from trackalloc.solver.clash import Clash
 def describe(scenario: Scenario, network: Network, clash: Clash) -> str:
     names = [scenario.trains[train].id for train in clash.trains]
     where = " and ".join(_places(scenario, network, clash))
-    rules = " and ".join([*(_link(scenario.links[k]) for k in clash.links), *_closures(scenario, clash)])
+    rules = " and ".join(
+        [
+            *(_link(scenario.links[k]) for k in clash.links),
+            *(closure_name(scenario.closures[k]) for k in clash.closures),
+        ]
+    )
     if len(names) > 1:
         causes = (where and f"they compete {where}", rules and f"they are held by {rules}")
         text = f"mandatory trains {', '.join(names)} cannot all run: {', and '.join(filter(None, causes))}"
@@ -48,13 +54,7 @@ def _link(link: Link) -> str:
     minutes = f"at least {link.min_minutes:g}"
     if link.max_minutes is not None:
         minutes = " to ".join(dict.fromkeys((f"{link.min_minutes:g}", f"{link.max_minutes:g}")))
-    place = f" at {link.station}" if link.kind == "connection" else ""
-    return f"the {link.kind} link from {link.first_train} to {link.second_train}{place} ({minutes} min)"
-
-
-def _closures(scenario: Scenario, clash: Clash) -> Iterator[str]:
-    for closure in (scenario.closures[k] for k in clash.closures):
-        yield f"the closure of track {closure.track} {_span(closure.start_s, closure.end_s)}"
+    return f"{link_name(link)} ({minutes} min)"
 
 
 def _hard_times(scenario: Scenario, clash: Clash) -> str:

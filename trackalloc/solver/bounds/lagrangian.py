@@ -14,9 +14,6 @@ from trackalloc.solver.bounds.relaxation import Domain, Multipliers, evaluate, n
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.weights import Scales, Weights
 
-_LINK_STEP = 0.07
-"""Of the step length. A slot counts in many rows of one tie, and their steps add up in its weight."""
-
 
 class Descent(NamedTuple):
     multipliers: Multipliers
@@ -112,17 +109,7 @@ class Lagrangian:
             expected = done / progress if done else rounds
             last = min(10 * unit / (start.age + expected), first / 2)
             length = first * (last / first) ** progress
-            step(
-                self.network,
-                domain.must,
-                self.paths,
-                current,
-                momentum,
-                length,
-                _LINK_STEP * length,
-                spread,
-                progress > 0.4,
-            )
+            step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
             done += 1
             progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
         if averaged and lowest > cutoff and (bound := self.bound(mean, domain, strict)) < lowest:

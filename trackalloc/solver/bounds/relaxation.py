@@ -152,7 +152,6 @@ def step(
     multipliers: Multipliers,
     momentum: Momentum,
     length: float,
-    link_length: float,
     spread: float,
     count_usage: bool,
 ) -> None:
@@ -178,7 +177,7 @@ def step(
             multipliers.slot[slot] += carried
             slope[slot] = 0.0
     _step_prices(multipliers.standing, momentum.standing_slope, momentum.standing_velocity, length)
-    _step_prices(multipliers.link, momentum.link_slope, momentum.link_velocity, link_length)
+    _step_prices(multipliers.link, momentum.link_slope, momentum.link_velocity, length)
 
 
 @inlined
@@ -213,3 +212,6 @@ def _subgradient(network: Network, must: Flags, paths: Paths, momentum: Momentum
         train = runs.train[entry.run]
         if entry.low <= paths.plan[entry.run] < entry.high and (must[train] or paths.train_value[train] > 0):
             momentum.link_slope[entry.row] += entry.sign
+    # A slot counts in many rows of one tie, whose steps add up in its weight.
+    for row in range(len(network.links.rows)):
+        momentum.link_slope[row] /= network.links.rows[row].siblings
