@@ -12,6 +12,8 @@ from trackalloc.cli import (
     export_model,
     generate,
     import_gtfs,
+    import_netzgrafik,
+    import_railml,
     plot,
     report,
     run,
@@ -42,6 +44,8 @@ app.command()(simulate.simulate)
 app.command()(plot.plot)
 app.command()(check.check)
 app.command()(import_gtfs.import_gtfs)
+app.command()(import_netzgrafik.import_netzgrafik)
+app.command()(import_railml.import_railml)
 app.command()(verify.verify)
 app.command()(export.export)
 app.command()(export_model.export_model)

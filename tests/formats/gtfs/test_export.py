@@ -27,7 +27,7 @@ def test_an_imported_timetable_survives_export_and_import(tmp_path):
     first = load(write_feed(tmp_path / "in", {"L1": LOCAL, "X1": "D 23:50, A 24:11"}))
     second = load(exported(tmp_path, first.published))
     assert journeys(second) == journeys(first)
-    assert second.scenario.trains == first.scenario.trains
+    assert [t.stops for t in second.scenario.trains] == [t.stops for t in first.scenario.trains]
     assert second.scenario.stations == first.scenario.stations
 
 

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
-from tests.build import clock
+from tests.build import clock, train
 from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, STOPS, journeys, links, load, write_feed
+from trackalloc.analysis.requested import requested_timetable
 from trackalloc.errors import InputError
-from trackalloc.formats.gtfs import day
+from trackalloc.formats.published import pipeline
 from trackalloc.formats.published.options import MODES, ByType
 from trackalloc.scenario.model import Stop
 
@@ -155,7 +158,9 @@ def test_single_track_puts_opposing_trains_in_conflict(tmp_path):
         ({"corridor": "A"}, "two or more stations"),
         ({"value": ByType(1, {"Locl": 2})}, "did you mean 'Local'"),
         ({"headway_minutes": float("nan")}, "--headway must lie between"),
-        ({"start_s": clock("20:00")}, "every trip of 2024-03-06 is left out; departs outside"),
+        ({"own_lines": ("A,C",)}, "no train runs between 'A' and 'C' without a call"),
+        ({"no_links": frozenset({"buses"})}, "'buses' is not vehicles, transfers"),
+        ({"start_s": clock("20:00")}, "every trip of 2024-03-06 is left out; .* departs outside"),
         ({"route_types": frozenset({0})}, "no trip to import on any date; route type 109"),
     ],
 )
@@ -165,7 +170,7 @@ def test_options_that_fit_nothing_are_refused(tmp_path, options, message):
 
 
 def test_too_many_stops_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(day, "MAX_ROWS", 3)
+    monkeypatch.setattr(pipeline, "MAX_ROWS", 3)
     with pytest.raises(InputError, match="more than the limit of 3 stops"):
         load(write_feed(tmp_path, {"L1": LOCAL}))
 
@@ -183,28 +188,43 @@ def test_routes_that_are_train_numbers_give_the_names_and_types(tmp_path):
     ]
 
 
-def test_coupled_portions_are_one_train_where_they_run_together(tmp_path):
-    trips = {"L1": LOCAL, "L2": "A 8:00, B 8:10 8:11, C 8:20 8:24, P 8:29", "L3": "A 8:00, C 8:20"}
-    imported = load(write_feed(tmp_path, trips))
-    assert journeys(imported) == {"L1": LOCAL, "L2": "C 8:24, P 8:29"}
-    assert imported.conflicts == ()
-    assert imported.log.shortened == ["L2 is coupled to L1; it keeps C to P"]
-    assert imported.log.left_out == {"coupled to another train all the way": ["L3 to L1"]}
+def test_a_trip_that_no_scenario_can_hold_is_left_out(tmp_path):
+    imported = load(write_feed(tmp_path, {"L1": LOCAL, "X1": "E 9:00, F 40:00"}))
+    assert imported.log.left_out == {"has a run or a stop of over 24 hours": ["X1"]}
 
 
-def test_a_portion_that_joins_and_leaves_again_has_two_parts(tmp_path):
-    trips = {"L1": "A 7:00, B 8:10, C 8:20, D 8:30, E 9:40", "L2": "P 7:50, B 8:10, C 8:20, D 8:30, P 8:50"}
-    found = journeys(load(write_feed(tmp_path, trips)))
-    assert (found["L2 part 1"], found["L2 part 2"]) == ("P 7:50, B 8:10", "D 8:30, P 8:50")
+@pytest.mark.parametrize(("north", "count"), [("50.1", 3), ("50.103", 4)])
+def test_two_parent_stations_of_one_name_are_one_if_they_are_in_one_place(tmp_path, north, count):
+    places = (
+        "stop_id,stop_name,stop_lat,stop_lon,parent_station\nA,A,50,9,\nC,C,50.2,9,\n"
+        f"P,B,50.1,9,\nQ,B,{north},9,\np,B,50.1,9,P\nq,B,50.1,9,Q\n"
+    )
+    trips = {"L1": "A 8:00, p 8:10, C 8:20", "L2": "A 9:00, q 9:10, C 9:20"}
+    assert len(load(write_feed(tmp_path, trips, stops=places)).scenario.stations) == count
 
 
-def test_one_short_run_at_the_same_time_is_a_conflict(tmp_path):
-    trips = {"L1": LOCAL, "L2": "P 7:50, B 8:11, C 8:20, P 8:40"}
-    imported = load(write_feed(tmp_path, trips))
-    assert (journeys(imported), len(imported.conflicts)) == (trips, 1)
+def test_a_trips_own_type_comes_before_its_routes(tmp_path):
+    listed = "trip_id,route_id,service_id,trip_route_type\nL1,L,week,\nL2,L,week,3\nB1,B,week,2\n"
+    trips = {"L1": LOCAL, "L2": BACK, "B1": "E 9:00, F 9:10"}
+    feed = write_feed(tmp_path, trips, trips=listed, routes="route_id,route_type\nL,2\nB,3\n")
+    assert list(journeys(load(feed))) == ["L1", "B1"]
 
 
-def test_different_vehicles_side_by_side_are_in_conflict(tmp_path):
-    journey = "A 8:00, B 8:05, C 8:10"
-    blocks = "trip_id,route_id,service_id,block_id\nL1,L,week,one\nL2,L,week,two\n"
-    assert len(load(write_feed(tmp_path, {"L1": journey, "L2": journey}, trips=blocks)).conflicts) == 2
+def test_routes_of_other_types_are_named_and_a_likely_railway_first(tmp_path):
+    trips = {"L1": LOCAL, "Main1": BACK, "Town1": "A 9:00, P 9:30", "Town2": "P 10:00, A 10:30"}
+    imported = load(write_feed(tmp_path, trips, routes="route_id,route_type\nL,2\nTown,3\nMain,3\n"))
+    assert list(imported.log.alerts.values()) == [
+        ["Main (type 3): 1 trip, at 4 of the trains' stations", "Town (type 3): 2 trips"]
+    ]
+
+
+def test_a_new_train_needs_only_its_type_and_its_ends(tmp_path):
+    trips = {"L1": LOCAL, "X1": "A 8:00, D 8:15", "M1": "A 9:00, P 9:10, D 9:20"}
+    s = load(write_feed(tmp_path, trips)).scenario
+    assert {train.operator for train in s.trains} == {"Example Rail"}
+    wider = replace(s, trains=(train("new", "A 12:00", "D", kind="L"),))
+    assert [(leg.to_station, leg.arrival_s) for leg in requested_timetable(wider).legs()] == [
+        ("B", clock("12:10")),
+        ("C", clock("12:19")),
+        ("D", clock("12:27")),
+    ]

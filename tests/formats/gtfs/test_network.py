@@ -12,7 +12,7 @@ def stops(**places):
 
 
 def test_an_express_shares_the_locals_tracks_and_conflicts_with_it(tmp_path):
-    imported = load(write_feed(tmp_path, {"L1": LOCAL, "X1": "A 8:05, D 8:20"}))
+    imported = load(write_feed(tmp_path, {"L1": LOCAL, "X1": "A 8:05, D 8:20"}), fit=False)
     assert links(imported) == ["A-B", "B-C", "C-D"]
     assert journeys(imported) == {"L1": LOCAL, "X1": "A 8:05, B 8:10, C 8:15, D 8:20"}
     assert [(c.track, c.trains) for c in imported.conflicts] == [
@@ -88,8 +88,21 @@ def test_a_high_speed_line_is_told_from_the_old_line_by_its_times(tmp_path, arri
     assert links(load(write_feed(tmp_path, trips, stops=places))) == expected
 
 
+@pytest.mark.parametrize(("semi_fast", "own"), [({}, True), ({"S1": "S0 6:00, S5 6:25, S10 6:50"}, False)])
+def test_a_run_in_half_the_best_time_of_the_others_has_its_own_line(tmp_path, semi_fast, own):
+    places = stops(**{f"S{k}": (50 + 0.075 * k, 10 + k % 2 / 25) for k in range(11)})
+    local = ", ".join(f"S{k} {8 + 7 * k // 60}:{7 * k % 60:02}" for k in range(11))
+    feed = write_feed(tmp_path, {"L1": local, "X1": "S0 10:00, S10 10:38"} | semi_fast, stops=places)
+    assert ("S0-S10" in links(load(feed))) == own
+
+
+def test_the_user_can_give_a_run_a_line_of_its_own(tmp_path):
+    feed = write_feed(tmp_path, {"L1": LOCAL, "X1": "A 8:05, D 8:20"})
+    assert links(load(feed, own_lines=("D,A",))) == ["A-B", "A-D", "B-C", "C-D"]
+
+
 def test_caltrain_is_one_line(shared):
-    imported = load(shared / "feeds" / "caltrain_2017.zip", dt.date(2017, 10, 4))
+    imported = load(shared / "feeds" / "caltrain_2017.zip", dt.date(2017, 10, 4), fit=False)
     s = imported.scenario
     assert (len(s.trains), len(s.stations), len(links(imported)), len(s.tracks)) == (92, 29, 28, 56)
 
@@ -107,4 +120,4 @@ def test_germany_has_its_fast_lines_and_its_coupled_portions(shared):
     assert "Berlin-Spandau-Hamburg Hbf" not in found
     assert sorted(map(len, imported.log.left_out.values())) == [8, 44]
     assert len(imported.scenario.trains) == 711 - 8
-    assert {conflict.kind for conflict in imported.conflicts} == {"separation"}
+    assert imported.conflicts == ()

@@ -3,13 +3,15 @@
 import datetime as dt
 import re
 from collections.abc import Collection
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from trackalloc.formats.gtfs.feed import Batch, Feed
+from trackalloc.errors import Problem
+from trackalloc.formats.gtfs.feed import Feed
+from trackalloc.formats.gtfs.table import Batch
 from trackalloc.scenario.tables import cells
 from trackalloc.scenario.tables.sheet import refuse
 
@@ -29,9 +31,12 @@ class _Week(NamedTuple):
 
 
 class Calendar:
-    def __init__(self, feed: Feed) -> None:
+    """`faults` holds the services of which a faulty row leaves open whether they run on `date`."""
+
+    def __init__(self, feed: Feed, date: dt.date) -> None:
         if not feed.has("calendar.txt") and not feed.has("calendar_dates.txt"):
             refuse("has neither calendar.txt nor calendar_dates.txt; a GTFS feed needs one", str(feed.path))
+        self.faults: dict[str, Problem] = {}
         self._weeks: list[_Week] = []
         self._exceptions: list[tuple[pa.Array, np.ndarray, np.ndarray]] = []
         if feed.has("calendar.txt"):
@@ -40,12 +45,20 @@ class Calendar:
         if feed.has("calendar_dates.txt"):
             for batch in feed.batches("calendar_dates.txt", ("service_id", "date", "exception_type")):
                 days, added = batch.parse("date", _day, int), batch.parse("exception_type", _is_added, bool)
-                self._exceptions.append((batch.columns["service_id"], days, added))
+                sound, elsewhen = batch.sound(), dict[str, Problem]()
+                batch.keep(np.isin(days, (0, date.toordinal()))).note_faults(self.faults, "service_id")
+                batch.note_faults(elsewhen, "service_id")
+                feed.findings.warnings += elsewhen.values()
+                self._exceptions.append(
+                    (batch.columns["service_id"].filter(sound), days[sound], added[sound])
+                )
+        feed.findings.warnings += self.faults.values()
 
     def _add_weeks(self, batch: Batch) -> None:
         first, last = (batch.parse(column, _day).tolist() for column in ("start_date", "end_date"))
         weekdays = np.stack([batch.parse(name, cells.yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
-        self._weeks += map(_Week, batch.texts("service_id"), first, last, weekdays)
+        batch.note_faults(self.faults, "service_id")
+        self._weeks += compress(map(_Week, batch.texts("service_id"), first, last, weekdays), batch.sound())
 
     def known_services(self) -> set[str]:
         dated = (name for services, _, _ in self._exceptions for name in services.unique().to_pylist())

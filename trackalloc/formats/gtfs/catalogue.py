@@ -1,12 +1,12 @@
 """A feed's routes and trips, and which of them the user asks for."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from trackalloc.errors import InputError
+from trackalloc.errors import InputError, Problem
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.options import Selection
 from trackalloc.scenario.spelling import did_you_mean
@@ -23,48 +23,82 @@ class Route(NamedTuple):
     route_type: int
     agency: tuple[str, ...]
 
+    @property
+    def operator(self) -> str | None:
+        return self.agency[0] if self.agency else None
+
 
 class Listing(NamedTuple):
-    """A row of `trips.txt`."""
+    """A row of `trips.txt`. A `route_type` overrides that of the route."""
 
     route: str
     service: str
     block: str
+    number: str
+    route_type: int | None
 
 
 class Catalogue:
-    """`no_railway` and `unwanted` map route ids to reasons. Unwanted routes still show where tracks lie."""
+    """Trips that are unwanted but on a railway still show where tracks lie."""
 
     def __init__(self, feed: Feed, selection: Selection) -> None:
-        self.routes = _read_routes(feed)
+        self._route_types = selection.route_types
+        self._route_faults: dict[str, Problem] = {}
+        self._trip_faults: dict[str, Problem] = {}
+        agencies, self.timezone = _read_agencies(feed)
+        self.routes = _read_routes(feed, agencies, self._route_faults)
         self.trips: dict[str, Listing] = {}
-        for batch in feed.batches("trips.txt", ("trip_id", "route_id", "service_id"), ("block_id",)):
-            routes = batch.parse("route_id", self._known_route)
-            listings = map(Listing, routes, batch.texts("service_id"), batch.texts("block_id"))
+        required, extra = ("trip_id", "route_id", "service_id"), ("trip_short_name", "trip_route_type")
+        for batch in feed.batches("trips.txt", required, ("block_id",), extra):
+            batch.parse("route_id", self._known_route)
             batch.parse("trip_id", cells.text)
-            batch.add_to(self.trips, "trip_id", list(listings))
+            texts = map(batch.texts, ("route_id", "service_id", "block_id", "trip_short_name"))
+            listings = map(Listing, *texts, batch.parse("trip_route_type", _own_type))
+            batch.add_to(self.trips, self._trip_faults, "trip_id", list(listings))
+        feed.findings.warnings += (*self._route_faults.values(), *self._trip_faults.values())
 
         names = {key: route.names for key, route in self.routes.items()}
-        agencies = {key: route.agency for key, route in self.routes.items()}
-        self.no_railway = dict.fromkeys(
-            _matching("--exclude-route", selection.excluded_routes, names), "excluded by --exclude-route"
-        )
-        for key, route in self.routes.items():
-            if route.route_type not in selection.route_types:
-                self.no_railway[key] = f"route type {route.route_type} is not chosen by --route-type"
-        self.unwanted: dict[str, str] = {}
+        self._excluded = _matching("--exclude-route", selection.excluded_routes, names)
+        self._unwanted: dict[str, str] = {}
         for flag, patterns, known in (
             ("--route", selection.routes, names),
-            ("--agency", selection.agencies, agencies),
+            ("--agency", selection.agencies, {key: route.agency for key, route in self.routes.items()}),
         ):
             if patterns:
                 others = known.keys() - _matching(flag, patterns, known)
-                self.unwanted |= dict.fromkeys(others, f"not chosen by {flag}")
+                self._unwanted |= dict.fromkeys(others, f"not chosen by {flag}")
 
     def _known_route(self, route_id: str) -> str:
         if route_id not in self.routes:
             raise ValueError(f"routes.txt has no route {route_id!r}")
         return route_id
+
+    def fault(self, trip_id: str) -> Problem | None:
+        return self._trip_faults.get(trip_id) or self._route_faults.get(self.trips[trip_id].route)
+
+    def route_type(self, trip_id: str) -> int:
+        trip = self.trips[trip_id]
+        return self.routes[trip.route].route_type if trip.route_type is None else trip.route_type
+
+    def no_railway(self, trip_id: str) -> str | None:
+        """Why the trip does not run on the railway, if that is known."""
+        if not self.fault(trip_id) and (kind := self.route_type(trip_id)) not in self._route_types:
+            return f"route type {kind} is not chosen by --route-type"
+        return "excluded by --exclude-route" if self.trips[trip_id].route in self._excluded else None
+
+    def refusal(self, trip_id: str) -> str | None:
+        """Why the user does not want the trip, if so."""
+        return self.no_railway(trip_id) or self._unwanted.get(self.trips[trip_id].route)
+
+    def other_modes(self, trip_ids: Iterable[str]) -> dict[str, list[str]]:
+        """The trips that nothing but their type keeps out, under a name for their route and type."""
+        found = defaultdict(list)
+        for trip_id in trip_ids:
+            route, kind = self.trips[trip_id].route, self.route_type(trip_id)
+            if kind not in self._route_types and route not in self._unwanted and route not in self._excluded:
+                *names, key = self.routes[route].names
+                found[f"{' '.join(dict.fromkeys(names)) or key} (type {kind})"].append(trip_id)
+        return found
 
     def labels(self, trip_ids: Collection[str]) -> dict[str, tuple[str, str]]:
         """The train name and train type of each of a day's trips.
@@ -87,20 +121,33 @@ class Catalogue:
         return labels
 
 
-def _read_routes(feed: Feed) -> dict[str, Route]:
-    agencies: dict[str, str] = {}
+def _read_agencies(feed: Feed) -> tuple[dict[str, str], str | None]:
+    """Each agency's name, and the time zone that they all share."""
+    names: dict[str, str] = {}
+    zone = None
     if feed.has("agency.txt"):
-        for batch in feed.batches("agency.txt", (), ("agency_id", "agency_name")):
-            agencies.update(zip(batch.texts("agency_id"), batch.texts("agency_name"), strict=True))
+        for batch in feed.batches("agency.txt", (), ("agency_id", "agency_name"), ("agency_timezone",)):
+            found = (name or "" for name in batch.parse("agency_name", cells.text))
+            names.update(zip(batch.texts("agency_id"), found, strict=True))
+            zone = zone or next(filter(None, batch.parse("agency_timezone", cells.text)[batch.sound()]), None)
+    return names, zone
+
+
+def _read_routes(feed: Feed, agencies: dict[str, str], faults: dict[str, Problem]) -> dict[str, Route]:
     sole = next(iter(agencies)) if len(agencies) == 1 else ""
     routes: dict[str, Route] = {}
     naming = ("route_short_name", "route_long_name", "route_id")
     for batch in feed.batches("routes.txt", ("route_id", "route_type"), (*naming[:2], "agency_id")):
         names = map(_filled, zip(*(batch.parse(column, cells.text) for column in naming), strict=True))
-        owners = (_filled((agencies.get(key or sole, ""), key or sole)) for key in batch.texts("agency_id"))
+        keys = (key or sole for key in batch.parse("agency_id", cells.text))
+        owners = (_filled((agencies.get(key, ""), key)) for key in keys)
         types = batch.parse("route_type", cells.whole_number)
-        batch.add_to(routes, "route_id", list(map(Route, names, types, owners)))
+        batch.add_to(routes, faults, "route_id", list(map(Route, names, types, owners)))
     return routes
+
+
+def _own_type(cell: str) -> int | None:
+    return cells.whole_number(cell) if cell else None
 
 
 def _filled(names: Iterable[str]) -> tuple[str, ...]:

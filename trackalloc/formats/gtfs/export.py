@@ -3,19 +3,37 @@
 import csv
 import datetime as dt
 import io
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from contextlib import suppress
+from itertools import chain, groupby
 from statistics import median
+from typing import NamedTuple
 
 from trackalloc.errors import InputError
 from trackalloc.scenario.clock import DAY_S
-from trackalloc.scenario.model import Station, Train
+from trackalloc.scenario.model import Scenario, Station, Train
 from trackalloc.scenario.timetable import Leg, Timetable
 
 _RAIL = 2
 _AGENCY, _URL = "trackalloc", "https://example.com"
 _OPEN_SEA = (30.0, -40.0)
+
+
+class Served(NamedTuple):
+    station: str
+    arrival_s: int
+    departure_s: int
+    public: bool
+
+
+def imported_date(scenario: Scenario) -> dt.date | None:
+    """A scenario that release 0.1 imported has its date only in its title."""
+    if scenario.date is None and (match := re.search(r" on (\d{4}-\d\d-\d\d)$", scenario.title or "")):
+        with suppress(ValueError):
+            return dt.date.fromisoformat(match[1])
+    return scenario.date
 
 
 def feed_files(timetable: Timetable, date: dt.date, timezone: str) -> dict[str, bytes]:
@@ -78,25 +96,35 @@ def _stops(stations: list[Station]) -> Iterator[tuple]:
         yield station.id, station.name or station.id, f"{lat:.6f}", f"{lon:.6f}", remark
 
 
-def _stop_times(train: Train, legs: Sequence[Leg], shift_s: int) -> Iterator[tuple]:
+def served_calls(train: Train, legs: Sequence[Leg]) -> Iterator[Served]:
     """Nobody boards where the train only passes, or at a row that gives neither a time nor a dwell."""
-    first = _clock(legs[0].departure_s + shift_s)
-    yield train.id, first, first, legs[0].from_station, 1, 0, 0, 1
+    yield Served(legs[0].from_station, legs[0].departure_s, legs[0].departure_s, True)
     ahead = list(train.stops[:0:-1])
     for k, leg in enumerate(legs, 1):
         stop = ahead.pop() if ahead and ahead[-1].station == leg.to_station else None
         asked = stop is not None and (stop.arrival_s, stop.departure_s, stop.min_dwell_minutes) != (None,) * 3
-        closed = int(not asked and k < len(legs))
         departure_s = legs[k].departure_s if k < len(legs) else leg.arrival_s
-        times = _clock(leg.arrival_s + shift_s), _clock(departure_s + shift_s)
-        yield train.id, *times, leg.to_station, k + 1, closed, closed, 1
+        yield Served(leg.to_station, leg.arrival_s, departure_s, asked or k == len(legs))
 
 
-def _clock(seconds: int) -> str:
+def _stop_times(train: Train, legs: Sequence[Leg], shift_s: int) -> Iterator[tuple]:
+    for k, call in enumerate(served_calls(train, legs), 1):
+        times, closed = (
+            (clock(call.arrival_s + shift_s), clock(call.departure_s + shift_s)),
+            int(not call.public),
+        )
+        yield train.id, *times, call.station, k, closed, closed, 1
+
+
+def clock(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def _csv(header: str, rows: Iterable[Iterable[object]]) -> bytes:
+    return csv_table(header.split(","), rows)
+
+
+def csv_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header.split(","), *rows])
+    csv.writer(text, lineterminator="\n").writerows(chain([header], rows))
     return text.getvalue().encode()

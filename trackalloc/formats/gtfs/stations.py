@@ -4,15 +4,17 @@ import re
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from trackalloc.errors import InputError
+from trackalloc.errors import Problem
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.geometry import distance_km
 from trackalloc.formats.published.trip import unique
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.spelling import did_you_mean, fold
+from trackalloc.scenario.spelling import fold
 from trackalloc.scenario.tables import cells
 
 SAME_STATION_KM = 0.5
+# What a feed lists as two stations must be all but in one place to be taken for one.
+SAME_PARENT_KM = 0.15
 _PLATFORM = re.compile(
     r"[\s,(-]+((north|south|east|west|in|out)bound|[NSEW]B|(platform|track|gleis|voie) \d+\w?)\)?$", re.I
 )
@@ -23,20 +25,24 @@ class _Stop(NamedTuple):
     lat: float | None
     lon: float | None
     parent: str
+    platform: str
 
 
 class Stops:
-    """The feed's stops, numbered in the order of `stops.txt`."""
+    """The feed's stops, numbered in the order of `stops.txt`. `faults` holds those that cannot be used."""
 
     def __init__(self, feed: Feed) -> None:
         self._stops: dict[str, _Stop] = {}
+        self.faults: dict[str, Problem] = {}
         optional = ("stop_name", "stop_lat", "stop_lon", "parent_station")
-        for batch in feed.batches("stops.txt", ("stop_id",), optional):
+        for batch in feed.batches("stops.txt", ("stop_id",), optional, ("platform_code",)):
+            batch.parse("stop_id", cells.text)
             names = batch.parse("stop_name", cells.text)
             lat = batch.parse("stop_lat", lambda cell: _degrees(cell, 90))
             lon = batch.parse("stop_lon", lambda cell: _degrees(cell, 180))
-            stops = list(map(_Stop, names, lat, lon, batch.texts("parent_station")))
-            batch.add_to(self._stops, "stop_id", stops)
+            stops = map(_Stop, names, lat, lon, batch.texts("parent_station"), batch.texts("platform_code"))
+            batch.add_to(self._stops, self.faults, "stop_id", list(stops))
+        feed.findings.warnings += self.faults.values()
         self.ids = list(self._stops)
         self._numbers = {stop_id: k for k, stop_id in enumerate(self.ids)}
 
@@ -45,15 +51,21 @@ class Stops:
             raise ValueError(f"stops.txt has no stop {stop_id!r}")
         return self._numbers[stop_id]
 
+    def platform(self, number: int) -> str:
+        return self._stops[self.ids[number]].platform
+
+    def fault(self, number: int) -> Problem | None:
+        return self.faults.get(self.ids[number]) or self.faults.get(self.root(self.ids[number]))
+
     def stations(self, used: list[int]) -> dict[str, Station]:
         """Maps the id of each used stop, and of its parent, to its station."""
-        roots = {self.ids[k]: self._root(self.ids[k]) for k in used}
+        roots = {self.ids[k]: self.root(self.ids[k]) for k in used}
         parents = {root for stop_id, root in roots.items() if root != stop_id}
         named: dict[str, list[list[str]]] = defaultdict(list)
         for root in sorted(set(roots.values())):
             groups = named[fold(self._bare_name(root)) or root]
             for group in groups:
-                if not {root, group[0]} <= parents and self._close(root, group[0]):
+                if self._close(root, group[0], {root, group[0]} <= parents):
                     group.append(root)
                     break
             else:
@@ -66,48 +78,23 @@ class Stops:
             stations.update(dict.fromkeys(group, self._station(label, group[0])))
         return stations | {stop_id: stations[root] for stop_id, root in roots.items()}
 
-    def _root(self, stop_id: str) -> str:
+    def root(self, stop_id: str) -> str:
         for _ in range(2):  # a boarding area lies on a platform, and that in a station
-            if self._stops[stop_id].parent in self._stops:
+            if stop_id in self._stops and self._stops[stop_id].parent in self._stops:
                 stop_id = self._stops[stop_id].parent
         return stop_id
 
     def _bare_name(self, stop_id: str) -> str:
         return _PLATFORM.sub("", self._stops[stop_id].name) or stop_id
 
-    def _close(self, one: str, other: str) -> bool:
-        return (distance_km(self._stops[one], self._stops[other]) or 0) <= SAME_STATION_KM
+    def _close(self, one: str, other: str, both_parents: bool) -> bool:
+        km = distance_km(self._stops[one], self._stops[other])
+        return km is not None and km <= SAME_PARENT_KM if both_parents else (km or 0) <= SAME_STATION_KM
 
     def _station(self, label: str, stop_id: str) -> Station:
-        _, lat, lon, _ = self._stops[stop_id]
+        lat, lon = self._stops[stop_id].lat, self._stops[stop_id].lon
         unknown = lat is None or lon is None or lat == lon == 0
         return Station(label) if unknown else Station(label, lat=lat, lon=lon)
-
-
-def named_stations(text: str, stations: dict[str, Station], flag: str) -> list[str]:
-    """The stations in a list such as `Hannover,Kassel,Fulda`. A name may itself hold commas."""
-    exact = {stop_id: s.id for stop_id, s in stations.items()} | {s.id: s.id for s in stations.values()}
-    pieces, found = text.split(","), []
-    while pieces:
-        joined = (",".join(pieces[:count]).strip() for count in range(len(pieces), 1, -1))
-        name = next((name for name in joined if name in exact), pieces[0].strip())
-        found.append(exact.get(name) or _station_like(name, sorted(set(exact.values())), flag))
-        pieces = pieces[name.count(",") + 1 :]
-    if len(set(found)) < 2:
-        raise InputError(f"{flag} needs two or more stations, separated by commas, not {text!r}")
-    return found
-
-
-def _station_like(name: str, known: list[str], flag: str) -> str:
-    matches = [other for other in known if fold(name) == fold(other)]
-    if fold(name):
-        matches = matches or [other for other in known if fold(other).startswith(fold(name))]
-        matches = matches or [other for other in known if fold(name) in fold(other)]
-    if not matches:
-        raise InputError(f"{flag}: no train calls at {name!r} on that day{did_you_mean(name, known)}")
-    if len(matches) > 1:
-        raise InputError(f"{flag}: {name!r} could be any of {', '.join(map(repr, matches[:10]))}")
-    return matches[0]
 
 
 def _degrees(cell: str, limit: int) -> float | None:

@@ -1,17 +1,21 @@
 """The rows of `stop_times.txt` that belong to the chosen trips, held as arrays."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trackalloc.formats.gtfs.feed import Batch, Feed
+from trackalloc.errors import Problem
+from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.stations import Stops
+from trackalloc.formats.gtfs.table import Batch
 from trackalloc.formats.published.geometry import distance_km, times_between
 from trackalloc.formats.published.trip import Call
 from trackalloc.scenario.clock import DAY_S
@@ -20,6 +24,7 @@ from trackalloc.scenario.tables import cells
 
 _REQUIRED = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
 _OPTIONAL = ("pickup_type", "drop_off_type", "shape_dist_traveled")
+_PLATFORM = ("track", "platform")  # not in the standard, but some railways give one
 _ROW = np.dtype(
     [
         ("trip", np.int32),
@@ -29,28 +34,72 @@ _ROW = np.dtype(
         ("departure", np.int32),
         ("technical", np.bool_),
         ("distance", np.float64),
+        ("platform", np.int32),
     ]
 )
 _BLANK = -1
 
 
 class UnusableTrip(Exception):
-    """Its text is the reason."""
+    """Its argument is the reason: a text, or the `Problem` of a row."""
+
+
+class Row(NamedTuple):
+    """A row of a trip, and the number of the call that it belongs to."""
+
+    sequence: int
+    call: int
+    arrival_s: int | None
+    departure_s: int | None
 
 
 class StopTimes:
-    """`stations` maps stop ids to the stations at which these trips call."""
+    """`stations` maps stop ids to the stations at which these trips call. Of `others` only stops are kept."""
 
-    def __init__(self, feed: Feed, trip_ids: Sequence[str]) -> None:
+    def __init__(self, feed: Feed, trip_ids: Sequence[str], others: Sequence[str] = ()) -> None:
         stops, wanted = Stops(feed), pa.array(trip_ids, pa.string())
-        batches = feed.batches("stop_times.txt", _REQUIRED, _OPTIONAL)
-        rows = np.concatenate([np.empty(0, _ROW), *(_parse(batch, wanted, stops) for batch in batches)])
+        self._stops, self._faults, self._platforms = stops, dict[str, Problem](), {"": 0}
+        self._others, self._other_stops = pa.array(others, pa.string()), defaultdict[str, set[str]](set)
+        batches = feed.batches("stop_times.txt", _REQUIRED, _OPTIONAL, _PLATFORM)
+        rows = np.concatenate([np.empty(0, _ROW), *(self._parse(batch, wanted) for batch in batches)])
+        self._platform_names = list(self._platforms)
         self._rows = rows[np.lexsort((rows["sequence"], rows["trip"]))]
         edges = np.searchsorted(self._rows["trip"], np.arange(len(trip_ids) + 1)).tolist()
         self._spans = dict(zip(trip_ids, pairwise(edges), strict=True))
         used = np.unique(rows["stop"][rows["stop"] != _BLANK]).tolist()
+        self._stop_faults = {k: fault for k in used if (fault := stops.fault(k))}
+        used = [k for k in used if k not in self._stop_faults]
         self.stations = stops.stations(used)
         self._station_of = {k: self.stations[stops.ids[k]] for k in used}
+
+    def _parse(self, batch: Batch, trip_ids: pa.Array) -> NDArray:
+        others = batch.where("trip_id", self._others)
+        for trip_id, stop_id in zip(others.texts("trip_id"), others.texts("stop_id"), strict=True):
+            self._other_stops[trip_id].add(self._stops.root(stop_id))
+        trips = pc.index_in(batch.columns["trip_id"], trip_ids).fill_null(_BLANK).to_numpy()
+        batch = batch.keep(trips != _BLANK)
+        rows = np.empty(len(batch.lines), _ROW)
+        rows["trip"] = trips[trips != _BLANK]
+        rows["sequence"] = batch.parse("stop_sequence", cells.whole_number, float)
+        rows["stop"] = batch.parse("stop_id", lambda cell: self._stops.number(cell) if cell else _BLANK, int)
+        arrival, departure = (
+            batch.parse(column, _time_s, int) for column in ("arrival_time", "departure_time")
+        )
+        rows["arrival"] = np.where(arrival == _BLANK, departure, arrival)
+        rows["departure"] = np.where(departure == _BLANK, arrival, departure)
+        no_pickup, no_drop_off = (batch.parse(name, lambda cell: cell == "1", bool) for name in _OPTIONAL[:2])
+        rows["technical"] = no_pickup & no_drop_off
+        rows["distance"] = batch.parse("shape_dist_traveled", _distance, float)
+        rows["platform"] = np.maximum(*(batch.parse(name, self._platform_code, int) for name in _PLATFORM))
+        batch.note_faults(self._faults, "trip_id")
+        return rows[batch.sound()]
+
+    def _platform_code(self, cell: str) -> int:
+        return self._platforms.setdefault(cell, len(self._platforms))
+
+    def stations_on(self, other: str) -> int:
+        """At how many of the stations one of the other trips calls."""
+        return len(self.stations.keys() & self._other_stops.get(other, ()))
 
     def pattern(self, trip_id: str) -> bytes:
         """Equal for trips that call at the same stops."""
@@ -59,7 +108,7 @@ class StopTimes:
     def ends_s(self, trip_id: str) -> tuple[int, int]:
         """The first departure and the last arrival. May raise `UnusableTrip`."""
         rows = self._of(trip_id)
-        if len(rows) and 0 <= rows["departure"][0] <= rows["arrival"][-1]:
+        if trip_id not in self._faults and len(rows) and 0 <= rows["departure"][0] <= rows["arrival"][-1]:
             return int(rows["departure"][0]), int(rows["arrival"][-1])
         calls = self.calls(trip_id)
         return int(calls[0].departure_s), int(calls[-1].arrival_s)
@@ -67,6 +116,9 @@ class StopTimes:
     def calls(self, trip_id: str) -> tuple[Call, ...]:
         """With every time filled in. Raises `UnusableTrip`."""
         rows = self._of(trip_id).tolist()
+        faults = (self._faults.get(trip_id), *(self._stop_faults.get(row[2]) for row in rows))
+        if fault := next(filter(None, faults), None):
+            raise UnusableTrip(fault)
         if any(row[2] == _BLANK for row in rows):
             raise UnusableTrip("serves an area on demand, not fixed stops")
         if any(a[1] == b[1] for a, b in pairwise(rows)):
@@ -74,12 +126,7 @@ class StopTimes:
         if len({self._station_of[row[2]].id for row in rows}) < 2:
             raise UnusableTrip("calls at fewer than two stations")
         times = _unwrapped([time for row in rows for time in row[3:5]])
-        calls = [
-            Call(self._station_of[stop].id, arrival, departure, "technical" if closed else "public", far)
-            for (_, _, stop, _, _, closed, far), arrival, departure in zip(
-                rows, times[::2], times[1::2], strict=True
-            )
-        ]
+        calls = [self._call(k, row, *times[2 * k : 2 * k + 2]) for k, row in enumerate(rows)]
         timed = [k for k, call in enumerate(calls) if call.arrival_s != _BLANK]
         if not timed or timed[0] != 0 or timed[-1] != len(calls) - 1:
             raise UnusableTrip("has no time at its first or last stop")
@@ -88,6 +135,24 @@ class StopTimes:
                 stops = [row[2] for row in rows[start : end + 1]]
                 calls[start + 1 : end] = self._interpolated(calls[start : end + 1], stops)
         return _without_repeats(calls)
+
+    def rows(self, trip_id: str) -> list[Row]:
+        """Those of a trip that can be used, in order."""
+        rows = self._of(trip_id).tolist()
+        times = [None if t == _BLANK else t for t in _unwrapped([time for row in rows for time in row[3:5]])]
+        stations = [self._station_of[row[2]].id for row in rows]
+        calls = accumulate((a != b for a, b in pairwise(stations)), initial=0)
+        return list(map(Row, (int(row[1]) for row in rows), calls, times[::2], times[1::2]))
+
+    def stop_ids(self) -> dict[str, str]:
+        """For each station, a stop at which trains call."""
+        return {station.id: self._stops.ids[k] for k, station in reversed(self._station_of.items())}
+
+    def _call(self, number: int, row: tuple, arrival_s: int, departure_s: int) -> Call:
+        _, _, stop, _, _, closed, distance, code = row
+        platform = self._platform_names[code] or self._stops.platform(stop)
+        kind: Literal["technical", "public"] = "technical" if closed else "public"
+        return Call(self._station_of[stop].id, arrival_s, departure_s, kind, number, distance, platform)
 
     def _of(self, trip_id: str) -> NDArray:
         return self._rows[slice(*self._spans[trip_id])]
@@ -123,24 +188,8 @@ def _without_repeats(calls: list[Call]) -> tuple[Call, ...]:
             kind = "public" if call.kind == "public" else merged[-1].kind
             merged[-1] = merged[-1]._replace(departure_s=call.departure_s, kind=kind)
         else:
-            merged.append(call)
+            merged.append(call if call.number == len(merged) else call._replace(number=len(merged)))
     return tuple(merged)
-
-
-def _parse(batch: Batch, trip_ids: pa.Array, stops: Stops) -> NDArray:
-    trips = pc.index_in(batch.columns["trip_id"], trip_ids).fill_null(_BLANK).to_numpy()
-    batch = batch.keep(trips != _BLANK)
-    rows = np.empty(len(batch.lines), _ROW)
-    rows["trip"] = trips[trips != _BLANK]
-    rows["sequence"] = batch.parse("stop_sequence", cells.whole_number, float)
-    rows["stop"] = batch.parse("stop_id", lambda cell: stops.number(cell) if cell else _BLANK, int)
-    arrival, departure = (batch.parse(column, _time_s, int) for column in ("arrival_time", "departure_time"))
-    rows["arrival"] = np.where(arrival == _BLANK, departure, arrival)
-    rows["departure"] = np.where(departure == _BLANK, arrival, departure)
-    no_pickup, no_drop_off = (batch.parse(name, lambda cell: cell == "1", bool) for name in _OPTIONAL[:2])
-    rows["technical"] = no_pickup & no_drop_off
-    rows["distance"] = batch.parse("shape_dist_traveled", _distance, float)
-    return rows
 
 
 @lru_cache(maxsize=2**17)

@@ -1,101 +1,37 @@
-"""Puts trips on the time grid, and makes the scenario and its published timetable from them."""
+"""Makes the scenario's trains, and what it says of train types, from timed trips."""
 
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
+from statistics import median_low
 
-from trackalloc.formats.published.network import Pair, pair
+from trackalloc.formats.published.grid import Timed, minutes
 from trackalloc.formats.published.options import Assumptions
-from trackalloc.formats.published.trip import Log, Trip, unique
-from trackalloc.scenario.clock import clock_step
-from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
-from trackalloc.scenario.timetable import Leg, Timetable
+from trackalloc.scenario.clock import duration_steps
+from trackalloc.scenario.model import HeadwayKey, Stop, Track, Train
+
+RunTimes = dict[tuple[str, str], float]
 
 
-def assemble(
-    name: str,
-    trips: Iterable[Trip],
-    stations: Iterable[Station],
-    single: Collection[Pair],
-    assumptions: Assumptions,
-    log: Log,
-) -> Timetable:
-    """The published timetable, whose `scenario` is the new scenario."""
-    ordered = sorted(trips, key=lambda trip: (trip.calls[0].departure_s, trip.name))
-    names: set[str] = set()
-    ordered = [replace(trip, name=unique(trip.name, names)) for trip in ordered]
-    tracks = _tracks(ordered, single, assumptions.headway_minutes)
-    trains, legs, delayed = [], [], 0
-    for trip in ordered:
-        times, late = _on_grid(trip, assumptions.step_seconds)
-        delayed += late
-        trains.append(_train(trip, times, assumptions))
-        for (a, b), (before, after) in zip(pairwise(trip.calls), pairwise(times), strict=True):
-            track = tracks[a.station, b.station]
-            legs.append(Leg(trip.name, track.id, a.station, b.station, before[1], after[0]))
-    if delayed:
-        log.notes.append(
-            f"a run takes at least one step, which puts {delayed:,} of the published calls later; "
-            "the next runs make up the time"
-        )
-    used = {station for ends in tracks for station in ends}
-    scenario = Scenario(
-        name,
-        tuple(sorted({station for station in stations if station.id in used}, key=lambda s: s.id)),
-        tuple(dict.fromkeys(tracks.values())),
-        tuple(trains),
-        settings=Settings(step_seconds=assumptions.step_seconds),
-    )
-    return Timetable.from_legs(scenario, legs)
-
-
-def _tracks(trips: list[Trip], single: Collection[Pair], headway_minutes: float) -> dict[Pair, Track]:
-    """The track for each direction that a train takes."""
-    tracks: dict[Pair, Track] = {}
-    names: set[str] = set()
-    for a, b in sorted({(a.station, b.station) for trip in trips for a, b in pairwise(trip.calls)}):
-        both_ways = pair(a, b) in single
-        if both_ways and (b, a) in tracks:
-            tracks[a, b] = tracks[b, a]
-        else:
-            tracks[a, b] = Track(unique(f"{a} - {b}", names), a, b, headway_minutes, both_ways)
-    return tracks
-
-
-def _on_grid(trip: Trip, step_s: int) -> tuple[list[tuple[int, int]], int]:
-    """Each call's arrival and departure, and how many published calls had to be later.
-
-    Rounding clock times, not durations, keeps errors from adding up along the trip.
-    """
-    times = [
-        (clock_step(round(c.arrival_s), step_s) * step_s, clock_step(round(c.departure_s), step_s) * step_s)
-        for c in trip.calls
-    ]
-    published = [call.kind in ("public", "technical") for call in trip.calls]
-    for k in range(len(times) - 2, 0, -1):
-        if not published[k] and times[k][1] > (latest := times[k + 1][0] - step_s):
-            times[k] = (latest, latest)
-    late = 0
-    for k in range(1, len(times)):
-        if (delay_s := times[k - 1][1] + step_s - times[k][0]) > 0:
-            times[k] = (times[k][0] + delay_s, times[k][1] + delay_s)
-            late += published[k]
-    return times, late
-
-
-def _train(trip: Trip, times: list[tuple[int, int]], assumptions: Assumptions) -> Train:
-    stops = [Stop(trip.calls[0].station, departure_s=times[0][1])]
-    for call, (before, (arrival_s, departure_s)) in zip(trip.calls[1:], pairwise(times), strict=True):
-        run, dwell = _minutes(arrival_s - before[1]), _minutes(departure_s - arrival_s)
-        if len(stops) == len(times) - 1:
-            stops.append(Stop(call.station, arrival_s, None, None, run))
+def make_train(timed: Timed, assumptions: Assumptions) -> Train:
+    """Every row has its own run time, so the wishes fix all the train's times."""
+    trip, step_s, kind = timed.trip, assumptions.step_s, timed.trip.train_type
+    stops = [Stop(trip.calls[0].station, departure_s=timed.departures[0] * step_s)]
+    for k, call in enumerate(trip.calls[1:], 1):
+        arrival, departure = timed.arrivals[k], timed.departures[k]
+        run, dwell = minutes(arrival - timed.departures[k - 1], step_s), departure - arrival
+        if k == len(trip.calls) - 1:
+            stops.append(Stop(call.station, arrival * step_s, None, None, run))
         elif call.kind == "public":
-            stops.append(Stop(call.station, arrival_s, departure_s, dwell, run))
-        else:
+            if call.least_dwell_s is not None:
+                dwell = min(dwell, duration_steps(call.least_dwell_s / 60, step_s))
             stops.append(
-                Stop(call.station, None, None, dwell if dwell or call.kind == "untimed" else None, run)
+                Stop(call.station, arrival * step_s, departure * step_s, minutes(dwell, step_s), run)
             )
-    kind = trip.train_type
+        else:
+            stands = dwell or call.kind == "untimed"
+            stops.append(Stop(call.station, None, None, minutes(dwell, step_s) if stands else None, run))
     return Train(
         trip.name,
         kind,
@@ -104,9 +40,40 @@ def _train(trip: Trip, times: list[tuple[int, int]], assumptions: Assumptions) -
         assumptions.max_early.of(kind),
         assumptions.max_late.of(kind),
         assumptions.penalty.of(kind),
+        operator=trip.operator,
     )
 
 
-def _minutes(seconds: int) -> float:
-    """Cut to four decimals: readable, and it rounds up to the same step again."""
-    return seconds * 10_000 // 60 / 10_000
+def usual_run_times(trains: Iterable[Train], tracks: Iterable[Track]) -> RunTimes:
+    """The median of each type on the tracks that it uses. Only trains that a user adds go by them."""
+    taken: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for train in trains:
+        for a, b in pairwise(train.stops):
+            taken[a.station, b.station][train.train_type].append(b.run_time_minutes or 0)
+    run_times = {}
+    for track in tracks:
+        ends = track.from_station, track.to_station
+        ways = [taken[ends], taken[ends[1], ends[0]]] if track.bidirectional else [taken[ends]]
+        for kind in dict.fromkeys(kind for way in ways for kind in way):
+            run_times[track.id, kind] = median_low(time for way in ways for time in way.get(kind, ()))
+    return run_times
+
+
+def with_type_headways(
+    tracks: Sequence[Track], run_times: RunTimes, behind: Mapping[str, float]
+) -> tuple[list[Track], dict[HeadwayKey, float]]:
+    """A track gets the least headway of its types, and a type that needs more `behind` it gets rows."""
+    users = defaultdict(list)
+    for track_id, kind in run_times:
+        users[track_id].append(kind)
+    result, headways = [], {}
+    for track in tracks:
+        least = min(behind[kind] for kind in users[track.id])
+        result.append(replace(track, headway_minutes=least))
+        for first, second in product(users[track.id], repeat=2):
+            if behind[first] > least:
+                run, other = run_times[track.id, first], run_times[track.id, second]
+                headways[HeadwayKey(track.id, first, second)] = behind[first] + max(0, run - other)
+                if track.bidirectional:
+                    headways[HeadwayKey(track.id, first, second, True)] = behind[first] + run
+    return result, headways

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
@@ -26,6 +26,8 @@ STOP_COST_S = 180
 FAST_KMH = 110
 LONG_KM = 50
 STRAIGHT = 1.025
+# A long, fast run that needs less than this share of the best time that others make there is never on it.
+FAST_LINE_SHARE = 0.6
 
 
 class _Hop(NamedTuple):
@@ -42,7 +44,15 @@ def pair(a: str, b: str) -> Pair:
 
 
 class Network:
-    def __init__(self, evidence: Sequence[Sequence[Call]], stations: Iterable[Station]) -> None:
+    """A hop among `own_lines` is a track whatever the evidence says. Without `infer`, every hop is."""
+
+    def __init__(
+        self,
+        evidence: Sequence[Sequence[Call]],
+        stations: Iterable[Station],
+        own_lines: Collection[Pair] = (),
+        infer: bool = True,
+    ) -> None:
         self._hops = _measure_hops(evidence, {station.id: station for station in stations})
         self._patterns = sorted({tuple(call.station for call in calls) for calls in evidence})
         self._calling: dict[str, set[int]] = defaultdict(set)
@@ -54,7 +64,11 @@ class Network:
         self._length = {ends: hop.km or hop.seconds * usual_speed for ends, hop in self._hops.items()}
         self._links: dict[str, dict[str, float]] = defaultdict(dict)
         self._ways: dict[Pair, list[str]] = {}
+        self._own_lines = own_lines if infer else self._hops.keys()
         self._lay_tracks()
+
+    def has_hop(self, ends: Pair) -> bool:
+        return ends in self._hops
 
     def _lay_tracks(self) -> None:
         """Short hops first, each a track unless those laid serve it. Then once more, for horseshoe bends."""
@@ -74,6 +88,8 @@ class Network:
 
     def _reroute(self, ends: Pair) -> bool:
         """Sends a hop over the tracks laid so far, if the shortest way over them is believable."""
+        if ends in self._own_lines:
+            return False
         limit = SHOWN_DETOUR * self._length[ends] if self._hops[ends].km else math.inf
         way = self.shortest_way(*ends, limit)
         if way is None or not self._believable(ends, way):
@@ -87,6 +103,9 @@ class Network:
             return shown
         links = [pair(a, b) for a, b in pairwise(way)]
         km = sum(self._length[link] for link in links)
+        fast = km / hop.seconds * 3600 >= FAST_KMH
+        if fast and hop.km >= LONG_KM and hop.seconds < FAST_LINE_SHARE * self._best_seconds(way):
+            return False
         stopping_s = sum(self._hops[link].least_seconds for link in links)
         share = QUICK_SHARE * min(km / hop.km, DETOUR)
         too_quick = hop.seconds < share * (stopping_s - STOP_COST_S * (len(links) - 1))
@@ -94,7 +113,21 @@ class Network:
             return shown and not too_quick
         if km <= STRAIGHT * hop.km or (shown and hop.km < LONG_KM):
             return True
-        return not (too_quick and km / hop.seconds * 3600 >= FAST_KMH)
+        return not (too_quick and fast)
+
+    def _best_seconds(self, way: list[str]) -> float:
+        """The least time along a way, pieced together from the shorter runs that follow it."""
+        best = [0.0]
+        for k, end in enumerate(way[1:], 1):
+            pieces = ((j, pair(way[j], end)) for j in range(k == len(way) - 1, k))
+            best.append(
+                min(
+                    best[j] + self._hops[ends].least_seconds
+                    for j, ends in pieces
+                    if j == k - 1 or ends in self._ways
+                )
+            )
+        return best[-1]
 
     def _shown_stations(self, ends: Pair) -> set[str]:
         """Where trains call between the ends. One that also makes the hop runs a loop: no evidence."""
@@ -141,7 +174,8 @@ class Network:
             if len(way) > 2:
                 km, seconds, _, shape = zip(*(self._hops[pair(a, b)] for a, b in pairwise(way)), strict=True)
                 times = times_between(before.departure_s, call.arrival_s, shape, km, seconds)
-                calls += [Call(station, t, t, "passing") for station, t in zip(way[1:-1], times, strict=True)]
+                passed = zip(way[1:-1], times, strict=True)
+                calls += [Call(station, t, t, "passing", before.number) for station, t in passed]
             calls.append(call)
         return replace(trip, calls=tuple(calls))
 

@@ -1,4 +1,4 @@
-"""What to take from a feed, and what to assume where a feed is silent."""
+"""What to take from a published timetable, and what to assume where it is silent."""
 
 import datetime as dt
 import math
@@ -16,6 +16,10 @@ MODES = {
     "tram": frozenset({0, *range(900, 1000)}),
 }
 
+LINK_KINDS = ("vehicles", "transfers", "portions", "intervals")
+HEADWAY_MINUTES = 3.0
+MAX_TRACKS = 20
+
 
 class ByType(NamedTuple):
     """A figure for every train, with exceptions by train type."""
@@ -31,19 +35,13 @@ class ByType(NamedTuple):
         return f"{self.usual:g} ({exceptions})" if exceptions else f"{self.usual:g}"
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Routes and agencies are patterns. `corridor` is a list of stations, separated by commas."""
+@dataclass(frozen=True, kw_only=True)
+class Scope:
+    """The hours and the line to take. `corridor` is a list of stations, separated by commas."""
 
-    date: dt.date
     start_s: int = 0
     end_s: int | None = None
-    routes: tuple[str, ...] = ()
-    excluded_routes: tuple[str, ...] = ()
-    agencies: tuple[str, ...] = ()
-    route_types: frozenset[int] = MODES["rail"]
     corridor: str | None = None
-    previous_day: bool = False
 
     def __post_init__(self) -> None:
         if self.end_s is not None and self.end_s <= self.start_s:
@@ -54,23 +52,66 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Assumptions:
-    """Each of `single_track` is a list of stations like a corridor, or `all`."""
+class Selection(Scope):
+    """Which trips of a feed to take. Routes and agencies are patterns."""
 
-    headway_minutes: float = 3.0
+    date: dt.date
+    routes: tuple[str, ...] = ()
+    excluded_routes: tuple[str, ...] = ()
+    agencies: tuple[str, ...] = ()
+    route_types: frozenset[int] = MODES["rail"]
+    previous_day: bool = False
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """A stretch is a list of stations like a corridor. In `single_track` and `tracks` it may be `all`.
+
+    `tracks` pairs stretches with their number of tracks, both directions together. A `headway_minutes` that
+    is given is never fitted. `step_seconds` is 60, unless the format's reader knows better.
+    """
+
+    headway_minutes: float | None = None
+    min_headway_minutes: float = 2.0
+    fit: bool = True
+    single_track: tuple[str, ...] = ()
+    tracks: tuple[tuple[str, int], ...] = ()
+    own_lines: tuple[str, ...] = ()
+    no_links: frozenset[str] = frozenset()
+    turnround_minutes: float = 5.0
     value: ByType = field(default=ByType(1000.0))
     penalty: ByType = field(default=ByType(1.0))
     max_early: ByType = field(default=ByType(10.0))
     max_late: ByType = field(default=ByType(10.0))
-    single_track: tuple[str, ...] = ()
-    step_seconds: int = 60
+    step_seconds: int | None = None
 
     def __post_init__(self) -> None:
-        _check_range("--headway", self.headway_minutes, 0, MAX_MINUTES)
-        _check_range("--step-seconds", self.step_seconds, 1, MAX_STEP_SECONDS)
+        _check_range("--headway", self.usual_headway_minutes, 0, MAX_MINUTES)
+        _check_range("--min-headway", self.min_headway_minutes, 0, MAX_MINUTES)
+        _check_range("--turnround", self.turnround_minutes, 0, MAX_MINUTES)
+        _check_range("--step-seconds", self.step_s, 1, MAX_STEP_SECONDS)
+        for _, count in self.tracks:
+            _check_range("--tracks", count, 1, MAX_TRACKS)
+        if unknown := self.no_links - set(LINK_KINDS):
+            raise InputError(f"--no-links: {min(unknown)!r} is not {', '.join(LINK_KINDS)} or all")
         for flag, figures in self.by_type.items():
             for figure in (figures.usual, *figures.exceptions.values()):
                 _check_range(flag, figure, 0, MAX_MINUTES if flag.startswith("--max") else MAX_AMOUNT)
+
+    @property
+    def step_s(self) -> int:
+        return 60 if self.step_seconds is None else self.step_seconds
+
+    @property
+    def usual_headway_minutes(self) -> float:
+        if self.headway_minutes is not None:
+            return self.headway_minutes
+        return max(HEADWAY_MINUTES, self.min_headway_minutes)
+
+    @property
+    def least_headway_minutes(self) -> float:
+        fitted = self.fit and self.headway_minutes is None
+        return self.min_headway_minutes if fitted else self.usual_headway_minutes
 
     @property
     def by_type(self) -> dict[str, ByType]:

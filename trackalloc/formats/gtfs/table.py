@@ -1,0 +1,215 @@
+"""Splits one table of a feed into batches of rows. A faulty row is marked, and the rest are still read."""
+
+import csv
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO, Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from trackalloc.errors import InputError, Problem
+from trackalloc.scenario.limits import MAX_TITLE_ROWS
+from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
+from trackalloc.scenario.tables.sheet import refuse
+
+T = TypeVar("T")
+
+BATCH_CHARACTERS = 8 * 2**20
+LONGEST_LINE = 2**20
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of a table as trimmed text. A column that the file lacks is blank.
+
+    `faults` holds None for a sound row, else the first thing that is wrong with it, without the line.
+    """
+
+    file: str
+    lines: NDArray[np.int64]
+    columns: dict[str, pa.Array]
+    faults: NDArray[np.object_]
+
+    def where(self, column: str, among: pa.Array) -> "Batch":
+        return self.keep(pc.is_in(self.columns[column], among).to_numpy(zero_copy_only=False))
+
+    def keep(self, mask: NDArray[np.bool_]) -> "Batch":
+        columns = {name: column.filter(mask) for name, column in self.columns.items()}
+        return Batch(self.file, self.lines[mask], columns, self.faults[mask])
+
+    def sound(self) -> NDArray[np.bool_]:
+        return ~self.faults.astype(np.bool_)
+
+    def texts(self, column: str) -> list[str]:
+        return self.columns[column].to_pylist()
+
+    def parse(self, column: str, parser: Callable[[str], Any], dtype: type = object) -> NDArray:
+        """Calls `parser` once for each distinct cell. Its `ValueError` marks the rows, whose value is 0."""
+        encoded = self.columns[column].dictionary_encode()
+        codes, values = encoded.indices.to_numpy(), []
+        faults = np.full(len(encoded.dictionary), None)
+        for code, cell in enumerate(encoded.dictionary.to_pylist()):
+            try:
+                values.append(parser(cell))
+            except ValueError as error:
+                values.append(0)
+                faults[code] = Problem(str(error) if cell else "is empty", column=column)
+        if faults.any():
+            self.faults[self.sound()] = faults[codes][self.sound()]
+        return np.array(values, dtype)[codes]
+
+    def note_faults(self, faults: dict[str, Problem], column: str) -> None:
+        """Files the first fault of each id."""
+        bad = self.keep(~self.sound())
+        for key, line, fault in zip(bad.texts(column), bad.lines.tolist(), bad.faults, strict=True):
+            if key not in faults:
+                faults[key] = Problem(fault.cause, self.file, line, fault.column)
+
+    def add_to(
+        self, known: dict[str, T], faults: dict[str, Problem], column: str, values: Sequence[T]
+    ) -> None:
+        """Files each row's value under its id, and its fault too. A repeated id must say the same again."""
+        self.note_faults(faults, column)
+        for line, key, value in zip(self.lines.tolist(), self.texts(column), values, strict=True):
+            if not key or known.setdefault(key, value) != value:
+                cause = f"{key!r} is used twice" if key else "is empty"
+                faults.setdefault(key, Problem(cause, self.file, line, column))
+
+
+class Table:
+    """A near miss of an `optional` column is refused as a slip. One of an `extra` column is not."""
+
+    def __init__(
+        self, file: str, text: IO[str], required: Sequence[str], optional: Sequence[str], extra: Sequence[str]
+    ) -> None:
+        self._file, self._text, self._wanted = file, text, (*required, *optional, *extra)
+        self._line, header = self._find_header()
+        self._delimiter = max(",;\t", key=header.count)
+        self.titles = [title.strip() for title in next(self._reader([header], strict=False), [])]
+        folded = [fold(title) for title in self.titles]
+        self._positions = {name: folded.index(fold(name)) for name in self._wanted if fold(name) in folded}
+        self._check_header(required, optional)
+        self.warnings: list[Problem] = []
+
+    def take_all_columns(self) -> None:
+        """In the file's order; those that were not asked for under their own titles."""
+        names = {position: name for name, position in self._positions.items()}
+        self._positions = {names.get(k, title): k for k, title in enumerate(self.titles) if title}
+        self._wanted = tuple(self._positions)
+
+    def _reader(self, lines: Any, strict: bool = True) -> Any:
+        return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=strict)
+
+    def _find_header(self) -> tuple[int, str]:
+        """Passes over blank lines and titles."""
+        for line in range(1, MAX_TITLE_ROWS + 2):
+            text = self._text.readline(LONGEST_LINE)
+            if {fold(title) for title in re.split("[,;\t]", text)} & set(map(fold, self._wanted)):
+                return line, text
+        refuse(
+            f"has no header; a row that names the columns ({', '.join(self._wanted)}) must come first",
+            self._file,
+        )
+
+    def _check_header(self, required: Collection[str], optional: Collection[str]) -> None:
+        others = [title for k, title in enumerate(self.titles) if k not in self._positions.values()]
+        problems = []
+        for name in (*required, *optional):
+            if name not in self._positions and name in required:
+                cause = f"is missing from the header{did_you_mean(name, others)}"
+                problems.append(Problem(cause, self._file, self._line, name))
+            elif name not in self._positions and (slip := misspelling_of(name, others)):
+                problems.append(
+                    Problem(f"unknown column; did you mean {name!r}?", self._file, self._line, slip)
+                )
+            elif fold(name) in map(fold, others):
+                problems.append(Problem("is in the header twice", self._file, self._line, name))
+        if problems:
+            raise InputError(problems)
+
+    def batches(self) -> Iterator[Batch]:
+        while block := self._next_block():
+            count = block.count("\n")
+            batch = self._split_regular(block, count) or self._split_irregular(block)
+            self._line += count
+            blank = pa.repeat("", len(batch.lines))
+            trimmed = {n: pc.utf8_trim_whitespace(batch.columns.get(n, blank)) for n in self._wanted}
+            filled = sum(pc.binary_length(column).to_numpy() for column in trimmed.values())
+            yield Batch(self._file, batch.lines, trimmed, batch.faults).keep(np.asarray(filled) > 0)
+
+    def _next_block(self) -> str:
+        """Whole lines, and if possible not ending inside a quoted cell."""
+        parts = [self._text.read(BATCH_CHARACTERS), self._text.readline(LONGEST_LINE)]
+        if len(parts[1]) == LONGEST_LINE:
+            refuse(f"has a line longer than {LONGEST_LINE:,} characters", self._file)
+        quotes = sum(part.count('"') for part in parts)
+        while quotes % 2 and len(parts) < 100:
+            parts.append(self._text.readline(LONGEST_LINE))
+            quotes += parts[-1].count('"')
+        block = "".join(parts)
+        return block if not block or block.endswith("\n") else block + "\n"
+
+    def _split_regular(self, block: str, count: int) -> Batch | None:
+        """None unless each line is one full row, with paired quotes and no padding before one."""
+        padded = block.startswith(' "') or any(f'{mark} "' in block for mark in (self._delimiter, " ", "\n"))
+        if padded or block.count('"') % 2:
+            return None
+        names = list(map(str, range(len(self.titles))))
+        used = [names[position] for position in self._positions.values()]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block.encode()),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._delimiter, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(used, pa.string()), include_columns=used
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != count:
+            return None
+        columns = {name: table[str(k)].combine_chunks() for name, k in self._positions.items()}
+        return Batch(self._file, self._line + 1 + np.arange(count), columns, np.full(count, None))
+
+    def _split_irregular(self, block: str) -> Batch:
+        width, lines, rows, faults = len(self.titles), [], [], []
+        for line, row, cause in self._rows([f"{text}\n" for text in block.split("\n")[:-1]]):
+            if cause is None and any(cell.strip() for cell in row[width:]):
+                cause = f"has {len(row)} cells, but the header has {width}"
+                cause += f"; quote a cell that holds {self._delimiter!r}"
+            if cause:
+                self.warnings.append(Problem(cause, self._file, line))
+            lines.append(line)
+            rows.append(row + [""] * (width - len(row)))
+            faults.append(cause and Problem(cause))
+        columns = {n: pa.array([row[k] for row in rows], pa.string()) for n, k in self._positions.items()}
+        return Batch(self._file, np.array(lines, np.int64), columns, np.array(faults, object))
+
+    def _rows(self, texts: list[str]) -> Iterator[tuple[int, list[str], str | None]]:
+        """Each row's line, cells and fault. After bad quotes, reading starts afresh on the next line."""
+        done = 0
+        while done < len(texts):
+            start, reader = done, self._reader(texts[k] for k in range(done, len(texts)))
+            try:
+                for row in reader:
+                    yield self._line + 1 + done, row, None
+                    done = start + reader.line_num
+            except csv.Error:
+                yield self._line + 1 + done, *self._split_loosely(texts[done].rstrip("\n"))
+                done += 1
+
+    def _split_loosely(self, text: str) -> tuple[list[str], str | None]:
+        """A quoted cell ends at the first quote that stands before a delimiter, so it may hold bare ones."""
+        mark = self._delimiter
+        found = re.findall(f' *(?:"(.*?)" *|([^{mark}]*)){mark}', text + mark)
+        unclosed = any(plain.startswith('"') for _, plain in found)
+        row = [quoted.replace('""', '"') or plain.lstrip('"') for quoted, plain in found]
+        return row, 'a cell opens a quote (") but does not end with one' if unclosed else None

@@ -1,0 +1,1 @@
+"""Regular-interval plans from the Netzgrafik-Editor."""

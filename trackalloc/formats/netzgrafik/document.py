@@ -1,0 +1,85 @@
+"""The editor's JSON export, read so that each fault names its place."""
+
+import json
+from pathlib import Path
+from typing import Any, NoReturn
+
+from trackalloc.errors import InputError, Problem
+from trackalloc.scenario.limits import MAX_MINUTES
+from trackalloc.scenario.tables import Findings, cells
+from trackalloc.scenario.tables.archive import read_file
+from trackalloc.scenario.tables.encoding import decode
+from trackalloc.scenario.tables.sheet import refuse
+
+
+class Item:
+    """A JSON object. A field that is absent or null takes the default, and without one is a fault."""
+
+    def __init__(self, fields: Any, file: str, place: str) -> None:
+        self._fields, self._file, self._place = fields, file, place
+        if not isinstance(fields, dict):
+            self.refuse("is not a JSON object")
+
+    def refuse(self, cause: str) -> NoReturn:
+        raise InputError([Problem(f"{self._place} {cause}".lstrip(), self._file)])
+
+    def has(self, key: str) -> bool:
+        return self._fields.get(key) is not None
+
+    def get(self, key: str, kind: type | tuple[type, ...] = (int, str), default: Any = None) -> Any:
+        value = self._fields[key] if self.has(key) else default
+        if value is None:
+            self.refuse(f"has no {key}")
+        if not isinstance(value, kind):
+            self.refuse(f"cannot have {json.dumps(value)[:40]} as its {key}")
+        return value
+
+    def text(self, key: str) -> str:
+        try:
+            return cells.text(str(self.get(key, default="")).strip())
+        except ValueError as error:
+            self.refuse(f"has a bad {key}: {error}")
+
+    def seconds(self, key: str, default: float | None = None, most_minutes: int = MAX_MINUTES) -> int:
+        """The file counts in minutes."""
+        minutes = self.get(key, (int, float), default)
+        if not 0 <= minutes <= most_minutes:
+            self.refuse(f"has {minutes} as its {key}, which must lie between 0 and {most_minutes:,} minutes")
+        return round(60 * minutes)
+
+    def part(self, key: str, optional: bool = False) -> "Item":
+        return Item(self.get(key, dict, {} if optional else None), self._file, self._within(key))
+
+    def items(self, key: str, optional: bool = False) -> list["Item"]:
+        found = self.get(key, list, [] if optional else None)
+        return [Item(fields, self._file, self._within(f"{key}[{k}]")) for k, fields in enumerate(found)]
+
+    def by_id(self, key: str, optional: bool = False) -> dict[Any, "Item"]:
+        found: dict[Any, Item] = {}
+        for item in self.items(key, optional):
+            if found.setdefault(item.get("id"), item) is not item:
+                item.refuse(f"repeats the id {item.get('id')}")
+        return found
+
+    def find(self, key: str, among: dict[Any, "Item"]) -> "Item":
+        if self.get(key) not in among:
+            self.refuse(f"has the {key} {self.get(key)}, which the file does not define")
+        return among[self.get(key)]
+
+    def _within(self, key: str) -> str:
+        return f"{self._place}.{key}" if self._place else key
+
+
+def read_document(path: Path, findings: Findings) -> Item:
+    file = str(path)
+    try:
+        fields = json.loads(decode(read_file(path), file, findings))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            [Problem(f"is not JSON ({error.msg})", file, error.lineno, str(error.colno))]
+        ) from None
+    except (RecursionError, ValueError):
+        refuse("is nested too deeply, or holds too long a number", file)
+    if not isinstance(fields, dict) or "trainrunSections" not in fields:
+        refuse("has no trainrunSections, so it is not an export of the Netzgrafik-Editor", file)
+    return Item(fields, file, "")

@@ -1,0 +1,1 @@
+"""Timetables in railML 2."""

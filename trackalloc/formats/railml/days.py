@@ -1,0 +1,106 @@
+"""The days on which a train part runs."""
+
+import datetime as dt
+from collections import Counter
+from contextlib import suppress
+from xml.etree.ElementTree import Element
+
+from trackalloc.formats.railml.document import Document
+
+# The busiest day is sought among this many, from the first that the file names.
+_SEARCHED_DAYS = 400
+_ANY_MONDAY = dt.date(2001, 1, 1)
+
+
+class OperatingDays:
+    """A faulty period raises `ValueError`."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+
+    def period(self, part: Element) -> Element | None:
+        if (reference := part.find("operatingPeriodRef")) is None:
+            return None
+        if (key := reference.get("ref", "")) not in self._document["operatingPeriod"]:
+            raise ValueError(f"the file has no operatingPeriod {key!r}")
+        return self._document["operatingPeriod"][key]
+
+    def runs(self, period: Element | None, date: dt.date) -> bool:
+        """A bit mask says it all. Without one, special days come before the days of the week."""
+        if period is None:
+            return True
+        whole = self._timetable_period(period)
+        if (mask := period.get("bitMask", "").strip()) and (start := _mask_start(mask, period, whole)):
+            return 0 <= (day := (date - start).days) < len(mask) and mask[day] == "1"
+        for special in period.findall("specialService"):
+            if (_date(special, "singleDate") or date) == date and _covers(special, date):
+                return special.get("type") != "exclude"
+        if not (_covers(period, date) and _covers(whole, date)):
+            return False
+        if weeks := period.findall("operatingDay"):
+            return any(_on_weekday(week, date, whole) for week in weeks if _covers(week, date))
+        return all(special.get("type") == "exclude" for special in period.findall("specialService"))
+
+    def first_date(self) -> dt.date | None:
+        """None if the file knows only days of the week."""
+        dates = []
+        for tag in ("timetablePeriod", "operatingPeriod"):
+            for element in (inner for outer in self._document[tag].values() for inner in outer.iter()):
+                with suppress(ValueError):
+                    dates.append(_date(element, "startDate") or _date(element, "singleDate"))
+        return min(filter(None, dates), default=None)
+
+    def busiest(self) -> dt.date | None:
+        """The first day with the most train parts; None if no part has operating days."""
+        parts: Counter[Element | None] = Counter()
+        for part in self._document["trainPart"].values():
+            with suppress(ValueError):
+                parts[self.period(part)] += 1
+        if parts.keys() <= {None}:
+            return None
+        first = (self.first_date() or _ANY_MONDAY).toordinal()
+        days = range(first, min(first + _SEARCHED_DAYS, dt.date.max.toordinal()))
+        counts = dict.fromkeys(map(dt.date.fromordinal, days), 0)
+        for period, count in parts.items():
+            with suppress(ValueError):
+                for date in counts:
+                    counts[date] += count * self.runs(period, date)
+        return max(counts, key=counts.__getitem__, default=None)
+
+    def _timetable_period(self, period: Element) -> Element:
+        known = self._document["timetablePeriod"]
+        sole = next(iter(known.values())) if len(known) == 1 else Element("timetablePeriod")
+        return known.get(period.get("timetablePeriodRef", ""), sole)
+
+
+def _mask_start(mask: str, period: Element, whole: Element) -> dt.date | None:
+    """A mask should span the timetable period, but one that just spans its own dates is understood."""
+    if mask.strip("01"):
+        raise ValueError(f"the bitMask of {period.get('id')!r} holds more than 0 and 1")
+    start, end = _date(period, "startDate"), _date(period, "endDate")
+    if start and end and (end - start).days + 1 == len(mask):
+        return start
+    if not (start := _date(whole, "startDate") or start) and period.find("operatingDay") is None:
+        raise ValueError(f"the bitMask of {period.get('id')!r} has no startDate to count from")
+    return start
+
+
+def _on_weekday(week: Element, date: dt.date, whole: Element) -> bool:
+    holidays = {(date - day).days for found in whole.iter("holiday") if (day := _date(found, "holidayDate"))}
+    exceptions = sorted(week.findall("operatingDayDeviance"), key=lambda rule: int(rule.get("ranking", 0)))
+    rule = next((rule for rule in exceptions if int(rule.get("holidayOffset", 0)) in holidays), week)
+    if len(code := rule.get("operatingCode", "")) != 7 or code.strip("01"):
+        raise ValueError(f"the operatingCode {code!r} is not seven times 0 or 1, from Monday")
+    return code[date.weekday()] == "1"
+
+
+def _covers(element: Element, date: dt.date) -> bool:
+    return (_date(element, "startDate") or date) <= date <= (_date(element, "endDate") or date)
+
+
+def _date(element: Element, name: str) -> dt.date | None:
+    text = element.get(name, "").strip()
+    try:
+        return dt.date.fromisoformat(text[:10]) if text else None
+    except ValueError:
+        raise ValueError(f"the {name} {text!r} is not a date") from None

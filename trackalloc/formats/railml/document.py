@@ -1,0 +1,73 @@
+"""Reads the parts of a railML 2 file that a timetable needs, and lets go of the rest."""
+
+import io
+from collections import defaultdict
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from trackalloc.scenario.tables.archive import read_file
+from trackalloc.scenario.tables.sheet import refuse
+
+MAX_ELEMENTS = 5_000_000
+_WANTED = {
+    "ocp",
+    "formation",
+    "railwayUndertaking",
+    "timetablePeriod",
+    "operatingPeriod",
+    "category",
+    "trainPart",
+    "train",
+}
+
+Document = dict[str, dict[str, Element]]
+"""The wanted elements by tag and id. Tags have no namespace, since that changes with each version."""
+
+
+def read_document(path: Path) -> Document:
+    """Entities are refused, and nothing outside the file is opened."""
+    file = str(path)
+    try:
+        document = _wanted(read_file(path), file)
+    except DefusedXmlException:
+        refuse(
+            "declares entities or refers to other files, which railML never needs; remove its DOCTYPE", file
+        )
+    except ParseError as error:
+        refuse(f"is not well-formed XML ({str(error).rsplit(': line', 1)[0]})", file, error.position[0])
+    except (LookupError, ValueError) as error:
+        refuse(f"has an encoding that cannot be read ({error}); save it as UTF-8", file)
+    if not document["trainPart"]:
+        refuse("has no trainPart, so it holds no railML 2 timetable", file)
+    return document
+
+
+def _wanted(data: bytes, file: str) -> Document:
+    document: Document = defaultdict(dict)
+    inside = count = 0
+    for event, element in iterparse(io.BytesIO(data), ("start", "end")):
+        if event == "start":
+            element.tag = element.tag.rpartition("}")[2]
+            if not count:
+                _check_root(element, file)
+            if (count := count + 1) > MAX_ELEMENTS:
+                refuse(f"has more than the limit of {MAX_ELEMENTS:,} elements", file)
+            inside += element.tag in _WANTED
+        elif element.tag in _WANTED:
+            inside -= 1
+            key = element.get("id")
+            if key and document[element.tag].setdefault(key, element) is not element:
+                refuse(f"has two of {element.tag} with the id {key!r}", file)
+        elif not inside:
+            element.clear()
+    return document
+
+
+def _check_root(root: Element, file: str) -> None:
+    if root.tag.lower() != "railml":
+        refuse(f"is not railML: its root element is {root.tag!r}", file)
+    if (version := root.get("version", "2")).partition(".")[0] != "2":
+        refuse(f"is railML {version[:10]}, and only version 2 can be read", file)
