@@ -48,8 +48,11 @@ class Verifier:
         self.ties, self._tariff = Ties(self.rules), Tariff(self.rules)
         self._mandatory = np.array([train.mandatory for train in scenario.trains], np.bool_)
 
-    def check(self, timetable: Timetable) -> Verdict:
-        """The timetable's indices must refer to this verifier's scenario."""
+    def check(self, timetable: Timetable, *, robustness: bool = True) -> Verdict:
+        """The timetable's indices must refer to this verifier's scenario.
+
+        Without `robustness`, which may take a simulation, that figure is NaN.
+        """
         if np.any(np.diff(timetable.train) < 0):
             raise ValueError("the legs of a timetable must be ordered by train")
         rules = self.rules
@@ -67,7 +70,8 @@ class Verifier:
             *self.ties.broken(timetable, demands),
         )
         buffers = self._buffer_minutes(timetable, order)
-        return Verdict(found, self._profit(timetable, demands), self._robustness(timetable, buffers), buffers)
+        score = self._robustness(timetable, buffers) if robustness else math.nan
+        return Verdict(found, self._profit(timetable, demands), score, buffers)
 
     def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:
         missing = self._mandatory.copy()

@@ -11,6 +11,7 @@ from trackalloc.cli.files import Force, write_file
 from trackalloc.cli.options import BufferMinutes, EmptyTrackBonus, MaxRoutes, MeasureOption, StepSeconds
 from trackalloc.cli.solve import Alpha, MinProfit, MinRobustness, ScenarioArgument
 from trackalloc.errors import InputError
+from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.solver.cell import Cell
 
 
@@ -50,6 +51,7 @@ def export_model(
         empty_track_bonus=empty_track_bonus,
         max_routes=max_routes,
     )
+    refuse_under_delay(problem, "export-model")
     from trackalloc.graphs.build import build_network
     from trackalloc.solver.acp.build import build_matrix
     from trackalloc.solver.acp.files import model_bytes

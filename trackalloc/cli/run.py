@@ -101,7 +101,7 @@ def run(
         None if until is None else parse_until(until),
     )
     from trackalloc.frontier.model import FrontierOptions
-    from trackalloc.launch.plan import make_plan
+    from trackalloc.launch.plan import make_plan, provable
 
     options = FrontierOptions(
         alphas=_shares("--alphas", alphas),
@@ -128,7 +128,7 @@ def run(
 
         DelayModel(**delays).check_types(_train_types(plan))
     if dry_run:
-        return _show_plan(plan, out, options, deadline)
+        return _show_plan(provable(plan) if exact else plan, out, options, deadline)
     if not out:
         raise InputError("say where the results go, with --out DIR")
     with deadline.reserving(_SIMULATION_SHARE if delays else 0):

@@ -18,6 +18,7 @@ from trackalloc.cli.options import (
     StepSeconds,
     parse_duration,
 )
+from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import Cell, Solution
 
@@ -68,6 +69,8 @@ def solve(
         empty_track_bonus=empty_track_bonus,
         max_routes=max_routes,
     )
+    if relax or model == Model.ACP:
+        refuse_under_delay(problem, "--relax" if relax else "the arc model (--model acp)")
     solution = _solve(problem, cell, model, relax, seconds, seed)
     if as_json:
         print(json.dumps(_fields(solution) | {"model": model, "relaxed": relax}))
@@ -93,7 +96,9 @@ def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: f
     if model == Model.PCP:
         from trackalloc.launch.engine import solver_engine, warm_driver
 
-        warm_driver(solver_engine(), lambda note: print(note, file=sys.stderr))
+        warm_driver(
+            solver_engine().under(scenario.settings.measure), lambda note: print(note, file=sys.stderr)
+        )
     if model == Model.PCP and not relax:
         from trackalloc.solver.solve import solve_cell
 

@@ -16,13 +16,19 @@ _ALPHAS = (0.5, 0.1, 0.25, 0.03)
 _SHARES_OF_RANGE = (0.5, 0.2)
 _REGIONS = 16
 _MOST_FAILURES = 2
+_UNBOUNDED_ANCHOR_TURN = 5  # the two ends are then the only anchors, and half the turns would be too many
 
 
 class Planner:
-    def __init__(self, options: FrontierOptions, archive: Archive, outer: OuterBound) -> None:
+    """Weighted cells are there for their half-planes, so a measure that is not `bounded` does without."""
+
+    def __init__(
+        self, options: FrontierOptions, archive: Archive, outer: OuterBound, bounded: bool = True
+    ) -> None:
         self._options, self._archive, self._outer = options, archive, outer
+        self._anchor_turn = 2 if bounded else _UNBOUNDED_ANCHOR_TURN
         self.fixed = options.alphas is not None or options.epsilons is not None
-        self.alphas = options.alphas or ((0.0,) if self.fixed else _ALPHAS)
+        self.alphas = options.alphas or ((0.0,) if self.fixed else _ALPHAS if bounded else ())
         self.running: Counter[Cell] = Counter()
         self.tries: Counter[Cell] = Counter()
         self._failures: Counter[Cell] = Counter()
@@ -51,7 +57,7 @@ class Planner:
         self._turn += 1
         revisits = self._revisits()
         # The weighted cells anchor the frontier, so they keep a share of the time while they are open.
-        if revisits and (self.fixed or self._turn % 2):
+        if revisits and (self.fixed or self._turn % self._anchor_turn == 1):
             return revisits[0]
         return self._largest_area() or (revisits[0] if revisits else None) or self._second_try()
 

@@ -17,6 +17,7 @@ from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
+from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.reasons import describe
 from trackalloc.solver.solve import as_wished, verified
 from trackalloc.solver.task import Found, Outcome, Task
@@ -38,9 +39,10 @@ class FrontierSearch:
     ) -> None:
         self.scenario, self.options = scenario, options
         self.network = build_network(scenario, memory_bytes)
+        self._sample = build_sample(scenario, self.network, memory_bytes)
         self._verifier = Verifier(scenario)
         self._archive, self._outer = Archive(), OuterBound(self.network.profit_grid)
-        self._planner = Planner(options, self._archive, self._outer)
+        self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
         self._warm = WarmStarts(self._archive)
         self._cells: list[CellReport] = []
         self._prices: tuple[TrackPrice, ...] = ()
@@ -85,6 +87,7 @@ class FrontierSearch:
             self._warm.multipliers(ratio),
             ratio,
             sweep=not cell.constrained or not self.options.exact,
+            sample=self._sample,
         )
 
     def absorb(self, task: Task, outcome: Outcome) -> None:

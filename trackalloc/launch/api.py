@@ -17,6 +17,7 @@ from trackalloc.launch.plan import Source, make_plan
 from trackalloc.launch.ray_pool import cluster_address
 from trackalloc.launch.workers import Workers
 from trackalloc.results.reader import Results, open_results
+from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
 
@@ -42,6 +43,8 @@ def compute_frontier(
     """
     deadline = Deadline(math.inf if time_limit is None else time_limit)
     validate(scenario)
+    if options and options.exact:
+        refuse_under_delay(scenario, "an exact frontier (--exact)")
     ledger, note = MemoryLedger(scenario), _Logger().note
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
         pool.connect()

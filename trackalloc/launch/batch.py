@@ -14,7 +14,7 @@ from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.intake import Intake, Loaded, load_unless_all_unreadable
 from trackalloc.launch.ledger import StoreLedger, explain
-from trackalloc.launch.plan import Entry
+from trackalloc.launch.plan import Entry, provable
 from trackalloc.launch.workers import Workers
 from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.folder import StorageError
@@ -46,7 +46,7 @@ class Batch:
         """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
         self._activity = Activity(scenarios=len(self.plan))
         with self.deadline.catching_signals():
-            loaded = load_unless_all_unreadable(self.plan)
+            loaded = load_unless_all_unreadable(provable(self.plan) if self.options.exact else self.plan)
             with open_store(out) as store:
                 try:
                     self._work(store, loaded)

@@ -131,6 +131,9 @@ class Driver:
         turn = self.budget.begin(self._worker_seconds)
         try:
             record = self.ledger.load(turn.name)
+            compiling = warm_driver(self.engine.under(record.scenario.settings.measure), self.note)
+            self.deadline.postpone(compiling)
+            started += compiling
             memory_bytes = self.workers.memory_bytes
             search = self.engine.search(record.scenario, self.options, record.frontier, memory_bytes)
             finished = search.finished

@@ -29,6 +29,11 @@ class Engine(NamedTuple):
     search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None], Search]
     run_task: Callable[[Any, Any], Any]
     warm_up: Callable[[], object]
+    warm_up_delay: Callable[[], object] = object
+
+    def under(self, measure: str) -> "Engine":
+        """For warming up: the measure `delay` has kernels of its own, which the others do not wait for."""
+        return self._replace(warm_up=self.warm_up_delay) if measure == "delay" else self
 
 
 class Failure(NamedTuple):
@@ -39,9 +44,10 @@ class Failure(NamedTuple):
 
 def solver_engine() -> Engine:
     from trackalloc.frontier.search import FrontierSearch
+    from trackalloc.solver.delay.task import warm_up_delay
     from trackalloc.solver.task import run_task, warm_up
 
-    return Engine(FrontierSearch, run_task, warm_up)
+    return Engine(FrontierSearch, run_task, warm_up, warm_up_delay)
 
 
 @cache

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
+from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import is_scenario, read_scenario
 from trackalloc.scenario.source import scenario_name, scenarios_in
@@ -42,6 +43,17 @@ def make_plan(sources: Iterable[Source], overrides: Mapping[str, Any] | None = N
     if problems or not entries:
         raise InputError(problems or "no scenario was given")
     return list(entries.values())
+
+
+def provable(plan: list[Entry]) -> list[Entry]:
+    """The plan for an exact run: a scenario whose measure allows none then fails to load."""
+
+    def load(entry: Entry) -> tuple[Scenario, dict[str, Any]]:
+        scenario, parameters = entry.load()
+        refuse_under_delay(scenario, "--exact")
+        return scenario, parameters
+
+    return [replace(entry, load=partial(load, entry)) for entry in plan]
 
 
 def _entries(source: Source, overrides: dict[str, Any]) -> Iterator[Entry]:

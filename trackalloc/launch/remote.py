@@ -29,7 +29,8 @@ def prepare(engine: bytes) -> None:
 
 def solve(engine: bytes, network: Parcel, task: bytes) -> Iterator[bytes | None]:
     """Yields once when the kernels are ready, so that compiling is not taken for a hang; then the outcome."""
-    prepare(engine)
+    solver, work = pickle.loads(engine), pickle.loads(task)
+    warm(solver if getattr(work, "sample", None) is None else solver.under("delay"))
     yield None
     graphs = pickle.loads(network.shell, buffers=network.arrays)
-    yield pickle.dumps(attempt(pickle.loads(engine), graphs, pickle.loads(task)))
+    yield pickle.dumps(attempt(solver, graphs, work))

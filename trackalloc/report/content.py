@@ -124,7 +124,7 @@ def _network(scenario: Scenario, stations: dict[str, int]) -> Content:
 
 def _timetable(point: Point, verifier: Verifier, requests: Requests, book: PathBook) -> Content:
     timetable = point.timetable
-    buffers, trains = verifier.check(timetable).buffer_minutes, requests.outcomes(timetable)
+    buffers, trains = verifier.check(timetable, robustness=False).buffer_minutes, requests.outcomes(timetable)
     tight = np.flatnonzero(buffers < tight_minutes(verifier.scenario.settings))
     moved = np.flatnonzero(trains.outcome == MOVED)
     most_moved = moved[np.argsort(-trains.missed_minutes[moved], kind="stable")[:_LISTED]]

@@ -150,7 +150,7 @@ def _timetables(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
     ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())
     batches = []
     for point in points:
-        legs, verdict = point.timetable, verifier.check(point.timetable)
+        legs, verdict = point.timetable, verifier.check(point.timetable, robustness=False)
         if not verdict.ok:
             raise ValueError(f"timetable {point.solution} breaks a rule: {verdict.violations[0]}")
         count = len(legs.train)

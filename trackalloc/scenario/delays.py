@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from trackalloc.errors import InputError
 from trackalloc.scenario.model import Delays, Scenario
 
 SECTION = "delays"
@@ -37,3 +38,12 @@ def delays_from(settings: Mapping[str, Any]) -> Delays:
 def train_types(scenario: Scenario) -> set[str]:
     """The types for which a file may set delays."""
     return {train.train_type for train in scenario.trains} | {kind for _, kind in scenario.run_times}
+
+
+def refuse_under_delay(scenario: Scenario, what: str) -> None:
+    """For whatever rests on the linear models, in which lateness has no place."""
+    if scenario.settings.measure == "delay":
+        raise InputError(
+            f'{scenario.name}: {what} is not available under the measure "delay", for which there is a search'
+            ' but no exact model; do without it, or use the measure "buffer" or "shortfall"'
+        )

@@ -13,6 +13,8 @@ from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.delay.sample import build_sample
+from trackalloc.solver.delay.task import warm_up_delay
 from trackalloc.solver.reasons import describe
 from trackalloc.solver.task import Found, Task, run_task, warm_up
 
@@ -33,11 +35,16 @@ def solve_cell(
     if not time_limit > 0 or seed < 0:
         raise InputError("the time limit must be positive, and the seed must not be negative")
     warm_up()
+    if scenario.settings.measure == "delay":
+        warm_up_delay()
     began = time.monotonic()
     network, verifier = build_network(scenario), Verifier(scenario)
     starts = tuple(found.plan for found in as_wished(verifier, network))
+    sample = build_sample(scenario, network)
     seconds = min(time_limit, 1e8) - (time.monotonic() - began)
-    outcome = run_task(network, Task(cell, max(seconds, 0.01), (seed,), starts, tolerance=_TOLERANCE))
+    outcome = run_task(
+        network, Task(cell, max(seconds, 0.01), (seed,), starts, tolerance=_TOLERANCE, sample=sample)
+    )
     report = outcome.report
     solution = Solution(report.status, bound=report.bound, nodes=report.nodes, columns=report.columns)
     if outcome.clash is not None:

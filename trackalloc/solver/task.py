@@ -18,6 +18,7 @@ from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
 from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.clash import Clash, settle_mandatory
+from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.schedule import Schedule, Stages
 from trackalloc.solver.search.harvest import harvested
@@ -35,7 +36,7 @@ class Task:
     """`starts`, `multipliers` and `ratio` (the frontier's slope) come from neighbouring cells.
 
     `known` holds the (profit, robustness) of timetables that need not be sent back. With `sweep`, the
-    best timetable is also retimed for other weights.
+    best timetable is also retimed for other weights. There is a `sample` under the measure `delay`.
     """
 
     cell: Cell
@@ -49,6 +50,7 @@ class Task:
     sweep: bool = False
     stages: Stages = field(default_factory=Stages)
     schedule: Schedule = field(default_factory=Schedule, repr=False)
+    sample: Sample | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,10 @@ class Outcome:
 
 
 def run_task(network: Network, task: Task) -> Outcome:
+    if task.sample is not None:
+        from trackalloc.solver.delay.task import run_delay_task
+
+        return run_delay_task(network, task.sample, task)
     began = time.monotonic()
     deadline = began + task.seconds
     rng = np.random.default_rng(task.seed)

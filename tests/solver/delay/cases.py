@@ -1,0 +1,36 @@
+"""Tiny scenarios under the measure `delay`, with their frontiers by enumeration."""
+
+from dataclasses import replace
+
+from tests import oracle
+from tests.build import random_scenario
+from trackalloc.analysis.verify import Verifier
+from trackalloc.scenario.model import Delays
+from trackalloc.scenario.timetable import Timetable
+
+
+def under_delay(problem, **delays):
+    return replace(problem, settings=replace(problem.settings, measure="delay"), delays=Delays(**delays))
+
+
+def drawn(seed, **options):
+    """Two in three have links, closures and hard times. Also returns a size for the sample."""
+    return random_scenario(seed, tied=seed % 3 > 0, **options), (40, 128, 300)[seed // 3 % 3]
+
+
+def enumerated_frontier(plain, problem):
+    """The oracle lists the timetables of `plain`, and the verifier scores them as those of `problem`."""
+    paths, verifier, points = (
+        [oracle.train_paths(plain, train) for train in plain.trains],
+        Verifier(problem),
+        [],
+    )
+    for choice in oracle.enumerate_timetables(plain):
+        legs = [leg for own, k in zip(paths, choice, strict=True) for leg in oracle.path_legs(plain, own[k])]
+        verdict = verifier.check(Timetable.from_legs(problem, legs))
+        points.append((round(verdict.profit, 7), verdict.robustness))
+    frontier = []
+    for point in sorted(points, reverse=True):
+        if not frontier or point[1] > frontier[-1][1] + 1e-7:
+            frontier.append(point)
+    return frontier
