@@ -12,7 +12,7 @@ from trackalloc import FrontierOptions, compute_frontier, read_scenario
 from trackalloc.analysis.delays import DelayModel
 from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.simulation import Simulator, estimate
-from trackalloc.results.select import within_loss
+from trackalloc.frontier.choice import within_loss
 
 MAX_LOSS = 0.10
 COLUMNS = (

@@ -7,15 +7,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from trackalloc.api.comparing import compare
+    from trackalloc.api.delays import simulate
+    from trackalloc.api.outcomes import outcomes
+    from trackalloc.api.pictures import write_plot, write_report
+    from trackalloc.api.running import compute_frontier, plan_batch, run_batch
+    from trackalloc.api.scenarios import check_scenario, scenario_from_tables
+    from trackalloc.api.solving import solve_cell, write_model
+    from trackalloc.api.summaries import summarise
+    from trackalloc.api.timetables import explain, read_timetable, verify
     from trackalloc.errors import InputError, TrackallocError
     from trackalloc.frontier.model import Frontier, FrontierOptions
-    from trackalloc.launch.api import compute_frontier, run_batch
     from trackalloc.results.reader import Results, open_results
+    from trackalloc.scenario.examples import copy_examples
+    from trackalloc.scenario.generator import generate_scenario
     from trackalloc.scenario.model import Scenario
     from trackalloc.scenario.reader import read_scenario
     from trackalloc.scenario.timetable import Timetable
+    from trackalloc.scenario.writer import write_scenario
     from trackalloc.solver.cell import Solution
-    from trackalloc.solver.solve import solve_cell
+
+    __version__: str
 
 __all__ = [
     "Frontier",
@@ -26,27 +38,56 @@ __all__ = [
     "Solution",
     "Timetable",
     "TrackallocError",
+    "__version__",
+    "check_scenario",
+    "compare",
     "compute_frontier",
+    "copy_examples",
+    "explain",
+    "generate_scenario",
     "open_results",
+    "outcomes",
+    "plan_batch",
     "read_scenario",
+    "read_timetable",
     "run_batch",
+    "scenario_from_tables",
+    "simulate",
     "solve_cell",
+    "summarise",
+    "verify",
+    "write_model",
+    "write_plot",
+    "write_report",
+    "write_scenario",
 ]
 
 _MODULES = {
+    "api.comparing": ("compare",),
+    "api.delays": ("simulate",),
+    "api.outcomes": ("outcomes",),
+    "api.pictures": ("write_plot", "write_report"),
+    "api.running": ("compute_frontier", "plan_batch", "run_batch"),
+    "api.scenarios": ("check_scenario", "scenario_from_tables"),
+    "api.solving": ("solve_cell", "write_model"),
+    "api.summaries": ("summarise",),
+    "api.timetables": ("explain", "read_timetable", "verify"),
     "errors": ("InputError", "TrackallocError"),
     "frontier.model": ("Frontier", "FrontierOptions"),
-    "launch.api": ("compute_frontier", "run_batch"),
     "results.reader": ("Results", "open_results"),
+    "scenario.examples": ("copy_examples",),
+    "scenario.generator": ("generate_scenario",),
     "scenario.model": ("Scenario",),
     "scenario.reader": ("read_scenario",),
     "scenario.timetable": ("Timetable",),
+    "scenario.writer": ("write_scenario",),
     "solver.cell": ("Solution",),
-    "solver.solve": ("solve_cell",),
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("trackalloc")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(f"trackalloc.{module}"), name)

@@ -18,7 +18,7 @@ class Problem:
     column: str | None = None
 
     def __str__(self) -> str:
-        line = None if self.line is None else f"line {self.line}"
+        line = None if not self.line else f"line {self.line}"
         column = None if self.column is None else f"column {self.column}"
         place = ", ".join(part for part in (self.file, line, column) if part)
         return f"{place}: {self.cause}" if place else self.cause

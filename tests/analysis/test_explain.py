@@ -117,7 +117,7 @@ def test_the_best_free_path_is_that_of_enumeration(tied):
         least_miss = next((last.value - path.profit for path in free), math.inf)
         found = explain(plan, last.id)
         best = found.alternative or found.actual
-        cost = best and best.missed_minutes + last.journey_penalty * best.added_journey_minutes
+        cost = best and best.missed_minutes + last.journey_penalty * best.excess_journey_minutes
         assert (cost if best and not best.conflicts else math.inf) == pytest.approx(least_miss)
         reasons[found.reason] += 1
     assert reasons["blocked"] > 5 and len(reasons) > 3

@@ -11,8 +11,8 @@ from tests.cli.command import trackalloc
 from tests.launch.commands import ROOT, Command, write_all
 from tests.oracle import enumerate_frontier
 from tests.results.samples import assert_consistent, count_rows, pair
+from trackalloc.api.running import compute_frontier
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.launch.api import compute_frontier
 from trackalloc.launch.workers import Workers
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
@@ -48,8 +48,8 @@ def test_an_exact_run_is_stored_shown_and_then_skipped(tmp_path, without_ray, mo
 
     manual = (ROOT / "docs" / "results.md").read_text()
     queries = re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
-    answers = [duckdb.execute(query).fetchall() for query in queries]
-    assert len(answers) == 4 and all(answers)
+    answers = [duckdb.execute(query.replace("possession/", "example/")).fetchall() for query in queries]
+    assert len(answers) == 5 and all(answers[:4])
     assert answers[3][0][2:] == (frontier.points[0].profit, frontier.points[-1].robustness)
 
 
@@ -58,7 +58,8 @@ def test_the_manual_names_every_column():
         re.findall(r"### (\w+)\n(.*?)(?=\n##)", (ROOT / "docs/results.md").read_text(), re.DOTALL)
     )
     for table, schema in SCHEMAS.items():
-        assert [name for name in schema.names[1:] if f"`{name}`" not in sections[table]] == [], table
+        names = [re.sub("_low$|_high$", "", name) for name in schema.names[1:]]
+        assert [name for name in names if f"`{name}`" not in sections[table]] == [], table
 
 
 def test_the_grid_and_the_settings_reach_the_solver(tmp_path, without_ray):

@@ -6,8 +6,8 @@ import pytest
 from tests.cli.command import trackalloc
 from tests.report.stored import infeasible, line, lone, store
 from tests.results.samples import assert_consistent, count_rows
-from trackalloc.cli import run
-from trackalloc.cli.simulate import simulate_batch
+from trackalloc.api.batches import Job
+from trackalloc.api.delays import simulate_batch
 from trackalloc.launch.deadline import Deadline
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.model import Delays
@@ -21,13 +21,13 @@ def rows(folder, name="line"):
 def test_every_timetable_gets_a_row_with_intervals(tmp_path):
     store(tmp_path, line(), lone("idle", 0), infeasible())
     outcome = trackalloc("simulate", tmp_path)
-    assert outcome.status == 0 and "line: Giving up 4% of profit cuts" in outcome.out
+    assert outcome.status == 0 and "line: Against the most profitable timetable, the knee" in outcome.out
     assert count_rows(tmp_path, "simulations") == 4
     first, second, third = rows(tmp_path)
     assert first["knock_on_minutes"] > second["knock_on_minutes"] > third["knock_on_minutes"] > 0
     assert first["primary_minutes"] == third["primary_minutes"]
     assert first["knock_on_minutes_per_train"] == pytest.approx(first["knock_on_minutes"] / 2)
-    for column in ("knock_on_minutes", "knock_on_minutes_per_train", "punctuality"):
+    for column in ("lateness_minutes", "knock_on_minutes", "knock_on_minutes_per_train", "punctuality"):
         assert first[f"{column}_low"] < first[column] < first[f"{column}_high"]
     assert rows(tmp_path, "idle")[0]["punctuality"] is None
     assert_consistent(tmp_path)
@@ -74,25 +74,26 @@ def test_bad_options_store_nothing(tmp_path, options, cause):
 def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_path, monkeypatch):
     limits = []
 
-    def solve(plan, out, options, deadline, workers, address):
-        limits.append(deadline.seconds)
-        store(out, line())
+    def solve(job, out, *how):
+        limits.append(job.deadline.seconds)
+        return open_results(store(out, line()))
 
-    monkeypatch.setattr(run, "_solve", solve)
+    monkeypatch.setattr(Job, "solve", solve)
     write_scenario(line()[0], tmp_path / "line")
     command = "run", tmp_path / "line", "--out", tmp_path / "out", "--time-limit", 100, "--simulate"
     assert trackalloc(*command, "--mean-delay", "tram=2").status == 2 and not limits
     outcome = trackalloc(*command, "--mean-delay", "slow=2", "--seed", 7)
-    assert outcome.status == 0 and "cuts knock-on delay" in outcome.out and limits == [95]
+    assert outcome.status == 0 and "knock-on delay falls" in outcome.out and limits == [95]
     model = json.loads(rows(tmp_path / "out")[2]["model"])
     assert (model["mean_minutes_by_type"], model["seed"]) == ({"slow": 2}, 7)
 
 
-def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path, capsys):
+def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path):
     deadline = Deadline(1)
     deadline.postpone(-60)
-    simulate_batch(store(tmp_path, line(), line("second")), ["line", "second"], {}, deadline)
-    assert "no time to simulate 1 more" in capsys.readouterr().err
+    results, notes = open_results(store(tmp_path, line(), line("second"))), []
+    assert len(list(simulate_batch(results, ["line", "second"], {}, notes.append, deadline))) == 1
+    assert "no time to simulate 1 more" in notes[-1]
     assert (len(rows(tmp_path)), len(rows(tmp_path, "second"))) == (3, 0)
 
 

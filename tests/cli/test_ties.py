@@ -41,8 +41,10 @@ def test_show_totals_by_operator_only_where_there_are_any(tmp_path):
     s = replace(s, trains=(*(replace(t, operator="[b]Nord") for t in s.trains[:2]), s.trains[2]))
     out = stored(tmp_path / "named", s, "out AB 8:00 8:05", "back BA 8:11 8:16")
     lines = [text.split() for text in trackalloc("show", out).out.splitlines()]
-    assert ["[b]Nord", "2", "1", "1", "0", "2", "1,998"] in lines
-    assert ["(none)", "1", "0", "0", "1", "0", "0"] in lines
+    assert ["[b]Nord", "2", "1", "1", "0", "2", "1,998", "2", "1", "0"] in lines
+    assert lines.index(["(none)", "1", "0", "0", "1", "0", "0", "1,000", "0", "0"]) + 1 == [
+        words[:1] for words in lines
+    ].index(["[b]Nord"])
 
 
 def test_plot_shades_closures_on_the_corridor(tmp_path):

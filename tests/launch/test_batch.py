@@ -10,10 +10,10 @@ import pytest
 from tests.launch.commands import write_all
 from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent
+from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch import plan, workers
-from trackalloc.launch.api import run_batch
 from trackalloc.launch.budget import FIRST_TASKS
 from trackalloc.results import folder as files
 from trackalloc.results.activity import read_activity

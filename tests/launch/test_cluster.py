@@ -10,8 +10,8 @@ import pytest
 from tests.launch.commands import SCRIPTED, Command, free_port, loopback_ray, write_all
 from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent
+from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError, TrackallocError
-from trackalloc.launch.api import run_batch
 from trackalloc.results.activity import read_activity
 from trackalloc.results.reader import open_results
 

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 from tests.launch.commands import SCRIPTED, Command, eventually, write_all
 from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent, count_rows
+from trackalloc.api.running import run_batch
 from trackalloc.cli.app import app
 from trackalloc.errors import InputError
-from trackalloc.launch.api import run_batch
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
 

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent, pair
+from trackalloc.api.running import run_batch
 from trackalloc.cli.app import app
 from trackalloc.errors import InputError
-from trackalloc.launch.api import run_batch
 from trackalloc.results import lock
 from trackalloc.results.folder import StorageError, open_folder
 from trackalloc.results.store import open_store

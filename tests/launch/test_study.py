@@ -5,8 +5,8 @@ import pytest
 from tests.build import closure, link, scenario, stop, track, train
 from tests.launch.commands import write_all
 from tests.launch.scripted import scripted
+from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
-from trackalloc.launch.api import run_batch
 from trackalloc.launch.plan import make_plan
 
 BASE = scenario(

@@ -68,7 +68,9 @@ def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
     s, frontier = line()
     s = replace(s, closures=(closure("BC 7:50 8:00"), closure("CD 8:00 8:05")))
     with opened(browser, tmp_path, (s, frontier)) as page:
-        assert page.inner_text("#lead").startswith("Giving up 4% of profit cuts knock-on delay by")
+        assert page.inner_text("#lead").startswith(
+            "Against the most profitable timetable, the knee gives up 4%"
+        )
         assert frontier.points[1].solution[:8] in page.inner_text("#chosen-title")
         assert traces(page, "diagram")["slow"]["x"][0] == 8 * 3600 + 6 * 60
         assert row(page, "moved", "late").locator("td").all_inner_texts()[3:] == ["+4", "+4", "8"]

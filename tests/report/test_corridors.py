@@ -36,6 +36,13 @@ def test_a_station_is_found_by_a_name_with_a_comma():
     assert fork(stations=stations).through("Halt, North,D").stations == tuple("ABD")
 
 
+def test_a_part_of_a_name_will_do_if_it_fits_one_station():
+    named = fork(stations=(Station("A", "Bern Wankdorf"), Station("B", "Bern Süd"), *map(Station, "CDXY")))
+    assert named.through("wankdorf,bern su").stations == ("A", "B")
+    with pytest.raises(InputError, match="could be 'Bern Wankdorf', 'Bern Süd'"):
+        named.through("Bern,C")
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.launch.commands import ROOT
+from tests.report.stored import store
 from tests.results.samples import assert_consistent, count_rows, killed_after
-from trackalloc import FrontierOptions, open_results, run_batch
+from trackalloc import FrontierOptions, open_results, run_batch, simulate
 from trackalloc.analysis.verify import Verifier
 from trackalloc.results.audit import audit
 from trackalloc.results.folder import MANIFEST
@@ -51,6 +52,18 @@ def test_readers_see_the_current_columns_and_change_nothing(tmp_path):
     assert all(results.table(table).schema == schema for table, schema in SCHEMAS.items())
     assert audit(results, "paper-example", results.scenario("paper-example")) == (3, {})
     assert contents(out) == contents(STORED)
+
+
+def test_the_price_of_an_old_timetable_is_derived_and_its_lateness_is_simulated_anew(tmp_path):
+    old = open_results(shutil.copytree(STORED, tmp_path / "old"))
+    new = store(tmp_path / "new", (old.scenario("paper-example"), old.frontier("paper-example")))
+    for table in ("frontier", "trains"):
+        rows = (results.table(table).sort_by("solution") for results in (old, open_results(new)))
+        assert next(rows) == next(rows)
+    assert max(old.table("frontier")["moved_minutes"].to_pylist()) > 0
+    assert old.row("paper-example")["trains_requested"] == 3
+    assert old.table("simulations")["lateness_minutes"].null_count == 3
+    assert simulate(old).to_table()["lateness_minutes"].null_count == 0
 
 
 def test_a_migration_that_is_killed_at_any_write_loses_nothing_and_is_finished_later(tmp_path):

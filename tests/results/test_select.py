@@ -6,7 +6,7 @@ from tests.results.samples import pair, point
 from tests.results.test_store import store_frontier
 from trackalloc.cli.selectors import choose
 from trackalloc.errors import InputError
-from trackalloc.results.select import knee_point, within_loss
+from trackalloc.frontier.choice import knee_point, within_loss
 
 
 def points(*pairs):

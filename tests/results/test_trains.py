@@ -15,6 +15,8 @@ def test_each_train_has_its_outcome_and_the_profits_add_up(tmp_path):
         "solution": [point.solution] * 3,
         "train": ["kept", "out", "slow"],
         "outcome": ["as_requested", "rejected", "moved"],
+        "moved_minutes": [0, None, 2],
+        "added_journey_minutes": [0, None, 3],
         "scheduled": [True, False, True],
         "requested_departure_s": [clock("8:00"), clock("9:00"), clock("10:00")],
         "requested_arrival_s": [clock("8:05"), clock("9:05"), clock("10:05")],

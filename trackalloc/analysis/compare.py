@@ -2,9 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from trackalloc.scenario.display import Tabular, arrow_table
 from trackalloc.scenario.timetable import Leg, Timetable
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+CHANGES = ("added", "dropped", "rerouted", "moved")
 
 
 class Journey(NamedTuple):
@@ -33,7 +39,7 @@ class Reroute(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Tabular):
     """Each train that runs in either timetable is counted once: a rerouted train is not also moved."""
 
     added: list[Journey]
@@ -41,6 +47,25 @@ class Comparison:
     moved: list[Move]
     rerouted: list[Reroute]
     unchanged: int
+    sentence: str = ""
+
+    def to_table(self) -> "pa.Table":
+        """A row for each train that differs."""
+        rows = ({"change": name, **row._asdict()} for name in CHANGES for row in getattr(self, name))
+        times, shifts = (
+            dict.fromkeys(Journey._fields[3:], "int64"),
+            dict.fromkeys(Move._fields[1:], "float64"),
+        )
+        return arrow_table(rows, train="string", change="string", **shifts, **times)
+
+    @property
+    def counts(self) -> str:
+        return ", ".join(
+            (*(f"{len(getattr(self, name))} {name}" for name in CHANGES), f"{self.unchanged} unchanged")
+        )
+
+    def __str__(self) -> str:
+        return f"{self.counts}. {self.sentence}".strip()
 
 
 def compare(first: Timetable, second: Timetable) -> Comparison:

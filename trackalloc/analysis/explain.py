@@ -2,23 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from trackalloc.analysis.explanation_text import paragraphs
 from trackalloc.analysis.freedom import bars
 from trackalloc.analysis.others import Others
 from trackalloc.analysis.outcomes import Floats
 from trackalloc.analysis.requested import Traffic, cheapest_path, weights
 from trackalloc.analysis.verify import Verifier, added_journey_minutes, missed_minutes
-from trackalloc.analysis.violations import Violation
+from trackalloc.analysis.violations import Violation, in_time_order
 from trackalloc.errors import InputError
+from trackalloc.scenario.display import Tabular, arrow_table
 from trackalloc.scenario.links import Partners
 from trackalloc.scenario.model import Link
 from trackalloc.scenario.spelling import did_you_mean
-from trackalloc.scenario.timetable import Leg, Timetable
+from trackalloc.scenario.timetable import LEG_COLUMNS, Leg, Timetable
 
-Reason = Literal["none", "impossible", "blocked", "together", "buffer", "unprofitable", "unexplained"]
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Reason = Literal[
+    "none", "impossible", "blocked", "together", "buffer", "unprofitable", "unexplained", "cancelled"
+]
 
 _NOISE = 1e-7
 
@@ -47,7 +54,7 @@ class Option:
     profit_change: float
     robustness_change: float
     squeezed: tuple[Squeeze, ...]
-    added_journey_minutes: float
+    excess_journey_minutes: float
 
 
 class Partner(NamedTuple):
@@ -63,7 +70,7 @@ class Partner(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Explanation(Tabular):
     """`actual` is the train's path, and `requested` its best on empty tracks that are all open.
 
     `alternative` is the free path nearest to its wishes, if that is better than what it has. For a rejected
@@ -78,6 +85,15 @@ class Explanation:
     alternative: Option | None = None
     barred_by: tuple[str, ...] = ()
     partners: tuple[Partner, ...] = ()
+
+    def to_table(self) -> "pa.Table":
+        """A row for each leg of the three paths."""
+        options = ((name, getattr(self, name)) for name in ("actual", "requested", "alternative"))
+        rows = ({"path": name, **leg._asdict()} for name, option in options if option for leg in option.legs)
+        return arrow_table(rows, path="string", **LEG_COLUMNS)
+
+    def __str__(self) -> str:
+        return "\n\n".join(paragraphs(self))
 
 
 def explain(timetable: Timetable, train_id: str) -> Explanation:
@@ -163,7 +179,7 @@ class _Trial:
 
     def cost(self, option: Option) -> float:
         miss, journey = weights(self._scenario.trains[self.train])
-        return miss * option.missed_minutes + journey * option.added_journey_minutes
+        return miss * option.missed_minutes + journey * option.excess_journey_minutes
 
     def option(self, legs: list[Leg], partners: Sequence[Leg] = ()) -> Option | None:
         if not legs:
@@ -175,7 +191,7 @@ class _Trial:
         return Option(
             tuple(legs),
             float(missed_minutes(timetable, self._rules.demands(timetable))[self.train]),
-            tuple(sorted(conflicts, key=lambda violation: violation.time_s or 0)),
+            tuple(in_time_order(conflicts)),
             after.profit - self._before.profit,
             after.robustness - self._before.robustness,
             self._squeezed(timetable, after.buffer_minutes),

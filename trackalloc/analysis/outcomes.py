@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.routes import route_seconds
-from trackalloc.analysis.rules import Ints, Rules
+from trackalloc.analysis.rules import NO_WISH, Demands, Ints, Rules
 from trackalloc.analysis.verify import Tariff, missed_minutes
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.timetable import Timetable
@@ -23,7 +23,8 @@ class TrainOutcomes(NamedTuple):
     """One entry for each train of the scenario. `outcome` indexes `OUTCOMES`.
 
     A shift is the time minus the wish, at the first and the last stop. A detour is the run time beyond that
-    of the fastest route. A rejected train has zeros, apart from its wishes.
+    of the fastest route. A train is moved by as much as the time that lies furthest from its wish, and its
+    added journey time counts from the journey that it asked for. A rejected train has zeros, but for wishes.
     """
 
     outcome: Ints
@@ -36,6 +37,8 @@ class TrainOutcomes(NamedTuple):
     missed_minutes: Floats
     detour_minutes: Floats
     profit: Floats
+    moved_minutes: Floats
+    added_journey_minutes: Floats
 
 
 class Requests:
@@ -57,19 +60,35 @@ class Requests:
         departure_s[runs] = timetable.departure_s[(end - legs)[runs]]
         arrival_s[runs] = timetable.arrival_s[end[runs] - 1]
         run_s = np.bincount(timetable.train, timetable.arrival_s - timetable.departure_s, count)
-        missed = missed_minutes(timetable, self._rules.demands(timetable))
+        demands = self._rules.demands(timetable)
+        missed = missed_minutes(timetable, demands)
+        leaves = np.where(runs, departure_s - self._departure_s, 0) / 60
+        arrives = np.where(runs, arrival_s - self._arrival_s, 0) / 60
         return TrainOutcomes(
             np.where(runs, np.where(missed > 0, MOVED, AS_REQUESTED), REJECTED),
             self._departure_s,
             self._arrival_s,
             departure_s,
             arrival_s,
-            np.where(runs, departure_s - self._departure_s, 0) / 60,
-            np.where(runs, arrival_s - self._arrival_s, 0) / 60,
+            leaves,
+            arrives,
             missed,
             np.where(runs, run_s - self._fastest_s, 0) / 60,
             np.where(runs, self._tariff.profits(timetable, missed), 0.0),
+            _furthest_minutes(timetable, demands),
+            arrives - leaves,
         )
+
+
+def _furthest_minutes(timetable: Timetable, demands: Demands) -> Floats:
+    furthest_s = np.zeros(len(timetable.scenario.trains), np.int64)
+    for times, wishes in (
+        (timetable.departure_s, demands.departure_wish_s),
+        (timetable.arrival_s, demands.arrival_wish_s),
+    ):
+        wished = wishes != NO_WISH
+        np.maximum.at(furthest_s, timetable.train[wished], np.abs(times - wishes)[wished])
+    return furthest_s / 60
 
 
 class TightTrack(NamedTuple):

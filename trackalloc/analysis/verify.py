@@ -12,16 +12,19 @@ from numpy.typing import NDArray
 from trackalloc.analysis import violations
 from trackalloc.analysis.rules import NO_WISH, Demands, Ints, Rules
 from trackalloc.analysis.ties import Ties
-from trackalloc.analysis.violations import Violation
+from trackalloc.analysis.violations import Violation, in_time_order
+from trackalloc.scenario.display import Tabular, arrow_table, count
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from trackalloc.analysis.simulation import Sample
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Verdict(Tabular):
     """What is wrong with a timetable, and what it earns.
 
     `buffer_minutes` has one entry per leg: the buffer to the next train on the track, NaN for the last.
@@ -37,6 +40,19 @@ class Verdict:
     @property
     def ok(self) -> bool:
         return not self.violations
+
+    def to_table(self) -> "pa.Table":
+        """A row for each violation, in order of time."""
+        rows = (vars(found) | {"trains": ", ".join(found.trains)} for found in in_time_order(self.violations))
+        texts = dict.fromkeys(("kind", "trains", "track", "station"), "string")
+        return arrow_table(rows, **texts, time_s="int64", message="string")
+
+    def __str__(self) -> str:
+        conflicts = sum(violation.kind == "separation" for violation in self.violations)
+        faults = (
+            f"{count(conflicts, 'conflict')} and {count(len(self.violations) - conflicts, 'other fault')}"
+        )
+        return "verified, it keeps every rule" if self.ok else f"not verified, {faults}"
 
 
 class Verifier:
@@ -55,10 +71,15 @@ class Verifier:
         """
         if np.any(np.diff(timetable.train) < 0):
             raise ValueError("the legs of a timetable must be ordered by train")
-        rules = self.rules
-        demands = rules.demands(timetable)
+        demands, buffers = self.rules.demands(timetable), self.buffer_minutes(timetable)
+        found = self.violations(timetable, demands)
+        score = self._robustness(timetable, buffers) if robustness else math.nan
+        return Verdict(found, self._profit(timetable, demands), score, buffers)
+
+    def violations(self, timetable: Timetable, demands: Demands | None = None) -> tuple[Violation, ...]:
+        rules, demands = self.rules, demands or self.rules.demands(timetable)
         order = np.lexsort((timetable.departure_s, timetable.track))
-        found = (
+        return (
             *self._missing_trains(timetable),
             *violations.wrong_routes(rules, timetable, demands),
             *violations.off_grid(rules, timetable),
@@ -69,9 +90,6 @@ class Verifier:
             *violations.crowded_stations(rules, timetable),
             *self.ties.broken(timetable, demands),
         )
-        buffers = self._buffer_minutes(timetable, order)
-        score = self._robustness(timetable, buffers) if robustness else math.nan
-        return Verdict(found, self._profit(timetable, demands), score, buffers)
 
     def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:
         missing = self._mandatory.copy()
@@ -86,7 +104,8 @@ class Verifier:
         running[timetable.train[demands.routed == 1]] = True
         return math.fsum(profits[running].tolist())
 
-    def _buffer_minutes(self, timetable: Timetable, order: Ints) -> NDArray[np.float64]:
+    def buffer_minutes(self, timetable: Timetable) -> NDArray[np.float64]:
+        order = np.lexsort((timetable.departure_s, timetable.track))
         neighbours = timetable.track[order[:-1]] == timetable.track[order[1:]]
         first, second = order[:-1][neighbours], order[1:][neighbours]
         gap_s = timetable.departure_s[second] - timetable.departure_s[first]

@@ -1,6 +1,6 @@
 """Finds and words each way in which a timetable can break the rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,6 +42,10 @@ class Violation:
 
     def __str__(self) -> str:
         return self.message
+
+
+def in_time_order(violations: Iterable[Violation]) -> list[Violation]:
+    return sorted(violations, key=lambda violation: violation.time_s or 0)
 
 
 def wrong_routes(rules: Rules, timetable: Timetable, demands: Demands) -> Iterator[Violation]:

@@ -1,9 +1,11 @@
 """The `trackalloc` command. Command modules import heavy libraries late, so that `--help` is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import trackalloc
 from trackalloc.cli import (
     check,
     compare,
@@ -29,9 +31,25 @@ from trackalloc.errors import InputError, TrackallocError
 app = typer.Typer(
     help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"trackalloc {trackalloc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 app.command()(run.run)
 app.command()(solve.solve)
 app.command()(status.status)

@@ -5,20 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.selectors import AsJson, ResultsArgument, choose
-from trackalloc.cli.wording import chosen_line, figure
-from trackalloc.errors import InputError
+from trackalloc.cli.selectors import AsJson, selector
+from trackalloc.cli.wording import chosen_line, log, print_prose
 from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.display import count, figure
 
 if TYPE_CHECKING:
     from trackalloc.analysis.compare import Comparison
-    from trackalloc.results.select import Selection
-
-Selector = tuple[bool, str | None, str | None]
-
-_KNEE: Selector = (True, None, None)
-_MOST_PROFIT: Selector = (False, "0", None)
-_CHANGES = ("added", "dropped", "rerouted", "moved")
+    from trackalloc.api.comparing import Side
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:
@@ -27,9 +21,15 @@ def _option(name: str, metavar: str | None, text: str) -> Any:
 
 def compare(
     context: typer.Context,
-    results: ResultsArgument,
+    results: Annotated[
+        str,
+        typer.Argument(metavar="DIR", help="Results or a timetable file; or a scenario, if files follow."),
+    ],
     other: Annotated[
-        str | None, typer.Argument(metavar="[DIR2]", help="The results that hold the second timetable.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[DIR2 | FILE]...", help="The results or file that hold the second timetable."
+        ),
     ] = None,
     as_json: AsJson = False,
     scenario: Annotated[list[str] | None, _option("--scenario", "NAME", "Once for both, or twice.")] = None,
@@ -45,43 +45,46 @@ def compare(
 
     Two selectors name the two timetables. With one, or by default the knee: within a scenario it is set
     against the most profitable timetable, and across two scenarios or folders it picks on both sides.
+    A scenario with one file sets the requested timetable against that file.
     """
-    from trackalloc.analysis.compare import compare as compare_timetables
+    from trackalloc.api.comparing import CHANGES, compare_sides, find_sides
 
-    given: dict[str, list[Selector]] = {
-        "knee": [_KNEE] * knee,
-        "max_loss": [(False, share, None) for share in max_loss or ()],
-        "solution": [(False, None, start) for start in solution or ()],
+    given = {
+        "knee": [selector(None, True, None, None)] * knee,
+        "max_loss": [selector(None, False, share, None) for share in max_loss or ()],
+        "solution": [selector(None, False, None, start) for start in solution or ()],
     }
     # The context has the options in the order in which they were typed.
-    selectors = [selector for name in context.params for selector in given.get(name, ())]
-    first, second = _choose_both((results, other or results), scenario or [], selectors or [_KNEE])
-    found = compare_timetables(first.point.timetable, second.point.timetable)
+    selectors = [pick for name in context.params for pick in given.get(name, ())]
+    first, second = sides = find_sides([results, *(other or ())], scenario or (), selectors)
+    for caveat in dict.fromkeys(side.chosen.caveat for side in sides if side.chosen and side.chosen.caveat):
+        log(f"note: {caveat}")
+    found = compare_sides(first, second)
     if as_json:
-        lists = {name: [row._asdict() for row in getattr(found, name)] for name in _CHANGES}
-        sides = {"first": _side(first), "second": _side(second)}
-        return print(json.dumps(sides | lists | {"unchanged": found.unchanged}, indent=2))
-    print(f"from {chosen_line(first)}\n  to {chosen_line(second)}\n")
-    print(
-        *(f"{len(getattr(found, name))} {name}" for name in _CHANGES),
-        f"{found.unchanged} unchanged",
-        sep=", ",
-    )
+        lists = {name: [row._asdict() for row in getattr(found, name)] for name in CHANGES}
+        rest = {"unchanged": found.unchanged, "sentence": found.sentence or None}
+        return print(json.dumps({"first": _plain(first), "second": _plain(second)} | lists | rest, indent=2))
+    print(f"from {_line(first)}\n  to {_line(second)}\n")
+    if found.sentence:
+        print_prose(found.sentence)
+        print()
+    print(found.counts)
     _print_changes(found)
 
 
-def _choose_both(folders: tuple[str, str], names: list[str], selectors: list[Selector]) -> "list[Selection]":
-    if len(names) > 2 or len(selectors) > 2:
-        raise InputError("compare takes two timetables: give at most two scenarios and two selectors")
-    places = [(folders[side], names[side] if names else None) for side in (0, -1)]
-    if len(selectors) == 1:
-        selectors = [_MOST_PROFIT if places[0] == places[1] else selectors[0], selectors[0]]
-    return [choose(folder, name, *pick) for (folder, name), pick in zip(places, selectors, strict=True)]
+def _plain(side: "Side") -> dict[str, Any]:
+    scored = side.chosen.point if side.chosen else side.verdict
+    figures = {name: getattr(scored, name) for name in ("profit", "robustness")}
+    return {"scenario": side.timetable.scenario.name, "solution": side.timetable.solution} | figures
 
 
-def _side(chosen: "Selection") -> dict[str, Any]:
-    figures = {name: getattr(chosen.point, name) for name in ("solution", "profit", "robustness")}
-    return {"scenario": chosen.scenario.name} | figures
+def _line(side: "Side") -> str:
+    if side.chosen:
+        return chosen_line(side.chosen)
+    assert side.verdict
+    trains = f"{side.timetable.trains_scheduled:,} of {count(len(side.timetable.scenario.trains), 'train')}"
+    figures = f"profit {figure(side.verdict.profit)}, robustness {figure(side.verdict.robustness)}"
+    return f"{side.name} ({side.verdict}): {figures}, {trains}"
 
 
 def _print_changes(found: "Comparison") -> None:

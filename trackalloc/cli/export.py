@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trackalloc.cli.files import Force, write_file
+from trackalloc.api.files import write_file
+from trackalloc.cli.files import Force
 from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
-from trackalloc.cli.wording import count
 from trackalloc.errors import InputError
+from trackalloc.scenario.display import count
 
 if TYPE_CHECKING:
     from trackalloc.scenario.timetable import Timetable

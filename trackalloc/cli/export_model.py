@@ -7,11 +7,18 @@ from typing import Annotated
 
 import typer
 
-from trackalloc.cli.files import Force, write_file
-from trackalloc.cli.options import BufferMinutes, EmptyTrackBonus, MaxRoutes, MeasureOption, StepSeconds
+from trackalloc.api.files import write_file
+from trackalloc.cli.files import Force
+from trackalloc.cli.options import (
+    BufferMinutes,
+    EmptyTrackBonus,
+    MaxRoutes,
+    MeasureOption,
+    StepSeconds,
+    settings,
+)
 from trackalloc.cli.solve import Alpha, MinProfit, MinRobustness, ScenarioArgument
 from trackalloc.errors import InputError
-from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.solver.cell import Cell
 
 
@@ -40,25 +47,14 @@ def export_model(
     max_routes: MaxRoutes = None,
 ) -> None:
     """Write the arc model of one cell as an MPS or LP file, to be maximised by another solver."""
-    from trackalloc.scenario.reader import read_scenario
+    from trackalloc import read_scenario
+    from trackalloc.api.solving import model_file
 
     cell, suffix = Cell(alpha, min_profit, min_robustness), _format(out, file_format)
     problem = read_scenario(
-        scenario,
-        step_seconds=step_seconds,
-        buffer_minutes=buffer_minutes,
-        measure=measure,
-        empty_track_bonus=empty_track_bonus,
-        max_routes=max_routes,
+        scenario, **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
     )
-    refuse_under_delay(problem, "export-model")
-    from trackalloc.graphs.build import build_network
-    from trackalloc.solver.acp.build import build_matrix
-    from trackalloc.solver.acp.files import model_bytes
-
-    network = build_network(problem)
-    matrix = build_matrix(network, cell, relax)
-    content = model_bytes(problem, network, matrix, suffix)
+    content, variables, binaries, rows = model_file(problem, cell, relax, suffix)
     if out is None:
         sys.stdout.buffer.write(content)
         sys.stdout.flush()
@@ -66,7 +62,7 @@ def export_model(
         write_file(out, content, force)
     print(
         f"{f'Wrote {out}: ' if out else ''}maximise {alpha:g} x profit + {1 - alpha:g} x robustness over "
-        f"{len(matrix.upper):,} variables ({matrix.binaries:,} binary) and {len(matrix.row_lower):,} rows",
+        f"{variables:,} variables ({binaries:,} binary) and {rows:,} rows",
         file=sys.stdout if out else sys.stderr,
     )
 

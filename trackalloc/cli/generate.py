@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from trackalloc.cli.check import describe
-
 
 def generate(
     out: Annotated[Path, typer.Option(help="A new or empty folder for the scenario.")],
@@ -16,19 +14,18 @@ def generate(
     links: Annotated[bool, typer.Option(help="Give the lines their intervals and turnrounds.")] = True,
 ) -> None:
     """Generate a scenario on a network like Hanover-Kassel-Fulda, by default of the paper's size."""
-    from trackalloc.scenario.generator import generate_scenario
-    from trackalloc.scenario.writer import write_scenario
+    from trackalloc import generate_scenario, write_scenario
 
     scenario = generate_scenario(seed, trains, hours, links)
     write_scenario(scenario, out)
-    print(f"{out}: {describe(scenario)}")
+    print(f"{out}: {scenario.describe()}")
 
 
 def examples(
     folder: Annotated[Path, typer.Argument(help="Each example becomes a folder inside this one.")],
 ) -> None:
     """Copy the example scenarios into a folder."""
-    from trackalloc.scenario.examples import copy_examples
+    from trackalloc import copy_examples
 
     for path in copy_examples(folder):
         print(path)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.check import describe
 from trackalloc.errors import InputError
 from trackalloc.formats.published.options import LINK_KINDS, Assumptions, ByType, Scope
 
@@ -103,7 +102,7 @@ def finish(imported: "Imported", out: Path) -> None:
     print(account(imported, most=_LISTED), flush=True)
     for warning in imported.log.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    print(f"\nWrote {out}: {describe(imported.scenario)}.")
+    print(f"\nWrote {out}: {imported.scenario.describe()}.")
     print(f"There, {TIMETABLE_FILE} is the published timetable, and {LOG_FILE} has the lists in full.")
     print(f"Next: trackalloc run {shlex.quote(str(out))} --out results --time-limit 60")
 

@@ -3,7 +3,7 @@
 import math
 import re
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -40,6 +40,24 @@ MaxRoutes = Annotated[
     int | None,
     typer.Option("--max-routes", help="Routes between stops with no direct track.", rich_help_panel=_PANEL),
 ]
+
+
+def settings(
+    step_seconds: int | None,
+    buffer_minutes: float | None,
+    measure: MeasureChoice | None,
+    empty_track_bonus: float | None,
+    max_routes: int | None,
+) -> dict[str, Any]:
+    """Those that are given."""
+    values = {
+        "step_seconds": step_seconds,
+        "buffer_minutes": buffer_minutes,
+        "measure": measure and measure.value,
+        "empty_track_bonus": empty_track_bonus,
+        "max_routes": max_routes,
+    }
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def parse_share(text: str) -> float:

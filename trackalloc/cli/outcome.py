@@ -1,18 +1,24 @@
 """The tables that `run`, `status` and `summary` print."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from trackalloc.results.landmarks import landmarks
-from trackalloc.results.select import most_profitable
-from trackalloc.results.summary import LOSSES, Score
-from trackalloc.results.tables import Row
+from trackalloc.cli.wording import print_prose, with_margin
+from trackalloc.scenario.display import count, figure
+
+if TYPE_CHECKING:
+    from trackalloc.analysis.sentence import Headline
+    from trackalloc.api.summaries import Landmarks, Summary
+
+Row = dict[str, Any]
+
+KNEES = "A knee depends on the range of profit that its run searched (--max-loss), and on the ends found."
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
@@ -40,36 +46,91 @@ def duration(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def print_trade_off(row: Row, points: list[Score]) -> None:
-    """The ends, the knee, and what a few shares of the profit buy."""
-    count = f"{len(points)} point{'' if len(points) == 1 else 's'}"
+def print_quality(row: Row) -> None:
+    points = count(row["points"], "point")
     if row["complete"]:
-        print(f"{row['scenario']}: {count}, proven complete (hypervolume 100% of its bound)")
+        print(f"{row['scenario']}: {points}, proven complete (hypervolume 100% of its bound)")
     else:
         ratio = row["hypervolume_ratio"]
         quality = "" if ratio is None else f", hypervolume {ratio_text(ratio)} of its proven bound"
-        print(f"{row['scenario']}: {row['status']}, {count}{quality}")
-    if not points:
-        return
-    best = most_profitable(points)
-    print()
+        print(f"{row['scenario']}: {row['status']}, {points}{quality}")
+
+
+def print_landmarks(marks: "Landmarks") -> None:
+    """The ends, the knee, and what a few shares of the profit buy."""
     print_table(
-        ("timetable", "solution", "profit", "loss", "robustness", "gain", "trains"),
-        ((label, *_beside(point, best)) for point, label in landmarks(points).items()),
+        (
+            "timetable",
+            "solution",
+            "profit",
+            "loss",
+            "robustness",
+            "gain",
+            "trains",
+            "journey +min",
+            "moved min",
+        ),
+        (
+            (
+                *(label, score.solution[:8], f"{score.profit:,.1f}", percent(loss, ".2%")),
+                *(f"{score.robustness:,.2f}", f"{gain:+,.2f}"),
+                f"{score.trains_scheduled:,} of {marks.trains_requested:,}",
+                *(
+                    figure(round(minutes, 1))
+                    for minutes in (score.added_journey_minutes, score.moved_minutes)
+                ),
+            )
+            for label, score, loss, gain, _ in marks.points
+        ),
         text_columns=2,
     )
 
 
-def _beside(point: Score, best: Score) -> tuple[str, ...]:
-    loss = (best.profit - point.profit) / abs(best.profit) if best.profit else None
-    return (
-        point.solution[:8],
-        f"{point.profit:,.1f}",
-        percent(loss, ".2%"),
-        f"{point.robustness:,.2f}",
-        f"{point.robustness - best.robustness:+,.2f}",
-        str(point.trains_scheduled),
+def print_delays(marks: "Landmarks") -> None:
+    print_table(
+        (
+            "timetable",
+            "solution",
+            "loss",
+            "trains",
+            "lateness per train",
+            "knock-on min",
+            "per train",
+            "punctual",
+        ),
+        (
+            (
+                *(label, score.solution[:8], percent(loss, ".2%")),
+                f"{score.trains_scheduled:,} of {marks.trains_requested:,}",
+                with_margin(row, "lateness_minutes_per_train", ".2f"),
+                with_margin(row, "knock_on_minutes", ",.1f"),
+                with_margin(row, "knock_on_minutes_per_train", ".2f"),
+                percent(row["punctuality"]),
+            )
+            for label, score, loss, _, row in marks.points
+            if row
+        ),
+        text_columns=2,
     )
+
+
+def print_headline(headline: "Headline", caveat: str | None) -> None:
+    print()
+    print_prose(headline)
+    if caveat:
+        print_prose(f"Note: {caveat}.")
+
+
+def print_headlines(headlines: Mapping[str, "Headline"]) -> None:
+    """Each delay model is named once, above the scenarios that meet it."""
+    described = None
+    for name, headline in headlines.items():
+        if (model := headline.trade.after.model) != described:
+            print("\n" * bool(described) + f"Simulated {model.describe()}:\n")
+            described = model
+        print_prose(f"{name}: {headline}")
+    if any(headline.trade.subject == "the knee" for headline in headlines.values()):
+        print(f"\n{KNEES}")
 
 
 def print_outcomes(rows: list[Row]) -> None:
@@ -103,32 +164,51 @@ def failures(rows: list[Row]) -> list[str]:
     return [f"{row['scenario']}: {row['status']}: {row['error']}" for row in failed]
 
 
-def print_summary(summary: dict[str, Any]) -> None:
+def print_summary(summary: "Summary") -> None:
     print("Robustness gained over the most profitable timetable, by the share of profit given up:\n")
     print_table(
-        ("scenario", "status", "points", "profit", "robustness", *(f"for {loss:.0%}" for loss in LOSSES)),
-        map(_summary_cells, summary["scenarios"]),
+        (
+            "scenario",
+            "status",
+            "points",
+            "profit",
+            "robustness",
+            *(f"for {x:.0%}" for x in summary.losses),
+            "trains",
+        ),
+        (_summary_cells(row, len(summary.losses)) for row in summary.scenarios),
         text_columns=2,
     )
-    print(f"\n{tally(summary['scenarios'])}")
-    if len(summary["scenarios"]) > 1 and summary["price_of_robustness"]:
+    print(f"\n{tally(summary.scenarios)}")
+    if limits := sorted({row["searched_loss"] for row in summary.scenarios} - {None}):
+        shares = " or ".join(f"{100 * limit:g}%" for limit in limits)
+        print(f"Where a run had --max-loss, nothing was searched beyond it: {shares}.")
+    if len(summary.scenarios) > 1 and summary.across:
         print()
         print_table(
-            ("profit given up", "median gain", "as a share: least", "median", "most"),
+            ("profit given up", "scenarios", "median gain", "as a share: least", "median", "most"),
             (
                 (
-                    f"{offer['max_loss']:.0%}",
-                    f"{offer['median_gain']:+,.2f}",
+                    *(f"{offer['max_loss']:.0%}", str(offer["scenarios"]), f"{offer['median_gain']:+,.2f}"),
                     *(percent(offer[f"{which}_gain_share"], "+.1%") for which in ("least", "median", "most")),
                 )
-                for offer in summary["price_of_robustness"]
+                for offer in summary.across
             ),
         )
+    if summary.headlines:
+        print()
+        print_headlines(summary.headlines)
+    elif summary.across:
+        print("\nFor the price in trains and minutes, and the gain in delay, choose some with --scenario.")
 
 
-def _summary_cells(row: Row) -> list[str]:
+def _summary_cells(row: Row, losses: int) -> list[str]:
     cells = [row["scenario"], row["status"], str(row["points"])]
     if row["profit"] is None:
-        return cells + ["-"] * (2 + len(LOSSES))
-    gains = [f"{offer['gain']:+,.2f}" for offer in row["price_of_robustness"]]
-    return [*cells, f"{row['profit']:,.1f}", f"{row['robustness']:,.2f}", *gains]
+        return cells + ["-"] * (3 + losses)
+    gains = [
+        f"{offer['gain']:+,.2f}" if offer["searched"] else "not searched"
+        for offer in row["price_of_robustness"]
+    ]
+    trains = f"{row['trains_scheduled']:,} of {row['trains_requested']:,}"
+    return [*cells, f"{row['profit']:,.1f}", f"{row['robustness']:,.2f}", *gains, trains]

@@ -1,11 +1,15 @@
 """What `run` and `summary` print about a closure that a study moves through the day."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 from trackalloc.cli.outcome import print_table
-from trackalloc.cli.wording import count, figure
-from trackalloc.results.possessions import Possession, Trial
 from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.display import count, figure
+
+if TYPE_CHECKING:
+    from trackalloc.results.possessions import Possession, Trial
 
 _NAMED = 6
 

@@ -1,14 +1,19 @@
 """Shows a run's progress on standard error: a live line on a terminal, plain lines elsewhere."""
 
+from __future__ import annotations
+
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
 from trackalloc.cli.outcome import duration, ratio_text
-from trackalloc.frontier.model import Progress
-from trackalloc.results.activity import Activity
+
+if TYPE_CHECKING:
+    from trackalloc.frontier.model import Progress
+    from trackalloc.results.activity import Activity
 
 
 class ProgressDisplay:

@@ -1,8 +1,6 @@
 """`trackalloc run`: compute frontiers into a results folder."""
 
 import signal
-import sys
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,6 +15,7 @@ from trackalloc.cli.options import (
     StepSeconds,
     parse_duration,
     parse_share,
+    settings,
 )
 from trackalloc.cli.simulate import (
     DelayProbability,
@@ -25,19 +24,16 @@ from trackalloc.cli.simulate import (
     Replications,
     Simulate,
     delay_changes,
-    print_delays,
-    simulate_batch,
 )
+from trackalloc.cli.wording import log
 from trackalloc.errors import InputError
 from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, parse_until
 
 if TYPE_CHECKING:
-    from trackalloc.frontier.model import FrontierOptions
-    from trackalloc.launch.plan import Entry
+    from trackalloc.api.batches import Job, Outcome, Preview
 
 _TIME, _FRONTIER = "Time and workers", "Frontier"
 _MOST_ROWS = 40
-_SIMULATION_SHARE = 0.05
 
 
 def _option(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
@@ -100,8 +96,8 @@ def run(
         None if time_limit is None else parse_duration(time_limit),
         None if until is None else parse_until(until),
     )
-    from trackalloc.frontier.model import FrontierOptions
-    from trackalloc.launch.plan import make_plan, provable
+    from trackalloc import FrontierOptions
+    from trackalloc.api.batches import Job
 
     options = FrontierOptions(
         alphas=_shares("--alphas", alphas),
@@ -112,38 +108,16 @@ def run(
         exact=exact,
         seed=seed,
     )
-    overrides = {
-        "step_seconds": step_seconds,
-        "buffer_minutes": buffer_minutes,
-        "measure": measure and measure.value,
-        "empty_track_bonus": empty_track_bonus,
-        "max_routes": max_routes,
-    }
+    overrides = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
     delay_options = delay_probability, mean_delay, punctual_minutes, replications
     simulate = simulate or any(option is not None for option in delay_options)
     delays = delay_changes(*delay_options, seed) if simulate else None
-    plan = make_plan(scenarios, overrides)
-    if delays:
-        from trackalloc.analysis.delays import DelayModel
-
-        DelayModel(**delays).check_types(_train_types(plan))
+    job = Job.of(scenarios, overrides, options, deadline, delays)
     if dry_run:
-        return _show_plan(provable(plan) if exact else plan, out, options, deadline)
+        return _show_plan(job.preview(out))
     if not out:
         raise InputError("say where the results go, with --out DIR")
-    with deadline.reserving(_SIMULATION_SHARE if delays else 0):
-        _solve(plan, out, options, deadline, workers, address)
-    if delays:
-        simulate_batch(out, [entry.name for entry in plan], delays, deadline)
-    _show_outcome(plan, out, delays)
-
-
-def _train_types(plan: "list[Entry]") -> Iterator[str]:
-    from trackalloc.launch.intake import load_each
-
-    for _, result in load_each(plan):
-        if not isinstance(result, Exception):
-            yield from (train.train_type for train in result[0].trains)
+    _show_outcome(_run(job, out, workers, address), alone=len(job.plan) == 1)
 
 
 def _share(flag: str, text: str) -> float:
@@ -159,23 +133,12 @@ def _shares(flag: str, text: str | None) -> tuple[float, ...] | None:
     return tuple(dict.fromkeys(_share(flag, part) for part in text.replace(",", " ").split() or [text]))
 
 
-def _solve(
-    plan: "list[Entry]",
-    out: str,
-    options: "FrontierOptions",
-    deadline: Deadline,
-    workers: int | None,
-    address: str | None,
-) -> None:
+def _run(job: "Job", out: str, workers: int | None, address: str | None) -> "Outcome":
     from trackalloc.cli.progress import ProgressDisplay
-    from trackalloc.launch.batch import Batch
-    from trackalloc.launch.ray_pool import cluster_address
-    from trackalloc.launch.workers import Workers
 
     with closing(ProgressDisplay()) as display:
         try:
-            pool = Workers(workers, cluster_address(address), display.note)
-            Batch(plan, options, deadline, pool, display).run(out)
+            return job.run(out, display, workers, address)
         except KeyboardInterrupt:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # a repeat must not change the exit status
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -183,60 +146,61 @@ def _solve(
             raise typer.Exit(130) from None
 
 
-def _show_outcome(plan: "list[Entry]", out: str, delays: dict[str, Any] | None) -> None:
-    from trackalloc.cli.outcome import failures, print_outcomes, print_trade_off, tally
-    from trackalloc.cli.possessions import print_possession
-    from trackalloc.results.possessions import possessions
-    from trackalloc.results.reader import open_results
-    from trackalloc.results.summary import outcomes, scores
+def _show_outcome(outcome: "Outcome", alone: bool) -> None:
+    from trackalloc.cli.outcome import failures
 
-    results, names = open_results(out), {entry.name for entry in plan}
-    rows = [row for row in outcomes(results) if row["scenario"] in names]
-    if len(plan) == 1:
-        print_trade_off(rows[0], scores(results, plan[0].name)[plan[0].name])
-        if delays and rows[0]["points"]:
-            print()
-            print_delays(results, plan[0].name, delays)
-    else:
-        closed = possessions(results, names)
-        shown = {trial.scenario for found in closed for trial in (found.unclosed, *found.trials) if trial}
-        if rest := [row for row in rows if row["scenario"] not in shown]:
-            print_outcomes(rest[:_MOST_ROWS])
-            print("... `trackalloc status` lists all" if len(rest) > _MOST_ROWS else "")
-        for found in closed:
-            print_possession(found)
-            print()
-        print(tally(rows))
-    print(f"\nresults: {results.folder}", flush=True)
-    if empty := sum(row["status"] == "unknown" for row in rows):
-        print(f"warning: scenarios left without a timetable: {empty}; allow more time", file=sys.stderr)
-    if failed := failures(rows):
-        print(*failed, sep="\n", file=sys.stderr)
+    (_show_scenario if alone else _show_batch)(outcome)
+    print(f"\nresults: {outcome.results.folder}", flush=True)
+    if empty := sum(row["status"] == "unknown" for row in outcome.rows):
+        log(f"warning: scenarios left without a timetable: {empty}; allow more time")
+    if failed := failures(outcome.rows):
+        log("\n".join(failed))
         raise typer.Exit(1)
 
 
-def _show_plan(plan: "list[Entry]", out: str | None, options: "FrontierOptions", deadline: Deadline) -> None:
-    from trackalloc.cli.outcome import duration, print_table
-    from trackalloc.launch.intake import action_for, load_each
-    from trackalloc.results.folder import open_folder
-    from trackalloc.results.reader import Results, holds_results
-    from trackalloc.scenario.serial import input_hash
+def _show_scenario(outcome: "Outcome") -> None:
+    from trackalloc.api.summaries import landmarks_of
+    from trackalloc.cli.outcome import print_delays, print_headline, print_landmarks, print_quality
 
-    stored = Results(folder) if out and holds_results(folder := open_folder(out)) else None
-    rows = []
-    for entry, result in load_each(plan):
-        if isinstance(result, Exception):
-            rows.append((entry.name, "error", "-", "-"))
-            print(f"error: {entry.name}: {result}", file=sys.stderr)
-        else:
-            scenario = result[0]
-            action = action_for(stored.row(entry.name) if stored else None, input_hash(scenario), options)
-            rows.append((entry.name, action, str(len(scenario.trains)), str(len(scenario.tracks))))
+    print_quality(row := outcome.rows[0])
+    if outcome.headline:
+        print()
+        print_landmarks(marks := landmarks_of(outcome.results, row["scenario"]))
+        print(f"\nSimulated {outcome.headline.trade.after.model.describe()}:")
+        if outcome.simulated:
+            print()
+            print_delays(marks)
+        print_headline(outcome.headline, marks.caveat)
+
+
+def _show_batch(outcome: "Outcome") -> None:
+    from trackalloc.cli.outcome import print_headlines, print_outcomes, tally
+    from trackalloc.cli.possessions import print_possession
+
+    closed = outcome.possessions
+    shown = {trial.scenario for found in closed for trial in (found.unclosed, *found.trials) if trial}
+    if rest := [row for row in outcome.rows if row["scenario"] not in shown]:
+        print_outcomes(rest[:_MOST_ROWS])
+        print("... `trackalloc status` lists all" if len(rest) > _MOST_ROWS else "")
+    for found in closed:
+        print_possession(found)
+        print()
+    if outcome.simulated:
+        print_headlines({name: headline for name, _, headline in outcome.simulated})
+        print()
+    print(tally(outcome.rows))
+
+
+def _show_plan(preview: "Preview") -> None:
+    from trackalloc.cli.outcome import duration, print_table
+
+    faults = [f"error: {step.scenario}: {step.error}" for step in preview.steps if step.error]
+    for fault in faults:
+        log(fault)
+    rows = (
+        [*step[:2], *("-" if size is None else str(size) for size in step[2:4])] for step in preview.steps
+    )
     print_table(("scenario", "plan", "trains", "tracks"), rows, text_columns=2)
-    due = sum(row[1] not in ("skip", "error") for row in rows)
-    if not options.exact:
-        deadline.default_to(DEFAULT_SECONDS * due)
-    limit = duration(deadline.seconds) if deadline.given or not options.exact else "none"
-    print(f"\n{due} of {len(rows)} to solve; time limit: {limit}")
-    if any(row[1] == "error" for row in rows):
+    print(f"\n{preview}; time limit: {'none' if preview.seconds is None else duration(preview.seconds)}")
+    if faults:
         raise typer.Exit(2)

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trackalloc.cli.options import parse_share
+from trackalloc.cli.wording import log
 
 if TYPE_CHECKING:
+    from trackalloc.api.choosing import Selector
     from trackalloc.results.select import Selection
 
 _PANEL = "Which timetable"
@@ -24,7 +26,11 @@ ScenarioNames = Annotated[
 ]
 Knee = Annotated[
     bool,
-    typer.Option("--knee", help="Where the frontier bends most. The default.", rich_help_panel=_PANEL),
+    typer.Option(
+        "--knee",
+        help="Where the frontier bends most, which depends on the range searched. The default.",
+        rich_help_panel=_PANEL,
+    ),
 ]
 MaxLoss = Annotated[
     str | None,
@@ -42,12 +48,25 @@ SolutionId = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")]
 
 
-def choose(
-    results: str, scenario: str | None, knee: bool, max_loss: str | None, solution: str | None
-) -> "Selection":
-    """Takes the values of DIR, --scenario, --knee, --max-loss and --solution."""
-    from trackalloc.results.reader import open_results
-    from trackalloc.results.select import select
+def selector(scenario: str | None, knee: bool, max_loss: str | None, solution: str | None) -> "Selector":
+    """Takes the values of --scenario, --knee, --max-loss and --solution."""
+    from trackalloc.api.choosing import Selector
 
-    share = None if max_loss is None else parse_share(max_loss)
-    return select(open_results(results), scenario, knee=knee, max_loss=share, solution=solution)
+    return Selector(scenario, knee, None if max_loss is None else parse_share(max_loss), solution)
+
+
+def choose(
+    results: str,
+    scenario: str | None,
+    knee: bool,
+    max_loss: str | None,
+    solution: str | None,
+    quiet: bool = False,
+) -> "Selection":
+    """Unless `quiet`, it says on standard error what the choice leaves out."""
+    from trackalloc.api import choosing
+
+    chosen = choosing.choose(results, selector(scenario, knee, max_loss, solution))
+    if chosen.caveat and not quiet:
+        log(f"note: {chosen.caveat}")
+    return chosen

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
-from trackalloc.cli.wording import chosen_line, figure, with_margin
+from trackalloc.cli.simulate import print_figures
+from trackalloc.cli.wording import chosen_line, print_prose
 from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.display import figure, listed
 
 if TYPE_CHECKING:
+    from trackalloc.api.outcomes import Portrait
     from trackalloc.results.select import Selection
     from trackalloc.results.tables import Row
 
@@ -25,14 +28,21 @@ def show(
     max_loss: MaxLoss = None,
     solution: SolutionId = None,
 ) -> None:
-    """Pick one timetable, and show its figures, its rejected and moved trains and its tightest tracks."""
-    chosen = choose(results, scenario, knee, max_loss, solution)
-    facts = _facts(results, chosen)
+    """Pick one timetable, and show its price and gain, who loses by it, and its tightest tracks."""
+    from trackalloc.api.outcomes import cancellation, portrait
+
+    chosen = choose(results, scenario, knee, max_loss, solution, quiet=True)
+    found, cancelled = portrait(chosen), chosen.choices.cancelled
     if as_json:
-        return print(json.dumps(facts, indent=2))
-    _print_figures(chosen, facts)
-    _print_operators(facts["operators"])
-    trains = facts["trains"]
+        return print(json.dumps(_plain(chosen, found), indent=2))
+    _print_figures(chosen, found)
+    _print_totals("operator", found.outcomes.operators.to_pylist())
+    if len(found.outcomes.train_types) > 1:
+        _print_totals("train_type", found.outcomes.train_types.to_pylist())
+    if cancelled:
+        print(f"\nCancelled, {cancellation(chosen)}:")
+        print_prose(listed(cancelled, len(cancelled) if everything else _LISTED))
+    trains = found.outcomes.trains.to_pylist()
     if everything:
         _print_trains(
             "All trains", chosen, sorted(trains, key=lambda row: row["requested_departure_s"]), len(trains)
@@ -41,70 +51,62 @@ def show(
         moved = [row for row in trains if row["outcome"] == "moved"]
         _print_trains("Rejected", chosen, [row for row in trains if not row["scheduled"]], _LISTED)
         _print_trains("Moved most", chosen, sorted(moved, key=lambda row: -row["missed_minutes"]), _LISTED)
-    _print_tracks(chosen, facts["tightest_tracks"])
+    _print_tracks(chosen, found.outcomes.tightest_tracks.to_pylist(), found.outcomes.tight_minutes)
 
 
-def _facts(results: str, chosen: "Selection") -> dict[str, Any]:
-    from trackalloc.analysis.outcomes import tightest_tracks
-    from trackalloc.analysis.verify import Verifier
-    from trackalloc.results.reader import open_results
-    from trackalloc.results.tables import of_solutions
-    from trackalloc.results.trains import operator_totals, trains_table
-
-    scenario, point, verifier = chosen.scenario, chosen.point, Verifier(chosen.scenario)
-    simulated = of_solutions(open_results(results).table("simulations", scenario.name), [point.solution])
-    tracks = tightest_tracks(point.timetable, verifier.check(point.timetable).buffer_minutes, _LISTED)
-    keys = ["scenario", "solution"]
-    trains = trains_table(scenario, [point]).drop_columns(keys).to_pylist()
+def _plain(chosen: "Selection", found: "Portrait") -> dict[str, Any]:
+    tables = ("trains", "operators", "train_types", "tightest_tracks")
     return {
-        "scenario": scenario.name,
-        "solution": point.solution,
-        "profit": point.profit,
-        "robustness": point.robustness,
-        "trains_scheduled": point.timetable.trains_scheduled,
-        "proven": point.proven,
-        "simulation": next(iter(simulated.drop_columns(keys).to_pylist()), None),
-        "trains": trains,
-        "operators": operator_totals(trains),
-        "tightest_tracks": [row._asdict() | {"track": scenario.tracks[row.track].id} for row in tracks],
+        "scenario": chosen.scenario.name,
+        **chosen.point.row(),
+        "trains_requested": found.headline.trade.trains_requested,
+        "cancelled_trains": chosen.choices.cancelled,
+        "caveat": chosen.caveat,
+        "headline": found.headline.plain(),
+        "simulation": found.simulated,
+        **{name: getattr(found.outcomes, name).to_pylist() for name in tables},
     }
 
 
-def _print_figures(chosen: "Selection", facts: dict[str, Any]) -> None:
-    point, best, simulated = chosen.point, chosen.frontier.points[0], facts["simulation"]
-    print(f"{chosen_line(chosen)}\n")
+def _print_figures(chosen: "Selection", found: "Portrait") -> None:
+    point, best, cancelled = chosen.point, found.best, len(chosen.choices.cancelled)
+    print(chosen_line(chosen))
+    if chosen.caveat:
+        print_prose(f"Note: {chosen.caveat}.")
+    print()
+    print_prose(found.headline)
     lines = {"solution": point.solution + (", proven efficient" if point.proven else "")}
-    if point is not best:
+    if point.solution != best.solution:
         loss = f" ({(best.profit - point.profit) / abs(best.profit):.2%})" if best.profit else ""
         lines["trade-off"] = (
             f"{figure(best.profit - point.profit)} less profit{loss} than the most profitable, "
             f"for {figure(point.robustness - best.robustness)} more robustness"
         )
-    outcomes = [row["outcome"] for row in facts["trains"]]
-    kinds = ("as_requested", "moved", "rejected")
-    lines["trains"] = ", ".join(f"{outcomes.count(kind)} {kind.replace('_', ' ')}" for kind in kinds)
-    if simulated is None:
-        lines["knock-on"] = "not simulated; run `trackalloc simulate`"
-    elif simulated["trains_scheduled"]:
-        lines["knock-on"] = (
-            f"{with_margin(simulated, 'knock_on_minutes', ',.1f')} min, "
-            f"{with_margin(simulated, 'knock_on_minutes_per_train', '.2f')} per train"
-        )
-        lines["punctual"] = with_margin(simulated, "punctuality", ".1%")
-    for name, text in lines.items():
-        print(f"{name:<11}{text}")
+    lines["trains"] = f"{found.outcomes}{f', {cancelled:,} cancelled' if cancelled else ''}"
+    print("", *(f"{name:<11}{text}" for name, text in lines.items()), sep="\n")
+    if (simulation := found.headline.trade.after).trains_scheduled:
+        print_figures(simulation.row())
+        print(f"{'delays':<11}{simulation.model.describe()}")
 
 
-def _print_operators(rows: "list[Row]") -> None:
+def _print_totals(column: str, rows: "list[Row]") -> None:
     from trackalloc.cli.outcome import print_table
 
     if not rows:
         return
-    figures = ("trains", "as_requested", "moved", "rejected", "missed_minutes", "profit")
-    print("\nBy operator:")
+    figures = {
+        **{name: name.replace("_", " ") for name in ("trains", "as_requested", "moved", "rejected")},
+        "missed_minutes": "missed min",
+        "profit": "profit",
+        "lost_profit": "lost",
+        "moved_minutes": "moved min",
+        "added_journey_minutes": "journey +min",
+    }
+    title = column.removeprefix("train_")
+    print(f"\nBy {title}, the greatest loss of profit first:")
     print_table(
-        ("operator", "trains", "as requested", "moved", "rejected", "missed min", "profit"),
-        ((row["operator"] or "(none)", *(figure(row[name]) for name in figures)) for row in rows),
+        (title, *figures.values()),
+        ((row[column] or "(none)", *(figure(row[name]) for name in figures)) for row in rows),
     )
 
 
@@ -137,14 +139,13 @@ def _print_trains(title: str, chosen: "Selection", rows: "list[Row]", most: int)
     )
 
 
-def _print_tracks(chosen: "Selection", rows: "list[Row]") -> None:
-    from trackalloc.analysis.outcomes import tight_minutes
+def _print_tracks(chosen: "Selection", rows: "list[Row]", tight_minutes: float) -> None:
     from trackalloc.cli.outcome import print_table
 
     if not rows:
         return
     ends = {track.id: (track.from_station, track.to_station) for track in chosen.scenario.tracks}
-    print(f"\nTightest tracks (a buffer under {tight_minutes(chosen.scenario.settings):g} min is tight):")
+    print(f"\nTightest tracks (a buffer under {tight_minutes:g} min is tight):")
     print_table(
         ("track", "from", "to", "trains", "tight", "least min", "at"),
         (

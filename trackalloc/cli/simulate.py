@@ -1,19 +1,19 @@
 """`trackalloc simulate`: what each stored timetable makes of random delays."""
 
-import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from trackalloc.cli.options import parse_share
-from trackalloc.cli.selectors import ResultsArgument, ScenarioNames
+from trackalloc.cli.selectors import ScenarioNames
+from trackalloc.cli.wording import log, print_prose, with_margin
 from trackalloc.errors import InputError
 
 if TYPE_CHECKING:
-    from trackalloc.launch.deadline import Deadline
-    from trackalloc.results.reader import Results
+    from trackalloc.analysis.punctuality import Simulation
+    from trackalloc.analysis.verify import Verdict
 
 _PANEL = "Delay simulation"
 
@@ -62,7 +62,12 @@ Replications = Annotated[
 
 
 def simulate(
-    results: ResultsArgument,
+    results: Annotated[
+        str, typer.Argument(metavar="DIR", help="The results of a run; or a scenario, if a file follows.")
+    ],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A timetable of your own, as `verify` reads it.")
+    ] = None,
     scenario: ScenarioNames = None,
     delay_probability: DelayProbability = None,
     mean_delay: MeanDelay = None,
@@ -70,25 +75,37 @@ def simulate(
     replications: Replications = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the delays.", rich_help_panel=_PANEL)] = 0,
 ) -> None:
-    """Simulate random delays in every stored timetable, and store knock-on delay and punctuality."""
-    from trackalloc.analysis.delays import DelayModel
-    from trackalloc.results.reader import open_results
-    from trackalloc.results.summary import scores
+    """Simulate random delays in every stored timetable and store the figures, or in a file of your own."""
+    from trackalloc.api import delays
+    from trackalloc.api.summaries import landmarks_of
+    from trackalloc.cli.outcome import print_delays, print_headline, print_headlines
 
     changes = delay_changes(delay_probability, mean_delay, punctual_minutes, replications, seed)
-    stored = open_results(results)
-    for name in scenario or ():
-        stored.scenario(name)
-    solved = scores(stored)
-    names = [name for name in dict.fromkeys(scenario or stored.names) if name in solved]
-    if not names:
-        raise InputError(f"{stored.folder} has no timetable to simulate; `trackalloc status` says why")
-    DelayModel(**changes).check_types(t.train_type for name in names for t in stored.scenario(name).trains)
-    simulate_batch(results, names, changes)
-    if len(names) == 1:
-        print_delays(stored, names[0], changes)
-    else:
-        _print_batch(stored, names, changes)
+    if file:
+        return _print_file(file, *delays.simulate_file(results, file, scenario or (), changes))
+    found = delays.simulate_results(results, scenario or (), changes, log)
+    if len(found.scenarios) > 1:
+        return print_headlines({name: headline for name, _, headline in found.scenarios})
+    ((name, model, headline),) = found.scenarios
+    print(f"Simulated {model.describe()}:\n")
+    print_delays(marks := landmarks_of(found.results, name))
+    print_headline(headline, marks.caveat)
+
+
+def _print_file(file: Path, verdict: "Verdict", simulation: "Simulation") -> None:
+    if not verdict.ok:
+        log(f"warning: {file} is {verdict}; a buffer that is too short counts as none")
+    print(f"Simulated {simulation.model.describe()}:\n")
+    print_figures(simulation.row())
+    print()
+    print_prose(simulation.sentence)
+
+
+def print_figures(row: dict[str, Any]) -> None:
+    for label, name in (("lateness", "lateness_minutes"), ("knock-on", "knock_on_minutes")):
+        each = with_margin(row, f"{name}_per_train", ".2f")
+        print(f"{label:<11}{with_margin(row, name, ',.1f')} min, {each} per train")
+    print(f"{'punctual':<11}{with_margin(row, 'punctuality', '.1%')}")
 
 
 def delay_changes(
@@ -99,7 +116,7 @@ def delay_changes(
     seed: int,
 ) -> dict[str, Any]:
     """The fields of `DelayModel` that the options set. The others are each scenario's own."""
-    from trackalloc.analysis.delays import DelayModel
+    from trackalloc.api.delays import check_changes
 
     chances = _by_type("--delay-probability", probability, parse_share)
     means = _by_type("--mean-delay", mean, _parse_minutes)
@@ -113,7 +130,7 @@ def delay_changes(
         "seed": seed,
     }
     changes = {name: value for name, value in fields.items() if value is not None}
-    DelayModel(**changes)  # refuses a value that is out of range
+    check_changes(changes)
     return changes
 
 
@@ -130,71 +147,3 @@ def _parse_minutes(text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{text!r} is not a number of minutes") from None
-
-
-def simulate_batch(
-    results: str, names: Sequence[str], changes: dict[str, Any], deadline: "Deadline | None" = None
-) -> None:
-    """Stops between two scenarios once the deadline has passed."""
-    started = time.monotonic()
-    from trackalloc.analysis.delays import DelayModel
-    from trackalloc.results.simulations import simulate_stored
-    from trackalloc.results.store import open_store
-
-    with open_store(results) as store:
-        for done, name in enumerate(names):
-            if done and deadline and deadline.left < -deadline.grace:
-                left = len(names) - done
-                print(f"warning: no time to simulate {left} more; run `trackalloc simulate`", file=sys.stderr)
-                return
-            print(f"simulating {done + 1} of {len(names)}: {name}", file=sys.stderr)
-            simulate_stored(store, name, DelayModel.of(store.results.scenario(name), **changes))
-            if deadline and not done:  # the first has compiled the kernel, which is not on the clock
-                deadline.postpone(time.monotonic() - started)
-
-
-def print_delays(results: "Results", name: str, changes: dict[str, Any]) -> None:
-    from trackalloc.analysis.delays import DelayModel
-    from trackalloc.analysis.rules import Rules
-    from trackalloc.cli.outcome import percent, print_table
-    from trackalloc.cli.wording import with_margin
-    from trackalloc.results.headline import headline
-    from trackalloc.results.landmarks import landmarks
-    from trackalloc.results.simulations import simulation_rows
-
-    points, model = results.frontier(name).points, DelayModel.of(results.scenario(name), **changes)
-    print(f"Simulated {model.describe()}:\n")
-    shown, best = landmarks(points), points[0].profit
-    print_table(
-        ("timetable", "solution", "loss", "trains", "knock-on min", "per train", "punctual"),
-        (
-            (
-                label,
-                point.solution[:8],
-                percent((best - point.profit) / abs(best) if best else None, ".2%"),
-                str(row["trains_scheduled"]),
-                with_margin(row, "knock_on_minutes", ",.1f"),
-                with_margin(row, "knock_on_minutes_per_train", ".2f"),
-                percent(row["punctuality"]),
-            )
-            for (point, label), row in zip(
-                shown.items(), simulation_rows(results, name, list(shown), model), strict=True
-            )
-        ),
-        text_columns=2,
-    )
-    print(f"\n{headline(Rules(points[0].timetable.scenario), points, model).sentence}")
-
-
-def _print_batch(results: "Results", names: Sequence[str], changes: dict[str, Any]) -> None:
-    from trackalloc.analysis.delays import DelayModel
-    from trackalloc.analysis.rules import Rules
-    from trackalloc.results.headline import headline
-
-    described = None
-    for name in names:
-        points, model = results.frontier(name).points, DelayModel.of(results.scenario(name), **changes)
-        if model != described:
-            print("\n" * bool(described) + f"Simulated {model.describe()}:\n")
-            described = model
-        print(f"{name}: {headline(Rules(points[0].timetable.scenario), points, model).sentence}")

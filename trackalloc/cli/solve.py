@@ -2,8 +2,6 @@
 
 import json
 import sys
-import time
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -17,9 +15,9 @@ from trackalloc.cli.options import (
     MeasureOption,
     StepSeconds,
     parse_duration,
+    settings,
 )
-from trackalloc.scenario.delays import refuse_under_delay
-from trackalloc.scenario.model import Scenario
+from trackalloc.cli.wording import log
 from trackalloc.solver.cell import Cell, Solution
 
 ScenarioArgument = Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")]
@@ -58,20 +56,18 @@ def solve(
     max_routes: MaxRoutes = None,
 ) -> None:
     """Maximise alpha x profit + (1 - alpha) x robustness, on one core and without Ray."""
-    from trackalloc.scenario.reader import read_scenario
+    from trackalloc import read_scenario
+    from trackalloc.api.solving import compile_kernels, solve_cell
 
     cell, seconds = Cell(alpha, min_profit, min_robustness), parse_duration(time_limit)
     problem = read_scenario(
-        scenario,
-        step_seconds=step_seconds,
-        buffer_minutes=buffer_minutes,
-        measure=measure,
-        empty_track_bonus=empty_track_bonus,
-        max_routes=max_routes,
+        scenario, **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
     )
-    if relax or model == Model.ACP:
-        refuse_under_delay(problem, "--relax" if relax else "the arc model (--model acp)")
-    solution = _solve(problem, cell, model, relax, seconds, seed)
+    if model == Model.PCP:
+        compile_kernels(problem.settings.measure, log)
+    solution = solve_cell(
+        problem, **vars(cell), time_limit=seconds, seed=seed, model=model.value, relax=relax
+    )
     if as_json:
         print(json.dumps(_fields(solution) | {"model": model, "relaxed": relax}))
     else:
@@ -87,42 +83,6 @@ def solve(
             f"error: {problem.name} is infeasible: {solution.reason or 'no solution exists'}", file=sys.stderr
         )
         raise typer.Exit(1)
-
-
-def _solve(scenario: Scenario, cell: Cell, model: Model, relax: bool, seconds: float, seed: int) -> Solution:
-    from trackalloc.graphs.build import build_network
-    from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
-
-    if model == Model.PCP:
-        from trackalloc.launch.engine import solver_engine, warm_driver
-
-        warm_driver(
-            solver_engine().under(scenario.settings.measure), lambda note: print(note, file=sys.stderr)
-        )
-    if model == Model.PCP and not relax:
-        from trackalloc.solver.solve import solve_cell
-
-        return solve_cell(
-            scenario,
-            cell.alpha,
-            min_profit=cell.min_profit,
-            min_robustness=cell.min_robustness,
-            time_limit=seconds,
-            seed=seed,
-        )
-    # Kernels compile off the clock. The arc model needs only those that build a network.
-    if model == Model.PCP:
-        from trackalloc.solver.pcp.relax import relax as relax_paths
-    else:
-        build_network(replace(scenario, trains=()))
-    began = time.monotonic()
-    network = build_network(scenario)
-    left = seconds - (time.monotonic() - began)
-    if relax:
-        solution = (relax_paths if model == Model.PCP else relax_arcs)(network, cell, left)
-    else:
-        solution = solve_arcs(scenario, network, cell, left, seed)
-    return replace(solution, seconds=time.monotonic() - began)
 
 
 def _fields(solution: Solution) -> dict[str, object]:

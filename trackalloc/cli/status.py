@@ -21,14 +21,11 @@ _STATES = {
 
 def status(results: ResultsArgument, as_json: AsJson = False) -> None:
     """Show the progress of a run, or its outcome."""
+    from trackalloc.api import summaries
     from trackalloc.cli.outcome import failures, print_outcomes, tally
     from trackalloc.cli.progress import progress_line
-    from trackalloc.results.activity import Activity, read_activity
-    from trackalloc.results.reader import open_results
-    from trackalloc.results.summary import outcomes
 
-    opened = open_results(results)
-    activity, rows = read_activity(opened.folder) or Activity("died"), outcomes(opened)
+    activity, rows = summaries.status(results)
     if as_json:
         print(json.dumps({"run": asdict(activity), "scenarios": rows}, indent=2))
         return

@@ -2,24 +2,26 @@
 
 import json
 
-from trackalloc.cli.selectors import ResultsArgument
+from trackalloc.cli.selectors import ResultsArgument, ScenarioNames
 from trackalloc.cli.status import AsJson
 
 
-def summary(results: ResultsArgument, as_json: AsJson = False) -> None:
+def summary(results: ResultsArgument, as_json: AsJson = False, scenario: ScenarioNames = None) -> None:
     """Show what 1%, 2%, 5% and 10% of profit buy in robustness, by scenario and across them."""
+    from trackalloc import summarise
     from trackalloc.cli.outcome import print_summary
     from trackalloc.cli.possessions import plain_possession, print_possession
-    from trackalloc.results.possessions import possessions
-    from trackalloc.results.reader import open_results
-    from trackalloc.results.summary import summarise
 
-    stored = open_results(results)
-    figures, closed = summarise(stored), possessions(stored)
+    found = summarise(results, scenarios=scenario or ())
     if as_json:
-        print(json.dumps(figures | {"possessions": list(map(plain_possession, closed))}, indent=2))
-    else:
-        print_summary(figures)
-        for found in closed:
-            print()
-            print_possession(found)
+        said = {name: headline.plain() for name, headline in found.headlines.items()}
+        plain = {
+            "scenarios": [row | {"headline": said.get(row["scenario"])} for row in found.scenarios],
+            "price_of_robustness": found.across,
+            "possessions": list(map(plain_possession, found.possessions)),
+        }
+        return print(json.dumps(plain, indent=2))
+    print_summary(found)
+    for possession in found.possessions:
+        print()
+        print_possession(possession)

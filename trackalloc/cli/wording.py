@@ -1,14 +1,17 @@
 """Small pieces of the commands' messages."""
 
+import shutil
+import sys
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+
+from trackalloc.scenario.display import count, figure
 
 if TYPE_CHECKING:
     from trackalloc.results.select import Selection
 
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+_PROSE_WIDTH = 110
 
 
 def with_margin(row: Mapping[str, Any], column: str, pattern: str) -> str:
@@ -20,15 +23,23 @@ def with_margin(row: Mapping[str, Any], column: str, pattern: str) -> str:
     return f"{mean:{pattern}} ±{margin:{pattern}}"
 
 
-def figure(value: float, sign: str = "") -> str:
-    """With at most two decimals. `sign` is `+` for a change."""
-    return f"{round(value, 2):{sign},.12g}" if round(value, 2) else "0"
-
-
 def chosen_line(chosen: "Selection") -> str:
-    point = chosen.point
+    point, cancelled = chosen.point, len(chosen.choices.cancelled)
+    trains = (
+        f"{point.timetable.trains_scheduled:,} of {count(len(chosen.scenario.trains) + cancelled, 'train')}"
+    )
     return (
         f"timetable {point.solution[:8]} of {chosen.scenario.name} ({chosen.reason}): "
-        f"profit {figure(point.profit)}, robustness {figure(point.robustness)}, "
-        f"{point.timetable.trains_scheduled} of {count(len(chosen.scenario.trains), 'train')}"
+        f"profit {figure(point.profit)}, robustness {figure(point.robustness)}, {trains}"
+        + (f" ({cancelled:,} cancelled)" if cancelled else "")
     )
+
+
+def log(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_prose(text: object) -> None:
+    """Wrapped for a terminal, and one line for a pipe."""
+    width = min(shutil.get_terminal_size().columns, _PROSE_WIDTH)
+    print(textwrap.fill(str(text), width, break_on_hyphens=False) if sys.stdout.isatty() else text)

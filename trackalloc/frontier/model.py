@@ -1,12 +1,18 @@
 """What is asked of a frontier and what comes back. Light to import."""
 
+import logging
 import math
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from trackalloc.errors import InputError
+from trackalloc.frontier.choice import beyond_range, knee_point, within_loss
+from trackalloc.scenario.display import Tabular, arrow_table, count, figure, html
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Bound, CellReport
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 FrontierStatus = Literal["complete", "feasible", "infeasible", "unknown", "error"]
 
@@ -61,6 +67,14 @@ class Point:
     def solution(self) -> str:
         return self.timetable.solution
 
+    def row(self) -> dict[str, Any]:
+        figures = {name: getattr(self, name) for name in ("solution", "profit", "robustness")}
+        return figures | {"trains_scheduled": self.timetable.trains_scheduled, "proven": self.proven}
+
+    def _repr_html_(self) -> str:
+        figures = f"profit {figure(self.profit)}, robustness {figure(self.robustness)}"
+        return html(f"{self.timetable}, {figures}", self.timetable.to_table())
+
 
 class TrackPrice(NamedTuple):
     """The profit that a slot on a track costs the other trains, for entries in [start_s, end_s)."""
@@ -72,13 +86,14 @@ class TrackPrice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frontier:
+class Frontier(Tabular):
     """All that is known of one scenario's frontier.
 
     `points` run from the most profitable to the most robust. A cell names a `solution` only while that
     timetable is one of them. `outline` is the proven outer bound as a (profit, robustness) polyline. Both
     hypervolumes are measured from `reference`. `finished`: more time would change nothing under the same
-    options. `error` says why the status is `error` or `infeasible`.
+    options. `error` says why the status is `error` or `infeasible`. `max_loss` is the share of profit beyond
+    which nothing was searched.
     """
 
     scenario: str
@@ -93,11 +108,38 @@ class Frontier:
     reference: tuple[float, float] | None = None
     finished: bool = False
     error: str | None = None
+    max_loss: float | None = field(default=None, compare=False)
 
     @property
     def complete(self) -> bool:
         """Whether the points are proven to be every efficient point."""
         return self.status == "complete"
+
+    def knee(self) -> Point:
+        """The point furthest above the line between the two ends, so it depends on the range searched."""
+        return knee_point(self._choices())
+
+    def within(self, max_loss: float) -> Point:
+        """The most robust point that gives up at most this share of the best profit: 0.02 is 2%."""
+        point = within_loss(self._choices(), max_loss)
+        if warning := beyond_range(max_loss, self.max_loss):
+            logging.getLogger("trackalloc").warning("warning: %s", warning)
+        return point
+
+    def _choices(self) -> tuple[Point, ...]:
+        if not self.points:
+            cause = f": {self.error}" if self.error else ""
+            raise InputError(f"scenario {self.scenario!r} has no timetable (status {self.status}){cause}")
+        return self.points
+
+    def to_table(self) -> "pa.Table":
+        """A row for each point."""
+        figures = {"profit": "float64", "robustness": "float64", "trains_scheduled": "int64"}
+        return arrow_table(map(Point.row, self.points), solution="string", **figures, proven="bool")
+
+    def __str__(self) -> str:
+        reach = "" if self.max_loss is None else f" within {100 * self.max_loss:g}% of the best profit"
+        return f"frontier of {self.scenario}: {self.status}, {count(len(self.points), 'timetable')}{reach}"
 
 
 class Progress(NamedTuple):

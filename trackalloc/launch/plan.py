@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.reader import is_scenario, read_scenario
+from trackalloc.scenario.reader import check_overrides, is_scenario, read_scenario
 from trackalloc.scenario.source import scenario_name, scenarios_in
 from trackalloc.scenario.studies.study import read_study
 from trackalloc.scenario.validate import validate
@@ -30,6 +31,7 @@ class Entry:
 def make_plan(sources: Iterable[Source], overrides: Mapping[str, Any] | None = None) -> list[Entry]:
     """Raises `InputError` for a missing path, a faulty study file, or two scenarios with one name."""
     given = {name: value for name, value in (overrides or {}).items() if value is not None}
+    check_overrides(given)
     entries: dict[str, Entry] = {}
     problems: list[Problem] = []
     for source in sources:
@@ -60,6 +62,8 @@ def _entries(source: Source, overrides: dict[str, Any]) -> Iterator[Entry]:
     if isinstance(source, Scenario):
         yield Entry(source.name, "a Scenario object", partial(_checked, source, overrides))
         return
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"expected a Scenario or a path, not a {type(source).__name__}")
     path = Path(source)
     if path.suffix.lower() == ".toml" and path.is_file() and path.name != "scenario.toml":
         study = read_study(path, overrides)

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from trackalloc.analysis.delays import DelayModel
 from trackalloc.analysis.outcomes import MOVED, REJECTED, Requests, tight_minutes, tightest_tracks
 from trackalloc.analysis.today import wished_timetable
+from trackalloc.analysis.trade import Judge
 from trackalloc.analysis.verify import Verifier
+from trackalloc.frontier.choice import knee_point
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.packing import PathBook
 from trackalloc.report.style import type_colours, visible_outline
 from trackalloc.results.headline import headline
 from trackalloc.results.landmarks import landmarks
-from trackalloc.results.reader import Results
-from trackalloc.results.select import knee_point
-from trackalloc.results.simulations import simulation_rows, stored_model
+from trackalloc.results.select import Choices
+from trackalloc.results.simulations import simulation_rows
 from trackalloc.scenario.model import Scenario
 
 Content = dict[str, Any]
@@ -28,14 +28,12 @@ _PRICED_TRACKS = 15
 _ALPHAS = np.linspace(0, 1, 401)
 
 
-def frontier_content(results: Results, frontier: Frontier, verifier: Verifier) -> Content:
+def frontier_content(choices: Choices, frontier: Frontier, judge: Judge) -> Content:
     """The figures of every point. Timetables that have no stored simulation are simulated here."""
-    name, points = frontier.scenario, frontier.points
-    model = stored_model(results, name) or DelayModel.of(verifier.scenario)
-    rows = simulation_rows(results, name, points, model)
-    labels = landmarks(points)
+    points, model, said = frontier.points, judge.model, headline(judge, choices)
+    rows, labels = simulation_rows(choices.results, choices.name, points, judge), landmarks(points)
     return {
-        "headline": headline(verifier.rules, points, model)._asdict(),
+        "headline": said.plain() | {"cut": said.trade.cut("knock_on_minutes_per_train")},
         "delays": model.describe(),
         "punctualMinutes": model.punctual_minutes,
         "points": [_point(point, labels.get(point), row) for point, row in zip(points, rows, strict=True)],

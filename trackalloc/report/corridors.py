@@ -10,7 +10,7 @@ from typing import NamedTuple
 from trackalloc.analysis.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.stations import find_stations
 
 Link = frozenset[str]
 
@@ -66,28 +66,14 @@ class Lines:
         return chosen
 
     def through(self, text: str) -> Corridor:
-        """The quickest line through stations that are given by id or name, with commas between."""
-        given = self._read_stations(text)
+        """The quickest line through stations given by id, name or a part of it, with commas between."""
+        given = find_stations(text, list(self._stations.values()), "the corridor")
         if len(given) < 2:
             raise InputError(f"a corridor needs two stations or more, with commas between, not {text!r}")
         stations = [given[0], *(s for start, end in pairwise(given) for s in self._quickest(start, end))]
         if twice := [s for line in (given, stations) for s, times in Counter(line).items() if times > 1]:
             raise InputError(f"the corridor {text!r} passes {twice[0]!r} twice")
         return self._place(stations)
-
-    def _read_stations(self, text: str) -> list[str]:
-        """A name may hold commas itself, so the longest known one is taken."""
-        ids = {s.name: s.id for s in self._stations.values() if s.name} | {s: s for s in self._stations}
-        parts, found = text.split(","), []
-        while parts:
-            names = {",".join(parts[:n]).strip(): n for n in range(len(parts), 0, -1)}
-            name = next((name for name in names if name in ids), None)
-            if name is None:
-                first = parts[0].strip()
-                raise InputError(f"the corridor names no known station: {first!r}{did_you_mean(first, ids)}")
-            found.append(ids[name])
-            parts = parts[names[name] :]
-        return found
 
     def _add_journey(self, stations: list[str]) -> None:
         """A train that comes back to a station starts another line there."""

@@ -14,9 +14,11 @@ from trackalloc.report.content import Content, detail_content, frontier_content
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.packing import pack
 from trackalloc.report.style import COLOURS, PALETTE
-from trackalloc.results.headline import share
+from trackalloc.results.headline import judge_of
 from trackalloc.results.reader import Results
+from trackalloc.results.select import Choices
 from trackalloc.results.summary import hypervolume_ratio
+from trackalloc.scenario.display import share
 
 _SCRIPTS = ("text", "data", "charts", "frontier", "diagram", "tables", "overview", "app")
 # Of all timetables in a report. It bounds the size of the file, whatever the size of the batch.
@@ -92,7 +94,8 @@ def _scenario(
     verifier = Verifier(frontier.points[0].timetable.scenario)
     summary |= {"links": len(verifier.scenario.links), "closures": len(verifier.scenario.closures)}
     detail = detail_content(frontier, verifier, offered.on(verifier), most_legs)
-    return summary | frontier_content(results, frontier, verifier), detail
+    choices = Choices(results, name)
+    return summary | frontier_content(choices, frontier, judge_of(choices, verifier=verifier)), detail
 
 
 def _batch_sentence(scenarios: list[Content]) -> str:

@@ -14,10 +14,11 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from trackalloc.analysis.outcomes import tight_minutes
 from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.verify import Verifier
+from trackalloc.frontier.choice import knee_point
 from trackalloc.report import MARK
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.style import COLOURS, type_colours, visible_outline
-from trackalloc.results.select import Selection, knee_point
+from trackalloc.results.select import Selection
 from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.timetable import Leg
 
@@ -72,7 +73,8 @@ class Plots:
         return output.getvalue()
 
     def _draw_frontier(self, axes: Axes) -> None:
-        frontier, chosen = self._chosen.frontier, self._chosen.point
+        choices, chosen = self._chosen.choices, self._chosen.point
+        frontier = choices.results.frontier(choices.name)
         knee, asked = knee_point(frontier.points), self._verifier.check(self._requested)
         if len(outline := visible_outline(frontier)) > 1:
             axes.plot(*zip(*outline, strict=True), ":", c=COLOURS["bound"], label="proven outer bound")

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from trackalloc.results.select import P, knee_point, most_profitable, within_loss
+from trackalloc.frontier.choice import P, knee_point, most_profitable, most_robust, within_loss
 from trackalloc.results.summary import LOSSES
 
 
 def landmarks(points: Sequence[P]) -> dict[P, str]:
     """The ends, the knee, and what a few shares of the profit buy, with labels, by falling profit."""
     labels = {most_profitable(points): "most profit"}
-    labels.setdefault(max(points, key=lambda point: point.robustness), "most robust")
+    labels.setdefault(most_robust(points), "most robust")
     for loss in LOSSES:
         labels.setdefault(within_loss(points, loss), f"within {loss:.0%}")
     knee = knee_point(points)

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import NamedTuple
 
+from trackalloc.frontier.choice import most_profitable
 from trackalloc.results.reader import Results
-from trackalloc.results.select import most_profitable
 from trackalloc.results.summary import scores
 from trackalloc.results.tables import Row
 from trackalloc.scenario.model import Settings

@@ -11,6 +11,7 @@ from trackalloc.results.folder import MANIFEST, Folder, StorageError, input_file
 from trackalloc.results.migration import with_added_columns
 from trackalloc.results.schemas import FORMAT, SCHEMAS
 from trackalloc.results.tables import Row, by_solution, of_solutions, restore_frontier, restore_timetable
+from trackalloc.scenario.display import html, listed
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import from_json
 from trackalloc.scenario.timetable import Timetable
@@ -43,7 +44,7 @@ class Results:
     def file_rows(self, table: str, file: str) -> pa.Table | None:
         """One file of a table, with the columns that an earlier format lacks filled in."""
         rows = self.folder.read_table(file)
-        return None if rows is None else with_added_columns(table, rows, self.scenario)
+        return None if rows is None else with_added_columns(table, rows, self)
 
     def row(self, name: str) -> Row | None:
         """A scenario's row of `scenarios`, if it has one."""
@@ -53,25 +54,23 @@ class Results:
         """The scenario as it was solved, with every override and variation applied."""
         data = self.folder.read(input_file(name))
         if data is None:
-            raise InputError(f"scenario {name!r} was never solved: {self._known_row(name)['error']}")
+            raise InputError(f"scenario {name!r} was never solved: {self.known_row(name)['error']}")
         return from_json(data.decode())
 
     def frontier(self, name: str) -> Frontier:
-        row = self._known_row(name)
+        row = self.known_row(name)
         return restore_frontier(row, self._points(name), lambda table: self.table(table, name))
 
     def timetable(self, name: str, solution: str) -> Timetable:
-        self._known_row(name)
-        (timetable,) = self._timetables(name, [solution])
-        # A timetable in which no train runs has no rows, so the frontier has the last word.
-        if not len(timetable.train) and not of_solutions(self.table("frontier", name), [solution]):
-            raise InputError(f"scenario {name!r} has no solution {solution!r} in {self.folder}")
-        return timetable
+        """`solution` may be the start of an id."""
+        self.known_row(name)
+        solutions = self.table("frontier", name)["solution"].to_pylist()
+        return self.timetables(name, [by_short_id(name, solutions, solution)])[0]
 
-    def _known_row(self, name: str) -> Row:
+    def known_row(self, name: str) -> Row:
         row = self.row(name)
         if row is None:
-            raise InputError(f"{self.folder} has no scenario {name!r}; it has {list_names(self.names)}")
+            raise InputError(f"{self.folder} has no scenario {name!r}; it has {listed(self.names)}")
         return row
 
     def _points(self, name: str) -> tuple[Point, ...]:
@@ -81,24 +80,39 @@ class Results:
             if not rows:
                 return ()
             solutions = [row["solution"] for row in rows]
-            timetables = self._timetables(name, solutions)
+            timetables = self.timetables(name, solutions)
             if [timetable.solution for timetable in timetables] == solutions:
                 pairs = zip(timetables, rows, strict=True)
                 return tuple(Point(plan, r["profit"], r["robustness"], r["proven"]) for plan, r in pairs)
         raise StorageError(f"{self.folder}: the timetables of {name!r} are not those that its frontier names")
 
-    def _timetables(self, name: str, solutions: list[str]) -> list[Timetable]:
-        scenario, legs = self.scenario(name), of_solutions(self.table("timetables", name), solutions)
-        groups = dict(by_solution(legs))
+    def timetables(self, name: str, solutions: list[str]) -> list[Timetable]:
+        return self.restore(self.scenario(name), self.table("timetables", name), solutions)
+
+    def restore(self, scenario: Scenario, legs: pa.Table, solutions: list[str]) -> list[Timetable]:
+        """From rows of `timetables`. A timetable in which no train runs has none."""
+        groups = dict(by_solution(of_solutions(legs, solutions)))
         try:
             return [restore_timetable(scenario, groups.get(solution, legs[:0])) for solution in solutions]
         except ValueError as error:
-            raise StorageError(f"{self.folder}: the timetables of {name!r} are damaged: {error}") from error
+            cause = f"the timetables of {scenario.name!r} are damaged: {error}"
+            raise StorageError(f"{self.folder}: {cause}") from error
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    def _repr_html_(self) -> str:
+        columns = ["scenario", "status", "points", "trains", "measure", "seconds", "error"]
+        return html(f"Results in {self.folder}", self.table("scenarios").select(columns).sort_by("scenario"))
 
 
-def list_names(names: tuple[str, ...], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more or "none"
+def by_short_id(name: str, solutions: list[str], start: str) -> str:
+    """The one solution whose id begins with `start`."""
+    matches = [solution for solution in solutions if solution.startswith(str(start).strip().lower())]
+    if len(matches) != 1:
+        fault = "several solutions that start with" if matches else "no solution"
+        raise InputError(f"scenario {name!r} has {fault} {start!r}; it has {listed(matches or solutions)}")
+    return matches[0]
 
 
 def holds_results(folder: Folder) -> bool:

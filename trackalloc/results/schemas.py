@@ -24,6 +24,12 @@ VARIANT_COLUMNS = {
 """The columns of `scenarios` that only a study fills."""
 
 
+TOTALS = {"trains_moved": _COUNT, "moved_minutes": _REAL, "added_journey_minutes": _REAL}
+"""The columns of `frontier` that sum up a timetable's rows of `trains`."""
+
+TODAYS_FIGURES = ("profit", "lateness_minutes_per_train", "knock_on_minutes_per_train", "punctuality")
+
+
 def _schema(**columns: pa.DataType) -> pa.Schema:
     return pa.schema({"scenario": _TEXT, **columns})
 
@@ -60,9 +66,10 @@ SCHEMAS: dict[str, pa.Schema] = {
         versions=_TEXT,
         format_version=_COUNT,
         updated_utc=pa.timestamp("ms"),
+        trains_requested=_COUNT,
     ),
     "frontier": _schema(
-        solution=_TEXT, profit=_REAL, robustness=_REAL, trains_scheduled=_COUNT, proven=_FLAG
+        solution=_TEXT, profit=_REAL, robustness=_REAL, trains_scheduled=_COUNT, proven=_FLAG, **TOTALS
     ),
     "timetables": _schema(
         solution=_TEXT,
@@ -91,6 +98,8 @@ SCHEMAS: dict[str, pa.Schema] = {
         detour_minutes=_REAL,
         profit=_REAL,
         operator=_TEXT,
+        moved_minutes=_REAL,
+        added_journey_minutes=_REAL,
     ),
     "cells": _schema(
         **_CELL,
@@ -121,6 +130,9 @@ SCHEMAS: dict[str, pa.Schema] = {
         **_with_interval("knock_on_minutes"),
         **_with_interval("knock_on_minutes_per_train"),
         **_with_interval("punctuality"),
+        **_with_interval("lateness_minutes"),
+        **_with_interval("lateness_minutes_per_train"),
+        **{f"today_{name}": _REAL for name in TODAYS_FIGURES},
     ),
 }
 

@@ -1,56 +1,64 @@
-"""The one way to pick a timetable from a frontier."""
+"""The one way to pick a stored timetable. Only the timetables that are asked for are restored."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 from trackalloc.errors import InputError
-from trackalloc.frontier.model import Frontier, Point
-from trackalloc.results.reader import Results, list_names
+from trackalloc.frontier.choice import beyond_range, knee_caveat, knee_point, within_loss
+from trackalloc.frontier.model import Point
+from trackalloc.results.folder import StorageError
+from trackalloc.results.reader import Results, by_short_id
+from trackalloc.results.summary import Score, scores
+from trackalloc.results.tables import searched_loss
+from trackalloc.results.trains import cancelled_trains
+from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario
-from trackalloc.solver.cell import EQUAL
+from trackalloc.scenario.timetable import Timetable
+
+_READ_ATTEMPTS = 3
 
 
-class Scored(Protocol):
+class Choices:
+    """A stored scenario's points as they are now. `searched` is the loss of profit that its run allowed."""
+
+    def __init__(self, results: Results, name: str | None = None) -> None:
+        self.results, self.name = results, select_scenario(results, name)
+        self.row = results.known_row(self.name)
+        self.scores = scores(results, self.name)[self.name]
+        self.searched, self.cancelled = searched_loss(self.row), cancelled_trains(self.row)
+        self._legs = results.table("timetables", self.name)
+        if not self.scores:
+            cause = f": {self.row['error']}" if self.row["error"] else ""
+            raise InputError(f"scenario {self.name!r} has no timetable (status {self.row['status']}){cause}")
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return self.results.scenario(self.name)
+
     @property
-    def profit(self) -> float: ...
-    @property
-    def robustness(self) -> float: ...
+    def knee_caveat(self) -> str | None:
+        return knee_caveat(self.scores, self.searched)
 
-
-P = TypeVar("P", bound=Scored)
+    def timetable(self, score: Score) -> Timetable:
+        (timetable,) = self.results.restore(self.scenario, self._legs, [score.solution])
+        if timetable.solution != score.solution:
+            cause = f"the timetables of {self.name!r} are not those that its frontier names"
+            raise StorageError(f"{self.results.folder}: {cause}")
+        return timetable
 
 
 class Selection(NamedTuple):
-    """A chosen point. `reason` says in a few words how it was chosen."""
+    """A chosen point. `reason` says in a few words how it was chosen, and `caveat` what that leaves out."""
 
-    scenario: Scenario
-    frontier: Frontier
+    choices: Choices
     point: Point
     reason: str
+    caveat: str | None
 
-
-def most_profitable(points: Sequence[P]) -> P:
-    return max(points, key=lambda point: point.profit)
-
-
-def knee_point(points: Sequence[P]) -> P:
-    """The point furthest above the line between the two ends; the most profitable if none is above it."""
-    rich, robust = most_profitable(points), max(points, key=lambda point: point.robustness)
-    cost, gain = rich.profit - robust.profit, robust.robustness - rich.robustness
-    if min(cost, gain) <= EQUAL:
-        return rich
-
-    def height(point: P) -> float:
-        return (point.robustness - rich.robustness) / gain - (rich.profit - point.profit) / cost
-
-    return max(points, key=lambda point: (round(height(point), 9), point.profit))
-
-
-def within_loss(points: Sequence[P], max_loss: float) -> P:
-    """The most robust point that gives up at most this share of the best profit."""
-    best = most_profitable(points).profit
-    least = best - max_loss * abs(best) - EQUAL
-    return max((point for point in points if point.profit >= least), key=lambda point: point.robustness)
+    @property
+    def scenario(self) -> Scenario:
+        return self.choices.scenario
 
 
 def select_scenario(results: Results, name: str | None = None) -> str:
@@ -60,7 +68,7 @@ def select_scenario(results: Results, name: str | None = None) -> str:
     names = results.names
     if len(names) != 1:
         raise InputError(
-            f"{results.folder} holds {len(names)} scenarios; choose one with --scenario: {list_names(names)}"
+            f"{results.folder} holds {len(names)} scenarios; choose one with --scenario: {listed(names)}"
         )
     return names[0]
 
@@ -76,25 +84,25 @@ def select(
     """Picks the knee unless told otherwise. `solution` may be the start of an id."""
     if knee + (max_loss is not None) + (solution is not None) > 1:
         raise InputError("choose a timetable with only one of --knee, --max-loss and --solution")
-    frontier = results.frontier(select_scenario(results, scenario))
-    if not frontier.points:
-        cause = f": {frontier.error}" if frontier.error else ""
-        raise InputError(f"scenario {frontier.scenario!r} has no timetable (status {frontier.status}){cause}")
+    for _ in range(_READ_ATTEMPTS - 1):
+        with suppress(
+            StorageError
+        ):  # a run may have replaced the timetables just after the frontier was read
+            return _pick(Choices(results, scenario), max_loss, solution)
+    return _pick(Choices(results, scenario), max_loss, solution)
+
+
+def _pick(choices: Choices, max_loss: float | None, solution: str | None) -> Selection:
     if solution is not None:
-        point, reason = _by_id(frontier, solution), "chosen by id"
+        ids = {score.solution: score for score in choices.scores}
+        score, reason, caveat = ids[by_short_id(choices.name, list(ids), solution)], "chosen by id", None
     elif max_loss is not None:
-        point = within_loss(frontier.points, max_loss)
+        score, caveat = within_loss(choices.scores, max_loss), beyond_range(max_loss, choices.searched)
         reason = f"the most robust within {100 * max_loss:g}% of the best profit"
+        if caveat and choices.searched is not None:
+            reason = f"the most robust within the {100 * choices.searched:g}% that was searched"
         reason = reason if max_loss else "the most profitable"
     else:
-        point, reason = knee_point(frontier.points), "the knee"
-    return Selection(point.timetable.scenario, frontier, point, reason)
-
-
-def _by_id(frontier: Frontier, start: str) -> Point:
-    matches = [point for point in frontier.points if point.solution.startswith(start)]
-    if len(matches) != 1:
-        ids = list_names(tuple(point.solution for point in matches or frontier.points))
-        fault = "several solutions that start with" if matches else "no solution"
-        raise InputError(f"scenario {frontier.scenario!r} has {fault} {start!r}; it has {ids}")
-    return matches[0]
+        score, reason, caveat = knee_point(choices.scores), "the knee", choices.knee_caveat
+    point = Point(choices.timetable(score), score.profit, score.robustness, score.proven)
+    return Selection(choices, point, reason, caveat)

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from trackalloc.analysis.delays import DelayModel
-from trackalloc.analysis.rules import Rules
-from trackalloc.analysis.simulation import Replications, Simulator, estimate
+from trackalloc.analysis.trade import Judge
 from trackalloc.frontier.model import Point
 from trackalloc.results.reader import Results
-from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.schemas import SCHEMAS, TODAYS_FIGURES
 from trackalloc.results.store import Store
 from trackalloc.results.tables import Row, solutions_in
 
@@ -18,36 +17,36 @@ def stored_model(results: Results, name: str) -> DelayModel | None:
     return DelayModel.from_json(models[0].as_py()) if len(models) else None
 
 
-def simulation_rows(results: Results, name: str, points: Sequence[Point], model: DelayModel) -> list[Row]:
-    """A row for each point. Rows that are stored for this model are not computed again."""
-    text = model.to_json()
-    rows = {r["solution"]: r for r in results.table("simulations", name).to_pylist() if r["model"] == text}
+def simulation_rows(results: Results, name: str, points: Sequence[Point], judge: Judge) -> list[Row]:
+    """A row for each point. Rows that are stored for the judge's model are not computed again."""
+    model, rows = judge.model, _current(results, name, judge.model)
     if missing := [point for point in points if point.solution not in rows]:
-        simulator = Simulator(Rules(missing[0].timetable.scenario), model)
-        blank: Row = dict.fromkeys(SCHEMAS["simulations"].names)
-        blank.update(scenario=name, replications=model.replications, seed=model.seed, model=text)
+        blank: Row = dict.fromkeys(SCHEMAS["simulations"].names) | _todays_columns(judge)
+        blank.update(scenario=name, replications=model.replications, seed=model.seed, model=model.to_json())
         for point in missing:
-            figures = _figures(simulator.run(point.timetable))
-            rows[point.solution] = blank | {"solution": point.solution, **figures}
+            rows[point.solution] = blank | {
+                "solution": point.solution,
+                **judge.simulate(point.timetable).row(),
+            }
     return [rows[point.solution] for point in points]
 
 
-def simulate_stored(store: Store, name: str, model: DelayModel) -> None:
-    """Brings a scenario's rows of `simulations` up to date with its frontier and with the model."""
+def simulate_stored(store: Store, name: str, judge: Judge) -> None:
+    """Brings a scenario's rows of `simulations` up to date with its frontier and with the judge's model."""
     results = store.results
-    solutions = [solutions_in(results.table(table, name)) for table in ("frontier", "simulations")]
-    if solutions[0] != solutions[1] or stored_model(results, name) not in (None, model):
+    if solutions_in(results.table("frontier", name)) != _current(results, name, judge.model).keys():
         points = results.frontier(name).points
-        store.attach("simulations", name, simulation_rows(results, name, points, model))
+        store.attach("simulations", name, simulation_rows(results, name, points, judge))
 
 
-def _figures(runs: Replications) -> Row:
-    """Where no train runs, the figures per train are null."""
-    estimates = {"knock_on_minutes": estimate(runs.knock_on_minutes, 0.0)}
-    if runs.trains:
-        estimates["knock_on_minutes_per_train"] = estimate(runs.knock_on_minutes / runs.trains, 0.0)
-        estimates["punctuality"] = estimate(runs.punctual_trains / runs.trains, 0.0, 1.0)
-    row: Row = {"trains_scheduled": runs.trains, "primary_minutes": float(runs.primary_minutes.mean())}
-    for name, (mean, low, high) in estimates.items():
-        row |= {name: mean, f"{name}_low": low, f"{name}_high": high}
-    return row
+def _current(results: Results, name: str, model: DelayModel) -> dict[str, Row]:
+    """Rows of format 1 lack the lateness, and so are never current."""
+    rows, text = results.table("simulations", name).to_pylist(), model.to_json()
+    return {r["solution"]: r for r in rows if r["model"] == text and r["lateness_minutes"] is not None}
+
+
+def _todays_columns(judge: Judge) -> Row:
+    if judge.today is None:
+        return {}
+    figures = judge.simulate(judge.today.timetable).row() | {"profit": judge.profit(judge.today.timetable)}
+    return {f"today_{name}": figures[name] for name in TODAYS_FIGURES}

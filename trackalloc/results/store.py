@@ -41,7 +41,7 @@ from trackalloc.results.tables import (
     solutions_in,
     to_table,
 )
-from trackalloc.results.trains import operators_of
+from trackalloc.results.trains import cancelled_trains, operators_of
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import input_hash, to_json
 
@@ -64,6 +64,7 @@ class Store:
         """
         name = scenario.name
         described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | _input_columns(scenario)
+        described["trains_requested"] = len(scenario.trains) + len(cancelled_trains(described))
         row = self.results.row(name)
         if row is not None and row["input_hash"] == described["input_hash"]:
             if self._folder.read(input_file(name)) != (document := to_json(scenario).encode()):
@@ -146,11 +147,11 @@ class Store:
         held = {table: self.results.table(table, name) for table in (*PER_SOLUTION, *ATTACHED)}
         for table, derive in PER_SOLUTION.items():
             had = solutions_in(held[table])
-            added = derive(scenario, [point for point in frontier.points if point.solution not in had])
+            added = derive(scenario, [p.timetable for p in frontier.points if p.solution not in had])
             if len(added):
                 held[table] = pa.concat_tables([held[table], added])
                 self._replace(table, name, held[table])
-        for table, rows in derive_tables(scenario, frontier).items():
+        for table, rows in derive_tables(scenario, frontier, held["trains"]).items():
             self._replace(table, name, rows)
         for table, rows in reversed(held.items()):
             if not solutions_in(rows) <= wanted:
@@ -168,9 +169,9 @@ class Store:
 
 
 @contextmanager
-def open_store(location: str | Path) -> Iterator[Store]:
+def open_store(location: str | Path | Folder) -> Iterator[Store]:
     """Creates or reopens a results folder, and holds its writer lock while the block runs."""
-    folder = open_folder(location)
+    folder = location if isinstance(location, Folder) else open_folder(location)
     known = holds_results(folder)
     if not known:
         _refuse_foreign_tables(folder)

@@ -1,12 +1,13 @@
 """The price of robustness: what a share of the profit buys, in each scenario and across them."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from trackalloc.frontier.choice import beyond_range, most_profitable, within_loss
 from trackalloc.results.reader import Results
-from trackalloc.results.select import most_profitable, within_loss
-from trackalloc.results.tables import Row
+from trackalloc.results.tables import Row, searched_loss
 
 LOSSES = (0.01, 0.02, 0.05, 0.10)
 
@@ -19,6 +20,9 @@ class Score(NamedTuple):
     robustness: float
     trains_scheduled: int
     proven: bool
+    trains_moved: int
+    moved_minutes: float
+    added_journey_minutes: float
 
 
 def scores(results: Results, scenario: str | None = None) -> dict[str, list[Score]]:
@@ -40,29 +44,39 @@ def outcomes(results: Results) -> list[Row]:
     columns = ("scenario", "status", "complete", "finished", "points", "cells", "seconds", "error")
     rows = sorted(results.table("scenarios").to_pylist(), key=lambda row: row["scenario"])
     return [
-        {name: row[name] for name in columns} | {"hypervolume_ratio": hypervolume_ratio(row)} for row in rows
+        {name: row[name] for name in (*columns, "trains_requested")}
+        | {"hypervolume_ratio": hypervolume_ratio(row), "searched_loss": searched_loss(row)}
+        for row in rows
     ]
 
 
-def summarise(results: Results) -> dict[str, Any]:
+def price_of_robustness(results: Results, names: Collection[str]) -> tuple[list[Row], list[Row]]:
+    """For each scenario, and across them. An offer beyond the range searched counts in no median."""
     points = scores(results)
-    scenarios = [row | _prices(points[row["scenario"]]) for row in outcomes(results)]
-    offers = [offer for row in scenarios for offer in row["price_of_robustness"]]
-    across = [_across([offer for offer in offers if offer["max_loss"] == loss]) for loss in LOSSES if offers]
-    return {"scenarios": scenarios, "price_of_robustness": across}
+    rows = [row for row in outcomes(results) if row["scenario"] in names]
+    scenarios = [row | _prices(points[row["scenario"]], row["searched_loss"]) for row in rows]
+    offers = [offer for row in scenarios for offer in row["price_of_robustness"] if offer["searched"]]
+    by_loss = ([offer for offer in offers if offer["max_loss"] == loss] for loss in LOSSES)
+    return scenarios, [_across(some) for some in by_loss if some]
 
 
-def _prices(points: list[Score]) -> Row:
+def _prices(points: list[Score], searched: float | None) -> Row:
     if not points:
-        return {"profit": None, "robustness": None, "price_of_robustness": []}
+        return {"profit": None, "robustness": None, "trains_scheduled": None, "price_of_robustness": []}
     best = most_profitable(points)
     offers = []
     for loss in LOSSES:
         point = within_loss(points, loss)
         gain = point.robustness - best.robustness
         share = gain / abs(best.robustness) if best.robustness else None
-        offers.append({"max_loss": loss, **point._asdict(), "gain": gain, "gain_share": share})
-    return {"profit": best.profit, "robustness": best.robustness, "price_of_robustness": offers}
+        asked = {"max_loss": loss, "searched": not beyond_range(loss, searched)}
+        offers.append({**asked, **point._asdict(), "gain": gain, "gain_share": share})
+    return {
+        "profit": best.profit,
+        "robustness": best.robustness,
+        "trains_scheduled": best.trains_scheduled,
+        "price_of_robustness": offers,
+    }
 
 
 def _across(offers: list[Row]) -> Row:

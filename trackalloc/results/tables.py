@@ -1,5 +1,6 @@
 """Turns a frontier into rows, and rows back into a frontier."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
@@ -11,10 +12,10 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.model import Frontier, Point, TrackPrice
-from trackalloc.results.schemas import SCHEMAS
-from trackalloc.results.trains import trains_table
+from trackalloc.results.schemas import SCHEMAS, TOTALS
+from trackalloc.results.trains import totals_by_solution, trains_table
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.timetable import Timetable
+from trackalloc.scenario.timetable import Timetable, legs_table
 from trackalloc.solver.cell import Bound, Cell, CellReport
 
 Row = dict[str, Any]
@@ -22,10 +23,11 @@ Row = dict[str, Any]
 _REPORTED = [field.name for field in fields(CellReport) if field.name != "cell"]
 
 
-def derive_tables(scenario: Scenario, frontier: Frontier) -> dict[str, pa.Table]:
+def derive_tables(scenario: Scenario, frontier: Frontier, trains: pa.Table) -> dict[str, pa.Table]:
     """The tables that follow from a frontier as a whole. A new one needs an entry here and in `SCHEMAS`."""
+    totals, idle = totals_by_solution(trains), dict.fromkeys(TOTALS, 0)
     rows: dict[str, Iterable[Row]] = {
-        "frontier": map(_point_row, frontier.points),
+        "frontier": (point.row() | totals.get(point.solution, idle) for point in frontier.points),
         "cells": map(_cell_row, _naming_only(frontier.points, frontier.cells)),
         "bounds": ({**vars(bound.cell), "bound": bound.value} for bound in frontier.bounds),
         "outline": (
@@ -78,7 +80,13 @@ def restore_frontier(row: Row, points: tuple[Point, ...], read: Callable[[str], 
         reference=None if None in reference else reference,
         finished=row["finished"],
         error=row["error"],
+        max_loss=searched_loss(row),
     )
+
+
+def searched_loss(row: Row) -> float | None:
+    """The share of profit beyond which the latest run did not look. A complete frontier has no beyond."""
+    return None if row["complete"] else json.loads(row["options"] or "{}").get("max_loss")
 
 
 def restore_timetable(scenario: Scenario, legs: pa.Table) -> Timetable:
@@ -130,47 +138,21 @@ def _cell_row(report: CellReport) -> Row:
     return vars(report.cell) | {name: getattr(report, name) for name in _REPORTED}
 
 
-def _point_row(point: Point) -> Row:
-    return {
-        "solution": point.solution,
-        "profit": point.profit,
-        "robustness": point.robustness,
-        "trains_scheduled": point.timetable.trains_scheduled,
-        "proven": point.proven,
-    }
+def _timetables(scenario: Scenario, timetables: Sequence[Timetable]) -> pa.Table:
+    parts = [SCHEMAS["timetables"].empty_table()]
+    verifier = Verifier(scenario) if timetables else None
+    for timetable in timetables:
+        assert verifier
+        if not (verdict := verifier.check(timetable, robustness=False)).ok:
+            raise ValueError(f"timetable {timetable.solution} breaks a rule: {verdict.violations[0]}")
+        legs = legs_table(timetable, verdict.buffer_minutes)
+        for column, text in (("solution", timetable.solution), ("scenario", scenario.name)):
+            legs = legs.add_column(0, column, pa.repeat(text, len(legs)))
+        parts.append(legs)
+    return pa.concat_tables(parts)
 
 
-def _timetables(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
-    schema = SCHEMAS["timetables"]
-    if not points:
-        return schema.empty_table()
-    verifier = Verifier(scenario)
-    trains = pa.array([train.id for train in scenario.trains], pa.string())
-    tracks = pa.array([track.id for track in scenario.tracks], pa.string())
-    ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())
-    batches = []
-    for point in points:
-        legs, verdict = point.timetable, verifier.check(point.timetable, robustness=False)
-        if not verdict.ok:
-            raise ValueError(f"timetable {point.solution} breaks a rule: {verdict.violations[0]}")
-        count = len(legs.train)
-        columns = {
-            "scenario": pa.repeat(scenario.name, count),
-            "solution": pa.repeat(point.solution, count),
-            "train": trains.take(legs.train),
-            "leg": np.arange(count) - np.searchsorted(legs.train, legs.train),
-            "track": tracks.take(legs.track),
-            "from_station": ends.take(2 * legs.track + legs.reverse),
-            "to_station": ends.take(2 * legs.track + 1 - legs.reverse),
-            "departure_s": legs.departure_s,
-            "arrival_s": legs.arrival_s,
-            "buffer_minutes": pa.array(verdict.buffer_minutes, mask=np.isnan(verdict.buffer_minutes)),
-        }
-        batches.append(pa.RecordBatch.from_pydict(columns, schema))
-    return pa.Table.from_batches(batches, schema)
-
-
-PER_SOLUTION: dict[str, Callable[[Scenario, Sequence[Point]], pa.Table]] = {
+PER_SOLUTION: dict[str, Callable[[Scenario, Sequence[Timetable]], pa.Table]] = {
     "timetables": _timetables,
     "trains": trains_table,
 }

@@ -4,20 +4,22 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from trackalloc.analysis.outcomes import OUTCOMES, REJECTED, Requests
 from trackalloc.analysis.rules import Rules
-from trackalloc.frontier.model import Point
-from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
 
 _ALWAYS_KNOWN = ("requested_departure_s", "requested_arrival_s", "profit")
 
 
-def trains_table(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
+def trains_table(scenario: Scenario, timetables: Sequence[Timetable]) -> pa.Table:
     schema = SCHEMAS["trains"]
-    if not points:
+    if not timetables:
         return schema.empty_table()
     requests, count = Requests(Rules(scenario)), len(scenario.trains)
     described = {
@@ -27,13 +29,13 @@ def trains_table(scenario: Scenario, points: Sequence[Point]) -> pa.Table:
         "train_type": pa.array([train.train_type for train in scenario.trains], pa.string()),
     }
     batches = []
-    for point in points:
-        outcomes = requests.outcomes(point.timetable)._asdict()
+    for timetable in timetables:
+        outcomes = requests.outcomes(timetable)._asdict()
         outcome = outcomes.pop("outcome")
         rejected = outcome == REJECTED
         columns = {
             **described,
-            "solution": pa.repeat(point.solution, count),
+            "solution": pa.repeat(timetable.solution, count),
             "outcome": pa.array(OUTCOMES).take(outcome),
             "scheduled": ~rejected,
             **{n: pa.array(v, mask=None if n in _ALWAYS_KNOWN else rejected) for n, v in outcomes.items()},
@@ -48,18 +50,41 @@ def operators_of(scenario: Scenario, rows: pa.Table) -> pa.Array:
     return pa.array(map(operators.get, rows["train"].to_pylist()), pa.string())
 
 
-def operator_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One timetable's rows summed by operator, with trains that have none last. Empty if no train has one."""
+def cancelled_trains(row: dict[str, Any]) -> tuple[str, ...]:
+    """By its row of `scenarios`, the trains that a study has taken out of a variant and not replaced."""
+    added = set(row["added_trains"] or ())
+    return tuple(train for train in row["dropped_trains"] or () if train not in added)
+
+
+def totals_by_solution(rows: pa.Table) -> dict[str, dict[str, Any]]:
+    """The `TOTALS` of each solution that has rows."""
+    solutions = rows["solution"].combine_chunks().dictionary_encode()
+    rows = rows.append_column("trains_moved", pc.equal(rows["outcome"], "moved").cast(pa.int64()))
+    sums = {
+        name: pa.array(np.bincount(solutions.indices, rows[name].fill_null(0)).round(6)).cast(kind)
+        for name, kind in TOTALS.items()
+    }
+    return dict(zip(solutions.dictionary.to_pylist(), pa.table(sums).to_pylist(), strict=True))
+
+
+def totals_by(column: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One timetable's rows summed by `operator` or `train_type`, those with the most lost profit first.
+
+    Each row also needs its train's `value`. Empty if no train has an operator.
+    """
     groups = defaultdict(list)
     for row in rows:
-        groups[row["operator"]].append(row)
-    return [
+        groups[row[column]].append(row)
+    sums = ("missed_minutes", "moved_minutes", "added_journey_minutes", "profit")
+    totals = [
         {
-            "operator": operator,
+            column: name,
             "trains": len(own),
             **{outcome: sum(row["outcome"] == outcome for row in own) for outcome in OUTCOMES},
-            **{name: sum(row[name] or 0.0 for row in own) for name in ("missed_minutes", "profit")},
+            **{figure: sum(row[figure] or 0.0 for row in own) for figure in sums},
+            "lost_profit": sum(row["value"] - row["profit"] for row in own),
         }
-        for operator, own in sorted(groups.items(), key=lambda item: (item[0] is None, item[0]))
+        for name, own in groups.items()
         if groups.keys() != {None}
     ]
+    return sorted(totals, key=lambda total: (-total["lost_profit"], total[column] is None, total[column]))

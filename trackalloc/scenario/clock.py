@@ -1,6 +1,9 @@
 """Clock times as text, and the rounding of times and durations to steps."""
 
 import math
+import re
+
+from trackalloc.errors import InputError
 
 DAY_S = 24 * 3600
 
@@ -35,3 +38,12 @@ def clock_step(seconds: int, step_seconds: int) -> int:
 def whole_steps(minutes: float, step_seconds: int) -> int:
     """Rounds down, likewise ignoring noise."""
     return math.floor(minutes * 60 / step_seconds + 1e-9)
+
+
+def parse_hours(text: str) -> tuple[int, int]:
+    """`06:00-09:30` or `6-9`, in seconds."""
+    if match := re.fullmatch(r"(\d\d?)(?::([0-5]\d))?-(\d\d?)(?::([0-5]\d))?", text.replace(" ", "")):
+        hour, minute, end_hour, end_minute = map(int, match.groups("0"))
+        if (hour, minute) < (end_hour, end_minute):
+            return 3600 * hour + 60 * minute, 3600 * end_hour + 60 * end_minute
+    raise InputError(f"--hours: {text!r} is no span of time; write it like 06:00-09:30, or 23:00-25:00")

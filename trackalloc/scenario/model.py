@@ -5,7 +5,11 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from typing import Literal, NamedTuple
+
+from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.display import count
 
 Measure = Literal["buffer", "shortfall", "delay"]
 LinkKind = Literal["vehicle", "connection", "interval"]
@@ -144,6 +148,22 @@ class Scenario:
     date: dt.date | None = None
     timezone: str | None = None
     delays: Delays = field(default_factory=Delays, repr=False)
+
+    def describe(self) -> str:
+        """Its size and its hours."""
+        sizes = ((self.stations, "station"), (self.tracks, "track"), (self.trains, "train"))
+        ties = ((self.links, "link"), (self.closures, "closure"))
+        stops = [train.stops for train in self.trains]
+        wishes = [s.departure_s for own in stops for s in own[:-1]] + [
+            s.arrival_s for own in stops for s in own[1:]
+        ]
+        times = [seconds for seconds in wishes if seconds is not None]
+        span = f" from {format_clock(min(times))} to {format_clock(max(times))}" if times else ""
+        counts = ", ".join(count(len(rows), noun) for rows, noun in sizes)
+        return counts + span + "".join(f", {count(len(rows), noun)}" for rows, noun in ties if rows)
+
+    def _repr_html_(self) -> str:
+        return f"<p>scenario {escape(self.name)}: {self.describe()}</p>"
 
     @cached_property
     def _id_hashes(self) -> tuple[list[int], list[int]]:

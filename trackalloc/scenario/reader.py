@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from enum import Enum
 from itertools import chain, islice
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from trackalloc.errors import Problem
+from trackalloc.errors import InputError, Problem
 from trackalloc.scenario.advice import find_warnings
 from trackalloc.scenario.assemble import Assembly
 from trackalloc.scenario.delays import delays_from
@@ -18,7 +19,8 @@ from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.model import Scenario, Settings
 from trackalloc.scenario.settings import Given, read_settings
 from trackalloc.scenario.slips import delay_slips, station_slips, type_slips
-from trackalloc.scenario.source import find_parts, is_foreign, is_scenario, scenario_name
+from trackalloc.scenario.source import Entry, find_parts, is_foreign, is_scenario, scenario_name
+from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import Findings, Table
 from trackalloc.scenario.tables.sheet import in_file_order
 from trackalloc.scenario.tables.table import parse_sheet
@@ -47,7 +49,28 @@ def read_scenario(
         "empty_track_bonus": empty_track_bonus,
         "max_routes": max_routes,
     }
-    reading = _Reading(Path(path), overrides)
+    return _warned(_read(path, overrides))
+
+
+def scenario_from_parts(name: str, parts: Mapping[str, Entry | None]) -> Scenario:
+    return _warned(_Reading(name, parts, Findings(), {}))
+
+
+def check_overrides(overrides: Iterable[str]) -> None:
+    known = [field.name for field in fields(Settings)]
+    for name in overrides:
+        if name not in known:
+            raise InputError(f"unknown setting {name!r}{did_you_mean(name, known)}")
+
+
+def _read(path: str | Path, overrides: Mapping[str, Any]) -> "_Reading":
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"expected the path of a scenario, not a {type(path).__name__}")
+    findings = Findings()
+    return _Reading(scenario_name(Path(path)), find_parts(Path(path), findings), findings, overrides)
+
+
+def _warned(reading: "_Reading") -> Scenario:
     for doubt in reading.findings.doubts:
         logging.getLogger("trackalloc").warning("warning: %s", doubt)
     return reading.scenario
@@ -60,7 +83,7 @@ def check_scenario(
 
     `advisers` add warnings of their own, which get their file and line here.
     """
-    reading = _Reading(Path(path), overrides)
+    reading = _read(path, overrides)
     warnings = reading.findings.warnings + reading.findings.doubts
     for advise in (find_warnings, *advisers):
         warnings += reading.placed(advise(reading.scenario))
@@ -68,20 +91,22 @@ def check_scenario(
 
 
 class _Reading:
-    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
-        self.findings = Findings()
+    def __init__(
+        self, name: str, parts: Mapping[str, Entry | None], findings: Findings, overrides: Mapping[str, Any]
+    ) -> None:
+        self.findings = findings
         self._given: dict[str, Given] = {}
-        self._assembly = Assembly(scenario_name(path), self._read_parts(path), self.findings)
+        self._assembly = Assembly(name, self._read_parts(parts), self.findings)
         self.scenario = self._with_settings(self._assembly.scenario, overrides)
         self.findings.problems += self.placed(find_faults(self.scenario, self._assembly.incomplete))
         self.findings.problems += self.placed(self._slips())
         if len(self.findings.problems) >= MAX_PROBLEMS:
-            self.findings.problems.append(Problem(f"{path} may have more problems than these"))
+            self.findings.problems.append(Problem(f"{name} may have more problems than these"))
         self.findings.raise_problems()
 
-    def _read_parts(self, path: Path) -> dict[str, Table | None]:
+    def _read_parts(self, parts: Mapping[str, Entry | None]) -> dict[str, Table | None]:
         tables: dict[str, Table | None] = {}
-        for name, entry in find_parts(path, self.findings).items():
+        for name, entry in parts.items():
             with self.findings.collecting():
                 if name == SETTINGS:
                     self._given = read_settings(entry, self.findings) if entry else {}

@@ -4,12 +4,16 @@ import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from trackalloc.scenario.display import Tabular, count
 from trackalloc.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 class Leg(NamedTuple):
@@ -23,8 +27,11 @@ class Leg(NamedTuple):
     arrival_s: int
 
 
+LEG_COLUMNS = {name: "int64" if name.endswith("_s") else "string" for name in Leg._fields}
+
+
 @dataclass(frozen=True, eq=False)
-class Timetable:
+class Timetable(Tabular):
     """Legs as parallel arrays, ordered by train and then in travel order.
 
     `train` and `track` index the scenario's tuples. `reverse` marks a leg from a track's `to_station`
@@ -68,6 +75,16 @@ class Timetable:
                 start, end = end, start
             yield Leg(self.scenario.trains[i].id, track.id, start, end, departure, arrival)
 
+    def to_table(self) -> "pa.Table":
+        """A row for each leg, with the columns of the stored `timetables` from `train` on."""
+        import trackalloc  # the buffers follow from the rules, which lie above this package
+
+        return legs_table(self, trackalloc.verify(self).buffer_minutes)
+
+    def __str__(self) -> str:
+        trains = count(len(self.scenario.trains), "train")
+        return f"timetable {self.solution[:8]} of {self.scenario.name}: {self.trains_scheduled:,} of {trains}"
+
     @property
     def trains_scheduled(self) -> int:
         return len(np.unique(self.train))
@@ -81,3 +98,21 @@ class Timetable:
         )
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         return hashlib.blake2b(rows.astype("<i8").tobytes(), digest_size=8).hexdigest()
+
+
+def legs_table(timetable: Timetable, buffer_minutes: NDArray[np.float64]) -> "pa.Table":
+    import pyarrow as pa
+
+    scenario, way = timetable.scenario, 2 * timetable.track + timetable.reverse
+    ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())
+    columns = {
+        "train": pa.array([train.id for train in scenario.trains], pa.string()).take(timetable.train),
+        "leg": np.arange(len(way)) - np.searchsorted(timetable.train, timetable.train),
+        "track": pa.array([track.id for track in scenario.tracks], pa.string()).take(timetable.track),
+        "from_station": ends.take(way),
+        "to_station": ends.take(way ^ 1),
+        "departure_s": np.asarray(timetable.departure_s, np.int64),
+        "arrival_s": np.asarray(timetable.arrival_s, np.int64),
+        "buffer_minutes": pa.array(buffer_minutes, mask=np.isnan(buffer_minutes)),
+    }
+    return pa.table(columns)

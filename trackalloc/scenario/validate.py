@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 from itertools import chain, islice, pairwise
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, get_args
 
 from trackalloc.errors import InputError
@@ -38,6 +39,9 @@ _MAY_BE_UNSET = {"lat", "lon", "capacity", "headway", "min_dwell", "run_time", "
 
 def validate(scenario: Scenario) -> None:
     """Raises `InputError` with every problem. `read_scenario` has done this already."""
+    if not isinstance(scenario, Scenario):
+        hint = "; read it with read_scenario first" if isinstance(scenario, str | PathLike) else ""
+        raise InputError(f"expected a Scenario, not {type(scenario).__name__} {repr(scenario)[:80]}{hint}")
     if faults := find_faults(scenario):
         raise InputError(fault.in_words(scenario) for fault in faults)
 

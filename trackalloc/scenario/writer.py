@@ -13,10 +13,12 @@ from trackalloc.errors import InputError, TrackallocError
 from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.delays import SECTION, delay_settings, train_types
 from trackalloc.scenario.model import Delays, Scenario, Stop, Train
+from trackalloc.scenario.validate import validate
 
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:
     """Writes into a new or empty folder. Raises `InputError` rather than replace or mix with other files."""
+    validate(scenario)
     write_new_files(Path(folder), scenario_files(scenario))
 
 

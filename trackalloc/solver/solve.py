@@ -12,6 +12,7 @@ from trackalloc.graphs.network import Network
 from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
+from trackalloc.scenario.validate import validate
 from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.delay.task import warm_up_delay
@@ -34,6 +35,7 @@ def solve_cell(
     cell = Cell(alpha, min_profit, min_robustness)
     if not time_limit > 0 or seed < 0:
         raise InputError("the time limit must be positive, and the seed must not be negative")
+    validate(scenario)
     warm_up()
     if scenario.settings.measure == "delay":
         warm_up_delay()

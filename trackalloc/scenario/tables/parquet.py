@@ -16,16 +16,18 @@ def read_parquet(data: bytes, file: str) -> Sheet:
         names = [field.name for field in metadata.schema.to_arrow_schema() if not field.type.num_fields]
         # Repeated text stays one object, so the size checked above is close to the size in memory.
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read(names, use_threads=False)
-        columns = [[cell for chunk in column.chunks for cell in _cells(chunk)] for column in table.columns]
+        columns = [
+            [cell for chunk in column.chunks for cell in arrow_cells(chunk)] for column in table.columns
+        ]
     rows = [table.column_names, *map(list, zip(*columns, strict=True))]
     return Sheet(file, [row for row in enumerate(rows, 1) if any(cell != "" for cell in row[1])])
 
 
-def _cells(array: Any) -> list[Cell]:
+def arrow_cells(array: Any) -> list[Cell]:
     import pyarrow as pa
 
     if pa.types.is_dictionary(array.type):
-        values = _cells(array.dictionary)
+        values = arrow_cells(array.dictionary)
         return ["" if index is None else values[index] for index in array.indices.to_pylist()]
     if pa.types.is_float32(array.type):
         # Widened directly, 0.1 minutes would become a little more than 6 seconds and round up.

@@ -2,21 +2,24 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from trackalloc.api.batches import Job, Preview
+from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
-from trackalloc.launch.batch import Batch, Silence
+from trackalloc.launch.batch import Silence
 from trackalloc.launch.budget import Budget
 from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.ledger import MemoryLedger
-from trackalloc.launch.plan import Source, make_plan
-from trackalloc.launch.ray_pool import cluster_address
+from trackalloc.launch.plan import Source
 from trackalloc.launch.workers import Workers
-from trackalloc.results.reader import Results, open_results
+from trackalloc.results.reader import Results
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
@@ -43,14 +46,15 @@ def compute_frontier(
     """
     deadline = Deadline(math.inf if time_limit is None else time_limit)
     validate(scenario)
-    if options and options.exact:
+    if (options := _options(options)).exact:
         refuse_under_delay(scenario, "an exact frontier (--exact)")
     ledger, note = MemoryLedger(scenario), _Logger().note
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
         pool.connect()
         budget = Budget([scenario.name])
-        Driver(solver_engine(), options or FrontierOptions(), pool, ledger, budget, deadline, note).run()
-    return ledger.record.frontier or Frontier(scenario.name, "unknown")
+        Driver(solver_engine(), options, pool, ledger, budget, deadline, note).run()
+    frontier = ledger.record.frontier or Frontier(scenario.name, "unknown")
+    return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
 
 
 def run_batch(
@@ -61,14 +65,39 @@ def run_batch(
     workers: int | None = None,
     address: str | None = None,
     options: FrontierOptions | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Results:
     """What `trackalloc run` does, for `Scenario` objects and the paths of scenarios, folders and studies.
 
     A scenario that fails gets the status `error` and raises nothing, unless none can be read. With one
-    worker and no cluster, all is solved in this process.
+    worker and no cluster, all is solved in this process. `settings` override those of every scenario.
     """
-    deadline, observer, cluster = Deadline(time_limit), _Logger(), cluster_address(address)
-    plan = make_plan([scenarios] if isinstance(scenarios, Source) else scenarios)
-    pool = Workers(workers, cluster, observer.note, inline=workers == 1 and cluster is None)
-    Batch(plan, options or FrontierOptions(), deadline, pool, observer).run(out)
-    return open_results(out)
+    return _job(scenarios, time_limit, options, settings).solve(out, _Logger(), workers, address, inline=True)
+
+
+def plan_batch(
+    scenarios: Source | Iterable[Source],
+    out: str | Path,
+    *,
+    options: FrontierOptions | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Preview:
+    """What `run_batch` would solve, resume and skip. Nothing is changed."""
+    return _job(scenarios, None, options, settings).preview(out)
+
+
+def _job(
+    scenarios: Source | Iterable[Source],
+    time_limit: float | None,
+    options: FrontierOptions | None,
+    settings: Mapping[str, Any] | None,
+) -> Job:
+    deadline, one = Deadline(time_limit), isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
+    sources: Any = [scenarios] if one else scenarios
+    return Job.of(sources, settings, _options(options), deadline)
+
+
+def _options(options: FrontierOptions | None) -> FrontierOptions:
+    if not isinstance(options, FrontierOptions | None):
+        raise InputError(f"options must be FrontierOptions, not a {type(options).__name__}")
+    return options or FrontierOptions()

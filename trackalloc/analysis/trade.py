@@ -1,0 +1,109 @@
+"""What a timetable costs and what it buys, beside another one that meets the same delays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.outcomes import REJECTED, Requests
+from trackalloc.analysis.punctuality import Simulation
+from trackalloc.analysis.simulation import Estimate, Replications, Simulator, estimate
+from trackalloc.analysis.today import todays_timetable
+from trackalloc.analysis.verify import Verifier
+from trackalloc.scenario.timetable import Timetable
+
+
+class Named(NamedTuple):
+    """A timetable, and what a sentence calls it."""
+
+    name: str
+    timetable: Timetable
+
+
+@dataclass(frozen=True)
+class Trade:
+    """`baseline` is None where a timetable stands alone, and the minutes then count from the wishes.
+
+    Else they are the excess over the baseline's, among the trains that run in both. `saved` has the paired
+    differences for each train that runs, as dropping trains lowers a total by itself.
+    """
+
+    subject: str
+    baseline: str | None
+    profit: float
+    baseline_profit: float
+    trains_requested: int
+    trains_cancelled: int
+    moved_minutes: float
+    added_journey_minutes: float
+    after: Simulation
+    before: Simulation
+    saved: dict[str, Estimate]
+
+    @property
+    def loss(self) -> float | None:
+        """The share of the baseline's profit that is given up."""
+        return 1 - self.profit / self.baseline_profit if self.baseline_profit > 0 else None
+
+    def cut(self, figure: str) -> float | None:
+        """The share of the baseline's lateness or knock-on delay per train that is saved."""
+        was = getattr(self.before, figure)
+        return self.saved[figure].mean / was if was and figure in self.saved else None
+
+
+class Judge:
+    """Weighs the timetables of one scenario. `cancelled` trains were requested, but it lacks them."""
+
+    def __init__(self, verifier: Verifier, model: DelayModel, cancelled: int = 0) -> None:
+        self.verifier, self.model, self._cancelled = verifier, model, cancelled
+        self._requests, self._simulator = Requests(verifier.rules), Simulator(verifier.rules, model)
+
+    @cached_property
+    def today(self) -> Named | None:
+        """The requested timetable, if it is valid."""
+        timetable = todays_timetable(self.verifier.scenario, self.verifier)
+        name = "today without the cancelled trains" if self._cancelled else "today"
+        return None if timetable is None else Named(name, timetable)
+
+    def simulate(self, timetable: Timetable) -> Simulation:
+        return Simulation.of(self._simulator.run(timetable), self.model)
+
+    def profit(self, timetable: Timetable) -> float:
+        return float(self._requests.outcomes(timetable).profit.sum())
+
+    def trade(self, subject: Named, baseline: Named | None) -> Trade:
+        if baseline and baseline.timetable.solution == subject.timetable.solution:
+            baseline = None
+        new, runs = self._requests.outcomes(subject.timetable), self._simulator.run(subject.timetable)
+        old, old_runs, moved, added = new, runs, new.moved_minutes, new.added_journey_minutes
+        if baseline:
+            old, old_runs = (
+                self._requests.outcomes(baseline.timetable),
+                self._simulator.run(baseline.timetable),
+            )
+            both = (new.outcome != REJECTED) & (old.outcome != REJECTED)
+            moved, added = (moved - old.moved_minutes)[both], (added - old.added_journey_minutes)[both]
+        return Trade(
+            subject.name,
+            baseline.name if baseline else None,
+            float(new.profit.sum()),
+            float(old.profit.sum()),
+            len(new.outcome) + self._cancelled,
+            self._cancelled,
+            float(moved.sum()),
+            float(added.sum()),
+            Simulation.of(runs, self.model),
+            Simulation.of(old_runs, self.model),
+            _saved(old_runs, runs) if baseline and runs.trains and old_runs.trains else {},
+        )
+
+
+def _saved(old: Replications, new: Replications) -> dict[str, Estimate]:
+    def paired(total: str) -> Estimate:
+        return estimate(getattr(old, total) / old.trains - getattr(new, total) / new.trains)
+
+    return {
+        "lateness_minutes_per_train": paired("lateness_minutes"),
+        "knock_on_minutes_per_train": paired("knock_on_minutes"),
+        "punctuality": paired("punctual_trains"),
+    }

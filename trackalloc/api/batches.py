@@ -1,0 +1,143 @@
+"""A batch from its plan to its outcome: what `trackalloc run` does."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.sentence import Headline
+from trackalloc.api.delays import Simulated, simulate_batch, with_timetables
+from trackalloc.api.summaries import headline_for
+from trackalloc.frontier.model import FrontierOptions
+from trackalloc.launch.batch import Batch, Observer
+from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline
+from trackalloc.launch.intake import action_for, load_each
+from trackalloc.launch.plan import Entry, Source, make_plan, provable
+from trackalloc.launch.ray_pool import cluster_address
+from trackalloc.launch.workers import Workers
+from trackalloc.results.folder import open_folder
+from trackalloc.results.possessions import Possession, possessions
+from trackalloc.results.reader import Results, holds_results, open_results
+from trackalloc.results.summary import outcomes
+from trackalloc.results.tables import Row
+from trackalloc.scenario.display import Tabular, arrow_table
+from trackalloc.scenario.serial import input_hash
+
+# Shares of the time limit that are kept back: to simulate every timetable, or only the two of the sentence.
+_SIMULATION_SHARE, _SENTENCE_SHARE = 0.05, 0.02
+
+
+class Step(NamedTuple):
+    """`action` is `new`, `changed`, `resume`, `skip` or `error`."""
+
+    scenario: str
+    action: str
+    trains: int | None = None
+    tracks: int | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Preview(Tabular):
+    """What a run would do. `seconds` is its time limit, if it has one."""
+
+    steps: list[Step]
+    due: int
+    seconds: float | None
+
+    def to_table(self) -> pa.Table:
+        texts, counts = (
+            dict.fromkeys(("scenario", "action"), "string"),
+            dict.fromkeys(Step._fields[2:4], "int64"),
+        )
+        return arrow_table(map(Step._asdict, self.steps), **texts, **counts, error="string")
+
+    def __str__(self) -> str:
+        return f"{self.due} of {len(self.steps)} to solve"
+
+
+class Outcome(NamedTuple):
+    """`rows` are the batch's scenarios. Only a lone scenario has a `headline`."""
+
+    results: Results
+    rows: list[Row]
+    possessions: list[Possession]
+    simulated: list[Simulated]
+    headline: Headline | None
+
+
+@dataclass(eq=False)
+class Job:
+    """`delays` are changes to each scenario's delays if its timetables are to be simulated, and else None."""
+
+    plan: list[Entry]
+    options: FrontierOptions
+    deadline: Deadline
+    delays: Mapping[str, Any] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        sources: Iterable[Source],
+        settings: Mapping[str, Any] | None,
+        options: FrontierOptions,
+        deadline: Deadline,
+        delays: Mapping[str, Any] | None = None,
+    ) -> "Job":
+        job = cls(make_plan(sources, settings), options, deadline, delays)
+        if delays is not None:
+            DelayModel(**delays).check_types(job._train_types())
+        return job
+
+    def preview(self, out: str | Path | None) -> Preview:
+        stored = Results(folder) if out and holds_results(folder := open_folder(out)) else None
+        steps = []
+        for entry, loaded in load_each(provable(self.plan) if self.options.exact else self.plan):
+            if isinstance(loaded, Exception):
+                steps.append(Step(entry.name, "error", error=str(loaded)))
+            else:
+                scenario, row = loaded[0], stored.row(entry.name) if stored else None
+                action = action_for(row, input_hash(scenario), self.options)
+                steps.append(Step(entry.name, action, len(scenario.trains), len(scenario.tracks)))
+        due = sum(step.action not in ("skip", "error") for step in steps)
+        if not self.options.exact:
+            self.deadline.default_to(DEFAULT_SECONDS * due)
+        return Preview(
+            steps, due, self.deadline.seconds if self.deadline.given or not self.options.exact else None
+        )
+
+    def solve(
+        self,
+        out: str | Path,
+        observer: Observer,
+        workers: int | None,
+        address: str | None,
+        inline: bool = False,
+    ) -> Results:
+        """With `inline`, one worker and no cluster, all is solved in this process."""
+        cluster = cluster_address(address)
+        pool = Workers(workers, cluster, observer.note, inline=inline and workers == 1 and cluster is None)
+        Batch(self.plan, self.options, self.deadline, pool, observer).run(out)
+        return open_results(out)
+
+    def run(self, out: str | Path, observer: Observer, workers: int | None, address: str | None) -> Outcome:
+        """Solves, simulates and sums up, all within the deadline."""
+        names, alone = {entry.name for entry in self.plan}, len(self.plan) == 1
+        with self.deadline.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
+            results = self.solve(out, observer, workers, address)
+        solved, simulated = with_timetables(results, (entry.name for entry in self.plan)), []
+        if self.delays is not None:
+            simulated = list(simulate_batch(results, solved, self.delays, observer.note, self.deadline))
+        headline = None
+        if alone and solved:
+            headline = simulated[0].headline if simulated else headline_for(results, solved[0])
+        rows = [row for row in outcomes(results) if row["scenario"] in names]
+        return Outcome(results, rows, [] if alone else possessions(results, names), simulated, headline)
+
+    def _train_types(self) -> Iterator[str]:
+        for _, loaded in load_each(self.plan):
+            if not isinstance(loaded, Exception):
+                yield from (train.train_type for train in loaded[0].trains)
