@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tests.launch.commands import write_all
-from tests.launch.scripted import attempts, scripted
+from tests.launch.scripted import Search, attempts, scripted
 from tests.results.samples import assert_consistent
 from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
@@ -47,6 +47,12 @@ def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):
 
 def test_a_limit_that_is_over_at_once_still_gives_a_point(log, out):
     assert run_batch(scripted("a", log), out, workers=2, time_limit=1e-6).row("a")["points"] >= 1
+
+
+def test_a_point_that_a_search_begins_with_is_saved_though_no_task_returns(log, out, monkeypatch):
+    monkeypatch.setattr(Search, "done", 1)
+    monkeypatch.setattr(Search, "next_task", lambda *_: None)
+    assert run_batch(scripted("a", log, tasks=9), out, workers=1, time_limit=1).row("a")["points"] == 1
 
 
 def test_files_grow_with_scenarios_and_not_with_cells(log, tmp_path):

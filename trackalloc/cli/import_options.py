@@ -99,7 +99,8 @@ def finish(imported: "Imported", out: Path) -> None:
     from trackalloc.formats.published.folder import LOG_FILE, TIMETABLE_FILE, write_import
 
     write_import(imported, out)
-    print(account(imported, most=_LISTED), flush=True)
+    encoding = sys.stdout.encoding or "utf-8"  # a terminal may lack the letters of a station's name
+    print(account(imported, most=_LISTED).encode(encoding, "replace").decode(encoding), flush=True)
     for warning in imported.log.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(f"\nWrote {out}: {imported.scenario.describe()}.")

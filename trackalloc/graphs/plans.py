@@ -1,5 +1,8 @@
 """Converts between the solver's plans and timetables."""
 
+from collections import defaultdict
+from itertools import pairwise
+
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Network, Plan, empty_plan
@@ -39,14 +42,13 @@ def to_plan(network: Network, timetable: Timetable) -> Plan:
 def _follow(network: Network, own: range, tracks: list[int]) -> list[int]:
     """The runs of one train that make up a journey over these tracks."""
     runs = network.runs
-    before = {run: runs.before[runs.before_start[run] : runs.before_start[run + 1]] for run in own}
-    paths = [[run] for run in own if not len(before[run]) and runs.track[run] == tracks[0]]
+    edges = runs.before_start[own.start : own.stop + 1].tolist()
+    on_track = defaultdict(list)
+    for run, track, (start, end) in zip(
+        own, runs.track[own.start : own.stop].tolist(), pairwise(edges), strict=True
+    ):
+        on_track[track].append((run, runs.before[start:end].tolist()))
+    paths = [[run] for run, before in on_track[tracks[0]] if not before]
     for track in tracks[1:]:
-        paths = [
-            [*path, run]
-            for run in own
-            if runs.track[run] == track
-            for path in paths
-            if path[-1] in before[run]
-        ]
+        paths = [[*path, run] for run, before in on_track[track] for path in paths if path[-1] in before]
     return next(path for path in paths if runs.final[path[-1]])

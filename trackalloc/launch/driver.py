@@ -137,6 +137,8 @@ class Driver:
             memory_bytes = self.workers.memory_bytes
             search = self.engine.search(record.scenario, self.options, record.frontier, memory_bytes)
             finished = search.finished
+            # A search may begin with the wished timetable, which is worth keeping even if no task returns.
+            seeded = not (record.frontier and record.frontier.points) and search.progress().points > 0
         except Exception as error:
             self.budget.end(turn, again=False)
             self.failed += 1
@@ -144,7 +146,7 @@ class Driver:
             return None
         self._opening_seconds = time.monotonic() - started
         item = self._open[turn] = _Open(turn, record._replace(frontier=None), search, search.network)
-        item.finished = finished
+        item.finished, item.unsaved = finished, seeded
         return item
 
     def _hand_out(self, item: _Open) -> bool:

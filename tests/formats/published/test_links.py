@@ -45,6 +45,7 @@ def test_an_in_seat_transfer_overrides_the_block_and_a_second_one_is_a_connectio
     [
         ("C,C,L1,M1,1,", [link("connection L1 M1 C", 3)]),
         ("C,C,L1,M1,1,300", [link("connection L1 M1 C", 5)]),
+        ("C,C,L1,M1,1.0,300.0", [link("connection L1 M1 C", 5)]),
         ("C,C,L1,M1,2,300", [link("connection L1 M1 C", 5)]),
         ("C,C,,,1,", [link("connection L1 M1 C", 3)]),
         ("C,C,L1,M1,3,\nC,C,,,1,", []),

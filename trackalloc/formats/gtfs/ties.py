@@ -11,7 +11,7 @@ from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.trip import Call, Event, Tie, Trip
 from trackalloc.scenario.tables import cells
 
-_TIMED, _LEAST_TIME, _IMPOSSIBLE, _IN_SEAT, _SAME_VEHICLE = "12345"
+_TIMED, _LEAST_TIME, _IMPOSSIBLE, _IN_SEAT, _SAME_VEHICLE = range(1, 6)
 _ENDS = [f"{side}_{thing}_id" for side in ("from", "to") for thing in ("stop", "route", "trip")]
 # A timed transfer that names no trips is taken to mean those that meet within this time.
 _MEETING_S = 600
@@ -126,18 +126,19 @@ def _neighbour(visit: _Visit, step: int) -> str:
     return visit.journey.trip.calls[visit.call.number + step].station
 
 
-def _rows(feed: Feed) -> list[tuple[str, _End, _End, int | None]]:
+def _rows(feed: Feed) -> list[tuple[int, _End, _End, int | None]]:
     """The trains need no transfers, so nothing that is wrong with the table refuses the feed."""
-    rows: list[tuple[str, _End, _End, int | None]] = []
+    rows: list[tuple[int, _End, _End, int | None]] = []
     faults: dict[str, Problem] = {}
     if not feed.has("transfers.txt"):
         return rows
     try:
         for batch in feed.batches("transfers.txt", (), extra=(*_ENDS, "transfer_type", "min_transfer_time")):
-            least, sound = batch.parse("min_transfer_time", _seconds), batch.sound()
+            kinds, least = (batch.parse(name, _count) for name in ("transfer_type", "min_transfer_time"))
+            sound = batch.sound()
             batch.note_faults(faults, "from_trip_id")
-            columns = [batch.keep(sound).texts(name) for name in ("transfer_type", *_ENDS)]
-            for least_s, kind, *ids in zip(least[sound], *columns, strict=True):
+            columns = [batch.keep(sound).texts(name) for name in _ENDS]
+            for least_s, kind, *ids in zip(least[sound], kinds[sound], *columns, strict=True):
                 rows.append((kind, _End(*ids[:3]), _End(*ids[3:]), least_s))
     except InputError as error:
         feed.findings.warnings += error.problems
@@ -145,5 +146,5 @@ def _rows(feed: Feed) -> list[tuple[str, _End, _End, int | None]]:
     return rows
 
 
-def _seconds(cell: str) -> int | None:
+def _count(cell: str) -> int | None:
     return max(0, cells.whole_number(cell)) if cell else None

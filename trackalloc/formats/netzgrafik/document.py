@@ -30,6 +30,8 @@ class Item:
         value = self._fields[key] if self.has(key) else default
         if value is None:
             self.refuse(f"has no {key}")
+        if isinstance(value, float) and value.is_integer():  # other programs may write the id 7 as 7.0
+            value = int(value)
         if not isinstance(value, kind):
             self.refuse(f"cannot have {json.dumps(value)[:40]} as its {key}")
         return value
