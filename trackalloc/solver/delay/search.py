@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trackalloc.graphs.network import Floats, Network, Plan, empty_plan
-from trackalloc.solver.cell import Cell
+from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.delay.buffers import BufferSearch
 from trackalloc.solver.delay.days import new_days
 from trackalloc.solver.delay.following import catch_up
@@ -143,20 +143,17 @@ class DelaySearch:
         return Terms(self.ratio, heat * self._unit, allowance, self._stride, block)
 
     def _steer(self) -> None:
-        """Weighs the objective that lacks its epsilon more, the further it is from it."""
+        """Moves the ratio toward the objective that lacks its epsilon, the faster the more it lacks."""
         cell, (profit, robustness) = self._cell, self._totals()
-        wants_profit = (
-            -math.inf if cell.min_profit is None else (cell.min_profit - profit) / self._profit_unit
-        )
-        wants_robustness = (
-            -math.inf if cell.min_robustness is None else (cell.min_robustness - robustness) / self._unit
-        )
-        if wants_profit > 0 or (wants_robustness <= 0 and self.ratio > self._own_ratio):
-            error = wants_profit - 0.5 * (wants_profit <= 0)
-        else:
-            error = -wants_robustness + 0.5 * (wants_robustness <= 0)
+        spare_profit = _spare(profit, cell.min_profit) / self._profit_unit
+        spare_robustness = _spare(robustness, cell.min_robustness) / self._unit
+        on_profit = spare_profit < 0 or (spare_robustness >= 0 and self.ratio > self._own_ratio)
+        spare = spare_profit if on_profit else spare_robustness
+        # With an epsilon just met the ratio still moves, or the search would rest on its first such timetable.
+        error = (abs(spare) + 0.5) / len(self._buffers.board.running) ** 0.5
         pace = self._tuning.steering * self._batch() / len(self._days.plan)
-        self._aim(self.ratio * math.exp(pace * math.tanh(error / len(self._buffers.board.running) ** 0.5)))
+        factor = min((1 + error) ** pace, self._tuning.sharpest_turn)
+        self._aim(self.ratio * factor if on_profit == (spare < 0) else self.ratio / factor)
 
     def _aim(self, ratio: float) -> None:
         """Sets the ratio, as far as the cell's epsilons leave it free."""
@@ -171,3 +168,7 @@ class DelaySearch:
 
 def _between(ends: tuple[float, float], heat: float, progress: float) -> float:
     return float((heat * ends[0]) ** (1 - progress) * ends[1] ** progress)
+
+
+def _spare(figure: float, least: float | None) -> float:
+    return math.inf if least is None else figure - least + EQUAL

@@ -25,7 +25,9 @@ class Tuning:
     moves_per_run: int = 300
     """Shifts in the longest cooling. Small scenarios gain more from starting anew."""
     steering: float = 0.1
-    """The most by which the log of the ratio changes, for as many shifts as there are runs."""
+    """The change in the ratio's log, over as many shifts as there are runs, for a usual error."""
+    sharpest_turn: float = 1.5
+    """The most by which one batch changes the ratio, so that the timetable can follow."""
     sweep_factor: float = 4.0
     """A sweep goes this far to each side of the ratio, which reaches the neighbouring cells."""
     widest_ratio: float = 1e4
