@@ -1,73 +1,69 @@
-"""Does robustness predict knock-on delay, and what does 1% of profit buy? For both measures.
+"""What the same profit buys under each measure, judged on days and delay models that no search has seen.
 
-python benchmarks/robustness_study.py [--seconds 40] SCENARIO...
+python benchmarks/robustness_study.py [--seconds 8] [--loss 0.01] SCENARIO...
 """
 
 import argparse
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-from scipy.stats import spearmanr
-
-from trackalloc import FrontierOptions, compute_frontier, read_scenario
+from trackalloc import Scenario, Solution, read_scenario, solve_cell
 from trackalloc.analysis.delays import DelayModel
 from trackalloc.analysis.rules import Rules
-from trackalloc.analysis.simulation import Simulator, estimate
-from trackalloc.frontier.choice import within_loss
+from trackalloc.analysis.simulation import Sample, Simulator
+from trackalloc.analysis.verify import added_journey_minutes
 
-MAX_LOSS = 0.10
+DAYS = 20_000
+OTHER_MODELS = {"rare, long": DelayModel(0.15, 15), "common, short": DelayModel(1, 1.5)}
 COLUMNS = (
-    "scenario",
-    "measure",
-    "points",
-    "correlation",
-    "within 2%",
-    "profit given up",
-    "trains",
-    "knock-on min per train",
-    "change",
-    "punctual",
+    *("scenario", "timetable", "profit", "trains", "journey added"),
+    *("lateness", "on the sample", "knock-on", "punctual", *OTHER_MODELS),
 )
 
 
-def study(path: str, measure: str, seconds: float) -> list[str]:
-    scenario = read_scenario(path, measure=measure)
-    points = compute_frontier(scenario, time_limit=seconds, options=FrontierOptions(max_loss=MAX_LOSS)).points
-    simulator = Simulator(Rules(scenario), DelayModel())
-    runs = [simulator.run(point.timetable) for point in points]
-    per_train = np.array([run.knock_on_minutes / run.trains for run in runs])
-    robustness = np.array([point.robustness for point in points])
-    loss = np.array([1 - point.profit / points[0].profit for point in points])
-    bought = points.index(within_loss(points, 0.01))
-    before, after = per_train[0].mean(), per_train[bought].mean()
-    change = estimate((per_train[bought] - per_train[0]) / before)
+def solutions(scenario: Scenario, loss: float, seconds: float) -> Iterator[tuple[str, Solution]]:
+    richest = solve_cell(scenario, 1.0, time_limit=seconds)
+    yield "most profitable", richest
+    for measure in ("buffer", "shortfall", "delay"):
+        problem = replace(scenario, settings=replace(scenario.settings, measure=measure))
+        yield (
+            f"`{measure}`",
+            solve_cell(problem, 0.0, min_profit=(1 - loss) * richest.profit, time_limit=seconds),
+        )
 
-    def correlation(max_loss: float) -> str:
-        kept = loss <= max_loss
-        return f"{spearmanr(robustness[kept], per_train[kept].mean(axis=1)).statistic:+.2f}"
 
-    return [
-        scenario.name,
-        measure,
-        str(len(points)),
-        correlation(MAX_LOSS),
-        correlation(0.02),
-        f"{loss[bought]:.2%}",
-        f"{runs[0].trains} → {runs[bought].trains}",
-        f"{before:.2f} → {after:.2f}",
-        f"{change.mean:+.1%} ±{100 * (change.high - change.mean):.1f}",
-        " → ".join(f"{runs[k].punctual_trains.mean() / runs[k].trains:.1%}" for k in (0, bought)),
-    ]
+def study(scenario: Scenario, loss: float, seconds: float) -> Iterator[list[str]]:
+    """Minutes are for each train that runs."""
+    rules = Rules(scenario)
+    models = DelayModel.of(scenario), *OTHER_MODELS.values()
+    sample, simulators = Sample(rules), [Simulator(rules, replace(m, replications=DAYS)) for m in models]
+    for k, (label, solution) in enumerate(solutions(scenario, loss, seconds)):
+        timetable, trains = solution.timetable, solution.timetable.trains_scheduled
+        own, *others = (simulator.run(timetable) for simulator in simulators)
+        yield [
+            "" if k else f"`{scenario.name}`",
+            label,
+            f"{solution.profit:,.0f}",
+            str(trains),
+            f"{added_journey_minutes(rules, timetable).sum() / trains:.2f}",
+            f"{own.lateness_minutes.mean() / trains:.2f}",
+            f"{sample.lateness_minutes(timetable) / trains:.2f}",
+            f"{own.knock_on_minutes.mean() / trains:.2f}",
+            f"{own.punctual_trains.mean() / trains:.1%}",
+            *(f"{other.lateness_minutes.mean() / trains:.2f}" for other in others),
+        ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="+")
-    parser.add_argument("--seconds", type=float, default=40, help="for each frontier, on one worker")
+    parser.add_argument("--seconds", type=float, default=8, help="for each timetable, on one core")
+    parser.add_argument("--loss", type=float, default=0.01, help="the share of the best profit to give up")
     arguments = parser.parse_args()
     print("|", " | ".join(COLUMNS), "|\n|" + " --- |" * len(COLUMNS))
     for path in arguments.scenarios:
-        for measure in ("buffer", "shortfall"):
-            print("|", " | ".join(study(path, measure, arguments.seconds)), "|", flush=True)
+        for row in study(read_scenario(path), arguments.loss, arguments.seconds):
+            print("|", " | ".join(row), "|", flush=True)
 
 
 if __name__ == "__main__":

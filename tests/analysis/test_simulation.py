@@ -7,7 +7,7 @@ import pytest
 
 from tests.analysis.samples import random_timetable
 from tests.build import link, random_scenario, scenario, stop, timetable, track, train
-from trackalloc.analysis.delays import DelayModel, Draws, draw_delays, draw_sample
+from trackalloc.analysis.delays import EVEN_DAYS, DelayModel, Draws, draw_delays, draw_sample
 from trackalloc.analysis.propagation import precedences, propagate
 from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.simulation import Simulator, estimate
@@ -201,3 +201,15 @@ def test_the_sample_is_not_the_simulation_even_under_one_seed():
     sample, simulated = draw_sample(s).delay_s, draw_delays(s, DelayModel.of(s, seed=3)).delay_s
     assert abs(np.corrcoef(sample.ravel(), simulated.ravel())[0, 1]) < 0.06
     assert sample.tolist() != draw_sample(under_delay(s, seed=4)).delay_s.tolist()
+
+
+def test_every_stretch_of_the_sample_follows_the_model_closely():
+    """Independent draws of this size would miss each figure by several times as much."""
+    trains = [train(f"t{k}", "A 8:00", "B", "C") for k in range(40)]
+    s = under_delay(scenario([track("AB"), track("BC")], trains, run=5), probability=0.25, samples=512)
+    stop, delay_s = (drawn.reshape(40, 4, EVEN_DAYS) for drawn in draw_sample(s))
+    assert abs((delay_s > 0).mean(axis=2) - 0.25).max() < 0.02
+    assert abs((delay_s > 300).mean(axis=2) - 0.25 / math.e).max() < 0.02
+    assert abs(stop.mean(axis=2) - 0.5).max() < 0.03
+    assert delay_s.mean() == pytest.approx(0.25 * 300, rel=0.02)
+    assert ((delay_s[:-1] > 0) & (delay_s[1:] > 0)).mean() == pytest.approx(0.25**2, rel=0.1)

@@ -1,6 +1,6 @@
 """Passes delays on from leg to leg, with the trains in their planned order on every track."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numba
@@ -70,9 +70,12 @@ def _binding_pairs(rules: Rules, timetable: Timetable) -> Ints:
     track, reach_s = timetable.track[order], rules.reach_s(timetable)[order]
     chain_s = np.append(0, np.cumsum(rules.separation_s(timetable, order[:-1], order[1:])))
     pairs = [np.empty((3, 0), np.int64)]
+    listed = {key.track for key in rules.scenario.headways}
+    has_matrix = np.array([line.id in listed for line in rules.scenario.tracks], np.bool_)
     near = np.arange(len(order))
     for apart in range(1, len(order)):
-        near = near[near + apart < len(order)]
+        # Only a matrix can ask more of two trains than the neighbours between them do.
+        near = near[(near + apart < len(order)) & (has_matrix[track[near]] | (apart == 1))]
         implied_s = (chain_s[near + apart] - chain_s[near]) * (apart > 1)
         close = (track[near + apart] == track[near]) & (implied_s < reach_s[near])
         near, implied_s = near[close], implied_s[close]
@@ -100,15 +103,25 @@ def _turnrounds(rules: Rules, timetable: Timetable) -> Ints:
 def propagate(legs: Precedences, draws: Draws) -> Lateness:
     """A train that does not run is never late."""
     result = _none_late(draws)
-    entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
+    for k, part in enumerate(propagate_blocks(legs, in_blocks(draws))):
+        block = np.s_[:, k * _BLOCK : (k + 1) * _BLOCK]
+        result.late_s[block], result.alone_s[block], result.mean_s[block] = part
+    return result
+
+
+def in_blocks(draws: Draws) -> Iterator[Draws]:
     for start in range(0, draws.delay_s.shape[1], _BLOCK):
         block = np.s_[:, start : start + _BLOCK]
-        part = Draws(draws.stop[block].copy(), draws.delay_s[block].copy())
-        trains = _none_late(part)
-        _propagate_block(legs, part, trains, entered_late_s)
-        result.late_s[block], result.alone_s[block], result.mean_s[block] = trains
-    result.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
-    return result
+        yield Draws(draws.stop[block].copy(), draws.delay_s[block].copy())
+
+
+def propagate_blocks(legs: Precedences, blocks: Iterable[Draws]) -> Iterator[Lateness]:
+    entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
+    for draws in blocks:
+        trains = _none_late(draws)
+        _propagate_block(legs, draws, trains, entered_late_s)
+        trains.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
+        yield trains
 
 
 def _none_late(draws: Draws) -> Lateness:

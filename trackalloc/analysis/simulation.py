@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays import DelayModel, draw_delays, draw_sample
-from trackalloc.analysis.propagation import precedences, propagate
+from trackalloc.analysis.propagation import in_blocks, precedences, propagate, propagate_blocks
 from trackalloc.analysis.rules import Rules
 from trackalloc.scenario.timetable import Timetable
 
@@ -60,13 +60,14 @@ class Sample:
     """The scenario's own days, on which the measure `delay` is defined and which the search fits."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules, self._draws = rules, draw_sample(rules.scenario)
+        self._rules, self._blocks = rules, list(in_blocks(draw_sample(rules.scenario)))
 
     def lateness_minutes(self, timetable: Timetable) -> float:
         """Expected, and summed over the trains that run."""
-        mean_s = propagate(precedences(self._rules, timetable), self._draws).mean_s
+        blocks = propagate_blocks(precedences(self._rules, timetable), self._blocks)
+        by_train_s = np.sum([block.mean_s.sum(axis=1) for block in blocks], axis=0)
         # fsum is exact, so the figure does not depend on the order of the scenario's rows.
-        return math.fsum(mean_s.mean(axis=1).tolist()) / 60
+        return math.fsum(by_train_s.tolist()) / self._rules.scenario.delays.samples / 60
 
 
 def estimate(samples: NDArray, least: float = -np.inf, most: float = np.inf) -> Estimate:

@@ -149,7 +149,7 @@ class DelaySearch:
         spare_robustness = _spare(robustness, cell.min_robustness) / self._unit
         on_profit = spare_profit < 0 or (spare_robustness >= 0 and self.ratio > self._own_ratio)
         spare = spare_profit if on_profit else spare_robustness
-        # With an epsilon just met the ratio still moves, or the search would rest on its first such timetable.
+        # With an epsilon just met the ratio still moves, or the search would rest where it is.
         error = (abs(spare) + 0.5) / len(self._buffers.board.running) ** 0.5
         pace = self._tuning.steering * self._batch() / len(self._days.plan)
         factor = min((1 + error) ** pace, self._tuning.sharpest_turn)

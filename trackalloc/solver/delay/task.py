@@ -10,7 +10,7 @@ import numpy as np
 
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
-from trackalloc.graphs.network import Network, Plan, empty_plan, frozen
+from trackalloc.graphs.network import UNUSED, Network, Plan, empty_plan, frozen
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
 from trackalloc.solver.cell import EQUAL, Bound, Cell, CellReport, Status
@@ -100,13 +100,20 @@ def _reaches(value: float, bound: float, task: Task) -> bool:
 
 
 def _finds(search: DelaySearch, network: Network) -> tuple[Found | None, tuple[Found, ...]]:
-    def score(plan: Plan) -> Found:
-        point, grid = search.offer(plan), network.profit_grid
-        assert point is not None, "the search keeps only timetables that break no rule"
-        return Found(round(point[0] / grid) * grid if grid else point[0], point[1], plan)
+    def found(profit: float, robustness: float, plan: Plan) -> Found:
+        grid = network.profit_grid
+        return Found(round(profit / grid) * grid if grid else profit, min(robustness, 0.0), plan)
 
-    best, plans = search.incumbent, harvested(search.harvest)
-    return None if best is None else score(best), tuple(map(score, plans))
+    harvest, best = search.harvest, search.incumbent
+    steps = np.flatnonzero(harvest.row[: harvest.counts[0]] != UNUSED)
+    others = tuple(
+        map(found, harvest.profit[steps].tolist(), harvest.robustness[steps].tolist(), harvested(harvest))
+    )
+    if best is None:
+        return None, others
+    point = search.offer(best)
+    assert point is not None, "the search keeps only timetables that break no rule"
+    return found(*point, best), others
 
 
 def _report(task: Task, best: Found | None, bound: float) -> CellReport:
