@@ -46,7 +46,8 @@ def compute_frontier(
     """
     deadline = Deadline(math.inf if time_limit is None else time_limit)
     validate(scenario)
-    if (options := _options(options)).exact:
+    options = _options(options)
+    if options.exact:
         refuse_under_delay(scenario, "an exact frontier (--exact)")
     ledger, note = MemoryLedger(scenario), _Logger().note
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
