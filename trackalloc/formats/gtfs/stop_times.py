@@ -87,7 +87,9 @@ class StopTimes:
         )
         rows["arrival"] = np.where(arrival == _BLANK, departure, arrival)
         rows["departure"] = np.where(departure == _BLANK, arrival, departure)
-        no_pickup, no_drop_off = (batch.parse(name, lambda cell: cell in ("1", "1.0"), bool) for name in _OPTIONAL[:2])
+        no_pickup, no_drop_off = (
+            batch.parse(name, lambda cell: cell in ("1", "1.0"), bool) for name in _OPTIONAL[:2]
+        )
         rows["technical"] = no_pickup & no_drop_off
         rows["distance"] = batch.parse("shape_dist_traveled", _distance, float)
         rows["platform"] = np.maximum(*(batch.parse(name, self._platform_code, int) for name in _PLATFORM))
