@@ -11,6 +11,7 @@ from trackalloc.solver import parts
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.search.harvest import harvested, new_harvest, offer
 from trackalloc.solver.search.local_search import LocalSearch
+from trackalloc.solver.search.moves import anneal
 
 
 def new_search(network, cell, seed=0):
@@ -39,6 +40,20 @@ def test_retiming_moves_a_whole_group_that_no_single_train_could_lead():
     search.offer(to_plan(network, timetable(problem, "a AB 8:05 8:06", "b AB 8:07 8:08", "c AB 8:09 8:10")))
     search.retime()
     assert (to_timetable(problem, network, search.incumbent).departure_s // 60).tolist() == [483, 485, 487]
+
+
+def test_one_move_pushes_a_whole_queue_along():
+    """The rejected train fits only if all ten others leave two minutes later."""
+    queue = [train(f"q{k}", f"A 8:{2 * k:02}", "B", early=0, late=2) for k in range(10)]
+    problem = scenario(
+        [track("AB", headway=2)], [*queue, train("new", "A 8:00", "B", early=0, late=0)], run=1
+    )
+    search = new_search(build_network(problem), Cell(1.0))
+    legs = (f"q{k} AB 8:{2 * k:02} 8:{2 * k + 1:02}" for k in range(10))
+    search.offer(to_plan(search.network, timetable(problem, *legs)))
+    climate = search._climate(0.0, 0.0)
+    anneal(search.network, search._board, search._scratch, search.harvest, search._dice, climate, 30)
+    assert search.value == 11_000 - 10 * 4
 
 
 def test_crossover_takes_the_better_half_of_each_timetable():

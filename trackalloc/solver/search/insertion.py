@@ -22,7 +22,7 @@ class Taste(NamedTuple):
     guide: float  # for each unit of the slot's guide
     lateness: float  # for each step of each run
     conflict: float  # the cost of each conflict; infinite forbids them
-    push: float  # the cost of each step by which it breaks a link to an untouched train; likewise
+    push: float  # the cost of each step by which an untouched train would have to give way; likewise
 
 
 class Scratch(NamedTuple):
@@ -71,7 +71,9 @@ def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste
         _weigh_gaps(network, board, scratch, run, taste)
     else:
         _weigh(network, scratch, run, start, end, 0.0, taste)
-    if taste.conflict < np.inf or network.rules.all_pairs[runs.track[run]]:
+    if taste.conflict == np.inf and taste.push < np.inf:
+        _weigh_pushes(network, board, scratch, run, taste)
+    elif taste.conflict < np.inf or network.rules.all_pairs[runs.track[run]]:
         _charge_conflicts(network, board, scratch, run, taste.conflict)
     for p in range(network.links.pair_start[run], network.links.pair_start[run + 1]):
         pair = network.links.pairs[p]
@@ -189,6 +191,34 @@ def _weigh_gaps(network: Network, board: Board, scratch: Scratch, run: int, tast
                 )
         if k < line_end and to_slot + board.line_step[k] >= end - 1:
             break
+
+
+@inlined
+def _weigh_pushes(network: Network, board: Board, scratch: Scratch, run: int, taste: Taste) -> None:
+    """Opens the slots that only untouched trains hold, at a cost for each step that these must move."""
+    runs, rules = network.runs, network.rules
+    start, end = runs.slot_start[run], runs.slot_start[run + 1]
+    for slot in range(start, end):
+        if scratch.weight[slot] == -np.inf:
+            bias = taste.guide * scratch.guide[slot] + taste.lateness * (slot - start)
+            scratch.weight[slot] = taste.profit * runs.profit[slot] + bias + taste.robustness * rules.earn[0]
+    track = runs.track[run]
+    longest, to_slot = network.tracks.longest[track], start - runs.first[run]
+    for k in range(position(network, board, track, runs.first[run] - longest), board.line_end[track]):
+        other, step = board.line_run[k], board.line_step[k]
+        if step > last_entry(runs, run) + longest:
+            break
+        ahead, behind = (
+            to_slot + step - headway(runs, rules, run, other),
+            to_slot + step + headway(runs, rules, other, run),
+        )
+        later, earlier = last_entry(runs, other) - step, step - runs.first[other]
+        if board.is_touched[runs.train[other]]:
+            later = earlier = 0
+        for slot in range(max(start, ahead + 1), min(end, behind)):
+            steps = slot - ahead if slot - ahead <= later else np.inf
+            steps = min(steps, behind - slot) if behind - slot <= earlier else steps
+            scratch.weight[slot] -= taste.push * steps
 
 
 @inlined

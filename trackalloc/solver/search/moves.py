@@ -1,4 +1,7 @@
-"""Ruin and recreate under simulated annealing: lift a few trains that hinder each other, put them back."""
+"""Ruin and recreate under simulated annealing: lift a few trains that hinder each other, put them back.
+
+A train that is put back may take the place of others, which are then lifted in turn and so pushed along.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,11 +18,14 @@ from trackalloc.solver.search.insertion import Scratch, Taste, plan_best_path
 from trackalloc.solver.search.ruin import add_rejected, clear_path, lift_neighbour, lift_tied
 
 _MOST_LIFTED = 7
-_FORCED = 0.2  # the share of moves that force a train onto a new path
+_REJECTED_SEEDS = 0.25  # the share of moves that start from a rejected train, if there is one
+_FORCED = 0.2  # the share of moves without pushing that force a running train onto a new path
 _SKEW = 0.7  # the strongest preference for early or late paths, in units
-_PUSHING = 0.6  # the share of moves in which a train may break a link and lift the other train
-_PUSH_COSTS = 0.2, 20.0  # for each step of that, in units: the other may have time to spare, or many wishes
-_MOST_PUSHED = 6  # trains that one move lifts in that way
+_PUSHING = 0.7  # the share of moves in which a train may take another's place and push it along
+_PUSH_COSTS = 2.0, 30.0  # for each step of that, in units: the other may have time to spare, or none
+_MOST_PUSHED = 16  # trains that one move pushes
+_LIFTED_IF_PUSHING = 0.4  # fewer are lifted blindly then, as pushing finds those that matter
+_POLISH_GAIN = 2.5  # in units for each train: a move that is further behind is not worth polishing
 _JUDGED_ALONE = 0.2  # the share of moves in which one unprofitable train takes its whole group out
 
 
@@ -48,10 +54,10 @@ def anneal(
         if network.runs.train_start[train] == network.runs.train_start[train + 1]:
             continue
         before, missing = _score(board, climate), board.totals[MISSING]
-        _move(network, board, scratch, dice, climate, train)
+        tolerated = climate.temperature * math.log(uniform(dice) + 1e-300)
+        _move(network, board, scratch, dice, climate, train, before + tolerated)
         if board.totals[MISSING] == 0:
             offer(harvest, board.plan, board.totals[PROFIT], board.totals[ROBUSTNESS])
-        tolerated = climate.temperature * math.log(uniform(dice) + 1e-300)
         lacking = board.totals[MISSING] - missing
         if lacking < 0 or (lacking == 0 and (missing > 0 or _score(board, climate) - before >= tolerated)):
             keep(board)
@@ -95,7 +101,7 @@ def _call_rejected(network: Network, board: Board, train: int) -> None:
 def _seed_train(board: Board, dice: Dice) -> int:
     """Rejected trains get extra turns: each is worth more than any shift, and they may be few."""
     train = pick(dice, 0, len(board.running))
-    if uniform(dice) < 0.08:
+    if uniform(dice) < _REJECTED_SEEDS:
         for _ in range(min(len(board.running), 100)):
             if not board.running[train]:
                 break
@@ -109,16 +115,20 @@ def _score(board: Board, climate: Climate) -> float:
 
 
 @subroutine
-def _move(network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate, seed: int) -> None:
+def _move(
+    network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate, seed: int, needed: float
+) -> None:
     guide = climate.guide * uniform(dice) if uniform(dice) < 0.5 else 0.0
     skew = _SKEW * climate.unit * uniform(dice) if uniform(dice) < 0.5 else 0.0
     push = np.inf
-    if len(network.links.pairs) and uniform(dice) < _PUSHING:
+    if uniform(dice) < _PUSHING:
         push = climate.unit * _PUSH_COSTS[0] * (_PUSH_COSTS[1] / _PUSH_COSTS[0]) ** uniform(dice)
     taste = Taste(climate.profit, climate.robustness, guide, 0.0, np.inf, push)
-    forced = not board.running[seed] or uniform(dice) < _FORCED
+    forced = push == np.inf and (not board.running[seed] or uniform(dice) < _FORCED)
     lift_tied(network, board, dice, seed)
     wanted = pick(dice, 0, _MOST_LIFTED)
+    if push < np.inf:
+        wanted = int(wanted * _LIFTED_IF_PUSHING)
     if forced:
         _force(network, board, scratch, dice, climate, seed, taste)
         wanted = (wanted + 1) // 3
@@ -133,7 +143,8 @@ def _move(network: Network, board: Board, scratch: Scratch, dice: Dice, climate:
         add_rejected(network, board, dice, board.touched[pick(dice, 0, lifted)])
 
     _recreate(network, board, scratch, dice, climate, taste, skew, lifted)
-    if skew > 0 or guide > 0 or forced or push < np.inf:
+    hopeful = _score(board, climate) + _POLISH_GAIN * climate.unit * board.touched_count[0] >= needed
+    if hopeful and (skew > 0 or guide > 0 or forced or push < np.inf):
         _polish(network, board, scratch, dice, climate)
     _drop_split_groups(network, board)
 
@@ -239,7 +250,7 @@ def _force(
         4 * climate.unit * (uniform(dice) - 0.5) / (runs.train_start[train + 1] - runs.train_start[train])
     )
     conflict = 10 * climate.unit * uniform(dice) ** 2
-    bold = Taste(climate.profit, 0.0, taste.guide, lateness, conflict, min(taste.push, conflict))
+    bold = Taste(climate.profit, 0.0, taste.guide, lateness, conflict, conflict)
     careful = Taste(climate.profit, climate.robustness, taste.guide, lateness, np.inf, np.inf)
     for stage in range(3):
         member = train
