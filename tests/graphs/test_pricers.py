@@ -10,6 +10,7 @@ import pytest
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
 from trackalloc.graphs.build import build_network
+from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import UNUSED, slot_steps
 from trackalloc.graphs.plans import to_plan
 from trackalloc.graphs.strict_paths import price_strictly, strict_labels
@@ -31,7 +32,7 @@ def priced(problem, seed):
     )
     lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network))
     lagrangian.bound(
-        multipliers, Domain(rng.random(len(runs.profit)) > 0.1 + runs.closed, runs.mandatory.copy())
+        multipliers, Domain(rng.random(len(runs.profit)) > 0.1 + closed_slots(network), runs.mandatory.copy())
     )
     return network, multipliers, lagrangian.paths, lagrangian.through(multipliers)
 

@@ -11,6 +11,7 @@ from tests.solver.cases import solved
 from tests.solver.test_clash import must, reason
 from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
+from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.part import components
 from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.solver.acp.solve import relax_arcs
@@ -137,7 +138,7 @@ def test_the_random_scenarios_have_every_rule_and_it_binds():
         [(n.links.rows["limit"] == 1).any() for n in networks],
         [(n.links.rows["limit"] == 0).any() for n in networks],
         [n.links.ties["rigid"].any() for n in networks],
-        [n.runs.closed.any() for n in networks],
+        [closed_slots(n).any() for n in networks],
         [(n.runs.most_dwell < 10).any() for n in networks],
     ):
         assert np.sum(present) >= 5

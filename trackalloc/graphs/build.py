@@ -3,24 +3,36 @@
 import math
 from collections import defaultdict
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import psutil
 
 from trackalloc.errors import InputError
-from trackalloc.graphs.closures import closed_slots, list_closures
+from trackalloc.graphs.closures import closure_ranges, list_closures
 from trackalloc.graphs.itinerary import Itineraries, Run
 from trackalloc.graphs.links import build_links
-from trackalloc.graphs.network import NO_LIMIT, Flags, Floats, Ints, Network, Rules, Runs, frozen, offsets
+from trackalloc.graphs.network import (
+    NO_LIMIT,
+    TERMS,
+    Flags,
+    Ints,
+    Network,
+    Records,
+    Runs,
+    frozen,
+    offsets,
+    records,
+)
 from trackalloc.graphs.separation import Kind, build_rules
-from trackalloc.graphs.ties import list_ties, timing_rows, together_groups, together_rows
+from trackalloc.graphs.slots import is_worth_listing, slot_bytes, with_slots
+from trackalloc.graphs.ties import list_ties, together_groups, together_rows
 from trackalloc.graphs.track_graph import build_tracks, near_pair_limit
 from trackalloc.scenario.model import Scenario
 
-# What a worker holds at its peak: the libraries, then the graphs with every work array and stored plan.
-_BASE_BYTES, _SLOT_BYTES, _PAIR_BYTES, _RUN_BYTES = 300e6, 500, 80, 3000
-_TIE_SLOT_BYTES = 700  # two rows for each step of a window, with their entries and multipliers
+# What a worker holds at its peak: the libraries, then the graphs with their stored plans.
+_BASE_BYTES, _PAIR_BYTES, _RUN_BYTES = 300e6, 80, 3000
 _FINEST_GRID = 1e-6
 
 
@@ -36,7 +48,11 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
     kind, kinds, revisited = _kinds(scenario, by_train)
     rules = build_rules(scenario, kinds, revisited, horizon, itineraries.duration)
     ties, closures = list_ties(scenario), list_closures(scenario)
-    _check_size(scenario, rules, track, first, last, len(ties), memory_bytes)
+    slots = int((last - first + 1).sum())
+    pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
+    have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
+    need = _BASE_BYTES + _PAIR_BYTES * pairs + _RUN_BYTES * len(track)
+    _check_size(scenario, slots, pairs, need, have)
 
     index = {run: k for k, run in enumerate(listed)}
     slot_start = offsets(last - first + 1)
@@ -61,16 +77,17 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
         before_start=offsets([len(run.before) for run in listed]),
         before=_ints(index[a] for run in listed for a in run.before),
         slot_start=slot_start,
-        slot_run=np.repeat(np.arange(len(listed), dtype=np.int32), last - first + 1),
-        profit=_profits(scenario, listed, train, slot_start),
-        closed=np.zeros(0, np.bool_),
+        slot_run=np.zeros(0, np.int32),
+        profit=np.zeros(0),
+        terms=_terms(scenario, listed, train, closure_ranges(closures, track, first, last + steps)),
         room=room,
     )
-    runs = frozen(runs._replace(closed=closed_slots(runs, closures)))
-    links, _ = build_links(
-        runs, ties, np.concatenate((timing_rows(runs, ties), together_rows(scenario, mandatory)))
-    )
-    return frozen(Network(runs, rules, build_tracks(runs, rules), links, closures, _profit_grid(scenario)))
+    links, _ = build_links(frozen(runs), ties, together_rows(scenario, mandatory))
+    network = frozen(Network(runs, rules, build_tracks(runs, rules), links, closures, _profit_grid(scenario)))
+    if scenario.settings.measure != "delay" and not is_worth_listing(network, have - need):
+        return network
+    _check_size(scenario, slots, pairs, need + slot_bytes(network), have)
+    return with_slots(network, math.inf)
 
 
 def _runs_by_train(scenario: Scenario, itineraries: Itineraries) -> tuple[list[bool], list[list[Run]]]:
@@ -103,22 +120,17 @@ def _kinds(scenario: Scenario, by_train: list[list[Run]]) -> tuple[Ints, list[di
     return _ints(kind), kinds, revisited
 
 
-def _profits(scenario: Scenario, listed: list[Run], train: Ints, slot_start: Ints) -> Floats:
-    """A train's value sits on the slots of its first runs, and each penalty on the run that it times."""
-    profit = np.zeros(slot_start[-1])
-    for k, run in enumerate(listed):
-        request = scenario.trains[train[k]]
-        slots = profit[slot_start[k] : slot_start[k + 1]]
-        if not run.before:
-            slots += request.value
-        for wish in run.wishes:
-            missed_s = np.abs(np.arange(run.first, run.last + 1) - wish) * scenario.settings.step_seconds
-            slots -= request.penalty * (missed_s / 60)
-        for on_time, sign in ((run.leaves_at, 1), (run.ends_at, -1)) if request.journey_penalty else ():
-            if on_time is not None:
-                late_s = (np.arange(run.first, run.last + 1) - on_time) * scenario.settings.step_seconds
-                slots += sign * request.journey_penalty * (late_s / 60)
-    return profit
+def _terms(scenario: Scenario, listed: list[Run], train: Ints, closures: tuple[Ints, Ints]) -> Records:
+    """A train's value sits on its first runs, and each penalty on the run that it times."""
+    tariffs = np.array([(t.value, t.penalty, t.journey_penalty) for t in scenario.trains], np.float64)
+    value, penalty, journey_penalty = tariffs.reshape(-1, 3)[train].T
+    times = [
+        _ints(NO_LIMIT if time is None else time for time in map(attrgetter(name), listed))
+        for name in ("leave_wish", "arrive_wish", "leaves_at", "ends_at")
+    ]
+    minutes = scenario.settings.step_seconds / 60
+    rates = value * (times[2] < NO_LIMIT), penalty * minutes, journey_penalty * minutes
+    return records(TERMS, *rates, *times, *closures)
 
 
 def _room(scenario: Scenario, listed: list[Run]) -> tuple[Flags, Ints, Ints]:
@@ -162,20 +174,7 @@ def _profit_grid(scenario: Scenario) -> float:
     return float(grid) if grid >= _FINEST_GRID else 0.0
 
 
-def _check_size(
-    scenario: Scenario,
-    rules: Rules,
-    track: Ints,
-    first: Ints,
-    last: Ints,
-    ties: int,
-    memory_bytes: int | None,
-) -> None:
-    slots = int((last - first + 1).sum())
-    pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
-    need = _BASE_BYTES + _SLOT_BYTES * slots + _PAIR_BYTES * pairs + _RUN_BYTES * len(track)
-    need += _TIE_SLOT_BYTES * ties * slots / max(len(track), 1)
-    have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
+def _check_size(scenario: Scenario, slots: int, pairs: int, need: float, have: float) -> None:
     if need > have or max(slots, pairs) >= 2**31:
         raise InputError(
             f"{scenario.name}: too large for the memory at hand: {slots:,} slots and up to {pairs:,} pairs"

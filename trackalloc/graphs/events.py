@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import NO_LIMIT, UNUSED, Ints, Network, Plan, Runs
+from trackalloc.graphs.network import NO_LIMIT, UNUSED, Ints, Network, Plan
+from trackalloc.graphs.terms import open_span
 from trackalloc.graphs.track_graph import headway, last_entry
 
 JOURNEY, SUCCESSION, SEPARATION, VEHICLE, LIMIT = range(5)
@@ -56,9 +57,8 @@ def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, ev
             events.time[run], events.earliest[run], events.latest[run] = 0, 1, 0
             continue
         events.time[run] = runs.first[run] + plan[run] - runs.slot_start[run]
-        events.earliest[run], events.latest[run] = runs.first[run], last_entry(runs, run)
-        if len(network.closures):
-            _stop_at_closures(runs, run, plan[run], events)
+        low, high = open_span(network, run, events.time[run])
+        events.earliest[run], events.latest[run] = max(low, runs.first[run]), min(high, last_entry(runs, run))
         if runs.before_start[run] < runs.before_start[run + 1]:
             _add_arc(events, previous, run, runs.steps[previous] + runs.dwell[run], JOURNEY)
             if runs.most_dwell[run] < NO_LIMIT:
@@ -88,17 +88,6 @@ def _add_arc(events: Events, tail: int, head: int, least: int, kind: int) -> Non
     arc = events.arc_count[0]
     events.arc_count[0] += 1
     events.tail[arc], events.head[arc], events.least[arc], events.kind[arc] = tail, head, least, kind
-
-
-@inlined
-def _stop_at_closures(runs: Runs, run: int, slot: int, events: Events) -> None:
-    to_step = runs.first[run] - runs.slot_start[run]
-    for other in range(runs.slot_start[run], runs.slot_start[run + 1]):
-        if runs.closed[other] and other < slot:
-            events.earliest[run] = other + to_step + 1
-        elif runs.closed[other]:
-            events.latest[run] = other + to_step - 1
-            break
 
 
 @inlined

@@ -31,7 +31,8 @@ class Run:
     dwell: int = 0
     most_dwell: float = math.inf
     final: bool = False
-    wishes: list[int] = field(default_factory=list)  # as entry steps
+    leave_wish: int | None = None  # as an entry step, like the next
+    arrive_wish: int | None = None
     # The entry steps of a first and of a final run on the shortest journey that leaves as wished.
     leaves_at: int | None = None
     ends_at: int | None = None
@@ -87,8 +88,8 @@ class Itineraries:
                 chain = [Run(route[0], segment, arriving, dwells[segment])]
                 for hop in route[1:]:
                     chain.append(Run(hop, segment, [chain[-1]]))
-                self._wish(train, chain[0], departures[segment], 0)
-                self._wish(train, chain[-1], arrivals[segment + 1], route[-1].steps)
+                chain[0].leave_wish = self._wish(train, chain[0], departures[segment], 0)
+                chain[-1].arrive_wish = self._wish(train, chain[-1], arrivals[segment + 1], route[-1].steps)
                 self._limit(chain, *train.stops[segment : segment + 2])
                 chain[-1].final = segment == len(choices) - 1
                 if not segment:
@@ -119,12 +120,13 @@ class Itineraries:
         arrival, departure = self._clock(stop.arrival_s), self._clock(stop.departure_s)
         return 0 if arrival is None or departure is None else max(0, departure - arrival)
 
-    def _wish(self, train: Train, run: Run, wish: int | None, after_entry: int) -> None:
-        if wish is not None:
-            entry = wish - after_entry
-            run.wishes.append(entry)
-            run.first = max(run.first, entry - self.duration(train.max_early_minutes))
-            run.last = min(run.last, entry + self.duration(train.max_late_minutes))
+    def _wish(self, train: Train, run: Run, wish: int | None, after_entry: int) -> int | None:
+        if wish is None:
+            return None
+        entry = wish - after_entry
+        run.first = max(run.first, entry - self.duration(train.max_early_minutes))
+        run.last = min(run.last, entry + self.duration(train.max_late_minutes))
+        return entry
 
     def _steps(self, track: int, train_type: str, minutes: float | None = None) -> int | None:
         if minutes is None:

@@ -3,6 +3,9 @@
 A *run* is one passage of one train over one track, on one of its routes. A *slot* is a run at one entry
 step: the paper's coupling arc, which lies in one train digraph and one track digraph. Arrays named
 `*_start` are offsets: item i owns the range `start[i]:start[i + 1]`.
+
+Where windows have very many steps, slots are numbered but not listed, and every array by slot is empty.
+The search and the order model work on such a network; the pricers do not.
 """
 
 from typing import Any, NamedTuple, TypeVar
@@ -49,7 +52,7 @@ class Runs(NamedTuple):
     slot_start: Ints
     slot_run: NDArray[np.int32]
     profit: Floats  # by slot
-    closed: Flags  # by slot: whether a closure bars it
+    terms: Records  # by run
     room: Ints  # how many trains may stand, by station and step
 
 
@@ -62,6 +65,7 @@ class Rules(NamedTuple):
     all_pairs: Flags  # by track: separating neighbours is not enough
     earn: Floats  # robustness by steps of buffer; the last holds for all longer ones
     empty_bonus: float
+    stride: int  # the steps in a minute, at least one: the scale on which the search moves trains
 
 
 class Tracks(NamedTuple):
@@ -88,11 +92,16 @@ class Tracks(NamedTuple):
     widest: int  # the most lanes that a run has
 
 
-def _record(numbers: str, flags: str = "") -> np.dtype[Any]:
-    fields = [*((name, np.int64) for name in numbers.split()), *((name, np.bool_) for name in flags.split())]
-    return np.dtype(fields, align=True)
+def _record(numbers: str, flags: str = "", reals: str = "") -> np.dtype[Any]:
+    kinds = (reals, np.float64), (numbers, np.int64), (flags, np.bool_)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
+TERMS = _record(
+    "leave_wish arrive_wish leaves_at ends_at closures_from closures_to", reals="value rate journey_rate"
+)
+"""A run earns `value`, less `rate` for each step off each wish. A first and a final run also pay for a longer
+journey, against the shortest that leaves as wished. The four times are entry steps, or else `NO_LIMIT`."""
 CLOSURE = _record("closure track start end")
 TIE = _record("link first_train second_train start end least most usual", "vehicle rigid")
 """If both trains run, the moment `end` lies `least` to `most` steps after `start`; `usual` is wished."""
@@ -163,6 +172,14 @@ def empty_plan(network: Network) -> Plan:
     return np.full(len(network.runs.train), UNUSED, np.int32)
 
 
+def has_slots(network: Network) -> bool:
+    return len(network.runs.profit) == network.runs.slot_start[-1]
+
+
+def mean_width(runs: Runs) -> float:
+    return int(runs.slot_start[-1]) / max(len(runs.train), 1)
+
+
 def slot_steps(runs: Runs) -> Ints:
     """The entry step of every slot."""
-    return np.arange(len(runs.profit)) + (runs.first - runs.slot_start[:-1])[runs.slot_run]
+    return np.arange(len(runs.slot_run)) + (runs.first - runs.slot_start[:-1])[runs.slot_run]

@@ -6,7 +6,6 @@ import numpy as np
 
 from trackalloc.graphs.links import build_links
 from trackalloc.graphs.network import (
-    NO_LIMIT,
     UNUSED,
     Flags,
     Ints,
@@ -14,8 +13,8 @@ from trackalloc.graphs.network import (
     Plan,
     Runs,
     frozen,
+    has_slots,
     offsets,
-    slot_steps,
 )
 from trackalloc.graphs.ties import connected
 from trackalloc.graphs.track_graph import build_tracks
@@ -26,44 +25,46 @@ class Part(NamedTuple):
 
     network: Network
     run: Ints  # by run: its number in the whole
-    slot: Ints  # by slot: likewise
+    shift: Ints  # by run: how much higher the numbers of its slots are in the whole
     row: Ints  # by row of the links: likewise
     free: Flags  # by run of the whole: whether its train is the part's to schedule
 
+    @property
+    def slot(self) -> Ints:
+        """By slot: its number in the whole."""
+        return np.arange(len(self.network.runs.slot_run)) + self.shift[self.network.runs.slot_run]
+
     def inward(self, plan: Plan) -> Plan:
         """The part's share of a plan that lies within it."""
-        start = self.network.runs.slot_start[:-1]
-        slots = plan[self.run]
-        return np.where(slots == UNUSED, UNUSED, slots - self.slot[start] + start).astype(np.int32)
+        return np.where(plan[self.run] == UNUSED, UNUSED, plan[self.run] - self.shift).astype(np.int32)
 
     def outward(self, plan: Plan, rest: Plan) -> Plan:
         """A plan of the part, with the other trains as in `rest`."""
         whole = np.where(self.free, UNUSED, rest).astype(np.int32)
         used = plan != UNUSED
-        whole[self.run[used]] = self.slot[plan[used]]
+        whole[self.run[used]] = (plan + self.shift)[used]
         return whole
 
 
-def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
-    """Frees `trains` within the windows that their `slots` span, and pins the others as in `rest`.
+def cut_out(network: Network, trains: Flags, slots: Flags | None, rest: Plan) -> Part:
+    """Frees `trains` within the windows that their `slots` span, if given, and pins the others as in `rest`.
 
     A pinned run too far away to change what any free run earns is left out, so objectives in the part and
     in the whole differ by a constant. A link to a pinned train narrows windows, but loses its `together`.
     """
     runs = network.runs
     free = trains[runs.train]
-    slots = slots & free[runs.slot_run] & _keeping_links(network, np.where(free, UNUSED, rest))
-    marked = np.flatnonzero(_on_whole_routes(runs, slots))
-    kept, index, counts = np.unique(runs.slot_run[marked].astype(np.int64), True, return_counts=True)
+    low, high = _windows(network, slots, np.where(free, UNUSED, rest))
+    kept = np.flatnonzero(_on_whole_routes(runs, free & (low <= high)))
     pinned = _pinned_runs(network, kept, np.where(free, UNUSED, rest))
     chosen = np.concatenate((kept, pinned))
-    low: Ints = np.concatenate((marked[index], rest[pinned]))
-    high: Ints = np.concatenate((marked[index + counts - 1], rest[pinned]))
+    low, high = np.append(low[kept], rest[pinned]), np.append(high[kept], rest[pinned])
     width = high - low + 1
 
     slot_start = offsets(width)
-    slot_run = np.repeat(np.arange(len(chosen), dtype=np.int32), width)
-    slot = np.arange(slot_start[-1]) + (low - slot_start[:-1])[slot_run]
+    slot_run = np.repeat(np.arange(len(chosen), dtype=np.int32), width * has_slots(network))
+    shift, terms = low - slot_start[:-1], runs.terms[chosen]
+    terms[["value", "rate", "journey_rate"]][len(kept) :] = 0
     number = np.full(len(runs.train), UNUSED)
     number[kept] = np.arange(len(kept))
     tail, head = number[runs.before], np.repeat(number, np.diff(runs.before_start))
@@ -90,8 +91,8 @@ def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
         before=tail[linked],
         slot_start=slot_start,
         slot_run=slot_run,
-        profit=np.where(is_pinned[slot_run], 0.0, runs.profit[slot]),
-        closed=runs.closed[slot],
+        profit=np.where(is_pinned[slot_run], 0.0, runs.profit[np.arange(len(slot_run)) + shift[slot_run]]),
+        terms=terms,
         room=_room_left(runs, np.where(free, UNUSED, rest)),
     )
     tracks = build_tracks(frozen(part), network.rules)
@@ -100,28 +101,34 @@ def cut_out(network: Network, trains: Flags, slots: Flags, rest: Plan) -> Part:
     links, row = build_links(
         part, ties[trains[ties["first_train"]] & trains[ties["second_train"]]], rows[inside]
     )
-    return Part(network._replace(runs=part, tracks=tracks, links=links), chosen, slot, inside[row], free)
+    return Part(network._replace(runs=part, tracks=tracks, links=links), chosen, shift, inside[row], free)
 
 
-def _keeping_links(network: Network, rest: Plan) -> Flags:
-    """The slots that break no link to a planned run."""
-    runs, step = network.runs, slot_steps(network.runs)
-    pairs = network.links.pairs[rest[network.links.pairs["other"]] != UNUSED]
-    first, last = np.full(len(rest), -NO_LIMIT), np.full(len(rest), NO_LIMIT)
-    np.maximum.at(first, pairs["run"], step[rest[pairs["other"]]] - pairs["most"])
-    np.minimum.at(last, pairs["run"], step[rest[pairs["other"]]] - pairs["least"])
-    return (first[runs.slot_run] <= step) & (step <= last[runs.slot_run])
+def _windows(network: Network, slots: Flags | None, rest: Plan) -> tuple[Ints, Ints]:
+    """By run: the first and the last of these slots that break no link to a planned run."""
+    runs = network.runs
+    low, high = runs.slot_start[:-1].copy(), runs.slot_start[1:] - 1
+    if slots is not None:
+        marked = np.concatenate(([-1], np.flatnonzero(slots), [len(slots)]))
+        low, high = marked[np.searchsorted(marked, low)], marked[np.searchsorted(marked, high, "right") - 1]
+    pairs, to_step = (
+        network.links.pairs[rest[network.links.pairs["other"]] != UNUSED],
+        runs.first - runs.slot_start[:-1],
+    )
+    level = (rest + to_step)[pairs["other"]] - to_step[pairs["run"]]
+    np.maximum.at(low, pairs["run"], level - pairs["most"])
+    np.minimum.at(high, pairs["run"], level - pairs["least"])
+    return low, high
 
 
-def _on_whole_routes(runs: Runs, slots: Flags) -> Flags:
+def _on_whole_routes(runs: Runs, alive: Flags) -> Flags:
     """Drops the runs that are cut off from their train's first or last stop."""
-    alive = np.bincount(runs.slot_run, slots, len(runs.train)) > 0
     head = np.repeat(np.arange(len(alive)), np.diff(runs.before_start))
     while True:
         entered = (np.diff(runs.before_start) == 0) | (np.bincount(head, alive[runs.before], len(alive)) > 0)
         left = runs.final | (np.bincount(runs.before, alive[head], len(alive)) > 0)
         if not (alive & ~(entered & left)).any():
-            return slots & alive[runs.slot_run]
+            return alive
         alive &= entered & left
 
 

@@ -38,7 +38,10 @@ def build_rules(
     sizes = np.array([len(present) for present in kinds], np.int64)
     earn = _earnings(scenario.settings, min(duration(scenario.settings.buffer_minutes), horizon_steps))
     bonus = float(scenario.settings.empty_track_bonus)
-    return frozen(Rules(offsets(sizes**2), sizes, np.array(headways, np.int64), all_pairs, earn, bonus))
+    stride = max(60 // scenario.settings.step_seconds, 1)
+    return frozen(
+        Rules(offsets(sizes**2), sizes, np.array(headways, np.int64), all_pairs, earn, bonus, stride)
+    )
 
 
 def _headway(scenario: Scenario, track: Track, a: Kind, b: Kind, duration: Callable[[float], int]) -> int:

@@ -49,9 +49,9 @@ def build_tracks(runs: Runs, rules: Rules) -> Tracks:
     # The pricer leaves a run's list at the first successor whose window has closed.
     onward = np.lexsort((steps - last[b], a))
 
-    slot_track = runs.track[runs.slot_run]
     lanes = -(-width // LANES) * LANES
-    return frozen(
+    return with_slot_order(
+        runs,
         Tracks(
             run_start=run_start,
             run=by_release,
@@ -64,12 +64,19 @@ def build_tracks(runs: Runs, rules: Rules) -> Tracks:
             prior_start=offsets(np.bincount(b, minlength=run_count)),
             prior_run=a,
             prior_headway=steps,
-            slot_start=offsets(np.bincount(slot_track, minlength=track_count)),
-            slot=np.lexsort((slot_steps(runs), slot_track)).astype(np.int32),
+            slot_start=np.zeros(0, np.int64),
+            slot=np.zeros(0, np.int32),
             lane_start=offsets(lanes),
             widest=int(lanes.max(initial=0)),
-        )
+        ),
     )
+
+
+def with_slot_order(runs: Runs, tracks: Tracks) -> Tracks:
+    slot_track = runs.track[runs.slot_run]
+    slot_start = offsets(np.bincount(slot_track, minlength=len(tracks.longest)))
+    slot = np.lexsort((slot_steps(runs), slot_track)).astype(np.int32)
+    return frozen(tracks._replace(slot_start=slot_start, slot=slot))
 
 
 @kernel

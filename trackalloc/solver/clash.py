@@ -6,9 +6,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.links import build_links
-from trackalloc.graphs.network import UNUSED, Flags, Ints, Network, Plan, Rules, empty_plan, frozen, offsets
+from trackalloc.graphs.network import (
+    NO_LIMIT,
+    UNUSED,
+    Flags,
+    Ints,
+    Network,
+    Plan,
+    Rules,
+    empty_plan,
+    frozen,
+    offsets,
+)
 from trackalloc.graphs.part import cut_out
 from trackalloc.graphs.track_graph import build_tracks
 from trackalloc.solver.cell import Cell
@@ -53,8 +63,10 @@ def _attempt(
     network: Network, trains: Flags, deadline: float, rng: np.random.Generator
 ) -> Plan | Literal[False] | None:
     """A plan in which these mandatory trains run alone; False if there is none, None if that is unknown."""
-    part = cut_out(network, trains, np.ones(len(network.runs.profit), np.bool_), empty_plan(network))
-    runs = frozen(part.network.runs._replace(profit=np.zeros(len(part.slot))))
+    part = cut_out(network, trains, None, empty_plan(network))
+    terms = part.network.runs.terms.copy()
+    terms[["value", "rate", "journey_rate"]] = 0
+    runs = frozen(part.network.runs._replace(profit=np.zeros(len(part.slot)), terms=terms))
     indifferent = part.network._replace(runs=runs, profit_grid=1.0)
     solver = CellSolver(indifferent, Goal(indifferent, Cell(1.0)), rng)
     solver.start([], None, deadline)
@@ -75,8 +87,8 @@ def _with_rivals(network: Network, trains: Flags) -> Flags:
         meets = runs.track == runs.track[run]
         meets |= runs.capped[run] & runs.capped & (runs.room_origin == runs.room_origin[run])
         overlap += meets * np.maximum(np.minimum(closes, closes[run]) - np.maximum(opens, opens[run]), 0)
-    pull, rows = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.rows
-    for ours, theirs in permutations((rows["tail_train"], rows["head_train"])):
+    pull, ties = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.ties
+    for ours, theirs in permutations((ties["first_train"], ties["second_train"])):
         pull[theirs[trains[ours]]] += overlap.sum() + 1
     pull *= runs.mandatory & ~trains
     closest = np.argsort(-pull, kind="stable")[: trains.sum() + 2]
@@ -94,8 +106,8 @@ def _shrink(network: Network, trains: Flags, deadline: float, rng: np.random.Gen
     for train in np.flatnonzero(trains):
         rest = trains & (np.arange(len(trains)) != train)
         trains = rest if rest.any() and clashes(network, rest) else trains
-    own, rows = trains[runs.train], network.links.rows
-    links = set(rows["link"][trains[rows["tail_train"]] & trains[rows["head_train"]]].tolist())
+    own, ties = trains[runs.train], network.links.ties
+    links = set(ties["link"][trains[ties["first_train"]] & trains[ties["second_train"]]].tolist())
     closures = set(network.closures["closure"][np.isin(network.closures["track"], runs.track[own])].tolist())
     for link in sorted(links):
         links -= {link} if clashes(_only(network, links - {link}, closures), trains) else set()
@@ -115,12 +127,12 @@ def _shrink(network: Network, trains: Flags, deadline: float, rng: np.random.Gen
 
 
 def _only(network: Network, links: set[int], closures: set[int]) -> Network:
-    kept = network.closures[np.isin(network.closures["closure"], list(closures))]
-    runs = network.runs._replace(closed=closed_slots(network.runs, kept))
+    kept = network.closures.copy()
+    kept[["start", "end"]][~np.isin(kept["closure"], list(closures))] = -NO_LIMIT
     ties, rows = (
         part[np.isin(part["link"], list(links))] for part in (network.links.ties, network.links.rows)
     )
-    return frozen(network._replace(runs=runs, links=build_links(runs, ties, rows)[0], closures=kept))
+    return frozen(network._replace(links=build_links(network.runs, ties, rows)[0], closures=kept))
 
 
 def _relaxed(network: Network, held: Flags, capped: Flags) -> Network:
@@ -130,7 +142,7 @@ def _relaxed(network: Network, held: Flags, capped: Flags) -> Network:
     kinds = np.concatenate((rules.kinds, ones))
     all_pairs = np.concatenate((rules.all_pairs, ones == 0))
     wider = frozen(
-        Rules(offsets(kinds**2), kinds, np.concatenate((rules.headway, ones)), all_pairs, rules.earn, 0.0)
+        Rules(offsets(kinds**2), kinds, np.concatenate((rules.headway, ones)), all_pairs, rules.earn, 0.0, 1)
     )
     track = np.where(held, runs.track, len(rules.kinds) + np.arange(len(ones)))
     apart = frozen(runs._replace(track=track, kind=np.where(held, runs.kind, 0), capped=capped.copy()))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from trackalloc.graphs.network import Network
+from trackalloc.graphs.terms import profit_range
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.weights import Weights
 
@@ -22,7 +23,7 @@ class Goal:
         self.min_profit = None if cell.min_profit is None else self._least_profit(cell.min_profit)
         self.min_robustness = None if cell.min_robustness is None else cell.min_robustness - EQUAL
         runs, rules = network.runs, network.rules
-        worst = np.minimum.reduceat(runs.profit, runs.slot_start[:-1]) if len(runs.train) else np.zeros(0)
+        worst, _ = profit_range(runs)
         profit = float(np.minimum(worst, 0).sum())
         robustness = len(runs.train) * min(rules.earn[0], 0) + len(rules.kinds) * min(rules.empty_bonus, 0)
         profit = profit if self.min_profit is None else max(profit, self.min_profit)

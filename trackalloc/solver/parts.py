@@ -51,7 +51,7 @@ def window(network: Network, plan: Plan, slots: int, rng: np.random.Generator) -
         if not pull.any():
             break
         free |= block == block[pull.argmax()]
-    return cut_out(network, free, np.ones(len(runs.profit), np.bool_), plan)
+    return cut_out(network, free, None, plan)
 
 
 def inward(part: Part, multipliers: Multipliers) -> Multipliers:

@@ -4,7 +4,9 @@ import numpy as np
 import psutil
 
 from trackalloc.errors import InputError
+from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network
+from trackalloc.graphs.slots import with_slots
 from trackalloc.solver.acp.conflicts import add_conflicts, conflict_entries, find_conflicts
 from trackalloc.solver.acp.matrix import Builder, Matrix
 from trackalloc.solver.acp.tracks import add_tracks, count_successions
@@ -23,6 +25,7 @@ def build_matrix(
 
     `relaxed` gives the LP of the path model: nothing is integer, and only neighbours are kept apart.
     """
+    network = with_slots(network, memory_bytes)
     runs, earn = network.runs, network.rules.earn
     if cell.alpha == 1 and cell.min_robustness is None and not relaxed:
         earn = np.zeros(1)  # buffers count for nothing, so the tightest successions stand for all
@@ -33,7 +36,7 @@ def build_matrix(
     _check_size(columns, entries, memory_bytes)
 
     model = Builder()
-    slots = model.columns("slot", len(runs.profit), profit=runs.profit, upper=~runs.closed)
+    slots = model.columns("slot", len(runs.profit), profit=runs.profit, upper=~closed_slots(network))
     add_trains(model, runs, calls)
     add_links(model, network.links)
     add_tracks(model, network, earn)

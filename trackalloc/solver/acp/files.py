@@ -8,6 +8,7 @@ from pyscipopt import Model
 
 from trackalloc.errors import TrackallocError
 from trackalloc.graphs.network import Network, slot_steps
+from trackalloc.graphs.slots import with_slots
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import load
@@ -34,7 +35,7 @@ def model_bytes(scenario: Scenario, network: Network, matrix: Matrix, suffix: st
 
 def _slot_names(scenario: Scenario, network: Network) -> list[str]:
     """`x<run>_<train>_<track>_<entry in seconds>`, with `m` for a minus. The run keeps them unique."""
-    runs = network.runs
+    runs = with_slots(network).runs
     stems = [
         f"x{run}_{_plain(scenario.trains[train].id)}_{_plain(scenario.tracks[track].id)}"
         for run, (train, track) in enumerate(zip(runs.train.tolist(), runs.track.tolist(), strict=True))

@@ -10,6 +10,7 @@ import numpy as np
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.network import Floats, Ints, Network, empty_plan
 from trackalloc.graphs.plans import to_timetable
+from trackalloc.graphs.slots import with_slots
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.build import build_matrix
 from trackalloc.solver.acp.child import optimise_apart
@@ -25,6 +26,7 @@ _OPTIMAL = 1e-6
 def solve_arcs(scenario: Scenario, network: Network, cell: Cell, seconds: float, seed: int = 0) -> Solution:
     """The best verified timetable that SCIP finds in `seconds`, with SCIP's bound."""
     began = time.monotonic()
+    network = with_slots(network)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
     while True:

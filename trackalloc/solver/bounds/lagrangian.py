@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.strict_paths import StrictLabels
 from trackalloc.graphs.track_paths import label_leaving
@@ -31,7 +32,7 @@ class Through(NamedTuple):
 
 
 def whole_domain(network: Network) -> Domain:
-    return Domain(~network.runs.closed, network.runs.mandatory.copy())
+    return Domain(~closed_slots(network), network.runs.mandatory.copy())
 
 
 def cast(multipliers: Multipliers, kind: type) -> Multipliers:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pyscipopt import SCIP_RESULT
 
 from trackalloc.graphs.network import Network
+from trackalloc.graphs.slots import with_slots
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.goal import Goal
@@ -21,7 +22,9 @@ _MOST_SLOTS = 8000
 def relax(network: Network, cell: Cell, seconds: float) -> Solution:
     """`optimal` means that the LP is solved. Otherwise `bound`, from the Lagrangian, still lies above it."""
     began = time.monotonic()
-    return replace(_RootLP(network, cell, began + seconds).solve(), seconds=time.monotonic() - began)
+    return replace(
+        _RootLP(with_slots(network), cell, began + seconds).solve(), seconds=time.monotonic() - began
+    )
 
 
 class _RootLP:

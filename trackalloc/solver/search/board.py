@@ -6,8 +6,9 @@ import numpy as np
 
 from trackalloc.graphs.jit import inlined, kernel, subroutine
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Rules, Runs, empty_plan
+from trackalloc.graphs.terms import open_span, slot_profit
 from trackalloc.graphs.track_graph import headway
-from trackalloc.graphs.train_paths import stand
+from trackalloc.graphs.train_paths import closed_prices, stand
 
 PROFIT, ROBUSTNESS, MISSING = range(3)
 
@@ -40,7 +41,7 @@ def new_board(network: Network) -> Board:
         line_run=np.zeros(len(runs.train), np.int64),
         line_step=np.zeros(len(runs.train), np.int64),
         standing=np.zeros(len(runs.room), np.int64),
-        price=np.zeros(len(runs.room)),
+        price=closed_prices(runs),
         totals=np.zeros(3),
         touched=np.zeros(trains, np.int64),
         touched_count=np.zeros(1, np.int64),
@@ -57,9 +58,9 @@ def load(network: Network, board: Board, plan: Plan) -> int:
     runs = network.runs
     for track in range(len(board.line_end)):
         board.line_end[track] = network.tracks.run_start[track]
-    for cell in range(len(runs.room)):
-        board.standing[cell] = 0
-        board.price[cell] = 0.0 if runs.room[cell] > 0 else np.inf
+    for run in range(len(plan) if len(runs.room) else 0):
+        if board.plan[run] != UNUSED:
+            _occupy(runs, board, run, -1)
     board.totals[PROFIT] = board.totals[MISSING] = 0.0
     board.totals[ROBUSTNESS] = network.rules.empty_bonus * len(board.line_end)
     misfit = UNUSED
@@ -81,7 +82,7 @@ def take_over(network: Network, board: Board, plan: Plan, train: int) -> bool:
         board.plan[run] = plan[run]
         if plan[run] != UNUSED and fits:
             step = entry_step(runs, run, plan[run])
-            fits = blocker(network, board, run, step) == UNUSED and not runs.closed[plan[run]]
+            fits = blocker(network, board, run, step) == UNUSED and open_span(network, run, step)[0] <= step
             fits &= broken_link(network, board, run, step) == UNUSED
             start, end = stand(runs, board.plan, run)
             for cell in range(start, end):
@@ -186,7 +187,7 @@ def place(network: Network, board: Board, train: int) -> None:
             k -= 1
         board.line_run[k], board.line_step[k] = run, step
         board.line_end[track] += 1
-        board.totals[PROFIT] += runs.profit[board.plan[run]]
+        board.totals[PROFIT] += slot_profit(runs, run, board.plan[run])
         board.totals[ROBUSTNESS] += _contribution(network, board, track, k)
         _occupy(runs, board, run, 1)
     if board.running[train]:
@@ -211,7 +212,7 @@ def lift(network: Network, board: Board, train: int) -> None:
             continue
         track = runs.track[run]
         k = position(network, board, track, entry_step(runs, run, board.plan[run]))
-        board.totals[PROFIT] -= runs.profit[board.plan[run]]
+        board.totals[PROFIT] -= slot_profit(runs, run, board.plan[run])
         board.totals[ROBUSTNESS] -= _contribution(network, board, track, k)
         board.line_end[track] -= 1
         while k < board.line_end[track]:

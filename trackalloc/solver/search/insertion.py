@@ -8,21 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.jit import inlined, subroutine
-from trackalloc.graphs.network import UNUSED, Floats, Network, Runs
+from trackalloc.graphs.network import UNUSED, Floats, Network
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.graphs.train_paths import RouteLabels, best_slot, label_run, trace_back
 from trackalloc.solver.search.board import Board, earned, entry_step, position
-
-
-class Taste(NamedTuple):
-    """What an insertion maximises: the weighted objectives, plus biases that vary the search."""
-
-    profit: float
-    robustness: float
-    guide: float  # for each unit of the slot's guide
-    lateness: float  # for each step of each run
-    conflict: float  # the cost of each conflict; infinite forbids them
-    push: float  # the cost of each step by which an untouched train would have to give way; likewise
+from trackalloc.solver.search.sampling import Samples, sample_path
+from trackalloc.solver.search.taste import Taste, is_held_by_pattern, leaves_stop, steps_pushed
 
 
 class Scratch(NamedTuple):
@@ -33,6 +24,7 @@ class Scratch(NamedTuple):
     share: Floats  # by slot: what the rest of its pattern would get
     offered: Floats  # by slot: work space for that
     stranding: float  # the cost of a slot that leaves another train of the pattern none
+    samples: Samples  # in place of the arrays by slot, where windows are wide
 
 
 @subroutine
@@ -41,6 +33,8 @@ def plan_best_path(network: Network, board: Board, scratch: Scratch, train: int,
     runs = network.runs
     first, end = runs.train_start[train], runs.train_start[train + 1]
     price = board.price if taste.conflict == np.inf else scratch.open_price
+    if len(scratch.samples.size):
+        return sample_path(network, board, scratch.samples, price, scratch.stranding, train, taste)
     leads = network.links.bonds[train].pattern != train and _weigh_pattern(
         network, board, scratch, train, taste
     )
@@ -84,8 +78,11 @@ def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste
                 scratch.weight[slot] -= cost * (level - pair.most - slot)
             for slot in range(max(start, level - pair.least + 1), end):
                 scratch.weight[slot] -= cost * (slot - level + pair.least)
-    for slot in range(start, end if len(network.closures) else 0):
-        if runs.closed[slot]:
+    for k in range(runs.terms[run].closures_from, runs.terms[run].closures_to):
+        closure, to_slot = network.closures[k], start - runs.first[run]
+        for slot in range(
+            max(start, to_slot + closure.start - runs.steps[run] + 1), min(end, to_slot + closure.end)
+        ):
             scratch.weight[slot] = -np.inf
 
 
@@ -94,9 +91,8 @@ def _weigh_pattern(network: Network, board: Board, scratch: Scratch, train: int,
     """Fills `scratch.share` from the pattern's lifted trains. False if a planned one leaves no choice."""
     runs, links = network.runs, network.links
     first, end = runs.train_start[train], runs.train_start[train + 1]
-    for p in range(links.pair_start[first], links.pair_start[end]):
-        if links.pairs[p].rigid and board.plan[links.pairs[p].other] != UNUSED:
-            return False
+    if is_held_by_pattern(network, board, train):
+        return False
     scratch.share[runs.slot_start[first] : runs.slot_start[end]] = 0.0
     other = links.bonds[train].pattern
     while other != train:
@@ -118,12 +114,12 @@ def _add_share(network: Network, scratch: Scratch, train: int, other: int) -> No
         low, high, segment = runs.slot_start[run], runs.slot_start[run + 1], runs.segment[run] + to_segment
         while match < end and runs.segment[match] < segment:
             match += 1
-        leaves, matched = _leaves_stop(runs, run), False
+        leaves, matched = leaves_stop(runs, run), False
         scratch.offered[low:high] = -scratch.stranding
         for b in range(match, end):
             if runs.segment[b] != segment:
                 break
-            if _leaves_stop(runs, b) if leaves else runs.track[b] == runs.track[run]:
+            if leaves_stop(runs, b) if leaves else runs.track[b] == runs.track[run]:
                 matched = True
                 shift = runs.slot_start[b] - low + runs.first[run] - runs.first[b]
                 shift += bonds[other].offset - bonds[train].offset
@@ -133,12 +129,6 @@ def _add_share(network: Network, scratch: Scratch, train: int, other: int) -> No
                     scratch.offered[slot] = max(scratch.offered[slot], scratch.weight[slot + shift])
         for slot in range(low, high if matched else 0):
             scratch.share[slot] += scratch.offered[slot]
-
-
-@inlined
-def _leaves_stop(runs: Runs, run: int) -> bool:
-    p = runs.before_start[run]
-    return p == runs.before_start[run + 1] or runs.segment[runs.before[p]] != runs.segment[run]
 
 
 @inlined
@@ -212,13 +202,8 @@ def _weigh_pushes(network: Network, board: Board, scratch: Scratch, run: int, ta
             to_slot + step - headway(runs, rules, run, other),
             to_slot + step + headway(runs, rules, other, run),
         )
-        later, earlier = last_entry(runs, other) - step, step - runs.first[other]
-        if board.is_touched[runs.train[other]]:
-            later = earlier = 0
         for slot in range(max(start, ahead + 1), min(end, behind)):
-            steps = slot - ahead if slot - ahead <= later else np.inf
-            steps = min(steps, behind - slot) if behind - slot <= earlier else steps
-            scratch.weight[slot] -= taste.push * steps
+            scratch.weight[slot] -= taste.push * steps_pushed(runs, board, k, slot - ahead, behind - slot)
 
 
 @inlined

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from trackalloc.graphs.events import new_events, read_events
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen
+from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen, has_slots, mean_width
+from trackalloc.graphs.slots import WIDE_WINDOW
 from trackalloc.graphs.ties import connected
-from trackalloc.graphs.train_paths import closed_prices, route_labels
+from trackalloc.graphs.train_paths import RouteLabels, closed_prices
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.search.board import MISSING, load, new_board
 from trackalloc.solver.search.crossover import cross
@@ -17,12 +18,16 @@ from trackalloc.solver.search.harvest import VALUE, new_harvest, offer
 from trackalloc.solver.search.insertion import Scratch
 from trackalloc.solver.search.moves import Climate, anneal, fill
 from trackalloc.solver.search.retiming import retiming_graph, shift
+from trackalloc.solver.search.sampling import new_samples
 from trackalloc.solver.weights import Weights, measure_scales
 
 _WIDEST_RATIO = 1e4
 """Neither weight falls further below the other, so the lesser objective still breaks ties."""
 
 _FEW_REJECTED = 3
+
+_STRIDE_FACTOR = 4
+"""Retiming shifts by ever fewer steps, so that its work grows only with their logarithm."""
 
 _GUIDE = 2.0
 """The pull toward the Lagrangian's slots, in units."""
@@ -36,15 +41,17 @@ class LocalSearch:
         self.scales = measure_scales(network)
         self.harvest = new_harvest(network, cell, known)
         self._board = new_board(network)
-        slots = len(network.runs.profit)
+        self._wide = mean_width(network.runs) > WIDE_WINDOW or not has_slots(network)
+        slots = 0 if self._wide else len(network.runs.profit)
         self._scratch = Scratch(
-            np.empty(slots),
-            route_labels(network.runs),
-            np.zeros(slots),
-            closed_prices(network.runs),
+            weight=np.empty(slots),
+            labels=RouteLabels(np.empty(slots), np.empty(slots)),
+            guide=np.zeros(slots),
+            open_price=closed_prices(network.runs),
             share=np.empty(slots),
             offered=np.empty(slots),
-            stranding=self.scales.value + len(network.rules.earn),
+            stranding=self.scales.value + network.rules.earn[-1] - network.rules.earn[0],
+            samples=new_samples(network.runs, self._wide),
         )
         self._events = new_events(network)
         self._graph = retiming_graph(self._events)
@@ -85,8 +92,9 @@ class LocalSearch:
         self.ratio = self._clamp(min(max(ratio, low), high))
 
     def guide(self, liking: Floats) -> None:
-        self._scratch.guide[:] = liking
-        self._guided = True
+        if not self._wide:
+            self._scratch.guide[:] = liking
+            self._guided = True
 
     def offer(self, plan: Plan) -> tuple[float, float] | None:
         """Puts a plan on the board and, if it breaks no rule, returns its profit and robustness."""
@@ -154,12 +162,19 @@ class LocalSearch:
 
     def retime(self, weights: Weights | None = None) -> None:
         """Moves to the best timing that keeps every route and every order of trains."""
-        weights = weights or self.weights
-        board, direction, failures = self._board, 1, 0
+        board, steps = self._board, self.network.rules.stride * (_STRIDE_FACTOR if self._wide else 1)
         read_events(self.network, board.plan, board.line_run, board.line_end, self._events)
+        while steps:
+            self._shift_while_it_pays(weights or self.weights, steps)
+            steps = -(-steps // _STRIDE_FACTOR) if steps > 1 else 0
+
+    def _shift_while_it_pays(self, weights: Weights, direction: int) -> None:
+        failures = 0
         while failures < 2 and time.monotonic() < self.deadline:
             before, plan = self.plan, self.plan
-            gain = shift(self.network, self._events, board.price, self._graph, weights[:2], direction, plan)
+            gain = shift(
+                self.network, self._events, self._board.price, self._graph, weights[:2], direction, plan
+            )
             if gain > 1e-9 and self.offer(plan):
                 failures = 0
             else:
@@ -202,20 +217,21 @@ class LocalSearch:
 
     def _fill(self, guide: float) -> None:
         runs = self.network.runs
-        total = np.bincount(runs.train[runs.slot_run], self._scratch.guide**2, len(runs.mandatory))
+        guided = runs.slot_run[: len(self._scratch.guide)]
+        total = np.bincount(runs.train[guided], self._scratch.guide**2, len(runs.mandatory))
         liking = total / np.maximum(np.diff(runs.train_start), 1) + 0.1 * self._rng.random(len(total))
         order = np.lexsort((-liking, ~runs.mandatory))
         fill(self.network, self._board, self._scratch, self._dice, order, self._climate(0.0, guide))
         self.offer(self.plan)
 
     def _climate(self, temperature: float, guide: float) -> Climate:
-        unit = self.scales.unit(self.weights)
+        unit = self.scales.stride_unit(self.weights, self.network.rules.stride)
         pull = guide * unit if self._guided else 0.0
         return Climate(*self.weights, float(temperature), unit, pull)
 
     def _temperature(self, heat: float, rejected: float, progress: float) -> float:
         """On an overbooked network, most of the cooling is spent where whole trains are exchanged."""
-        unit = self.scales.unit(self.weights)
+        unit = self.scales.stride_unit(self.weights, self.network.rules.stride)
         hot = heat * max(1.5 * unit, min(rejected, 0.2) * self.weights.profit * self.scales.value)
         levels = np.log((hot, hot / 8, min(hot / 10, unit / 10)))
         return math.exp(np.interp(progress, (0, 0.85, 1), levels))

@@ -14,15 +14,17 @@ from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.solver.search.board import MISSING, PROFIT, ROBUSTNESS, Board, keep, lift, place, undo
 from trackalloc.solver.search.dice import Dice, pick, uniform
 from trackalloc.solver.search.harvest import Harvest, offer
-from trackalloc.solver.search.insertion import Scratch, Taste, plan_best_path
+from trackalloc.solver.search.insertion import Scratch, plan_best_path
 from trackalloc.solver.search.ruin import add_rejected, clear_path, lift_neighbour, lift_tied
+from trackalloc.solver.search.sampling import scatter
+from trackalloc.solver.search.taste import Taste
 
 _MOST_LIFTED = 7
 _REJECTED_SEEDS = 0.25  # the share of moves that start from a rejected train, if there is one
 _FORCED = 0.2  # the share of moves without pushing that force a running train onto a new path
 _SKEW = 0.7  # the strongest preference for early or late paths, in units
 _PUSHING = 0.7  # the share of moves in which a train may take another's place and push it along
-_PUSH_COSTS = 2.0, 30.0  # for each step of that, in units: the other may have time to spare, or none
+_PUSH_COSTS = 2.0, 30.0  # for each stride of that, in units: the other may have time to spare, or none
 _MOST_PUSHED = 16  # trains that one move pushes
 _LIFTED_IF_PUSHING = 0.4  # fewer are lifted blindly then, as pushing finds those that matter
 _POLISH_GAIN = 2.5  # in units for each train: a move that is further behind is not worth polishing
@@ -35,7 +37,7 @@ class Climate(NamedTuple):
     profit: float
     robustness: float
     temperature: float
-    unit: float  # about what moving a train by one step changes in the objective
+    unit: float  # about what moving a train by one stride changes in the objective
     guide: float  # the strongest pull toward the Lagrangian's slots
 
 
@@ -71,6 +73,7 @@ def fill(
 ) -> None:
     """Inserts, in this order, each train that does not run yet and is worth running, with its like."""
     taste = Taste(climate.profit, climate.robustness, climate.guide, 0.0, np.inf, np.inf)
+    scatter(scratch.samples, dice, network.rules.stride, climate.unit)
     for train in order:
         if not board.running[train]:
             before, missing = _score(board, climate), board.totals[MISSING]
@@ -118,11 +121,14 @@ def _score(board: Board, climate: Climate) -> float:
 def _move(
     network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate, seed: int, needed: float
 ) -> None:
+    step_unit = climate.unit / network.rules.stride
+    if len(scratch.samples.size):
+        scatter(scratch.samples, dice, network.rules.stride, climate.unit)
     guide = climate.guide * uniform(dice) if uniform(dice) < 0.5 else 0.0
-    skew = _SKEW * climate.unit * uniform(dice) if uniform(dice) < 0.5 else 0.0
+    skew = _SKEW * step_unit * uniform(dice) if uniform(dice) < 0.5 else 0.0
     push = np.inf
     if uniform(dice) < _PUSHING:
-        push = climate.unit * _PUSH_COSTS[0] * (_PUSH_COSTS[1] / _PUSH_COSTS[0]) ** uniform(dice)
+        push = step_unit * _PUSH_COSTS[0] * (_PUSH_COSTS[1] / _PUSH_COSTS[0]) ** uniform(dice)
     taste = Taste(climate.profit, climate.robustness, guide, 0.0, np.inf, push)
     forced = push == np.inf and (not board.running[seed] or uniform(dice) < _FORCED)
     lift_tied(network, board, dice, seed)
@@ -247,10 +253,14 @@ def _force(
     """Chooses paths for a train and its pattern that may cross others, lifts those, and lets it go first."""
     runs, bonds = network.runs, network.links.bonds
     lateness = (
-        4 * climate.unit * (uniform(dice) - 0.5) / (runs.train_start[train + 1] - runs.train_start[train])
+        4
+        * climate.unit
+        / network.rules.stride
+        * (uniform(dice) - 0.5)
+        / (runs.train_start[train + 1] - runs.train_start[train])
     )
     conflict = 10 * climate.unit * uniform(dice) ** 2
-    bold = Taste(climate.profit, 0.0, taste.guide, lateness, conflict, conflict)
+    bold = Taste(climate.profit, 0.0, taste.guide, lateness, conflict, conflict / network.rules.stride)
     careful = Taste(climate.profit, climate.robustness, taste.guide, lateness, np.inf, np.inf)
     for stage in range(3):
         member = train

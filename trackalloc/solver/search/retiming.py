@@ -1,7 +1,8 @@
 """Shifts many runs at once, keeping routes and the order of trains on every track.
 
 With those fixed, both objectives are concave in the differences of entry times. So the best set of events
-to move by one step is a minimum cut, and repeating it reaches the best timing for that order.
+to move by a given number of steps is a minimum cut. Repeating it, down to single steps, reaches
+ the best timing for that order.
 """
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from trackalloc.graphs.events import JOURNEY, SUCCESSION, Events, is_planned, slack
 from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import Floats, Network, Plan, Runs
+from trackalloc.graphs.terms import slot_profit
 from trackalloc.solver.search.min_cut import CutGraph, add_arc, choose, clear, cut_graph
 
 
@@ -26,7 +28,7 @@ def shift(
     direction: int,
     plan: Plan,
 ) -> float:
-    """Applies to `plan` its best shift by one step in `direction`, and returns the weighted gain.
+    """Applies to `plan` its best shift by `direction` steps, and returns the weighted gain.
 
     `events` must have the plan's orders. `price` is positive where a station is full. Two trains may move
     into the same last place there, so the caller must check the plan.
@@ -39,12 +41,14 @@ def shift(
             events.time[run] = runs.first[run] + slot - runs.slot_start[run]
             graph.gain[run] = -np.inf
             if events.earliest[run] <= events.time[run] + direction <= events.latest[run]:
-                graph.gain[run] = weights[0] * (runs.profit[slot + direction] - runs.profit[slot])
+                graph.gain[run] = weights[0] * (
+                    slot_profit(runs, run, slot + direction) - slot_profit(runs, run, slot)
+                )
     for arc in range(events.arc_count[0]):
         a, b, spare = events.tail[arc], events.head[arc], slack(events, arc)
         if events.kind[arc] == SUCCESSION:
             _price_buffer(network.rules.earn, graph, a, b, spare, weights[1], direction)
-        elif spare == 0:
+        elif spare < abs(direction):
             _close_up(graph, a, b, direction, np.inf)
         if events.kind[arc] == JOURNEY and runs.capped[b]:
             _keep_room(runs, events, price, graph, a, b, direction)
@@ -67,12 +71,13 @@ def _close_up(graph: CutGraph, tail: int, head: int, direction: int, cost: float
 def _price_buffer(
     earn: Floats, graph: CutGraph, a: int, b: int, buffer: int, weight: float, direction: int
 ) -> None:
-    full = len(earn) - 1
-    if buffer <= full:
-        wider = weight * (earn[min(buffer + 1, full)] - earn[buffer])
-        narrower = weight * (earn[buffer] - earn[buffer - 1]) if buffer else np.inf
-        graph.gain[b] += direction * wider
-        graph.gain[a] -= direction * wider
+    full, steps, sign = len(earn) - 1, abs(direction), 1 if direction > 0 else -1
+    if buffer - steps < full:
+        now = earn[min(buffer, full)]
+        wider = weight * (earn[min(buffer + steps, full)] - now)
+        narrower = weight * (now - earn[buffer - steps]) if buffer >= steps else np.inf
+        graph.gain[b] += sign * wider
+        graph.gain[a] -= sign * wider
         _close_up(graph, a, b, direction, narrower - wider)
 
 
@@ -82,8 +87,10 @@ def _keep_room(
 ) -> None:
     """Keeps the stand between two runs from growing into a step at which the station is full."""
     arrival, departure = events.time[a] + runs.steps[a], events.time[b]
-    cell = runs.room_origin[b] + (departure if direction > 0 else arrival - 1)
-    if 0 <= cell < len(price) and price[cell] > 0:
+    start, full = runs.room_origin[b] + (departure if direction > 0 else arrival + direction), False
+    for cell in range(max(start, 0), min(start + abs(direction), len(price))):
+        full |= price[cell] > 0
+    if full:
         if arrival == departure:
             _close_up(graph, b, a, direction, np.inf)
         else:

@@ -1,0 +1,52 @@
+"""Lists a network's slots, which the pricers need, unless they are too many to be of use."""
+
+import numpy as np
+import psutil
+
+from trackalloc.errors import InputError
+from trackalloc.graphs.links import build_links
+from trackalloc.graphs.network import LANES, Network, frozen, has_slots, mean_width, slot_steps
+from trackalloc.graphs.terms import profits_at
+from trackalloc.graphs.ties import timing_rows
+from trackalloc.graphs.track_graph import with_slot_order
+
+WIDE_WINDOW = 64
+"""In slots. Above this, trying a few well-chosen times for a run is quicker than trying them all."""
+
+_MOST_PRICING_WORK = 1e8
+"""Vector operations in one round of pricing: about half a second, and a bound takes hundreds of rounds."""
+
+# What a worker holds at its peak for each slot, with every work array; and for each step of a tie's window.
+_SLOT_BYTES, _TIE_SLOT_BYTES = 500, 700
+
+
+def slot_bytes(network: Network) -> float:
+    ties = len(network.links.ties) * mean_width(network.runs)
+    return _SLOT_BYTES * int(network.runs.slot_start[-1]) + _TIE_SLOT_BYTES * ties
+
+
+def is_worth_listing(network: Network, spare_bytes: float) -> bool:
+    if mean_width(network.runs) <= WIDE_WINDOW:
+        return True
+    width, tracks = np.diff(network.runs.slot_start).astype(float), network.tracks
+    work = np.repeat(width, np.diff(tracks.next_start)) @ width[tracks.next_run] / LANES
+    return bool(work + width.sum() * LANES <= _MOST_PRICING_WORK and slot_bytes(network) <= spare_bytes)
+
+
+def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
+    """Raises `InputError` if they would take more than `spare_bytes`; by default, all that is free."""
+    if has_slots(network):
+        return network
+    runs, links = network.runs, network.links
+    spare_bytes = psutil.virtual_memory().available if spare_bytes is None else spare_bytes
+    if slot_bytes(network) > spare_bytes:
+        raise InputError(
+            f"too large for the memory at hand: {runs.slot_start[-1]:,} slots need about"
+            f" {slot_bytes(network) / 1e9:.1f} GB. Raise step_seconds, or narrow max_early and max_late."
+        )
+    runs = runs._replace(
+        slot_run=np.repeat(np.arange(len(runs.train), dtype=np.int32), np.diff(runs.slot_start))
+    )
+    runs = runs._replace(profit=profits_at(runs.terms, runs.slot_run, slot_steps(runs)))
+    links, _ = build_links(runs, links.ties, np.concatenate((timing_rows(runs, links.ties), links.rows)))
+    return frozen(network._replace(runs=runs, tracks=with_slot_order(runs, network.tracks), links=links))
