@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import LANES, Ints, Rules, Runs, Tracks, frozen, offsets, slot_steps
+from trackalloc.graphs.network import LANES, Ints, Network, Rules, Runs, Tracks, frozen, offsets, slot_steps
 
 
 @inlined
@@ -14,6 +14,13 @@ def headway(runs: Runs, rules: Rules, a: int, b: int) -> int:
         return runs.steps[a]
     j = runs.track[a]
     return rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]]
+
+
+def headways(network: Network, a: Ints, b: Ints) -> Ints:
+    """As `headway`, for arrays of runs."""
+    runs, rules, j = network.runs, network.rules, network.runs.track[a]
+    steps = rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]]
+    return np.where(runs.owner[a] == runs.owner[b], runs.steps[a], steps)
 
 
 @inlined
