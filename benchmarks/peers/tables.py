@@ -5,7 +5,12 @@ import numpy as np
 from trackalloc.frontier.archive import hypervolume
 
 NAMES = {"trackalloc": "trackalloc", "cpsat": "CP-SAT", "highs": "HiGHS", "scip": "SCIP"}
-STAGES = {"search": "local search", "lagrangian": "Lagrangian", "tree": "branch-and-price"}
+STAGES = {
+    "search": "local search",
+    "lagrangian": "Lagrangian",
+    "groups": "groups",
+    "tree": "branch-and-price",
+}
 
 
 def against_time(runner, options):

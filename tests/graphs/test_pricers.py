@@ -28,7 +28,11 @@ def priced(problem, seed):
     runs = network.runs
     standing = np.where(runs.room > 0, rng.random(len(runs.room)), np.inf)
     multipliers = Multipliers(
-        Weights(0.3, 0.7), rng.normal(size=len(runs.profit)), standing, rng.random(len(network.links.rows))
+        Weights(0.3, 0.7),
+        rng.normal(size=len(runs.profit)),
+        standing,
+        rng.random(len(network.links.rows)),
+        np.zeros(0),
     )
     lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network))
     lagrangian.bound(

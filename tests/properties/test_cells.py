@@ -22,7 +22,7 @@ from trackalloc.solver.weights import measure_scales
 @given(cells())
 def test_branch_and_price_alone_matches_enumeration(drawn):
     seed, cell = drawn
-    task = Task(cell, SECONDS, stages=Stages(search=False, lagrangian=False))
+    task = Task(cell, SECONDS, stages=Stages(search=False, lagrangian=False, groups=False))
     assert_answers(run_task(case(seed).network, task).report, cell, case(seed).optimum(cell))
 
 

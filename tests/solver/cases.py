@@ -8,7 +8,7 @@ from trackalloc.graphs.build import build_network
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import Task, run_task
 
-TREE_ALONE = Stages(search=False, lagrangian=False)
+TREE_ALONE = Stages(search=False, lagrangian=False, groups=False)
 
 CROWDED = scenario(
     [track("AB", headway=2), track("BC", headway=1, both=True)],

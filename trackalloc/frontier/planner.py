@@ -30,6 +30,7 @@ class Planner:
         self.fixed = options.alphas is not None or options.epsilons is not None
         self.alphas = options.alphas or ((0.0,) if self.fixed else _ALPHAS if bounded else ())
         self.running: Counter[Cell] = Counter()
+        self.profit_lanes = 1  # tasks that can work on profit alone at once, each on its own group of trains
         self.tries: Counter[Cell] = Counter()
         self._failures: Counter[Cell] = Counter()
         self._closed: set[Cell] = set()
@@ -92,8 +93,11 @@ class Planner:
     def _revisits(self) -> list[Cell]:
         anchors = ("profit", "robustness", *(() if self._options.exact else self.alphas))
         cells = [cell for key, cell in self._grid() if self.fixed or key in anchors]
-        waiting = [cell for cell in cells if cell not in self._closed and not self.running[cell]]
-        return sorted(waiting, key=lambda cell: self.tries[cell])
+        lanes = {Cell(1.0): self.profit_lanes}
+        waiting = [
+            cell for cell in cells if cell not in self._closed and self.running[cell] < lanes.get(cell, 1)
+        ]
+        return sorted(waiting, key=lambda cell: self.tries[cell] + self.running[cell])
 
     def _zone_cells(self) -> list[Cell | None]:
         """For each zone of `OuterBound.open_zones`, the cell whose optimum closes it."""

@@ -15,7 +15,9 @@ from trackalloc.frontier.warm_start import WarmStarts
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
+from trackalloc.graphs.slots import WIDE_WINDOW
 from trackalloc.scenario.model import Scenario
+from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.reasons import describe
@@ -44,6 +46,7 @@ class FrontierSearch:
         self._archive, self._outer = Archive(), OuterBound(self.network.profit_grid)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
         self._warm = WarmStarts(self._archive)
+        self._evidence = Evidence()
         self._cells: list[CellReport] = []
         self._prices: tuple[TrackPrice, ...] = ()
         self._clash: str | None = None
@@ -75,6 +78,7 @@ class FrontierSearch:
         cell = None if self.finished else self._planner.next_cell()
         if cell is None:
             return None
+        focus = self._focus(cell)
         self._planner.running[cell] += 1
         self._handed_out += 1
         ratio = self._warm.ratio(cell)
@@ -88,6 +92,8 @@ class FrontierSearch:
             ratio,
             sweep=not cell.constrained or not self.options.exact,
             sample=self._sample,
+            evidence=self._evidence,
+            focus=focus,
         )
 
     def absorb(self, task: Task, outcome: Outcome) -> None:
@@ -97,6 +103,9 @@ class FrontierSearch:
         self._fruitless = 0 if improved or outcome.report.status == "optimal" else self._fruitless + 1
         if outcome.clash is not None:
             self._clash = describe(self.scenario, self.network, outcome.clash)
+        if outcome.evidence is not None:
+            self._evidence = self._evidence.merged(outcome.evidence, task.cell == Cell(1.0))
+            self._planner.profit_lanes = max(len(self._evidence.open), 1)
         if outcome.multipliers is not None:
             self._warm.remember(outcome.multipliers)
             if task.cell == Cell(1.0) and outcome.best is not None:
@@ -171,6 +180,13 @@ class FrontierSearch:
             best is not None and report.cell.value(*self._archive.points[best]) >= report.value - EQUAL
         )
 
+    def _focus(self, cell: Cell) -> Group | None:
+        """One task works up from the smallest open group. Each further one takes one of the largest."""
+        busy = self._planner.running[cell]
+        return (
+            self._evidence.open[-busy] if cell == Cell(1.0) and 0 < busy < len(self._evidence.open) else None
+        )
+
     def _record(self, task: Task, report: CellReport) -> None:
         self._planner.running[task.cell] -= 1
         self._planner.record(report)
@@ -179,7 +195,8 @@ class FrontierSearch:
 
     def _seconds(self, cell: Cell, seconds_left: float) -> float:
         """Short at first, for a quick first frontier. A cell that stays open gets longer each time."""
-        quick = min(max(len(self.network.runs.profit) * 2.5e-5, 0.5), 5.0)
+        runs = self.network.runs
+        quick = min(max(min(runs.slot_start[-1], WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
         tries = min(self._planner.tries[cell], 30)
         if self.options.exact:
             return min(max(quick, 1.0 if not cell.constrained else 8.0) * 3.0**tries, seconds_left)

@@ -51,12 +51,15 @@ class WarmStarts:
         if part < 0.01 or part > 0.99:
             return lower if part < 0.01 else upper
         a, b = (1 - part) / sum(lower.weights), part / sum(upper.weights)
+        cuts = max(len(lower.cut), len(upper.cut))
         apart = abs(_log_ratio(upper) - _log_ratio(lower))
         return Multipliers(
             Weights(share, 1 - share),
             a * lower.slot + b * upper.slot,
             a * lower.standing + b * upper.standing,
             a * lower.link + b * upper.link,
+            a * np.pad(lower.cut, (0, cuts - len(lower.cut)))
+            + b * np.pad(upper.cut, (0, cuts - len(upper.cut))),
             min((1 - part) * lower.age + part * upper.age, 100 + 300 / (apart + 0.1)),
         )
 

@@ -1,4 +1,4 @@
-"""Solves one cell: search, then bound, then branch-and-price where the master is small enough."""
+"""Solves one cell: gives the search, the bounds and branch-and-price their turns."""
 
 import math
 import time
@@ -7,13 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from trackalloc.graphs.network import Flags, Floats, Network, Plan, empty_plan
+from trackalloc.graphs.network import Flags, Floats, Network, Plan, empty_plan, has_slots
 from trackalloc.graphs.part import Part
-from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver import parts
-from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian, whole_domain
+from trackalloc.solver.bounds.cuts import Cuts
+from trackalloc.solver.bounds.evidence import Evidence, Group
+from trackalloc.solver.bounds.groups import Groups
+from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
-from trackalloc.solver.cell import Bound, Cell
+from trackalloc.solver.bounds.root import RootBound, most_robustness
+from trackalloc.solver.cell import EQUAL, Bound, Cell
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.tree import Tree, TreeResult
 from trackalloc.solver.schedule import Cooling, Schedule, Stages
@@ -21,6 +24,9 @@ from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.search.local_search import LocalSearch
 
 _NO_POINTS: Floats = np.zeros((0, 2))
+_NO_EVIDENCE = Evidence()
+_HALF_PLANES = 4
+"""The latest descents are the tightest, and cover the ratios tried around an epsilon."""
 
 
 class CellSolver:
@@ -34,23 +40,28 @@ class CellSolver:
         known: Floats = _NO_POINTS,
         stages: Stages = Stages(),
         schedule: Schedule = Schedule(),
+        evidence: Evidence = _NO_EVIDENCE,
     ) -> None:
-        self._schedule = schedule
-        self.network, self.goal, self._rng, self._stages = network, goal, rng, stages
+        self.network, self.goal, self._rng = network, goal, rng
+        self._stages, self._schedule = stages, schedule
         self.search = LocalSearch(network, goal.cell, known, rng)
-        self.lagrangian = Lagrangian(network, goal, self.search.scales)
-        self.root: Descent | None = None
-        self.half_planes: list[Bound] = []
+        self.root = RootBound(network, goal, self.search.scales, schedule) if has_slots(network) else None
+        self.groups = Groups(network, evidence, self.search.offer) if stages.groups else None
         self.nodes, self.columns, self.gain, self.scope = 0, 0, 0.0, "none"
-        self._bound = math.inf
-        self._whole_effort, self._age = 0, 0.0
-        self._strict: Multipliers | None = None
-        self._domain = whole_domain(network)
+        self._bound, self._whole_effort, self._groups_ratio = math.inf, 0, schedule.groups_ratio
         self._trains = int(np.count_nonzero(np.diff(network.runs.train_start)))
+        self._use_groups()
 
     @property
     def bound(self) -> float:
         return self.goal.conclude(self._bound, self.search.value)
+
+    @property
+    def half_planes(self) -> list[Bound]:
+        on_profit = [Bound(Cell(1.0), self.groups.most_profit)] if self.groups else []
+        if self.root is None:
+            return [*on_profit, Bound(Cell(0.0), most_robustness(self.network))]
+        return on_profit + self.root.half_planes[-_HALF_PLANES:]
 
     @property
     def closed(self) -> bool:
@@ -66,41 +77,64 @@ class CellSolver:
             moves = self._trains * cooling.moves_per_train + self._schedule.spare_moves
             self.search.anneal((deadline - time.monotonic()) * cooling.share, moves, cooling.heat)
 
-    def solve(self, deadline: float, known: Multipliers | None = None, windows: bool = True) -> None:
-        """Takes the stages in turn, with more effort in each round."""
-        if not self._stages.search and not self._stages.lagrangian:
+    def solve(
+        self,
+        deadline: float,
+        known: Multipliers | None = None,
+        windows: bool = True,
+        focus: Group | None = None,
+    ) -> None:
+        """Takes the stages in turn, with more effort in each round. `focus` is the group to work on."""
+        if not (self._stages.search or self._stages.lagrangian or self._stages.groups):
             self._branch_unseeded(deadline)
             return
         schedule, began, effort = self._schedule, time.monotonic(), 1
         while True:
-            left = max(deadline - time.monotonic(), 0)
-            if self._stages.lagrangian:
-                self._tighten_bound(known, effort, time.monotonic() + schedule.descent_share * left)
+            left, overbooked = max(deadline - time.monotonic(), 0), self._is_overbooked()
+            share = (
+                schedule.overbooked_descent_share if overbooked and effort == 1 else schedule.descent_share
+            )
+            self._descend(known, effort, time.monotonic() + share * left)
             self._anneal(schedule.guided, left, effort)
-            if self._stages.tree and not self.closed and time.monotonic() < deadline:
+            if not overbooked:
+                self._solve_groups(time.monotonic() - began, deadline, focus)
+            if self._stages.tree and self.root and not self.closed and time.monotonic() < deadline:
                 slow = time.monotonic() - began > schedule.slow_share * (deadline - began)
-                self._branch(
-                    deadline, effort, effort * (schedule.growth if slow else 1) >= schedule.stalled_effort
-                )
-            now = time.monotonic()
-            if self.closed or now >= deadline:
-                return
-            self._insist(
-                now + min(schedule.insist_share * (deadline - now), schedule.insist_ratio * (now - began))
-            )
-            now = time.monotonic()
-            last = deadline - now < max(schedule.growth * (now - began), schedule.shortest_round_s)
-            cooling = replace(
-                schedule.closing if last else schedule.free, heat=self._rng.uniform(*schedule.heats)
-            )
-            self._anneal(cooling, deadline - now, effort)
-            if self._stages.tree and windows:
-                seconds = schedule.window_share * (time.monotonic() - now)
-                self._branch_on_windows(min(deadline, time.monotonic() + seconds))
-            if last:
-                self._anneal(schedule.final, deadline - time.monotonic(), effort)
+                stalled = effort * (schedule.growth if slow else 1) >= schedule.stalled_effort
+                self._branch(self.root, deadline, effort, stalled)
+            if (
+                self.closed
+                or time.monotonic() >= deadline
+                or self._search_on(began, deadline, effort, windows)
+            ):
                 return
             effort *= schedule.growth
+
+    def _search_on(self, began: float, deadline: float, effort: int, windows: bool) -> bool:
+        """The search's main turn. True if it was the last, and has used up the time."""
+        schedule, now = self._schedule, time.monotonic()
+        self._insist(
+            now + min(schedule.insist_share * (deadline - now), schedule.insist_ratio * (now - began))
+        )
+        now = time.monotonic()
+        cooling = replace(schedule.free, heat=self._rng.uniform(*schedule.heats))
+        if self._is_overbooked():
+            self._anneal(schedule.overbooked, deadline - now, effort)
+            now, cooling = time.monotonic(), replace(cooling, heat=schedule.final.heat)
+        last = deadline - now < max(schedule.growth * (now - began), schedule.shortest_round_s)
+        self._anneal(
+            replace(schedule.closing, heat=cooling.heat) if last else cooling, deadline - now, effort
+        )
+        if self._stages.tree and self.root and windows:
+            seconds = schedule.window_share * (time.monotonic() - now)
+            self._branch_on_windows(min(deadline, time.monotonic() + seconds))
+        if last:
+            self._anneal(schedule.final, deadline - time.monotonic(), effort)
+        return last
+
+    def _is_overbooked(self) -> bool:
+        large = self._stages.search and self._trains > self._schedule.overbooked_trains
+        return large and self.search.rejected_share > self._schedule.overbooked_share
 
     def _cutoff(self) -> float:
         return self.goal.cutoff(self.search.value)
@@ -112,84 +146,57 @@ class CellSolver:
 
     def _insist(self, deadline: float) -> None:
         """Only where the gap is so wide that another choice of trains could lie within it."""
-        while self._stages.search and self._gap_is_stubborn() and (left := deadline - time.monotonic()) > 0:
-            if not self.search.insist(left, self._schedule.insist_moves_per_train * self._trains):
+        while self._stages.search and self.root and self.root.is_stubborn(self.search.value):
+            left = deadline - time.monotonic()
+            if left <= 0 or not self.search.insist(
+                left, self._schedule.insist_moves_per_train * self._trains
+            ):
                 return
 
-    def _gap_is_stubborn(self) -> bool:
-        """Whether the plain bound leaves a wide gap, on a network too large for a quick tree."""
-        if self.root is None or len(self._domain.allowed) <= 2 * self._schedule.quick_slots:
-            return False
-        return self.root.bound - self.search.value > self._schedule.wide_gap * abs(self.search.value)
-
-    def _tighten_bound(self, known: Multipliers | None, effort: int, deadline: float) -> None:
-        """One descent, and a new timetable along its slots."""
-        if self._age >= self._schedule.settled_age and self._gap_is_stubborn():
-            self._descend_strictly(self._schedule.strict_steps * effort, deadline)
-        else:
-            self._descend(known, self._schedule.descent_steps * effort, deadline)
-        if self._stages.search and not self.closed:
-            self.search.rebuild()
-
-    def _descend(self, known: Multipliers | None, rounds: int, deadline: float) -> None:
-        """Improves the root bound. With an epsilon, that includes a search for its multiplier."""
-        lagrangian, ratio = self.lagrangian, self.search.ratio
-        start = self.root.multipliers if self.root else known
-        if self.root and self.goal.cell.constrained and self.root.multipliers.weights.robustness:
-            ratio = self.root.multipliers.weights.profit / self.root.multipliers.weights.robustness or ratio
-        factor = self._schedule.ratio_factor
-        tries = self._schedule.ratio_tries if self.goal.cell.constrained and self.root else 1
-        for attempt in range(tries):
-            weights = self.goal.weights(ratio)
-            start = lagrangian.first_guess(weights) if start is None else lagrangian.reweigh(start, weights)
-            now = time.monotonic()
-            until = now + (deadline - now) / (tries - attempt)
-            found = lagrangian.descend(start, self._domain, rounds // tries, self._cutoff(), until)
-            self._note(found)
-            if self.root is None or found.bound < self.root.bound:
-                self.root = found
-            self._age = max(found.multipliers.age, self._age + found.multipliers.age - start.age)
-            if self.closed:
-                return
-            start = found.multipliers
-            ratio *= factor if self._wants_profit(found) else 1 / factor
-            factor = math.sqrt(factor)
-
-    def _descend_strictly(self, rounds: int, deadline: float) -> None:
-        """The root keeps the plain multipliers, as fixing and the master rest on the plain pricer."""
-        assert self.root is not None
-        schedule = self._schedule
-        width = int(np.clip(schedule.strict_labels // len(self.root.usage), *schedule.strict_width))
-        start = (self._strict or self.root.multipliers)._replace(
-            age=schedule.strict_age if self._strict else 0.0
-        )
-        labels = strict_labels(self.network, width)
-        found = self.lagrangian.descend(start, self._domain, rounds, self._cutoff(), deadline, labels)
-        self._strict = found.multipliers
-        self._note(found)
-
-    def _wants_profit(self, found: Descent) -> bool:
-        """Whether the relaxation's solution lies on the robust side of the epsilon."""
-        profit, weights = float(found.usage @ self.network.runs.profit), found.multipliers.weights
-        if self.goal.min_profit is not None and profit < self.goal.min_profit:
-            return True
-        weighted = found.bound + self.goal.offset(weights)
-        return self.goal.min_profit is None and weighted > weights.of(profit, self.goal.min_robustness or 0.0)
-
-    def _note(self, found: Descent) -> None:
-        weights = found.multipliers.weights
-        weighted, total = found.bound + self.goal.offset(weights), sum(weights)
-        if math.isfinite(weighted):
-            self.half_planes.append(
-                Bound(Cell(weights.profit / total), (weighted + 1e-12 * abs(weighted)) / total)
+    def _descend(self, known: Multipliers | None, effort: int, deadline: float) -> None:
+        """One descent of the Lagrangian, and a new timetable along its slots."""
+        if self._stages.lagrangian and self.root and not self.closed:
+            self.search.guide(
+                self.root.tighten(known, self.search.value, self.search.ratio, effort, deadline).usage
             )
-        self._bound = min(self._bound, found.bound)
-        self.search.guide(found.usage)
+            self._bound = min(self._bound, self.root.bound)
+            if self._stages.search and not self.closed:
+                self.search.rebuild()
 
-    def _branch(self, deadline: float, effort: int, stalled: bool) -> None:
+    def _solve_groups(self, spent_s: float, deadline: float, focus: Group | None) -> None:
+        if self.groups is None or self.closed:
+            return
+        schedule, now, before = self._schedule, time.monotonic(), self.search.value
+        share = schedule.groups_share if self.goal.cell == Cell(1.0) else schedule.side_groups_share
+        seconds = min(
+            share * (deadline - now), self._groups_ratio * share * (spent_s + schedule.groups_start_s)
+        )
+        nodes, most_profit = self.groups.nodes, self.groups.most_profit
+        self.groups.tighten(self.search.incumbent, now + seconds, focus)
+        if self.search.incumbent is not None:
+            self.search.offer(self.search.incumbent)
+        self.nodes += self.groups.nodes - nodes
+        self.gain += self.search.value - before if before > -math.inf else 0.0
+        self.scope = (
+            "groups" if self.scope == "none" and self.groups.most_profit < most_profit else self.scope
+        )
+        self._use_groups()
+
+    def _use_groups(self) -> None:
+        if self.groups is None:
+            return
+        most = self.groups.most_profit
+        if most == -math.inf or (self.goal.min_profit is not None and most < self.goal.min_profit - EQUAL):
+            self._bound = -math.inf
+        else:
+            self._bound = min(self._bound, self.goal.cell.value(most, most_robustness(self.network)))
+        if self.root:
+            self.root.lagrangian.cuts = Cuts(self.network, self.groups.evidence.losses)
+
+    def _branch(self, bounds: RootBound, deadline: float, effort: int, stalled: bool) -> None:
         """Runs branch-and-price on whatever is small enough; on more once the cheaper stages have stalled."""
-        root, now = self.root or self._blank_root(), time.monotonic()
-        domain = self.lagrangian.narrow(root.multipliers, self._domain, self._cutoff())
+        root, now = bounds.best or bounds.blank(self.search.ratio), time.monotonic()
+        domain = bounds.lagrangian.narrow(root.multipliers, bounds.domain, self._cutoff())
         if domain is None:
             self._bound = -math.inf
             return
@@ -212,7 +219,7 @@ class CellSolver:
         search.aim(self.search.ratio)
         if incumbent is not None:
             search.offer(part.inward(incumbent))
-        if len(part.slot):
+        if len(part.run):
             lagrangian = Lagrangian(part.network, self.goal, self.search.scales)
             inside = Descent(parts.inward(part, root.multipliers), root.bound, root.usage[part.slot])
             tree = Tree(search, lagrangian, deadline, self._stages.search)
@@ -223,8 +230,9 @@ class CellSolver:
 
     def _branch_unseeded(self, deadline: float) -> None:
         if self._trains:
-            tree = Tree(self.search, self.lagrangian, deadline, seeded=False)
-            self._record(tree.solve(self._blank_root(), self._domain), "whole")
+            assert self.root is not None
+            tree = Tree(self.search, self.root.lagrangian, deadline, seeded=False)
+            self._record(tree.solve(self.root.blank(self.search.ratio), self.root.domain), "whole")
         else:
             self._bound = -math.inf
 
@@ -246,7 +254,8 @@ class CellSolver:
             part = parts.narrowed_part(self.network, trains, domain, plan)
             solver = self._child(part, Goal(part.network, self.goal.cell, slack=slack), plan)
             multipliers, now = parts.inward(part, root.multipliers), time.monotonic()
-            solver._bound = solver.lagrangian.bound(multipliers, solver._domain)
+            assert solver.root is not None
+            solver._bound = solver.root.lagrangian.bound(multipliers, solver.root.domain)
             if size >= 0 and not solver.closed and now < deadline:
                 solver.solve(now + (deadline - now) * min(1, 2 * (size + 1) / waiting), multipliers, False)
             waiting -= size + 1
@@ -265,7 +274,9 @@ class CellSolver:
             self._absorb(part, solver, plan, "windows")
 
     def _child(self, part: Part, goal: Goal, plan: Plan) -> "CellSolver":
-        solver = CellSolver(part.network, goal, self._rng, stages=self._stages, schedule=self._schedule)
+        solver = CellSolver(
+            part.network, goal, self._rng, stages=replace(self._stages, groups=False), schedule=self._schedule
+        )
         solver.search.offer(part.inward(plan))
         return solver
 
@@ -284,7 +295,3 @@ class CellSolver:
     def _record(self, result: TreeResult, scope: str) -> None:
         self._bound = min(self._bound, result.bound)
         self.nodes, self.columns, self.scope = self.nodes + result.nodes, self.columns + result.columns, scope
-
-    def _blank_root(self) -> Descent:
-        guess = self.lagrangian.first_guess(self.goal.weights(self.search.ratio))
-        return Descent(guess, math.inf, np.zeros(len(guess.slot)))

@@ -9,6 +9,7 @@ class Stages:
 
     search: bool = True
     lagrangian: bool = True
+    groups: bool = True
     tree: bool = True
 
 
@@ -53,6 +54,22 @@ class Schedule:
     ratio_tries: int = 3
     ratio_factor: float = 1.5
     """An epsilon's multiplier is bracketed in a few short descents, starting this far apart."""
+
+    groups_share: float = 0.7
+    groups_ratio: float = 4.0
+    """For profit alone, groups take at most that share of the time left, and this much of that spent. A group
+    that runs out of time starts afresh, so its turns must grow quickly."""
+    groups_start_s: float = 0.1
+    """Added to the time spent, so that the first turn can do a few small groups."""
+    side_groups_share: float = 0.05
+    """Under other weights they only add rows to the Lagrangian, and the small groups give the best rows."""
+    overbooked_share: float = 0.08
+    """With more of the trains rejected, they all end up in one group, and the bound stays far off. The search
+    then gets all the time but for short descents."""
+    overbooked_trains: int = 40
+    """Up to this many trains are never too many for the bounds."""
+    overbooked: Cooling = Cooling(0.9, 2000, 1.5)
+    overbooked_descent_share: float = 0.1
 
     guided: Cooling = Cooling(0.2, 20)
     """Short, since it only polishes what was just built along the Lagrangian's slots."""

@@ -13,6 +13,7 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
+from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
@@ -36,7 +37,8 @@ class Task:
     """`starts`, `multipliers` and `ratio` (the frontier's slope) come from neighbouring cells.
 
     `known` holds the (profit, robustness) of timetables that need not be sent back. With `sweep`, the
-    best timetable is also retimed for other weights. There is a `sample` under the measure `delay`.
+    best timetable is also retimed for other weights. `focus` is the one open group of `evidence` to work on.
+    There is a `sample` under the measure `delay`.
     """
 
     cell: Cell
@@ -48,6 +50,8 @@ class Task:
     ratio: float | None = None
     tolerance: float = 0.0
     sweep: bool = False
+    evidence: Evidence = field(default_factory=Evidence, repr=False)
+    focus: Group | None = None
     stages: Stages = field(default_factory=Stages)
     schedule: Schedule = field(default_factory=Schedule, repr=False)
     sample: Sample | None = field(default=None, repr=False)
@@ -61,6 +65,7 @@ class Outcome:
     bounds: tuple[Bound, ...] = field(repr=False)
     multipliers: Multipliers | None = field(repr=False)
     clash: Clash | None = None
+    evidence: Evidence | None = field(default=None, repr=False)
 
     @property
     def seconds(self) -> float:
@@ -76,7 +81,13 @@ def run_task(network: Network, task: Task) -> Outcome:
     deadline = began + task.seconds
     rng = np.random.default_rng(task.seed)
     solver = CellSolver(
-        network, Goal(network, task.cell, task.tolerance), rng, task.known, task.stages, task.schedule
+        network,
+        Goal(network, task.cell, task.tolerance),
+        rng,
+        task.known,
+        task.stages,
+        task.schedule,
+        task.evidence,
     )
     search = solver.search
     search.deadline = deadline + 0.5
@@ -91,7 +102,9 @@ def run_task(network: Network, task: Task) -> Outcome:
         if settled is not None:
             solver.start([settled], task.ratio, deadline)
     known = task.multipliers and cast(task.multipliers, np.float64)
-    solver.solve(deadline - (task.schedule.sweep_share * task.seconds if task.sweep else 0), known)
+    solver.solve(
+        deadline - (task.schedule.sweep_share * task.seconds if task.sweep else 0), known, focus=task.focus
+    )
     if task.sweep:
         search.sweep(deadline)
     return _outcome(solver, began)
@@ -125,8 +138,11 @@ def _outcome(solver: CellSolver, began: float) -> Outcome:
         scope=solver.scope,
         gain=solver.gain,
     )
-    bounds = (*solver.half_planes[-4:], *([Bound(cell, bound)] if bound < math.inf else []))
-    return Outcome(report, best, others, bounds, solver.root and cast(solver.root.multipliers, np.float32))
+    bounds = (*solver.half_planes, *([Bound(cell, bound)] if bound < math.inf else []))
+    root = solver.root.best if solver.root else None
+    multipliers = cast(root.multipliers, np.float32) if root else None
+    evidence = solver.groups.evidence if solver.groups else None
+    return Outcome(report, best, others, bounds, multipliers, evidence=evidence)
 
 
 @cache
@@ -138,7 +154,7 @@ def warm_up() -> None:
     network = build_network(
         Scenario("", (Station("A"), Station("B")), tracks, trains, {("AB", ""): 1}), 2**40
     )
-    for stages in (Stages(), Stages(search=False, lagrangian=False)):
+    for stages in (Stages(), Stages(search=False, lagrangian=False, groups=False)):
         run_task(network, Task(Cell(0.1), 3600, stages=stages))
     lagrangian = Lagrangian(network, Goal(network, Cell(0.5)), measure_scales(network))
     lagrangian.bound(

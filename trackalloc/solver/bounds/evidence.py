@@ -19,9 +19,15 @@ class Evidence:
     crowds: frozenset[tuple[int, ...]] = frozenset()
     open: tuple[Group, ...] = ()
 
-    def merged(self, newer: "Evidence") -> "Evidence":
+    def merged(self, newer: "Evidence", for_profit: bool) -> "Evidence":
+        """Only a cell `for_profit` alone knows the best timetable, and so which groups are open."""
         losses = {group: max(loss, self.losses.get(group, loss)) for group, loss in newer.losses.items()}
-        return Evidence({**self.losses, **losses}, self.rivals | newer.rivals, self.crowds | newer.crowds, newer.open)
+        return Evidence(
+            {**self.losses, **losses},
+            self.rivals | newer.rivals,
+            self.crowds | newer.crowds,
+            newer.open if for_profit else self.open,
+        )
 
 
 def pack(losses: Mapping[Group, float], trains: Group | None = None) -> dict[Group, float]:

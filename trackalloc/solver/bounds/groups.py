@@ -1,12 +1,13 @@
 """Bounds profit by solving only the trains that get in each other's way.
 
-Each train starts as a group of its own. A group that cannot beat its share of the best timetable keeps those
-paths; one that can is merged with the groups that its better paths collide with. Disjoint groups' losses add up.
+Each train starts as a group of its own. A group that cannot beat its share of the best timetable keeps
+those paths; one that can is merged with the groups that its better paths collide with. The losses of
+disjoint groups add up.
 """
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -16,24 +17,31 @@ from trackalloc.graphs.ties import connected
 from trackalloc.solver.bounds.evidence import Evidence, Group, pack
 from trackalloc.solver.orders.collisions import find_crowds, find_rivals
 from trackalloc.solver.orders.journeys import Journey
-from trackalloc.solver.orders.model import Answer, Question, solve_group, X
+from trackalloc.solver.orders.model import Question, solve_group
 
 _MOST_TRAINS = 40
 """SCIP has closed no larger group within a minute."""
 
 
-class Groups:
-    """`offer` takes a whole plan and returns the best timetable known. The network must have no pinned runs."""
+_PATIENCE_S = 0.1
+"""A group that has beaten its share will be merged anyway, so its optimum is worth no longer than this."""
 
-    def __init__(self, network: Network, evidence: Evidence, offer: Callable[[Plan], Plan | None]) -> None:
+
+class Groups:
+    """`offer` says whether a plan keeps every rule. The network needs whole windows and no pinned runs."""
+
+    def __init__(self, network: Network, evidence: Evidence, offer: Callable[[Plan], object]) -> None:
         self._network, self._offer = network, offer
-        self._losses, self._rivals, self._crowds = dict(evidence.losses), set(evidence.rivals), set(evidence.crowds)
+        self._best: Plan | None = None
+        self._losses, self._rivals, self._crowds = (
+            dict(evidence.losses),
+            set(evidence.rivals),
+            set(evidence.crowds),
+        )
         runs = network.runs
         self._possible = np.diff(runs.train_start) > 0
         self._value = np.zeros(len(runs.mandatory))
         np.maximum.at(self._value, runs.train, runs.terms["value"])
-        self._journeys: dict[int, Journey] = {}
-        self._better: dict[Group, Plan] = {}
         self._open: dict[Group, None] = dict.fromkeys(evidence.open)
         self._stuck: set[Group] = set()
         self.nodes = 0
@@ -42,27 +50,43 @@ class Groups:
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence(dict(self._losses), frozenset(self._rivals), frozenset(self._crowds), tuple(self._open))
+        return Evidence(
+            dict(self._losses), frozenset(self._rivals), frozenset(self._crowds), tuple(self._open)
+        )
 
     @property
     def most_profit(self) -> float:
         return math.fsum(self._value.tolist()) - sum(pack(self._losses).values())
 
-    def tighten(self, best: Plan | None, deadline: float, focus: Group | None = None) -> None:
-        """Works until the best timetable is proven or time is up; with `focus`, only on groups that touch it."""
+    def tighten(self, known: Plan | None, deadline: float, focus: Group | None = None) -> None:
+        """Works until the best timetable is proven or time is up; with `focus`, only on that group."""
+        if self._train_losses(known).sum() < self._train_losses(self._best).sum():
+            self._best = known
         self._stuck.clear()
-        while time.monotonic() < deadline and self.most_profit > -math.inf:
-            shares = self._train_losses(best)
-            groups = [group for group in self._groups() if not self._is_settled(group, shares)]
-            self._open = dict.fromkeys(groups)
-            waiting = [g for g in groups if g not in self._stuck and len(g) <= _MOST_TRAINS and (focus is None or g & focus)]
-            if not waiting:
+        while self.most_profit > -math.inf:
+            shares = self._train_losses(self._best)
+            self._open = dict.fromkeys(
+                group for group in self._groups() if not self._is_settled(group, shares)
+            )
+            waiting = [
+                g
+                for g in self._open
+                if g not in self._stuck and len(g) <= _MOST_TRAINS and (focus is None or g & focus)
+            ]
+            if not waiting or time.monotonic() > deadline:
                 return
-            began = time.monotonic()
+            better = {}
             for k, group in enumerate(waiting):
-                if group not in self._better:
-                    self._solve(group, shares, deadline)
-            best = self._combine(best, [group for group in groups if group in self._better], shares)
+                if (now := time.monotonic()) < deadline:
+                    plan = self._solve(group, shares, now + (deadline - now) / min(len(waiting) - k, 2))
+                    if plan is None:
+                        self._stuck.add(group)
+                    else:
+                        better[group] = plan
+            for chosen in (
+                [better] if self._best is None else ({group: plan} for group, plan in better.items())
+            ):
+                self._try(chosen)
 
     def _groups(self) -> list[Group]:
         """The smallest first."""
@@ -87,47 +111,40 @@ class Groups:
         least = self._losses.get(group, 0.0) if len(group) == 1 else sum(pack(self._losses, group).values())
         return bool(share <= least + self._network.profit_grid / 2 + 1e-9)
 
-    def _solve(self, group: Group, shares: Floats, deadline: float) -> None:
-        if time.monotonic() > deadline:
-            return
-        target, train = float(shares[list(group)].sum()), self._network.runs.train
+    def _solve(self, group: Group, shares: Floats, deadline: float) -> Plan | None:
+        """Paths with which the group beats its share, if any are found."""
+        network, target = self._network, shares[list(group)].sum()
         known = {part: loss for part, loss in self._losses.items() if part <= group and loss > 0}
-        most = {i: target - self._network.profit_grid * 0.999 - sum(pack(known, group - {i}).values()) for i in group}
-        journeys = [self._journey(i) for i in sorted(group)]
         rivals = sorted(pair for pair in self._rivals if pair[0] in group)
-        crowds = [crowd for crowd in self._crowds if train[crowd[0]] in group]
-        began = time.monotonic()
-        answer = solve_group(self._network, Question(journeys, rivals, crowds, target, most, known), deadline, X.get('patience', 0.3))
-        if X.get('log'): print(len(group), len(rivals), round(target, 1), round(sum(pack(known).values()), 1), '->', round(answer.least_loss, 1), answer.plan is not None, answer.finished, answer.nodes, f'{time.monotonic() - began:.2f}')
-        self._note(group, answer)
-
-    def _note(self, group: Group, answer: Answer) -> None:
+        crowds = [crowd for crowd in self._crowds if network.runs.train[crowd[0]] in group]
+        most = {
+            i: target - network.profit_grid * 0.999 - sum(pack(known, group - {i}).values()) for i in group
+        }
+        question = Question([Journey(network, i) for i in sorted(group)], rivals, crowds, target, most, known)
+        answer = solve_group(network, question, deadline, _PATIENCE_S)
         self.nodes += answer.nodes
-        if answer.least_loss > sum(pack(self._losses, group).values()):
-            self._losses[group] = answer.least_loss
-        if answer.plan is not None:
-            self._better[group] = answer.plan
-        else:
-            self._stuck.add(group)
+        self._learn(group, answer.least_loss)
+        return answer.plan
 
-    def _journey(self, train: int) -> Journey:
-        if train not in self._journeys:
-            self._journeys[train] = Journey(self._network, train)
-        return self._journeys[train]
+    def _learn(self, group: Group, loss: float) -> None:
+        if loss > sum(pack(self._losses, group).values()):
+            self._losses[group] = float(loss)
 
-    def _combine(self, best: Plan | None, groups: list[Group], shares: Floats) -> Plan | None:
-        """Puts the groups' better paths into the best timetable, and notes what they collide with."""
-        network, train = self._network, self._network.runs.train
-        plan = empty_plan(network) if best is None else best.copy()
-        for group in groups:
-            own = np.isin(train, list(group))
-            plan[own] = self._better.pop(group)[own]
-        rivals, crowds = find_rivals(network, plan) - self._rivals, find_crowds(network, plan) - self._crowds
+    def _try(self, better: dict[Group, Plan]) -> None:
+        """Puts the groups' paths into the best timetable, or notes what they collide with."""
+        network = self._network
+        plan = empty_plan(network) if self._best is None else self._best.copy()
+        for group, paths in better.items():
+            own = np.isin(network.runs.train, list(group))
+            plan[own] = paths[own]
+        rivals, crowds = find_rivals(network, plan), find_crowds(network, plan)
+        improves = self._train_losses(plan).sum() < self._train_losses(self._best).sum()
+        if not rivals and not crowds and improves and self._offer(plan):
+            self._best = plan
+        elif rivals <= self._rivals and crowds <= self._crowds and self._is_current(better):
+            self._stuck.update(better)  # SCIP's plan leant on its tolerances
         self._rivals |= rivals
         self._crowds |= crowds
-        if X.get('all'):
-            for g in self._groups(): self._rivals |= {(a, b) for a in g for b in g if a < b}
-        found = self._offer(plan)
-        if not rivals and not crowds and self._train_losses(found).sum() >= shares.sum():
-            self._stuck.update(groups)  # SCIP's plan leant on its tolerances
-        return found
+
+    def _is_current(self, groups: Iterable[Group]) -> bool:
+        return set(groups) <= set(self._groups())

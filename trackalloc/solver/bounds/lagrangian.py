@@ -11,9 +11,15 @@ from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.strict_paths import StrictLabels
 from trackalloc.graphs.track_paths import label_leaving
 from trackalloc.graphs.train_paths import closed_prices, label_onward
+from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers, evaluate, new_momentum, new_paths, step
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.weights import Scales, Weights
+
+_CUT_FORGETTING = 0.2
+"""As much momentum as the other multipliers have."""
+_CUT_STEP = 4.0
+"""Of the step length. A group's price bears on few slots, whose own multipliers then have to follow it."""
 
 
 class Descent(NamedTuple):
@@ -41,13 +47,14 @@ def cast(multipliers: Multipliers, kind: type) -> Multipliers:
         slot=multipliers.slot.astype(kind),
         standing=multipliers.standing.astype(kind),
         link=multipliers.link.astype(kind),
+        cut=multipliers.cut.astype(kind),
     )
 
 
 class Lagrangian:
     def __init__(self, network: Network, goal: Goal, scales: Scales) -> None:
         self.network, self.goal, self.scales = network, goal, scales
-        self.paths = new_paths(network)
+        self.paths, self.cuts = new_paths(network), Cuts(network, {})
         runs = network.runs
         self._width = len(runs.profit) / max(len(runs.train), 1)
         self._slot_train, self._slot_track = runs.train[runs.slot_run], runs.track[runs.slot_run]
@@ -59,7 +66,7 @@ class Lagrangian:
         """Tracks pass most of what a succession can earn on to the trains."""
         share = -0.8 * weights.robustness * self.network.rules.earn[-1]
         slot, link = np.full(len(self._slot_train), share), np.zeros(len(self.network.links.rows))
-        return Multipliers(weights, slot, closed_prices(self.network.runs), link)
+        return Multipliers(weights, slot, closed_prices(self.network.runs), link, np.zeros(0))
 
     def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
         """Carries multipliers over to other weights; the more these differ, the younger they become."""
@@ -72,12 +79,13 @@ class Lagrangian:
             self.first_guess(weights).slot + factor * beyond,
             factor * known.standing,
             factor * known.link,
+            factor * known.cut,
             age,
         )
 
     def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
         """With `strict`, the bound of that pricer, which can fall below the LP's."""
-        weighted = evaluate(self.network, domain, multipliers, self.paths, strict)
+        weighted = evaluate(self.network, self.cuts, domain, multipliers, self.paths, strict)
         return weighted - self.goal.offset(multipliers.weights)
 
     def descend(
@@ -94,6 +102,7 @@ class Lagrangian:
         reach = max(unit * max(self._width / 21, 1), start.weights.profit * self.scales.value / 150)
         first = 3.5 * reach / (1 + start.age / 100)
         spread = min(max(1 - 2 / max(self._width, 1), 0.6), 0.98)
+        start, cut_velocity = start._replace(cut=self.cuts.fitted(start.cut)), np.zeros(len(self.cuts.loss))
         current, momentum = _copy(start), new_momentum(self.network)
         mean, best, lowest = _copy(start), start, math.inf
         began, done, counted, averaged, progress = time.monotonic(), 0, 0, 0, 0.0
@@ -111,6 +120,10 @@ class Lagrangian:
             last = min(10 * unit / (start.age + expected), first / 2)
             length = first * (last / first) ** progress
             step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
+            if len(cut_velocity):
+                shortfall = self.cuts.shortfall(self.paths.plan, domain.must | (self.paths.train_value > 0))
+                cut_velocity += _CUT_FORGETTING * (shortfall - cut_velocity)
+                np.maximum(current.cut + _CUT_STEP * length * cut_velocity, 0, out=current.cut)
             done += 1
             progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
         if averaged and lowest > cutoff and (bound := self.bound(mean, domain, strict)) < lowest:
@@ -149,5 +162,6 @@ def _copy(multipliers: Multipliers) -> Multipliers:
 
 def _blend(mean: Multipliers, other: Multipliers, share: float) -> None:
     mean.slot[:] += share * (other.slot - mean.slot)
+    mean.cut[:] = (1 - share) * mean.cut + share * other.cut
     mean.link[:] = (1 - share) * mean.link + share * other.link
     mean.standing[:] = other.standing if share == 1 else (1 - share) * mean.standing + share * other.standing

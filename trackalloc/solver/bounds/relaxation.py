@@ -9,6 +9,7 @@ from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan
 from trackalloc.graphs.strict_paths import StrictLabels, price_strictly
 from trackalloc.graphs.track_paths import TrackLabels, price_configurations, track_labels
 from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_labels, stand
+from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.weights import Weights
 
 _MEMORY = 0.82
@@ -22,12 +23,13 @@ class Domain(NamedTuple):
 
 
 class Multipliers(NamedTuple):
-    """Prices for the coupling rows, station capacities and links, under the weights that they belong to."""
+    """Prices for the coupling rows, capacities, links and groups, under the weights that they belong to."""
 
     weights: Weights
     slot: Floats
     standing: Floats  # infinite where there is no room at all
     link: Floats  # by row
+    cut: Floats  # by row of `Cuts`, or fewer
     age: float = 0.0  # the rounds of descent behind them
 
 
@@ -80,13 +82,20 @@ def new_momentum(network: Network) -> Momentum:
 
 
 def evaluate(
-    network: Network, domain: Domain, multipliers: Multipliers, paths: Paths, strict: StrictLabels | None
+    network: Network,
+    cuts: Cuts,
+    domain: Domain,
+    multipliers: Multipliers,
+    paths: Paths,
+    strict: StrictLabels | None,
 ) -> float:
     """An upper bound on the weighted sum over the domain. The paths behind it are left in `paths`."""
     _weigh(network.runs.profit, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
     allowance = 0.0
     if len(multipliers.link):
         allowance = _charge_links(network, multipliers.link, paths.route_weight, paths.link_change)
+    if len(cuts.loss):
+        allowance += cuts.charge(cuts.fitted(multipliers.cut), paths.route_weight)
     price_routes(
         network.runs, paths.route_weight, multipliers.standing, paths.routes, paths.plan, paths.train_value
     )

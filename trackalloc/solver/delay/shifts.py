@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Network
+from trackalloc.graphs.terms import open_span
 from trackalloc.solver.delay.days import MARKED, Days, added_lateness, commit, forget, mark
 from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.search.board import Board, keep, lift, take_over, undo
@@ -124,7 +125,9 @@ def _push_on(network: Network, days: Days, direction: int, rigid: bool) -> bool:
         run = stack[size]
         events[run].queued = False
         slot = days.plan[run] + direction * events[run].push
-        fits = fits and runs.slot_start[run] <= slot < runs.slot_start[run + 1] and not runs.closed[slot]
+        fits = fits and runs.slot_start[run] <= slot < runs.slot_start[run + 1]
+        step = runs.first[run] + slot - runs.slot_start[run]
+        fits = fits and open_span(network, run, step)[0] <= step
         if fits:
             size = _push_journey(days, run, direction, rigid and events[run].train != own, size)
             size = _push_others(network, days, run, direction, size)

@@ -56,7 +56,8 @@ def run_delay_task(network: Network, sample: Sample, task: Task) -> Outcome:
     if any(found.robustness >= -EQUAL for found in others):
         bounds.append(Bound(Cell(0.0), 0.0))
     report = replace(report, seconds=time.monotonic() - began)
-    return Outcome(report, best, others, tuple(bounds), richest.multipliers if richest else None)
+    multipliers, evidence = (richest.multipliers, richest.evidence) if richest else (None, None)
+    return Outcome(report, best, others, tuple(bounds), multipliers, evidence=evidence)
 
 
 def _for_profit(network: Network, task: Task, deadline: float) -> Outcome | None:

@@ -19,7 +19,10 @@ def find_rivals(network: Network, plan: Plan) -> set[Rivals]:
     entry = runs.first + plan - runs.slot_start[:-1]
     tied = pairs[(plan[pairs["run"]] != UNUSED) & (plan[pairs["other"]] != UNUSED)]
     tied = tied[entry[tied["other"]] - entry[tied["run"]] < tied["least"]]
-    running, together = np.bincount(runs.train, plan != UNUSED, len(runs.mandatory)) > 0, rows[rows["limit"] == 0]
+    running, together = (
+        np.bincount(runs.train, plan != UNUSED, len(runs.mandatory)) > 0,
+        rows[rows["limit"] == 0],
+    )
     split = together[running[together["tail_train"]] & ~running[together["head_train"]]]
     ends = [
         *(runs.train[close] for close in _too_close(network, plan, entry)),

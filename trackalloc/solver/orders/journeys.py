@@ -11,7 +11,7 @@ Window = tuple[int, int]
 
 @dataclass(eq=False)
 class Call:
-    """A train at one station. It is `sure` if every route passes it; `lead` is the least time up to leaving it."""
+    """A train at one station; `sure` if every route passes it. `lead` is the least time up to leaving it."""
 
     train: int
     dwell: int = 0
@@ -47,14 +47,20 @@ class Journey:
         runs = network.runs
         self.train, self.mandatory = train, bool(runs.mandatory[train])
         own = slice(*runs.train_start[train : train + 2])
-        before = [runs.before[runs.before_start[run] : runs.before_start[run + 1]].tolist() for run in range(own.start, own.stop)]
+        before = [
+            runs.before[runs.before_start[run] : runs.before_start[run + 1]].tolist()
+            for run in range(own.start, own.stop)
+        ]
         # The runs that leave one call have the same predecessors.
         starts = {tuple(earlier): Call(train) for earlier in before}
         ends, last = {run: call for earlier, call in starts.items() for run in earlier}, Call(train)
-        self.calls, self.legs = [*starts.values(), last], []
+        self.calls = [*starts.values(), last]
+        self.legs: list[Leg] = []
         self.value = self.rate = self.journey_rate = 0.0
         self.shortest = 0
-        for run, earlier, terms in zip(range(own.start, own.stop), before, runs.terms[own].tolist(), strict=True):
+        for run, earlier, terms in zip(
+            range(own.start, own.stop), before, runs.terms[own].tolist(), strict=True
+        ):
             first, width = int(runs.first[run]), int(runs.slot_start[run + 1] - runs.slot_start[run])
             start, end = starts[tuple(earlier)], ends.get(run, last)
             leg = Leg(run, int(runs.track[run]), int(runs.steps[run]), first, first + width - 1, start, end)
@@ -65,7 +71,15 @@ class Journey:
         self._trace()
 
     def _add(
-        self, leg: Leg, value: float, rate: float, journey_rate: float, leave: int, arrive: int, begins: int, ends: int
+        self,
+        leg: Leg,
+        value: float,
+        rate: float,
+        journey_rate: float,
+        leave: int,
+        arrive: int,
+        begins: int,
+        ends: int,
     ) -> None:
         self.legs.append(leg)
         leg.start.leaving.append(leg)
@@ -105,7 +119,10 @@ class Journey:
             if call is self.calls[-1] or call.leave_wish is not None:
                 later.append(self._wished_shifts(call)[-1])
             low, high = windows[call]
-            windows[call] = max(low, call.lead - early), min(high, call.lead + _most_shift(later, most_loss / self.rate))
+            windows[call] = (
+                max(low, call.lead - early),
+                min(high, call.lead + _most_shift(later, most_loss / self.rate)),
+            )
         return windows
 
     @staticmethod

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from pyscipopt import Model, quicksum
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from trackalloc.graphs.network import Network, Plan, empty_plan
 from trackalloc.solver.orders.collisions import Crowd, Rivals
@@ -17,8 +17,8 @@ Group = frozenset[int]
 
 _MARGIN = 1e-5
 """Relative, and above SCIP's tolerances: this much is taken from its bound before it counts as proven."""
-
-X = {}
+_THRESHOLD = 0.43
+"""For rounding times: away from the whole and half steps at which SCIP's noise would decide."""
 
 
 class Question(NamedTuple):
@@ -65,15 +65,19 @@ def solve_group(network: Network, question: Question, deadline: float, patience_
         for crowd in question.crowds:
             break_up(model, [legs[run] for run in crowd])
         for group, loss in question.known.items():
-            if X.get('known', 1):
-                model.addCons(quicksum(passages[train].loss for train in group) >= loss * (1 - _MARGIN))
+            model.addCons(quicksum(passages[train].loss for train in group) >= loss * (1 - _MARGIN))
         return _optimise(model, network, passages, question.target, deadline, patience_s)
     finally:
         model.free()
 
 
 def _optimise(
-    model: Model, network: Network, passages: dict[int, Passage], target: float, deadline: float, patience_s: float
+    model: Model,
+    network: Network,
+    passages: dict[int, Passage],
+    target: float,
+    deadline: float,
+    patience_s: float,
 ) -> Answer:
     """Every loss that matters is a whole number of grid units, so one just short of the target is none."""
     grid = network.profit_grid
@@ -89,7 +93,10 @@ def _optimise(
             "misc/catchctrlc": False,
         }
     )
-    if 'setup' in X: X['setup'](model)
+    # Cuts and heuristics cost most of the time here and gain little: the search has found the timetables.
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
     try:
         model.optimizeNogil()
     except Exception as error:
@@ -100,7 +107,12 @@ def _optimise(
     found = model.getNSols() > 0 and model.getSolObjVal(model.getBestSol()) < model.getObjlimit()
     bound = min(model.getDualbound(), model.getObjlimit())
     if finished and not found:
-        return Answer(target if grid or target == math.inf else target * (1 - _MARGIN) - _MARGIN, None, True, model.getNTotalNodes())
+        return Answer(
+            target if grid or target == math.inf else target * (1 - _MARGIN) - _MARGIN,
+            None,
+            True,
+            model.getNTotalNodes(),
+        )
     bound = max(bound - min(_MARGIN * (1 + abs(bound)), 0.25 if grid else math.inf), 0.0)
     plan = _read_plan(model, network, passages) if found else None
     return Answer(math.ceil(bound) * grid if grid else bound, plan, finished, model.getNTotalNodes())
@@ -109,10 +121,11 @@ def _optimise(
 def _read_plan(model: Model, network: Network, passages: dict[int, Passage]) -> Plan:
     """Rounding all times at one threshold keeps every constraint on their differences."""
     runs, plan, solution = network.runs, empty_plan(network), model.getBestSol()
+    assert solution is not None
     for passage in passages.values():
         for leg in passage.journey.legs:
             unused = passage.unused(leg)
             if isinstance(unused, int) or solution[unused] < 0.5:
-                step = math.floor(solution[passage.leaves[leg.start]] + 0.43)
+                step = math.floor(solution[passage.leaves[leg.start]] + _THRESHOLD)
                 plan[leg.run] = runs.slot_start[leg.run] + min(max(step, leg.first), leg.last) - leg.first
     return plan

@@ -1,7 +1,7 @@
 """The rows of the order model that keep trains apart, and those that hold them together."""
 
 from collections import defaultdict
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,12 @@ def keep_apart(model: Model, network: Network, one: Passage, two: Passage) -> No
         on_track[leg.track].append(leg)
     shared = [(a, b) for a in one.journey.legs for b in on_track[a.track]]
     ours, theirs = np.array([(a.run, b.run) for a, b in shared], np.int64).reshape(-1, 2).T
-    gaps = zip(headways(network, ours, theirs).tolist(), headways(network, theirs, ours).tolist(), strict=True)
-    meetings = [m for legs, gap in zip(shared, gaps, strict=True) if (m := _order(model, one, two, *legs, *gap))]
+    gaps = zip(
+        headways(network, ours, theirs).tolist(), headways(network, theirs, ours).tolist(), strict=True
+    )
+    meetings = [
+        m for legs, gap in zip(shared, gaps, strict=True) if (m := _order(model, one, two, *legs, *gap))
+    ]
     on_way = [(first, second) for first, second in meetings if first.own.start.sure and second.own.start.sure]
     _tie_orders(model, one, two, on_way)
     _add_meeting_cost(model, two, one, on_way)
@@ -54,7 +58,9 @@ def _order(
     meetings = Meeting(a, b, a_to_b, a_ahead), Meeting(b, a, b_to_a, b_ahead)
     for leader, follower, (own, other, headway, ahead) in ((one, two, meetings[0]), (two, one, meetings[1])):
         slack = leader.window[own.start][1] + headway - follower.window[other.start][0]
-        model.addCons(follower.leaves[other.start] - leader.leaves[own.start] >= headway - slack * (1 - ahead))
+        model.addCons(
+            follower.leaves[other.start] - leader.leaves[own.start] >= headway - slack * (1 - ahead)
+        )
     return meetings
 
 
@@ -64,7 +70,7 @@ def _tie_orders(model: Model, one: Passage, two: Passage, meetings: list[tuple[M
     for pair in meetings:
         by_call[pair[0].own.start].append(pair)
     calls = list(by_call.values())
-    for here, there in zip(calls, calls[1:], strict=False):
+    for here, there in pairwise(calls):
         for (a1, b1), (a2, b2) in ((early, late) for early in here for late in there):
             if b2.own.start.lead < b1.own.start.lead:
                 model.addCons(a2.ahead + b1.ahead <= 1)  # opposing trains pass each other only once
@@ -76,13 +82,21 @@ def _tie_orders(model: Model, one: Passage, two: Passage, meetings: list[tuple[M
 def _add_overtaking(model: Model, passage: Passage, leading: Meeting, passed: Meeting) -> None:
     """A train that leads on one track and follows on a later one has waited in between."""
     start, end = leading.own.start, passed.other.start
-    waited = leading.headway + passed.own.start.lead - leading.other.start.lead + passed.headway - (end.lead - start.lead)
+    waited = (
+        leading.headway
+        + passed.own.start.lead
+        - leading.other.start.lead
+        + passed.headway
+        - (end.lead - start.lead)
+    )
     if waited > 0:
         taken = passage.leaves[end] - passage.leaves[start]
         model.addCons(taken >= end.lead - start.lead + waited * (leading.ahead + passed.ahead - 1))
 
 
-def _add_meeting_cost(model: Model, own: Passage, other: Passage, meetings: list[tuple[Meeting, Meeting]]) -> None:
+def _add_meeting_cost(
+    model: Model, own: Passage, other: Passage, meetings: list[tuple[Meeting, Meeting]]
+) -> None:
     """Against an opposing train, one row gives the delay for each place at which the two could pass.
 
     `meetings` are in the other's order of travel, and each is seen from the other first.
@@ -91,7 +105,10 @@ def _add_meeting_cost(model: Model, own: Passage, other: Passage, meetings: list
     line = [theirs for theirs, _ in reversed(meetings) if certain and theirs.own.sure and theirs.other.sure]
     if len(line) < 2 or len(line) < len(meetings):
         return
-    if any(a.other.start.lead >= b.other.start.lead or a.own.start.lead <= b.own.start.lead for a, b in zip(line, line[1:], strict=False)):
+    if any(
+        a.other.start.lead >= b.other.start.lead or a.own.start.lead <= b.own.start.lead
+        for a, b in pairwise(line)
+    ):
         return
     last = line[-1].other.start
     earliest = own.window[last][0]
@@ -99,7 +116,10 @@ def _add_meeting_cost(model: Model, own: Passage, other: Passage, meetings: list
         max(other.entries(m.own)[0] + m.headway + last.lead - m.other.start.lead - earliest, 0) for m in line
     ]
     # The other is ahead on a tail of this line, and the first of those tracks is where the train waits.
-    waits = (delay * (m.ahead - (line[k - 1].ahead if k else 0)) for k, (m, delay) in enumerate(zip(line, delays, strict=True)))
+    waits = (
+        delay * (m.ahead - (line[k - 1].ahead if k else 0))
+        for k, (m, delay) in enumerate(zip(line, delays, strict=True))
+    )
     model.addCons(own.leaves[last] >= earliest + quicksum(waits))
 
 
@@ -107,18 +127,24 @@ def keep_links(model: Model, network: Network, passages: dict[int, Passage]) -> 
     """Every link between two of these trains."""
     legs = {leg.run: (passage, leg) for passage in passages.values() for leg in passage.journey.legs}
     pairs, rows = network.links.pairs, network.links.rows
-    inside = np.isin(pairs["run"], list(legs)) & np.isin(pairs["other"], list(legs)) & (pairs["least"] > -NO_LIMIT // 2)
+    inside = (
+        np.isin(pairs["run"], list(legs))
+        & np.isin(pairs["other"], list(legs))
+        & (pairs["least"] > -NO_LIMIT // 2)
+    )
     for run, other, least in pairs[inside][["run", "other", "least"]].tolist():
         (one, a), (two, b) = legs[run], legs[other]
         if (slack := one.window[a.start][1] + least - two.window[b.start][0]) > 0:
-            model.addCons(two.leaves[b.start] - one.leaves[a.start] >= least - slack * (one.unused(a) + two.unused(b)))
+            model.addCons(
+                two.leaves[b.start] - one.leaves[a.start] >= least - slack * (one.unused(a) + two.unused(b))
+            )
     for tail, head in rows[rows["limit"] == 0][["tail_train", "head_train"]].tolist():
         if tail in passages and head in passages:
             model.addCons(quicksum([passages[head].absent, -passages[tail].absent]) <= 0)
 
 
 def break_up(model: Model, stands: list[tuple[Passage, Leg]]) -> None:
-    """These trains are never all at the station at once: one leaves before one of them, or itself, arrives."""
+    """These trains never all stand at once: one leaves no later than one of them or itself arrives."""
     ways = [passage.unused(leg) for passage, leg in stands]
     for (one, a), (two, b) in (*permutations(stands, 2), *((stand, stand) for stand in stands)):
         ways.append(model.addVar(vtype="B"))

@@ -14,10 +14,12 @@ Term = Any
 class Passage:
     """A train has a route and times even if it does not run; they then cost nothing and hinder nobody.
 
-    Closures and longest dwells do not bind it then, and the windows of a whole network always leave it a path.
+    Closures and longest dwells do not bind it then, and whole windows always leave it a path.
     """
 
-    def __init__(self, model: Model, network: Network, journey: Journey, must_run: bool, most_loss: float) -> None:
+    def __init__(
+        self, model: Model, network: Network, journey: Journey, must_run: bool, most_loss: float
+    ) -> None:
         self._model, self.journey = model, journey
         self.absent: Term = 0 if must_run else model.addVar(vtype="B")
         self.window = journey.windows(most_loss if must_run else float("inf"))
@@ -26,7 +28,9 @@ class Passage:
             leg.run: 1 if leg.sure else model.addVar(vtype="B") for leg in journey.legs
         }
         self.leaves: dict[Call, Term] = {
-            call: model.addVar(lb=low, ub=max(low, high)) for call, (low, high) in self.window.items() if call.leaving
+            call: model.addVar(lb=low, ub=max(low, high))
+            for call, (low, high) in self.window.items()
+            if call.leaving
         }
         self.arrives: dict[Call, Term] = {}
         self._add_routes()
@@ -63,7 +67,10 @@ class Passage:
             self._add_arrival(call)
             if call.sure and len(between) > len(call.arriving):
                 # Redundant, but it holds while the route is still fractional.
-                model.addCons(self.arrives[call] >= self.leaves[stop] + quicksum(leg.steps * taken[leg.run] for leg in between))
+                model.addCons(
+                    self.arrives[call]
+                    >= self.leaves[stop] + quicksum(leg.steps * taken[leg.run] for leg in between)
+                )
             if call.sure:
                 stop, between = call, []
             if call.leaving:
@@ -78,12 +85,17 @@ class Passage:
         if len(legs) == 1:
             self.arrives[call] = self.leaves[legs[0].start] + legs[0].steps
         elif all(leg.start is legs[0].start for leg in legs):
-            self.arrives[call] = self.leaves[legs[0].start] + quicksum(leg.steps * self.taken[leg.run] for leg in legs)
+            self.arrives[call] = self.leaves[legs[0].start] + quicksum(
+                leg.steps * self.taken[leg.run] for leg in legs
+            )
         else:
             low, high = self.arrivals(call)
             arrival = self.arrives[call] = self._model.addVar(lb=low, ub=high)
             for leg in legs:
-                gap, slack = arrival - self.leaves[leg.start] - leg.steps, (high - low) * (1 - self.taken[leg.run])
+                gap, slack = (
+                    arrival - self.leaves[leg.start] - leg.steps,
+                    (high - low) * (1 - self.taken[leg.run]),
+                )
                 self._model.addCons(gap <= slack)
                 self._model.addCons(-gap <= slack)
 
@@ -92,7 +104,9 @@ class Passage:
         stand = self.leaves[call] - self.arrives[call]
         self._model.addCons(stand >= call.dwell - max(latest + call.dwell - low, 0) * self.skips(call))
         if call.most_dwell < min(NO_LIMIT, high - earliest):
-            self._model.addCons(stand <= call.most_dwell + (high - earliest) * (self.skips(call) + self.absent))
+            self._model.addCons(
+                stand <= call.most_dwell + (high - earliest) * (self.skips(call) + self.absent)
+            )
 
     def _keep_window(self, network: Network, leg: Leg) -> None:
         entry, (low, high), other = self.leaves[leg.start], self.window[leg.start], 1 - self.taken[leg.run]
@@ -105,20 +119,28 @@ class Passage:
             if start - leg.steps < high and low < end:
                 after = self._model.addVar(vtype="B")
                 self._model.addCons(entry >= end - (end - low) * (1 - after + self.unused(leg)))
-                self._model.addCons(entry <= start - leg.steps + (high - start + leg.steps) * (after + self.unused(leg)))
+                self._model.addCons(
+                    entry <= start - leg.steps + (high - start + leg.steps) * (after + self.unused(leg))
+                )
 
     def _penalties(self) -> list[Term]:
         journey, penalties = self.journey, []
         for call in journey.calls if journey.rate else ():
             if call.arrive_wish is not None:
-                penalties.append(journey.rate * self._miss(self.arrives[call], call.arrive_wish, self.arrivals(call)))
+                penalties.append(
+                    journey.rate * self._miss(self.arrives[call], call.arrive_wish, self.arrivals(call))
+                )
             if call.leave_wish is not None:
-                penalties.append(journey.rate * self._miss(self.leaves[call], call.leave_wish, self.window[call]))
+                penalties.append(
+                    journey.rate * self._miss(self.leaves[call], call.leave_wish, self.window[call])
+                )
         if journey.journey_rate:
             first, last = journey.calls[0], journey.calls[-1]
             longest = self.arrivals(last)[1] - self.window[first][0]
             taken = self.arrives[last] - self.leaves[first]
-            penalties.append(journey.journey_rate * self._miss(taken, journey.shortest, (journey.shortest, longest)))
+            penalties.append(
+                journey.journey_rate * self._miss(taken, journey.shortest, (journey.shortest, longest))
+            )
         return penalties
 
     def _miss(self, time: Term, wish: int, window: Window) -> Term:

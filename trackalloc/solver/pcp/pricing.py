@@ -68,7 +68,7 @@ class Pricing:
                 np.where(master.active, prices.entering + prices.leaving, elsewhere),
                 2e-7 / master.scale,
             )
-        multipliers = Multipliers(prices.weights, slot, prices.standing, prices.link)
+        multipliers = Multipliers(prices.weights, slot, prices.standing, prices.link, np.zeros(0))
         if (domain.allowed & ~master.active).any():
             added, _ = self._add_best(
                 prices, multipliers, Domain(domain.allowed & master.active, domain.must), least

@@ -82,6 +82,12 @@ class LocalSearch:
         return bool(self.harvest.counts[0])
 
     @property
+    def rejected_share(self) -> float:
+        """Of all trains: those that could run alone, and are not on the board."""
+        rejected = ~self._board.running & (np.diff(self.network.runs.train_start) > 0)
+        return int(rejected.sum()) / max(len(rejected), 1)
+
+    @property
     def weights(self) -> Weights:
         return Weights(self.ratio / (1 + self.ratio), 1 / (1 + self.ratio))
 
@@ -150,7 +156,7 @@ class LocalSearch:
 
     def _cool(self, network: Network, seconds: float, moves: float, heat: float) -> None:
         start = time.monotonic()
-        rejected = float((~self._board.running & (np.diff(network.runs.train_start) > 0)).mean())
+        rejected = self.rejected_share
         done, batch, progress = 0, 8, 0.0
         while progress < 1:
             climate = self._climate(self._temperature(heat, rejected, progress), _GUIDE)
