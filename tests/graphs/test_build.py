@@ -9,7 +9,9 @@ from tests.build import scenario, track, train
 from trackalloc.errors import InputError
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.itinerary import Itineraries
+from trackalloc.graphs.network import has_slots
 from trackalloc.graphs.part import components
+from trackalloc.graphs.slots import with_slots
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -44,7 +46,11 @@ def test_a_scenario_too_large_for_memory_is_refused_with_advice():
     trains = [train(str(k), "A 8:00", "B", early=600, late=600) for k in range(500)]
     problem = scenario([track("AB")], trains, run=1, step_seconds=1)
     with pytest.raises(InputError, match=r"36,000,500 slots.* GB.*step_seconds \(now 1\)"):
-        build_network(problem, 4 * 10**9)
+        build_network(problem, 31 * 10**7)
+    unlisted = build_network(problem, 4 * 10**9)
+    assert not has_slots(unlisted)
+    with pytest.raises(InputError, match=r"36,000,500 slots.* GB.*step_seconds"):
+        with_slots(unlisted, 4 * 10**9)
     coarser = replace(problem, settings=replace(problem.settings, step_seconds=600))
     assert len(build_network(coarser, 4 * 10**9).runs.profit) == 500 * 121
 

@@ -73,6 +73,26 @@ def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, ev
             _add_headways(network, line_run, k, line_end[track], events)
 
 
+@kernel
+def propagate(events: Events) -> bool:
+    """Narrows the windows until every arc can hold. False if one becomes empty."""
+    changed = True
+    while changed:
+        changed = False
+        for k in range(events.arc_count[0]):
+            # Journeys are listed forward, so each direction carries a change along a whole train at once.
+            arc, back = k, events.arc_count[0] - 1 - k
+            ready = events.earliest[events.tail[arc]] + events.least[arc]
+            if ready > events.earliest[events.head[arc]]:
+                events.earliest[events.head[arc]], changed = ready, True
+            due = events.latest[events.head[back]] - events.least[back]
+            if due < events.latest[events.tail[back]]:
+                events.latest[events.tail[back]], changed = due, True
+            if not is_planned(events, events.head[arc]) or not is_planned(events, events.tail[back]):
+                return False
+    return True
+
+
 @inlined
 def is_planned(events: Events, run: int) -> bool:
     return events.earliest[run] <= events.latest[run]

@@ -21,6 +21,7 @@ from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.clash import Clash, settle_mandatory
 from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.goal import Goal
+from trackalloc.solver.pcp.orders import Order, follow_orders, most_mixed
 from trackalloc.solver.schedule import Schedule, Stages
 from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.weights import Weights, measure_scales
@@ -156,6 +157,8 @@ def warm_up() -> None:
     )
     for stages in (Stages(), Stages(search=False, lagrangian=False, groups=False)):
         run_task(network, Task(Cell(0.1), 3600, stages=stages))
+    follow_orders(network, whole_domain(network), [Order(0, 1)])
+    most_mixed(network, np.zeros(len(network.runs.profit)), 0.1)
     lagrangian = Lagrangian(network, Goal(network, Cell(0.5)), measure_scales(network))
     lagrangian.bound(
         lagrangian.first_guess(Weights(0.5, 0.5)), whole_domain(network), strict_labels(network, 2)

@@ -65,7 +65,7 @@ def new_paths(network: Network) -> Paths:
     return Paths(
         np.empty(slots),
         np.empty(slots),
-        np.zeros(slots if len(network.links.rows) else 0),
+        np.zeros(slots),
         route_labels(network.runs),
         track_labels(network),
         np.empty(len(network.runs.mandatory)),

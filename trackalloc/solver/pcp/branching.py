@@ -1,12 +1,24 @@
-"""Splits a domain in ways that both pricers can respect: by barring slots, or by making a train run."""
+"""Splits a domain in ways that both pricers can respect: by barring slots, making a train run, or
+ordering two runs."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan, slot_steps
+from trackalloc.graphs.track_graph import headways
 from trackalloc.solver.bounds.relaxation import Domain
+from trackalloc.solver.pcp.orders import Order, most_mixed
 
 _SHARE = 1e-7
 """Less of a slot than this is the LP solver's noise."""
+_CLEARLY = 0.1
+"""A decision that is split by more than this comes before any that is barely split."""
+
+
+class Child(NamedTuple):
+    domain: Domain
+    order: Order | None = None
 
 
 class Branching:
@@ -19,7 +31,7 @@ class Branching:
         self._opening = opening
         self._starts_route = opening | (runs.segment[previous] != runs.segment)
 
-    def split(self, domain: Domain, usage: Floats) -> list[Domain]:
+    def split(self, domain: Domain, usage: Floats) -> list[Child]:
         """Children that together hold the domain's timetables, none of which admits the fractional usage.
 
         The likelier child comes first. There are none if the usage is whole.
@@ -31,21 +43,25 @@ class Branching:
         total = np.bincount(runs.segment, share * self._starts_route)[runs.segment]
         contested = np.minimum(share, total - share) * self._starts_route
         slot, spread = self._widest_spread(usage, share)
-        for least in (0.1, _SHARE):
+        for least in (_CLEARLY, _SHARE):
             if undecided.max() > least:
                 train = int(undecided.argmax())
                 children = [self._require(domain, train), self._bar_runs(domain, runs.train == train)]
-                return children if running[train] >= 0.5 else children[::-1]
+                return list(map(Child, children if running[train] >= 0.5 else children[::-1]))
             if contested.max() > least:
                 run = int(contested.argmax())
                 only = np.arange(len(share)) == run
                 others = self._starts_route & (runs.segment == runs.segment[run]) & ~only
-                return [self._bar_runs(domain, others), self._bar_runs(domain, only)]
+                return [Child(self._bar_runs(domain, others)), Child(self._bar_runs(domain, only))]
+            first, second = most_mixed(self._network, self._running_sum(usage), _CLEARLY)
+            if first >= 0:
+                return [Child(domain, Order(first, second)), Child(domain, Order(second, first))]
             if spread > least:
                 run = int(runs.slot_run[slot])
                 start, end = runs.slot_start[run : run + 2]
                 children = [self._bar(domain, slot + 1, end), self._bar(domain, start, slot + 1)]
-                return children if usage[start : slot + 1].sum() >= share[run] / 2 else children[::-1]
+                early = usage[start : slot + 1].sum() >= share[run] / 2
+                return list(map(Child, children if early else children[::-1]))
         return []
 
     def exclude(self, domain: Domain, plan: Plan) -> list[Domain]:
@@ -87,11 +103,7 @@ class Branching:
         return summed[1:] - summed[runs.slot_start[runs.slot_run]]
 
     def _headway(self, a: int, b: int) -> int:
-        runs, rules = self._network.runs, self._network.rules
-        if runs.owner[a] == runs.owner[b]:
-            return int(runs.steps[a])
-        j = runs.track[a]
-        return int(rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]])
+        return int(headways(self._network, np.array([a]), np.array([b]))[0])
 
     def _bar_before(self, domain: Domain, run: int, other: int, step: int) -> Domain:
         """Bars the slots in which `run` still holds the track against `other` at `step`."""

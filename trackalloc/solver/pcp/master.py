@@ -11,7 +11,7 @@ three earn no more than the succession that they stand for.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from pyscipopt import Expr, Model
 
 from trackalloc.graphs.network import Flags, Floats, Ints, Network, slot_steps
 from trackalloc.solver.goal import Goal
+from trackalloc.solver.pcp.orders import Order, order_steps
 from trackalloc.solver.weights import Weights
 
 Route = tuple[int, ...]
@@ -54,6 +55,10 @@ class Master:
         self._leaving: dict[int, Any] = {}
         self._standing: dict[int, Any] = {}
         self._links: dict[int, Any] = {}
+        self.orders: Sequence[Order] = ()
+        self.waivers: dict[Order, Any] = {}
+        self._order_rows: dict[Order, list[Any]] = {}
+        self._ordered: dict[int, list[Any]] = {}  # by slot: the rows of orders in which it counts
         self._hubs: list[Any] = []
         self._route_slots: list[int] = []
         self._route_sizes: list[int] = []
@@ -102,10 +107,43 @@ class Master:
                     )
                     entries += ((self._room(origin + step), 1) for step in range(arrival, self._step[b]))
             entries += ((self._link(row), sign) for slot in route for row, sign in lists.link_rows(slot))
+            entries += ((row, 1) for slot in route for row in self._ordered.get(slot, ()))
             self.routes[route] = self._column(entries, profit=self._profit(route), kind="I")
             self._route_slots += route
             self._route_sizes.append(len(route))
         return len(new)
+
+    def impose(self, orders: Sequence[Order]) -> bool:
+        """Makes these the orders that hold, and says whether the LP has changed.
+
+        An order's rows are global. Where it does not hold, a free column waives them; where it does, the
+        tree fixes that column.
+        """
+        self.orders = orders
+        new = [order for order in orders if order not in self._order_rows]
+        lapsed = [order for order in self._order_rows if order not in self.waivers and order not in orders]
+        for order in lapsed:
+            self.waivers[order] = self._column([(row, -1) for row in self._order_rows[order]])
+        for order in new:
+            self._add_order(order)
+        return bool(new or lapsed)
+
+    def _add_order(self, order: Order) -> None:
+        steps, gap = order_steps(self.network, order)
+        rows = self._order_rows[order] = [
+            self.model.addCons(Expr() <= 1, "order", modifiable=True) for _ in steps
+        ]
+        counted, start = {}, self._lists.slot_start
+        for slot in range(start[order.first], start[order.first + 1]):
+            counted[slot] = rows[: max(self._step[slot] - steps[0] + 1, 0)]
+        for slot in range(start[order.second], start[order.second + 1]):
+            counted[slot] = rows[max(self._step[slot] - gap + 1 - steps[0], 0) :]
+        for slot, own in counted.items():
+            self._ordered.setdefault(slot, []).extend(own)
+        for route, column in self.routes.items():
+            for slot in counted.keys() & route:
+                for row in counted[slot]:
+                    self.model.addConsCoeff(row, column, 1)
 
     def add_successions(self, pairs: Iterable[tuple[int, int]]) -> int:
         """Returns how many columns that took, the arcs of new slots included."""
@@ -162,13 +200,18 @@ class Master:
             return values * factor
 
         extra = [0.0 if row is None else max(0.0, -factor * dual(row)) for row in self._epsilons]
-        alpha = self.goal.cell.alpha
+        alpha, ordered = (
+            self.goal.cell.alpha,
+            dict(enumerate(row for order in self.orders for row in self._order_rows[order])),
+        )
         return Prices(
             Weights(*extra) if farkas else Weights(alpha + extra[0], 1 - alpha + extra[1]),
             read(self._entering, len(self.active)),
             read(self._leaving, len(self.active)),
             np.where(runs.room > 0, np.maximum(read(self._standing, len(runs.room)), 0), np.inf),
-            np.maximum(read(self._links, len(self.network.links.rows)), 0),
+            np.maximum(
+                np.append(read(self._links, len(self.network.links.rows)), read(ordered, len(ordered))), 0
+            ),
             read(self._trains, len(runs.mandatory)),
             read(self._tracks, len(self.network.rules.kinds)),
         )

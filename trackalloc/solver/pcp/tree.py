@@ -11,8 +11,9 @@ from pyscipopt import SCIP_RESULT
 from trackalloc.graphs.network import Flags, Floats, empty_plan
 from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
-from trackalloc.solver.pcp.branching import Branching
+from trackalloc.solver.pcp.branching import Branching, Child
 from trackalloc.solver.pcp.master import Master
+from trackalloc.solver.pcp.orders import Order, follow_orders, with_orders
 from trackalloc.solver.pcp.plugins import Answer, Stop, new_model, optimize
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.search.local_search import LocalSearch
@@ -36,6 +37,7 @@ class _Node:
     multipliers: Multipliers
     bound: float
     barred_routes: Flags = field(default_factory=lambda: np.zeros(0, np.bool_))
+    orders: tuple[Order, ...] = ()
     usage: Floats | None = None
     entered: bool = False
     seeded: bool = False
@@ -71,6 +73,7 @@ class Tree:
             bound = -math.inf if exhausted else max(node.bound for node in self._open.values())
             return TreeResult(bound, model.getNTotalNodes(), self._master.columns)
         finally:
+            self._lagrangian.network = self._search.network
             model.free()
 
     def begin(self) -> None:
@@ -91,7 +94,11 @@ class Tree:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         node.entered = True
         self._pass_cutoff()
-        if node.bound <= self._cutoff() or (self._seeded and not self._tighten(node)):
+        if (
+            node.bound <= self._cutoff()
+            or not self._apply_orders(node)
+            or (self._seeded and not self._tighten(node))
+        ):
             return {"result": SCIP_RESULT.CUTOFF}
         barred = self._master.routes_outside(node.domain.allowed)
         fresh = barred.copy()
@@ -99,7 +106,8 @@ class Tree:
         node.barred_routes = barred
         routes = list(self._master.routes.values())
         skips = [skip for train, skip in self._master.skips.items() if node.domain.must[train]]
-        for column in (*(routes[k] for k in np.flatnonzero(fresh)), *skips):
+        waivers = [self._master.waivers[order] for order in node.orders if order in self._master.waivers]
+        for column in (*(routes[k] for k in np.flatnonzero(fresh)), *skips, *waivers):
             if column.getUbLocal() > 0:
                 self._model.chgVarUb(column, 0.0)
         return {"result": SCIP_RESULT.DIDNOTFIND}
@@ -110,7 +118,8 @@ class Tree:
         node, master = self._open[self._focus], self._master
         node.converged = False
         answer: Answer = {"result": SCIP_RESULT.SUCCESS}
-        if self._seeded and not node.seeded and self._seed(node):
+        changed = master.impose(node.orders)
+        if (self._seeded and not node.seeded and self._seed(node)) or changed:
             return answer
         if farkas:
             self._pricing.price(node.multipliers, node.domain, True)
@@ -138,7 +147,7 @@ class Tree:
             if not node.converged:
                 raise Stop
             if point is None or not self._goal.cell.admits(*point):
-                children = self._branching.exclude(node.domain, plan)
+                children = list(map(Child, self._branching.exclude(node.domain, plan)))
         elif self._seeded:
             self._improve(usage)
         narrowed: Domain | None = node.domain
@@ -149,8 +158,9 @@ class Tree:
         for rank, child in enumerate(children):
             number = self._model.createChild(-rank, self._model.getLPObjVal()).getNumber()
             self._newest = number
-            domain = Domain(child.allowed & narrowed.allowed, child.must | narrowed.must)
-            self._open[number] = _Node(domain, node.multipliers, node.bound, node.barred_routes)
+            domain = Domain(child.domain.allowed & narrowed.allowed, child.domain.must | narrowed.must)
+            orders = node.orders if child.order is None else (*node.orders, child.order)
+            self._open[number] = _Node(domain, node.multipliers, node.bound, node.barred_routes, orders)
         return {"result": SCIP_RESULT.BRANCHED}
 
     def _current(self) -> int:
@@ -169,6 +179,15 @@ class Tree:
     def _out_of_time(self) -> bool:
         crowded = 6 * len(self._open) * len(self._master.active) > _MOST_OPEN_BYTES
         return crowded or time.monotonic() > self._deadline
+
+    def _apply_orders(self, node: _Node) -> bool:
+        """Gives the Lagrangian the node's rows, and narrows its windows. False if the orders cannot hold."""
+        network = self._lagrangian.network = with_orders(self._search.network, node.orders)
+        link = np.pad(node.multipliers.link, (0, len(network.links.rows) - len(node.multipliers.link)))
+        node.multipliers = node.multipliers._replace(link=link)
+        domain = follow_orders(network, node.domain, node.orders) if node.orders else node.domain
+        node.domain = domain or node.domain
+        return domain is not None
 
     def _tighten(self, node: _Node) -> bool:
         """Improves the node's multipliers and fixes by reduced cost. False if nothing is left of it."""
