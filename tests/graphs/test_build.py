@@ -52,7 +52,7 @@ def test_a_scenario_too_large_for_memory_is_refused_with_advice():
     with pytest.raises(InputError, match=r"36,000,500 slots.* GB.*step_seconds"):
         with_slots(unlisted, 4 * 10**9)
     coarser = replace(problem, settings=replace(problem.settings, step_seconds=600))
-    assert len(build_network(coarser, 4 * 10**9).runs.profit) == 500 * 121
+    assert len(with_slots(build_network(coarser, 4 * 10**9)).runs.profit) == 500 * 121
 
 
 @pytest.mark.parametrize(("capacity", "count"), [(None, 2), (1, 1)])
