@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from trackalloc.api.comparing import compare
     from trackalloc.api.delays import simulate
+    from trackalloc.api.exporting import write_timetable
+    from trackalloc.api.fitting import fit
+    from trackalloc.api.importing import import_gtfs, import_netzgrafik, import_railml
     from trackalloc.api.outcomes import outcomes
     from trackalloc.api.pictures import write_plot, write_report
     from trackalloc.api.running import compute_frontier, plan_batch, run_batch
     from trackalloc.api.scenarios import check_scenario, scenario_from_tables
     from trackalloc.api.solving import solve_cell, write_model
     from trackalloc.api.summaries import summarise
-    from trackalloc.api.timetables import explain, read_timetable, verify
+    from trackalloc.api.timetables import explain, read_timetable, requested_timetable, verify
     from trackalloc.errors import InputError, TrackallocError
     from trackalloc.frontier.model import Frontier, FrontierOptions
     from trackalloc.results.reader import Results, open_results
@@ -44,12 +47,17 @@ __all__ = [
     "compute_frontier",
     "copy_examples",
     "explain",
+    "fit",
     "generate_scenario",
+    "import_gtfs",
+    "import_netzgrafik",
+    "import_railml",
     "open_results",
     "outcomes",
     "plan_batch",
     "read_scenario",
     "read_timetable",
+    "requested_timetable",
     "run_batch",
     "scenario_from_tables",
     "simulate",
@@ -60,18 +68,22 @@ __all__ = [
     "write_plot",
     "write_report",
     "write_scenario",
+    "write_timetable",
 ]
 
 _MODULES = {
     "api.comparing": ("compare",),
     "api.delays": ("simulate",),
+    "api.exporting": ("write_timetable",),
+    "api.fitting": ("fit",),
+    "api.importing": ("import_gtfs", "import_netzgrafik", "import_railml"),
     "api.outcomes": ("outcomes",),
     "api.pictures": ("write_plot", "write_report"),
     "api.running": ("compute_frontier", "plan_batch", "run_batch"),
     "api.scenarios": ("check_scenario", "scenario_from_tables"),
     "api.solving": ("solve_cell", "write_model"),
     "api.summaries": ("summarise",),
-    "api.timetables": ("explain", "read_timetable", "verify"),
+    "api.timetables": ("explain", "read_timetable", "requested_timetable", "verify"),
     "errors": ("InputError", "TrackallocError"),
     "frontier.model": ("Frontier", "FrontierOptions"),
     "results.reader": ("Results", "open_results"),

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 Reason = Literal[
-    "none", "impossible", "blocked", "together", "buffer", "unprofitable", "unexplained", "cancelled"
+    "none", "impossible", "blocked", "together", "buffer", "unprofitable", "unexplained", "cancelled", "kept"
 ]
 
 _NOISE = 1e-7
@@ -104,6 +104,8 @@ def explain(timetable: Timetable, train_id: str) -> Explanation:
     trial = _Trial(Verifier(timetable.scenario), timetable, train_id)
     requested, best = trial.requested(), trial.best()
     actual = trial.option([leg for leg in timetable.legs() if leg.train == train_id])
+    if actual and timetable.scenario.trains[trial.train].kept:
+        return Explanation(train_id, "kept", actual, requested)
     if requested is None or best is None:
         return Explanation(train_id, "impossible", None, requested, barred_by=trial.barred_by())
     if actual is None:

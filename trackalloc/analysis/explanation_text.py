@@ -25,8 +25,11 @@ def paragraphs(found: "Explanation") -> Iterator[str]:
     if found.reason == "cancelled":
         yield f"Train {train} is cancelled in this variant: it is {found.barred_by[0]}."
         return
+    if found.reason == "kept" and actual:
+        yield f"Train {train} is kept as the timetable given to --keep has it, {_times(actual)}."
+        return
     if requested is None or found.reason == "impossible":
-        yield f"Train {train} is rejected: {_no_path(found.barred_by)}."
+        yield f"Train {train} is rejected: {no_path(found.barred_by)}."
         return
     yield _outcome(train, actual, requested)
     if requested.conflicts:
@@ -56,7 +59,7 @@ def paragraphs(found: "Explanation") -> Iterator[str]:
             yield "\n".join(("It would shorten the buffers to:", *_squeezes(other)))
 
 
-def _no_path(barred_by: tuple[str, ...]) -> str:
+def no_path(barred_by: tuple[str, ...]) -> str:
     if barred_by:
         return f"every path within its windows is barred by {' and '.join(barred_by)}"
     return "even on empty tracks it has no path within its windows"
@@ -65,7 +68,7 @@ def _no_path(barred_by: tuple[str, ...]) -> str:
 def _partners_faults(found: "Explanation") -> Iterator[str]:
     for train, _, best, barred_by in found.partners:
         if best is None:
-            yield f"It has a free path itself, but {train} can never run: {_no_path(barred_by)}."
+            yield f"It has a free path itself, but {train} can never run: {no_path(barred_by)}."
             return
         if best.conflicts:
             title = (

@@ -1,9 +1,9 @@
 """Passes delays on from leg to leg, with the trains in their planned order on every track."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -119,7 +119,7 @@ def propagate_blocks(legs: Precedences, blocks: Iterable[Draws]) -> Iterator[Lat
     entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
     for draws in blocks:
         trains = _none_late(draws)
-        _propagate_block(legs, draws, trains, entered_late_s)
+        _compiled()(legs, draws, trains, entered_late_s)
         trains.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
         yield trains
 
@@ -129,14 +129,16 @@ def _none_late(draws: Draws) -> Lateness:
     return Lateness(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape))
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
+@cache
+def _compiled() -> Callable[..., None]:
+    import numba  # slow to import, and `fit` needs only the precedences
+
     try:
-        return numba.njit(cache=True, nogil=True)(function)
+        return numba.njit(cache=True, nogil=True)(_propagate_block)
     except RuntimeError:  # numba has found no folder that it can write to
-        return numba.njit(nogil=True)(function)
+        return numba.njit(nogil=True)(_propagate_block)
 
 
-@_compiled
 def _propagate_block(legs: Precedences, draws: Draws, trains: Lateness, entered_late_s: Seconds) -> None:
     none = np.float32(0)
     for k in range(len(legs.train)):

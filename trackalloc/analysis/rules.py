@@ -118,8 +118,11 @@ class Rules:
             blocks.append(self._demands[key])
         return Demands(*np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(Demands._fields)).T)
 
-    def separation_s(self, timetable: Timetable, first: Ints, second: Ints) -> Ints:
-        """H(a, b): how long after each leg in `first` the leg in `second` may enter the same track."""
+    def separation_s(self, timetable: Timetable, first: Ints, second: Ints, copies: bool = False) -> Ints:
+        """H(a, b): how long after each leg in `first` the leg in `second` may enter the same track.
+
+        With `copies`, two legs of one train stand for two trains of its kind.
+        """
         track, step = timetable.track[first], self.step_s
         train_a, train_b = timetable.train[first], timetable.train[second]
         run_a = timetable.arrival_s[first] - timetable.departure_s[first]
@@ -134,7 +137,7 @@ class Rules:
         at = np.searchsorted(self._matrix_keys, keys)
         floor = np.where(opposing, run_a, np.maximum(run_a - run_b + step, step))
         needed = np.where(self._matrix_keys[at] == keys, np.maximum(self._matrix_s[at], floor), needed)
-        return np.where(train_a == train_b, run_a, needed)
+        return needed if copies else np.where(train_a == train_b, run_a, needed)
 
     def reach_s(self, timetable: Timetable) -> Ints:
         """For each leg, a separation that is enough whichever train comes after it."""

@@ -38,6 +38,12 @@ class Ties:
         self._together = _columns(
             3, [(n, t.first, t.second) for n, t in enumerate(rules.links) if t.link.together]
         )
+        tracks = {track.id: j for j, track in enumerate(rules.scenario.tracks)}
+        self._kept = {
+            i: [(tracks[run.track], run.departure_s) for run in train.kept]
+            for i, train in enumerate(rules.scenario.trains)
+            if train.kept
+        }
         # Tracks lie end to end on one axis of time, so that one search serves them all.
         closures = sorted(rules.closures, key=lambda closed: (closed.track, closed.start_s))
         track, start_s, end_s = _columns(3, [closed[1:] for closed in closures])
@@ -51,15 +57,20 @@ class Ties:
             yield from self._links(arrival_s, departure_s)
         if self._together.size:
             yield from self._lone_partners(timetable)
+        if self._kept:
+            yield from self._moved_though_kept(timetable)
         if self._closes.size:
             yield from self._closed_runs(timetable)
 
     def limits_on(self, train: int, others: Timetable) -> dict[tuple[int, bool], list[tuple[int, int]]]:
         """For each (stop, arriving) of one more train, the first and last time that each link allows."""
+        own, ends = range(*self._first_call[train : train + 2]), self._spans[1:3]
+        spans = self._spans.T[((own.start <= ends) & (ends < own.stop)).any(axis=0)].tolist()
+        if not spans:
+            return {}
         arrival_s, departure_s = self._call_times(others, self._rules.demands(others)).tolist()
-        own = range(*self._first_call[train : train + 2])
         limits = defaultdict(list)
-        for _, first, second, from_arrival, least, most in self._spans.T.tolist():
+        for _, first, second, from_arrival, least, most in spans:
             start_s, end_s = (arrival_s if from_arrival else departure_s)[first], departure_s[second]
             if first in own and end_s != NO_WISH:
                 limits[first - own.start, bool(from_arrival)].append((end_s - most, end_s - least))
@@ -117,6 +128,15 @@ class Ties:
             running, absent = trains if runs[first[k]] else trains[::-1]
             message = f"train {running} runs without {absent}, but {link_name(link)} needs both or neither"
             yield Violation("together", message, trains, link=link)
+
+    def _moved_though_kept(self, timetable: Timetable) -> Iterator[Violation]:
+        runs = list(zip(timetable.track.tolist(), timetable.departure_s.tolist(), strict=True))
+        starts = timetable.train.searchsorted(np.arange(len(self._rules.calls) + 1)).tolist()
+        for i, kept in self._kept.items():
+            if runs[starts[i] : starts[i + 1]] not in ([], kept):
+                name = self._rules.scenario.trains[i].id
+                message = f"train {name} leaves the tracks or times to which it is kept"
+                yield Violation("kept", message, (name,), time_s=kept[0][1])
 
     def _closed_runs(self, timetable: Timetable) -> Iterator[Violation]:
         begun = np.searchsorted(self._closes, _on_axis(timetable.track, timetable.arrival_s))

@@ -22,15 +22,16 @@ def todays_timetable(scenario: Scenario, verifier: Verifier | None = None) -> Ti
     return timetable if whole and verifier.check(timetable).ok else None
 
 
-def wished_timetable(rules: Rules) -> Timetable:
+def wished_timetable(rules: Rules, but: int | None = None) -> Timetable:
     """Each train at its wishes, or as near as it can run alone, with parallel tracks shared out.
 
-    It may have conflicts. A train that cannot keep to its windows is left out.
+    It may have conflicts. A train that cannot keep to its windows is left out, and so is the train `but`.
     """
     passages: list[Passage] = []
     empty = Traffic()
     for train, calls in enumerate(rules.calls):
-        passages += _on_time(train, calls) or _nearest(rules, train, empty)
+        if train != but:
+            passages += _on_time(train, calls) or _nearest(rules, train, empty)
     rows = [
         (passage.train, run.track, run.reverse, passage.departure_s, passage.arrival_s)
         for passage, run in zip(passages, choose_tracks(rules, passages), strict=True)

@@ -24,6 +24,7 @@ Kind = Literal[
     "link",
     "together",
     "closure",
+    "kept",
 ]
 
 

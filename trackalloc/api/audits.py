@@ -92,6 +92,13 @@ def _rows_for(results: Results, rows: list[Row], own_name: str, name: str | None
 
 
 def _rules(given: Scenario, solved: Scenario, row: Row, fixed: Collection[str], notes: list[str]) -> Scenario:
+    if kept := {train.id: train.kept for train in solved.trains if train.kept}:
+        notes.append(f"the run kept {count(len(kept), 'train')} fixed, which is checked too")
+        trains = (replace(t, kept=kept[t.id], mandatory=True) if t.id in kept else t for t in given.trains)
+        known = {track.id for track in given.tracks}.issuperset(
+            run.track for runs in kept.values() for run in runs
+        )
+        given = replace(given, trains=tuple(trains)) if known else given
     ours = asdict(given.settings)
     stored = {key: value for key, value in asdict(solved.settings).items() if key not in fixed}
     settings = replace(given.settings, **stored)

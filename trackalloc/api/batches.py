@@ -10,6 +10,7 @@ import pyarrow as pa
 from trackalloc.analysis.delays import DelayModel
 from trackalloc.analysis.sentence import Headline
 from trackalloc.api.delays import Simulated, simulate_batch, with_timetables
+from trackalloc.api.keeping import Kept, plan_keeping
 from trackalloc.api.summaries import headline_for
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.batch import Batch, Observer
@@ -86,8 +87,10 @@ class Job:
         options: FrontierOptions,
         deadline: Deadline,
         delays: Mapping[str, Any] | None = None,
+        kept: Kept | None = None,
     ) -> "Job":
-        job = cls(make_plan(sources, settings), options, deadline, delays)
+        plan = make_plan(sources, settings)
+        job = cls(plan_keeping(plan, kept) if kept else plan, options, deadline, delays)
         if delays is not None:
             DelayModel(**delays).check_types(job._train_types())
         return job

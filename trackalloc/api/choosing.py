@@ -1,13 +1,22 @@
 """Finds the timetable that a command names: among results by a selector, or in a file."""
 
+import logging
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from trackalloc.analysis.verify import Verifier
 from trackalloc.api.inputs import as_results
+from trackalloc.errors import InputError
+from trackalloc.formats.spreadsheets.read import read_timetable
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Stored
-    from trackalloc.results.select import Selection
+    from trackalloc.results.select import Choices, Selection
+    from trackalloc.results.summary import Score
 
 
 class Selector(NamedTuple):
@@ -24,6 +33,68 @@ def choose(results: "Stored", selector: Selector) -> "Selection":
 
     name, knee, max_loss, solution = selector
     return select(as_results(results), name, knee=knee, max_loss=max_loss, solution=solution)
+
+
+class Reference:
+    """One timetable: a file, or results and a selector. `note` hears what the choice leaves out."""
+
+    def __init__(self, location: str | Path, selector: Selector, note: Callable[[str], None]) -> None:
+        self.location, self._selector, self._note = location, selector, note
+        self._chosen: dict[str | None, tuple[Choices, Score]] = {}
+        self.stored = names_results(location)
+        if not self.stored and selector != Selector():
+            raise InputError(f"{location} is one timetable, so there is nothing to select among")
+
+    def under_its_settings(self, scenario: Scenario, fixed: Collection[str]) -> Scenario:
+        """The step and the routes decide what is valid, so results bring their own unless `fixed`."""
+        if not self.stored:
+            return scenario
+        row = self._choice(scenario.name)[0].row
+        theirs = {name: row[name] for name in ("step_seconds", "max_routes") if name not in fixed}
+        return replace(scenario, settings=replace(scenario.settings, **theirs))
+
+    def refuse_inside(self, out: str | None) -> None:
+        """A run that wrote there would replace the timetable that it is to keep, and so could not resume."""
+        if (
+            self.stored
+            and out
+            and Path(out).expanduser().resolve() == Path(self.location).expanduser().resolve()
+        ):
+            raise InputError("--keep and --out name the same results; write to another folder")
+
+    def timetable(self, verifier: Verifier) -> Timetable:
+        if not self.stored:
+            return read_file(self.location, verifier)
+        from trackalloc.results.tables import restore_timetable
+
+        choices, score = self._choice(verifier.scenario.name)
+        try:
+            return restore_timetable(verifier.scenario, choices.legs(score))
+        except ValueError as error:
+            raise InputError(
+                f"the timetable does not belong to {verifier.scenario.name!r}: {error}"
+            ) from None
+
+    def _choice(self, own_name: str) -> "tuple[Choices, Score]":
+        """From the scenario that the selector names; else the one of this name; else the only one."""
+        from trackalloc.results.select import Choices, pick
+
+        results = as_results(self.location)
+        name = self._selector.scenario or (own_name if results.row(own_name) else None)
+        if name not in self._chosen:
+            score, reason, caveat = pick(choices := Choices(results, name), *self._selector[1:])
+            self._chosen[name] = choices, score
+            self._note(f"holding fixed timetable {score.solution[:8]} of {choices.name} ({reason})")
+            if caveat:
+                self._note(f"note: {caveat}")
+        return self._chosen[name]
+
+
+def read_file(path: str | Path, verifier: Verifier) -> Timetable:
+    timetable, warnings = read_timetable(Path(path), verifier.rules)
+    for warning in warnings:
+        logging.getLogger("trackalloc").warning("warning: %s", warning)
+    return timetable
 
 
 def names_results(location: str | Path) -> bool:

@@ -9,12 +9,11 @@ from trackalloc.analysis.compare import CHANGES as CHANGES
 from trackalloc.analysis.compare import Comparison
 from trackalloc.analysis.delays import DelayModel
 from trackalloc.analysis.sentence import in_words
-from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.trade import Judge, Named
 from trackalloc.analysis.verify import Verdict
 from trackalloc.api.choosing import Selector, choose, names_results
 from trackalloc.api.inputs import as_timetable, verifier_for
-from trackalloc.api.timetables import read_timetable, verify
+from trackalloc.api.timetables import read_timetable, requested_timetable, verify
 from trackalloc.errors import InputError
 from trackalloc.results.headline import judge_of
 from trackalloc.results.select import Selection
@@ -60,7 +59,7 @@ def find_sides(places: Sequence[str], names: Sequence[str], selectors: Sequence[
             raise InputError("--scenario and the selectors choose among results, and none were given")
         scenario = read_scenario(places[0])
         files = [_from_file(place, scenario) for place in places[1:]]
-        return files if len(files) == 2 else [_scored("as requested", _requested(scenario)), *files]
+        return files if len(files) == 2 else [_scored("as requested", requested_timetable(scenario)), *files]
     stored = [place for place in places if names_results(place)]
     if len(places) > 2 or not stored:
         raise InputError("give results and a file, two results, or a scenario and then one or two files")
@@ -95,7 +94,3 @@ def _from_file(path: str, scenario: Scenario) -> Side:
 
 def _scored(name: str, timetable: Timetable) -> Side:
     return Side(name, timetable, verdict=verify(timetable))
-
-
-def _requested(scenario: Scenario) -> Timetable:
-    return wished_timetable(verifier_for(scenario).rules)

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from trackalloc.api.batches import Job, Preview
+from trackalloc.api.keeping import kept_from, with_kept
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.batch import Silence
@@ -24,6 +25,9 @@ from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
 
+if TYPE_CHECKING:
+    from trackalloc.api.inputs import Planned
+
 _log = logging.getLogger("trackalloc")
 
 
@@ -38,17 +42,20 @@ def compute_frontier(
     time_limit: float | None = DEFAULT_SECONDS,
     workers: int = 1,
     options: FrontierOptions | None = None,
+    keep: "Planned | None" = None,
 ) -> Frontier:
     """The frontier of one scenario, found within `time_limit` seconds, or with None, in as long as it takes.
 
     One worker solves in this process. More than one use an embedded Ray that ends with the call. No results
-    are written.
+    are written. The trains of the timetable `keep` stay on its tracks and times.
     """
     deadline = Deadline(math.inf if time_limit is None else time_limit)
     validate(scenario)
     options = _options(options)
     if options.exact:
         refuse_under_delay(scenario, "an exact frontier (--exact)")
+    if kept := kept_from(keep):
+        scenario = with_kept(scenario, kept)
     ledger, note = MemoryLedger(scenario), _Logger().note
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
         pool.connect()
@@ -67,13 +74,16 @@ def run_batch(
     address: str | None = None,
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
+    keep: "Planned | None" = None,
 ) -> Results:
     """What `trackalloc run` does, for `Scenario` objects and the paths of scenarios, folders and studies.
 
     A scenario that fails gets the status `error` and raises nothing, unless none can be read. With one
     worker and no cluster, all is solved in this process. `settings` override those of every scenario.
     """
-    return _job(scenarios, time_limit, options, settings).solve(out, _Logger(), workers, address, inline=True)
+    return _job(scenarios, time_limit, options, settings, keep).solve(
+        out, _Logger(), workers, address, inline=True
+    )
 
 
 def plan_batch(
@@ -82,9 +92,10 @@ def plan_batch(
     *,
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
+    keep: "Planned | None" = None,
 ) -> Preview:
     """What `run_batch` would solve, resume and skip. Nothing is changed."""
-    return _job(scenarios, None, options, settings).preview(out)
+    return _job(scenarios, None, options, settings, keep).preview(out)
 
 
 def _job(
@@ -92,10 +103,11 @@ def _job(
     time_limit: float | None,
     options: FrontierOptions | None,
     settings: Mapping[str, Any] | None,
+    keep: "Planned | None",
 ) -> Job:
     deadline, one = Deadline(time_limit), isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
     sources: Any = [scenarios] if one else scenarios
-    return Job.of(sources, settings, _options(options), deadline)
+    return Job.of(sources, settings, _options(options), deadline, kept=kept_from(keep))
 
 
 def _options(options: FrontierOptions | None) -> FrontierOptions:

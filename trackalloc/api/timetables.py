@@ -1,12 +1,12 @@
 """Reads, checks, sums up and explains one timetable."""
 
-import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
+from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.verify import Verdict
+from trackalloc.api.choosing import read_file
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, on_scenario, verifier_for
-from trackalloc.formats.spreadsheets import read
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 
 def read_timetable(path: str | Path, scenario: Scenario) -> Timetable:
     """From a CSV file, workbook or Parquet file with a row for each run or for each call."""
-    timetable, warnings = read.read_timetable(Path(path), verifier_for(scenario).rules)
-    for warning in warnings:
-        logging.getLogger("trackalloc").warning("warning: %s", warning)
-    return timetable
+    return read_file(path, verifier_for(scenario))
+
+
+def requested_timetable(scenario: Scenario) -> Timetable:
+    """Each train at its wishes, or as near as it can run alone. Without conflicts, it is today's."""
+    return wished_timetable(verifier_for(scenario).rules)
 
 
 @overload

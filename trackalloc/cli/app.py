@@ -12,6 +12,7 @@ from trackalloc.cli import (
     explain,
     export,
     export_model,
+    fit,
     generate,
     import_gtfs,
     import_netzgrafik,
@@ -58,6 +59,7 @@ app.command()(report.report)
 app.command()(show.show)
 app.command()(explain.explain)
 app.command()(compare.compare)
+app.command()(fit.fit)
 app.command()(simulate.simulate)
 app.command()(plot.plot)
 app.command()(check.check)

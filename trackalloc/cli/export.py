@@ -1,22 +1,16 @@
 """`trackalloc export`: write one stored timetable for a spreadsheet or as a GTFS feed."""
 
-import codecs
 import datetime as dt
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from trackalloc.api.files import write_file
 from trackalloc.cli.files import Force
 from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
-from trackalloc.errors import InputError
 from trackalloc.scenario.display import count
-
-if TYPE_CHECKING:
-    from trackalloc.scenario.timetable import Timetable
 
 _GTFS = "For GTFS"
 
@@ -25,9 +19,6 @@ class Format(StrEnum):
     CSV = "csv"
     XLSX = "xlsx"
     GTFS = "gtfs"
-
-
-_SUFFIXES = {".csv": Format.CSV, ".xlsx": Format.XLSX, ".zip": Format.GTFS}
 
 
 def export(
@@ -75,102 +66,23 @@ def export(
     ] = None,
 ) -> None:
     """Write one timetable as CSV, as an Excel workbook or as a GTFS feed."""
-    from trackalloc.formats.gtfs.export import imported_date
-    from trackalloc.formats.spreadsheets.write import csv_bytes, workbook_bytes
+    from trackalloc.api import exporting
 
-    if feed and (out is None or _format(out, file_format or _shown(out) or Format.GTFS) != Format.GTFS):
-        raise InputError("--feed writes a GTFS feed, so it needs --out with a .zip or a new folder")
-    if feed and timezone:
-        raise InputError("--timezone does not go with --feed, which keeps the feed's own")
-    if feed and out and feed.exists() and out.exists() and out.samefile(feed):
-        raise InputError("--out would replace the source feed with one day of it; name another")
-    file_format = Format.GTFS if feed else _format(out, file_format)
+    kind = exporting.export_format(out, file_format, feed, timezone)
     chosen = choose(results, scenario, knee, max_loss, solution)
-    point, day = chosen.point, date.date() if date else imported_date(chosen.scenario)
+    point, day, cancelled = chosen.point, date.date() if date else None, chosen.choices.cancelled
     if out is None:
-        sys.stdout.buffer.write(csv_bytes(point.timetable))
+        sys.stdout.buffer.write(exporting.csv_bytes(point.timetable))
         sys.stdout.flush()
-    elif feed:
-        _rewrite_feed(point.timetable, feed, out, day, force)
-    elif file_format == Format.GTFS:
-        zone = timezone or chosen.scenario.timezone or "Etc/UTC"
-        _write_feed(point.timetable, out, day or dt.date.today(), zone, force)
-    elif file_format == Format.XLSX:
-        write_file(out, workbook_bytes(point.timetable), force)
     else:
-        content = csv_bytes(point.timetable)
-        # Without the mark, Excel shows every accent wrongly.
-        write_file(out, content if content.isascii() else codecs.BOM_UTF8 + content, force)
+        note, warning = exporting.export(point.timetable, out, kind, feed, day, timezone, force, cancelled)
+        if warning:
+            print(f"warning: {warning}", file=sys.stderr)
+        if note:
+            print(note)
     print(
         f"{f'Wrote {out}: ' if out else ''}solution {point.solution} of {chosen.scenario.name} "
         f"({chosen.reason}), profit {point.profit:.2f}, robustness {point.robustness:.3f}, "
-        f"{count(point.timetable.trains_scheduled, 'train')}",
+        f"{point.timetable.trains_scheduled:,} of {count(chosen.choices.row['trains_requested'], 'train')}",
         file=sys.stdout if out else sys.stderr,
     )
-
-
-def _shown(out: Path) -> Format | None:
-    return _SUFFIXES.get(out.suffix.lower())
-
-
-def _format(out: Path | None, given: Format | None) -> Format:
-    if out is None:
-        if given not in (None, Format.CSV):
-            raise InputError(f"--format {given} needs --out, to name the file")
-        return Format.CSV
-    shown = _shown(out)
-    if given and shown and given != shown:
-        raise InputError(f"--format {given} does not go with the name {out}")
-    if not (chosen := given or shown):
-        raise InputError(
-            f"the name {out} does not show the format; end it in .csv, .xlsx or .zip, or give --format"
-        )
-    return chosen
-
-
-def _write_feed(timetable: "Timetable", out: Path, date: dt.date, timezone: str, force: bool) -> None:
-    from zoneinfo import available_timezones
-
-    from trackalloc.formats.gtfs.export import feed_files, unplaced_stations
-    from trackalloc.scenario.spelling import did_you_mean
-
-    zones = sorted(available_timezones())  # empty where the system has no list
-    if zones and timezone not in zones:
-        raise InputError(f"--timezone: there is no zone {timezone!r}{did_you_mean(timezone, zones)}")
-    _write_files(out, feed_files(timetable, date, timezone), force)
-    if unplaced := unplaced_stations(timetable):
-        print(
-            f"warning: GTFS needs positions, so a stand-in was written for {count(len(unplaced), 'station')} "
-            f"such as {unplaced[0]}; give lat and lon in stations.csv",
-            file=sys.stderr,
-        )
-    print(f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone).")
-
-
-def _rewrite_feed(timetable: "Timetable", feed: Path, out: Path, date: dt.date | None, force: bool) -> None:
-    from trackalloc.formats.gtfs.rewrite import rewritten_feed
-
-    if date is None:
-        raise InputError("the scenario does not say which day of the feed it is; give --date")
-    files, revision = rewritten_feed(feed, timetable, date)
-    _write_files(out, files, force)
-    if omitted := revision.omitted:
-        print(
-            f"warning: left out for lack of two stops in the feed: {count(len(omitted), 'train')} "
-            f"such as {omitted[0]}",
-            file=sys.stderr,
-        )
-    print(
-        f"The feed runs on {date}, with {count(revision.moved, 'trip')} moved, "
-        f"{revision.cancelled:,} cancelled and {len(revision.added):,} added."
-    )
-
-
-def _write_files(out: Path, files: dict[str, bytes], force: bool) -> None:
-    from trackalloc.formats.gtfs.export import zipped
-    from trackalloc.scenario.writer import write_new_files
-
-    if _shown(out) == Format.GTFS:
-        write_file(out, zipped(files), force)
-    else:
-        write_new_files(out, files)

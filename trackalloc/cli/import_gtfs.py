@@ -1,16 +1,12 @@
 """`trackalloc import-gtfs`: make a scenario from one day of a published timetable."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from trackalloc.cli import import_options as shared
-from trackalloc.errors import InputError
-from trackalloc.formats.published.options import MODES, Assumptions, Selection
+from trackalloc.formats.published.options import Assumptions
 
 
 def import_gtfs(
@@ -60,30 +56,4 @@ def import_gtfs(
 
     Options that take a pattern, a train type or a line may be given several times.
     """
-    from trackalloc.formats.gtfs import importer
-
-    selection = Selection(
-        date.date(),
-        routes=tuple(route or ()),
-        excluded_routes=tuple(exclude_route or ()),
-        agencies=tuple(agency or ()),
-        route_types=_route_types(route_type or ["rail"]),
-        previous_day=previous_day,
-        **asdict(shared.scope(context.params)),
-    )
-    assumptions = shared.assumptions(context.params)
-    shared.finish(importer.import_gtfs(feed, out.resolve().name, selection, assumptions), out)
-
-
-def _route_types(texts: Sequence[str]) -> frozenset[int]:
-    types: set[int] = set()
-    for word in ",".join(texts).lower().replace(" ", "").split(","):
-        if match := re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", word):
-            types.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-        elif word in MODES:
-            types.update(MODES[word])
-        else:
-            raise InputError(
-                f"--route-type: {word!r} is not {', '.join(MODES)}, a number or a range like 100-117"
-            )
-    return frozenset(types)
+    shared.run_import("gtfs", feed, context.params)

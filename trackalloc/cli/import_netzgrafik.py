@@ -29,7 +29,4 @@ def import_netzgrafik(
 
     The plan's conflicts are kept, for the solver to resolve.
     """
-    from trackalloc.formats.netzgrafik import importer
-
-    scope, assumptions = shared.scope(context.params), shared.assumptions(context.params)
-    shared.finish(importer.import_netzgrafik(file, out.resolve().name, scope, assumptions), out)
+    shared.run_import("netzgrafik", file, context.params)

@@ -3,17 +3,13 @@
 import datetime as dt
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from trackalloc.errors import InputError
-from trackalloc.formats.published.options import LINK_KINDS, Assumptions, ByType, Scope
-
-if TYPE_CHECKING:
-    from trackalloc.formats.published.pipeline import Imported
+from trackalloc.formats.published.options import LINK_KINDS, Assumptions
 
 DATE_FORMATS = ["%Y-%m-%d", "%Y%m%d"]
 _LISTED = 4
@@ -67,69 +63,19 @@ Penalty = Annotated[
 StepSeconds = Annotated[int | None, _assume("SECONDS", "Length of one time step.")]
 
 
-def scope(given: Mapping[str, Any]) -> Scope:
-    """From a command's parameters, by their names."""
-    start_s, end_s = _clock("--from", given["start"]), _clock("--to", given["end"])
-    return Scope(start_s=start_s or 0, end_s=end_s, corridor=given["corridor"])
+def run_import(kind: str, source: Path, parameters: Mapping[str, Any]) -> None:
+    """`parameters` are the command's, by their names."""
+    from trackalloc.api import importing
 
-
-def assumptions(given: Mapping[str, Any]) -> Assumptions:
-    """From a command's parameters, by their names. Those that it lacks keep their defaults."""
-    kinds = {word.strip().lower() for text in given["no_links"] or () for word in text.split(",")}
-    return Assumptions(
-        headway_minutes=given["headway"],
-        min_headway_minutes=given.get("min_headway", Assumptions.min_headway_minutes),
-        fit=not given.get("no_fit"),
-        single_track=tuple(given["single_track"] or ()),
-        tracks=tuple(map(_tracks, given["tracks"] or ())),
-        own_lines=tuple(given.get("own_line") or ()),
-        no_links=frozenset(LINK_KINDS if "all" in kinds else kinds),
-        turnround_minutes=given.get("turnround", Assumptions.turnround_minutes),
-        value=_by_type("--value", given["value"] or (), Assumptions.value),
-        penalty=_by_type("--penalty", given["penalty"] or (), Assumptions.penalty),
-        max_early=_by_type("--max-early", given["max_early"] or (), Assumptions.max_early),
-        max_late=_by_type("--max-late", given["max_late"] or (), Assumptions.max_late),
-        step_seconds=given["step_seconds"],
-    )
-
-
-def finish(imported: "Imported", out: Path) -> None:
-    """Writes the folder, and prints the account."""
-    from trackalloc.formats.published.account import account
-    from trackalloc.formats.published.folder import LOG_FILE, TIMETABLE_FILE, write_import
-
-    write_import(imported, out)
-    encoding = sys.stdout.encoding or "utf-8"  # a terminal may lack the letters of a station's name
-    print(account(imported, most=_LISTED).encode(encoding, "replace").decode(encoding), flush=True)
+    out = Path(parameters["out"])
+    options = {name: value for name, value in parameters.items() if name not in ("feed", "file", "out")}
+    imported = importing.imported(kind, source, out, options)
+    print(importing.told(imported, _LISTED), flush=True)
     for warning in imported.log.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(f"\nWrote {out}: {imported.scenario.describe()}.")
-    print(f"There, {TIMETABLE_FILE} is the published timetable, and {LOG_FILE} has the lists in full.")
+    print(
+        f"There, {importing.TIMETABLE_FILE} is the published timetable, "
+        f"and {importing.LOG_FILE} has the lists in full."
+    )
     print(f"Next: trackalloc run {shlex.quote(str(out))} --out results --time-limit 60")
-
-
-def _clock(flag: str, text: str | None) -> int | None:
-    from trackalloc.scenario.tables import cells
-
-    try:
-        return None if text is None else cells.clock(text.strip())
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
-
-
-def _tracks(text: str) -> tuple[str, int]:
-    stretch, _, count = text.rpartition("=")
-    if not stretch or not count.strip().isdecimal():
-        raise InputError(f"--tracks: {text!r} is not like Bern,Olten=4")
-    return stretch.strip(), int(count)
-
-
-def _by_type(flag: str, texts: Sequence[str], default: ByType) -> ByType:
-    figures = {"": default.usual}
-    for text in texts:
-        train_type, _, number = text.rpartition("=")
-        try:
-            figures[train_type.strip()] = float(number)
-        except ValueError:
-            raise InputError(f"{flag}: {text!r} is neither a number nor like ICE=20") from None
-    return ByType(figures.pop(""), figures)

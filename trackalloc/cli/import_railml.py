@@ -43,8 +43,4 @@ def import_railml(
 
     Unless it is given, the time step is the longest that leaves room for the shortest runs.
     """
-    from trackalloc.formats.railml import importer
-
-    scope, assumptions = shared.scope(context.params), shared.assumptions(context.params)
-    day = date.date() if date else None
-    shared.finish(importer.import_railml(file, out.resolve().name, scope, assumptions, day), out)
+    shared.run_import("railml", file, context.params)

@@ -17,6 +17,7 @@ from trackalloc.cli.options import (
     parse_share,
     settings,
 )
+from trackalloc.cli.selectors import reference
 from trackalloc.cli.simulate import (
     DelayProbability,
     MeanDelay,
@@ -80,6 +81,15 @@ def run(
     ] = None,
     max_points: Annotated[int, _option(_FRONTIER, "N", "Keep at most so many; --exact keeps all.")] = 200,
     seed: Annotated[int, _option(_FRONTIER, "N", "Seed of the search, and of simulated delays.")] = 0,
+    keep: Annotated[
+        str | None,
+        _option(
+            _FRONTIER, "TIMETABLE", "Hold the trains of this file, or of the knee of these results, fixed."
+        ),
+    ] = None,
+    keep_solution: Annotated[
+        str | None, _option(_FRONTIER, "ID", "With --keep: this one, not the knee.")
+    ] = None,
     step_seconds: StepSeconds = None,
     buffer_minutes: BufferMinutes = None,
     measure: MeasureOption = None,
@@ -112,7 +122,9 @@ def run(
     delay_options = delay_probability, mean_delay, punctual_minutes, replications
     simulate = simulate or any(option is not None for option in delay_options)
     delays = delay_changes(*delay_options, seed) if simulate else None
-    job = Job.of(scenarios, overrides, options, deadline, delays)
+    if kept := reference("--keep", keep, None, False, None, keep_solution):
+        kept.refuse_inside(out)
+    job = Job.of(scenarios, overrides, options, deadline, delays, kept.timetable if kept else None)
     if dry_run:
         return _show_plan(job.preview(out))
     if not out:

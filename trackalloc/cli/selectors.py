@@ -6,9 +6,10 @@ import typer
 
 from trackalloc.cli.options import parse_share
 from trackalloc.cli.wording import log
+from trackalloc.errors import InputError
 
 if TYPE_CHECKING:
-    from trackalloc.api.choosing import Selector
+    from trackalloc.api.choosing import Reference, Selector
     from trackalloc.results.select import Selection
 
 _PANEL = "Which timetable"
@@ -70,3 +71,21 @@ def choose(
     if chosen.caveat and not quiet:
         log(f"note: {chosen.caveat}")
     return chosen
+
+
+def reference(
+    flag: str,
+    location: str | None,
+    scenario: str | None,
+    knee: bool,
+    max_loss: str | None,
+    solution: str | None,
+) -> "Reference | None":
+    """The timetable that `flag` names, as a file or among results."""
+    from trackalloc.api.choosing import Reference
+
+    if location is None and (knee or {scenario, max_loss, solution} != {None}):
+        raise InputError(f"a timetable is selected among the results named by {flag}, which is not given")
+    return (
+        None if location is None else Reference(location, selector(scenario, knee, max_loss, solution), log)
+    )

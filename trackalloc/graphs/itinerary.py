@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from trackalloc.graphs.closures import list_closures
-from trackalloc.scenario.model import Scenario, Stop, Train
+from trackalloc.scenario.model import KeptRun, Scenario, Stop, Train
 
 
 class Hop(NamedTuple):
@@ -84,10 +84,12 @@ class Itineraries:
         arriving: list[Run] = []
         for segment, routes in enumerate(choices):
             ends = []
-            for route in routes:
+            for route in self._as_kept(routes, train.kept[len(runs) :]) if train.kept else routes:
                 chain = [Run(route[0], segment, arriving, dwells[segment])]
                 for hop in route[1:]:
                     chain.append(Run(hop, segment, [chain[-1]]))
+                for run, kept in zip(chain, train.kept[len(runs) :], strict=False):
+                    run.first = run.last = kept.departure_s // self._step
                 chain[0].leave_wish = self._wish(train, chain[0], departures[segment], 0)
                 chain[-1].arrive_wish = self._wish(train, chain[-1], arrivals[segment + 1], route[-1].steps)
                 self._limit(chain, *train.stops[segment : segment + 2])
@@ -100,6 +102,10 @@ class Itineraries:
                 ends.append(chain[-1])
             arriving = ends
         return _narrow(runs, self._closures if trim else {})
+
+    def _as_kept(self, routes: list[Route], kept: tuple[KeptRun, ...]) -> list[Route]:
+        tracks, ids = self._scenario.tracks, [run.track for run in kept]
+        return [route for route in routes if [tracks[hop.track].id for hop in route] == ids[: len(route)]]
 
     def _limit(self, chain: list[Run], start: Stop, end: Stop) -> None:
         leaving, arriving = chain[0], chain[-1]

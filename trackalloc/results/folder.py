@@ -24,6 +24,8 @@ MANIFEST = f"{PRIVATE}/format.json"
 EMPTY = "empty.parquet"
 """Lets a table without rows open. It sorts first, so readers take the schema from a file that stays."""
 
+_GROUP_ROWS = 2**17  # small enough that one timetable can be read without most of the others
+
 
 class StorageError(TrackallocError):
     """The results cannot be read or written."""
@@ -45,7 +47,7 @@ def input_file(scenario: str) -> str:
 
 def parquet_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd")
+    pq.write_table(table, sink, compression="zstd", row_group_size=_GROUP_ROWS)
     return sink.getvalue().to_pybytes()
 
 
@@ -83,10 +85,22 @@ class Folder:
 
     def read_table(self, name: str) -> pa.Table | None:
         data = self.read(name)
-        if data is None:
-            return None
+        return None if data is None else self.parse_table(name, data)
+
+    def parse_table(self, name: str, data: bytes, solution: str | None = None) -> pa.Table:
+        """With a `solution`, it leaves out the groups of rows that lack it."""
         try:
-            return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+            file = pq.ParquetFile(pa.BufferReader(data))
+            groups = list(range(file.num_row_groups))
+            if solution is not None:
+                ids = pq.ParquetFile(pa.BufferReader(data), read_dictionary=["solution"])
+                columns = ((k, ids.read_row_group(k, ["solution"], use_threads=False)[0]) for k in groups)
+                groups = [
+                    k
+                    for k, found in columns
+                    if any(solution in c.dictionary.to_pylist() for c in found.chunks)
+                ]
+            return file.read_row_groups(groups, use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise StorageError(f"{self}/{name} is damaged: {error}") from error
 

@@ -4,13 +4,16 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import beyond_range, knee_caveat, knee_point, within_loss
 from trackalloc.frontier.model import Point
-from trackalloc.results.folder import StorageError
+from trackalloc.results.folder import StorageError, table_file
 from trackalloc.results.reader import Results, by_short_id
+from trackalloc.results.schemas import SCHEMAS
 from trackalloc.results.summary import Score, scores
-from trackalloc.results.tables import searched_loss
+from trackalloc.results.tables import of_solutions, searched_loss
 from trackalloc.results.trains import cancelled_trains
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario
@@ -27,7 +30,8 @@ class Choices:
         self.row = results.known_row(self.name)
         self.scores = scores(results, self.name)[self.name]
         self.searched, self.cancelled = searched_loss(self.row), cancelled_trains(self.row)
-        self._legs = results.table("timetables", self.name)
+        self._file = table_file("timetables", self.name)
+        self._legs = results.folder.read(self._file)
         if not self.scores:
             cause = f": {self.row['error']}" if self.row["error"] else ""
             raise InputError(f"scenario {self.name!r} has no timetable (status {self.row['status']}){cause}")
@@ -40,8 +44,16 @@ class Choices:
     def knee_caveat(self) -> str | None:
         return knee_caveat(self.scores, self.searched)
 
+    def legs(self, score: Score) -> pa.Table:
+        """Its rows of `timetables`."""
+        if self._legs is None:
+            return SCHEMAS["timetables"].empty_table()
+        return of_solutions(
+            self.results.folder.parse_table(self._file, self._legs, score.solution), [score.solution]
+        )
+
     def timetable(self, score: Score) -> Timetable:
-        (timetable,) = self.results.restore(self.scenario, self._legs, [score.solution])
+        (timetable,) = self.results.restore(self.scenario, self.legs(score), [score.solution])
         if timetable.solution != score.solution:
             cause = f"the timetables of {self.name!r} are not those that its frontier names"
             raise StorageError(f"{self.results.folder}: {cause}")
@@ -82,17 +94,26 @@ def select(
     solution: str | None = None,
 ) -> Selection:
     """Picks the knee unless told otherwise. `solution` may be the start of an id."""
-    if knee + (max_loss is not None) + (solution is not None) > 1:
-        raise InputError("choose a timetable with only one of --knee, --max-loss and --solution")
     for _ in range(_READ_ATTEMPTS - 1):
         with suppress(
             StorageError
         ):  # a run may have replaced the timetables just after the frontier was read
-            return _pick(Choices(results, scenario), max_loss, solution)
-    return _pick(Choices(results, scenario), max_loss, solution)
+            return _selection(Choices(results, scenario), knee, max_loss, solution)
+    return _selection(Choices(results, scenario), knee, max_loss, solution)
 
 
-def _pick(choices: Choices, max_loss: float | None, solution: str | None) -> Selection:
+def _selection(choices: Choices, knee: bool, max_loss: float | None, solution: str | None) -> Selection:
+    score, reason, caveat = pick(choices, knee, max_loss, solution)
+    point = Point(choices.timetable(score), score.profit, score.robustness, score.proven)
+    return Selection(choices, point, reason, caveat)
+
+
+def pick(
+    choices: Choices, knee: bool, max_loss: float | None, solution: str | None
+) -> tuple[Score, str, str | None]:
+    """The point, how it was chosen, and what that leaves out."""
+    if knee + (max_loss is not None) + (solution is not None) > 1:
+        raise InputError("choose a timetable with only one of --knee, --max-loss and --solution")
     if solution is not None:
         ids = {score.solution: score for score in choices.scores}
         score, reason, caveat = ids[by_short_id(choices.name, list(ids), solution)], "chosen by id", None
@@ -104,5 +125,4 @@ def _pick(choices: Choices, max_loss: float | None, solution: str | None) -> Sel
         reason = reason if max_loss else "the most profitable"
     else:
         score, reason, caveat = knee_point(choices.scores), "the knee", choices.knee_caveat
-    point = Point(choices.timetable(score), score.profit, score.robustness, score.proven)
-    return Selection(choices, point, reason, caveat)
+    return score, reason, caveat

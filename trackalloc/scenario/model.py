@@ -84,8 +84,15 @@ class Stop:
         )
 
 
+class KeptRun(NamedTuple):
+    track: str
+    departure_s: int
+
+
 @dataclass(frozen=True)
 class Train:
+    """A train with `kept` runs takes just those. No file sets them: see `keeping`."""
+
     id: str
     train_type: str
     stops: tuple[Stop, ...]
@@ -96,6 +103,7 @@ class Train:
     mandatory: bool = False
     journey_penalty: float = 0.0
     operator: str | None = None
+    kept: tuple[KeptRun, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from trackalloc.errors import InputError
@@ -12,6 +12,7 @@ from trackalloc.scenario.model import (
     Closure,
     Delays,
     HeadwayKey,
+    KeptRun,
     Link,
     Scenario,
     Settings,
@@ -25,7 +26,7 @@ FORMAT = 2
 """Format 2 adds links, closures, delays and fields of trains and stops, so format 1 reads as it is."""
 
 _UNHASHED = {"operator"}
-_ADDED_DEFAULTS = {"journey_penalty": 0.0}
+_ADDED_DEFAULTS: dict[str, Any] = {"journey_penalty": 0.0, "kept": ()}
 """Left out at these values, so that a scenario which does without them keeps the hash that it always had."""
 
 
@@ -51,10 +52,7 @@ def from_json(text: str) -> Scenario:
             settings=Settings(**document["settings"]),
             stations=tuple(Station(**station) for station in document["stations"]),
             tracks=tuple(Track(**track) for track in document["tracks"]),
-            trains=tuple(
-                Train(**train | {"stops": tuple(Stop(**stop) for stop in train["stops"])})
-                for train in document["trains"]
-            ),
+            trains=tuple(map(_train, document["trains"])),
             run_times={(track, kind): minutes for track, kind, minutes in document["run_times"]},
             headways={HeadwayKey(*key): minutes for *key, minutes in document["headways"]},
             links=tuple(Link(**link) for link in document.get("links", ())),
@@ -63,6 +61,14 @@ def from_json(text: str) -> Scenario:
         )
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"the stored scenario is damaged ({type(error).__name__}: {error})") from error
+
+
+def _train(record: dict[str, Any]) -> Train:
+    stops, kept = (
+        (Stop(**stop) for stop in record["stops"]),
+        (KeptRun(*run) for run in record.get("kept", ())),
+    )
+    return replace(Train(**record), stops=tuple(stops), kept=tuple(kept))
 
 
 def input_hash(scenario: Scenario) -> str:
@@ -108,5 +114,6 @@ _CONVERT: dict[Any, Any] = {
     float: float,
     float | None: float,
     Mapping[str, float]: lambda values: {key: float(value) for key, value in values.items()},
+    tuple[KeptRun, ...]: list,
     tuple[Stop, ...]: lambda stops: [_record(stop) for stop in stops],
 }

@@ -19,6 +19,8 @@ from trackalloc.scenario.validate import validate
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:
     """Writes into a new or empty folder. Raises `InputError` rather than replace or mix with other files."""
     validate(scenario)
+    if kept := next((train.id for train in scenario.trains if train.kept), None):
+        raise InputError(f"train {kept!r} is kept to a timetable, which a scenario's files cannot say")
     write_new_files(Path(folder), scenario_files(scenario))
 
 

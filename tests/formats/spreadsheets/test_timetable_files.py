@@ -11,7 +11,8 @@ from trackalloc.analysis.requested import requested_timetable
 from trackalloc.analysis.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
-from trackalloc.formats.spreadsheets.write import csv_bytes, workbook_bytes
+from trackalloc.formats.spreadsheets.workbook import workbook_bytes
+from trackalloc.formats.spreadsheets.write import csv_bytes
 
 FORK = scenario(
     [track("AB", both=True), track("BC"), track("BC2"), track("CD"), track("CD2")],

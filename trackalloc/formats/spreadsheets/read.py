@@ -8,7 +8,7 @@ from pathlib import Path
 from trackalloc.analysis.rules import Rules
 from trackalloc.errors import Problem
 from trackalloc.formats.spreadsheets.matching import Hop, Matcher, Mismatch
-from trackalloc.formats.spreadsheets.write import TEXT_MARK
+from trackalloc.formats.spreadsheets.write import SHEET, TEXT_MARK
 from trackalloc.scenario.clock import DAY_S
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.spelling import did_you_mean
@@ -24,7 +24,7 @@ _UNUSED = ("train_type", "buffer_minutes", "min_dwell", "run_time", "scenario")
 def read_timetable(path: Path, rules: Rules) -> tuple[Timetable, list[Problem]]:
     """Returns warnings too. Raises `InputError` for rows that cannot be placed on the network."""
     findings = Findings()
-    table = read_table(path, _columns(rules, marked=path.suffix.lower() != ".xlsx"), findings)
+    table = read_table(path, _columns(rules, marked=path.suffix.lower() != ".xlsx"), findings, SHEET)
     findings.raise_problems()
     _check_layout(table)
     by_train = defaultdict(list)

@@ -39,14 +39,16 @@ class Table:
     columns: tuple[str, ...] = ()
 
 
-def read_table(path: str | Path, columns: Sequence[Column], findings: Findings) -> Table:
+def read_table(path: str | Path, columns: Sequence[Column], findings: Findings, usual: str = "") -> Table:
     """Reads one file. Bad cells go into `findings`; a file that cannot be read at all raises `InputError`."""
-    sheet = load_sheet(read_file(Path(path)), str(path), columns, findings)
+    sheet = load_sheet(read_file(Path(path)), str(path), columns, findings, usual)
     return parse_sheet(sheet, columns, findings)
 
 
-def load_sheet(data: bytes, file: str, columns: Sequence[Column], findings: Findings) -> Sheet:
-    """The extension gives the format. Of a workbook, reads the sheet named like the file, or the first."""
+def load_sheet(
+    data: bytes, file: str, columns: Sequence[Column], findings: Findings, usual: str = ""
+) -> Sheet:
+    """The extension gives the format. A workbook gives its `usual` sheet, its namesake or its first."""
     path = PurePath(file)
     if path.suffix.lower() == ".parquet":
         return read_parquet(data, file)
@@ -55,6 +57,8 @@ def load_sheet(data: bytes, file: str, columns: Sequence[Column], findings: Find
     book = Workbook(data, file)
     if not book.names:
         refuse("has no sheets", file)
+    if usual in book.names:
+        return book.sheet(usual)
     name = next((name for name in book.names if fold(name) == fold(path.stem)), book.names[0])
     if len(book.names) > 1:
         findings.warnings.append(Problem(f"only the sheet {name!r} was read", file))

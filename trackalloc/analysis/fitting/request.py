@@ -1,0 +1,137 @@
+"""A train that is given by a few options, and may leave at any time in some hours."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from trackalloc.errors import InputError
+from trackalloc.scenario.clock import DAY_S, clock_step
+from trackalloc.scenario.delays import train_types
+from trackalloc.scenario.display import listed
+from trackalloc.scenario.limits import MAX_MINUTES
+from trackalloc.scenario.model import Scenario, Stop, Train
+from trackalloc.scenario.spelling import did_you_mean, fold
+from trackalloc.scenario.stations import find_station
+from trackalloc.scenario.validate import validate
+
+MAX_WAIT_MINUTES = 30.0
+"""Without a limit, any train fits by standing aside until the night."""
+
+
+class Request(NamedTuple):
+    """Stations and the type may be given by a part of their names. `hours_s` are those of its departure."""
+
+    train_type: str | None = None
+    like: str | None = None
+    origin: str | None = None
+    destination: str | None = None
+    via: Sequence[str] = ()
+    hours_s: tuple[int, int] | None = None
+    max_wait_minutes: float | None = None
+
+    @property
+    def given(self) -> bool:
+        return any(value not in (None, (), []) for value in self)
+
+
+class Newcomer(NamedTuple):
+    """A train of the scenario, and the limits that its windows cannot express."""
+
+    train: int
+    last_departure_s: int | None = None
+    max_wait_minutes: float | None = None
+
+
+def with_request(scenario: Scenario, request: Request, name: str | None) -> tuple[Scenario, Newcomer]:
+    """The scenario with the train at its end. It pays 1 for each minute of waiting."""
+    ids, step_s = {train.id for train in scenario.trains}, scenario.settings.step_seconds
+    if name in ids:
+        raise InputError(f"the scenario has a train {name!r} already; for one more of its kind, use --like")
+    name = name or next(
+        text for k in range(len(ids) + 1) if (text := f"extra{f'-{k + 1}' * bool(k)}") not in ids
+    )
+    wait = MAX_WAIT_MINUTES if request.max_wait_minutes is None else request.max_wait_minutes
+    if not 0 <= wait <= MAX_MINUTES / 2:
+        raise InputError(f"--max-wait must lie between 0 and {MAX_MINUTES // 2} minutes, not {wait:g}")
+    start_s, end_s = request.hours_s or _whole_day(scenario)
+    if end_s - start_s > DAY_S:
+        raise InputError("--hours may span 24 hours at most")
+    first_s, last_s = -(-start_s // step_s) * step_s, (end_s - 1) // step_s * step_s
+    middle_s = first_s + max(0, last_s - first_s) // step_s // 2 * step_s  # each side of a window has a limit
+    model = _like(scenario, request) if request.like else _of_type(scenario, request)
+    train = replace(
+        model,
+        id=name,
+        stops=(Stop(model.stops[0].station, departure_s=middle_s), *model.stops[1:]),
+        max_early_minutes=(middle_s - first_s) / 60,
+        max_late_minutes=min(max(0, last_s - middle_s) / 60 + wait, MAX_MINUTES),
+        penalty=0.0,
+        journey_penalty=1.0,
+        mandatory=False,
+    )
+    validate(replace(scenario, trains=(train,), links=()))
+    return replace(scenario, trains=(*scenario.trains, train)), Newcomer(len(ids), last_s, wait)
+
+
+def _whole_day(scenario: Scenario) -> tuple[int, int]:
+    """The whole hours in which the scenario's trains leave, or the first 24 of them."""
+    hours = [(train.stops[0].departure_s or 0) // 3600 for train in scenario.trains] or [0, 23]
+    return 3600 * min(hours), 3600 * min(max(hours) + 1, min(hours) + 24)
+
+
+def _of_type(scenario: Scenario, request: Request) -> Train:
+    if not (request.train_type and request.origin and request.destination):
+        raise InputError("give the new train as --like TRAIN, or with all of --type, --from and --to")
+    places = (
+        ("--from", request.origin),
+        *(("--via", text) for text in request.via),
+        ("--to", request.destination),
+    )
+    stops = tuple(Stop(find_station(text, scenario.stations, flag)) for flag, text in places)
+    return Train("", _train_type(scenario, request.train_type), stops)
+
+
+def _train_type(scenario: Scenario, text: str) -> str:
+    known = sorted(train_types(scenario))
+    for matches in (
+        [text] * (text in known),
+        [name for name in known if fold(text) and fold(text) in fold(name)],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    raise InputError(
+        f"--type: {text!r} is not one train type{did_you_mean(text, known) or f'; there are {listed(known)}'}"
+    )
+
+
+def _like(scenario: Scenario, request: Request) -> Train:
+    """Its calls, run times and dwells, without its times."""
+    trains = {train.id: train for train in scenario.trains}
+    if (model := trains.get(request.like or "")) is None:
+        raise InputError(
+            f"--like: there is no train {request.like!r}{did_you_mean(request.like or '', trains)}"
+        )
+    if request.via or request.train_type:
+        raise InputError("--like takes the type and the calls from that train, so leave out --type and --via")
+    calls = [stop.station for stop in model.stops]
+    served = [station for station in scenario.stations if station.id in calls]
+    what = f"among the calls of {model.id}, "
+    start = calls.index(find_station(request.origin, served, f"{what}--from")) if request.origin else 0
+    goal = find_station(request.destination, served, f"{what}--to") if request.destination else None
+    if goal not in (None, *calls[start + 1 :]) or start == len(calls) - 1:
+        raise InputError(
+            f"train {model.id!r} does not run from {calls[start]!r} to {goal or 'a further station'!r}"
+        )
+    end = calls.index(goal, start + 1) if goal else len(calls) - 1
+    stops = (_untimed(stop, scenario.settings.step_seconds) for stop in model.stops[start : end + 1])
+    return replace(model, stops=tuple(stops))
+
+
+def _untimed(stop: Stop, step_s: int) -> Stop:
+    dwell, longest = stop.min_dwell_minutes, stop.max_dwell_minutes
+    if dwell is None and stop.arrival_s is not None and stop.departure_s is not None:
+        dwell = (
+            max(0, clock_step(stop.departure_s, step_s) - clock_step(stop.arrival_s, step_s)) * step_s / 60
+        )
+        longest = None if longest is None else max(longest, dwell)
+    return Stop(stop.station, None, None, dwell, stop.run_time_minutes, longest)
