@@ -3,13 +3,17 @@
 import shutil
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import combinations
 
+import numpy as np
 import pytest
 
 from tests.build import closure
 from tests.report.stored import HOSTILE, infeasible, line, lone, store
 from trackalloc.report import page as report_page
+from trackalloc.report.style import palette
 from trackalloc.results.reader import open_results
+from trackalloc.scenario.model import Station
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _POINTS = "#frontier .scatterlayer .trace:has(.point:nth-child(3)) .point"
@@ -26,14 +30,14 @@ def browser():
 
 
 @contextmanager
-def opened(browser, folder, *solved):
+def opened(browser, folder, *solved, width=1300):
     results, file = open_results(store(folder, *solved)), folder / "report.html"
     file.write_text(report_page.render_report(results, results.names), "utf-8")
-    page, faults = browser.new_page(viewport={"width": 1300, "height": 2600}), []
+    page, faults = browser.new_page(viewport={"width": width, "height": 2600}), []
     page.set_default_timeout(90_000)
     page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("request", lambda request: request.url == file.as_uri() or faults.append(request.url))
+    page.on("request", lambda request: request.url.startswith(file.as_uri()) or faults.append(request.url))
     page.goto(file.as_uri())
     page.wait_for_selector("main:not([hidden])")
     yield page
@@ -73,9 +77,9 @@ def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
         )
         assert frontier.points[1].solution[:8] in page.inner_text("#chosen-title")
         assert traces(page, "diagram")["slow"]["x"][0] == 8 * 3600 + 6 * 60
-        assert row(page, "moved", "late").locator("td").all_inner_texts()[3:] == ["+4", "+4", "8"]
+        assert row(page, "trains", "late").locator("td").all_inner_texts()[5:] == ["+4", "+4", "4", "8"]
         assert min(traces(page, "frontier")["proven outer bound"]["y"]) == 0
-        assert "as requested" not in traces(page, "frontier")
+        assert "today" not in traces(page, "frontier")
         assert traces(page, "alpha")["profit"]["y"][::400] == [182, 200]
         closed = traces(page, "diagram")["closed"]
         assert (set(closed["x"]), set(closed["y"])) == ({8 * 3600 - 600, 8 * 3600}, {0.5, 1})
@@ -86,9 +90,10 @@ def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
         drawn = traces(page, "diagram")
         assert drawn["slow"]["x"][0] == 8 * 3600 + 2 * 60
         assert (drawn["no buffer"]["x"], drawn["no buffer"]["y"]) == ([8 * 3600 + 270], [0.25])
-        assert page.is_disabled("#richer") and page.inner_text("#moved") == "No train is moved."
+        assert page.is_disabled("#richer") and not row(page, "trains", "moved").count()
 
-        row(page, "rejected", "out").click()
+        row(page, "trains", "out").click()
+        assert "conflict with lead on A → B at 08:01, by 1 min" in page.inner_text("#reason")
         assert traces(page, "diagram")["out as requested"]["x"][0] == 8 * 3600 + 60
         row(page, "landmarks", "most robust").click()
         assert frontier.points[2].solution[:8] in page.inner_text("#chosen-title")
@@ -97,6 +102,41 @@ def test_clicks_lead_from_the_frontier_to_the_diagram(browser, tmp_path):
         page.wait_for_selector("#diagram .xtick:has-text('24:30')")
         page.click("#whole-day")
         page.wait_for_selector("#diagram .xtick:has-text('08:10')")
+
+
+def test_a_train_is_found_listed_and_kept_in_the_address_on_a_phone(browser, tmp_path):
+    s, frontier = line()
+    stations = tuple(Station(name, None, 50, 8 + k / 10) for k, name in enumerate("ABCD"))
+    trains = tuple(
+        replace(t, operator=name) for t, name in zip(s.trains, ("Nord", "Süd", "Süd"), strict=True)
+    )
+    with opened(
+        browser, tmp_path, (replace(s, stations=stations, trains=trains), frontier), width=380
+    ) as page:
+
+        def column(table):
+            return page.locator(f"#{table} td:first-child").all_inner_texts()
+
+        page.fill("#search", "lat")
+        page.press("#search", "Enter")
+        assert "would leave no buffer to lead on A → B at 08:02" in page.inner_text("#reason")
+        assert traces(page, "diagram")["late as requested"]["x"][0] == 8 * 3600 + 120
+        assert column("trains") == ["late", "out", "lead"] and column("operators") == ["Süd", "Nord"]
+        page.click("#trains th:has-text('train')")
+        assert column("trains") == ["late", "lead", "out"]
+        row(page, "operators", "Nord").click()
+        assert column("trains") == ["lead"] and traces(page, "map").keys() == {"none", None}
+        page.click("#richer")
+        page.reload()
+        page.wait_for_selector(f"#chosen-title:has-text('{frontier.points[0].solution[:8]}')")
+        assert "runs as requested" in page.inner_text("#reason")
+        assert traces(page, "map")["25% or more"]["y"] == [50, 50, None]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_colours_stay_apart_beyond_ten():
+    colours = np.array([list(bytes.fromhex(colour[1:])) for colour in palette(30)])
+    assert min(np.linalg.norm(a - b) for a, b in combinations(colours, 2)) > 25
 
 
 def test_a_batch_opens_each_kind_of_scenario_and_keeps_names_as_text(browser, tmp_path, monkeypatch):
@@ -121,14 +161,14 @@ def test_a_batch_opens_each_kind_of_scenario_and_keeps_names_as_text(browser, tm
         page.wait_for_selector("#diagram .ytick")
         assert page.title().startswith(HOSTILE[0])
         assert page.locator("#diagram .ytick").all_text_contents()[1:] == list(HOSTILE[1:])
-        assert set(HOSTILE[1:]) <= set(page.locator("#diagram .legendtext").all_text_contents())
-        assert page.locator("#rejected td").first.inner_text() == HOSTILE[2]
+        assert set(HOSTILE[1:]) <= set(page.locator("#legend span").all_text_contents())
+        assert row(page, "trains", "rejected").locator("td").first.inner_text() == HOSTILE[2]
         assert page.locator("main img, main b, main script").count() == 0
         page.click("#safer")
         assert "this timetable was left out" in page.inner_text("#diagram-note")
 
         open_scenario(page, "lone")
-        assert traces(page, "frontier")["as requested"]["x"] == [1000]
+        assert traces(page, "frontier")["today"]["x"] == [1000]
         open_scenario(page, "idle")
         assert page.inner_text("#diagram-note") == "No train runs here."
         open_scenario(page, "clash")

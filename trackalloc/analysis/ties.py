@@ -78,6 +78,24 @@ class Ties:
                 limits[second - own.start, False].append((start_s + least, start_s + most))
         return limits
 
+    def held(self, wished: Timetable, others: Timetable) -> tuple[Ints, Ints]:
+        """Pairs of trains: the one as in `wished` breaks a link with the other as in `others`."""
+        if not self._spans.size:
+            return self._spans[0], self._spans[0]
+        _, first, second, from_arrival, least, most = self._spans
+        own, theirs = (self._call_times(plan, self._rules.demands(plan)) for plan in (wished, others))
+        pairs = []
+        for leader, follower, calls in ((own, theirs, (first, second)), (theirs, own, (second, first))):
+            start, end = np.where(from_arrival, leader[0, first], leader[1, first]), follower[1, second]
+            broken = (start != NO_WISH) & (end != NO_WISH) & ((end - start < least) | (end - start > most))
+            pairs.append(np.stack(calls)[:, broken])
+        held, holder = self._first_call.searchsorted(np.hstack(pairs), "right") - 1
+        return held, holder
+
+    def closed_legs(self, timetable: Timetable) -> Ints:
+        begun = np.searchsorted(self._closes, _on_axis(timetable.track, timetable.arrival_s))
+        return np.flatnonzero(self._reopens[begun] > _on_axis(timetable.track, timetable.departure_s))
+
     def _call_times(self, timetable: Timetable, demands: Demands) -> Ints:
         """The arrival and the departure at each call, or `NO_WISH` where there is none."""
         leaves = demands.stop >= 0
@@ -139,8 +157,7 @@ class Ties:
                 yield Violation("kept", message, (name,), time_s=kept[0][1])
 
     def _closed_runs(self, timetable: Timetable) -> Iterator[Violation]:
-        begun = np.searchsorted(self._closes, _on_axis(timetable.track, timetable.arrival_s))
-        for k in np.flatnonzero(self._reopens[begun] > _on_axis(timetable.track, timetable.departure_s)):
+        for k in self.closed_legs(timetable):
             leg = leg_at(timetable, k)
             for closure, track, start_s, end_s in self._rules.closures:
                 if track == timetable.track[k] and leg.departure_s < end_s and start_s < leg.arrival_s:

@@ -56,7 +56,7 @@ class Judge:
 
     def __init__(self, verifier: Verifier, model: DelayModel, cancelled: int = 0) -> None:
         self.verifier, self.model, self._cancelled = verifier, model, cancelled
-        self._requests, self._simulator = Requests(verifier.rules), Simulator(verifier.rules, model)
+        self.requests, self._simulator = Requests(verifier.rules), Simulator(verifier.rules, model)
 
     @cached_property
     def today(self) -> Named | None:
@@ -69,16 +69,16 @@ class Judge:
         return Simulation.of(self._simulator.run(timetable), self.model)
 
     def profit(self, timetable: Timetable) -> float:
-        return float(self._requests.outcomes(timetable).profit.sum())
+        return float(self.requests.outcomes(timetable).profit.sum())
 
     def trade(self, subject: Named, baseline: Named | None) -> Trade:
         if baseline and baseline.timetable.solution == subject.timetable.solution:
             baseline = None
-        new, runs = self._requests.outcomes(subject.timetable), self._simulator.run(subject.timetable)
+        new, runs = self.requests.outcomes(subject.timetable), self._simulator.run(subject.timetable)
         old, old_runs, moved, added = new, runs, new.moved_minutes, new.added_journey_minutes
         if baseline:
             old, old_runs = (
-                self._requests.outcomes(baseline.timetable),
+                self.requests.outcomes(baseline.timetable),
                 self._simulator.run(baseline.timetable),
             )
             both = (new.outcome != REJECTED) & (old.outcome != REJECTED)

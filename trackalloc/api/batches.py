@@ -29,6 +29,7 @@ from trackalloc.scenario.serial import input_hash
 
 # Shares of the time limit that are kept back: to simulate every timetable, or only the two of the sentence.
 _SIMULATION_SHARE, _SENTENCE_SHARE = 0.05, 0.02
+_SENTENCE_SECONDS_PER_TRAIN = 0.002
 
 
 class Step(NamedTuple):
@@ -61,7 +62,7 @@ class Preview(Tabular):
 
 
 class Outcome(NamedTuple):
-    """`rows` are the batch's scenarios. Only a lone scenario has a `headline`."""
+    """`rows` are the batch's scenarios. Only a lone scenario has a `headline`, time allowing."""
 
     results: Results
     rows: list[Row]
@@ -135,10 +136,16 @@ class Job:
         if self.delays is not None:
             simulated = list(simulate_batch(results, solved, self.delays, observer.note, self.deadline))
         headline = None
-        if alone and solved:
-            headline = simulated[0].headline if simulated else headline_for(results, solved[0])
+        if alone and simulated:
+            headline = simulated[0].headline
+        elif alone and solved and self._has_time_for(results.known_row(solved[0])["trains"]):
+            headline = headline_for(results, solved[0])
         rows = [row for row in outcomes(results) if row["scenario"] in names]
         return Outcome(results, rows, [] if alone else possessions(results, names), simulated, headline)
+
+    def _has_time_for(self, trains: int) -> bool:
+        spare = max(0.0, self.deadline.left) + self.deadline.grace
+        return not self.deadline.given or trains * _SENTENCE_SECONDS_PER_TRAIN <= spare
 
     def _train_types(self) -> Iterator[str]:
         for _, loaded in load_each(self.plan):

@@ -14,7 +14,7 @@ from trackalloc.results.headline import headline, judge_of
 from trackalloc.results.landmarks import landmarks
 from trackalloc.results.possessions import Possession, possessions
 from trackalloc.results.reader import Results
-from trackalloc.results.select import Choices
+from trackalloc.results.select import with_choices
 from trackalloc.results.summary import LOSSES, Score, outcomes, price_of_robustness, scores
 from trackalloc.results.tables import Row, searched_loss
 from trackalloc.scenario.display import Tabular, arrow_table, count
@@ -91,14 +91,13 @@ def summarise(results: "Stored", *, scenarios: Sequence[str] = ()) -> Summary:
     for name in names:
         results.known_row(name)
     rows, across = price_of_robustness(results, set(names or results.names))
-    solved = [row["scenario"] for row in rows if row["points"]]
+    solved = [row["scenario"] for row in rows if row["profit"] is not None]
     headlines = {name: headline_for(results, name) for name in solved if len(solved) <= MOST_SENTENCES}
     return Summary(status(results).run, rows, across, possessions(results, names or None), headlines)
 
 
 def headline_for(results: Results, name: str) -> Headline:
-    choices = Choices(results, name)
-    return headline(judge_of(choices), choices)
+    return with_choices(results, name, lambda choices: headline(judge_of(choices), choices))
 
 
 def landmarks_of(results: Results, name: str) -> Landmarks:

@@ -175,9 +175,17 @@ def _show_scenario(outcome: "Outcome") -> None:
     from trackalloc.cli.outcome import print_delays, print_headline, print_landmarks, print_quality
 
     print_quality(row := outcome.rows[0])
-    if outcome.headline:
-        print()
-        print_landmarks(marks := landmarks_of(outcome.results, row["scenario"]))
+    if not row["points"]:
+        return
+    print()
+    print_landmarks(marks := landmarks_of(outcome.results, row["scenario"]))
+    if outcome.headline is None:
+        print(
+            f"\nNo time was left to simulate the knee; `trackalloc show` does. Note: {marks.caveat}."
+            if marks.caveat
+            else ""
+        )
+    else:
         print(f"\nSimulated {outcome.headline.trade.after.model.describe()}:")
         if outcome.simulated:
             print()

@@ -1,12 +1,16 @@
 """All that the report says about one scenario, as plain data."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median
 from typing import Any
 
 import numpy as np
 
-from trackalloc.analysis.outcomes import MOVED, REJECTED, Requests, tight_minutes, tightest_tracks
+from trackalloc.analysis.outcomes import AS_REQUESTED, REJECTED, Requests, tight_minutes, tightest_tracks
+from trackalloc.analysis.reasons import reasons
+from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.trade import Judge
 from trackalloc.analysis.verify import Verifier
@@ -19,7 +23,8 @@ from trackalloc.results.headline import headline
 from trackalloc.results.landmarks import landmarks
 from trackalloc.results.select import Choices
 from trackalloc.results.simulations import simulation_rows
-from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.model import Scenario, Station
+from trackalloc.scenario.timetable import Timetable
 
 Content = dict[str, Any]
 
@@ -33,10 +38,16 @@ def frontier_content(choices: Choices, frontier: Frontier, judge: Judge) -> Cont
     points, model, said = frontier.points, judge.model, headline(judge, choices)
     rows, labels = simulation_rows(choices.results, choices.name, points, judge), landmarks(points)
     return {
-        "headline": said.plain() | {"cut": said.trade.cut("knock_on_minutes_per_train")},
+        "headline": said.plain() | {"price": said.price, "gain": said.gain},
+        "caveat": choices.knee_caveat,
+        "imported": choices.scenario.date is not None,
+        "today": _today(judge),
         "delays": model.describe(),
         "punctualMinutes": model.punctual_minutes,
-        "points": [_point(point, labels.get(point), row) for point, row in zip(points, rows, strict=True)],
+        "points": [
+            _point(point, labels.get(point), row) | _totals(judge, point.timetable)
+            for point, row in zip(points, rows, strict=True)
+        ],
         "knee": points.index(knee_point(points)),
     }
 
@@ -45,34 +56,47 @@ def detail_content(
     frontier: Frontier, verifier: Verifier, corridors: Sequence[Corridor], most_legs: int
 ) -> Content:
     """What is needed once the scenario is opened. Beyond `most_legs`, only some points keep a timetable."""
-    scenario, book, requests = verifier.scenario, PathBook(), Requests(verifier.rules)
-    requested = wished_timetable(verifier.rules)
-    verdict = verifier.check(requested)
+    scenario, requested = verifier.scenario, wished_timetable(verifier.rules)
+    packed = _Timetables(verifier, requested)
     stations = {station.id: k for k, station in enumerate(scenario.stations)}
     kept = _points_to_keep(frontier.points, most_legs)
     timetables = [
-        _timetable(point, verifier, requests, book) if k in kept else None
-        for k, point in enumerate(frontier.points)
+        packed.add(point.timetable) if k in kept else None for k, point in enumerate(frontier.points)
     ]
     return {
-        **_network(scenario, stations),
+        **_network(verifier.rules, stations),
         "closures": [{"track": c.track, "start": c.start_s, "end": c.end_s} for c in verifier.rules.closures],
         "corridors": [
             {"stations": [stations[s] for s in corridor.stations], "positions": corridor.positions}
             for corridor in dict.fromkeys((*corridors, *Lines(verifier.rules).corridors()))
         ],
-        "requested": {
-            "paths": book.add(requested),
-            "conflicts": len(verdict.violations),
-            "profit": round(verdict.profit, 6),
-            "robustness": round(verdict.robustness, 6),
-        },
+        "requested": {"paths": packed.book.add(requested), "conflicts": len(verifier.violations(requested))},
         "timetables": timetables,
-        **book.content(),
+        **packed.book.content(),
+        "pathFigures": packed.figures,
+        "bufferMinutes": scenario.settings.buffer_minutes,
         "tightMinutes": tight_minutes(scenario.settings),
         "outline": visible_outline(frontier),
         "byAlpha": _best_by_alpha(frontier.points),
         "prices": _prices(scenario, frontier),
+    }
+
+
+def _today(judge: Judge) -> Content | None:
+    """As a point, if the requested timetable is valid."""
+    if judge.today is None:
+        return None
+    timetable = judge.today.timetable
+    verdict = judge.verifier.check(timetable)
+    point = Point(timetable, verdict.profit, verdict.robustness)
+    return _point(point, judge.today.name, judge.simulate(timetable).row()) | _totals(judge, timetable)
+
+
+def _totals(judge: Judge, timetable: Timetable) -> Content:
+    trains = judge.requests.outcomes(timetable)
+    return {
+        "moved": round(trains.moved_minutes.sum(), 2),
+        "added": round(trains.added_journey_minutes.sum(), 2),
     }
 
 
@@ -88,16 +112,23 @@ def _point(point: Point, label: str | None, simulated: dict[str, Any]) -> Conten
         "robustness": round(point.robustness, 6),
         "trains": point.timetable.trains_scheduled,
         "proven": point.proven,
+        "lateness": interval("lateness_minutes_per_train"),
         "knockOn": interval("knock_on_minutes_per_train"),
         "punctuality": interval("punctuality"),
     }
 
 
-def _network(scenario: Scenario, stations: dict[str, int]) -> Content:
+def _network(rules: Rules, stations: dict[str, int]) -> Content:
+    scenario = rules.scenario
+    latitudes = [station.lat for station in scenario.stations if station.lat is not None]
+    east_scale = math.cos(math.radians(median(latitudes or [0])))
     colours = type_colours(scenario)
     types = {name: k for k, name in enumerate(colours)}
     return {
         "stations": [station.name or station.id for station in scenario.stations],
+        "places": [_place(station, east_scale) for station in scenario.stations],
+        "limitedStations": any(station.capacity is not None for station in scenario.stations),
+        "operators": len({train.operator for train in scenario.trains}),
         "tracks": [
             {
                 "id": track.id,
@@ -112,30 +143,49 @@ def _network(scenario: Scenario, stations: dict[str, int]) -> Content:
                 "id": train.id,
                 "type": types[train.train_type],
                 "ends": [stations[train.stops[0].station], stations[train.stops[-1].station]],
-                "departure": train.stops[0].departure_s,
+                "departure": calls[0].departure_s,
+                "arrival": calls[-1].arrival_s,
+                "operator": train.operator,
+                "kept": bool(train.kept),
                 "value": train.value,
             }
-            for train in scenario.trains
+            for train, calls in zip(scenario.trains, rules.calls, strict=True)
         ],
     }
 
 
-def _timetable(point: Point, verifier: Verifier, requests: Requests, book: PathBook) -> Content:
-    timetable = point.timetable
-    buffers, trains = verifier.check(timetable, robustness=False).buffer_minutes, requests.outcomes(timetable)
-    tight = np.flatnonzero(buffers < tight_minutes(verifier.scenario.settings))
-    moved = np.flatnonzero(trains.outcome == MOVED)
-    most_moved = moved[np.argsort(-trains.missed_minutes[moved], kind="stable")[:_LISTED]]
-    columns = trains.departure_shift_minutes, trains.arrival_shift_minutes, trains.missed_minutes
-    return {
-        "paths": book.add(timetable),
-        "tightSteps": np.diff(tight, prepend=0).tolist(),
-        "tightSeconds": np.rint(60 * buffers[tight]).astype(int).tolist(),
-        "tightTracks": tightest_tracks(timetable, buffers, _LISTED),
-        "rejected": np.flatnonzero(trains.outcome == REJECTED).tolist(),
-        "movedCount": len(moved),
-        "moved": [[int(i), *(float(column[i]) for column in columns)] for i in most_moved],
-    }
+def _place(station: Station, east_scale: float) -> tuple[float, float] | None:
+    return (
+        None
+        if station.lat is None or station.lon is None
+        else (round(station.lon * east_scale, 5), station.lat)
+    )
+
+
+class _Timetables:
+    """`figures` has the minutes moved and the profit of each path in the `book`, by its number."""
+
+    def __init__(self, verifier: Verifier, requested: Timetable) -> None:
+        self._verifier, self._requested, self._requests = verifier, requested, Requests(verifier.rules)
+        self.book, self.figures = PathBook(), dict[int, tuple[float, float]]()
+
+    def add(self, timetable: Timetable) -> Content:
+        buffers, trains = self._verifier.buffer_minutes(timetable), self._requests.outcomes(timetable)
+        tight = np.flatnonzero(buffers < tight_minutes(timetable.scenario.settings))
+        paths, running = self.book.add(timetable), trains.outcome != REJECTED
+        figures = (column[running].round(3).tolist() for column in (trains.moved_minutes, trains.profit))
+        self.figures.update(zip(paths, zip(*figures, strict=True), strict=True))
+        why = np.stack(
+            (np.arange(len(running)), *reasons(self._verifier, self._requested, timetable)), axis=1
+        )
+        asked = np.isin(why[:, 0], self._requested.train)
+        return {
+            "paths": paths,
+            "tightSteps": np.diff(tight, prepend=0).tolist(),
+            "tightSeconds": np.rint(60 * buffers[tight]).astype(int).tolist(),
+            "tightTracks": tightest_tracks(timetable, buffers, _LISTED),
+            "reasons": why[asked & (trains.outcome != AS_REQUESTED)].tolist(),
+        }
 
 
 def _points_to_keep(points: Sequence[Point], most_legs: int) -> set[int]:

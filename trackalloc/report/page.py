@@ -13,14 +13,14 @@ from trackalloc.report import MARK
 from trackalloc.report.content import Content, detail_content, frontier_content
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.packing import pack
-from trackalloc.report.style import COLOURS, PALETTE
+from trackalloc.report.style import COLOURS, palette
 from trackalloc.results.headline import judge_of
 from trackalloc.results.reader import Results
 from trackalloc.results.select import Choices
 from trackalloc.results.summary import hypervolume_ratio
-from trackalloc.scenario.display import share
+from trackalloc.scenario.display import count, share
 
-_SCRIPTS = ("text", "data", "charts", "frontier", "diagram", "tables", "overview", "app")
+_SCRIPTS = ("text", "data", "charts", "frontier", "diagram", "map", "tables", "trains", "overview", "app")
 # Of all timetables in a report. It bounds the size of the file, whatever the size of the batch.
 _MOST_LEGS = 5_000_000
 _NO_TIMETABLE = {
@@ -47,7 +47,7 @@ def render_report(
         "scenarios": overview,
         "sentence": _batch_sentence(overview),
         "colours": COLOURS,
-        "palette": PALETTE,
+        "palette": palette(len(overview)),
     }
     assets = files("trackalloc.report") / "assets"
     return Template((assets / "page.html").read_text("utf-8")).substitute(
@@ -86,24 +86,34 @@ def _scenario(
     results: Results, name: str, offered: _Offered, most_legs: int
 ) -> tuple[Content, Content | None]:
     frontier, row = results.frontier(name), results.row(name) or {}
-    summary = {key: row[key] for key in ("title", "status", "error", "trains", "tracks", "measure")}
+    summary = {key: row[key] for key in ("title", "status", "error", "tracks", "measure")}
+    summary |= {"trains": row["trains_requested"]}
     summary |= {"name": name, "bufferMinutes": row["buffer_minutes"], "ratio": hypervolume_ratio(row)}
     if not frontier.points:
         sentence = _NO_TIMETABLE.get(frontier.status, "No timetable has been found yet; allow more time.")
-        return summary | {"points": [], "headline": {"sentence": sentence}}, None
+        return summary | {"points": [], "headline": {"price": sentence}}, None
     verifier = Verifier(frontier.points[0].timetable.scenario)
     summary |= {"links": len(verifier.scenario.links), "closures": len(verifier.scenario.closures)}
-    detail = detail_content(frontier, verifier, offered.on(verifier), most_legs)
     choices = Choices(results, name)
+    detail = detail_content(frontier, verifier, offered.on(verifier), most_legs) | {
+        "cancelled": choices.cancelled
+    }
     return summary | frontier_content(choices, frontier, judge_of(choices, verifier=verifier)), detail
 
 
 def _batch_sentence(scenarios: list[Content]) -> str:
     headlines = [scenario["headline"] for scenario in scenarios]
-    traded = [(h["loss"], h["cut"]) for h in headlines if None not in (h.get("loss"), h.get("cut"))]
+    traded = [h for h in headlines if None not in (h.get("loss"), h.get("lateness_cut"))]
     if not traded:
-        return "No scenario here offers a trade between profit and knock-on delay."
-    loss, cut = map(median, zip(*traded, strict=True))
-    cost, effect = f"giving up {share(loss)} of profit", "cuts" if cut >= 0 else "raises"
+        return "No scenario here offers a trade between profit and lateness."
+    loss, cut, added = (
+        median(h[key] for h in traded) for key in ("loss", "lateness_cut", "added_journey_minutes")
+    )
+    running, asked = (sum(h[key] for h in traded) for key in ("trains_scheduled", "trains_requested"))
     where = "In the one scenario" if len(traded) == 1 else f"At the median of {len(traded)} scenarios"
-    return f"{where} with a trade-off, {cost} {effect} knock-on delay per train by {share(abs(cut))}."
+    return (
+        f"{where} with a trade-off, giving up {share(loss)} of profit and adding "
+        f"{count(round(added), 'minute')} of journey time "
+        f"{'cuts' if cut >= 0 else 'raises'} lateness per train by {share(abs(cut))}. "
+        f"In all, {running:,} of {count(asked, 'requested train')} run."
+    )

@@ -1,7 +1,11 @@
 """What the report and the plots have in common, so that they look alike."""
 
+import colorsys
 import math
 from collections import Counter
+from itertools import product
+
+import numpy as np
 
 from trackalloc.frontier.model import Frontier
 from trackalloc.scenario.model import Scenario
@@ -20,6 +24,8 @@ PALETTE = (
     "#7d8f9b",
 )
 
+_PALEST = 0.78  # a thin line that is lighter is lost on white
+
 COLOURS = {
     "profit": "#1f6fb2",
     "robustness": "#2a9d6f",
@@ -37,7 +43,35 @@ COLOURS = {
 def type_colours(scenario: Scenario) -> dict[str, str]:
     """The commonest type first."""
     types = Counter(train.train_type for train in scenario.trains).most_common()
-    return {name: PALETTE[k % len(PALETTE)] for k, (name, _) in enumerate(types)}
+    return dict(zip((name for name, _ in types), palette(len(types)), strict=True))
+
+
+def palette(size: int) -> list[str]:
+    """Beyond `PALETTE`, each colour is the one that looks least like those before it and like the marks."""
+    chosen = list(PALETTE[:size])
+    if size > len(chosen):
+        shades = product(np.linspace(0.14, 0.92, 40), np.linspace(0.2, 0.68, 7), (0.35, 0.65, 0.95))
+        offered = [_hex(colorsys.hls_to_rgb(*shade)) for shade in shades]
+        looks = _oklab(offered)
+        taken = _oklab([*PALETTE, COLOURS["no_buffer"], COLOURS["tight"]])
+        apart = np.linalg.norm(looks[:, None] - taken, axis=2).min(axis=1) * (looks[:, 0] < _PALEST)
+        while len(chosen) < size:
+            chosen.append(offered[best := int(apart.argmax())])
+            apart = np.minimum(apart, np.linalg.norm(looks - looks[best], axis=1))
+    return chosen
+
+
+def _hex(rgb: tuple[float, float, float]) -> str:
+    return "#" + bytes(round(255 * part) for part in rgb).hex()
+
+
+def _oklab(colours: list[str]) -> np.ndarray:
+    """Ottosson's space, in which distance follows what the eye sees."""
+    linear = (np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255) ** 2.2
+    cones = linear @ np.array([[0.412, 0.536, 0.051], [0.212, 0.681, 0.107], [0.088, 0.282, 0.630]]).T
+    return (
+        np.cbrt(cones) @ np.array([[0.210, 0.794, -0.004], [1.978, -2.429, 0.451], [0.026, 0.783, -0.809]]).T
+    )
 
 
 def visible_outline(frontier: Frontier) -> list[tuple[float, float]]:

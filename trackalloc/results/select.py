@@ -1,8 +1,9 @@
 """The one way to pick a stored timetable. Only the timetables that are asked for are restored."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pyarrow as pa
 
@@ -20,6 +21,8 @@ from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
 _READ_ATTEMPTS = 3
+
+T = TypeVar("T")
 
 
 class Choices:
@@ -94,12 +97,15 @@ def select(
     solution: str | None = None,
 ) -> Selection:
     """Picks the knee unless told otherwise. `solution` may be the start of an id."""
+    return with_choices(results, scenario, lambda choices: _selection(choices, knee, max_loss, solution))
+
+
+def with_choices(results: Results, name: str | None, use: Callable[[Choices], T]) -> T:
+    """Tries again if a run has replaced the timetables just after the frontier was read."""
     for _ in range(_READ_ATTEMPTS - 1):
-        with suppress(
-            StorageError
-        ):  # a run may have replaced the timetables just after the frontier was read
-            return _selection(Choices(results, scenario), knee, max_loss, solution)
-    return _selection(Choices(results, scenario), knee, max_loss, solution)
+        with suppress(StorageError):
+            return use(Choices(results, name))
+    return use(Choices(results, name))
 
 
 def _selection(choices: Choices, knee: bool, max_loss: float | None, solution: str | None) -> Selection:

@@ -1,20 +1,27 @@
-// Ties the parts together. The address names the open scenario, so that the browser's back button works.
+// Ties the parts together. The address names the scenario, the timetable and the train, so it can be passed on.
 
-const AROUND_SECONDS = 45 * 60;
+const aroundSeconds = () => (isNarrow() ? 10 : 45) * 60;
 
 // `view` is all that the charts and tables of a scenario are drawn from.
 function choose(view, chosen) {
   const { detail, scenario } = view;
   const timetable = detail.timetables[chosen];
   Object.assign(view, { chosen, legs: timetable && timetableLegs(detail, timetable) });
+  view.records = trainRecords(view);
   const pick = (point) => choose(view, point);
   drawFrontier(view, pick);
   drawDelay(view, pick);
   drawDiagram(view);
   fillFigures(view);
-  fillLandmarks(view, (point) => (pick(point), revealDiagram()));
+  fillLandmarks(view, (point) => (pick(point), revealTimetable()));
   fillTracks(view, (track, time) => findTrack(view, track, time));
-  fillTrains(view, (train) => findTrain(view, train));
+  drawMap(view, (track, time) => findTrack(view, track, time));
+  fillTotals(view, (group) => {
+    listTrains(view, group);
+    byId("trains-title").scrollIntoView({ behavior: "smooth" });
+  });
+  listTrains(view, view.group);
+  noteTrain(view, view.train);
   Object.assign(byId("richer"), { disabled: chosen === 0, onclick: () => pick(chosen - 1) });
   Object.assign(byId("safer"), {
     disabled: chosen === scenario.points.length - 1,
@@ -22,18 +29,58 @@ function choose(view, chosen) {
   });
 }
 
-const revealDiagram = () => byId("chosen-title").closest("section").scrollIntoView({ behavior: "smooth" });
+function listTrains(view, group) {
+  view.group = group;
+  fillTrains(view, (record) => findTrain(view, record));
+}
+
+// Names the train of interest, if there is one, above the diagram and in the address.
+function noteTrain(view, id) {
+  const { name, points } = view.scenario;
+  view.train = id;
+  showReason(
+    view,
+    view.records.find((record) => record.id === id),
+  );
+  history.replaceState(null, "", address(name, points[view.chosen].solution, id));
+}
+
+function address(scenario, solution, train) {
+  const parts = { scenario, solution: solution?.slice(0, 8), train };
+  return `#${new URLSearchParams(Object.entries(parts).filter(([, value]) => value != null))}`;
+}
+
+function search(view, text) {
+  const found = text.trim() ? matching(view.records, text) : [];
+  if (found.length === 1) return findTrain(view, found[0]);
+  noteTrain(view, null);
+  drawDiagram(Object.assign(view, { focus: null }));
+  if (!text.trim()) return;
+  const button = (record) =>
+    Object.assign(element("button", record.id), { onclick: () => findTrain(view, record) });
+  const words = found.length
+    ? `${count(found.length, "train")} match${found.length > 12 ? ", such as" : ""}: `
+    : "No train matches.";
+  byId("reason").replaceChildren(element("p", words, ...found.slice(0, 12).map(button)));
+  byId("reason").hidden = false;
+}
+
+const revealDiagram = () => byId("search").scrollIntoView({ behavior: "smooth" });
+const revealTimetable = () => byId("chosen-title").scrollIntoView({ behavior: "smooth" });
 
 function findTrack(view, track, time) {
   const { id, ends } = view.detail.tracks[track];
   const legs = [{ from: ends[0], to: ends[1], departure: time, arrival: time }];
+  noteTrain(view, null);
   find(view, legs, { name: `track ${id}`, matches: (leg) => leg.track === track });
 }
 
-function findTrain(view, train) {
+function findTrain(view, { id, index: train }) {
+  noteTrain(view, id);
+  revealDiagram();
   const matches = (leg) => leg.train === train;
   const legs = [...(view.legs ?? []), ...view.requested].filter(matches);
-  find(view, legs, { name: view.detail.trains[train].id, matches, withRequest: true });
+  find(view, legs, { name: id, matches, withRequest: true });
 }
 
 // Turns to the corridor that has most of the legs, and to their time.
@@ -48,7 +95,7 @@ function find(view, legs, focus) {
   const [first, last] = hoursOf(
     onCorridor([...(view.legs ?? []), ...view.requested, ...legs], placesOn(view.detail.corridors[corridor])),
   );
-  const hours = [Math.max(first, start - AROUND_SECONDS), Math.min(last, end + AROUND_SECONDS)];
+  const hours = [Math.max(first, start - aroundSeconds()), Math.min(last, end + aroundSeconds())];
   Object.assign(view, { corridor, focus, hours });
   byId("corridor").value = corridor;
   drawDiagram(view);
@@ -70,7 +117,7 @@ function describeScenario(scenario) {
           count(tracks, "track"),
           ...(scenario.links ? [count(scenario.links, "link")] : []),
           ...(scenario.closures ? [count(scenario.closures, "closure")] : []),
-          `${measure} measure, up to ${number(bufferMinutes)} min`,
+          measure === "delay" ? "delay measure" : `${measure} measure, up to ${number(bufferMinutes)} min`,
         ];
   const quality =
     status === "complete"
@@ -84,13 +131,23 @@ function describeScenario(scenario) {
     ...size,
     points.length ? count(points.length, "timetable") + quality : status,
   ].join(" · ");
-  byId("lead").textContent = headline.sentence;
+  byId("lead").replaceChildren(
+    ...(headline.gain
+      ? [`${headline.price}; `, element("em", `${headline.gain}.`)]
+      : [headline.sentence ?? headline.price]),
+  );
+  byId("lead-caveat").textContent = [
+    scenario.caveat && `Note: ${scenario.caveat}.`,
+    scenario.imported && "Profit counts the values and penalties that the import assumed, not money.",
+  ]
+    .filter(Boolean)
+    .join(" ");
   byId("lead-detail").textContent = headline.detail ?? "";
   byId("fault").textContent = scenario.error ?? "";
   byId("solved").hidden = !points.length;
 }
 
-function showScenario(scenario, detail, point) {
+function showScenario(scenario, detail, solution, train) {
   describeScenario(scenario);
   if (!detail) return;
   const view = { scenario, detail, corridor: 0, requested: legsOf(detail, detail.requested.paths) };
@@ -102,23 +159,40 @@ function showScenario(scenario, detail, point) {
   byId("corridor").onchange = ({ target }) =>
     redraw({ corridor: Number(target.value), hours: null, focus: null });
   byId("whole-day").onclick = () => redraw({ hours: "all", focus: null });
-  choose(view, scenario.points[point] ? point : scenario.knee);
-  drawAlpha(view, (chosen) => (choose(view, chosen), revealDiagram()));
+  byId("train-ids").replaceChildren(
+    ...detail.trains.map(({ id, ends }) => new Option(between(detail, ends), id)),
+  );
+  byId("search").value = byId("filter").value = "";
+  byId("search").onchange = ({ target }) => search(view, target.value);
+  byId("filter").oninput = () => listTrains(view, view.group);
+  byId("all-trains").onclick = () => ((byId("filter").value = ""), listTrains(view, null));
+  byId("delay-figure").onchange = () => drawDelay(view, (point) => choose(view, point));
+  const point = solution ? scenario.points.findIndex((point) => point.solution.startsWith(solution)) : -1;
+  if (solution && point < 0)
+    byId("fault").append(`This report has no timetable ${solution}, so it shows the knee.`);
+  choose(view, point < 0 ? scenario.knee : point);
+  drawAlpha(view, (chosen) => (choose(view, chosen), revealTimetable()));
   drawPrices(view, (track, time) => findTrack(view, track, time));
+  if (train) search(view, train);
 }
 
 async function route(report) {
   const { scenarios } = report;
-  const [, index, point] = location.hash.match(/^#(\d+)(?:-(\d+))?$/) ?? [];
-  const opened = scenarios.length === 1 ? 0 : Number(index);
+  const asked = new URLSearchParams(location.hash.slice(1));
+  const opened =
+    scenarios.length === 1 ? 0 : scenarios.findIndex(({ name }) => name === asked.get("scenario"));
   const scenario = scenarios[opened];
   const detail = scenario && (await unpack(document.querySelectorAll(".detail")[opened]));
   byId("overview").hidden = Boolean(scenario);
   byId("scenario").hidden = !scenario;
   byId("back").hidden = scenarios.length === 1;
-  if (scenario) showScenario(scenario, detail, Number(point));
-  else showOverview(report, (...place) => (location.hash = place.join("-")));
   scrollTo(0, 0);
+  if (scenario) showScenario(scenario, detail, asked.get("solution"), asked.get("train"));
+  else
+    showOverview(
+      report,
+      (k, point) => (location.hash = address(scenarios[k].name, scenarios[k].points[point]?.solution)),
+    );
 }
 
 unpack(byId("overview-data")).then((report) => {

@@ -2,6 +2,8 @@
 
 let colours; // from report/style.py, set once the data is unpacked
 
+const isNarrow = () => innerWidth < 600;
+
 function axis(title, more = {}) {
   const frame = { gridcolor: colours.grid, zeroline: false, automargin: true, ticklabelstandoff: 4 };
   return {
@@ -33,7 +35,12 @@ function draw(id, traces, layout, handlers = {}) {
     node,
     traces,
     { ...common, ...layout },
-    { displaylogo: false, responsive: true, modeBarButtons: buttons },
+    {
+      displaylogo: false,
+      responsive: true,
+      modeBarButtons: buttons,
+      displayModeBar: isNarrow() && id !== "diagram" ? false : "hover",
+    },
   );
   for (const [event, handler] of Object.entries(handlers)) {
     node.removeAllListeners(event);

@@ -38,12 +38,12 @@ function lossOf(points, point) {
 
 const between = (detail, [from, to]) => `${detail.stations[from]} → ${detail.stations[to]}`;
 
-// The id is added only where the stations do not tell one track from another.
+// The id is added only where the stations do not tell one track from another, and without their names.
 function trackName(detail, track) {
   const { id, ends, bothWays } = detail.tracks[track];
+  const names = ends.map((end) => detail.stations[end]);
   const alike = detail.tracks.filter((other) => other.ends[0] === ends[0] && other.ends[1] === ends[1]);
-  return (
-    ends.map((end) => detail.stations[end]).join(bothWays ? " ↔ " : " → ") +
-    (alike.length > 1 ? ` (${id})` : "")
-  );
+  const usual = names.join(" - ");
+  const mark = id.startsWith(usual) ? id.slice(usual.length) : ` (${id})`;
+  return names.join(bothWays ? " ↔ " : " → ") + (alike.length > 1 ? mark : "");
 }

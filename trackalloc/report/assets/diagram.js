@@ -1,6 +1,6 @@
 // The time-distance diagram of the chosen timetable, and the prices of tracks by time of day.
 
-const OPENING_SECONDS = 4 * 3600;
+const openingSeconds = () => (isNarrow() ? 1 : 3) * 3600;
 
 function placesOn(corridor) {
   return new Map(corridor.stations.map((station, k) => [station, corridor.positions[k]]));
@@ -58,9 +58,7 @@ function closureTraces(detail, places) {
       const [from, to] = detail.tracks[track].ends.map((station) => places.get(station));
       return {
         name: "closed",
-        legendgroup: "closed",
         showlegend: k === 0,
-        legendrank: 3000,
         mode: "lines",
         x: [start, end, end, start, start],
         y: [from, from, to, to, from],
@@ -82,15 +80,15 @@ function diagramTraces({ detail, focus }, legs, requested, places) {
       places,
       describe,
     ),
-    name: plain(shorten(name, 30)),
+    name,
     line: { color: colour, width: 1.5 },
-    opacity: focus ? 0.55 : 1,
+    opacity: focus ? 0.4 : 1,
   }));
   const faint = { color: `${colours.bound}a0`, width: 1, dash: "3px,2px" };
   const tight = legs.filter((leg) => leg.follower);
   return [
     ...closureTraces(detail, places),
-    { ...pathTrace(requested, places), name: "requested", line: faint, legendrank: 2000 },
+    { ...pathTrace(requested, places), name: "requested", line: faint },
     ...trains,
     ...(focus ? focusTraces(detail, focus, legs, requested, places) : []),
     bufferTrace(
@@ -114,7 +112,7 @@ function diagramTraces({ detail, focus }, legs, requested, places) {
 function focusTraces(detail, { name, matches, withRequest }, legs, requested, places) {
   const describe = (leg) => legText(detail, leg);
   const line = { color: colours.chosen, width: 2.5 };
-  const label = plain(shorten(name, 30));
+  const label = shorten(name, 40);
   return [
     { ...pathTrace(legs.filter(matches), places, describe), name: label, line },
     {
@@ -134,21 +132,33 @@ const hoursOf = (legs) => padded(span(legs.flatMap((leg) => [leg.departure, leg.
 
 // A whole day is too dense to read, so a long timetable opens on its busiest hours.
 function openingHours(legs) {
-  const [start, end] = hoursOf(legs);
-  if (end - start < 1.5 * OPENING_SECONDS) return [start, end];
+  const [[start, end], length] = [hoursOf(legs), openingSeconds()];
+  if (end - start < 1.5 * length) return [start, end];
   const traffic = (from) =>
-    legs.filter((leg) => leg.departure >= from && leg.departure < from + OPENING_SECONDS).length;
+    legs.filter((leg) => leg.departure >= from && leg.departure < from + length).length;
   let best = start;
-  for (let from = Math.ceil(start / 1800) * 1800; from < end - OPENING_SECONDS; from += 1800) {
+  for (let from = Math.ceil(start / 1800) * 1800; from < end - length; from += 1800) {
     if (traffic(from) > traffic(best)) best = from;
   }
-  return [best, best + OPENING_SECONDS];
+  return [best, best + length];
 }
 
 // Tall enough for the names of the two closest stations.
 function diagramHeight({ positions }) {
   const [closest] = span(positions.slice(1).map((place, k) => place - positions[k]));
-  return Math.round(Math.min(1400, Math.max(positions.length > 6 ? 480 : 380, 95 + 13 / closest)));
+  return Math.round(Math.min(1400, Math.max(positions.length > 6 ? 480 : 380, 70 + 13 / closest)));
+}
+
+// Outside the chart, where it can wrap without taking room from the stations.
+function fillLegend(traces) {
+  const entries = traces
+    .filter((trace) => trace.showlegend !== false)
+    .map(({ name, line, marker, fillcolor }) => {
+      const swatch = Object.assign(element("i"), { className: marker ? "dot" : line.dash ? "dashed" : "" });
+      swatch.style.color = marker?.color ?? fillcolor ?? line.color;
+      return element("span", swatch, name);
+    });
+  byId("legend").replaceChildren(...entries);
 }
 
 // `view.hours` is a range of seconds, "all", or unset for the opening hours.
@@ -161,17 +171,22 @@ function drawDiagram(view) {
     byId("diagram-note").textContent = view.legs
       ? "No train runs here."
       : "To keep a report on this many scenarios small, this timetable was left out. Report on the scenario alone, with --scenario, to see it.";
+    fillLegend([]);
     return clear("diagram");
   }
   const all = [...legs, ...requested];
   const range = view.hours === "all" ? hoursOf(all) : (view.hours ??= openingHours(all));
+  const traces = diagramTraces(view, legs, requested, places);
   const height = diagramHeight(corridor);
-  const names = corridor.stations.map((station) => plain(shorten(detail.stations[station], 32)));
+  fillLegend(traces);
+  const names = corridor.stations.map((station) =>
+    plain(shorten(detail.stations[station], isNarrow() ? 13 : 32)),
+  );
   const layout = {
     height,
     dragmode: "pan",
-    margin: { l: 10, r: 14, t: 52, b: 10 },
-    showlegend: true,
+    margin: { l: 10, r: 14, t: 28, b: 10 },
+    showlegend: false,
     xaxis: axis("", { range: [...range], ...clockTicks(range, byId("diagram").clientWidth / 90) }),
     yaxis: axis("", {
       range: [1.02, -0.02],
@@ -187,7 +202,7 @@ function drawDiagram(view) {
     drawDiagram(view);
   };
   byId("diagram").style.height = `${height}px`;
-  draw("diagram", diagramTraces(view, legs, requested, places), layout, {
+  draw("diagram", traces, layout, {
     plotly_relayout: (change) =>
       Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key)) && moved(),
   });
@@ -223,6 +238,7 @@ function drawPrices({ detail }, findTrack) {
     ),
     hoverinfo: "text",
     hoverongaps: false,
+    showscale: !isNarrow(),
     zmin: 0,
     zmax: span(z.flat())[1],
     xgap: 1,
@@ -234,10 +250,14 @@ function drawPrices({ detail }, findTrack) {
     ],
     colorbar: { title: { text: "price" }, thickness: 12, outlinewidth: 0 },
   };
-  const ticktext = prices.map(({ track }) => plain(shorten(trackName(detail, track), 70)));
+  const ticktext = prices.map(({ track }) => plain(shorten(trackName(detail, track), isNarrow() ? 20 : 70)));
   const layout = {
     height: 120 + 21 * Math.max(prices.length, 3),
-    xaxis: axis("", { ...clockTicks([start, end]), showgrid: false, fixedrange: true }),
+    xaxis: axis("", {
+      ...clockTicks([start, end], byId("prices").clientWidth / 100),
+      showgrid: false,
+      fixedrange: true,
+    }),
     yaxis: axis("", {
       autorange: "reversed",
       tickvals: [...tracks.keys()],

@@ -7,12 +7,13 @@ function pointText(points, point) {
     `profit ${number(point.profit)}${loss ? ` (${percent(-loss, 2)})` : ""}`,
     `robustness ${number(point.robustness)}`,
     count(point.trains, "train"),
-    ...(point.knockOn ? [`knock-on ${fixed(point.knockOn[0], 2)} min per train`] : []),
+    `journey time ${signed(point.added, 0)} min, moved ${number(point.moved, 0)} min`,
+    ...(point.lateness ? [`lateness ${fixed(point.lateness[0], 2)} min per train`] : []),
   ].join("<br>");
 }
 
-// All points, the knee and the chosen one, placed by the functions `x` and `y`.
-function pointTraces({ scenario: { points, knee }, chosen }, x, y, colour) {
+// Today, all points, the knee and the chosen one, placed by the functions `x` and `y`.
+function pointTraces({ scenario: { points, knee, today }, chosen }, x, y, colour) {
   const trace = (indices, name, marker) => ({
     name,
     marker,
@@ -25,7 +26,18 @@ function pointTraces({ scenario: { points, knee }, chosen }, x, y, colour) {
     cliponaxis: false,
   });
   const ring = { symbol: "circle-open", size: 20, color: colours.chosen, line: { width: 2 } };
+  const toBeat = today && {
+    name: "today",
+    mode: "markers",
+    x: [x(today)],
+    y: [y(today)],
+    marker: { symbol: "diamond", size: 16, color: colours.requested },
+    text: [pointText(points, today)],
+    hoverinfo: "text",
+    cliponaxis: false,
+  };
   return [
+    ...(toBeat ? [toBeat] : []),
     trace([...points.keys()], "timetables", { color: colour, size: points.length > 40 ? 5.5 : 9 }),
     trace([knee], "knee", kneeMarker()),
     { ...trace([chosen], "shown below", ring), hoverinfo: "skip" },
@@ -36,27 +48,15 @@ function drawFrontier(view, choose) {
   const { scenario, detail } = view;
   const { outline, requested } = detail;
   const bound = {
-    name: "proven outer bound",
+    name: isNarrow() ? "bound" : "proven outer bound",
     mode: "lines",
     x: outline.map(([profit]) => profit),
     y: outline.map(([, robustness]) => robustness),
     line: { color: colours.bound, width: 1.5, dash: "dot" },
     hoverinfo: "skip",
   };
-  const asked = {
-    name: "as requested",
-    mode: "markers",
-    x: [requested.profit],
-    y: [requested.robustness],
-    marker: { symbol: "diamond", size: 16, color: colours.requested },
-    text: [
-      `<b>as requested</b><br>profit ${number(requested.profit)}<br>robustness ${number(requested.robustness)}`,
-    ],
-    hoverinfo: "text",
-  };
   const traces = [
     ...(outline.length > 1 ? [bound] : []),
-    ...(requested.conflicts ? [] : [asked]),
     ...pointTraces(
       view,
       (point) => point.profit,
@@ -76,22 +76,39 @@ function drawFrontier(view, choose) {
     scenario.status !== "complete" && outline.length > 1
       ? "Better ones may exist, but none beyond the dotted line."
       : "",
+    scenario.today ? "The diamond is today's timetable, the one to beat." : "",
     requested.conflicts
       ? `The timetable as requested has ${count(requested.conflicts, "conflict")}, so it is not a point.`
       : "",
   ].join(" ");
 }
 
+const DELAY_FIGURES = {
+  lateness: {
+    title: "lateness, minutes per train",
+    meaning: "Lateness is the mean over a train's arrivals.",
+    scale: 1,
+  },
+  knockOn: {
+    title: "knock-on, minutes per train",
+    meaning: "Knock-on delay is lateness at the last stop that other trains cause.",
+    scale: 1,
+  },
+  punctuality: { title: "punctual trains, %", meaning: "Punctuality counts at the last stop.", scale: 100 },
+};
+
 function drawDelay(view, choose) {
   const { points, name, delays } = view.scenario;
   const asShare = points[0].profit > 0;
   const x = (point) => (asShare ? 100 * lossOf(points, point) : points[0].profit - point.profit);
   const simulated = points.filter((point) => point.knockOn);
+  const figure = byId("delay-figure").value;
+  const { title, meaning, scale } = DELAY_FIGURES[figure];
   byId("delay").closest("section").hidden = !simulated.length;
   if (!simulated.length) return;
   const edge = (end, more) => ({
     x: simulated.map(x),
-    y: simulated.map((point) => point.knockOn[end]),
+    y: simulated.map((point) => scale * point[figure][end]),
     mode: "lines",
     line: { width: 0 },
     hoverinfo: "skip",
@@ -100,17 +117,16 @@ function drawDelay(view, choose) {
   const traces = [
     edge(1, { showlegend: false }),
     edge(2, { name: "95% confidence", fill: "tonexty", fillcolor: `${colours.robustness}30` }),
-    ...pointTraces(view, x, (point) => point.knockOn?.[0], colours.robustness),
+    ...pointTraces(view, x, (point) => point[figure] && scale * point[figure][0], colours.robustness),
   ];
   const layout = {
     xaxis: axis("profit given up", { ticksuffix: asShare ? "%" : "" }),
-    yaxis: axis("knock-on delay, minutes per train", { rangemode: "tozero" }),
+    yaxis: axis(title),
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    uirevision: name,
+    uirevision: `${name} ${figure}`,
   };
   draw("delay", traces, layout, onPoint(choose));
-  byId("delay-note").textContent =
-    `Knock-on delay is lateness caused by other trains, simulated over ${delays}.`;
+  byId("delay-note").textContent = `${meaning} Simulated over ${delays}.`;
 }
 
 function drawAlpha({ scenario: { points }, detail: { byAlpha } }, choose) {

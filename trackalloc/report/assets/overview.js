@@ -16,7 +16,8 @@ function showOverview({ scenarios, sentence, palette }, open) {
     "its robustness",
     "trains run",
     "loss",
-    "knock-on",
+    "journey",
+    "lateness",
   ];
   fillTable(
     "scenario-table",
@@ -40,16 +41,26 @@ function suitableScale(scenarios) {
   return haveShares && most > 1.5 * least ? "relative" : "absolute";
 }
 
-function overviewCells({ name, status, points, ratio, trains, headline: { loss, cut } }) {
+function overviewCells({ name, status, points, ratio, trains, headline }) {
   const [best] = points;
-  if (!best) return [name, status, "0", ...Array(6).fill("–")];
+  const { loss, lateness_cut: cut, added_journey_minutes: added } = headline;
+  if (!best) return [name, status, "0", ...Array(7).fill("–")];
   const change = cut == null ? "–" : `${signed(-100 * cut, 0)}%`;
   const figures = [
     number(best.profit, 1),
     fixed(best.robustness, 1),
     `${number(best.trains)} of ${number(trains)}`,
   ];
-  return [name, status, number(points.length), certified(ratio), ...figures, percent(loss), change];
+  return [
+    name,
+    status,
+    number(points.length),
+    certified(ratio),
+    ...figures,
+    percent(loss),
+    signed(added, 0),
+    change,
+  ];
 }
 
 function drawOverlay(scenarios, palette, open) {
@@ -65,7 +76,7 @@ function drawOverlay(scenarios, palette, open) {
       mode: "lines+markers",
       x: points.map((point) => (relative ? inPercent(lossOf(points, point)) : point.profit)),
       y: points.map((point) => (relative ? inPercent(gain(point)) : point.robustness)),
-      line: { width: 1, color: palette[k % palette.length] },
+      line: { width: 1, color: palette[k] },
       marker: {
         size: points.map((_, j) => (j === knee ? 14 : 5)),
         symbol: points.map((_, j) => (j === knee ? "star" : "circle")),
@@ -79,7 +90,7 @@ function drawOverlay(scenarios, palette, open) {
   });
   const layout = {
     showlegend: true,
-    legend: { orientation: "v" },
+    legend: isNarrow() ? { orientation: "h", y: -0.2 } : { orientation: "v" },
     xaxis: relative ? axis("profit given up", { ticksuffix: "%" }) : axis("profit"),
     yaxis: relative ? axis("robustness gained", { ticksuffix: "%" }) : axis("robustness"),
   };

@@ -50,3 +50,42 @@ function fillTable(id, header, rows, { textColumns = 1, empty = "" } = {}) {
   const table = element("table", element("thead", line("th", header)), element("tbody", ...lines));
   byId(id).replaceChildren(rows.length ? table : Object.assign(element("p", empty), { className: "empty" }));
 }
+
+const sorting = {}; // for each table, the title of its column and the direction
+
+// A column is [title, value of a row, format]. One without a format is text. The last sorts at first, falling.
+function fillSortable(id, columns, rows, action, empty) {
+  const [title, sign] = sorting[id] ?? [];
+  const at = columns.findIndex(([name]) => name === title);
+  const [[, key], way] = at < 0 ? [columns.at(-1), -1] : [columns[at], sign];
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  const order = (a, b) =>
+    (a == null) - (b == null) || way * (typeof a === "string" ? collator.compare(a, b) : a - b);
+  const lines = [...rows]
+    .sort((a, b) => order(key(a), key(b)))
+    .map((row) => ({
+      cells: columns.map(([, value, format]) => (format ? format(value(row)) : (value(row) ?? "–"))),
+      action: () => action(row),
+    }));
+  const textColumns = columns.filter(([, , format]) => !format).length;
+  fillTable(
+    id,
+    columns.map(([name]) => name),
+    lines,
+    { textColumns, empty },
+  );
+  for (const [k, head] of byId(id).querySelectorAll("th").entries()) {
+    const [name, value, format] = columns[k];
+    const sort = () => {
+      sorting[id] = [name, value === key ? -way : format ? -1 : 1];
+      fillSortable(id, columns, rows, action, empty);
+      byId(id).querySelectorAll("th")[k].focus({ preventScroll: true });
+    };
+    head.setAttribute("aria-sort", value !== key ? "none" : way > 0 ? "ascending" : "descending");
+    Object.assign(head, {
+      tabIndex: 0,
+      onclick: sort,
+      onkeydown: (event) => event.key === "Enter" && sort(),
+    });
+  }
+}
