@@ -48,9 +48,9 @@ def test_an_exact_run_is_stored_shown_and_then_skipped(tmp_path, without_ray, mo
 
     manual = (ROOT / "docs" / "results.md").read_text()
     queries = re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
-    answers = [duckdb.execute(query.replace("possession/", "example/")).fetchall() for query in queries]
-    assert len(answers) == 5 and all(answers[:4])
-    assert answers[3][0][2:] == (frontier.points[0].profit, frontier.points[-1].robustness)
+    answers = [duckdb.execute(query).fetchall() for query in queries]
+    assert len(answers) == 3 and all(answers)
+    assert answers[2][0][2:] == (frontier.points[0].profit, frontier.points[-1].robustness)
 
 
 def test_the_manual_names_every_column():
