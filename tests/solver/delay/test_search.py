@@ -100,8 +100,11 @@ def test_either_epsilon_is_met():
     assert (back.profit, back.robustness) == pytest.approx((calm.profit, calm.robustness))
 
 
-def test_without_delays_the_frontier_is_one_proven_point():
-    frontier = searched(under_delay(CROWDED, probability=0), 5)
+@pytest.mark.parametrize(
+    "plain", [CROWDED, scenario([track("AB")], [train("as wished", "A 8:00", "B")], run=5)]
+)
+def test_without_delays_the_frontier_is_one_proven_point(plain):
+    frontier = searched(under_delay(plain, probability=0), 5)
     assert frontier.complete and frontier.finished
     assert [(point.robustness, point.proven) for point in frontier.points] == [(0, True)]
 

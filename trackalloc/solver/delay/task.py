@@ -53,7 +53,7 @@ def run_delay_task(network: Network, sample: Sample, task: Task) -> Outcome:
             report, nodes=richest.report.nodes, columns=richest.report.columns, scope=richest.report.scope
         )
     bounds = [Bound(Cell(1.0), most_profit)] if most_profit < math.inf else []
-    if any(found.robustness >= -EQUAL for found in others):
+    if any(found and found.robustness >= -EQUAL for found in (best, *others)):
         bounds.append(Bound(Cell(0.0), 0.0))
     report = replace(report, seconds=time.monotonic() - began)
     multipliers, evidence = (richest.multipliers, richest.evidence) if richest else (None, None)
