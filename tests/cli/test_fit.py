@@ -1,6 +1,8 @@
 """`fit` and `run --keep`."""
 
 import json
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -71,3 +73,13 @@ def test_the_frontier_of_the_rest_agrees_with_enumeration(seed):
         points = compute_frontier(s, keep=kept, options=FrontierOptions(exact=True)).points
         assert points[0].profit == pytest.approx(max(profit for profit, _ in rest))
         assert points[-1].robustness == pytest.approx(max(robustness for _, robustness in rest))
+
+
+def test_a_fresh_process_loads_no_kernel_and_no_pandas(tmp_path):
+    write_scenario(line()[0], tmp_path / "line")
+    command = "fit", tmp_path / "line", "--around", store(tmp_path / "out", line()), "--like", "late"
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "trackalloc", *command], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "Train extra fits" in done.stdout
+    assert "pyarrow" in done.stderr and "numba" not in done.stderr and "pandas.core" not in done.stderr

@@ -1,9 +1,6 @@
 """One more train around a fixed timetable."""
 
-import gc
-import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,26 +57,6 @@ def fit(
     return _fit(verifier, timetable, new, train, paths, repeat)
 
 
-@contextmanager
-def _lean() -> Iterator[None]:
-    """Most of a fit is reading, which makes no cycles to collect and has no use for pandas.
-
-    pyarrow would import that wherever it is installed, just to see whether it was given a data frame.
-    """
-    collecting, hidden = gc.isenabled(), "pandas" not in sys.modules
-    gc.disable()
-    if hidden:
-        sys.modules["pandas"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hidden:
-            del sys.modules["pandas"]
-        if collecting:
-            gc.enable()
-
-
-@_lean()
 def fit_files(
     path: Path,
     settings: Mapping[str, Any],

@@ -8,6 +8,7 @@ import typer
 
 from trackalloc.cli.options import BufferMinutes, MaxRoutes, StepSeconds, settings
 from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ScenarioName, SolutionId, reference
+from trackalloc.cli.startup import lean
 from trackalloc.cli.wording import log, print_prose
 from trackalloc.scenario.clock import format_clock, parse_hours
 from trackalloc.scenario.display import count, figure
@@ -21,6 +22,7 @@ def _new(flag: str, metavar: str, text: str, usual: str | bool = False) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=usual, rich_help_panel="A new train")
 
 
+@lean()
 def fit(
     path: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The network, its rules and its trains.")],
     around: Annotated[

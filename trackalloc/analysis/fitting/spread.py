@@ -26,9 +26,13 @@ class Spread:
         self.model = DelayModel.of(rules.scenario, replications=DAYS)
         self._rules, self._draws = rules, draw_delays(rules.scenario, self.model)
         self._late_s: list[Seconds] = []
-        chain = _Chain(precedences(rules, timetable))
-        for k in range(len(timetable.train)):
-            self._late_s.append(self._entry(chain, k, self._late_s.__getitem__))
+        self._chain = _Chain(precedences(rules, timetable))
+
+    def _before(self, k: int) -> Seconds:
+        """How late a leg of the fixed timetable enters. The day is simulated only as far as needed."""
+        for j in range(len(self._late_s), k + 1):
+            self._late_s.append(self._entry(self._chain, j, self._late_s.__getitem__))
+        return self._late_s[k]
 
     def added(self, timetable: Timetable, train: int) -> tuple[Estimate, float]:
         """For the timetable with that train: the minutes of lateness added to the others, and its own."""
@@ -41,8 +45,8 @@ class Spread:
             if (k := heapq.heappop(queue)) == last:
                 continue
             last = k
-            late_s = self._entry(chain, k, lambda j: changed[j] if j in changed else self._late_s[earlier[j]])
-            more_s = late_s if own[k] else late_s - self._late_s[earlier[k]]
+            late_s = self._entry(chain, k, lambda j: changed[j] if j in changed else self._before(earlier[j]))
+            more_s = late_s if own[k] else late_s - self._before(earlier[k])
             if own[k] or more_s.max() > _NOISE_S:
                 changed[k] = late_s
                 totals[int(own[k])] += shares[k] * more_s

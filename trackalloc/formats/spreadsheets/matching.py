@@ -34,13 +34,25 @@ class Matcher:
     def __init__(self, rules: Rules, train: int) -> None:
         self._tracks, self._train = rules.scenario.tracks, rules.scenario.trains[train]
         self._exits: dict[str, dict[Run, None]] = defaultdict(dict)
+        self._usual: set[tuple[str, str, str, int]] = set()
         for run in (run for call in rules.calls[train] for route in call.routes for run in route):
             self._exits[run.start][run] = None
+            self._usual.add((self._tracks[run.track].id, run.start, run.end, run.seconds))
 
     def legs(self, hops: Iterable[Hop]) -> list[Leg]:
         legs: list[Leg] = []
         for hop in hops:
-            legs += self._place(hop, legs[-1].to_station if legs else self._train.stops[0].station)
+            _, start, end, track, departure_s, arrival_s = hop
+            if (
+                track
+                and start
+                and end
+                and arrival_s
+                and (track, start, end, arrival_s - departure_s) in self._usual
+            ):
+                legs.append(Leg(self._train.id, track, start, end, departure_s, arrival_s))  # nothing is open
+            else:
+                legs += self._place(hop, legs[-1].to_station if legs else self._train.stops[0].station)
         return legs
 
     def _place(self, hop: Hop, here: str) -> Iterator[Leg]:
