@@ -94,7 +94,7 @@ def test_plot_writes_both_pictures_and_may_be_repeated(one, tmp_path):
     assert trackalloc("plot", one, "--out", tmp_path, "--kind", "diagram", "--hours", "8-9").status == 0
 
 
-@pytest.mark.parametrize(("name", "texts"), [("odd", HOSTILE), ("idle", ("as requested",))])
+@pytest.mark.parametrize(("name", "texts"), [("odd", HOSTILE), ("idle", ("today",))])
 def test_a_plot_keeps_names_as_text(many, tmp_path, name, texts):
     file = tmp_path / "both.svg"
     assert trackalloc("plot", many, "--scenario", "lone", "--kind", "frontier", "--out", file).status == 0

@@ -150,6 +150,7 @@ def test_a_batch_opens_each_kind_of_scenario_and_keeps_names_as_text(browser, tm
     )
     with opened(browser, tmp_path, *solved) as page:
         assert page.inner_text("#batch-lead").startswith("At the median of 2 scenarios")
+        assert "5 of 7 requested trains run" in page.inner_text("#batch-lead")
         assert page.locator("#overlay .legendtext").all_text_contents() == [
             HOSTILE[0],
             "idle",

@@ -40,7 +40,7 @@ def show(
     if len(found.outcomes.train_types) > 1:
         _print_totals("train_type", found.outcomes.train_types.to_pylist())
     if cancelled:
-        print(f"\nCancelled, {cancellation(chosen)}:")
+        print(f"\nCancelled, and in no total above; {cancellation(chosen)}:")
         print_prose(listed(cancelled, len(cancelled) if everything else _LISTED))
     trains = found.outcomes.trains.to_pylist()
     if everything:

@@ -103,17 +103,20 @@ def _scenario(
 
 def _batch_sentence(scenarios: list[Content]) -> str:
     headlines = [scenario["headline"] for scenario in scenarios]
+    running, asked = (
+        sum(h.get(key, 0) for h in headlines) for key in ("trains_scheduled", "trains_requested")
+    )
+    trains = (
+        f" Over all scenarios with a timetable, {running:,} of {count(asked, 'requested train')} run."
+        * bool(asked)
+    )
     traded = [h for h in headlines if None not in (h.get("loss"), h.get("lateness_cut"))]
     if not traded:
-        return "No scenario here offers a trade between profit and lateness."
+        return f"No scenario here offers a trade between profit and lateness.{trains}"
     loss, cut, added = (
         median(h[key] for h in traded) for key in ("loss", "lateness_cut", "added_journey_minutes")
     )
-    running, asked = (sum(h[key] for h in traded) for key in ("trains_scheduled", "trains_requested"))
     where = "In the one scenario" if len(traded) == 1 else f"At the median of {len(traded)} scenarios"
-    return (
-        f"{where} with a trade-off, giving up {share(loss)} of profit and adding "
-        f"{count(round(added), 'minute')} of journey time "
-        f"{'cuts' if cut >= 0 else 'raises'} lateness per train by {share(abs(cut))}. "
-        f"In all, {running:,} of {count(asked, 'requested train')} run."
-    )
+    journeys = f"{'adding' if added >= 0 else 'saving'} {count(abs(round(added)), 'minute')} of journey time"
+    effect = f"{'cuts' if cut >= 0 else 'raises'} lateness per train by {share(abs(cut))}"
+    return f"{where} with a trade-off, giving up {share(loss)} of profit and {journeys} {effect}.{trains}"

@@ -79,7 +79,7 @@ class Plots:
         if len(outline := visible_outline(frontier)) > 1:
             axes.plot(*zip(*outline, strict=True), ":", c=COLOURS["bound"], label="proven outer bound")
         if asked.ok:
-            axes.plot(asked.profit, asked.robustness, "D", ms=8, c=COLOURS["requested"], label="as requested")
+            axes.plot(asked.profit, asked.robustness, "D", ms=8, c=COLOURS["requested"], label="today")
         points = np.array([(point.profit, point.robustness) for point in frontier.points])
         axes.plot(*points.T, "o", ms=3 if len(points) > 40 else 5, c=COLOURS["profit"], label="timetables")
         axes.plot(knee.profit, knee.robustness, "*", ms=13, c=COLOURS["knee"], label="knee")

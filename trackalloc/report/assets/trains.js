@@ -152,6 +152,8 @@ function fillTotals(view, narrow) {
       ["journey, min", sum((record) => record.added), (value) => signed(value, 0)],
       ["profit lost", sum((record) => record.lost), (value) => number(value, 0)],
     ];
+    byId(id).previousElementSibling.textContent =
+      `By ${title}${view.detail.cancelled.length ? ", without the cancelled trains" : ""}`;
     byId(id).closest("section").hidden = key === "operator" && groups.size < 2;
     fillSortable(id, columns, [...groups], ([name]) => narrow({ key, name }), "Left out.");
   }
