@@ -222,3 +222,8 @@ def test_commands_reach_the_work_only_through_the_api():
             package, _, rest = node.module.partition(".")
             if package == "trackalloc" and rest:
                 assert rest.startswith(("api", "cli")) or rest in light, (file.name, node.module)
+
+
+def test_simulating_a_timetable_with_conflicts_warns(caplog):
+    assert ta.simulate(ta.requested_timetable(line()[0])).trains_scheduled == 3
+    assert "not verified, 2 conflicts" in caplog.text

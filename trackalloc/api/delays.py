@@ -1,5 +1,6 @@
 """Simulates one timetable, or all that are stored."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -26,6 +27,7 @@ from trackalloc.results.summary import scores
 from trackalloc.scenario.display import Tabular
 from trackalloc.scenario.reader import is_scenario, read_scenario
 from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned, Stored
@@ -66,6 +68,12 @@ def simulate(timetable: Any, *, scenarios: Sequence[str] = (), **delays: Any) ->
     if is_stored(timetable):
         return simulate_results(timetable, scenarios, delays)
     timetable = as_timetable(timetable)
+    if not (verdict := verifier_for(timetable.scenario).check(timetable, robustness=False)).ok:
+        logging.getLogger("trackalloc").warning("warning: the timetable is %s", verdict)
+    return _simulate_one(timetable, delays)
+
+
+def _simulate_one(timetable: Timetable, delays: Mapping[str, Any]) -> Simulation:
     DelayModel(**delays).check_types(train.train_type for train in timetable.scenario.trains)
     judge = Judge(verifier_for(timetable.scenario), DelayModel.of(timetable.scenario, **delays))
     found = in_words(judge.trade(Named("this timetable", timetable), judge.today))
@@ -97,7 +105,7 @@ def simulate_file(
         results = as_results(source)
         scenario = results.scenario(select_scenario(results, next(iter(names), None)))
     timetable = read_timetable(file, scenario)
-    return verify(timetable), simulate(timetable, **changes)
+    return verify(timetable), _simulate_one(timetable, changes)
 
 
 def simulate_results(
