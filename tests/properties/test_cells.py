@@ -9,6 +9,7 @@ from hypothesis import assume, given
 from tests.properties.cases import SECONDS, alphas, assert_answers, case, cells, seeds
 from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
+from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
@@ -83,3 +84,18 @@ def test_the_strict_bound_never_falls_below_the_optimum(seed, alpha):
     start = lagrangian.first_guess(goal.weights(1.0))
     found = lagrangian.descend(start, whole_domain(network), 1000, -math.inf, math.inf, labels)
     assert found.bound >= optimum - 1e-6
+
+
+@given(seeds, alphas)
+def test_groups_prove_the_best_profit_and_their_rows_keep_the_lagrangian_a_bound(seed, alpha):
+    known, cell = case(seed), Cell(alpha)
+    stages = Stages(search=False, lagrangian=False, tree=False)
+    outcome = run_task(known.network, Task(Cell(1.0), SECONDS, stages=stages))
+    assert_answers(outcome.report, Cell(1.0), known.optimum(Cell(1.0)))
+    assume(known.frontier)
+    goal = Goal(known.network, cell)
+    lagrangian = Lagrangian(known.network, goal, measure_scales(known.network))
+    lagrangian.cuts = Cuts(known.network, outcome.evidence.losses)
+    start = lagrangian.first_guess(goal.weights(1.0))
+    found = lagrangian.descend(start, whole_domain(known.network), 1000, -math.inf, math.inf)
+    assert found.bound >= known.optimum(cell) - 1e-6

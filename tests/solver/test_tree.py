@@ -1,17 +1,23 @@
 import math
 
+import numpy as np
 import pytest
 
 from tests import oracle
 from tests.build import scenario, track, train
 from tests.solver.cases import CROWDED, GAPPED, TREE_ALONE, optimum, solved
+from tests.solver.test_groups import overtaking
 from trackalloc.graphs.build import build_network
+from trackalloc.solver.bounds.lagrangian import whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.pcp import tree
+from trackalloc.solver.pcp import branching, tree
 from trackalloc.solver.pcp.branching import Branching
 from trackalloc.solver.pcp.master import Master
+from trackalloc.solver.pcp.orders import Order, follow_orders
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.schedule import Stages
+from trackalloc.solver.task import Task, run_task
 
 
 @pytest.mark.parametrize(
@@ -88,3 +94,23 @@ def test_a_limit_hit_at_any_moment_proves_nothing_false(monkeypatch, problem, ce
         assert (math.inf if report.bound is None else report.bound) >= best
         assert report.status != "optimal" or report.value == pytest.approx(best)
     assert statuses >= {cut_short, "optimal"}
+
+
+def test_orders_close_a_shared_line_in_far_fewer_nodes_than_times(monkeypatch):
+    network, stages = build_network(overtaking()), Stages(groups=False)
+    by_order = run_task(network, Task(Cell(1.0), 60, stages=stages)).report
+    monkeypatch.setattr(branching, "most_mixed", lambda *_: (-1, -1))
+    by_time = run_task(network, Task(Cell(1.0), 60, stages=stages)).report
+    assert (by_order.status, by_order.value) == ("optimal", by_time.value)
+    assert 0 < by_order.nodes < by_time.nodes
+
+
+def test_an_order_narrows_both_trains_along_their_journeys():
+    trains = [train(name, "A 8:00", "B", "C", early=0, late=5, mandatory=True) for name in "ab"]
+    network = build_network(scenario([track("AB", headway=3), track("BC", headway=1)], trains, run=1))
+    domain = follow_orders(network, whole_domain(network), [Order(0, 2)])
+    allowed = [np.flatnonzero(run).tolist() for run in domain.allowed.reshape(4, 6)]
+    assert allowed == [[0, 1, 2], [0, 1, 2, 3, 4, 5], [3, 4, 5], [3, 4, 5]]
+    assert follow_orders(network, whole_domain(network), [Order(0, 2), Order(2, 0)]) is None
+    optional = whole_domain(network)._replace(must=np.array([True, False]))
+    assert follow_orders(network, optional, [Order(0, 2)]).allowed.all()

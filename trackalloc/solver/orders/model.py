@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
@@ -98,7 +99,7 @@ def _optimise(
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
     try:
-        model.optimizeNogil()
+        _run(model)
     except Exception as error:
         if "LP solver" not in str(error):
             raise
@@ -116,6 +117,16 @@ def _optimise(
     bound = max(bound - min(_MARGIN * (1 + abs(bound)), 0.25 if grid else math.inf), 0.0)
     plan = _read_plan(model, network, passages) if found else None
     return Answer(math.ceil(bound) * grid if grid else bound, plan, finished, model.getNTotalNodes())
+
+
+def _run(model: Model) -> None:
+    """In a thread of its own, so that this one can still take a signal."""
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(model.optimizeNogil).result()
+        except (KeyboardInterrupt, SystemExit):
+            model.interruptSolve()
+            raise
 
 
 def _read_plan(model: Model, network: Network, passages: dict[int, Passage]) -> Plan:
