@@ -81,7 +81,7 @@ def test_memory_does_not_grow_with_the_windows():
     [
         # Counted from 8:00:07, the down train is at C after 214 s, and waits for the up train until 429 s.
         ({}, 215),
-        ({"capacity": {"B": 0, "C": 0}}, 2 * 479),
+        ({"capacity": {"B": 0, "C": 0}}, 2 * 215),
         ({"links": [link("interval up next", 60, 60)]}, 215),
     ],
 )
