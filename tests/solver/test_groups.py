@@ -16,10 +16,10 @@ from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.evidence import Evidence, pack
-from trackalloc.solver.bounds.groups import Groups
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
+from trackalloc.solver.groups import Groups
 from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import run_task
@@ -40,7 +40,7 @@ def overtaking(hours=(8,)):
 
 def proven_groups(network):
     search = new_search(network, Cell(1.0))
-    groups = Groups(network, Evidence(), search.offer)
+    groups = Groups(network, Evidence(), search.offer, np.random.default_rng(0))
     groups.tighten(search.incumbent, time.monotonic() + 60)
     return groups, search
 

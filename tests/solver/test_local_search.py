@@ -7,7 +7,6 @@ from tests.build import random_scenario, scenario, timetable, track, train
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.plans import to_plan, to_timetable
-from trackalloc.solver import parts
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.search.harvest import harvested, new_harvest, offer
 from trackalloc.solver.search.local_search import LocalSearch
@@ -75,26 +74,6 @@ def test_the_harvest_keeps_only_nondominated_points_and_the_ends_when_full():
     kept = [int(plan[0]) for plan in harvested(harvest)]
     assert kept == harvest.profit[: harvest.counts[0]].tolist() == sorted(kept, reverse=True)
     assert (kept[0], kept[-1], len(kept)) == (199, 0, 48)
-
-
-@pytest.mark.parametrize("seed", range(50))
-def test_a_window_scores_like_the_whole_but_for_a_constant(seed):
-    problem = random_scenario(seed, tied=seed >= 25)
-    network = build_network(problem)
-    whole = new_search(network, Cell(0.5), seed)
-    whole.anneal(math.inf, 100)
-    plan = whole.incumbent
-    if plan is None or not len(plan):
-        assert any(request.mandatory for request in problem.trains)
-        return
-    part = parts.window(network, plan, 1, np.random.default_rng(seed))
-    inner = new_search(part.network, Cell(0.0), seed)
-    constant = np.subtract(whole.offer(plan), inner.offer(part.inward(plan)))
-    inner.anneal(math.inf, 100)
-    for other in harvested(inner.harvest):
-        assert np.subtract(whole.offer(part.outward(other, plan)), inner.offer(other)) == pytest.approx(
-            constant
-        )
 
 
 @pytest.mark.parametrize("mandatory", [False, True])

@@ -62,7 +62,6 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
         train_start=offsets([len(runs) for runs in by_train]),
         mandatory=np.array(mandatory, np.bool_),
         train=train,
-        owner=train,
         segment=segment,
         track=track,
         reverse=np.array([run.hop.reverse for run in listed], np.bool_),

@@ -35,7 +35,6 @@ class Runs(NamedTuple):
     train_start: Ints
     mandatory: Flags  # by train
     train: Ints
-    owner: Ints  # the scenario's train, which differs from `train` in a restricted network
     segment: Ints  # shared by the alternatives between two stops
     track: Ints
     reverse: Flags

@@ -22,7 +22,7 @@ class Moments:
     def __init__(self, runs: Runs) -> None:
         head = np.repeat(np.arange(len(runs.train)), np.diff(runs.before_start))
         within = runs.segment[runs.before] == runs.segment[head]
-        starts, ends = np.tile(runs.train == runs.owner, (2, 1))
+        starts, ends = np.ones((2, len(runs.train)), np.bool_)
         starts[head[within]], ends[runs.before[within]] = False, False
         run = np.concatenate((np.flatnonzero(starts), np.flatnonzero(ends)))
         arrives = np.arange(len(run)) >= starts.sum()

@@ -10,7 +10,7 @@ from trackalloc.graphs.network import LANES, Ints, Network, Rules, Runs, Tracks,
 @inlined
 def headway(runs: Runs, rules: Rules, a: int, b: int) -> int:
     """The least time in steps from run a's entry to run b's, on their common track."""
-    if runs.owner[a] == runs.owner[b]:
+    if runs.train[a] == runs.train[b]:
         return runs.steps[a]
     j = runs.track[a]
     return rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]]
@@ -20,7 +20,7 @@ def headways(network: Network, a: Ints, b: Ints) -> Ints:
     """As `headway`, for arrays of runs."""
     runs, rules, j = network.runs, network.rules, network.runs.track[a]
     steps = rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]]
-    return np.where(runs.owner[a] == runs.owner[b], runs.steps[a], steps)
+    return np.where(runs.train[a] == runs.train[b], runs.steps[a], steps)
 
 
 @inlined
@@ -106,7 +106,7 @@ def _release_steps(runs: Runs, rules: Rules, release: Ints, longest: Ints) -> No
 def _revisits(runs: Runs, a: int) -> bool:
     for direction in (-1, 1):
         b = a + direction
-        while 0 <= b < len(runs.owner) and runs.owner[b] == runs.owner[a]:
+        while 0 <= b < len(runs.train) and runs.train[b] == runs.train[a]:
             if runs.track[b] == runs.track[a]:
                 return True
             b += direction

@@ -55,7 +55,7 @@ class Bound:
 class CellReport:
     """How one cell ended: a row of the `cells` table.
 
-    `scope` says on what branch-and-price ran (`none`, `whole`, `components` or `windows`), and `gain`
+    `scope` says on what SCIP ran (`none`, `groups`, `whole` or `components`), and `gain`
     how much value it added to the best timetable of the local search.
     """
 

@@ -63,7 +63,7 @@ def _attempt(
     network: Network, trains: Flags, deadline: float, rng: np.random.Generator
 ) -> Plan | Literal[False] | None:
     """A plan in which these mandatory trains run alone; False if there is none, None if that is unknown."""
-    part = cut_out(network, trains, None, empty_plan(network))
+    part = cut_out(network, trains)
     terms = part.network.runs.terms.copy()
     terms[["value", "rate", "journey_rate"]] = 0
     runs = frozen(part.network.runs._replace(profit=np.zeros(len(part.slot)), terms=terms))
@@ -71,7 +71,7 @@ def _attempt(
     solver = CellSolver(indifferent, Goal(indifferent, Cell(1.0)), rng)
     solver.start([], None, deadline)
     if solver.search.incumbent is None:
-        solver.solve(deadline, windows=False)
+        solver.solve(deadline)
     if solver.search.incumbent is not None:
         return part.outward(solver.search.incumbent, empty_plan(network))
     return False if solver.closed else None

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Network, Plan
 from trackalloc.graphs.part import Part, components, cut_out
-from trackalloc.graphs.ties import connected
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 
 _BUNDLES = 8
@@ -15,7 +14,7 @@ def narrowed_part(network: Network, trains: Flags, domain: Domain, incumbent: Pl
     slots = domain.allowed.copy()
     if incumbent is not None:
         slots[incumbent[incumbent != UNUSED]] = True
-    return cut_out(network, trains, slots, empty_plan(network))
+    return cut_out(network, trains, slots)
 
 
 def by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
@@ -30,28 +29,6 @@ def by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
         bundles = np.array_split(np.array(groups[:-_BUNDLES]), _BUNDLES)
         groups = [*(np.asarray(bundle.any(axis=0)) for bundle in bundles), *groups[-_BUNDLES:]]
     return sorted(((int(slots[trains].sum()), trains) for trains in groups), key=lambda group: group[0])
-
-
-def window(network: Network, plan: Plan, slots: int, rng: np.random.Generator) -> Part:
-    """Frees a train and those that come closest to it in time and space, up to about this many slots.
-
-    Trains that run together, or in one pattern, are freed together.
-    """
-    runs, tracks = network.runs, network.tracks
-    size = np.diff(runs.slot_start[runs.train_start])
-    a, b = np.repeat(np.arange(len(runs.train)), np.diff(tracks.next_start)), tracks.next_run
-    closeness = 1 / (5 + np.abs(runs.first[a] - runs.first[b]))
-    bonds, train = network.links.bonds, np.arange(len(size))
-    block = connected(len(size), np.tile(train, 2), np.concatenate((bonds["together"], bonds["pattern"])))
-    free = block == block[runs.train[rng.integers(len(runs.train))]]
-    while size[free].sum() < slots:
-        pull = np.bincount(runs.train[b], closeness * free[runs.train[a]], len(size)).astype(float)
-        pull += np.bincount(runs.train[a], closeness * free[runs.train[b]], len(size))
-        pull *= ~free * rng.uniform(0.5, 1, len(size))
-        if not pull.any():
-            break
-        free |= block == block[pull.argmax()]
-    return cut_out(network, free, None, plan)
 
 
 def inward(part: Part, multipliers: Multipliers) -> Multipliers:

@@ -106,13 +106,6 @@ class Schedule:
     component_weight: float = 5.0
     """Beside a large component, the small ones get this multiple of their share of the slots as time."""
 
-    window_share: float = 0.1
-    """Of the free cooling's time. Windows seldom find what annealing has missed."""
-    window_slots: int = 700
-    window_s: tuple[float, float] = (0.1, 1.0)
-    """A window is not begun with less time than the first, and is dropped after the second."""
-    window_tolerance: float = 1e-5
-    """A window proves nothing, so it need not close the last digits."""
     sweep_share: float = 0.1
     """Kept back from a frontier's cell to retime its best timetable under other weights."""
 

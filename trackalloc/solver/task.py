@@ -133,11 +133,8 @@ def _outcome(solver: CellSolver, began: float) -> Outcome:
         profit=best and best.profit,
         robustness=best and best.robustness,
         seconds=time.monotonic() - began,
-        nodes=solver.nodes,
-        columns=solver.columns,
         host=socket.gethostname(),
-        scope=solver.scope,
-        gain=solver.gain,
+        **vars(solver.tally),
     )
     bounds = (*solver.half_planes, *([Bound(cell, bound)] if bound < math.inf else []))
     root = solver.root.best if solver.root else None

@@ -14,7 +14,7 @@ def find_conflicts(network: Network) -> Ints:
     for j in np.flatnonzero(rules.all_pairs):
         members = tracks.run[tracks.run_start[j] : tracks.run_start[j + 1]]
         matrix = rules.headway[rules.matrix_start[j] : rules.matrix_start[j + 1]].reshape(rules.kinds[j], -1)
-        kind, owner = runs.kind[members], runs.owner[members]
+        kind, owner = runs.kind[members], runs.train[members]
         least = matrix.copy()
         if len(set(runs.segment[members])) > len(set(owner)):  # a train may follow itself, after its run time
             np.minimum.at(least, kind, runs.steps[members, None])
@@ -22,7 +22,7 @@ def find_conflicts(network: Network) -> Ints:
         for a in members:
             headway, gap = matrix[runs.kind[a], kind], around[runs.kind[a], kind]
             close = (runs.first[members] < last[a] + headway) & (last[members] >= runs.first[a] + gap)
-            b = np.flatnonzero(close & (headway > gap) & (owner != runs.owner[a]))
+            b = np.flatnonzero(close & (headway > gap) & (owner != runs.train[a]))
             found.append(np.column_stack((np.full(len(b), a), members[b], headway[b])))
     return np.concatenate(found)
 

@@ -278,7 +278,7 @@ class _RunLists:
 
     def __init__(self, network: Network) -> None:
         runs, rules, tracks = network.runs, network.rules, network.tracks
-        self.train, self.owner, self.track = runs.train.tolist(), runs.owner.tolist(), runs.track.tolist()
+        self.train, self.track = runs.train.tolist(), runs.track.tolist()
         self.steps, self.capped = runs.steps.tolist(), runs.capped.tolist()
         self.room_origin, self.slot_start = runs.room_origin.tolist(), runs.slot_start.tolist()
         self.rank, self.far_end = tracks.rank.tolist(), tracks.far_end.tolist()
@@ -303,5 +303,5 @@ class _RunLists:
 
     def headway(self, a: int, b: int) -> int:
         return int(
-            self.steps[a] if self.owner[a] == self.owner[b] else self._matrices[self._row[a] + self._kind[b]]
+            self.steps[a] if self.train[a] == self.train[b] else self._matrices[self._row[a] + self._kind[b]]
         )

@@ -25,7 +25,8 @@ from trackalloc.graphs.network import (
     slot_steps,
 )
 from trackalloc.graphs.track_graph import headway, headways, last_entry
-from trackalloc.solver.bounds.relaxation import Domain
+from trackalloc.solver.bounds.lagrangian import Lagrangian
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 
 
 class Order(NamedTuple):
@@ -75,6 +76,15 @@ def with_orders(network: Network, orders: Sequence[Order]) -> Network:
         rows=np.concatenate(rows), entries=merged[np.argsort(merged["run"], kind="stable")]
     )
     return network._replace(links=frozen(links))
+
+
+def enter_orders(
+    lagrangian: Lagrangian, network: Network, domain: Domain, orders: Sequence[Order], known: Multipliers
+) -> tuple[Domain | None, Multipliers]:
+    """Gives the Lagrangian a node's rows. Returns what is left of its domain, and multipliers that fit."""
+    lagrangian.network = with_orders(network, orders)
+    link = np.pad(known.link, (0, len(lagrangian.network.links.rows) - len(known.link)))
+    return follow_orders(network, domain, orders) if orders else domain, known._replace(link=link)
 
 
 def follow_orders(network: Network, domain: Domain, orders: Sequence[Order]) -> Domain | None:

@@ -13,7 +13,7 @@ from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.pcp.branching import Branching, Child
 from trackalloc.solver.pcp.master import Master
-from trackalloc.solver.pcp.orders import Order, follow_orders, with_orders
+from trackalloc.solver.pcp.orders import Order, enter_orders
 from trackalloc.solver.pcp.plugins import Answer, Stop, new_model, optimize
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.search.local_search import LocalSearch
@@ -181,11 +181,9 @@ class Tree:
         return crowded or time.monotonic() > self._deadline
 
     def _apply_orders(self, node: _Node) -> bool:
-        """Gives the Lagrangian the node's rows, and narrows its windows. False if the orders cannot hold."""
-        network = self._lagrangian.network = with_orders(self._search.network, node.orders)
-        link = np.pad(node.multipliers.link, (0, len(network.links.rows) - len(node.multipliers.link)))
-        node.multipliers = node.multipliers._replace(link=link)
-        domain = follow_orders(network, node.domain, node.orders) if node.orders else node.domain
+        """False if they cannot all hold."""
+        known = node.domain, node.orders, node.multipliers
+        domain, node.multipliers = enter_orders(self._lagrangian, self._search.network, *known)
         node.domain = domain or node.domain
         return domain is not None
 

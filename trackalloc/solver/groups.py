@@ -11,10 +11,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, has_slots, mean_width
+from trackalloc.graphs.slots import WIDE_WINDOW
 from trackalloc.graphs.terms import profits_at
 from trackalloc.graphs.ties import connected
 from trackalloc.solver.bounds.evidence import Evidence, Group, pack
+from trackalloc.solver.cell import EQUAL
+from trackalloc.solver.junction import Junction
 from trackalloc.solver.orders.collisions import find_crowds, find_rivals
 from trackalloc.solver.orders.journeys import Journey
 from trackalloc.solver.orders.model import Question, solve_group
@@ -23,15 +26,23 @@ _MOST_TRAINS = 40
 """SCIP has closed no larger group within a minute."""
 
 
+_JUNCTION_TRAINS = 9
+"""Smaller groups take the order model less time than a descent of the Lagrangian would."""
+_JUNCTION_GAP = 0.2
+"""Where the Lagrangian explains all but this share of a group's loss, its tree is the quicker."""
 _PATIENCE_S = 0.1
 """A group that has beaten its share will be merged anyway, so its optimum is worth no longer than this."""
 
 
 class Groups:
-    """`offer` says whether a plan keeps every rule. The network needs whole windows and no pinned runs."""
+    """`offer` says whether a plan keeps every rule. The network needs whole windows, not narrowed ones."""
 
-    def __init__(self, network: Network, evidence: Evidence, offer: Callable[[Plan], object]) -> None:
+    def __init__(
+        self, network: Network, evidence: Evidence, offer: Callable[[Plan], object], rng: np.random.Generator
+    ) -> None:
         self._network, self._offer = network, offer
+        self._rng, self._narrow = rng, has_slots(network) and mean_width(network.runs) <= WIDE_WINDOW
+        self._junctions: dict[Group, Junction] = {}
         self._best: Plan | None = None
         self._losses, self._rivals, self._crowds = (
             dict(evidence.losses),
@@ -65,6 +76,9 @@ class Groups:
         self._stuck.clear()
         while self.most_profit > -math.inf:
             shares = self._train_losses(self._best)
+            self._junctions = {
+                group: self._junctions[group] for group in self._open if group in self._junctions
+            }
             self._open = dict.fromkeys(
                 group for group in self._groups() if not self._is_settled(group, shares)
             )
@@ -115,6 +129,12 @@ class Groups:
         """Paths with which the group beats its share, if any are found."""
         network, target = self._network, shares[list(group)].sum()
         known = {part: loss for part, loss in self._losses.items() if part <= group and loss > 0}
+        if self._narrow and self._best is not None and len(group) >= _JUNCTION_TRAINS:
+            if group not in self._junctions:
+                self._junctions[group] = Junction(network, group, self._best, self._rng)
+            junction, value = self._junctions[group], self._value[list(group)].sum()
+            if self._is_tight(junction, group, known, target, deadline):
+                return junction.plan if value - junction.profit < target - EQUAL else None
         rivals = sorted(pair for pair in self._rivals if pair[0] in group)
         crowds = [crowd for crowd in self._crowds if network.runs.train[crowd[0]] in group]
         most = {
@@ -125,6 +145,21 @@ class Groups:
         self.nodes += answer.nodes
         self._learn(group, answer.least_loss)
         return answer.plan
+
+    def _is_tight(
+        self, junction: Junction, group: Group, known: dict[Group, float], target: float, deadline: float
+    ) -> bool:
+        """Works on the group's slots. False if the order model suits it better."""
+        value = self._value[list(group)].sum()
+        if value - junction.profit < target - EQUAL:
+            return True
+        tree = junction.tree(known, deadline)
+        suits, nodes = tree.bound - junction.profit <= _JUNCTION_GAP * target, tree.nodes
+        if suits:
+            tree.grow(deadline)
+        self.nodes += tree.nodes - nodes
+        self._learn(group, value - tree.bound)
+        return suits
 
     def _learn(self, group: Group, loss: float) -> None:
         if loss > sum(pack(self._losses, group).values()):
