@@ -55,12 +55,12 @@ class Schedule:
     ratio_factor: float = 1.5
     """An epsilon's multiplier is bracketed in a few short descents, starting this far apart."""
 
-    groups_share: float = 0.7
-    groups_ratio: float = 4.0
+    groups_share: float = 0.5
+    groups_ratio: float = 6.0
     """For profit alone, groups take at most that share of the time left, and this much of that spent. A group
     that runs out of time starts afresh, so its turns must grow quickly."""
-    groups_start_s: float = 0.1
-    """Added to the time spent, so that the first turn can do a few small groups."""
+    groups_start_s: float = 0.4
+    """Added to the time spent, so that the first turn can finish a day of small groups."""
     side_groups_share: float = 0.05
     """Under other weights they only add rows to the Lagrangian, and the small groups give the best rows."""
     overbooked_share: float = 0.08
@@ -80,6 +80,13 @@ class Schedule:
     final: Cooling = Cooling(1.0, float("inf"), 0.3)
     """When no further round would fit, one long cooling and a cool one use up the time."""
     shortest_round_s: float = 0.05
+    reheat_share: float = 0.7
+    reheat_ratio: float = 1.0
+    """For profit alone, short hot coolings take at most that share of the time left, and this much of that
+    spent. Each ends in another order of trains, and the crossover keeps the best of each stretch."""
+    reheat_moves_per_train: int = 150
+    reheats: tuple[float, float] = (1.5, 16.0)
+    """Two trains change places at the cost of a whole headway, which on a single line is many minutes."""
     insist_share: float = 0.4
     insist_ratio: float = 2.0
     """Insisting on rejected trains takes at most that share of the time left, and this much of that spent."""
