@@ -14,6 +14,7 @@ from tests.solver.test_local_search import new_search
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
+from trackalloc.solver import groups as groups_module
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.evidence import Evidence, pack
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
@@ -46,7 +47,10 @@ def proven_groups(network):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_groups_alone_find_and_prove_the_best_profit_and_claim_nothing_false(seed):
+def test_groups_alone_find_and_prove_the_best_profit_and_claim_nothing_false(seed, monkeypatch):
+    if seed % 3 == 0:
+        monkeypatch.setattr(groups_module, "_JUNCTION_TRAINS", 2)
+        monkeypatch.setattr(groups_module, "_JUNCTION_GAP", 1.0)
     problem = random_scenario(seed, 20_000, tied=seed >= 20)
     groups, search = proven_groups(build_network(problem))
     timetables = oracle.enumerate_timetables(problem)

@@ -1,6 +1,17 @@
 import math
 
+import math
+import time
+
 import numpy as np
+
+from tests.build import random_scenario
+from tests.solver.cases import optimum, solved
+from tests.solver.test_local_search import new_search
+from trackalloc.solver.bounds.lagrangian import Lagrangian
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.pcp.master import Master
+from trackalloc.solver.pcp.priced_tree import PricedTree
 import pytest
 
 from tests import oracle
@@ -96,13 +107,38 @@ def test_a_limit_hit_at_any_moment_proves_nothing_false(monkeypatch, problem, ce
     assert statuses >= {cut_short, "optimal"}
 
 
-def test_orders_close_a_shared_line_in_far_fewer_nodes_than_times(monkeypatch):
-    network, stages = build_network(overtaking()), Stages(groups=False)
-    by_order = run_task(network, Task(Cell(1.0), 60, stages=stages)).report
-    monkeypatch.setattr(branching, "most_mixed", lambda *_: (-1, -1))
-    by_time = run_task(network, Task(Cell(1.0), 60, stages=stages)).report
-    assert (by_order.status, by_order.value) == ("optimal", by_time.value)
-    assert 0 < by_order.nodes < by_time.nodes
+def test_a_shared_line_is_closed_by_branching_on_orders(monkeypatch):
+    imposed, impose = set(), Master.impose
+    monkeypatch.setattr(Master, "impose", lambda self, orders: imposed.update(orders) or impose(self, orders))
+    report = solved(overtaking(), Cell(1.0), Stages(groups=False)).report
+    assert (report.status, report.scope) == ("optimal", "whole")
+    assert report.value == solved(overtaking(), Cell(1.0), Stages(tree=False)).report.value
+    assert {order[::-1] for order in imposed} & imposed
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_tree_on_lagrangian_bounds_never_cuts_off_the_optimum(seed):
+    """It starts with no timetable, so it must keep the nodes that hold better ones."""
+    problem = random_scenario(seed, 20_000, tied=True)
+    best, tree = optimum(problem, Cell(1.0)), priced_tree(build_network(problem))
+    for _ in range(10):
+        tree.grow(time.monotonic() + 0.02)
+        assert best is None or tree.bound >= best - 1e-7
+
+
+def test_the_tree_on_lagrangian_bounds_closes_what_its_root_leaves_open():
+    tree = priced_tree(build_network(overtaking()))
+    tree.search.anneal(math.inf, 1000)
+    assert tree.bound > tree.search.value
+    tree.grow(time.monotonic() + 60)
+    assert tree.bound == tree.search.value
+
+
+def priced_tree(network):
+    search, goal = new_search(network, Cell(1.0)), Goal(network, Cell(1.0))
+    lagrangian = Lagrangian(network, goal, search.scales)
+    start = lagrangian.first_guess(goal.weights(1.0))
+    return PricedTree(search, lagrangian, lagrangian.descend(start, whole_domain(network), 300, -math.inf, math.inf))
 
 
 def test_an_order_narrows_both_trains_along_their_journeys():

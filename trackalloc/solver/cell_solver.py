@@ -109,7 +109,9 @@ class CellSolver:
             now + min(schedule.insist_share * (deadline - now), schedule.insist_ratio * (now - began))
         )
         now = time.monotonic()
-        self._reheat(now + min(schedule.reheat_share * (deadline - now), schedule.reheat_ratio * (now - began)))
+        self._reheat(
+            now + min(schedule.reheat_share * (deadline - now), schedule.reheat_ratio * (now - began))
+        )
         now = time.monotonic()
         cooling = replace(schedule.free, heat=self._rng.uniform(*schedule.heats))
         if self._is_overbooked():
@@ -136,7 +138,10 @@ class CellSolver:
             self.search.anneal(cooling.share * seconds_left, moves, cooling.heat)
 
     def _reheat(self, deadline: float) -> None:
-        schedule, wanted = self._schedule, self._stages.search and self.goal.cell == Cell(1.0) and not self._is_overbooked()
+        schedule, wanted = (
+            self._schedule,
+            self._stages.search and self.goal.cell == Cell(1.0) and not self._is_overbooked(),
+        )
         while wanted and not self.closed and (left := deadline - time.monotonic()) > 0:
             heat = math.exp(self._rng.uniform(*np.log(schedule.reheats)))
             self.search.anneal(left, schedule.reheat_moves_per_train * max(self._trains, 1), heat)

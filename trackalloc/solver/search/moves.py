@@ -25,6 +25,7 @@ _FORCED = 0.2  # the share of moves without pushing that force a running train o
 _SKEW = 0.7  # the strongest preference for early or late paths, in units
 _PUSHING = 0.7  # the share of moves in which a train may take another's place and push it along
 _PUSH_COSTS = 2.0, 30.0  # for each stride of that, in units: the other may have time to spare, or none
+_WIDE_PUSH_COSTS = 0.1, 3.0  # wide windows leave the other train room, and it loses no more than the time
 _MOST_PUSHED = 16  # trains that one move pushes
 _LIFTED_IF_PUSHING = 0.4  # fewer are lifted blindly then, as pushing finds those that matter
 _POLISH_GAIN = 2.5  # in units for each train: a move that is further behind is not worth polishing
@@ -128,7 +129,8 @@ def _move(
     skew = _SKEW * step_unit * uniform(dice) if uniform(dice) < 0.5 else 0.0
     push = np.inf
     if uniform(dice) < _PUSHING:
-        push = step_unit * _PUSH_COSTS[0] * (_PUSH_COSTS[1] / _PUSH_COSTS[0]) ** uniform(dice)
+        least, most = _WIDE_PUSH_COSTS if len(scratch.samples.size) else _PUSH_COSTS
+        push = step_unit * least * (most / least) ** uniform(dice)
     taste = Taste(climate.profit, climate.robustness, guide, 0.0, np.inf, push)
     forced = push == np.inf and (not board.running[seed] or uniform(dice) < _FORCED)
     lift_tied(network, board, dice, seed)

@@ -4,6 +4,7 @@ It tries the times at which something changes (a wish, the edge of a gap, an arr
 and a grid that is finest around the wishes. Every time tried is a real one, so the path is valid as it is.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ def _label(
         for k in range(followers if free else 0):
             other = samples.followers[k]
             offset = bonds[runs.train[other]].offset - bonds[train].offset
-            weight, theirs = _weigh(network, board, other, step + offset, taste)
+            weight, theirs = _weigh_apart(network, board, other, step + offset, taste)
             edge, member = min(edge, theirs - offset), max(member, weight, -stranding)
             if k + 1 == followers or runs.train[samples.followers[k + 1]] != runs.train[other]:
                 value, member = value + member, -np.inf
@@ -248,6 +249,12 @@ def _weigh(network: Network, board: Board, run: int, step: int, taste: Taste) ->
     return weight + on_track + _own_weight(runs, run, step, taste), next_edge
 
 
+@subroutine
+def _weigh_apart(network: Network, board: Board, run: int, step: int, taste: Taste) -> tuple[float, int]:
+    """For the rarer callers, as each inlined copy adds seconds to the compilation."""
+    return _weigh(network, board, run, step, taste)
+
+
 @inlined
 def _weigh_on_track(network: Network, board: Board, run: int, step: int, taste: Taste) -> tuple[float, int]:
     runs, rules, track = network.runs, network.rules, network.runs.track[run]
@@ -268,6 +275,7 @@ def _weigh_on_track(network: Network, board: Board, run: int, step: int, taste: 
             charge = taste.conflict
             if charge == np.inf and taste.push < np.inf:
                 charge = taste.push * steps_pushed(runs, board, k, step - ahead, behind - step)
+                charge *= _deference(taste.push, runs.train[other])
             cost += charge
             if charge == np.inf and (taste.push == np.inf or board.is_touched[runs.train[other]]):
                 barred_until = max(barred_until, behind)
@@ -288,12 +296,22 @@ def _weigh_on_track(network: Network, board: Board, run: int, step: int, taste: 
 
 
 @inlined
+def _deference(push: float, train: int) -> float:
+    """A factor from 1/16 to 4, so that a move pushes some trains and waits for others.
+
+    The move's cost of pushing is a random number, and its far digits serve as a lot for each train.
+    """
+    lot = 7919.0 * (train + 1) * push
+    return (0.25 + 1.75 * (lot - math.floor(lot))) ** 2
+
+
+@inlined
 def _as_late_as_it_pays(
     network: Network, board: Board, samples: Samples, run: int, step: int, limit: int, taste: Taste
 ) -> int:
     """A train that leaves early to pass a place in time need not be earlier than that takes."""
-    weight, _ = _weigh(network, board, run, step, taste)
-    later, _ = _weigh(network, board, run, limit, taste)
+    weight, _ = _weigh_apart(network, board, run, step, taste)
+    later, _ = _weigh_apart(network, board, run, limit, taste)
     return limit if later >= weight - samples.negligible[0] else step
 
 
