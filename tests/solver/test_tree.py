@@ -1,34 +1,26 @@
 import math
-
-import math
 import time
 
 import numpy as np
-
-from tests.build import random_scenario
-from tests.solver.cases import optimum, solved
-from tests.solver.test_local_search import new_search
-from trackalloc.solver.bounds.lagrangian import Lagrangian
-from trackalloc.solver.goal import Goal
-from trackalloc.solver.pcp.master import Master
-from trackalloc.solver.pcp.priced_tree import PricedTree
 import pytest
 
 from tests import oracle
-from tests.build import scenario, track, train
+from tests.build import random_scenario, scenario, track, train
 from tests.solver.cases import CROWDED, GAPPED, TREE_ALONE, optimum, solved
 from tests.solver.test_groups import overtaking
+from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
-from trackalloc.solver.bounds.lagrangian import whole_domain
+from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.pcp import branching, tree
+from trackalloc.solver.goal import Goal
+from trackalloc.solver.pcp import tree
 from trackalloc.solver.pcp.branching import Branching
 from trackalloc.solver.pcp.master import Master
 from trackalloc.solver.pcp.orders import Order, follow_orders
+from trackalloc.solver.pcp.priced_tree import PricedTree
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.schedule import Stages
-from trackalloc.solver.task import Task, run_task
 
 
 @pytest.mark.parametrize(
@@ -138,7 +130,9 @@ def priced_tree(network):
     search, goal = new_search(network, Cell(1.0)), Goal(network, Cell(1.0))
     lagrangian = Lagrangian(network, goal, search.scales)
     start = lagrangian.first_guess(goal.weights(1.0))
-    return PricedTree(search, lagrangian, lagrangian.descend(start, whole_domain(network), 300, -math.inf, math.inf))
+    return PricedTree(
+        search, lagrangian, lagrangian.descend(start, whole_domain(network), 300, -math.inf, math.inf)
+    )
 
 
 def test_an_order_narrows_both_trains_along_their_journeys():
