@@ -88,12 +88,18 @@ class CellSolver:
         while True:
             left, overbooked = max(deadline - time.monotonic(), 0), self._is_overbooked()
             share = (
-                schedule.overbooked_descent_share if overbooked and effort == 1 else schedule.descent_share
+                schedule.overbooked_descent_share
+                if overbooked and effort == 1 and known is None
+                else schedule.descent_share
             )
             self._descend(known, effort, time.monotonic() + share * left)
             self._anneal(schedule.guided, left, effort)
             if not overbooked:
                 self._solve_groups(time.monotonic() - began, deadline, focus)
+            elif effort == 1 and known is None:
+                now = time.monotonic()
+                self._anneal(schedule.overbooked, deadline - now, effort)
+                began += time.monotonic() - now  # the later rounds do not grow with it
             if closing and not self.closed and time.monotonic() < deadline:
                 slow = time.monotonic() - began > schedule.slow_share * (deadline - began)
                 stalled = effort * (schedule.growth if slow else 1) >= schedule.stalled_effort
@@ -114,9 +120,6 @@ class CellSolver:
         )
         now = time.monotonic()
         cooling = replace(schedule.free, heat=self._rng.uniform(*schedule.heats))
-        if self._is_overbooked():
-            self._anneal(schedule.overbooked, deadline - now, effort)
-            now, cooling = time.monotonic(), replace(cooling, heat=schedule.final.heat)
         last = deadline - now < max(schedule.growth * (now - began), schedule.shortest_round_s)
         self._anneal(
             replace(schedule.closing, heat=cooling.heat) if last else cooling, deadline - now, effort
@@ -166,15 +169,21 @@ class CellSolver:
                 self.search.rebuild()
 
     def _solve_groups(self, spent_s: float, deadline: float, focus: Group | None) -> None:
-        if self.groups is None or self.closed:
+        """Under other weights, only in a cell that holds the most profitable timetable known."""
+        for_profit, richest = self.goal.cell == Cell(1.0), self.search.richest
+        if (
+            self.groups is None
+            or self.closed
+            or (richest is None and self.search.feasible and not for_profit)
+        ):
             return
         schedule, now, before = self._schedule, time.monotonic(), self.search.value
-        share = schedule.groups_share if self.goal.cell == Cell(1.0) else schedule.side_groups_share
+        share = schedule.groups_share if for_profit else schedule.side_groups_share
         seconds = min(
             share * (deadline - now), schedule.groups_ratio * share * (spent_s + schedule.groups_start_s)
         )
         nodes, most_profit = self.groups.nodes, self.groups.most_profit
-        self.groups.tighten(self.search.incumbent, now + seconds, focus)
+        self.groups.tighten(self.search.incumbent if for_profit else richest, now + seconds, focus)
         if self.search.incumbent is not None:
             self.search.offer(self.search.incumbent)
         self.tally.nodes += self.groups.nodes - nodes

@@ -83,24 +83,29 @@ class Groups:
                 group for group in self._groups() if not self._is_settled(group, shares)
             )
             waiting = [
-                g
-                for g in self._open
-                if g not in self._stuck and len(g) <= _MOST_TRAINS and (focus is None or g & focus)
+                group for group in self._open if group not in self._stuck and len(group) <= _MOST_TRAINS
             ]
+            waiting = [group for group in waiting if focus is None or group & focus]
             if not waiting or time.monotonic() > deadline:
                 return
-            better = {}
-            for k, group in enumerate(waiting):
-                if (now := time.monotonic()) < deadline:
-                    plan = self._solve(group, shares, now + (deadline - now) / min(len(waiting) - k, 2))
-                    if plan is None:
-                        self._stuck.add(group)
-                    else:
-                        better[group] = plan
-            for chosen in (
-                [better] if self._best is None else ({group: plan} for group, plan in better.items())
-            ):
-                self._try(chosen)
+            self._take_turns(waiting, shares, deadline)
+
+    def _take_turns(self, groups: list[Group], shares: Floats, deadline: float) -> None:
+        """No group but the last gets more than half of the time left."""
+        better = {}
+        for k, group in enumerate(groups):
+            if (now := time.monotonic()) < deadline:
+                plan = self._solve(group, shares, now + (deadline - now) / min(len(groups) - k, 2))
+                if plan is None:
+                    self._stuck.add(group)
+                else:
+                    better[group] = plan
+        if self._best is None:
+            self._try(better)
+            return
+        for group, plan in better.items():
+            if time.monotonic() < deadline + _PATIENCE_S:
+                self._try({group: plan})
 
     def _groups(self) -> list[Group]:
         """The smallest first."""

@@ -64,12 +64,12 @@ class Schedule:
     side_groups_share: float = 0.05
     """Under other weights they only add rows to the Lagrangian, and the small groups give the best rows."""
     overbooked_share: float = 0.08
-    """With more of the trains rejected, they all end up in one group, and the bound stays far off. The search
-    then gets all the time but for short descents."""
+    """With more of the trains rejected, they would all end up in one group, so groups are not tried."""
     overbooked_trains: int = 40
     """Up to this many trains are never too many for the bounds."""
-    overbooked: Cooling = Cooling(0.9, 2000, 1.5)
+    overbooked: Cooling = Cooling(0.95, 500, 1.5)
     overbooked_descent_share: float = 0.1
+    """Exchanging whole trains takes long, hot coolings, so a lone cell's first descent is short."""
 
     guided: Cooling = Cooling(0.2, 20)
     """Short, since it only polishes what was just built along the Lagrangian's slots."""

@@ -109,6 +109,6 @@ class RootBound:
 def most_robustness(network: Network) -> float:
     """Needs no slots: on each track, as many full buffers as its runs could have, or else the bonus."""
     runs, rules = network.runs, network.rules
-    track = np.unique(np.stack((runs.track, runs.segment)), axis=1)[0]
+    track = np.unique(runs.segment * len(rules.kinds) + runs.track) % max(len(rules.kinds), 1)
     buffers = np.maximum(np.bincount(track, minlength=len(rules.kinds)) - 1, 0)
     return float(np.maximum(buffers * max(rules.earn[-1], 0), rules.empty_bonus).sum())

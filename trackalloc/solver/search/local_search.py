@@ -72,6 +72,12 @@ class LocalSearch:
         return self.harvest.best_plan.copy() if self.value > -math.inf else None
 
     @property
+    def richest(self) -> Plan | None:
+        """The most profitable timetable known, if this search has met it."""
+        row = self.harvest.row[0] if self.feasible else UNUSED
+        return None if row == UNUSED else self.harvest.plans[row].copy()
+
+    @property
     def plan(self) -> Plan:
         """The timetable on the board, which may lack mandatory trains."""
         return self._board.plan.copy()
