@@ -178,7 +178,7 @@ class CellSolver:
         ):
             return
         schedule, now, before = self._schedule, time.monotonic(), self.search.value
-        share = schedule.groups_share if for_profit else schedule.side_groups_share
+        share = schedule.groups_share if for_profit and not self._groups_lag() else schedule.side_groups_share
         seconds = min(
             share * (deadline - now), schedule.groups_ratio * share * (spent_s + schedule.groups_start_s)
         )
@@ -191,6 +191,13 @@ class CellSolver:
         if self.tally.scope == "none" and self.groups.most_profit < most_profit:
             self.tally.scope = "groups"
         self._use_groups()
+
+    def _groups_lag(self) -> bool:
+        """Whether they have had a turn, and left most of a wide gap that the strict pricer could narrow."""
+        if not (self.groups and self.groups.nodes and self.root and self.root.is_stubborn(self.search.value)):
+            return False
+        gap = self.root.bound - self.search.value
+        return self.groups.most_profit - self.search.value > self._schedule.lagging_gap * gap
 
     def _use_groups(self) -> None:
         if self.groups is None:

@@ -63,6 +63,8 @@ class Schedule:
     """Added to the time spent, so that the first turn can finish a day of small groups."""
     side_groups_share: float = 0.05
     """Under other weights they only add rows to the Lagrangian, and the small groups give the best rows."""
+    lagging_gap: float = 0.75
+    """Groups that leave more than this part of a wide gap will not close it, and get only the side share."""
     overbooked_share: float = 0.08
     """With more of the trains rejected, they would all end up in one group, so groups are not tried."""
     overbooked_trains: int = 40
