@@ -15,6 +15,7 @@ from trackalloc.solver.cell import Cell, CellReport
 _ALPHAS = (0.5, 0.1, 0.25, 0.03)
 _SHARES_OF_RANGE = (0.5, 0.2)
 _REGIONS = 16
+_PROFIT_SHARE = 0.2  # as its tasks double in length, it ends up with about a third
 _MOST_FAILURES = 2
 _UNBOUNDED_ANCHOR_TURN = 5  # the two ends are then the only anchors, and half the turns would be too many
 
@@ -32,6 +33,7 @@ class Planner:
         self.running: Counter[Cell] = Counter()
         self.profit_lanes = 1  # tasks that can work on profit alone at once, each on its own group of trains
         self.tries: Counter[Cell] = Counter()
+        self._spent_ms: Counter[Cell] = Counter()
         self._failures: Counter[Cell] = Counter()
         self._closed: set[Cell] = set()
         self._laid: set[object] = set()
@@ -40,6 +42,7 @@ class Planner:
 
     def record(self, report: CellReport) -> None:
         self.tries[report.cell] += 1
+        self._spent_ms[report.cell] += round(1000 * report.seconds)
         self._failures[report.cell] += report.status == "error"
         if report.status in ("optimal", "infeasible") or self._failures[report.cell] >= _MOST_FAILURES:
             self._closed.add(report.cell)
@@ -55,12 +58,19 @@ class Planner:
                 self._laid.add(key)
                 if not self.tries[cell]:
                     return cell
+        if self._profit_is_due():
+            return Cell(1.0)
         self._turn += 1
         revisits = self._revisits()
         # The weighted cells anchor the frontier, so they keep a share of the time while they are open.
         if revisits and (self.fixed or self._turn % self._anchor_turn == 1):
             return revisits[0]
         return self._largest_area() or (revisits[0] if revisits else None) or self._second_try()
+
+    def _profit_is_due(self) -> bool:
+        """Every loss is measured from the most profitable end, so until proven it has a share of the time."""
+        waiting = Cell(1.0) not in self._closed and not self.running[Cell(1.0)]
+        return waiting and self._spent_ms[Cell(1.0)] < _PROFIT_SHARE * self._spent_ms.total()
 
     def exhausted(self) -> bool:
         """Whether no cell is left that could add anything."""

@@ -16,7 +16,7 @@ from trackalloc.solver.search.board import MISSING, load, new_board
 from trackalloc.solver.search.crossover import cross
 from trackalloc.solver.search.harvest import VALUE, new_harvest, offer
 from trackalloc.solver.search.insertion import Scratch
-from trackalloc.solver.search.moves import Climate, anneal, fill
+from trackalloc.solver.search.moves import Climate, Pushing, anneal, fill
 from trackalloc.solver.search.retiming import retiming_graph, shift
 from trackalloc.solver.search.sampling import new_samples
 from trackalloc.solver.weights import Weights, measure_scales
@@ -25,6 +25,14 @@ _WIDEST_RATIO = 1e4
 """Neither weight falls further below the other, so the lesser objective still breaks ties."""
 
 _FEW_REJECTED = 3
+_MANY_REJECTED = 0.05
+
+_PUSHING = Pushing(0.1, 10.0, 1.0, 1.0)
+"""A pushed train may have time to spare or many wishes, and a new order often takes several trains."""
+_PUSHING_OVERBOOKED = Pushing(2.0, 30.0, 0.4, 0.0)
+"""Where many are rejected, a train that is pushed far is lost, and pushing finds the trains that matter."""
+_PUSHING_WIDE = Pushing(0.1, 3.0, 0.4, 0.0)
+"""Wide windows leave the other train room, so it loses no more than the time."""
 
 _STRIDE_FACTOR = 4
 """Retiming shifts by ever fewer steps, so that its work grows only with their logarithm."""
@@ -56,7 +64,7 @@ class LocalSearch:
         self._events = new_events(network)
         self._graph = retiming_graph(self._events)
         self._dice = rng.integers(1, 2**63, 1, np.uint64)
-        self._guided = False
+        self._guided = self._overbooked = False
         self.deadline = math.inf  # past it, timetables are no longer polished
         self._own_ratio = self._clamp(cell.alpha / (1 - cell.alpha) if cell.alpha < 1 else math.inf)
         self.ratio = self._own_ratio
@@ -163,6 +171,7 @@ class LocalSearch:
     def _cool(self, network: Network, seconds: float, moves: float, heat: float) -> None:
         start = time.monotonic()
         rejected = self.rejected_share
+        self._overbooked = rejected > _MANY_REJECTED
         done, batch, progress = 0, 8, 0.0
         while progress < 1:
             climate = self._climate(self._temperature(heat, rejected, progress), _GUIDE)
@@ -239,7 +248,12 @@ class LocalSearch:
     def _climate(self, temperature: float, guide: float) -> Climate:
         unit = self.scales.stride_unit(self.weights, self.network.rules.stride)
         pull = guide * unit if self._guided else 0.0
-        return Climate(*self.weights, float(temperature), unit, pull)
+        return Climate(*self.weights, float(temperature), unit, pull, self._pushing())
+
+    def _pushing(self) -> Pushing:
+        if self._wide:
+            return _PUSHING_WIDE
+        return _PUSHING_OVERBOOKED if self._overbooked else _PUSHING
 
     def _temperature(self, heat: float, rejected: float, progress: float) -> float:
         """On an overbooked network, most of the cooling is spent where whole trains are exchanged."""

@@ -21,15 +21,21 @@ from trackalloc.solver.search.taste import Taste
 
 _MOST_LIFTED = 7
 _REJECTED_SEEDS = 0.25  # the share of moves that start from a rejected train, if there is one
-_FORCED = 0.2  # the share of moves without pushing that force a running train onto a new path
+_FORCED = 0.2  # the share of moves that force a running train onto a new path
 _SKEW = 0.7  # the strongest preference for early or late paths, in units
 _PUSHING = 0.7  # the share of moves in which a train may take another's place and push it along
-_PUSH_COSTS = 2.0, 30.0  # for each stride of that, in units: the other may have time to spare, or none
-_WIDE_PUSH_COSTS = 0.1, 3.0  # wide windows leave the other train room, and it loses no more than the time
 _MOST_PUSHED = 16  # trains that one move pushes
-_LIFTED_IF_PUSHING = 0.4  # fewer are lifted blindly then, as pushing finds those that matter
 _POLISH_GAIN = 2.5  # in units for each train: a move that is further behind is not worth polishing
 _JUDGED_ALONE = 0.2  # the share of moves in which one unprofitable train takes its whole group out
+
+
+class Pushing(NamedTuple):
+    """A move's cost of pushing lies between `least` and `most`, in units for each stride."""
+
+    least: float
+    most: float
+    lifted: float  # the share of the usual neighbours that such a move still lifts blindly
+    forced: float  # the share of the usual moves by force that it keeps
 
 
 class Climate(NamedTuple):
@@ -40,6 +46,7 @@ class Climate(NamedTuple):
     temperature: float
     unit: float  # about what moving a train by one stride changes in the objective
     guide: float  # the strongest pull toward the Lagrangian's slots
+    pushing: Pushing
 
 
 @kernel
@@ -129,14 +136,17 @@ def _move(
     skew = _SKEW * step_unit * uniform(dice) if uniform(dice) < 0.5 else 0.0
     push = np.inf
     if uniform(dice) < _PUSHING:
-        least, most = _WIDE_PUSH_COSTS if len(scratch.samples.size) else _PUSH_COSTS
+        least, most = climate.pushing.least, climate.pushing.most
         push = step_unit * least * (most / least) ** uniform(dice)
     taste = Taste(climate.profit, climate.robustness, guide, 0.0, np.inf, push)
-    forced = push == np.inf and (not board.running[seed] or uniform(dice) < _FORCED)
+    forced = not board.running[seed] or uniform(dice) < _FORCED
     lift_tied(network, board, dice, seed)
     wanted = pick(dice, 0, _MOST_LIFTED)
     if push < np.inf:
-        wanted = int(wanted * _LIFTED_IF_PUSHING)
+        wanted, forced = (
+            int(wanted * climate.pushing.lifted),
+            forced and uniform(dice) < climate.pushing.forced,
+        )
     if forced:
         _force(network, board, scratch, dice, climate, seed, taste)
         wanted = (wanted + 1) // 3
