@@ -94,11 +94,12 @@ class CellSolver:
             )
             self._descend(known, effort, time.monotonic() + share * left)
             self._anneal(schedule.guided, left, effort)
+            now = time.monotonic()
             if not overbooked:
-                self._solve_groups(time.monotonic() - began, deadline, focus)
+                self._solve_groups(now - began, deadline, focus)
             elif effort == 1 and known is None:
-                now = time.monotonic()
                 self._anneal(schedule.overbooked, deadline - now, effort)
+            if overbooked or self._groups_lag():
                 began += time.monotonic() - now  # the later rounds do not grow with it
             if closing and not self.closed and time.monotonic() < deadline:
                 slow = time.monotonic() - began > schedule.slow_share * (deadline - began)
@@ -145,7 +146,12 @@ class CellSolver:
             self._schedule,
             self._stages.search and self.goal.cell == Cell(1.0) and not self._is_overbooked(),
         )
-        while wanted and not self.closed and (left := deadline - time.monotonic()) > 0:
+        while (
+            wanted
+            and not self.closed
+            and not self._groups_lag()
+            and (left := deadline - time.monotonic()) > 0
+        ):
             heat = math.exp(self._rng.uniform(*np.log(schedule.reheats)))
             self.search.anneal(left, schedule.reheat_moves_per_train * max(self._trains, 1), heat)
 
