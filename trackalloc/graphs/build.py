@@ -7,7 +7,6 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-import psutil
 
 from trackalloc.errors import InputError
 from trackalloc.graphs.closures import closure_ranges, list_closures
@@ -29,6 +28,7 @@ from trackalloc.graphs.separation import Kind, build_rules
 from trackalloc.graphs.slots import is_worth_listing, slot_bytes, with_slots
 from trackalloc.graphs.ties import list_ties, together_groups, together_rows
 from trackalloc.graphs.track_graph import build_tracks, near_pair_limit
+from trackalloc.machine.limits import usable_memory
 from trackalloc.scenario.model import Scenario
 
 # What a worker holds at its peak: the libraries, then the graphs with their stored plans.
@@ -50,7 +50,7 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
     ties, closures = list_ties(scenario), list_closures(scenario)
     slots = int((last - first + 1).sum())
     pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
-    have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
+    have = usable_memory() if memory_bytes is None else memory_bytes
     need = _BASE_BYTES + _PAIR_BYTES * pairs + _RUN_BYTES * len(track)
     _check_size(scenario, slots, pairs, need, have)
 

@@ -1,9 +1,7 @@
 """Compiles kernels with numba and caches them on disk."""
 
 import hashlib
-import os
 import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any, TypeVar
 import numba
 
 from trackalloc.graphs.unsigned import UnsignedPipeline
+from trackalloc.machine.kernel_cache import ByContent, cache_root
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,11 +21,13 @@ def kernel(function: F) -> F:
     """A compiled function. It cannot allocate, and so pays nothing for reference counts."""
     # numba notices edits only in a kernel's own file, so the folder is named after all that it uses.
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(_cache_root() / _digest(function.__module__))
+    previous = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR = str(cache_root() / _digest(function.__module__))
+    config.CACHE_LOCATOR_CLASSES = f"{ByContent.__module__}.{ByContent.__name__}"
     try:
         return _njit(cache=True, nogil=True)(function)
     finally:
-        config.CACHE_DIR = previous
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = previous
 
 
 def inlined(function: F) -> F:
@@ -44,18 +45,6 @@ def _njit(**options: bool) -> Any:
     return compiler(
         _nrt=False, no_cfunc_wrapper=True, error_model="numpy", pipeline_class=UnsignedPipeline, **options
     )
-
-
-@cache
-def _cache_root() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "trackalloc"
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="trackalloc-kernels-"))
-    return root
 
 
 @cache

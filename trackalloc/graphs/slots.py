@@ -1,7 +1,6 @@
 """Lists a network's slots, which the pricers need, unless they are too many to be of use."""
 
 import numpy as np
-import psutil
 
 from trackalloc.errors import InputError
 from trackalloc.graphs.links import build_links
@@ -9,6 +8,7 @@ from trackalloc.graphs.network import LANES, Network, frozen, has_slots, mean_wi
 from trackalloc.graphs.terms import profits_at
 from trackalloc.graphs.ties import timing_rows
 from trackalloc.graphs.track_graph import with_slot_order
+from trackalloc.machine.limits import usable_memory
 
 WIDE_WINDOW = 64
 """In slots. Above this, trying a few well-chosen times for a run is quicker than trying them all."""
@@ -38,7 +38,7 @@ def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
     if has_slots(network):
         return network
     runs, links = network.runs, network.links
-    spare_bytes = psutil.virtual_memory().available if spare_bytes is None else spare_bytes
+    spare_bytes = usable_memory() if spare_bytes is None else spare_bytes
     if slot_bytes(network) > spare_bytes:
         raise InputError(
             f"too large for the memory at hand: {runs.slot_start[-1]:,} slots need about"

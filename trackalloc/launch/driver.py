@@ -13,8 +13,8 @@ from trackalloc.launch.budget import SHORTEST_TASK_SECONDS, Budget, Turn
 from trackalloc.launch.deadline import Deadline
 from trackalloc.launch.engine import Engine, Failure, Search, warm_driver
 from trackalloc.launch.ledger import Ledger, Record, explain
-from trackalloc.launch.processes import usable_memory
 from trackalloc.launch.workers import Job, Workers
+from trackalloc.machine.limits import shared_memory
 
 CHECKPOINT_SECONDS = 2.0
 _FAILURES_IN_A_ROW = 3
@@ -65,7 +65,7 @@ class Driver:
         self.tasks = self.finished = self.failed = 0
         self._open: dict[Turn, _Open] = {}
         self._opening_seconds = self._snapshot_seconds = 0.0
-        self._graph_bytes = _GRAPH_MEMORY_SHARE * usable_memory()
+        self._graph_bytes = _GRAPH_MEMORY_SHARE * shared_memory()
 
     def run(self, tick: Callable[[], None] = lambda: None) -> None:
         """Works until all is finished, time is up or a signal comes, and then saves what is known.

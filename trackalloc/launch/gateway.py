@@ -18,7 +18,8 @@ from typing import Any
 from trackalloc.launch import remote
 from trackalloc.launch.engine import describe
 from trackalloc.launch.link import Link, Message
-from trackalloc.launch.processes import adopt_orphans, kill_descendants, usable_memory
+from trackalloc.launch.processes import adopt_orphans, kill_descendants
+from trackalloc.machine.limits import usable_memory
 
 EMBEDDED = "local"
 _SURVEY_SECONDS = 1.0

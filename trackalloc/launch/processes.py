@@ -1,34 +1,16 @@
-"""Counts the CPUs at hand, and sees to it that no child process outlives a run."""
+"""Sees to it that no child process outlives a run."""
 
 import ctypes
 import os
 import signal
-import sys
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
-LINUX = sys.platform == "linux"
+from trackalloc.machine.limits import LINUX
+
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = ctypes.CDLL(None).prctl if LINUX else None
-
-
-def usable_cpus() -> int:
-    """Respects the CPU affinity, which Slurm sets, and a container's quota."""
-    cpus = len(os.sched_getaffinity(0)) if LINUX else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cpus = min(cpus, quota // period)
-    return max(1, cpus)
-
-
-def usable_memory() -> int:
-    """Free bytes, within a container's limit."""
-    free = psutil.virtual_memory().available
-    with suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
 
 
 def die_with(parent: int) -> None:

@@ -13,8 +13,8 @@ from typing import Any
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.launch.engine import Engine, Failure
 from trackalloc.launch.pool import Event, Events, ForkPool, InlinePool, Pool
-from trackalloc.launch.processes import LINUX, usable_cpus, usable_memory
 from trackalloc.launch.ray_pool import RayPool
+from trackalloc.machine.limits import LINUX, usable_cpus, usable_memory
 
 ATTEMPTS = 3
 OVERRUN_SECONDS = 30.0
@@ -62,7 +62,7 @@ class Workers:
         self._pool: Pool | None = self._local
         self._opened_at = math.inf
         self.capacity = (self._most or 0) if self._pool else 0
-        self.memory_bytes = None if address else usable_memory() // (self._most or 1)
+        self.memory_bytes = None if address else usable_memory(self._most or 1)
         self.retries = 0
 
     @property

@@ -1,12 +1,12 @@
 """Builds the arc model of one cell, or refuses one that would not fit in memory."""
 
 import numpy as np
-import psutil
 
 from trackalloc.errors import InputError
 from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network
 from trackalloc.graphs.slots import with_slots
+from trackalloc.machine.limits import usable_memory
 from trackalloc.solver.acp.conflicts import add_conflicts, conflict_entries, find_conflicts
 from trackalloc.solver.acp.matrix import Builder, Matrix
 from trackalloc.solver.acp.tracks import add_tracks, count_successions
@@ -59,7 +59,7 @@ def _add_epsilon(model: Builder, name: str, earned: Floats, epsilon: float | Non
 
 def _check_size(columns: int, extra_entries: int, memory_bytes: int | None) -> None:
     need = _COLUMN_BYTES * columns + _ENTRY_BYTES * extra_entries
-    have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
+    have = usable_memory() if memory_bytes is None else memory_bytes
     if need > have:
         raise InputError(
             f"the arc model is too large for the memory at hand: {columns:,} variables need about"

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays import EVEN_DAYS, draw_sample
 from trackalloc.errors import InputError
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen, offsets
 from trackalloc.graphs.ties import Moments
+from trackalloc.machine.limits import usable_memory
 from trackalloc.scenario.model import Scenario
 
 BLOCK = EVEN_DAYS
@@ -65,7 +65,7 @@ def _in_blocks(drawn: NDArray) -> NDArray:
 
 def _check_size(scenario: Scenario, runs: int, memory_bytes: int | None) -> None:
     need = _DAY_BYTES * (runs + 3 * len(scenario.trains)) * scenario.delays.samples
-    have = psutil.virtual_memory().available if memory_bytes is None else memory_bytes
+    have = usable_memory() if memory_bytes is None else memory_bytes
     if need > have:
         raise InputError(
             f"{scenario.name}: too large for the memory at hand: {scenario.delays.samples:,} days of"

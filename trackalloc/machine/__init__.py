@@ -1,0 +1,1 @@
+"""What the machine allows this process: CPUs, memory and a place for the kernels."""

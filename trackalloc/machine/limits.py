@@ -1,0 +1,67 @@
+"""The CPUs and the memory that this process may use, within its control group and its `ulimit`."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+LINUX = sys.platform == "linux"
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+# The limit, the use, and what of that use is file cache and so can be had back; in versions 2 and 1.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+)
+
+
+def usable_cpus() -> int:
+    """Respects the CPU affinity, which Slurm sets, and a container's quota."""
+    cpus = len(os.sched_getaffinity(0)) if LINUX else os.cpu_count() or 1
+    for group in _groups("cpu"):
+        for names in (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")):
+            with suppress(OSError, ValueError):
+                quota, period = (int(word) for name in names for word in (group / name).read_text().split())
+                cpus = min(cpus, quota // period) if quota > 0 else cpus
+    return max(1, cpus)
+
+
+def shared_memory() -> int:
+    """Free bytes for this process and its children together."""
+    free = psutil.virtual_memory().available
+    for group in _groups("memory"):
+        for limit, use, cached in _MEMORY_FILES:
+            with suppress(OSError, ValueError):
+                most, used = (int((group / name).read_text()) for name in (limit, use))
+                counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+                free = min(free, most - used + sum(int(counts.get(name, 0)) for name in cached))
+    return max(0, free)
+
+
+def usable_memory(workers: int = 1) -> int:
+    """Free bytes for each of so many processes. A `ulimit` holds for each one alone."""
+    return max(0, min([shared_memory() // workers, *_ulimit_room()]))
+
+
+def _ulimit_room() -> Iterator[int]:
+    """What is mapped but not resident counts towards these limits, and is of no use to a scenario."""
+    if LINUX:
+        process = psutil.Process()
+        held = process.memory_info()
+        for kind, mapped in ((psutil.RLIMIT_AS, held.vms), (psutil.RLIMIT_DATA, held.data)):
+            if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield most - max(0, mapped - held.rss)
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """This process's control group and all above it: Slurm sets the limit on the job, not on the step."""
+    lines = []
+    with suppress(OSError):
+        lines = _MEMBERSHIP.read_text().splitlines()
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if not controllers or controller in controllers.split(","):
+            inside = Path(path.lstrip("/"))
+            yield from (_GROUPS / controllers / folder for folder in (inside, *inside.parents))
