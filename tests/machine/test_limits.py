@@ -48,5 +48,5 @@ def test_a_ulimit_holds_for_each_worker_alone(flag):
     code = "from trackalloc.machine.limits import usable_memory as m; print(m(), m(2))"
     shell = ["bash", "-c", f'ulimit {flag} 200000; exec "$0" -c "$1"', sys.executable, code]
     one, each = map(int, subprocess.run(shell, capture_output=True, check=True).stdout.split())
-    assert 100 * MB < one < 200000 * 1024
+    assert 100 * MB < one <= 200000 * 1024
     assert each == pytest.approx(one, rel=0.05)
