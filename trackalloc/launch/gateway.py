@@ -126,7 +126,8 @@ def _capacity(nodes: list[dict[str, Any]]) -> tuple[int, int | None]:
 
 
 def _object_store_bytes() -> int:
-    return max(100 * 2**20, min(int(_OBJECT_STORE_SHARE * usable_memory()), 8 * 2**30))
+    most = (2 if sys.platform == "darwin" else 8) * 2**30  # on macOS, Ray refuses more
+    return max(100 * 2**20, min(int(_OBJECT_STORE_SHARE * usable_memory()), most))
 
 
 def _brief(error: Exception) -> str:
