@@ -83,7 +83,7 @@ def test_western_names_in_windows_1252(folder, name):
 )
 def test_other_code_pages_are_refused_not_garbled(folder, name, encoding):
     (problem,) = problems(write(folder, stations=f"station,name\nKassel,{name}\n".encode(encoding)))
-    assert problem.startswith("stations.csv, line 2: ") and "save the file as UTF-8" in problem
+    assert problem.startswith("stations.csv, line 2: ") and "--encoding" in problem
 
 
 def test_a_stray_byte_does_not_turn_utf8_into_windows_1252(folder):

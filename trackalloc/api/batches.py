@@ -89,8 +89,9 @@ class Job:
         deadline: Deadline,
         delays: Mapping[str, Any] | None = None,
         kept: Kept | None = None,
+        encoding: str | None = None,
     ) -> "Job":
-        plan = make_plan(sources, settings)
+        plan = make_plan(sources, settings, encoding)
         job = cls(plan_keeping(plan, kept) if kept else plan, options, deadline, delays)
         if delays is not None:
             DelayModel(**delays).check_types(job._train_types())

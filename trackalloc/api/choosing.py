@@ -38,8 +38,10 @@ def choose(results: "Stored", selector: Selector) -> "Selection":
 class Reference:
     """One timetable: a file, or results and a selector. `note` hears what the choice leaves out."""
 
-    def __init__(self, location: str | Path, selector: Selector, note: Callable[[str], None]) -> None:
-        self.location, self._selector, self._note = location, selector, note
+    def __init__(
+        self, location: str | Path, selector: Selector, note: Callable[[str], None], encoding: str | None
+    ) -> None:
+        self.location, self._selector, self._note, self._encoding = location, selector, note, encoding
         self._chosen: dict[str | None, tuple[Choices, Score]] = {}
         self.stored = names_results(location)
         if not self.stored and selector != Selector():
@@ -64,7 +66,7 @@ class Reference:
 
     def timetable(self, verifier: Verifier) -> Timetable:
         if not self.stored:
-            return read_file(self.location, verifier)
+            return read_file(self.location, verifier, self._encoding)
         from trackalloc.results.tables import restore_timetable
 
         choices, score = self._choice(verifier.scenario.name)
@@ -90,8 +92,8 @@ class Reference:
         return self._chosen[name]
 
 
-def read_file(path: str | Path, verifier: Verifier) -> Timetable:
-    timetable, warnings = read_timetable(Path(path), verifier.rules)
+def read_file(path: str | Path, verifier: Verifier, encoding: str | None) -> Timetable:
+    timetable, warnings = read_timetable(Path(path), verifier.rules, encoding)
     for warning in warnings:
         logging.getLogger("trackalloc").warning("warning: %s", warning)
     return timetable

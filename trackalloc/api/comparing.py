@@ -50,15 +50,17 @@ def compare_sides(first: Side, second: Side) -> Comparison:
     return replace(found, sentence=str(in_words(trade)))
 
 
-def find_sides(places: Sequence[str], names: Sequence[str], selectors: Sequence[Selector]) -> list[Side]:
+def find_sides(
+    places: Sequence[str], names: Sequence[str], selectors: Sequence[Selector], encoding: str | None
+) -> list[Side]:
     """`places` are results and timetable files, or a scenario and then one or two files."""
     if len(names) > 2 or len(selectors) > 2:
         raise InputError("compare takes two timetables: give at most two scenarios and two selectors")
     if is_own_scenario(places):
         if names or selectors:
             raise InputError("--scenario and the selectors choose among results, and none were given")
-        scenario = read_scenario(places[0])
-        files = [_from_file(place, scenario) for place in places[1:]]
+        scenario = read_scenario(places[0], encoding=encoding)
+        files = [_from_file(place, scenario, encoding) for place in places[1:]]
         return files if len(files) == 2 else [_scored("as requested", requested_timetable(scenario)), *files]
     stored = [place for place in places if names_results(place)]
     if len(places) > 2 or not stored:
@@ -68,7 +70,8 @@ def find_sides(places: Sequence[str], names: Sequence[str], selectors: Sequence[
     if len(names) > 1 or len(selectors) > 1:
         raise InputError("the file is one of the two timetables: give at most one scenario and one selector")
     side = _from_results(stored[0], next(iter(names), None), next(iter(selectors), Selector()))
-    return [side if place in stored else _from_file(place, side.timetable.scenario) for place in places]
+    scenario = side.timetable.scenario
+    return [side if place in stored else _from_file(place, scenario, encoding) for place in places]
 
 
 def is_own_scenario(places: Sequence[str]) -> bool:
@@ -88,8 +91,8 @@ def _from_results(folder: str, name: str | None, selector: Selector) -> Side:
     return Side(chosen.reason, chosen.point.timetable, chosen)
 
 
-def _from_file(path: str, scenario: Scenario) -> Side:
-    return _scored(path, read_timetable(path, scenario))
+def _from_file(path: str, scenario: Scenario, encoding: str | None) -> Side:
+    return _scored(path, read_timetable(path, scenario, encoding=encoding))
 
 
 def _scored(name: str, timetable: Timetable) -> Side:

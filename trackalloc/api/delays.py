@@ -94,17 +94,17 @@ def check_changes(changes: Mapping[str, Any]) -> None:
 
 
 def simulate_file(
-    source: str, file: Path, names: Sequence[str], changes: Mapping[str, Any]
+    source: str, file: Path, names: Sequence[str], changes: Mapping[str, Any], encoding: str | None
 ) -> tuple[Verdict, Simulation]:
     """`source` is a scenario, or results that hold one."""
     if is_scenario(source) or not names_results(source):
-        scenario = read_scenario(source)
+        scenario = read_scenario(source, encoding=encoding)
     elif len(names) > 1:
         raise InputError("a timetable file belongs to one scenario; give --scenario once")
     else:
         results = as_results(source)
         scenario = results.scenario(select_scenario(results, next(iter(names), None)))
-    timetable = read_timetable(file, scenario)
+    timetable = read_timetable(file, scenario, encoding=encoding)
     return verify(timetable), _simulate_one(timetable, changes)
 
 

@@ -36,18 +36,31 @@ def write_timetable(
     date: dt.date | str | None = None,
     timezone: str | None = None,
     force: bool = False,
+    encoding: str | None = None,
 ) -> None:
-    """Writes a `.csv`, an `.xlsx`, or GTFS as a `.zip`. `feed` is the imported one, to be retimed."""
+    """Writes a `.csv`, an `.xlsx`, or GTFS as a `.zip`. `feed` is the imported one, to be retimed.
+
+    `encoding` is that in which `feed` is read. All that is written is UTF-8.
+    """
     source = Path(feed) if feed else None
-    kind = export_format(Path(path), None, source, timezone)
+    kind = export_format(Path(path), None, source, timezone, encoding)
     written = export(
-        as_timetable(timetable), Path(path), kind, source, day(date) if date else None, timezone, force
+        as_timetable(timetable),
+        Path(path),
+        kind,
+        source,
+        day(date) if date else None,
+        timezone,
+        force,
+        encoding=encoding,
     )
     if written.warning:
         logging.getLogger("trackalloc").warning("warning: %s", written.warning)
 
 
-def export_format(out: Path | None, given: str | None, feed: Path | None, timezone: str | None) -> str:
+def export_format(
+    out: Path | None, given: str | None, feed: Path | None, timezone: str | None, encoding: str | None
+) -> str:
     """Refuses options that do not go together."""
     shown = _SUFFIXES.get(out.suffix.lower()) if out else None
     if given and shown and given != shown:
@@ -60,6 +73,8 @@ def export_format(out: Path | None, given: str | None, feed: Path | None, timezo
         if feed.exists() and out.exists() and out.samefile(feed):
             raise InputError("--out would replace the source feed with one day of it; name another")
         return "gtfs"
+    if encoding:
+        raise InputError("--encoding says how to read --feed, which is not given; all output is UTF-8")
     if out is None and given not in (None, "csv"):
         raise InputError(f"--format {given} needs --out, to name the file")
     if out and not (given or shown):
@@ -78,6 +93,7 @@ def export(
     timezone: str | None,
     force: bool,
     cancelled: Sequence[str] = (),
+    encoding: str | None = None,
 ) -> Written:
     """`cancelled` are trains that a study has taken out of the scenario."""
     if kind == "gtfs":
@@ -85,7 +101,7 @@ def export(
 
         date = date or imported_date(timetable.scenario)
         if feed:
-            return _rewrite_feed(timetable, feed, out, date, force)
+            return _rewrite_feed(timetable, feed, out, date, force, encoding)
         zone = timezone or timetable.scenario.timezone or "Etc/UTC"
         return _write_feed(timetable, out, date or dt.date.today(), zone, force)
     if kind == "xlsx":
@@ -117,12 +133,14 @@ def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, f
     return Written(f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone).", warning)
 
 
-def _rewrite_feed(timetable: Timetable, feed: Path, out: Path, date: dt.date | None, force: bool) -> Written:
+def _rewrite_feed(
+    timetable: Timetable, feed: Path, out: Path, date: dt.date | None, force: bool, encoding: str | None
+) -> Written:
     from trackalloc.formats.gtfs.rewrite import rewritten_feed
 
     if date is None:
         raise InputError("the scenario does not say which day of the feed it is; give --date")
-    files, revision = rewritten_feed(feed, timetable, date)
+    files, revision = rewritten_feed(feed, timetable, date, encoding)
     _write_files(out, files, force)
     warning = None
     if omitted := revision.omitted:

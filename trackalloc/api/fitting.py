@@ -65,9 +65,10 @@ def fit_files(
     train: str | None,
     paths: int,
     repeat: bool,
+    encoding: str | None,
 ) -> Fit:
     """Results bring the settings of their run, but for those in `settings`."""
-    scenario = read_scenario(path, **settings)
+    scenario = read_scenario(path, encoding=encoding, **settings)
     if around:
         scenario = around.under_its_settings(scenario, settings)
     verifier, new = _prepare(scenario, request, train, paths)

@@ -25,8 +25,9 @@ _KNOWN = {
         "route_type",
         "previous_day",
         "turnround",
+        "encoding",
     ),
-    "netzgrafik": _COMMON,
+    "netzgrafik": (*_COMMON, "encoding"),
     "railml": (*_COMMON, *_FITTING),
 }
 

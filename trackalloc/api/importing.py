@@ -64,13 +64,17 @@ def _gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
         previous_day=bool(given.get("previous_day")),
         **asdict(scope(given)),
     )
-    return importer.import_gtfs(path, name, selection, assumptions({"step_seconds": 60, **given}))
+    return importer.import_gtfs(
+        path, name, selection, assumptions({"step_seconds": 60, **given}), given.get("encoding")
+    )
 
 
 def _netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
     from trackalloc.formats.netzgrafik import importer
 
-    return importer.import_netzgrafik(path, name, scope(given), assumptions({"step_seconds": 60, **given}))
+    return importer.import_netzgrafik(
+        path, name, scope(given), assumptions({"step_seconds": 60, **given}), given.get("encoding")
+    )
 
 
 def _railml(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":

@@ -75,13 +75,14 @@ def run_batch(
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
     keep: "Planned | None" = None,
+    encoding: str | None = None,
 ) -> Results:
     """What `trackalloc run` does, for `Scenario` objects and the paths of scenarios, folders and studies.
 
     A scenario that fails gets the status `error` and raises nothing, unless none can be read. With one
     worker and no cluster, all is solved in this process. `settings` override those of every scenario.
     """
-    return _job(scenarios, time_limit, options, settings, keep).solve(
+    return _job(scenarios, time_limit, options, settings, keep, encoding).solve(
         out, _Logger(), workers, address, inline=True
     )
 
@@ -93,9 +94,10 @@ def plan_batch(
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
     keep: "Planned | None" = None,
+    encoding: str | None = None,
 ) -> Preview:
     """What `run_batch` would solve, resume and skip. Nothing is changed."""
-    return _job(scenarios, None, options, settings, keep).preview(out)
+    return _job(scenarios, None, options, settings, keep, encoding).preview(out)
 
 
 def _job(
@@ -104,10 +106,11 @@ def _job(
     options: FrontierOptions | None,
     settings: Mapping[str, Any] | None,
     keep: "Planned | None",
+    encoding: str | None,
 ) -> Job:
     deadline, one = Deadline(time_limit), isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
     sources: Any = [scenarios] if one else scenarios
-    return Job.of(sources, settings, _options(options), deadline, kept=kept_from(keep))
+    return Job.of(sources, settings, _options(options), deadline, kept=kept_from(keep), encoding=encoding)
 
 
 def _options(options: FrontierOptions | None) -> FrontierOptions:

@@ -68,11 +68,11 @@ class Check(Tabular):
         return f"{self.path}: ok, {self.scenario.describe()}"
 
 
-def check_scenario(path: str | Path, **settings: Any) -> Check:
+def check_scenario(path: str | Path, *, encoding: str | None = None, **settings: Any) -> Check:
     """Reads a scenario as `read_scenario` does, and returns every problem and warning instead of raising."""
     reader.check_overrides(settings)
     try:
-        scenario, warnings = reader.check_scenario(path, _obstacles, **settings)
+        scenario, warnings = reader.check_scenario(path, _obstacles, encoding=encoding, **settings)
     except InputError as error:
         return Check(Path(path), None, error.problems)
     return Check(Path(path), scenario, warnings=tuple(warnings))

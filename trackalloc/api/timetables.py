@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned, Stored
 
 
-def read_timetable(path: str | Path, scenario: Scenario) -> Timetable:
+def read_timetable(path: str | Path, scenario: Scenario, *, encoding: str | None = None) -> Timetable:
     """From a CSV file, workbook or Parquet file with a row for each run or for each call."""
-    return read_file(path, verifier_for(scenario))
+    return read_file(path, verifier_for(scenario), encoding)
 
 
 def requested_timetable(scenario: Scenario) -> Timetable:

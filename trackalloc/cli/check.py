@@ -9,6 +9,7 @@ import typer
 from trackalloc.cli.options import (
     BufferMinutes,
     EmptyTrackBonus,
+    Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
@@ -26,13 +27,16 @@ def check(
     measure: MeasureOption = None,
     empty_track_bonus: EmptyTrackBonus = None,
     max_routes: MaxRoutes = None,
+    encoding: Encoding = None,
 ) -> None:
     """Read and validate scenarios, and list every problem with its file, line and column."""
     from trackalloc.api.scenarios import check_all
 
     failed = False
     for found in check_all(
-        scenarios, **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
+        scenarios,
+        encoding=encoding,
+        **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes),
     ):
         for level, problems in (("error", found.problems), ("warning", found.warnings)):
             for problem in problems:

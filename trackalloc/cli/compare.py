@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from trackalloc.cli.options import Encoding
 from trackalloc.cli.selectors import AsJson, selector
 from trackalloc.cli.wording import chosen_line, log, print_prose
 from trackalloc.scenario.clock import format_clock
@@ -40,6 +41,7 @@ def compare(
     solution: Annotated[
         list[str] | None, _option("--solution", "ID", "By its id, or the start of it.")
     ] = None,
+    encoding: Encoding = None,
 ) -> None:
     """List the trains added, dropped, moved and rerouted between two timetables or scenarios.
 
@@ -56,7 +58,7 @@ def compare(
     }
     # The context has the options in the order in which they were typed.
     selectors = [pick for name in context.params for pick in given.get(name, ())]
-    first, second = sides = find_sides([results, *(other or ())], scenario or (), selectors)
+    first, second = sides = find_sides([results, *(other or ())], scenario or (), selectors, encoding)
     for caveat in dict.fromkeys(side.chosen.caveat for side in sides if side.chosen and side.chosen.caveat):
         log(f"note: {caveat}")
     found = compare_sides(first, second)

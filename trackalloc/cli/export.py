@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from trackalloc.cli.files import Force
+from trackalloc.cli.options import Encoding
 from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
 from trackalloc.scenario.display import count
 
@@ -64,18 +65,21 @@ def export(
             help="Such as Europe/Berlin.", show_default="the imported zone, or Etc/UTC", rich_help_panel=_GTFS
         ),
     ] = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write one timetable as CSV, as an Excel workbook or as a GTFS feed."""
     from trackalloc.api import exporting
 
-    kind = exporting.export_format(out, file_format, feed, timezone)
+    kind = exporting.export_format(out, file_format, feed, timezone, encoding)
     chosen = choose(results, scenario, knee, max_loss, solution)
     point, day, cancelled = chosen.point, date.date() if date else None, chosen.choices.cancelled
     if out is None:
         sys.stdout.buffer.write(exporting.csv_bytes(point.timetable))
         sys.stdout.flush()
     else:
-        note, warning = exporting.export(point.timetable, out, kind, feed, day, timezone, force, cancelled)
+        note, warning = exporting.export(
+            point.timetable, out, kind, feed, day, timezone, force, cancelled, encoding
+        )
         if warning:
             print(f"warning: {warning}", file=sys.stderr)
         if note:

@@ -12,6 +12,7 @@ from trackalloc.cli.files import Force
 from trackalloc.cli.options import (
     BufferMinutes,
     EmptyTrackBonus,
+    Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
@@ -45,6 +46,7 @@ def export_model(
     measure: MeasureOption = None,
     empty_track_bonus: EmptyTrackBonus = None,
     max_routes: MaxRoutes = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write the arc model of one cell as an MPS or LP file, to be maximised by another solver."""
     from trackalloc import read_scenario
@@ -52,7 +54,9 @@ def export_model(
 
     cell, suffix = Cell(alpha, min_profit, min_robustness), _format(out, file_format)
     problem = read_scenario(
-        scenario, **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
+        scenario,
+        encoding=encoding,
+        **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes),
     )
     content, variables, binaries, rows = model_file(problem, cell, relax, suffix)
     if out is None:

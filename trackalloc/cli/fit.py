@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.options import BufferMinutes, MaxRoutes, StepSeconds, settings
+from trackalloc.cli.options import BufferMinutes, Encoding, MaxRoutes, StepSeconds, settings
 from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ScenarioName, SolutionId, reference
 from trackalloc.cli.startup import lean
 from trackalloc.cli.wording import log, print_prose
@@ -57,15 +57,16 @@ def fit(
     step_seconds: StepSeconds = None,
     buffer_minutes: BufferMinutes = None,
     max_routes: MaxRoutes = None,
+    encoding: Encoding = None,
 ) -> None:
     """Find paths for one more train with no other moved, or else what blocks it and what would make room."""
     from trackalloc.api.fitting import Request, fit_files
 
     hours_s = None if hours is None else parse_hours(hours)
     request = Request(train_type, like, origin, destination, via or (), hours_s, max_wait)
-    fixed = reference("--around", around, scenario, knee, max_loss, solution)
+    fixed = reference("--around", around, scenario, knee, max_loss, solution, encoding)
     overrides = settings(step_seconds, buffer_minutes, None, None, max_routes)
-    answers = fit_files(path, overrides, fixed, request, train, paths, repeat)
+    answers = fit_files(path, overrides, fixed, request, train, paths, repeat, encoding)
     if answers.faults:
         log(f"warning: the fixed timetable breaks {count(answers.faults, 'rule')}; see `verify`")
     if as_json:

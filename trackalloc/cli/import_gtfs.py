@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from trackalloc.cli import import_options as shared
+from trackalloc.cli.options import Encoding
 from trackalloc.formats.published.options import Assumptions
 
 
@@ -51,6 +52,7 @@ def import_gtfs(
     value: shared.Value = None,
     penalty: shared.Penalty = None,
     step_seconds: shared.StepSeconds = 60,
+    encoding: Encoding = None,
 ) -> None:
     """Make a scenario from one day of a GTFS feed, with tracks that fit its timetable.
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from trackalloc.cli import import_options as shared
+from trackalloc.cli.options import Encoding
 
 
 def import_netzgrafik(
@@ -24,6 +25,7 @@ def import_netzgrafik(
     value: shared.Value = None,
     penalty: shared.Penalty = None,
     step_seconds: shared.StepSeconds = 60,
+    encoding: Encoding = None,
 ) -> None:
     """Make a scenario from a Netzgrafik, with a train for each departure in the chosen hours.
 

@@ -42,6 +42,24 @@ MaxRoutes = Annotated[
 ]
 
 
+def _known_encoding(encoding: str | None) -> str | None:
+    from trackalloc.scenario.tables.code_pages import check_encoding
+
+    check_encoding(encoding)
+    return encoding
+
+
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        "--encoding",
+        metavar="NAME",
+        callback=_known_encoding,
+        help="The code page of input that is not Unicode, such as windows-1251, gbk, shift-jis or euc-kr.",
+    ),
+]
+
+
 def settings(
     step_seconds: int | None,
     buffer_minutes: float | None,

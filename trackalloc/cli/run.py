@@ -10,6 +10,7 @@ import typer
 from trackalloc.cli.options import (
     BufferMinutes,
     EmptyTrackBonus,
+    Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
@@ -95,6 +96,7 @@ def run(
     measure: MeasureOption = None,
     empty_track_bonus: EmptyTrackBonus = None,
     max_routes: MaxRoutes = None,
+    encoding: Encoding = None,
     simulate: Simulate = False,
     delay_probability: DelayProbability = None,
     mean_delay: MeanDelay = None,
@@ -122,9 +124,9 @@ def run(
     delay_options = delay_probability, mean_delay, punctual_minutes, replications
     simulate = simulate or any(option is not None for option in delay_options)
     delays = delay_changes(*delay_options, seed) if simulate else None
-    if kept := reference("--keep", keep, None, False, None, keep_solution):
+    if kept := reference("--keep", keep, None, False, None, keep_solution, encoding):
         kept.refuse_inside(out)
-    job = Job.of(scenarios, overrides, options, deadline, delays, kept.timetable if kept else None)
+    job = Job.of(scenarios, overrides, options, deadline, delays, kept.timetable if kept else None, encoding)
     if dry_run:
         return _show_plan(job.preview(out))
     if not out:

@@ -80,12 +80,13 @@ def reference(
     knee: bool,
     max_loss: str | None,
     solution: str | None,
+    encoding: str | None,
 ) -> "Reference | None":
     """The timetable that `flag` names, as a file or among results."""
     from trackalloc.api.choosing import Reference
 
     if location is None and (knee or {scenario, max_loss, solution} != {None}):
         raise InputError(f"a timetable is selected among the results named by {flag}, which is not given")
-    return (
-        None if location is None else Reference(location, selector(scenario, knee, max_loss, solution), log)
-    )
+    if location is None:
+        return None
+    return Reference(location, selector(scenario, knee, max_loss, solution), log, encoding)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.options import parse_share
+from trackalloc.cli.options import Encoding, parse_share
 from trackalloc.cli.selectors import ScenarioNames
 from trackalloc.cli.wording import log, print_prose, with_margin
 from trackalloc.errors import InputError
@@ -74,6 +74,7 @@ def simulate(
     punctual_minutes: PunctualMinutes = None,
     replications: Replications = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the delays.", rich_help_panel=_PANEL)] = 0,
+    encoding: Encoding = None,
 ) -> None:
     """Simulate random delays in every stored timetable and store the figures, or in a file of your own."""
     from trackalloc.api import delays
@@ -82,7 +83,7 @@ def simulate(
 
     changes = delay_changes(delay_probability, mean_delay, punctual_minutes, replications, seed)
     if file:
-        return _print_file(file, *delays.simulate_file(results, file, scenario or (), changes))
+        return _print_file(file, *delays.simulate_file(results, file, scenario or (), changes, encoding))
     found = delays.simulate_results(results, scenario or (), changes, log)
     if len(found.scenarios) > 1:
         return print_headlines({name: headline for name, _, headline in found.scenarios})

@@ -11,6 +11,7 @@ import typer
 from trackalloc.cli.options import (
     BufferMinutes,
     EmptyTrackBonus,
+    Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
@@ -54,6 +55,7 @@ def solve(
     measure: MeasureOption = None,
     empty_track_bonus: EmptyTrackBonus = None,
     max_routes: MaxRoutes = None,
+    encoding: Encoding = None,
 ) -> None:
     """Maximise alpha x profit + (1 - alpha) x robustness, on one core and without Ray."""
     from trackalloc import read_scenario
@@ -61,7 +63,9 @@ def solve(
 
     cell, seconds = Cell(alpha, min_profit, min_robustness), parse_duration(time_limit)
     problem = read_scenario(
-        scenario, **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
+        scenario,
+        encoding=encoding,
+        **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes),
     )
     if model == Model.PCP:
         compile_kernels(problem.settings.measure, log)

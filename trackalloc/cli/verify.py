@@ -8,6 +8,7 @@ import typer
 from trackalloc.cli.options import (
     BufferMinutes,
     EmptyTrackBonus,
+    Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
@@ -36,23 +37,26 @@ def verify(
     measure: MeasureOption = None,
     empty_track_bonus: EmptyTrackBonus = None,
     max_routes: MaxRoutes = None,
+    encoding: Encoding = None,
 ) -> None:
     """Check every stored timetable, or one of your own, against the rules, and score it."""
     from trackalloc import read_scenario
     from trackalloc.api.choosing import names_results
 
     flags = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
-    given = read_scenario(scenario, **flags)
+    given = read_scenario(scenario, encoding=encoding, **flags)
     if not (
-        _results(given, timetables, name, flags) if names_results(timetables) else _file(given, timetables)
+        _results(given, timetables, name, flags)
+        if names_results(timetables)
+        else _file(given, timetables, encoding)
     ):
         raise typer.Exit(1)
 
 
-def _file(scenario: "Scenario", path: str) -> bool:
+def _file(scenario: "Scenario", path: str, encoding: str | None) -> bool:
     from trackalloc.api import timetables
 
-    timetable = timetables.read_timetable(path, scenario)
+    timetable = timetables.read_timetable(path, scenario, encoding=encoding)
     verdict = timetables.verify(timetable)
     for violation in sorted(verdict.violations, key=lambda violation: violation.time_s or 0):
         kind = "conflict" if violation.kind == "separation" else violation.kind.replace("_", " ")

@@ -28,7 +28,9 @@ class Entry:
     parameters: dict[str, Any] = field(default_factory=dict)
 
 
-def make_plan(sources: Iterable[Source], overrides: Mapping[str, Any] | None = None) -> list[Entry]:
+def make_plan(
+    sources: Iterable[Source], overrides: Mapping[str, Any] | None = None, encoding: str | None = None
+) -> list[Entry]:
     """Raises `InputError` for a missing path, a faulty study file, or two scenarios with one name."""
     given = {name: value for name, value in (overrides or {}).items() if value is not None}
     check_overrides(given)
@@ -36,7 +38,7 @@ def make_plan(sources: Iterable[Source], overrides: Mapping[str, Any] | None = N
     problems: list[Problem] = []
     for source in sources:
         try:
-            for entry in _entries(source, given):
+            for entry in _entries(source, given, encoding):
                 if (other := entries.setdefault(entry.name, entry)) is not entry:
                     cause = f"two scenarios have the name {entry.name!r}: {other.origin} and {entry.origin}"
                     problems.append(Problem(cause))
@@ -58,7 +60,7 @@ def provable(plan: list[Entry]) -> list[Entry]:
     return [replace(entry, load=partial(load, entry)) for entry in plan]
 
 
-def _entries(source: Source, overrides: dict[str, Any]) -> Iterator[Entry]:
+def _entries(source: Source, overrides: dict[str, Any], encoding: str | None) -> Iterator[Entry]:
     if isinstance(source, Scenario):
         yield Entry(source.name, "a Scenario object", partial(_checked, source, overrides))
         return
@@ -66,14 +68,16 @@ def _entries(source: Source, overrides: dict[str, Any]) -> Iterator[Entry]:
         raise InputError(f"expected a Scenario or a path, not a {type(source).__name__}")
     path = Path(source)
     if path.suffix.lower() == ".toml" and path.is_file() and path.name != "scenario.toml":
-        study = read_study(path, overrides)
+        study = read_study(path, overrides, encoding)
         for name, variant in study.variants:
             yield Entry(name, str(path), partial(study.build, name, variant), study.parameters(variant))
         return
     if not path.is_dir() and not is_scenario(path):
         read_scenario(path)  # says what is wrong with the path
     for member in scenarios_in(path):
-        yield Entry(scenario_name(member), str(member), partial(_read, member, overrides))
+        yield Entry(
+            scenario_name(member), str(member), partial(_read, member, overrides | {"encoding": encoding})
+        )
 
 
 def _read(path: Path, overrides: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:

@@ -22,6 +22,7 @@ from trackalloc.scenario.slips import delay_slips, station_slips, type_slips
 from trackalloc.scenario.source import Entry, find_parts, is_foreign, is_scenario, scenario_name
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import Findings, Table
+from trackalloc.scenario.tables.code_pages import check_encoding
 from trackalloc.scenario.tables.sheet import in_file_order
 from trackalloc.scenario.tables.table import parse_sheet
 from trackalloc.scenario.validate import find_faults
@@ -37,10 +38,12 @@ def read_scenario(
     measure: str | None = None,
     empty_track_bonus: float | None = None,
     max_routes: int | None = None,
+    encoding: str | None = None,
 ) -> Scenario:
     """Reads and validates a scenario. A keyword that is not None overrides that setting.
 
-    Raises `InputError`, whose `problems` each name the file, line, column and cause.
+    `encoding` is the code page of the files that are not Unicode. Raises `InputError`, whose `problems`
+    each name the file, line, column and cause.
     """
     overrides = {
         "step_seconds": step_seconds,
@@ -49,7 +52,7 @@ def read_scenario(
         "empty_track_bonus": empty_track_bonus,
         "max_routes": max_routes,
     }
-    return _warned(_read(path, overrides))
+    return _warned(_read(path, overrides, encoding))
 
 
 def scenario_from_parts(name: str, parts: Mapping[str, Entry | None]) -> Scenario:
@@ -63,11 +66,13 @@ def check_overrides(overrides: Iterable[str]) -> None:
             raise InputError(f"unknown setting {name!r}{did_you_mean(name, known)}")
 
 
-def _read(path: str | Path, overrides: Mapping[str, Any]) -> "_Reading":
+def _read(path: str | Path, overrides: Mapping[str, Any], encoding: str | None) -> "_Reading":
     if not isinstance(path, str | PathLike):
         raise InputError(f"expected the path of a scenario, not a {type(path).__name__}")
+    check_encoding(encoding)
     findings = Findings()
-    return _Reading(scenario_name(Path(path)), find_parts(Path(path), findings), findings, overrides)
+    parts = find_parts(Path(path), findings, encoding)
+    return _Reading(scenario_name(Path(path)), parts, findings, overrides)
 
 
 def _warned(reading: "_Reading") -> Scenario:
@@ -77,13 +82,16 @@ def _warned(reading: "_Reading") -> Scenario:
 
 
 def check_scenario(
-    path: str | Path, *advisers: Callable[[Scenario], Iterable[Fault]], **overrides: Any
+    path: str | Path,
+    *advisers: Callable[[Scenario], Iterable[Fault]],
+    encoding: str | None = None,
+    **overrides: Any,
 ) -> tuple[Scenario, list[Problem]]:
     """Like `read_scenario`, and also returns warnings about what is valid but probably not meant.
 
     `advisers` add warnings of their own, which get their file and line here.
     """
-    reading = _read(path, overrides)
+    reading = _read(path, overrides, encoding)
     warnings = reading.findings.warnings + reading.findings.doubts
     for advise in (find_warnings, *advisers):
         warnings += reading.placed(advise(reading.scenario))

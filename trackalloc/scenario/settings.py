@@ -57,7 +57,7 @@ class Given(NamedTuple):
 def read_settings(entry: Entry, findings: Findings) -> dict[str, Given]:
     """The settings that are given, parsed. The title is `name`, and the delays have dotted names."""
     if entry.suffix == ".toml" and isinstance(data := entry.load(), bytes):
-        written = _from_toml(decode(data, entry.file, findings), entry.file)
+        written = _from_toml(decode(data, entry.file, findings, entry.encoding), entry.file)
     else:
         written = _from_sheet(entry.sheet(_HEADER_WORDS, findings))
     settings: dict[str, Given] = {}

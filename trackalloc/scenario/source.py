@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import get_args
@@ -34,6 +34,7 @@ class Entry:
     stem: str
     suffix: str | None
     load: Callable[[], bytes | Sheet]
+    encoding: str | None = None
 
     @property
     def part(self) -> str | None:
@@ -43,7 +44,9 @@ class Entry:
 
     def sheet(self, columns: Sequence[Column], findings: Findings) -> Sheet:
         content = self.load()
-        return content if isinstance(content, Sheet) else load_sheet(content, self.file, columns, findings)
+        if isinstance(content, Sheet):
+            return content
+        return load_sheet(content, self.file, columns, findings, encoding=self.encoding)
 
 
 def is_scenario(path: str | Path) -> bool:
@@ -71,10 +74,10 @@ def scenario_name(path: Path) -> str:
     return os.fsencode(name).decode("utf-8", "replace")
 
 
-def find_parts(path: Path, findings: Findings) -> dict[str, Entry | None]:
+def find_parts(path: Path, findings: Findings, encoding: str | None) -> dict[str, Entry | None]:
     """The entry for each table, and for the settings. None marks a part that is missing but should not be."""
     try:
-        entries = _entries(path)
+        entries = [replace(entry, encoding=encoding) for entry in _entries(path)]
     except OSError as error:
         refuse(f"cannot be read: {error.strerror}", str(path))
     _check_is_scenario(path, entries)

@@ -1,5 +1,6 @@
 """Reads the tables of a feed in batches, so that a national feed needs little memory."""
 
+import codecs
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -9,21 +10,24 @@ from typing import IO
 from trackalloc.errors import InputError, Problem
 from trackalloc.formats.gtfs.table import LONGEST_LINE, Batch, Table
 from trackalloc.scenario.tables import Findings
-from trackalloc.scenario.tables.encoding import decode
+from trackalloc.scenario.tables.code_pages import check_encoding, codec_of
+from trackalloc.scenario.tables.encoding import decode, unmarked_encoding
 from trackalloc.scenario.tables.sheet import refuse, unpacking
 
 MAX_TABLE_BYTES = 16 * 2**30
-# Other encodings than UTF-8 can be told for sure only from a whole file.
+# A larger table is read in parts, as UTF-8 or in the named code page.
 WHOLE_TABLE_BYTES = 32 * 2**20
 # With no more lines than this that are not UTF-8, a table has slips and not another encoding.
 _FEW_LINES = 3
+_SAMPLE_BYTES = 2**20
 
 
 class Feed:
     """A zip or a folder. The tables may lie in a folder inside it. `findings` gathers the warnings."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        check_encoding(encoding)
+        self.path, self._encoding = path, encoding
         self.findings = Findings()
         if not path.exists():
             refuse("no such file or folder", str(path))
@@ -54,8 +58,16 @@ class Feed:
         return table in self._members and self._members[table][1] > 0
 
     def content(self, table: str) -> bytes:
+        """As it is, but a table in a code page as UTF-8, like those that are written anew."""
         with unpacking(self._file(table), "a file"), self._open(table) as raw:
-            return raw.read()
+            data = raw.read()
+        if table.endswith(".txt") and (self._encoding or not _is_utf8(data)):
+            try:
+                return decode(data, self._file(table), self.findings, self._encoding).encode()
+            except InputError:
+                if self._encoding:
+                    raise
+        return data
 
     def first_line(self, table: str) -> str:
         with unpacking(self._file(table), "a file"), self._open(table) as raw:
@@ -76,22 +88,33 @@ class Feed:
             if size <= WHOLE_TABLE_BYTES:
                 text: IO[str] = io.StringIO(self._decode(raw.read(size + 1), file))
             else:
-                text = io.TextIOWrapper(raw, "utf-8-sig", errors="replace")
+                text = io.TextIOWrapper(raw, self._codec_of_large(table), errors="replace")
             reader = Table(file, text, required, optional, extra)
             if all_columns:
                 reader.take_all_columns()
             yield from reader.batches()
             self.findings.warnings += reader.warnings
 
+    def _codec_of_large(self, table: str) -> str:
+        """Goes by the first part that is not ASCII."""
+        found = "UTF-8"
+        with self._open(table) as raw:
+            while self._encoding and (part := raw.read(_SAMPLE_BYTES) + raw.readline(LONGEST_LINE)):
+                if not part.isascii():
+                    if not part.startswith(codecs.BOM_UTF8):
+                        found = unmarked_encoding(part, self._file(table), self.findings, self._encoding)
+                    break
+        return "utf-8-sig" if found == "UTF-8" else codec_of(found)
+
     def _decode(self, data: bytes, file: str) -> str:
         try:
-            return decode(data, file, self.findings)
+            return decode(data, file, self.findings, self._encoding)
         except InputError:
             lines = [line.decode("utf-8-sig", "replace") for line in data.splitlines()]
             odd = [number for number, line in enumerate(lines, 1) if "\ufffd" in line]
-            if not odd or odd[0] == 1 or len(odd) > min(_FEW_LINES, len(lines) // 2):
+            if self._encoding or not odd or odd[0] == 1 or len(odd) > min(_FEW_LINES, len(lines) // 2):
                 raise
-        cause = "has bytes that are not UTF-8, which were read as \ufffd"
+        cause = "has bytes that are not UTF-8, which were read as \ufffd; --encoding names a code page"
         self.findings.warnings += (Problem(cause, file, number) for number in odd)
         return "\n".join(lines)
 
@@ -106,3 +129,7 @@ class Feed:
             return (self.path / member).open("rb")
         with zipfile.ZipFile(self.path) as archive:
             return archive.open(member)  # keeps the archive's file open until it is closed itself
+
+
+def _is_utf8(data: bytes) -> bool:
+    return len(data.decode(errors="ignore").encode()) == len(data)

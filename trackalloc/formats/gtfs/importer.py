@@ -12,9 +12,11 @@ from trackalloc.formats.published.trip import Log, Source
 
 
 @collector_paused()
-def import_gtfs(path: Path, name: str, selection: Selection, assumptions: Assumptions) -> Imported:
+def import_gtfs(
+    path: Path, name: str, selection: Selection, assumptions: Assumptions, encoding: str | None = None
+) -> Imported:
     """Raises `InputError` if the feed cannot be read or no train is left."""
-    feed, log = Feed(path), Log()
+    feed, log = Feed(path, encoding), Log()
     day = read_day(feed, selection, log)
     source = Source(
         f"{path.resolve().stem} on {selection.date}",
@@ -39,7 +41,7 @@ def import_gtfs(path: Path, name: str, selection: Selection, assumptions: Assump
 def _note_findings(feed: Feed, log: Log) -> None:
     """One warning for each table, about the faults that cost no train."""
     by_file = defaultdict(list)
-    for problem in dict.fromkeys(feed.findings.warnings):
+    for problem in dict.fromkeys(feed.findings.doubts + feed.findings.warnings):
         if problem not in log.faults:
             by_file[problem.file].append(problem)
     for first, *others in by_file.values():

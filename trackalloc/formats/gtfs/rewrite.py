@@ -23,9 +23,11 @@ _REFERENCES = ("trip_id", "from_trip_id", "to_trip_id", "service_id", "record_id
 
 
 @collector_paused()
-def rewritten_feed(path: Path, timetable: Timetable, date: dt.date) -> tuple[dict[str, bytes], Revision]:
+def rewritten_feed(
+    path: Path, timetable: Timetable, date: dt.date, encoding: str | None = None
+) -> tuple[dict[str, bytes], Revision]:
     """The files, and what changed. A table that names no trip or service is copied as it is."""
-    feed = Feed(path)
+    feed = Feed(path, encoding)
     revision = revise(feed, timetable, date)
     if not revision.added and not any(revision.copies.values()):
         raise InputError("no train runs in this timetable, and a GTFS feed cannot be empty")

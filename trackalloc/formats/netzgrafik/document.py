@@ -72,10 +72,10 @@ class Item:
         return f"{self._place}.{key}" if self._place else key
 
 
-def read_document(path: Path, findings: Findings) -> Item:
+def read_document(path: Path, findings: Findings, encoding: str | None) -> Item:
     file = str(path)
     try:
-        fields = json.loads(decode(read_file(path), file, findings))
+        fields = json.loads(decode(read_file(path), file, findings, encoding))
     except json.JSONDecodeError as error:
         raise InputError(
             [Problem(f"is not JSON ({error.msg})", file, error.lineno, str(error.colno))]

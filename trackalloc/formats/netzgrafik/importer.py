@@ -17,10 +17,12 @@ from trackalloc.scenario.tables import Findings
 
 
 @collector_paused()
-def import_netzgrafik(path: Path, name: str, scope: Scope, assumptions: Assumptions) -> Imported:
+def import_netzgrafik(
+    path: Path, name: str, scope: Scope, assumptions: Assumptions, encoding: str | None = None
+) -> Imported:
     """A plan is no evidence of the infrastructure, so nothing is fitted. An open scope ends at 24:00."""
     findings, log = Findings(), Log()
-    document = read_document(path, findings)
+    document = read_document(path, findings, encoding)
     hours = range(scope.start_s, min(scope.end_s or DAY_S, HORIZON_HOURS * 3600))
     trains = _Trains(Plan(document), hours, log)
     for line in document.items("trainruns"):
@@ -32,7 +34,7 @@ def import_netzgrafik(path: Path, name: str, scope: Scope, assumptions: Assumpti
         [*trains.turnrounds, *trains.connections()],
         headway_minutes=trains.headways,
     )
-    log.warnings += map(str, findings.warnings)
+    log.warnings += map(str, findings.doubts + findings.warnings)
     log.notes.append("headways, least dwells, turnrounds and connection times are the plan's own")
     # The hours have chosen the trains already, wherever a corridor then cuts them.
     return build(source, name, Scope(corridor=scope.corridor), replace(assumptions, fit=False), log)

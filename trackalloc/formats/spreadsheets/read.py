@@ -21,10 +21,12 @@ _ORDERS = ("sequence", "leg")
 _UNUSED = ("train_type", "buffer_minutes", "min_dwell", "run_time", "scenario")
 
 
-def read_timetable(path: Path, rules: Rules) -> tuple[Timetable, list[Problem]]:
+def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tuple[Timetable, list[Problem]]:
     """Returns warnings too. Raises `InputError` for rows that cannot be placed on the network."""
     findings = Findings()
-    table = read_table(path, _columns(rules, marked=path.suffix.lower() != ".xlsx"), findings, SHEET)
+    table = read_table(
+        path, _columns(rules, marked=path.suffix.lower() != ".xlsx"), findings, SHEET, encoding
+    )
     findings.raise_problems()
     _check_layout(table)
     by_train = defaultdict(list)
@@ -45,7 +47,7 @@ def read_timetable(path: Path, rules: Rules) -> tuple[Timetable, list[Problem]]:
     if rounded:
         cause = f"times are rounded to steps of {rules.step_s} seconds, {len(rounded):,} in all from here on"
         findings.warnings.append(Problem(cause, table.file, min(rounded)))
-    return Timetable.from_legs(rules.scenario, legs), findings.warnings
+    return Timetable.from_legs(rules.scenario, legs), findings.doubts + findings.warnings
 
 
 def _columns(rules: Rules, marked: bool) -> list[Column]:

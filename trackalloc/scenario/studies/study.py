@@ -56,10 +56,10 @@ class Study:
         return scenario, self.parameters(variant) | {"dropped_trains": dropped}
 
 
-def read_study(path: Path, overrides: Mapping[str, Any]) -> Study:
+def read_study(path: Path, overrides: Mapping[str, Any], encoding: str | None = None) -> Study:
     """Raises `InputError` with every problem of the file. `overrides` are settings for the base."""
     try:
-        document = tomllib.loads(decode(read_file(path), str(path), Findings()))
+        document = tomllib.loads(decode(read_file(path), str(path), Findings(), encoding))
     except tomllib.TOMLDecodeError as error:
         raise InputError([Problem(f"not valid TOML: {error}", str(path))]) from None
     reading = _Reading(str(path))
@@ -72,7 +72,7 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> Study:
     reading.raise_problems()
     reading.check_closure_times(sweep, named)
     reading.raise_problems()
-    base = read_scenario(path.parent / top["base"], **overrides)
+    base = read_scenario(path.parent / top["base"], encoding=encoding, **overrides)
     for variant in named:
         for cause in check_references(base, variant):
             reading.report(f"variant {variant.name!r}", cause)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
@@ -10,16 +11,21 @@ from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, refuse
 
 _DELIMITERS = ",;\t|"
 _LONGEST_HEADER = 100_000
+_EXCEL_HINT = re.compile(rf'"?sep=([{_DELIMITERS}])"?[{_DELIMITERS} ]*\n?', re.IGNORECASE)
 
 
 def split_text(text: str, file: str, header_score: Callable[[Sequence[Cell]], int]) -> Sheet:
     check_size(file, rows=text.count("\n") - 1, cells=max(map(text.count, _DELIMITERS)))
     filled = (item for item in enumerate(io.StringIO(text), 1) if item[1].strip(_DELIMITERS + " \n"))
     top = dict(islice(filled, MAX_TITLE_ROWS + 1))
+    delimiters = _DELIMITERS
+    if hint := _EXCEL_HINT.fullmatch(top.get(1, "")):
+        delimiters = hint[1] + delimiters  # only a preference, since it outlives a change of delimiter
+        del top[1]
     if not top:
         return Sheet(file, [], ",")
     start, delimiter = max(
-        ((number, delimiter) for number in top for delimiter in _DELIMITERS),
+        ((number, delimiter) for number in top for delimiter in delimiters),
         key=lambda choice: header_score(_split_line(top[choice[0]], choice[1])),
     )
     # Titles are prose, so their quotes need not pair up.

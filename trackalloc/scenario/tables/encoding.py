@@ -1,10 +1,12 @@
-"""Bytes to text: Unicode where the bytes show it, else Windows-1252 if the result is plausible."""
+"""Bytes to text: Unicode where the bytes show it, else the named code page, else plausible Windows-1252."""
 
 import codecs
 import re
-from typing import NoReturn
+import unicodedata
+from contextlib import suppress
 
 from trackalloc.errors import Problem
+from trackalloc.scenario.tables.code_pages import codec_of, foreign_cells, likely_code_page, read_as
 from trackalloc.scenario.tables.sheet import Findings, refuse
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -26,25 +28,49 @@ _SIGNATURES = {
 _SPECIAL = "[^\x00-\x7f\xa0\xab\xb0\xbb\u2013\u2014\u2018\u2019\u201c-\u201e\u20ac]"
 _SIGN = "[\u0192\u2020\u2021\u02c6\u2030\xa1-\xaa\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf]"
 _NOT_WESTERN = re.compile(f"\ufffd|{_SPECIAL}{{3}}|[a-z]{_SIGN}[a-z]")
-_CONVINCING_COHERENCE = 0.5
+_WORD = re.compile(r"[^\W\d_]{3,}")
 
 
-def decode(data: bytes, file: str, findings: Findings) -> str:
-    """The file's text, with every kind of line end as a newline."""
+def decode(data: bytes, file: str, findings: Findings, encoding: str | None = None) -> str:
+    """The file's text, with every kind of line end as a newline. `encoding` holds unless it is Unicode."""
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             refuse(f"is {kind}, not text; give it its own extension or save it as CSV", file)
-    declared = _declared_encoding(data)
+    found = _declared_encoding(data) or unmarked_encoding(data, file, findings, encoding)
     try:
-        text = data.decode(declared or "UTF-8")
+        text = read_as(data, found)
     except UnicodeDecodeError as error:
-        if declared or _mostly_utf8(data):
-            line = _newlines(data[: error.start].decode(declared or "UTF-8", "replace")).count("\n") + 1
-            cause = f"byte 0x{data[error.start]:02X} is not {declared or 'UTF-8'}, as the rest of the file is"
-            refuse(f"{cause}; retype it and save the file as UTF-8", file, line)
-        text = _windows_1252(data, file)
-        findings.warnings.append(Problem("is not UTF-8, and was read as Windows-1252", file))
+        line = _newlines(data[: error.start].decode(codec_of(found), "replace")).count("\n") + 1
+        cause = f"byte 0x{data[error.start]:02X} is not {found}"
+        if found == encoding:
+            refuse(f"{cause}; {_advice(data)}", file, line)
+        other = "" if encoding else ", or name its code page with --encoding"
+        refuse(
+            f"{cause}, as the rest of the file is; retype it and save the file as UTF-8{other}", file, line
+        )
     return _newlines(text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def unmarked_encoding(data: bytes, file: str, findings: Findings, named: str | None) -> str:
+    """UTF-8, even if some bytes are damaged, or else a code page."""
+    if data.isascii():
+        return "UTF-8"
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    mostly_utf8 = len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
+    if named is None:
+        return "UTF-8" if mostly_utf8 else _windows_1252(data, file, findings)
+    if mostly_utf8 and any(map(_is_word, _WORD.findall(text))):
+        return "UTF-8"
+    if broken:
+        return named
+    # One Chinese or Korean character in seven is, by chance, also a letter or sign of UTF-8.
+    with suppress(UnicodeDecodeError):
+        if len(other := read_as(data, named)) == len(text) and other != text:
+            cause = f"was read as {named}, but could be UTF-8; if it is, save it as Excel's CSV UTF-8"
+            findings.doubts.append(Problem(cause, file))
+            return named
+    return "UTF-8"
 
 
 def _declared_encoding(data: bytes) -> str | None:
@@ -59,25 +85,27 @@ def _declared_encoding(data: bytes) -> str | None:
     return None
 
 
-def _mostly_utf8(data: bytes) -> bool:
-    text = data.decode("utf-8", "replace")
-    broken = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
+def _is_word(letters: str) -> bool:
+    """Whether they are all of one script and not all ASCII, which a code page hardly ever is by chance."""
+    return not letters.isascii() and len({unicodedata.name(c, "?").split()[0] for c in letters}) == 1
 
 
-def _windows_1252(data: bytes, file: str) -> str:
+def _windows_1252(data: bytes, file: str, findings: Findings) -> str:
     text = _newlines(data.decode("cp1252", "replace"))
     if match := _NOT_WESTERN.search(text):
-        _refuse_code_page(data, file, text.count("\n", 0, match.start()) + 1)
-    return text
+        line = text.count("\n", 0, match.start()) + 1
+        refuse(f"the encoding is not UTF-8, UTF-16 or Windows-1252; {_advice(data)}", file, line)
+    cells = (cell.decode("cp1252") for cell in foreign_cells(data))
+    oddest = max(cells, key=lambda cell: sum(not c.isascii() for c in cell), default="a name")[:40]
+    advice = f"if {oddest!r} is wrong, name the code page with --encoding"
+    findings.warnings.append(Problem(f"is not UTF-8, and was read as Windows-1252; {advice}", file))
+    return "Windows-1252"
 
 
-def _refuse_code_page(data: bytes, file: str, line: int) -> NoReturn:
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(data[: 2**20], cp_exclusion=["cp1252"]).best()
-    hint = f" (it may be {guess.encoding})" if guess and guess.coherence >= _CONVINCING_COHERENCE else ""
-    refuse(f"the encoding is not UTF-8, UTF-16 or Windows-1252{hint}; save the file as UTF-8", file, line)
+def _advice(data: bytes) -> str:
+    guess = likely_code_page(data)
+    hint = f" (if it has {guess[1]!r}, that is --encoding {guess[0]})" if guess else ""
+    return f"name its code page with --encoding{hint}, or save the file as UTF-8"
 
 
 def _newlines(text: str) -> str:

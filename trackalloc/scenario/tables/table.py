@@ -11,6 +11,7 @@ from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.spelling import fold
 from trackalloc.scenario.tables import cells
 from trackalloc.scenario.tables.archive import read_file
+from trackalloc.scenario.tables.code_pages import check_encoding
 from trackalloc.scenario.tables.delimited import split_text
 from trackalloc.scenario.tables.encoding import decode
 from trackalloc.scenario.tables.header import Column, Header, find_header, header_score
@@ -39,21 +40,35 @@ class Table:
     columns: tuple[str, ...] = ()
 
 
-def read_table(path: str | Path, columns: Sequence[Column], findings: Findings, usual: str = "") -> Table:
+def read_table(
+    path: str | Path,
+    columns: Sequence[Column],
+    findings: Findings,
+    usual: str = "",
+    encoding: str | None = None,
+) -> Table:
     """Reads one file. Bad cells go into `findings`; a file that cannot be read at all raises `InputError`."""
-    sheet = load_sheet(read_file(Path(path)), str(path), columns, findings, usual)
+    check_encoding(encoding)
+    sheet = load_sheet(read_file(Path(path)), str(path), columns, findings, usual, encoding)
     return parse_sheet(sheet, columns, findings)
 
 
 def load_sheet(
-    data: bytes, file: str, columns: Sequence[Column], findings: Findings, usual: str = ""
+    data: bytes,
+    file: str,
+    columns: Sequence[Column],
+    findings: Findings,
+    usual: str = "",
+    encoding: str | None = None,
 ) -> Sheet:
     """The extension gives the format. A workbook gives its `usual` sheet, its namesake or its first."""
     path = PurePath(file)
     if path.suffix.lower() == ".parquet":
         return read_parquet(data, file)
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        return split_text(decode(data, file, findings), file, partial(header_score, columns=columns))
+        return split_text(
+            decode(data, file, findings, encoding), file, partial(header_score, columns=columns)
+        )
     book = Workbook(data, file)
     if not book.names:
         refuse("has no sheets", file)
