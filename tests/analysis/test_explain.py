@@ -8,8 +8,10 @@ import pytest
 from tests import oracle
 from tests.analysis.samples import clashes, random_timetable
 from tests.build import clock, closure, link, random_scenario, scenario, stop, timetable, track, train
+from tests.solver.delay.cases import under_delay
 from trackalloc.analysis.explain import Squeeze, explain
 from trackalloc.analysis.verify import Verifier
+from trackalloc.scenario.display import figure
 
 
 def two(late=10, **fields):
@@ -37,6 +39,12 @@ def test_a_train_moved_further_than_needed_pays_for_buffer():
     other = found.alternative
     assert (found.reason, other.profit_change, other.robustness_change) == ("buffer", 8, -2)
     assert other.squeezed == (Squeeze("a", "AB", True, clock("8:03"), 0, 4),)
+
+
+def test_under_the_measure_delay_a_move_is_explained_by_lateness():
+    found = explain(timetable(under_delay(two()), "a AB 8:00 8:05", "b AB 8:07 8:12"), "b")
+    assert f"expected lateness by {figure(-found.alternative.robustness_change, '+')} min" in str(found)
+    assert found.reason == "buffer" and "buffer" not in str(found) and "robustness" not in str(found)
 
 
 def test_a_free_path_that_earns_nothing_or_that_was_overlooked_is_called_so():

@@ -31,6 +31,9 @@ def test_a_run_is_stored_verified_explained_and_reported(folder, tmp_path, monke
     assert results.frontier("line").points[0].robustness < 0
     for command in (("verify", folder, out), ("explain", out, "--train", "b"), ("report", out)):
         assert trackalloc(*command).status == 0
+    assert trackalloc("plot", out, "--kind", "frontier", "--format", "svg").status == 0
+    drawn = (out / "frontier.svg").read_text("utf-8")
+    assert "minus expected lateness (min)" in drawn and "robustness" not in drawn
     settings = folder / "scenario.toml"
     settings.write_text(settings.read_text().replace("seed = 5", "seed = 6"))
     assert trackalloc("verify", folder, out).status == 1

@@ -85,6 +85,7 @@ class Explanation(Tabular):
     alternative: Option | None = None
     barred_by: tuple[str, ...] = ()
     partners: tuple[Partner, ...] = ()
+    measure: str = "buffer"
 
     def to_table(self) -> "pa.Table":
         """A row for each leg of the three paths."""
@@ -97,6 +98,10 @@ class Explanation(Tabular):
 
 
 def explain(timetable: Timetable, train_id: str) -> Explanation:
+    return replace(_explain(timetable, train_id), measure=timetable.scenario.settings.measure)
+
+
+def _explain(timetable: Timetable, train_id: str) -> Explanation:
     ids = [train.id for train in timetable.scenario.trains]
     if train_id not in ids:
         name = timetable.scenario.name

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _LISTED = 5
 _WHY_NOT = {
-    "buffer": "The timetable keeps that room as buffer: taking it would {changes}.",
+    "buffer": "The timetable keeps that room {use}: taking it would {changes}.",
     "unprofitable": "Nothing is to be gained by it: it would {changes}.",
     "unexplained": "Taking it would {changes}. The search has missed this; let it run for longer.",
 }
@@ -49,14 +49,19 @@ def paragraphs(found: "Explanation") -> Iterator[str]:
             yield "\n".join((title, *blockers(train, other.conflicts)))
     else:
         path = "Its requested path" if other.legs == requested.legs else f"A path {_times(other)}"
-        changes = (
-            f"change profit by {figure(other.profit_change, '+')} "
-            f"and robustness by {figure(other.robustness_change, '+')}"
-        )
         also = ", and so is one for each of those trains; the figures are for all" if found.partners else ""
-        yield f"{path} is free{also}.\n{_WHY_NOT[found.reason].format(changes=changes)}"
+        yield f"{path} is free{also}.\n{_why_not(found, other)}"
         if found.reason == "buffer" and other.squeezed:
-            yield "\n".join(("It would shorten the buffers to:", *_squeezes(other)))
+            shortened = "spare time to other trains" if found.measure == "delay" else "buffers"
+            yield "\n".join((f"It would shorten the {shortened} to:", *_squeezes(other)))
+
+
+def _why_not(found: "Explanation", free: "Option") -> str:
+    use, change = "as buffer", f"robustness by {figure(free.robustness_change, '+')}"
+    if found.measure == "delay":
+        use, change = "against delays", f"expected lateness by {figure(0 - free.robustness_change, '+')} min"
+    changes = f"change profit by {figure(free.profit_change, '+')} and {change}"
+    return _WHY_NOT[found.reason].format(use=use, changes=changes)
 
 
 def no_path(barred_by: tuple[str, ...]) -> str:

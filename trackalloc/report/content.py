@@ -18,7 +18,7 @@ from trackalloc.frontier.choice import knee_point
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.packing import PathBook
-from trackalloc.report.style import type_colours, visible_outline
+from trackalloc.report.style import robustness_label, type_colours, visible_outline
 from trackalloc.results.headline import headline
 from trackalloc.results.landmarks import landmarks
 from trackalloc.results.select import Choices
@@ -39,6 +39,7 @@ def frontier_content(choices: Choices, frontier: Frontier, judge: Judge) -> Cont
     rows, labels = simulation_rows(choices.results, choices.name, points, judge), landmarks(points)
     return {
         "headline": said.plain() | {"price": said.price, "gain": said.gain},
+        "robustnessLabel": robustness_label(choices.scenario.settings.measure),
         "caveat": choices.knee_caveat,
         "imported": choices.scenario.date is not None,
         "today": _today(judge),

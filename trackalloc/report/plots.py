@@ -1,6 +1,7 @@
 """The frontier and the time-distance diagram as PNG or SVG."""
 
 import io
+import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,7 +18,8 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.choice import knee_point
 from trackalloc.report import MARK
 from trackalloc.report.corridors import Corridor, Lines
-from trackalloc.report.style import COLOURS, type_colours, visible_outline
+from trackalloc.report.fonts import fonts_for
+from trackalloc.report.style import COLOURS, robustness_label, type_colours, visible_outline
 from trackalloc.results.select import Selection
 from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.timetable import Leg
@@ -51,13 +53,18 @@ class Plots:
         lines = Lines(self._verifier.rules)
         self._corridor = lines.through(corridor) if corridor else (*lines.corridors(), Corridor((), ()))[0]
         self._places = dict(zip(*self._corridor, strict=True))
+        names = {station.id: station.name or station.id for station in chosen.scenario.stations}
+        self._stations = [names[station] for station in self._corridor.stations]
+        self._warned = False
 
     def image(self, kinds: Sequence[str], file_format: str) -> bytes:
         """`kinds` are `frontier` and `diagram`; several are drawn one above the other."""
         heights = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.27 * len(self._places))}
         painters = {"frontier": self._draw_frontier, "diagram": self._draw_diagram}
         shares, output = [heights[kind] for kind in kinds], io.BytesIO()
-        with matplotlib.rc_context(_STYLE):
+        scenario = self._chosen.scenario
+        names = [scenario.name, *([*self._stations, *type_colours(scenario)] if "diagram" in kinds else ())]
+        with matplotlib.rc_context(_STYLE), fonts_for(names) as lacking:
             figure = Figure((13 if "diagram" in kinds else 8.5, sum(shares)), dpi=150, layout="constrained")
             for kind, (axes,) in zip(
                 kinds, figure.subplots(len(kinds), squeeze=False, height_ratios=shares), strict=True
@@ -70,7 +77,18 @@ class Plots:
                     axes.legend(labelled, labels, loc="upper left", bbox_to_anchor=(1, 1))
             metadata = {"Software": MARK} if file_format == "png" else {"Creator": MARK, "Date": None}
             figure.savefig(output, format=file_format, metadata=metadata)
+        if lacking and file_format == "png":  # an SVG holds text, for which its viewer finds the fonts
+            self._warn_once(next(name for name in names if lacking.intersection(name)))
         return output.getvalue()
+
+    def _warn_once(self, name: str) -> None:
+        if not self._warned:
+            self._warned = True
+            logging.getLogger("trackalloc").warning(
+                "warning: no installed font has all the characters of names like %r, so they show as boxes; "
+                "install one, such as Noto (in Debian, fonts-noto-cjk or fonts-noto-core), or draw SVG",
+                name,
+            )
 
     def _draw_frontier(self, axes: Axes) -> None:
         choices, chosen = self._chosen.choices, self._chosen.point
@@ -90,9 +108,10 @@ class Plots:
             "label": f"timetable {chosen.solution[:8]}",
         }
         axes.plot(chosen.profit, chosen.robustness, "o", **ring)
-        axes.set(
-            xlabel="profit", ylabel="robustness", title=f"{frontier.scenario}: profit against robustness"
-        )
+        measure = self._chosen.scenario.settings.measure
+        against = "expected lateness" if measure == "delay" else "robustness"
+        title = f"{frontier.scenario}: profit against {against}"
+        axes.set(xlabel="profit", ylabel=robustness_label(measure), title=title)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
@@ -105,8 +124,7 @@ class Plots:
             line = self._line(leg for leg in legs if types[leg.train] == name)
             axes.plot(*line, c=colour, lw=1, label=name)
         self._mark_buffers(axes, legs)
-        names = {station.id: station.name or station.id for station in scenario.stations}
-        axes.set_yticks(self._corridor.positions, [names[station] for station in self._corridor.stations])
+        axes.set_yticks(self._corridor.positions, self._stations)
         axes.set(
             ylim=(1.02, -0.02),
             title=f"{scenario.name}: timetable {point.solution[:8]}, {self._chosen.reason}",

@@ -40,6 +40,10 @@ COLOURS = {
 }
 
 
+def robustness_label(measure: str) -> str:
+    return "minus expected lateness (min)" if measure == "delay" else "robustness"
+
+
 def type_colours(scenario: Scenario) -> dict[str, str]:
     """The commonest type first."""
     types = Counter(train.train_type for train in scenario.trains).most_common()

@@ -67,7 +67,7 @@ function drawFrontier(view, choose) {
   draw(
     "frontier",
     traces,
-    { xaxis: axis("profit"), yaxis: axis("robustness"), uirevision: scenario.name },
+    { xaxis: axis("profit"), yaxis: axis(scenario.robustnessLabel), uirevision: scenario.name },
     onPoint(choose),
   );
   byId("frontier-note").textContent = [
@@ -129,7 +129,7 @@ function drawDelay(view, choose) {
   byId("delay-note").textContent = `${meaning} Simulated over ${delays}.`;
 }
 
-function drawAlpha({ scenario: { points }, detail: { byAlpha } }, choose) {
+function drawAlpha({ scenario: { points, robustnessLabel }, detail: { byAlpha } }, choose) {
   const alphas = byAlpha.map((_, k) => k / (byAlpha.length - 1));
   const trace = (objective, yaxis) => ({
     name: objective,
@@ -146,7 +146,7 @@ function drawAlpha({ scenario: { points }, detail: { byAlpha } }, choose) {
     showlegend: false,
     xaxis: axis("α, the weight of profit"),
     yaxis: axis("profit", { color: colours.profit }),
-    yaxis2: axis("robustness", {
+    yaxis2: axis(robustnessLabel, {
       color: colours.robustness,
       overlaying: "y",
       side: "right",

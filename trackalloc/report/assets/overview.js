@@ -88,11 +88,13 @@ function drawOverlay(scenarios, palette, open) {
       hoverinfo: "text",
     };
   });
+  const labels = new Set(scenarios.map(({ robustnessLabel }) => robustnessLabel).filter(Boolean));
+  const label = labels.size === 1 ? [...labels][0] : "robustness";
   const layout = {
     showlegend: true,
     legend: isNarrow() ? { orientation: "h", y: -0.2 } : { orientation: "v" },
     xaxis: relative ? axis("profit given up", { ticksuffix: "%" }) : axis("profit"),
-    yaxis: relative ? axis("robustness gained", { ticksuffix: "%" }) : axis("robustness"),
+    yaxis: relative ? axis("robustness gained", { ticksuffix: "%" }) : axis(label),
   };
   draw(
     "overlay",
