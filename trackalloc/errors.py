@@ -8,6 +8,14 @@ class TrackallocError(Exception):
     """A failure that is not the input's fault, such as a full disk. Exit status 1."""
 
 
+def as_text(words: str) -> str:
+    """Spells out the bytes of a file name that are no text, which could be neither stored nor written."""
+    try:
+        return words.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    except UnicodeEncodeError:
+        return words.encode(errors="backslashreplace").decode()
+
+
 @dataclass(frozen=True)
 class Problem:
     """One fault in the input, and where it is."""
@@ -21,7 +29,7 @@ class Problem:
         line = None if not self.line else f"line {self.line}"
         column = None if self.column is None else f"column {self.column}"
         place = ", ".join(part for part in (self.file, line, column) if part)
-        return f"{place}: {self.cause}" if place else self.cause
+        return as_text(f"{place}: {self.cause}" if place else self.cause)
 
 
 class InputError(TrackallocError):

@@ -17,9 +17,11 @@ class Outcome(NamedTuple):
     err: str
 
 
-def trackalloc(*arguments):
-    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+def trackalloc(*arguments, encoding="utf-8"):
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2))
     argv = patch.object(sys, "argv", ["trackalloc", *map(str, arguments)])
     with argv, redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stopped:
         main()
-    return Outcome(stopped.value.code, out.buffer.getvalue().decode(), err.getvalue())
+    return Outcome(
+        stopped.value.code, *(s.buffer.getvalue().decode(errors="surrogateescape") for s in (out, err))
+    )

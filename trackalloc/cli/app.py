@@ -27,6 +27,7 @@ from trackalloc.cli import (
     summary,
     verify,
 )
+from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError
 
 app = typer.Typer(
@@ -75,7 +76,8 @@ app.command()(generate.generate)
 
 def main() -> None:
     try:
-        app()
+        with guarded_streams():
+            app()
     except TrackallocError as error:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)

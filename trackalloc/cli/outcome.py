@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from trackalloc.cli.streams import printable
 from trackalloc.cli.wording import print_prose, with_margin
 from trackalloc.scenario.display import count, figure
 
@@ -27,7 +28,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_colum
     for position, title in enumerate(header):
         table.add_column(title, justify="left" if position < text_columns else "right", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()
     (console if console.is_terminal else Console(width=10_000)).print(table)
 

@@ -10,7 +10,7 @@ from typing import NoReturn
 from trackalloc.analysis.today import wished_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.analysis.violations import Violation
-from trackalloc.errors import InputError
+from trackalloc.errors import InputError, as_text
 from trackalloc.formats.published.assemble import make_train, usual_run_times, with_type_headways
 from trackalloc.formats.published.coupling import Couplings
 from trackalloc.formats.published.grid import Timed, on_grid
@@ -98,14 +98,14 @@ def _scenario(
         tracks, headways = with_type_headways(tracks, run_times, source.headway_minutes)
     used = {end for track in tracks for end in (track.from_station, track.to_station)}
     return Scenario(
-        name,
+        as_text(name),
         tuple(sorted({s for s in source.stations.values() if s.id in used}, key=lambda s: s.id)),
         tuple(tracks),
         trains,
         run_times,
         headways,
         Settings(step_seconds=assumptions.step_s),
-        source.title,
+        as_text(source.title),
         tuple(links),
         date=source.date,
         timezone=source.timezone,
