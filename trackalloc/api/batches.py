@@ -19,6 +19,7 @@ from trackalloc.launch.intake import action_for, load_each
 from trackalloc.launch.plan import Entry, Source, make_plan, provable
 from trackalloc.launch.ray_pool import cluster_address
 from trackalloc.launch.workers import Workers
+from trackalloc.machine.windows import WINDOWS
 from trackalloc.results.folder import open_folder
 from trackalloc.results.possessions import Possession, possessions
 from trackalloc.results.reader import Results, holds_results, open_results
@@ -123,7 +124,7 @@ class Job:
         inline: bool = False,
     ) -> Results:
         """With `inline`, one worker and no cluster, all is solved in this process."""
-        cluster = cluster_address(address)
+        cluster, inline = cluster_address(address), inline or WINDOWS
         pool = Workers(workers, cluster, observer.note, inline=inline and workers == 1 and cluster is None)
         Batch(self.plan, self.options, self.deadline, pool, observer).run(out)
         return open_results(out)

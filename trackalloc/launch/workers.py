@@ -15,6 +15,7 @@ from trackalloc.launch.engine import Engine, Failure
 from trackalloc.launch.pool import Event, Events, ForkPool, InlinePool, Pool
 from trackalloc.launch.ray_pool import RayPool
 from trackalloc.machine.limits import LINUX, usable_cpus, usable_memory
+from trackalloc.machine.windows import refuse_workers_on_windows
 
 ATTEMPTS = 3
 OVERRUN_SECONDS = 30.0
@@ -46,6 +47,8 @@ class Workers:
     ) -> None:
         if count is not None and count < 1:
             raise InputError(f"the number of workers must be at least 1, not {count}")
+        if not inline:
+            refuse_workers_on_windows()
         self._address, self._note = address, note
         self._most = count or (None if address else usable_cpus())
         self._events = Events()

@@ -12,6 +12,8 @@ from pathlib import Path
 
 from numba.core.caching import UserProvidedCacheLocator
 
+from trackalloc.machine.windows import WINDOWS
+
 _TEMPORARY = ("/var/tmp", "/tmp")
 """These come before TMPDIR, which under a scheduler lasts for one job only."""
 
@@ -35,7 +37,7 @@ def cache_root() -> Path:
     for parent in (*named, os.environ.get("XDG_CACHE_HOME", ""), home):
         if os.path.isabs(parent) and _writable(root := Path(parent, "trackalloc")):
             return root
-    for parent in (*_TEMPORARY, tempfile.gettempdir()):
+    for parent in () if WINDOWS else (*_TEMPORARY, tempfile.gettempdir()):
         if _private(root := Path(parent, f"trackalloc-{os.getuid()}")) and _writable(root / "trackalloc"):
             return root / "trackalloc"
     return _for_this_run()

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from trackalloc.errors import InputError, TrackallocError
+from trackalloc.machine.windows import WINDOWS
 
 PRIVATE = "_trackalloc"
 """Holds all that is not a table, because some readers take any file in a table's folder for data."""
@@ -187,6 +188,8 @@ def _write_durably(path: Path, data: bytes) -> None:
 def _rename_durably(source: Path, target: Path) -> None:
     """Syncs the directory too, so that the order of writes holds after a power cut."""
     source.replace(target)
+    if WINDOWS:  # where a directory cannot be opened
+        return
     directory = os.open(target.parent, os.O_RDONLY)
     try:
         os.fsync(directory)
