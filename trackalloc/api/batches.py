@@ -20,9 +20,11 @@ from trackalloc.launch.plan import Entry, Source, make_plan, provable
 from trackalloc.launch.ray_pool import cluster_address
 from trackalloc.launch.workers import Workers
 from trackalloc.machine.windows import WINDOWS
-from trackalloc.results.folder import open_folder
+from trackalloc.results.folder import Outage as Outage
+from trackalloc.results.location import Location, open_folder
+from trackalloc.results.patience import Patience
 from trackalloc.results.possessions import Possession, possessions
-from trackalloc.results.reader import Results, holds_results, open_results
+from trackalloc.results.reader import Results, holds_results
 from trackalloc.results.summary import outcomes
 from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular, arrow_table
@@ -117,7 +119,7 @@ class Job:
 
     def solve(
         self,
-        out: str | Path,
+        out: Location,
         observer: Observer,
         workers: int | None,
         address: str | None,
@@ -126,14 +128,16 @@ class Job:
         """With `inline`, one worker and no cluster, all is solved in this process."""
         cluster, inline = cluster_address(address), inline or WINDOWS
         pool = Workers(workers, cluster, observer.note, inline=inline and workers == 1 and cluster is None)
-        Batch(self.plan, self.options, self.deadline, pool, observer).run(out)
-        return open_results(out)
+        folder = open_folder(out, Patience(self.deadline, observer.note))
+        Batch(self.plan, self.options, self.deadline, pool, observer).run(folder)
+        return Results(open_folder(out))
 
     def run(self, out: str | Path, observer: Observer, workers: int | None, address: str | None) -> Outcome:
         """Solves, simulates and sums up, all within the deadline."""
         names, alone = {entry.name for entry in self.plan}, len(self.plan) == 1
+        folder = open_folder(out, Patience(self.deadline, observer.note))
         with self.deadline.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
-            results = self.solve(out, observer, workers, address)
+            results = self.solve(folder, observer, workers, address)
         solved, simulated = with_timetables(results, (entry.name for entry in self.plan)), []
         if self.delays is not None:
             simulated = list(simulate_batch(results, solved, self.delays, observer.note, self.deadline))

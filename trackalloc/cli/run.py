@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _TIME, _FRONTIER = "Time and workers", "Frontier"
 _MOST_ROWS = 40
+_AGAIN = "the same command carries on from there"
 
 
 def _option(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
@@ -109,7 +110,7 @@ def run(
         None if until is None else parse_until(until),
     )
     from trackalloc import FrontierOptions
-    from trackalloc.api.batches import Job
+    from trackalloc.api.batches import Job, Outage
 
     options = FrontierOptions(
         alphas=_shares("--alphas", alphas),
@@ -131,7 +132,10 @@ def run(
         return _show_plan(job.preview(out))
     if not out:
         raise InputError("say where the results go, with --out DIR")
-    _show_outcome(_run(job, out, workers, address), alone=len(job.plan) == 1)
+    try:
+        _show_outcome(_run(job, out, workers, address), alone=len(job.plan) == 1)
+    except Outage as error:  # one that cost results is another error, which names them
+        raise Outage(f"{error}\nall that was found is stored, and {_AGAIN}") from error
 
 
 def _share(flag: str, text: str) -> float:
@@ -153,10 +157,10 @@ def _run(job: "Job", out: str, workers: int | None, address: str | None) -> "Out
     with closing(ProgressDisplay()) as display:
         try:
             return job.run(out, display, workers, address)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as interrupt:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # a repeat must not change the exit status
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            display.note("interrupted: what was found is stored, and the same command carries on from there")
+            display.note(f"interrupted: {str(interrupt) or 'what was found is stored'}, and {_AGAIN}")
             raise typer.Exit(130) from None
 
 

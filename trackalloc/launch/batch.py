@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Protocol
 
 from trackalloc.frontier.model import FrontierOptions, Progress
@@ -17,7 +16,7 @@ from trackalloc.launch.ledger import StoreLedger, explain
 from trackalloc.launch.plan import Entry, provable
 from trackalloc.launch.workers import Workers
 from trackalloc.results.activity import Activity, write_activity
-from trackalloc.results.folder import StorageError
+from trackalloc.results.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
 
 
@@ -42,11 +41,13 @@ class Batch:
     workers: Workers
     observer: Observer
 
-    def run(self, out: str | Path) -> None:
+    def run(self, out: Folder) -> None:
         """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
         self._activity = Activity(scenarios=len(self.plan))
         with self.deadline.catching_signals():
             loaded = load_unless_all_unreadable(provable(self.plan) if self.options.exact else self.plan)
+            if not self.options.exact:  # an outage at the start must not be waited out for ever
+                self.deadline.default_to(DEFAULT_SECONDS * len(self.plan))
             with open_store(out) as store:
                 try:
                     self._work(store, loaded)

@@ -9,10 +9,13 @@ from trackalloc.errors import InputError, TrackallocError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.engine import describe
 from trackalloc.results.activity import Activity, write_activity
+from trackalloc.results.folder import LeaseLost, Outage, StorageError
 from trackalloc.results.store import Store
+from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario
 
 _BACKLOG = 8
+"""With so many scenarios waiting to be written, no further one is loaded, which bounds the memory."""
 _REPORT_SECONDS = 2.0
 
 
@@ -51,8 +54,18 @@ class MemoryLedger:
         raise error
 
 
+class _Waiting(NamedTuple):
+    """What is still to be written of a scenario: its newest state, and then why it failed."""
+
+    record: Record | None = None
+    error: str | None = None
+
+
 class StoreLedger:
-    """Writes in a thread of its own, so that no worker waits for the disk. A fault there is raised here."""
+    """Writes in threads of its own: only `load` and `close` ever wait for the folder.
+
+    A fault in writing is raised by `report` and `close`.
+    """
 
     def __init__(
         self,
@@ -66,89 +79,128 @@ class StoreLedger:
         self._note, self._alone = note, alone
         self.save_seconds = 0.0
         self._store, self._options, self._activity = store, options, activity
-        self._pending: dict[str, Record] = {}
+        self._pending: dict[str, _Waiting] = {}
         self._changed = threading.Condition()
         self._fault: Exception | None = None
-        self._closing = False
-        self._thread = threading.Thread(target=self._write_all, daemon=True)
-        self._thread.start()
+        self._closing = threading.Event()
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._write_all, self._beat)]
+        for thread in self._threads:
+            thread.start()
 
     def load(self, name: str) -> Record:
-        self._settle(name)
-        results = self._store.results
-        frontier = results.frontier(name)
-        scenario = frontier.points[0].timetable.scenario if frontier.points else results.scenario(name)
-        started = frontier.points or frontier.cells
-        return Record(scenario, frontier if started else None, (results.row(name) or {})["seconds"])
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._fault or name in self._pending or len(self._pending) < _BACKLOG
+            )
+            record = self._pending.get(name, _Waiting()).record
+        if record is None:
+            results = self._store.results
+            frontier = results.frontier(name)
+            scenario = frontier.points[0].timetable.scenario if frontier.points else results.scenario(name)
+            record = Record(scenario, frontier, results.known_row(name)["seconds"])
+        started = record.frontier and (record.frontier.points or record.frontier.cells)
+        return record if started else record._replace(frontier=None)
 
     def save(self, record: Record) -> None:
         """Replaces an older state of the scenario that still waits to be written."""
         with self._changed:
-            self._changed.wait_for(lambda: self._fault or len(self._pending) < _BACKLOG)
-            self._pending[record.scenario.name] = record
+            self._pending[record.scenario.name] = _Waiting(record)
             self._changed.notify_all()
 
     def fail(self, name: str, error: Exception) -> None:
-        self._settle(name)
-        self._store.save_error(name, explain(error))
+        if isinstance(error, Outage | LeaseLost):  # no fault of the scenario's
+            return self._end_with(error)
+        with self._changed:
+            self._pending[name] = self._pending.get(name, _Waiting())._replace(error=explain(error))
+            self._changed.notify_all()
         if self._alone and isinstance(error, InputError):
             raise error
         self._note(f"error: {name}: {explain(error)}")
 
     def report(self, activity: Activity) -> None:
         self._activity = activity
-        self._raise_fault()
-
-    def close(self) -> None:
-        """Returns when all is written."""
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
-        self._thread.join()
-        self._raise_fault()
-
-    def _settle(self, name: str) -> None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._fault or name not in self._pending)
-        self._raise_fault()
-
-    def _raise_fault(self) -> None:
         if self._fault:
             raise self._fault
 
-    def _write_all(self) -> None:
-        reported = -_REPORT_SECONDS
-        try:
-            while self._pending or not self._closing:
-                if time.monotonic() > reported + _REPORT_SECONDS:
-                    write_activity(self._store.results.folder, self._activity)
-                    reported = time.monotonic()
-                self._write_next()
-        except Exception as error:
-            with self._changed:
-                self._fault = error
-                self._changed.notify_all()
-
-    def _write_next(self) -> None:
+    def close(self) -> None:
+        """Returns when all is written, or else raises an error that says what is not."""
         with self._changed:
-            self._changed.wait_for(lambda: self._pending or self._closing, _REPORT_SECONDS / 4)
-            if not self._pending:
-                return
-            name, record = next(iter(self._pending.items()))
-        started = time.monotonic()
-        assert record.frontier is not None
+            self._closing.set()
+            self._changed.notify_all()
         try:
-            self._store.save(record.scenario, record.frontier, self._options, record.seconds)
-        except TrackallocError:
+            for thread in self._threads:
+                thread.join()
+        except KeyboardInterrupt:
+            if self._pending:
+                raise KeyboardInterrupt(self._losses()) from None
             raise
-        except Exception as error:  # this frontier's fault, not the folder's
-            self._store.save_error(name, explain(error))
-        self.save_seconds = max(time.monotonic() - started, 0.8 * self.save_seconds)
+        if self._fault and self._pending:
+            raise StorageError(f"{explain(self._fault)}\n{self._losses()}") from self._fault
+        if self._fault:
+            raise self._fault
+
+    def _losses(self) -> str:
+        with self._changed:
+            names = sorted(self._pending)
+        return f"the latest results of {listed(names)} are not stored; all that was stored before is kept"
+
+    def _end_with(self, fault: Exception) -> None:
+        with self._changed:
+            self._fault = self._fault or fault
+            self._changed.notify_all()
+
+    def _beat(self) -> None:
+        while not self._closing.is_set():
+            try:
+                write_activity(self._store.results.folder, self._activity)
+            except LeaseLost as error:
+                return self._end_with(error)
+            except StorageError:
+                pass  # if the fault matters, a save meets it too
+            self._closing.wait(_REPORT_SECONDS)
+
+    def _write_all(self) -> None:
+        try:
+            while waiting := self._next():
+                last_try = self._closing.is_set()
+                try:
+                    self._write(*waiting)
+                except Outage:
+                    if last_try:
+                        raise
+                    self._closing.wait(_REPORT_SECONDS)  # compiling may yet put the deadline off
+        except Exception as error:
+            self._end_with(error)
+
+    def _next(self) -> tuple[str, _Waiting] | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._pending or self._closing.is_set())
+            return next(iter(self._pending.items()), None)
+
+    def _write(self, name: str, waiting: _Waiting) -> None:
+        error = waiting.error
+        if waiting.record:
+            try:
+                self._save_timed(waiting.record)
+            except TrackallocError:
+                raise
+            except Exception as fault:  # this frontier's fault, not the folder's
+                error = explain(fault)
+        if error is not None:
+            self._store.save_error(name, error)
         with self._changed:
             # A newer state goes to the back of the line.
-            if (latest := self._pending.pop(name)) is not record:
+            if (latest := self._pending.pop(name)) is not waiting:
                 self._pending[name] = latest
             self._changed.notify_all()
+
+    def _save_timed(self, record: Record) -> None:
+        """Outages are left out, or the driver would set as much time aside for its last saves."""
+        assert record.frontier is not None
+        folder = self._store.results.folder
+        started = time.monotonic() - folder.delay_seconds
+        self._store.save(record.scenario, record.frontier, self._options, record.seconds)
+        self.save_seconds = max(time.monotonic() - folder.delay_seconds - started, 0.8 * self.save_seconds)
 
 
 def explain(error: Exception) -> str:

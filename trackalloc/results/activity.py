@@ -10,6 +10,7 @@ from trackalloc.results.lock import is_alive, this_process
 
 _FILE = f"{PRIVATE}/run.json"
 _SILENCE_SECONDS = 120
+_ENDING_SECONDS = 300  # of an outage, to say how a run has ended; a heartbeat is soon followed by the next
 
 State = Literal["running", "done", "interrupted", "failed", "died"]
 
@@ -33,13 +34,13 @@ class Activity:
 
 def write_activity(folder: Folder, activity: Activity) -> None:
     record = {"activity": asdict(activity), "process": this_process(), "written": time.time()}
-    folder.write(_FILE, json.dumps(record).encode())
+    folder.offer(_FILE, json.dumps(record).encode(), 0 if activity.state == "running" else _ENDING_SECONDS)
 
 
 def read_activity(folder: Folder) -> Activity | None:
     """A run that claims to be running has `died` if its process is gone or, seen from afar, silent."""
     data = folder.read(_FILE)
-    if data is None:
+    if not data:
         return None
     record: dict[str, Any] = json.loads(data)
     activity = Activity(**record["activity"])

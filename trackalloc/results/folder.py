@@ -5,22 +5,22 @@ import os
 import re
 import shutil
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow import fs
 
-from trackalloc.errors import InputError, TrackallocError
+from trackalloc.errors import TrackallocError
 from trackalloc.machine.windows import WINDOWS
 
 PRIVATE = "_trackalloc"
 """Holds all that is not a table, because some readers take any file in a table's folder for data."""
 
 MANIFEST = f"{PRIVATE}/format.json"
+INPUTS = f"{PRIVATE}/inputs"
 
 EMPTY = "empty.parquet"
 """Lets a table without rows open. It sorts first, so readers take the schema from a file that stays."""
@@ -30,6 +30,21 @@ _GROUP_ROWS = 2**17  # small enough that one timetable can be read without most 
 
 class StorageError(TrackallocError):
     """The results cannot be read or written."""
+
+
+class Outage(StorageError):
+    """The bucket did not answer, and there is no more time to wait for it."""
+
+
+class LeaseLost(StorageError):
+    """The results are no longer this writer's."""
+
+
+class Hollow(StorageError):
+    """A file that cannot be done without has 0 bytes."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(f"{path} is empty, as an interrupted upload left it; repeat the run to mend it")
 
 
 def file_key(scenario: str) -> str:
@@ -43,7 +58,7 @@ def table_file(table: str, scenario: str) -> str:
 
 
 def input_file(scenario: str) -> str:
-    return f"{PRIVATE}/inputs/{file_key(scenario)}.json"
+    return f"{INPUTS}/{file_key(scenario)}.json"
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
@@ -65,31 +80,45 @@ def _padded(parquet: bytes, previous_size: int) -> bytes:
     return b"".join((parquet[:footer], bytes(size - len(parquet)), parquet[footer:]))
 
 
-class Folder:
-    """Files under one root of an object store, where an upload is atomic by itself."""
+class Folder(ABC):
+    """Files under one root. Any thread may use it."""
 
-    def __init__(self, files: fs.FileSystem, root: str, label: str) -> None:
-        self._files = files
-        self._root = root.rstrip("/")
+    def __init__(self, label: str) -> None:
         self._label = label
 
     def __str__(self) -> str:
         return self._label
 
-    def read(self, name: str) -> bytes | None:
-        with self._explained("read", name):
-            try:
-                with self._files.open_input_file(f"{self._root}/{name}") as file:
-                    return file.read()
-            except (FileNotFoundError, NotADirectoryError):
-                return None
+    @abstractmethod
+    def read(self, name: str) -> bytes | None: ...
+
+    @abstractmethod
+    def sizes(self, directory: str) -> dict[str, int | None]:
+        """What is in a directory, with None as the size of a folder."""
+
+    @abstractmethod
+    def write(self, name: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def delete(self, name: str) -> None: ...
+
+    def offer(self, name: str, data: bytes, seconds: float) -> None:
+        """Writes a file that can be done without, unless an outage lasts longer than this."""
+        self.write(name, data)
+
+    @property
+    def delay_seconds(self) -> float:
+        """How long outages have held up the calling thread so far."""
+        return 0.0
 
     def read_table(self, name: str) -> pa.Table | None:
         data = self.read(name)
-        return None if data is None else self.parse_table(name, data)
+        return self.parse_table(name, data) if data else None
 
     def parse_table(self, name: str, data: bytes, solution: str | None = None) -> pa.Table:
         """With a `solution`, it leaves out the groups of rows that lack it."""
+        if not data:
+            raise Hollow(f"{self}/{name}")
         try:
             file = pq.ParquetFile(pa.BufferReader(data))
             groups = list(range(file.num_row_groups))
@@ -106,16 +135,7 @@ class Folder:
             raise StorageError(f"{self}/{name} is damaged: {error}") from error
 
     def names(self, directory: str) -> list[str]:
-        with self._explained("list", directory):
-            found = self._files.get_file_info(
-                fs.FileSelector(f"{self._root}/{directory}", allow_not_found=True)
-            )
-        return sorted(info.base_name for info in found)
-
-    def write(self, name: str, data: bytes) -> None:
-        path = f"{self._root}/{name}"
-        with self._explained("write", name), self._files.open_output_stream(path, compression=None) as file:
-            file.write(data)
+        return sorted(self.sizes(directory))
 
     def write_table(self, name: str, table: pa.Table) -> None:
         """Writes nothing if the file says this already, or if there is neither a file nor a row."""
@@ -128,18 +148,6 @@ class Folder:
     def start_table(self, table: str, empty: bytes) -> None:
         self.write(f"{table}/{EMPTY}", empty)
 
-    def delete(self, name: str) -> None:
-        with self._explained("delete", name):
-            self._files.delete_file(f"{self._root}/{name}")
-
-    @contextmanager
-    def _explained(self, action: str, name: str) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else str(error)
-            raise StorageError(f"cannot {action} {self}/{name}: {cause}") from error
-
 
 class LocalFolder(Folder):
     """Writes into a staging folder and renames."""
@@ -147,7 +155,24 @@ class LocalFolder(Folder):
     def __init__(self, path: Path) -> None:
         self.path = path.expanduser().absolute()
         self._staging = self.path / PRIVATE / "staging"
-        super().__init__(fs.LocalFileSystem(), self.path.as_posix(), str(path))
+        super().__init__(str(path))
+
+    def read(self, name: str) -> bytes | None:
+        with self._explained("read", name), suppress(FileNotFoundError, NotADirectoryError):
+            return (self.path / name).read_bytes()
+        return None
+
+    def sizes(self, directory: str) -> dict[str, int | None]:
+        found = {}
+        with self._explained("list", directory), suppress(FileNotFoundError, NotADirectoryError):
+            for path in (self.path / directory).iterdir():
+                with suppress(FileNotFoundError):
+                    found[path.name] = None if path.is_dir() else path.stat().st_size
+        return found
+
+    def delete(self, name: str) -> None:
+        with self._explained("delete", name):
+            (self.path / name).unlink()
 
     def write(self, name: str, data: bytes) -> None:
         with self._explained("write", name), self._staged() as staged:
@@ -166,6 +191,14 @@ class LocalFolder(Folder):
 
     def clear_staging(self) -> None:
         shutil.rmtree(self._staging, ignore_errors=True)
+
+    @contextmanager
+    def _explained(self, action: str, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error)
+            raise StorageError(f"cannot {action} {self}/{name}: {cause}") from error
 
     @contextmanager
     def _staged(self) -> Iterator[Path]:
@@ -195,34 +228,3 @@ def _rename_durably(source: Path, target: Path) -> None:
         os.fsync(directory)
     finally:
         os.close(directory)
-
-
-def open_folder(location: str | Path) -> Folder:
-    """A local path or an `s3://` URI. Nothing is created."""
-    text = str(location)
-    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
-        folder = LocalFolder(Path(text))
-        if folder.path.exists() and not folder.path.is_dir():
-            raise InputError(f"{text} is a file, but results need a folder")
-        return folder
-    uri = urlsplit(text)
-    label = f"{uri.scheme}://{uri.netloc.rpartition('@')[2]}{uri.path.rstrip('/')}"  # without any keys
-    if uri.scheme != "s3" or not uri.hostname:
-        raise InputError(f"{label}: results go to a local folder or to s3://BUCKET/PREFIX")
-    query = urlencode(_s3_defaults() | dict(parse_qsl(uri.query)))
-    try:
-        files, root = fs.FileSystem.from_uri(uri._replace(query=query).geturl())
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"cannot open {label}: {error}") from error
-    return Folder(files, root, label)
-
-
-def _s3_defaults() -> dict[str, str]:
-    """The usual AWS variables as URI options. Without them pyarrow asks AWS for the bucket's region."""
-    options = {}
-    if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
-        options["region"] = region
-    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
-        scheme, _, host = endpoint.rstrip("/").rpartition("://")
-        options |= {"scheme": scheme or "https", "endpoint_override": host}
-    return options

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from trackalloc.results.folder import EMPTY, MANIFEST, Folder, parquet_bytes
+from trackalloc.results.folder import EMPTY, MANIFEST, Folder, Hollow, parquet_bytes
 from trackalloc.results.schemas import FORMAT, SCHEMAS, TODAYS_FIGURES, TOTALS
 from trackalloc.results.trains import cancelled_trains, operators_of, totals_by_solution, trains_table
 
@@ -70,7 +71,10 @@ def with_added_columns(table: str, rows: pa.Table, results: "Results") -> pa.Tab
     old = _OldFile(results, rows) if len(rows) else None
     for name, derive in missing.items():
         field = schema.field(name)
-        column = derive(old, name) if derive and old else [None] * len(rows)
+        column = [None] * len(rows)
+        if derive and old:
+            with suppress(Hollow):  # the run that brings the input again derives them
+                column = derive(old, name)
         rows = rows.append_column(field, pa.array(column, field.type) if isinstance(column, list) else column)
     return rows.select([name for name in schema.names if name in rows.column_names])
 

@@ -7,8 +7,10 @@ import pyarrow as pa
 
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point
-from trackalloc.results.folder import MANIFEST, Folder, StorageError, input_file, open_folder, table_file
+from trackalloc.results.folder import MANIFEST, Folder, Hollow, StorageError, input_file, table_file
+from trackalloc.results.location import open_folder
 from trackalloc.results.migration import with_added_columns
+from trackalloc.results.salvage import stand_in
 from trackalloc.results.schemas import FORMAT, SCHEMAS
 from trackalloc.results.tables import Row, by_solution, of_solutions, restore_frontier, restore_timetable
 from trackalloc.scenario.display import html, listed
@@ -43,8 +45,10 @@ class Results:
 
     def file_rows(self, table: str, file: str) -> pa.Table | None:
         """One file of a table, with the columns that an earlier format lacks filled in."""
-        rows = self.folder.read_table(file)
-        return None if rows is None else with_added_columns(table, rows, self)
+        data = self.folder.read(file)
+        if not data:
+            return None if data is None else stand_in(self, table, file)
+        return with_added_columns(table, self.folder.parse_table(file, data), self)
 
     def row(self, name: str) -> Row | None:
         """A scenario's row of `scenarios`, if it has one."""
@@ -55,17 +59,26 @@ class Results:
         data = self.folder.read(input_file(name))
         if data is None:
             raise InputError(f"scenario {name!r} was never solved: {self.known_row(name)['error']}")
+        if not data:
+            raise Hollow(f"{self.folder}/{input_file(name)}")
         return from_json(data.decode())
 
     def frontier(self, name: str) -> Frontier:
         row = self.known_row(name)
-        return restore_frontier(row, self._points(name), lambda table: self.table(table, name))
+        points = self._points(name)
+        if points is None:  # what the cells found must be found again; the bounds hold
+            bounds = restore_frontier(row, (), lambda table: self.table(table, name)).bounds
+            return Frontier(name, "unknown", bounds=bounds)
+        return restore_frontier(row, points, lambda table: self.table(table, name))
 
     def timetable(self, name: str, solution: str) -> Timetable:
         """`solution` may be the start of an id."""
         self.known_row(name)
         solutions = self.table("frontier", name)["solution"].to_pylist()
-        return self.timetables(name, [by_short_id(name, solutions, solution)])[0]
+        (timetable,) = self.timetables(name, [solution := by_short_id(name, solutions, solution)])
+        if timetable.solution != solution:
+            raise StorageError(f"{self.folder}: the timetable {solution} of {name!r} is no longer stored")
+        return timetable
 
     def known_row(self, name: str) -> Row:
         row = self.row(name)
@@ -73,8 +86,8 @@ class Results:
             raise InputError(f"{self.folder} has no scenario {name!r}; it has {listed(self.names)}")
         return row
 
-    def _points(self, name: str) -> tuple[Point, ...]:
-        """A writer may replace the timetables just after the frontier was read; then read both again."""
+    def _points(self, name: str) -> tuple[Point, ...] | None:
+        """None if the timetables are lost. A writer may replace them in between; then read both again."""
         for _ in range(_READ_ATTEMPTS):
             rows = self.table("frontier", name).to_pylist()
             if not rows:
@@ -84,6 +97,8 @@ class Results:
             if [timetable.solution for timetable in timetables] == solutions:
                 pairs = zip(timetables, rows, strict=True)
                 return tuple(Point(plan, r["profit"], r["robustness"], r["proven"]) for plan, r in pairs)
+        if self.folder.read(table_file("timetables", name)) == b"":
+            return None
         raise StorageError(f"{self.folder}: the timetables of {name!r} are not those that its frontier names")
 
     def timetables(self, name: str, solutions: list[str]) -> list[Timetable]:
@@ -118,8 +133,8 @@ def by_short_id(name: str, solutions: list[str], start: str) -> str:
 def holds_results(folder: Folder) -> bool:
     """Raises `InputError` for results in a format that this version does not know."""
     manifest = folder.read(MANIFEST)
-    if manifest is None:
-        return False
+    if not manifest:
+        return manifest is not None
     try:
         version = json.loads(manifest)["format"]
     except (ValueError, KeyError, TypeError) as error:

@@ -1,7 +1,6 @@
 """The one way to pick a stored timetable. Only the timetables that are asked for are restored."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -10,7 +9,7 @@ import pyarrow as pa
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import beyond_range, knee_caveat, knee_point, within_loss
 from trackalloc.frontier.model import Point
-from trackalloc.results.folder import StorageError, table_file
+from trackalloc.results.folder import Outage, StorageError, table_file
 from trackalloc.results.reader import Results, by_short_id
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.results.summary import Score, scores
@@ -103,8 +102,11 @@ def select(
 def with_choices(results: Results, name: str | None, use: Callable[[Choices], T]) -> T:
     """Tries again if a run has replaced the timetables just after the frontier was read."""
     for _ in range(_READ_ATTEMPTS - 1):
-        with suppress(StorageError):
+        try:
             return use(Choices(results, name))
+        except StorageError as error:
+            if isinstance(error, Outage):  # it has been waited for
+                raise
     return use(Choices(results, name))
 
 

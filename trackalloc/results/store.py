@@ -9,28 +9,24 @@ the next writer tidies up where it finds one.
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from platform import python_version
+from typing import TYPE_CHECKING, cast
 
 import pyarrow as pa
 
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
-from trackalloc.results.folder import (
-    PRIVATE,
-    Folder,
-    file_key,
-    input_file,
-    open_folder,
-    table_file,
-)
-from trackalloc.results.lock import FileLock, Lease, lock_folder
+from trackalloc.results.folder import PRIVATE, Folder, LocalFolder, file_key, input_file, table_file
+from trackalloc.results.lease import Lease
+from trackalloc.results.location import Location, open_folder
+from trackalloc.results.lock import FileLock
 from trackalloc.results.migration import bring_up_to_date
 from trackalloc.results.reader import Results, holds_results
+from trackalloc.results.salvage import all_timetables, hollow_files, input_columns, stand_in
 from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
 from trackalloc.results.tables import (
     PER_SOLUTION,
@@ -43,19 +39,21 @@ from trackalloc.results.tables import (
 )
 from trackalloc.results.trains import cancelled_trains, operators_of
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import input_hash, to_json
+from trackalloc.scenario.serial import to_json
+
+if TYPE_CHECKING:
+    from trackalloc.results.bucket import Bucket
 
 _NOTES = f"{PRIVATE}/writing"
 _LIBRARIES = ("trackalloc", "numba", "numpy", "pyarrow", "pyscipopt", "ray")
 
 
 class Store:
-    """The writing side of a results folder. Get one from `open_store`."""
+    """The writing side of a results folder, from `open_store`. Threads may write different scenarios."""
 
-    def __init__(self, folder: Folder, lock: FileLock | Lease) -> None:
+    def __init__(self, folder: Folder) -> None:
         self.results = Results(folder)
         self._folder = folder
-        self._lock = lock
 
     def register(self, scenario: Scenario, parameters: Row | None = None) -> Row:
         """Makes `scenario` the input that its name stands for, and returns its row.
@@ -63,11 +61,14 @@ class Store:
         Rows of another input under that name are removed first. `parameters` are a variant's columns.
         """
         name = scenario.name
-        described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | _input_columns(scenario)
+        described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | input_columns(scenario)
         described["trains_requested"] = len(scenario.trains) + len(cancelled_trains(described))
-        row = self.results.row(name)
+        row, document = self.results.row(name), to_json(scenario).encode()
+        stored = self._folder.read(input_file(name))
         if row is not None and row["input_hash"] == described["input_hash"]:
-            if self._folder.read(input_file(name)) != (document := to_json(scenario).encode()):
+            if stored == b"":
+                row = self._restore_input(scenario, document)
+            elif stored != document:
                 with self._noted(name):
                     self._folder.write(input_file(name), document)
                     self._relabel(scenario)
@@ -76,11 +77,11 @@ class Store:
             return row
         nothing = Frontier(name, "unknown")
         blank = outcome_columns(nothing) | {"seconds": 0.0}
-        if row is not None:
+        if row is not None or stored is not None:
             # With no hash, the row claims no input: a writer that is killed here starts over.
             self._write_row(name, blank)
             self._write_tables(scenario, nothing)
-        self._folder.write(input_file(name), to_json(scenario).encode())
+        self._folder.write(input_file(name), document)
         return self._write_row(name, blank | described)
 
     def save(self, scenario: Scenario, frontier: Frontier, options: FrontierOptions, seconds: float) -> None:
@@ -99,21 +100,51 @@ class Store:
         """Replaces a scenario's rows of a table in `ATTACHED`. Rows of unknown solutions are left out."""
         if table not in ATTACHED:
             raise ValueError(f"{table} is derived from the frontier")
-        self._lock.check()
         current = solutions_in(self.results.table("frontier", name))
         self._replace(table, name, of_solutions(to_table(table, name, rows), current))
 
     def recover(self) -> None:
-        """Clears away what a writer that was killed has left half done."""
+        """Brings the format up to date, and clears away what a writer that was killed has left half done."""
+        hollow = {file: self._owner(file) for file in hollow_files(self._folder)}
+        for name in filter(None, hollow.values()):
+            self._note(name)
+        bring_up_to_date(self._folder, self.results.file_rows)
         for note in self._folder.names(_NOTES):
             name = (self._folder.read(f"{_NOTES}/{note}") or b"").decode()
-            if (self.results.row(name) or {}).get("input_hash") is None:
+            row = self.results.row(name)
+            if row is None or row["input_hash"] is None:
                 self._folder.delete(f"{_NOTES}/{note}")
                 continue
-            found = self.results.frontier(name)
-            doubted = replace(found, status="feasible" if found.points else "unknown", finished=False)
-            self._relabel(scenario := self.results.scenario(name))
-            self._save(scenario, replace(doubted, error=None), {})
+            status = "feasible" if len(self.results.table("frontier", name)) else "unknown"
+            doubts = {"status": status, "complete": False, "finished": False, "error": None}
+            self._write_row(name, row | doubts)
+            if self._folder.read(input_file(name)) != b"":  # else it waits until it is registered
+                self._relabel(scenario := self.results.scenario(name))
+                self._save(scenario, self.results.frontier(name), {})
+        for file, owner in hollow.items():
+            if owner is None or self._folder.read(input_file(owner)) != b"":
+                self._fill(file)
+
+    def _owner(self, file: str) -> str | None:
+        rows = self.results.file_rows("scenarios", f"scenarios/{file}")
+        return rows["scenario"][0].as_py() if rows else None
+
+    def _fill(self, file: str) -> None:
+        """Leaves no table with a hollow file of this name, on which outside readers would fail."""
+        for table, schema in SCHEMAS.items():
+            if self._folder.read(path := f"{table}/{file}") == b"":
+                self._folder.write_table(path, stand_in(self.results, table, path) or schema.empty_table())
+
+    def _restore_input(self, scenario: Scenario, document: bytes) -> Row:
+        """Mends what could not be derived while the input was hollow. Returns the scenario's row."""
+        name = scenario.name
+        self._note(name)
+        timetables = all_timetables(self.results, scenario)
+        self._replace("trains", name, PER_SOLUTION["trains"](scenario, timetables))
+        self._folder.write(input_file(name), document)
+        self._save(scenario, self.results.frontier(name), {})
+        self._fill(f"{file_key(name)}.parquet")
+        return self.results.known_row(name)
 
     def _relabel(self, scenario: Scenario) -> None:
         """Operators are not hashed, so they can change under rows that stay."""
@@ -126,11 +157,13 @@ class Store:
     @contextmanager
     def _noted(self, name: str) -> Iterator[None]:
         """The note stays if the block fails."""
-        self._lock.check()
-        note = f"{_NOTES}/{file_key(name)}"
-        self._folder.write(note, name.encode())
+        note = self._note(name)
         yield
         self._folder.delete(note)
+
+    def _note(self, name: str) -> str:
+        self._folder.write(note := f"{_NOTES}/{file_key(name)}", name.encode())
+        return note
 
     def _save(self, scenario: Scenario, frontier: Frontier, columns: Row) -> None:
         name = scenario.name
@@ -161,7 +194,6 @@ class Store:
         self._folder.write_table(table_file(table, name), rows)
 
     def _write_row(self, name: str, row: Row) -> Row:
-        self._lock.check()
         stamp = {"format_version": FORMAT, "updated_utc": datetime.now(UTC).replace(tzinfo=None)}
         table = to_table("scenarios", name, [row | stamp])
         self._replace("scenarios", name, table)
@@ -169,16 +201,15 @@ class Store:
 
 
 @contextmanager
-def open_store(location: str | Path | Folder) -> Iterator[Store]:
+def open_store(location: Location) -> Iterator[Store]:
     """Creates or reopens a results folder, and holds its writer lock while the block runs."""
-    folder = location if isinstance(location, Folder) else open_folder(location)
+    folder = open_folder(location)
     known = holds_results(folder)
     if not known:
         _refuse_foreign_tables(folder)
-    lock = lock_folder(folder)
+    lock = FileLock(folder) if isinstance(folder, LocalFolder) else Lease(cast("Bucket", folder))
     try:
-        store = Store(folder, lock)
-        bring_up_to_date(folder, store.results.file_rows)
+        store = Store(folder)
         store.recover()
         yield store
     finally:
@@ -196,15 +227,6 @@ def _refuse_foreign_tables(folder: Folder) -> None:
             raise InputError(
                 f"{folder} already has a {table!r} that trackalloc did not write; choose another folder"
             )
-
-
-def _input_columns(scenario: Scenario) -> Row:
-    return asdict(scenario.settings) | {
-        "input_hash": input_hash(scenario),
-        "title": scenario.title,
-        "trains": len(scenario.trains),
-        "tracks": len(scenario.tracks),
-    }
 
 
 @cache
