@@ -208,6 +208,7 @@ def test_commands_reach_the_work_only_through_the_api():
         "errors",
         "scenario.clock",
         "scenario.display",
+        "scenario.tables.code_pages",
         "launch.deadline",
         "solver.cell",
         "formats.published.options",

@@ -69,6 +69,11 @@ def test_file_names_that_are_no_text(tmp_path, monkeypatch):
     assert open_results("results").row("caf\ufffd2")["error"] == "caf\\xe92: stops.csv is missing"
 
 
+def test_a_name_that_is_no_text_is_refused(folder):
+    status, _, err = trackalloc("fit", folder / "北京", "--like", "快", "--train", ODD)
+    assert status == 2 and "caf\\xe9 as text" in err
+
+
 def command(*arguments, **streams):
     return subprocess.run([sys.executable, "-m", "trackalloc", *arguments], timeout=120, **streams)
 

@@ -70,6 +70,12 @@ def test_the_refusal_guesses_the_code_page(folder, codec, names, option):
     assert f"if it has {names.split()[0]!r}, that is --encoding {option})" in problem
 
 
+def test_a_file_in_another_code_page_than_the_named_one_gets_a_warning(folder, caplog):
+    write(folder, scenario='name = "東京 品川 新横浜 名古屋 のぞみ"'.encode("cp932"))
+    read_scenario(folder, encoding="windows-1251")
+    assert "scenario.toml: was read as windows-1251" in caplog.text and "--encoding shift-jis" in caplog.text
+
+
 def test_the_warning_of_windows_1252_shows_a_name_and_the_option(folder):
     (warning,) = warnings(write(folder, scenario='name = "Plzeň"'.encode("cp1250")))
     assert "'Plzeò' is wrong, name the code page with --encoding" in warning

@@ -148,3 +148,5 @@ def test_settings_may_be_a_table(folder, clean):
     write(folder, scenario=None)
     (folder / "settings.csv").write_text("setting;value\nBuffer minutes;7,5\nmeasure;\n")
     assert read_scenario(folder) == replace(clean, title=None)
+    (folder / "settings.csv").write_text("value;setting\n7,5;Buffer minutes\n;measure\n")
+    assert read_scenario(folder) == replace(clean, title=None)

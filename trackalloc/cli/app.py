@@ -28,7 +28,7 @@ from trackalloc.cli import (
     verify,
 )
 from trackalloc.cli.streams import guarded_streams
-from trackalloc.errors import InputError, TrackallocError
+from trackalloc.errors import InputError, TrackallocError, as_text
 
 app = typer.Typer(
     help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
@@ -74,10 +74,20 @@ app.command()(generate.examples)
 app.command()(generate.generate)
 
 
+def _dispatch() -> None:
+    try:
+        app()
+    except UnicodeEncodeError:
+        # A path may hold any bytes, but a name or an address has to be text.
+        if odd := [as_text(argument) for argument in sys.argv[1:] if as_text(argument) != argument]:
+            raise InputError(f"cannot use {', '.join(odd)} as text; set the terminal to UTF-8") from None
+        raise
+
+
 def main() -> None:
     try:
         with guarded_streams():
-            app()
+            _dispatch()
     except TrackallocError as error:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)

@@ -167,8 +167,12 @@ def _from_sheet(sheet: Sheet) -> Iterator[Given]:
             pairs = zip(names, values, strict=False)
             yield from (Given(str(key), value, sheet.file, line) for key, value in pairs if value != "")
             return
+    order = 1
     for line, row in sheet.rows:
-        key, *rest = (cell for cell in row if cell != "")
+        filled = [cell for cell in row if cell != ""]
+        if len(filled) == 2 and fold(str(filled[0])) in ("value", "values"):
+            order = -1  # a header that puts the values first
+        key, *rest = filled[::order]
         if rest and fold(str(rest[0])) not in ("value", "values"):
             yield Given(str(key), rest[0], sheet.file, line)
         elif not rest and (not isinstance(key, str) or re.search(r"=|^[\d.,]+$", key)):

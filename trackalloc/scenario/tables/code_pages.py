@@ -57,20 +57,24 @@ def foreign_cells(data: bytes) -> list[bytes]:
     return [cell.strip() for cell in cells]
 
 
-def likely_code_page(data: bytes) -> tuple[str, str] | None:
-    """Its name, and a cell as it reads there, by which the user can tell. Only names are evidence."""
+def likely_code_page(data: bytes, unless: str | None = None) -> str | None:
+    """A guess in words, with a cell by which the user can tell. None if `unless` is plausible."""
     from charset_normalizer import from_bytes
 
     cells = foreign_cells(data)
     names = b" ".join(cells)
     if len(names) > _MOST_FOR_A_GUESS:
         names = names[:_MOST_FOR_A_GUESS].rpartition(b" ")[0]
-    if len(names) < _LEAST_FOR_A_GUESS:
+    if len(names) < _LEAST_FOR_A_GUESS or (unless and from_bytes(names, cp_isolation=[codec_of(unless)])):
         return None
-    guess = from_bytes(names, cp_isolation=[codec for codec in _USUAL if codec != "cp1252"]).best()
+    # Most of GBK is valid as Korean too, but then has Chinese characters, which Korean names have not.
+    korean = not re.search("[\u4e00-\u9fff]", names.decode("cp949", "ignore"))
+    candidates = [codec for codec in _USUAL if codec != "cp1252" and (korean or codec != "cp949")]
+    guess = from_bytes(names, cp_isolation=candidates).best()
     if guess is None or guess.encoding not in _USUAL:
         return None
-    return _USUAL[guess.encoding], cells[0].decode(guess.encoding, "replace")[:40]
+    cell = cells[0].decode(guess.encoding, "replace")[:40]
+    return f"if it has {cell!r}, that is --encoding {_USUAL[guess.encoding]}"
 
 
 def _euro(error: UnicodeError) -> tuple[str, int]:

@@ -63,6 +63,8 @@ def unmarked_encoding(data: bytes, file: str, findings: Findings, named: str | N
     if mostly_utf8 and any(map(_is_word, _WORD.findall(text))):
         return "UTF-8"
     if broken:
+        if guess := likely_code_page(data, unless=named):
+            findings.doubts.append(Problem(f"was read as {named}, but looks odd so; {guess}", file))
         return named
     # One Chinese or Korean character in seven is, by chance, also a letter or sign of UTF-8.
     with suppress(UnicodeDecodeError):
@@ -104,7 +106,7 @@ def _windows_1252(data: bytes, file: str, findings: Findings) -> str:
 
 def _advice(data: bytes) -> str:
     guess = likely_code_page(data)
-    hint = f" (if it has {guess[1]!r}, that is --encoding {guess[0]})" if guess else ""
+    hint = f" ({guess})" if guess else ""
     return f"name its code page with --encoding{hint}, or save the file as UTF-8"
 
 
