@@ -1,9 +1,12 @@
 #!/bin/bash
-# Starts Ray on the job's nodes, runs trackalloc on it, and ends both. The arguments go to `trackalloc run`:
+# Starts Ray on the job's nodes, runs trackalloc on it, and ends both:
 #
-#     sbatch cluster/slurm.sbatch scenarios --out results --time-limit 8h
+#     sbatch cluster/slurm.sbatch [--head-address ADDRESS] scenarios --out results --time-limit 8h
 #
+# ADDRESS is where the other nodes reach the first: an IPv4 address, a host name, or an interface such as ib0.
+# The other arguments go to `trackalloc run`, and its exit status is the job's.
 # `ray` and `trackalloc` must be on the PATH of every node. Only the first node reads and writes files.
+# Options of sbatch override the lines below, but for --mem the line with --mem-per-cpu has to go.
 #
 #SBATCH --job-name=trackalloc
 #SBATCH --nodes=4
@@ -12,48 +15,206 @@
 #SBATCH --mem-per-cpu=2G
 #SBATCH --time=08:30:00
 #SBATCH --signal=B:TERM@120
+#SBATCH --no-kill
+#SBATCH --open-mode=append
 set -euo pipefail
+unset ray step stopping # these are read before they are set
 
-mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
-cpus=${SLURM_CPUS_PER_TASK:-1}
-port=${TRACKALLOC_RAY_PORT:-$((20000 + SLURM_JOB_ID % 10000))}
+STARTS=3        # of Ray on each node; what keeps dying will not be cured by more
+STOP_SECONDS=20 # for Ray to end; a node that hangs must not hold the allocation
 
-# Ray runs any code that it is sent, so it gets a private address and a token that only this job knows.
-head_ip=$(python3 - "${nodes[0]}" <<'PYTHON'
-import ipaddress, socket, sys
-address = socket.gethostbyname(sys.argv[1])
-if not ipaddress.ip_address(address).is_private:
-    sys.exit(f"{sys.argv[1]} has the public address {address}; Ray must run on a private network")
+refuse() {
+    echo "error: $1" >&2
+    exit 2
+}
+
+alive() {
+    kill -0 "$1" 2>/dev/null
+}
+
+# Sends a signal to a child, and kills it if it lingers.
+end_child() {
+    local deadline=$((SECONDS + STOP_SECONDS))
+    kill "-$1" "$2" 2>/dev/null || true
+    while alive "$2" && ((SECONDS < deadline)); do sleep 0.1 || true; done
+    kill -KILL "$2" 2>/dev/null || true
+}
+
+slurm_address() {
+    scontrol show node "$1" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p'
+}
+
+# Prints the head's address, given its name or interface and, if that was only a guess, another node's name.
+find_address() {
+    local name=$1
+    if ip link show dev "$name" &>/dev/null; then
+        name=$(ip -4 -oneline address show dev "$1" | sed -n '1s/.* inet \([0-9.]*\).*/\1/p')
+    fi
+    python3 - "${name:-$1}" "${2:-}" <<'PYTHON'
+import socket, sys
+from ipaddress import ip_address
+
+name, other = sys.argv[1:]
+try:
+    address = socket.gethostbyname(name)
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        if other and ip_address(address).is_loopback:  # Debian maps a host's own name to 127.0.1.1
+            probe.connect((other, 9))  # sends nothing, but picks the address that leads there
+            address = probe.getsockname()[0]
+        else:
+            probe.bind((address, 0))
+except OSError as error:
+    sys.exit(f"{name} gives no address of this node that others can reach: {error.strerror}")
+if other and ip_address(address).is_loopback:
+    sys.exit(f"{name} has the address {address}, which other nodes cannot reach")
+if not ip_address(address).is_private:
+    sys.exit(f"{name} has the public address {address}, and Ray runs any code that it is sent")
 print(address)
 PYTHON
-)
+}
+
+# Starts this node's Ray in the background, as process $ray, with a folder $scratch of its own.
+start_node() {
+    local parent=${RAY_TMPDIR:-/tmp}
+    ((${#parent} <= 30)) || parent=/tmp # Ray's sockets lie deep below it, and their paths are limited
+    mkdir -p "$parent"
+    scratch=$(mktemp -d "$parent/ray-XXXXXX")
+    # Unless its home holds this file, a head asks cloud metadata addresses where it is.
+    echo '{}' >"$scratch/ray_bootstrap_config.yaml"
+    XDG_CACHE_HOME=${XDG_CACHE_HOME:-~/.cache} PYTHONUSERBASE=${PYTHONUSERBASE:-~/.local} \
+        HOME=$scratch RAY_TMPDIR=$scratch \
+        ray start --block --log-color=false --temp-dir="$scratch" "$@" &>"$scratch/output" &
+    ray=$!
+}
+
+# Ends only this job's own processes: nodes may be shared.
+stop_node() {
+    [[ ${ray:-} ]] || return 0
+    if ! alive "$ray" && [[ ! ${stopping:-} ]]; then
+        echo "warning: Ray ended on $SLURMD_NODENAME, saying:"
+        tail -n 6 "$scratch/output"
+    fi >&2
+    end_child TERM "$ray"
+    rm -rf "$scratch" || true
+    ray=
+}
+
+# shellcheck disable=SC2329 # srun calls it
+other_node() {
+    trap stop_node EXIT
+    trap 'stopping=yes; exit 0' TERM USR1
+    for ((start = 1; start <= STARTS; start++)); do # on a busy node, Ray can run out of time to start
+        start_node "$@"
+        wait "$ray" || true
+        stop_node
+    done
+    exit 1
+}
+
+# Leaves out nodes that have failed, unlike SLURM_JOB_NODELIST.
+list_others() {
+    local nodes
+    nodes=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format='%A %N' | sed -n "s/^$SLURM_JOB_ID //p") || nodes=
+    mapfile -t others < <(scontrol show hostnames "${nodes:-$SLURM_JOB_NODELIST}" | grep -vxF "$SLURMD_NODENAME")
+}
+
+# The run uses each node from the moment that it joins.
+start_others() {
+    list_others
+    ((${#others[@]})) || return 0
+    local code
+    code="$(declare -p STARTS STOP_SECONDS; declare -f alive end_child start_node stop_node other_node)"
+    # --overlap: an earlier step that lost a node never gives back its CPUs.
+    srun --nodes="${#others[@]}" --ntasks="${#others[@]}" --cpus-per-task="$cpus" --exclude="$SLURMD_NODENAME" \
+        --overlap --export=ALL --mpi=none --no-kill --kill-on-bad-exit=0 --wait=0 \
+        bash -euc "$code; other_node \"\$@\"" ray --address="$1" "${node_options[@]}" >&2 &
+    step=$!
+}
+
+stop_cluster() {
+    # srun passes USR1 on. TERM would make it kill the nodes before they have cleaned up.
+    [[ ! ${step:-} ]] || end_child USR1 "$step"
+    step=
+    stop_node
+}
+
+# Sets $status, to 1 if the head does not come up.
+run_on_new_cluster() {
+    local address driver spare_port
+    status=1
+    # Nothing uses the client server, but it can neither be turned off nor be given port 0.
+    spare_port=$(python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])')
+    start_node --head --node-ip-address="$head_ip" --port="${TRACKALLOC_RAY_PORT:-0}" \
+        --ray-client-server-port="$spare_port" --include-dashboard=false --no-monitor "${node_options[@]}"
+    until [[ -s $scratch/ray_current_cluster ]]; do
+        alive "$ray" && [[ ! $stopping ]] || return 0
+        sleep 0.1 || true
+    done
+    address=$(<"$scratch/ray_current_cluster")
+    start_others "$address"
+    RAY_TMPDIR=$scratch trackalloc run --address "$address" "$@" &
+    driver=$!
+    # By itself the run would take a minute to give up on a dead head.
+    while alive "$driver" && alive "$ray" && [[ ! $stopping ]]; do sleep 0.5 || true; done
+    kill -TERM "$driver" 2>/dev/null || true
+    while alive "$driver"; do wait "$driver" || true; done # a signal ends `wait`, while the run still stores
+    wait "$driver" && status=0 || status=$?
+}
+
+# Was the run killed, or its head lost? Any other failure would only happen again.
+may_resume() {
+    ((status != 0 && status != 2)) || return 1
+    ((status <= 130)) || return 0
+    # `ray start` looks at its processes once a second, so the run can be the first to know.
+    ! alive "$ray" || sleep 3 || true
+    ! alive "$ray"
+}
+
+[[ ${SLURMD_NODENAME:-} ]] || refuse "submit this script with sbatch"
+for program in ray trackalloc python3; do
+    command -v "$program" >/dev/null || refuse "$program is not on the PATH of $SLURMD_NODENAME"
+done
+head='' arguments=()
+while (($#)); do
+    case $1 in
+    --head-address) head=${2:-} && shift && [[ $head ]] || refuse "--head-address needs a value" ;;
+    --head-address=*) head=${1#*=} ;;
+    *) arguments+=("$1") ;;
+    esac
+    shift
+done
+
+if [[ $head ]]; then
+    head_ip=$(find_address "$head" 2>&1)
+else
+    list_others
+    head_ip=$(find_address "$(slurm_address "$SLURMD_NODENAME")" "${others:+$(slurm_address "${others[0]}")}" 2>&1)
+fi || refuse "$head_ip; name a private address or interface of $SLURMD_NODENAME with --head-address"
+
 RAY_AUTH_TOKEN=$(python3 -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 OMP_NUM_THREADS=1
-export RAY_TMPDIR=${RAY_TMPDIR:-/tmp/ray-$SLURM_JOB_ID} # Slurm's TMPDIR can be too long for Ray's sockets
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0 # no task is left to wait for
+export RAY_memory_monitor_refresh_ms=0 # it would kill tasks for the memory that other jobs on the node use
 
-# Ray would size itself by the whole node. Only this job's own processes are ended: nodes may be shared.
-node_options=(--block --num-cpus="$cpus" --object-store-memory=$((cpus * 256 * 1024 * 1024)))
-started=()
-trap 'kill "${started[@]}" 2>/dev/null || true; wait' EXIT
+# Ray would size itself by the whole node, and take ports that another job's Ray wants too. Port 0 is any free one.
+# The object store holds little but graphs: it gets an eighth of the memory, from 100 MiB to 8 GiB.
+cpus=${SLURM_CPUS_PER_TASK:-1}
+memory=$((${SLURM_MEM_PER_NODE:-${SLURM_MEM_PER_CPU:-0} * cpus} << 20)) # 0: all of the node's, or not managed
+store=$((memory ? memory / 8 : cpus << 28))
+store=$((store < 100 << 20 ? 100 << 20 : store > 8 << 30 ? 8 << 30 : store))
+node_options=(--num-cpus="$cpus" --num-gpus=0 --object-store-memory="$store"
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
+((memory <= store)) || node_options+=(--memory=$((memory - store)))
+export DASHBOARD_METRIC_PORT=0
 
-ray start --head --node-ip-address="$head_ip" --port="$port" --include-dashboard=false "${node_options[@]}" >&2 &
-started+=($!)
-
-if ((${#nodes[@]} > 1)); then
-    # These wait for the head by themselves. The run uses each node from the moment that it joins.
-    others=$((${#nodes[@]} - 1))
-    srun --nodes="$others" --ntasks="$others" --cpus-per-task="$cpus" --exclude="${nodes[0]}" \
-        --no-kill --kill-on-bad-exit=0 --wait=0 \
-        ray start --address="$head_ip:$port" "${node_options[@]}" >&2 &
-    started+=($!)
-fi
-
-trackalloc run "$@" --address "$head_ip:$port" &
-driver=$!
-trap 'kill -TERM "$driver" 2>/dev/null || true' TERM INT
-status=0
-while true; do # a signal ends `wait`, while trackalloc still stores what it has
-    wait "$driver" && status=0 || status=$?
-    kill -0 "$driver" 2>/dev/null || break
+stopping=''
+trap stop_cluster EXIT
+trap stopping=yes TERM INT
+for ((start = 1; start <= STARTS; start++)); do
+    run_on_new_cluster "${arguments[@]}"
+    [[ ! $stopping ]] || exit $((status ? 130 : 0))
+    may_resume || exit "$status"
+    stop_cluster
+    echo "warning: the run or its Ray head was lost, in start $start of $STARTS" >&2
 done
-exit "$status"
+exit 1
