@@ -9,12 +9,18 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends wget \
     && rm -rf /var/lib/apt/lists/*
 
-COPY pyproject.toml README.md /source/
+COPY pyproject.toml requirements.lock README.md /source/
 COPY trackalloc /source/trackalloc
 COPY datasets /source/datasets
 # hadolint ignore=DL3013
-RUN pip install --no-cache-dir "/source[cluster]" \
+RUN pip install --no-cache-dir --constraint /source/requirements.lock "/source[cluster]" \
     && useradd --create-home --uid 1000 trackalloc
+
+# Fills the kernel cache. A node with another kind of CPU compiles once more, and adds to it
+# under whatever user id its pod is given.
+ENV NUMBA_CACHE_DIR=/var/cache/trackalloc
+RUN python -c "from trackalloc.solver.task import warm_up; warm_up()" \
+    && chmod -R a+rwX "$NUMBA_CACHE_DIR"
 
 USER 1000
 WORKDIR /home/trackalloc
@@ -23,8 +29,5 @@ WORKDIR /home/trackalloc
 ENV RAY_AUTH_MODE=token \
     RAY_USAGE_STATS_ENABLED=0 \
     OMP_NUM_THREADS=1
-
-# Fills the kernel cache. A node with another kind of CPU compiles once more, in its first task.
-RUN python -c "from trackalloc.solver.task import warm_up; warm_up()"
 
 CMD ["trackalloc", "--help"]

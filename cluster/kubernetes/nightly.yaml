@@ -67,6 +67,19 @@ spec:
         spec:
           serviceAccountName: nightly
           restartPolicy: Never
+          initContainers:
+            # Fixes the night's end as a moment, which no later attempt of the RayJob can postpone.
+            - name: set-end
+              image: debian:bookworm-slim
+              command:
+                - sh
+                - -ec
+                - |
+                  end=$(date --utc --date='+8 hours' +%FT%TZ)
+                  sed "/^  entrypoint:/s/$/ --until $end/" /template/rayjob.yaml > /job/rayjob.yaml
+              volumeMounts:
+                - {name: template, mountPath: /template, readOnly: true}
+                - {name: job, mountPath: /job}
           containers:
             - name: submit
               image: registry.k8s.io/kubectl:v1.34.0
@@ -75,5 +88,7 @@ spec:
                 - {name: job, mountPath: /job, readOnly: true}
           volumes:
             - name: job
+              emptyDir: {}
+            - name: template
               configMap:
                 name: rayjob

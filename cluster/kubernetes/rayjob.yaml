@@ -6,11 +6,14 @@ metadata:
   name: trackalloc
   namespace: trackalloc
 spec:
+  # nightly.yaml appends --until to this line, since --time-limit counts anew in each attempt.
   entrypoint: trackalloc run /scenarios --out s3://my-bucket/results --time-limit 8h
   shutdownAfterJobFinishes: true
+  # For an attempt that hangs. It too counts anew in each, and no attempt follows one that it ends.
   activeDeadlineSeconds: 30600
-  # Exit status 1 can mean one bad scenario, for which a second night of work would do nothing.
-  backoffLimit: 0
+  # After a failure, a new cluster resumes from the bucket once the old run's lease has been silent for 30 s.
+  # KubeRay cannot tell a bad scenario from a lost head, so that uses up these attempts too.
+  backoffLimit: 3
   rayClusterSpec:
     rayVersion: "2.61.0" # that of the image
     authOptions:
@@ -24,6 +27,8 @@ spec:
           labels:
             app: trackalloc
         spec:
+          # KubeRay does not wait for this pod to go, and while its run renews the lease the next is refused.
+          terminationGracePeriodSeconds: 2
           containers:
             - name: head
               image: trackalloc:0.1.0

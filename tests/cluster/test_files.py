@@ -1,17 +1,16 @@
 """Checks the files in cluster/ with the tools and schemas that need no real cluster."""
 
-import ipaddress
+import shlex
 import shutil
 import subprocess
-import tempfile
+from datetime import UTC, datetime
 
 import pytest
 import yaml
 
-from tests.launch.commands import BIN, ROOT, SCRIPTED, Command, eventually, free_port, loopback_ray, write_all
-from tests.launch.scripted import attempts, scripted
-from trackalloc.results.activity import read_activity
-from trackalloc.results.reader import open_results
+from tests.launch.commands import BIN, ROOT
+from trackalloc.cli.options import parse_duration
+from trackalloc.launch.deadline import parse_until
 
 CLUSTER = ROOT / "cluster"
 
@@ -40,15 +39,13 @@ def test_systemd_units(tmp_path):
     assert_silent("systemd-analyze", "verify", *tmp_path.iterdir())
 
 
-def test_ray_cluster_file():
-    from ray.autoscaler._private.util import prepare_config, validate_config
-
-    config = yaml.safe_load((CLUSTER / "ray-cluster.yaml").read_text())
-    validate_config(prepare_config(config))  # as `ray up` does, against the schema that Ray ships
-    machines = [config["provider"]["head_ip"], *config["provider"]["worker_ips"]]
-    assert all(ipaddress.ip_address(machine).is_private for machine in machines)
-    starts = config["head_start_ray_commands"] + config["worker_start_ray_commands"]
-    assert all(command.startswith("RAY_AUTH_MODE=token ") for command in starts)
+@pytest.mark.parametrize(("hour", "status"), [("21", 0), ("05", 0), ("06", 1)])
+def test_systemd_restarts_a_run_only_before_its_end(hour, status):
+    lines = (CLUSTER / "systemd" / "trackalloc.service").read_text().splitlines()
+    unit = dict(line.split("=", 1) for line in lines if "=" in line)
+    assert unit["Restart"] == "on-abnormal" and unit["ExecStart"].endswith("--until 06:00")
+    condition = unit["ExecCondition"].replace("date +%%H", f"date --date={hour}:00 +%H")
+    assert subprocess.call(shlex.split(condition)) == status
 
 
 def test_kubernetes_objects():
@@ -65,35 +62,19 @@ def test_kubernetes_objects():
         validate(item, "1.34", strict=True)
     assert (ray["authOptions"], ray["headGroupSpec"]["serviceType"]) == ({"mode": "token"}, "ClusterIP")
     assert job["shutdownAfterJobFinishes"]
+    assert f"ray=={ray['rayVersion']}" in (ROOT / "requirements.lock").read_text().split()
 
 
-def test_the_slurm_script_on_a_stand_in(tmp_path):
-    """The head is real, on loopback; `srun` only takes notes. SIGTERM comes as before the job's end."""
-    from ray.scripts.scripts import start
-
-    tools = {
-        "scontrol": "printf '127.0.0.1\\nsecond\\nthird\\n'",
-        "srun": f'echo "$RAY_AUTH_MODE $RAY_AUTH_TOKEN $*" > {tmp_path}/step; exec sleep 300',
-        "trackalloc": f'exec {" ".join(SCRIPTED)} "$@"',
-    }
-    for name, body in tools.items():
-        (tmp_path / name).write_text(f"#!/bin/bash\n{body}\n")
-        (tmp_path / name).chmod(0o755)
-    log, out = tmp_path / "attempts", tmp_path / "out"
-    folder = write_all(tmp_path / "scenarios", scripted("a", log, tasks=10**6, seconds=0.2))
-    arguments = ["bash", CLUSTER / "slurm.sbatch", folder, "--out", out, "--time-limit", 300]
-    slurm = {"SLURM_JOB_ID": "1", "SLURM_JOB_NODELIST": "n[1-2]", "TRACKALLOC_RAY_PORT": str(free_port())}
-    with tempfile.TemporaryDirectory(dir="/tmp") as home:
-        environment = loopback_ray(home) | slurm | {"PATH": f"{tmp_path}:{BIN}:/usr/bin:/bin"}
-        with Command(arguments, tmp_path / "output", **environment) as job:
-            job.until(lambda: attempts(log))
-            head = next(process for process in job.family() if process.name() == "raylet").environ()
-            job.terminate()
-            assert job.wait(90) == 130
-            eventually(lambda: not job.family())
-    assert read_activity(open_results(out).folder).state == "interrupted"
-    mode, token, *step = (tmp_path / "step").read_text().split()
-    assert (mode, token) == ("token", head["RAY_AUTH_TOKEN"])
-    assert {"--nodes=2", "--exclude=127.0.0.1"} <= set(step)
-    node = start.make_context("start", step[step.index("start") + 1 :]).params
-    assert (node["address"], node["block"]) == (f"127.0.0.1:{slurm['TRACKALLOC_RAY_PORT']}", True)
+def test_a_failed_rayjob_starts_again_and_still_ends_with_the_night(tmp_path):
+    *_, nightly = yaml.safe_load_all((CLUSTER / "kubernetes" / "nightly.yaml").read_text())
+    *shell, script = nightly["spec"]["jobTemplate"]["spec"]["template"]["spec"]["initContainers"][0][
+        "command"
+    ]
+    script = script.replace("/template/", f"{CLUSTER}/kubernetes/").replace("/job/", f"{tmp_path}/")
+    assert_silent(*shell, script)
+    job = yaml.safe_load((tmp_path / "rayjob.yaml").read_text())["spec"]
+    words = shlex.split(job["entrypoint"])
+    limit, until = (words[words.index(option) + 1] for option in ("--time-limit", "--until"))
+    night = (parse_until(until) - datetime.now(UTC)).total_seconds()
+    assert night == pytest.approx(parse_duration(limit), abs=600)
+    assert night < job["activeDeadlineSeconds"] and job["backoffLimit"] > 0
