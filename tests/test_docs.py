@@ -10,28 +10,57 @@ from pathlib import Path
 
 import pytest
 
+from tests.cli.command import trackalloc
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "datasets" / "README.md"]
+
+FIRST_STEPS = [ROOT / "README.md", ROOT / "docs" / "tutorial.md"]
+# A line that needs nothing of a shell but the splitting of words.
+PLAIN_COMMAND = re.compile(r"^(trackalloc [\w ./%:,=+-]+)$", re.M)
 
 
 def examples(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+def steps(page):
+    """Its blocks, cut so that each plain command stands alone."""
+    for language, code in examples(page):
+        parts = PLAIN_COMMAND.split(code) if language == "sh" else [code]
+        yield from ((language, part) for part in parts if part.strip())
+
+
+def repeats(page):
+    """Its plain commands of a kind that the first steps, or an earlier example, run in a fresh process."""
+    seen, found = set(), set()
+    for other in dict.fromkeys(FIRST_STEPS + PAGES):
+        for code in filter(PLAIN_COMMAND.fullmatch, (code for _, code in steps(other))):
+            if code.split()[1] in seen and other == page and page not in FIRST_STEPS:
+                found.add(code)
+            seen.add(code.split()[1])
+    return found
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, monkeypatch, capfd):
+    """Starting Python and loading the kernels takes most of the time, so repeats run in this process."""
+    monkeypatch.chdir(tmp_path)
     environment = os.environ | {
         "PATH": os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
     }
     if "trackalloc examples datasets" not in page.read_text(encoding="utf-8"):
         shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
-    for language, code in examples(page):
-        command = ["bash", "-e", "-c", code] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600
-        )
-        assert done.returncode == 0, f"{code}\n{done.stderr}"
-        assert "Traceback" not in done.stderr
+    repeated = repeats(page)
+    for language, code in steps(page):
+        if code in repeated:
+            status, _, said = trackalloc(*code.split()[1:])
+        else:
+            command = ["bash", "-e", "-c", code] if language == "sh" else [sys.executable, "-c", code]
+            status, said = subprocess.run(command, env=environment, timeout=600).returncode, ""
+        said += capfd.readouterr().err
+        assert status == 0, f"{code}\n{said}"
+        assert "Traceback" not in said
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
