@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Without bytecode, and where PYTHONDONTWRITEBYTECODE is set, each Ray worker takes seconds to start.
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
+BYTECODE := --compile-bytecode
+INSTALL := $(BIN)/uv pip install --quiet $(BYTECODE) --python $(BIN)/python --constraint requirements.lock
 
 .PHONY: install demo test lint lock
 
@@ -15,8 +16,7 @@ demo: install
 
 test: .venv/.tested
 	$(BIN)/python -m compileall -q trackalloc
-	$(BIN)/python -c "from trackalloc.solver.task import warm_up; warm_up()"
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.tested
 	$(BIN)/ruff check .

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+pytest_plugins = ["tests.schedule"]
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 os.environ.update(
