@@ -209,7 +209,7 @@ def test_an_outage_at_the_start_is_waited_out_and_one_after_solving_loses_nothin
 
     proxy.behaviour, back = until_done, time.monotonic() + 0.5
     result = run("--time-limit", "600", tasks=1)
-    assert "503 SlowDown)\nall that was found is stored" in str(result.exception)
+    assert "503 SlowDown)\nnothing that was found is lost" in str(result.exception)
     assert points(direct) == 1
     proxy.behaviour = faults.sound
     notes = []

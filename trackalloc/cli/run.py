@@ -135,7 +135,7 @@ def run(
     try:
         _show_outcome(_run(job, out, workers, address), alone=len(job.plan) == 1)
     except Outage as error:  # one that cost results is another error, which names them
-        raise Outage(f"{error}\nall that was found is stored, and {_AGAIN}") from error
+        raise Outage(f"{error}\nnothing that was found is lost, and {_AGAIN}") from error
 
 
 def _share(flag: str, text: str) -> float:

@@ -16,7 +16,7 @@ NOTICE_SECONDS = 3.0
 """A shorter fault is everyday life in an object store, and is not mentioned."""
 SIGNAL_SECONDS = 4.0
 """Schedulers kill a job about 30 s after the signal, and people sooner."""
-OVERRUN_SECONDS = 2.0
+OVERRUN_SECONDS = 1.0
 """With a tenth of the limit, how long past the deadline the last results are still offered."""
 LONGEST_PAUSE_SECONDS = 4.0
 
@@ -47,6 +47,8 @@ class Setback(Exception):
 
 
 class _Delay(threading.local):
+    """How long outages have held up one thread."""
+
     seconds = 0.0
 
 

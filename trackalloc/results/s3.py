@@ -175,9 +175,10 @@ class Client:
         if self._options.get("tls_verify_certificates", "").lower() in ("false", "0"):
             return False
         file = self._options.get("tls_ca_file_path") or configured or ssl.get_default_verify_paths().cafile
-        if not (folder := self._options.get("tls_ca_dir_path") or os.environ.get("SSL_CERT_DIR")):
+        if not (folders := self._options.get("tls_ca_dir_path") or os.environ.get("SSL_CERT_DIR")):
             return file
-        files = [*Path(folder).glob("*.[0-9]"), *([Path(file)] if file else [])]
+        files = [path for folder in folders.split(os.pathsep) for path in Path(folder).glob("*.[0-9]")]
+        files += [Path(file)] if file else []
         self._bundle = tempfile.NamedTemporaryFile(suffix=".pem", buffering=0)  # noqa: SIM115
         self._bundle.write(b"\n".join(path.read_bytes() for path in files if path.is_file()))
         return self._bundle.name
