@@ -140,6 +140,15 @@ def test_time_spent_waiting_is_known_so_that_it_is_not_expected_again(proxy, uri
     assert folder.delay_seconds >= 0.3
 
 
+def test_a_slow_bucket_cannot_stretch_the_time_limit(proxy, uri, monkeypatch):
+    (folder := patient(uri)).read("file")
+    monkeypatch.setattr(Deadline, "left", -600)
+    proxy.behaviour = faults.delayed(0.4)
+    with pytest.raises(Outage, match="no answer in time"):
+        for _ in range(20):
+            folder.read("file")
+
+
 def test_a_write_that_arrives_late_undoes_nothing(proxy, uri, direct):
     folder, held = patient(uri), []
     folder.write("file", b"first")

@@ -23,8 +23,8 @@ LONGEST_PAUSE_SECONDS = 4.0
 _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_OVERRUN_SECONDS = 60.0  # a night's run has an appointment in the morning
 _FIRST_CONTACT_SECONDS = 600.0  # an address that has never answered is likely to be wrong
-_LAST_CHANCE_SECONDS = 1.0  # for each request once time is up, so that a sound bucket still gets all
-_FAINT_CHANCE_SECONDS = 0.25  # the same, after one was given up
+_PROMPT_SECONDS = 0.1  # once time is up, a bucket that answers so soon still gets all that is left
+_LAST_CHANCE_SECONDS = 1.0  # what a slower one gets, for one request and for all together
 _USUAL_SECONDS = 1.0  # what a request takes beyond this says nothing about the next
 _POLL_SECONDS = 0.05
 
@@ -63,6 +63,8 @@ class Patience:
         self._guard = threading.Lock()
         self._stuck = 0
         self._outage_began: float | None = None
+        self._outage_ended = -math.inf
+        self._overdrawn = 0.0
 
     def run(self, attempt: Callable[[], T], purpose: str, seconds: float = math.inf) -> T:
         """Repeats `attempt` after each `Setback`, for at most `seconds`, and then raises `Outage`."""
@@ -82,7 +84,8 @@ class Patience:
                     if waited >= seconds or self._hopeless(waited):
                         self._gave_up = True
                         raise Outage(f"cannot {purpose}: {setback}") from setback
-                    if not stuck and waited >= NOTICE_SECONDS:
+                    # A request may still hang from an outage that is over.
+                    if not stuck and waited >= NOTICE_SECONDS and tried > self._outage_ended:
                         stuck = True
                         self._announce(began, f"cannot {purpose}: {setback}")
                 if not self.pause(pause * random.uniform(0.5, 1)):
@@ -119,7 +122,8 @@ class Patience:
 
     def _hopeless(self, waited: float) -> bool:
         chance = _LAST_CHANCE_SECONDS if self._late else SIGNAL_SECONDS
-        return self._over and waited >= (_FAINT_CHANCE_SECONDS if self._gave_up else chance)
+        spent = self._gave_up or self._overdrawn > _LAST_CHANCE_SECONDS
+        return self._over and waited > (_PROMPT_SECONDS if spent else chance)
 
     def _watched(self, attempt: Callable[[], T], waited: float) -> T:
         """A thread makes the request, so that one that hangs can be left behind."""
@@ -137,6 +141,10 @@ class Patience:
             raise Setback(str(error)) from error
         while not wait([future], _POLL_SECONDS).done:
             waited += _POLL_SECONDS  # not by the clock: a solver in this process can hold up all threads
+            if not self._late:  # which it may stop being, when compiling puts the deadline off
+                self._overdrawn = 0.0
+            elif waited > _PROMPT_SECONDS:
+                self._overdrawn += _POLL_SECONDS
             if self._hopeless(waited):
                 raise Setback("no answer in time")
         return future.result()
@@ -145,11 +153,11 @@ class Patience:
         with self._guard:
             self._stuck += 1
             if self._outage_began is None:
-                self._outage_began = began
+                self._outage_began = max(began, self._outage_ended)
                 self.note(f"warning: {fault}; trying again until the bucket is back")
 
     def _announce_end(self) -> None:
         with self._guard:
             if self._outage_began is not None and not self._stuck:
                 self.note(f"the bucket is back after {time.monotonic() - self._outage_began:.0f} s")
-                self._outage_began = None
+                self._outage_began, self._outage_ended = None, time.monotonic()
