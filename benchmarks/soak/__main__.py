@@ -25,7 +25,7 @@ from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.writer import write_scenario
 from trackalloc.solver.task import warm_up
 
-_TRAINS = (16, 20, 24)  # few enough for short tasks, and too many to be finished
+_TRAINS = (28, 32, 36)  # few enough for short tasks; with 20, a frontier is finished in a minute
 
 
 class Trial(NamedTuple):

@@ -44,6 +44,8 @@ class Witness:
         self.lost: set[str] = set()
         self.unreadable: set[str] = set()
         self.failed: set[str] = set()
+        self._files: Mapping[str, bytes] = {}
+        self._standing: dict[str, set[tuple[float, float]]] = {}
         self._parsed: dict[str, tuple[bytes, pa.Table]] = {}
 
     @property
@@ -51,17 +53,22 @@ class Witness:
         return sum(row["cells"] for row in self.scenarios)
 
     def look(self, files: Mapping[str, bytes]) -> None:
+        if files == self._files:
+            return
+        self._files = files
         tables = {name: self._table(name, files) for name in SCHEMAS}
         self.scenarios = tables["scenarios"].to_pylist()
         self.failed |= {f"{r['scenario']}: {r['error']}" for r in self.scenarios if r["status"] == "error"}
         timetables = set(tables["timetables"]["solution"].unique().to_pylist())
-        stored = defaultdict(set)
+        stored, owed = defaultdict(set), defaultdict(set, self._standing)
         for row in tables["frontier"].to_pylist():
             point = row["profit"], row["robustness"]
             self.seen[row["scenario"]].add(point)
+            owed[row["scenario"]].add(point)
             if row["solution"] in timetables or not row["trains_scheduled"]:
                 stored[row["scenario"]].add(point)
-        for name, points in self.seen.items():
+        self._standing = stored  # they answer for the points that they have replaced
+        for name, points in owed.items():
             for profit, robustness in points - stored[name]:
                 if not any(p >= profit - EQUAL and r >= robustness - EQUAL for p, r in stored[name]):
                     self.lost.add(f"{name}: profit {profit}, robustness {robustness}")
