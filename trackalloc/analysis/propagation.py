@@ -1,7 +1,9 @@
 """Passes delays on from leg to leg, with the trains in their planned order on every track."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -133,10 +135,10 @@ def _none_late(draws: Draws) -> Lateness:
 def _compiled() -> Callable[..., None]:
     import numba  # slow to import, and `fit` needs only the precedences
 
-    try:
+    from trackalloc.machine.kernel_cache import cached_under
+
+    with cached_under(hashlib.blake2b(Path(__file__).read_bytes(), digest_size=8).hexdigest()):
         return numba.njit(cache=True, nogil=True)(_propagate_block)
-    except RuntimeError:  # numba has found no folder that it can write to
-        return numba.njit(nogil=True)(_propagate_block)
 
 
 def _propagate_block(legs: Precedences, draws: Draws, trains: Lateness, entered_late_s: Seconds) -> None:

@@ -112,10 +112,10 @@ class Rules:
         blocks = []
         for train, start, end in zip(timetable.train[starts].tolist(), edges, edges[1:], strict=False):
             key = (train, ways[start:end])
-            if key not in self._demands:
+            if (block := self._demands.get(key)) is None:  # one look: another thread may clear the cache
                 route = np.frombuffer(key[1], np.int64).tolist()
-                self._demands[key] = _follow(self.calls[train], route).tobytes()
-            blocks.append(self._demands[key])
+                block = self._demands[key] = _follow(self.calls[train], route).tobytes()
+            blocks.append(block)
         return Demands(*np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(Demands._fields)).T)
 
     def separation_s(self, timetable: Timetable, first: Ints, second: Ints, copies: bool = False) -> Ints:

@@ -15,7 +15,7 @@ from trackalloc.frontier.warm_start import WarmStarts
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
-from trackalloc.graphs.slots import WIDE_WINDOW
+from trackalloc.graphs.size import WIDE_WINDOW
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
@@ -41,7 +41,7 @@ class FrontierSearch:
     ) -> None:
         self.scenario, self.options = scenario, options
         self.network = build_network(scenario, memory_bytes)
-        self._sample = build_sample(scenario, self.network, memory_bytes)
+        self._sample = build_sample(scenario, self.network)
         self._verifier = Verifier(scenario)
         self._archive, self._outer = Archive(), OuterBound(self.network.profit_grid)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)

@@ -1,26 +1,15 @@
 """Turns a train's request into its runs, each with the window in which it can enter its track."""
 
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from itertools import pairwise
-from typing import NamedTuple
 
 from trackalloc.graphs.closures import list_closures
+from trackalloc.graphs.routing import Hop, Map, Route
 from trackalloc.scenario.model import KeptRun, Scenario, Stop, Train
-
-
-class Hop(NamedTuple):
-    track: int
-    reverse: bool
-    start: str
-    end: str
-    steps: int
-
-
-Route = tuple[Hop, ...]
 
 
 @dataclass(eq=False)
@@ -46,29 +35,21 @@ class Itineraries:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._step = scenario.settings.step_seconds
-        self._routes: dict[tuple[str, str, str], list[Route]] = {}
-        self._leaving: dict[str, list[tuple[int, bool, str]]] = defaultdict(list)
-        self._entering: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        self.duration = cache(partial(_duration, self._step))
+        self._map = Map(scenario, self.duration)
         self._closures: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for _, j, start_step, end_step in list_closures(scenario).tolist():
             self._closures[j].append((start_step, end_step))
-        for j, track in enumerate(scenario.tracks):
-            ways = [(False, track.from_station, track.to_station)]
-            if track.bidirectional:
-                ways.append((True, track.to_station, track.from_station))
-            for reverse, start, end in ways:
-                self._leaving[start].append((j, reverse, end))
-                self._entering[end].append((j, start))
-
-    def duration(self, minutes: float) -> int:
-        return math.ceil(round(minutes * 60 / self._step, 9))
 
     def runs(self, train: Train, trim: bool = True) -> list[Run]:
         """The runs that lie on some route within the train's windows, each after those before it.
 
         With `trim`, no window opens or closes inside a closure.
         """
-        choices = [self._choices(train.train_type, a.station, b) for a, b in pairwise(train.stops)]
+        choices = [
+            self._map.routes(train.train_type, a.station, b.station, b.run_time_minutes)
+            for a, b in pairwise(train.stops)
+        ]
         if not choices or not all(choices):
             return []
         arrivals = [self._clock(stop.arrival_s) for stop in train.stops]
@@ -134,71 +115,9 @@ class Itineraries:
         run.last = min(run.last, entry + self.duration(train.max_late_minutes))
         return entry
 
-    def _steps(self, track: int, train_type: str, minutes: float | None = None) -> int | None:
-        if minutes is None:
-            minutes = self._scenario.run_times.get((self._scenario.tracks[track].id, train_type))
-        return None if minutes is None else max(1, self.duration(minutes))
 
-    def _choices(self, train_type: str, start: str, stop: Stop) -> list[Route]:
-        direct: list[Route] = [
-            (Hop(j, reverse, start, end, steps),)
-            for j, reverse, end in self._leaving[start]
-            if end == stop.station and (steps := self._steps(j, train_type, stop.run_time_minutes))
-        ]
-        if direct:
-            return direct
-        key = (train_type, start, stop.station)
-        if key not in self._routes:
-            self._routes[key] = self._fastest(*key)
-        return self._routes[key]
-
-    def _fastest(self, train_type: str, start: str, goal: str) -> list[Route]:
-        """Lawler's method: the next route is the best that leaves an earlier one at some station."""
-        found: list[Route] = []
-        queue: list[tuple[int, list[str], Route, int, frozenset[int]]] = []
-
-        def offer(stem: Route, barred: frozenset[int]) -> None:
-            route = self._complete(train_type, start, goal, stem, barred)
-            if route:
-                ids = [self._scenario.tracks[hop.track].id for hop in route]
-                heapq.heappush(queue, (sum(hop.steps for hop in route), ids, route, len(stem), barred))
-
-        offer((), frozenset())
-        while queue:
-            _, _, route, fork, barred = heapq.heappop(queue)
-            found.append(route)
-            if len(found) == self._scenario.settings.max_routes:
-                break
-            for k in range(fork, len(route)):
-                offer(route[:k], (barred if k == fork else frozenset()) | {route[k].track})
-        return found
-
-    def _complete(self, train_type: str, start: str, goal: str, stem: Route, barred: frozenset[int]) -> Route:
-        """Extends `stem` to the goal as fast as it can, ties by track ids, off the barred tracks."""
-        here = stem[-1].end if stem else start
-        visited = {hop.start for hop in stem}
-        left: dict[str, int] = {}
-        queue = [(0, goal)]
-        while queue and here not in left:
-            distance, station = heapq.heappop(queue)
-            if station not in left and station not in visited:
-                left[station] = distance
-                for j, origin in self._entering[station]:
-                    if j not in barred and (steps := self._steps(j, train_type)):
-                        heapq.heappush(queue, (distance + steps, origin))
-        if here not in left:
-            return ()
-        route = list(stem)
-        while here != goal:
-            hops = [
-                Hop(j, reverse, here, end, steps)
-                for j, reverse, end in self._leaving[here]
-                if j not in barred and (steps := self._steps(j, train_type))
-                if left.get(end) == left[here] - steps
-            ]
-            route.append(min(hops, key=lambda hop: self._scenario.tracks[hop.track].id))
-            here = route[-1].end
-        return tuple(route)
+def _duration(step_seconds: int, minutes: float) -> int:
+    return math.ceil(round(minutes * 60 / step_seconds, 9))
 
 
 def _earliest_arrival(choices: list[list[Route]], departures: list[int | None], dwells: list[int]) -> int:

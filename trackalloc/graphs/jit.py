@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numba
 
 from trackalloc.graphs.unsigned import UnsignedPipeline
-from trackalloc.machine.kernel_cache import ByContent, cache_root
+from trackalloc.machine.kernel_cache import cached_under
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,14 +20,8 @@ _COMPILED_PACKAGES = ("trackalloc.graphs.", "trackalloc.solver.")
 def kernel(function: F) -> F:
     """A compiled function. It cannot allocate, and so pays nothing for reference counts."""
     # numba notices edits only in a kernel's own file, so the folder is named after all that it uses.
-    config: Any = numba.config
-    previous = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR = str(cache_root() / _digest(function.__module__))
-    config.CACHE_LOCATOR_CLASSES = f"{ByContent.__module__}.{ByContent.__name__}"
-    try:
+    with cached_under(_digest(function.__module__)):
         return _njit(cache=True, nogil=True)(function)
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = previous
 
 
 def inlined(function: F) -> F:

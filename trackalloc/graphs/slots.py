@@ -5,32 +5,30 @@ import numpy as np
 from trackalloc.errors import InputError
 from trackalloc.graphs.links import build_links
 from trackalloc.graphs.network import LANES, Network, frozen, has_slots, mean_width, slot_steps
+from trackalloc.graphs.size import WIDE_WINDOW, slot_bytes
 from trackalloc.graphs.terms import profits_at
 from trackalloc.graphs.ties import timing_rows
 from trackalloc.graphs.track_graph import with_slot_order
 from trackalloc.machine.limits import usable_memory
 
-WIDE_WINDOW = 64
-"""In slots. Above this, trying a few well-chosen times for a run is quicker than trying them all."""
-
 _MOST_PRICING_WORK = 1e8
 """Vector operations in one round of pricing: about half a second, and a bound takes hundreds of rounds."""
 
-# What a worker holds at its peak for each slot, with every work array; and for each step of a tie's window.
-_SLOT_BYTES, _TIE_SLOT_BYTES = 500, 700
+
+def is_narrow(network: Network) -> bool:
+    """Whether the slots are listed, and few enough to try them all."""
+    return has_slots(network) and mean_width(network.runs) <= WIDE_WINDOW
 
 
-def slot_bytes(network: Network) -> float:
-    ties = len(network.links.ties) * mean_width(network.runs)
-    return _SLOT_BYTES * int(network.runs.slot_start[-1]) + _TIE_SLOT_BYTES * ties
+def _slot_bytes(network: Network) -> float:
+    return slot_bytes(len(network.runs.train), int(network.runs.slot_start[-1]), len(network.links.ties))
 
 
 def is_worth_listing(network: Network, spare_bytes: float) -> bool:
-    if mean_width(network.runs) <= WIDE_WINDOW:
-        return True
+    """For wide windows."""
     width, tracks = np.diff(network.runs.slot_start).astype(float), network.tracks
     work = np.repeat(width, np.diff(tracks.next_start)) @ width[tracks.next_run] / LANES
-    return bool(work + width.sum() * LANES <= _MOST_PRICING_WORK and slot_bytes(network) <= spare_bytes)
+    return bool(work + width.sum() * LANES <= _MOST_PRICING_WORK and _slot_bytes(network) <= spare_bytes)
 
 
 def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
@@ -39,10 +37,10 @@ def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
         return network
     runs, links = network.runs, network.links
     spare_bytes = usable_memory() if spare_bytes is None else spare_bytes
-    if slot_bytes(network) > spare_bytes:
+    if _slot_bytes(network) > spare_bytes:
         raise InputError(
             f"too large for the memory at hand: {runs.slot_start[-1]:,} slots need about"
-            f" {slot_bytes(network) / 1e9:.1f} GB. Raise step_seconds, or narrow max_early and max_late."
+            f" {_slot_bytes(network) / 1e9:.1f} GB. Raise step_seconds, or narrow max_early and max_late."
         )
     runs = runs._replace(
         slot_run=np.repeat(np.arange(len(runs.train), dtype=np.int32), np.diff(runs.slot_start))

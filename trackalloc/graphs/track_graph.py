@@ -28,14 +28,6 @@ def last_entry(runs: Runs, run: int) -> int:
     return runs.first[run] + runs.slot_start[run + 1] - runs.slot_start[run] - 1
 
 
-def near_pair_limit(track: Ints, first: Ints, last: Ints, reach: int) -> int:
-    """An upper limit on the near pairs of runs, cheap enough to take before any is stored."""
-    span = int(last.max(initial=0) - first.min(initial=0)) + reach + 2
-    opens, closes = track * span + first, track * span + last
-    started = np.searchsorted(np.sort(opens), closes + reach, "right")
-    return int((started - np.searchsorted(np.sort(closes), opens, "left")).sum())
-
-
 def build_tracks(runs: Runs, rules: Rules) -> Tracks:
     track_count, run_count = len(rules.kinds), len(runs.train)
     width = np.diff(runs.slot_start)

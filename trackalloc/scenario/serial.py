@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import cache
 from typing import Any
 
 from trackalloc.errors import InputError
@@ -99,12 +100,17 @@ def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
 
 def _record(item: Settings | Delays | Station | Track | Train | Stop | Link | Closure) -> dict[str, Any]:
     """The fields that are set, each in its declared type, so that 20 and 20.0 hash alike."""
-    record = {}
-    for field in fields(item):
-        value = getattr(item, field.name)
-        if value is not None and value != _ADDED_DEFAULTS.get(field.name):
-            record[field.name] = _CONVERT.get(field.type, str)(value)
-    return record
+    kind: Any = type(item)
+    return {
+        name: convert(value)
+        for name, default, convert in _fields(kind)
+        if (value := getattr(item, name)) is not None and value != default
+    }
+
+
+@cache
+def _fields(kind: Any) -> list[tuple[str, Any, Any]]:
+    return [(f.name, _ADDED_DEFAULTS.get(f.name), _CONVERT.get(f.type, str)) for f in fields(kind)]
 
 
 _CONVERT: dict[Any, Any] = {

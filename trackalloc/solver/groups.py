@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, has_slots, mean_width
-from trackalloc.graphs.slots import WIDE_WINDOW
+from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
+from trackalloc.graphs.slots import is_narrow
 from trackalloc.graphs.terms import profits_at
 from trackalloc.graphs.ties import connected
 from trackalloc.solver.bounds.evidence import Evidence, Group, pack
@@ -41,7 +41,7 @@ class Groups:
         self, network: Network, evidence: Evidence, offer: Callable[[Plan], object], rng: np.random.Generator
     ) -> None:
         self._network, self._offer = network, offer
-        self._rng, self._narrow = rng, has_slots(network) and mean_width(network.runs) <= WIDE_WINDOW
+        self._rng, self._narrow = rng, is_narrow(network)
         self._junctions: dict[Group, Junction] = {}
         self._best: Plan | None = None
         self._losses, self._rivals, self._crowds = (

@@ -158,8 +158,9 @@ def test_a_resumed_frontier_loses_nothing():
 
 def test_a_sample_too_large_for_the_memory_is_refused():
     problem = under_delay(replace(CROWDED, name="big"), samples=100_000)
-    with pytest.raises(InputError, match=r"big: too large .* Lower samples"):
-        build_sample(problem, build_network(problem), 10**6)
+    many = tuple(replace(problem.trains[0], id=str(k)) for k in range(200))
+    with pytest.raises(InputError, match=r"big: too large .* lower samples"):
+        build_network(replace(problem, trains=many), 4 * 10**8)
 
 
 def test_warming_up_leaves_nothing_to_compile():

@@ -6,16 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays import EVEN_DAYS, draw_sample
-from trackalloc.errors import InputError
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen, offsets
 from trackalloc.graphs.ties import Moments
-from trackalloc.machine.limits import usable_memory
 from trackalloc.scenario.model import Scenario
 
 BLOCK = EVEN_DAYS
 """Days that are simulated together: enough to fill the vector registers and to rule out a poor move."""
-
-_DAY_BYTES = 8  # a run's real time, and its time under the move on trial
 
 
 class Sample(NamedTuple):
@@ -30,12 +26,11 @@ class Sample(NamedTuple):
     drawn_s: NDArray[np.float32]
 
 
-def build_sample(scenario: Scenario, network: Network, memory_bytes: int | None = None) -> Sample | None:
+def build_sample(scenario: Scenario, network: Network) -> Sample | None:
     """None under the other measures."""
     if scenario.settings.measure != "delay":
         return None
     runs, trains, days = network.runs, scenario.trains, scenario.delays.samples
-    _check_size(scenario, len(runs.train), memory_bytes)
     first_segment = offsets([len(train.stops) for train in trains])
     moments, segments = Moments(runs), np.arange(first_segment[-1])
     leaving, arriving = (moments.run[moments.members(2 * segments + end)[1]] for end in (0, 1))
@@ -61,14 +56,3 @@ def _in_blocks(drawn: NDArray) -> NDArray:
     blocks = -(-days // BLOCK)
     padded = np.pad(drawn, ((0, 0), (0, blocks * BLOCK - days)))
     return np.ascontiguousarray(padded.reshape(trains, blocks, BLOCK).swapaxes(0, 1)).reshape(-1, BLOCK)
-
-
-def _check_size(scenario: Scenario, runs: int, memory_bytes: int | None) -> None:
-    need = _DAY_BYTES * (runs + 3 * len(scenario.trains)) * scenario.delays.samples
-    have = usable_memory() if memory_bytes is None else memory_bytes
-    if need > have:
-        raise InputError(
-            f"{scenario.name}: too large for the memory at hand: {scenario.delays.samples:,} days of"
-            f" {runs:,} runs need about {need / 1e9:.1f} GB a worker, and there is {have / 1e9:.1f} GB."
-            " Lower samples in [delays], or use fewer workers."
-        )

@@ -144,6 +144,6 @@ def warm_up_delay() -> None:
     places, tracks = (Station("A"), Station("B")), (Track("AB", "A", "B"),)
     scenario = Scenario("", places, tracks, trains, {("AB", ""): 1}, settings=Settings(measure="delay"))
     network = build_network(scenario, 2**40)
-    outcome = run_task(network, Task(Cell(0.5), 3600, sample=build_sample(scenario, network, 2**40)))
+    outcome = run_task(network, Task(Cell(0.5), 3600, sample=build_sample(scenario, network)))
     assert outcome.best is not None
     Verifier(scenario).check(to_timetable(scenario, network, outcome.best.plan))

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from trackalloc.graphs.events import new_events, read_events
-from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen, has_slots, mean_width
-from trackalloc.graphs.slots import WIDE_WINDOW
+from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen
+from trackalloc.graphs.slots import is_narrow
 from trackalloc.graphs.ties import connected
 from trackalloc.graphs.train_paths import RouteLabels, closed_prices
 from trackalloc.solver.cell import EQUAL, Cell
@@ -49,7 +49,7 @@ class LocalSearch:
         self.scales = measure_scales(network)
         self.harvest = new_harvest(network, cell, known)
         self._board = new_board(network)
-        self._wide = mean_width(network.runs) > WIDE_WINDOW or not has_slots(network)
+        self._wide = not is_narrow(network)
         slots = 0 if self._wide else len(network.runs.profit)
         self._scratch = Scratch(
             weight=np.empty(slots),
