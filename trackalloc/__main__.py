@@ -1,3 +1,3 @@
-from trackalloc.cli.app import main
+from trackalloc.cli.app import program
 
-main()
+program()

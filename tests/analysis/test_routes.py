@@ -6,6 +6,7 @@ import pytest
 from tests import oracle
 from tests.build import scenario, stop, track, train
 from trackalloc.analysis.routes import Router
+from trackalloc.graphs.itinerary import Itineraries
 
 
 def names(s, start, end):
@@ -33,3 +34,11 @@ def test_the_fastest_routes_are_those_of_enumeration(seed):
     t = train("t", "A 8:00", "G")
     s = scenario(tracks, [t], {each.id: rng.randint(1, 2) for each in tracks}, max_routes=6)
     assert names(s, "A", stop("G")) == [[hop[0] for hop in route] for route in oracle.routes(s, t, *t.stops)]
+
+
+def test_a_dead_end_with_countless_ways_through_it_is_left_soon():
+    """There is one route, so the search for a second has to rule out all of the dead end."""
+    maze = [track(a + b, both=True) for a, b in combinations("BDEFGHIJKLMNOPQRSTUVW", 2)]
+    s = scenario([track("AB"), track("BC"), *maze], [train("t", "A 8:00", "C")], run=1, max_routes=100)
+    assert names(s, "A", stop("C")) == [["AB", "BC"]]
+    assert len(Itineraries(s).runs(s.trains[0])) == 2

@@ -89,10 +89,13 @@ def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_pat
 
 
 def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path):
-    deadline = Deadline(1)
-    deadline.postpone(-60)
+    def note(text):
+        notes.append(text)
+        deadline.postpone(-1000 * ("2 of 2" in text))
+
+    deadline = Deadline(600)
     results, notes = open_results(store(tmp_path, line(), line("second"))), []
-    assert len(list(simulate_batch(results, ["line", "second"], {}, notes.append, deadline))) == 1
+    assert len(list(simulate_batch(results, ["line", "second"], {}, note, deadline))) == 1
     assert "no time to simulate 1 more" in notes[-1]
     assert (len(rows(tmp_path)), len(rows(tmp_path, "second"))) == (3, 0)
 

@@ -10,6 +10,7 @@ import trackalloc
 from tests import oracle
 from tests.build import scenario, track, train
 from tests.solver.cases import CROWDED
+from trackalloc.frontier.costs import Room
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.solver.cell import Cell
@@ -161,3 +162,29 @@ def test_the_exact_frontier_holds_at_any_scale_of_profit(value, penalty):
     assert points(frontier) == pytest.approx(
         np.array(oracle.enumerate_frontier(problem)), rel=1e-13, abs=1e-9
     )
+
+
+def test_no_more_timetables_are_kept_than_can_be_stored_and_it_says_so():
+    def search_within(room, previous=None):
+        search = FrontierSearch(CROWDED, FrontierOptions(), previous, room=room)
+        while not search.finished:
+            task = search.next_task(math.inf)
+            search.absorb(task, run_task(search.network, task))
+        return search
+
+    whole = search_within(Room()).snapshot()
+    for room in (Room(seconds=0), Room(bytes=0)):
+        frontier = (search := search_within(room)).snapshot()
+        assert len(frontier.points) == 3 < len(whole.points) and not (frontier.finished or frontier.complete)
+        assert points(frontier)[[0, -1]] == pytest.approx(points(whole)[[0, -1]])
+        assert "keeps 3 timetables, not --max-points 200" in search.caveat
+    assert len(search_within(Room(seconds=0), whole).snapshot().points) == len(whole.points)
+
+
+def test_a_draft_is_of_the_moment_at_which_it_was_made():
+    search = FrontierSearch(CROWDED, FrontierOptions())
+    draft, task = search.draft(), search.next_task(math.inf)
+    assert "no timetable: time ran out in the first search" in search.caveat
+    search.absorb(task, run_task(search.network, task))
+    assert (draft().points, draft().bounds, draft().cells) == ((), (), ())
+    assert search.snapshot().points and search.caveat is None

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.launch.scripted import ENGINE
-from trackalloc.launch import batch
+from trackalloc.launch import batch, retries, sideline
 from trackalloc.launch.workers import Workers
 
 
@@ -9,6 +9,8 @@ from trackalloc.launch.workers import Workers
 def scripted_engine(monkeypatch):
     """Batches in this process use the scripted solver, and never wait for an embedded Ray."""
     connect = Workers.connect
+    monkeypatch.setattr(retries, "BACK_OFF_SECONDS", 0.01)
+    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 3)  # keeps their order on a busy machine
     monkeypatch.setattr(batch, "solver_engine", lambda: ENGINE)
     monkeypatch.setattr(Workers, "connect", lambda workers: workers._address and connect(workers))
 

@@ -69,10 +69,15 @@ class Outcome(NamedTuple):
 class Search:
     """Each task adds a point, in which the second train leaves a minute later; the latest five are kept."""
 
-    def __init__(self, scenario, options, previous, memory_bytes):
+    verifier = caveat = None
+    overrun_seconds = saving_seconds = 0.0
+
+    def __init__(self, scenario, options, previous, memory_bytes, room):
         self.scenario, self.script = scenario, Script(**json.loads(scenario.title))
         if self.script.fault == "too large":
             raise InputError("too large for the memory at hand")
+        while self.script.fault == "endless opening":
+            time.sleep(0.01)
         self.network = Network(np.arange(1000))
         self.network.numbers.flags.writeable = False
         self.cells = list(previous.cells) if previous else []
@@ -106,11 +111,12 @@ class Search:
     def progress(self):
         return Progress(min(self.done, 5), len(self.cells), None, None, 0.5)
 
-    def snapshot(self):
+    def draft(self):
         lates = sorted({n % 20 for n in range(max(0, self.done - 5), self.done)})
         points = tuple(map(self._point, lates))
         status = "feasible" if points else "unknown"
-        return Frontier(self.scenario.name, status, points, tuple(self.cells), finished=self.finished)
+        frontier = Frontier(self.scenario.name, status, points, tuple(self.cells), finished=self.finished)
+        return lambda: frontier
 
     def _point(self, late):
         plan = timetable(self.scenario, "a AB 8:00 8:03", f"b AB 8:{3 + late:02} 8:{6 + late:02}")
@@ -122,6 +128,8 @@ def run_task(network, task):
     assert network.numbers.sum() == 499500 and not network.numbers.flags.writeable
     script, ray = task.script, sys.modules.get("ray")
     node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else ""
+    if _ailing("hungry"):
+        FAULTS["crash"]()
     exposed = script.fault in FAULTS and bool(node or not script.on_ray)
     fault = exposed and (script.lasting or _first_to_create(f"{script.log}.{task.name}"))
     line = {"name": task.name, "pid": os.getpid(), "node": node, "fault": fault, "seconds": task.seconds}
@@ -164,7 +172,14 @@ def _doomed():
     return os.environ.get("SCRIPTED_NODE") == "doomed"
 
 
+def _ailing(kind):
+    """A node of this kind is faulty for as long as there is a file of that name in its home."""
+    return os.environ.get("SCRIPTED_NODE") == kind and (Path.home() / kind).exists()
+
+
 def warm_up():
+    if _ailing("broken"):
+        raise ImportError("libscip.so: cannot open shared object file")
     time.sleep(3.5 if _doomed() else 0)
 
 
@@ -172,9 +187,10 @@ ENGINE = Engine(Search, run_task, warm_up)
 
 if __name__ == "__main__":
     from tests.launch import scripted as importable
-    from trackalloc.cli.app import main
-    from trackalloc.launch import batch, workers
+    from trackalloc.cli.app import program
+    from trackalloc.launch import batch, retries, workers
 
+    retries.BACK_OFF_SECONDS = 0.05
     batch.solver_engine = lambda: importable.ENGINE
     workers.OVERRUN_SECONDS = float(os.environ.get("SCRIPTED_OVERRUN_SECONDS", workers.OVERRUN_SECONDS))
-    main()
+    program()

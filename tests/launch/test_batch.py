@@ -13,7 +13,7 @@ from tests.results.samples import assert_consistent
 from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.launch import plan, workers
+from trackalloc.launch import plan, retries, workers
 from trackalloc.launch.budget import FIRST_TASKS
 from trackalloc.results import folder as files
 from trackalloc.results.activity import read_activity
@@ -41,8 +41,8 @@ def test_every_scenario_gets_a_first_frontier_before_any_is_refined(log, out):
 def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):
     solved_before, validate = [], plan.validate
     monkeypatch.setattr(plan, "validate", lambda s: (solved_before.append(len(attempts(log))), validate(s)))
-    run_batch([scripted(name, log) for name in "abc"], out, workers=1)
-    assert solved_before == [0, 1, 2]
+    run_batch([scripted(name, log) for name in "abcd"], out, workers=1)
+    assert solved_before[0] == 0 < solved_before[2] < solved_before[3]
 
 
 def test_a_limit_that_is_over_at_once_still_gives_a_point(log, out):
@@ -101,7 +101,7 @@ def test_bad_scenarios_get_error_rows_while_the_rest_finish(log, out, tmp_path):
     assert statuses(results) == dict.fromkeys(faults, "error") | {"good": "feasible"}
     causes = {"crashing": "died", "big": "too large", "buggy": "ZeroDivision", "typo": "tracks.csv"}
     assert all(cause in results.row(name)["error"] for name, cause in causes.items())
-    assert names(log).count("crashing") <= 5 * workers.ATTEMPTS
+    assert names(log).count("crashing") <= 5 * retries.ATTEMPTS
     assert read_activity(results.folder).failed == 4
 
 

@@ -2,6 +2,8 @@
 
 import heapq
 import math
+import threading
+import time
 from collections import Counter
 from datetime import datetime
 
@@ -91,3 +93,17 @@ def test_reserved_time_comes_back_with_what_compiling_took():
         deadline.postpone(100)
         assert 500 < deadline.left <= 600
     assert 1000 < deadline.left <= 1100
+
+
+def test_a_pause_ends_with_the_thread_that_began_it():
+    deadline, paused, over = Deadline(1000), threading.Event(), threading.Event()
+    thread = threading.Thread(target=lambda: (deadline.pause(), paused.set(), over.wait(30)))
+    thread.start()
+    assert paused.wait(30)
+    before = deadline.elapsed
+    time.sleep(0.02)
+    assert deadline.elapsed == pytest.approx(before, abs=1e-6)
+    over.set()
+    thread.join()
+    time.sleep(0.02)
+    assert deadline.elapsed >= before + 0.02

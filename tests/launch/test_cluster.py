@@ -1,8 +1,11 @@
 """A Ray cluster of several nodes on loopback, with token authentication."""
 
+import re
 import secrets
+import shutil
 import sys
 import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -33,6 +36,7 @@ def cluster():
             nodes.until(lambda: "nodes: 1" in nodes.output)
             yield SimpleNamespace(
                 tell=nodes.tell,
+                home=Path(home),
                 environment=environment,
                 address=f"127.0.0.1:{port}",
                 jobs=f"http://127.0.0.1:{dashboard}",
@@ -97,3 +101,41 @@ def test_a_wrong_token_is_a_clear_error(cluster, log, out, scripted_engine, monk
 def test_a_url_is_not_an_address(log, out):
     with pytest.raises(InputError, match="ray job submit"):
         run_batch(scripted("a", log), out, address="ray://127.0.0.1:1")
+
+
+def test_a_bad_node_costs_only_itself_and_is_used_once_mended(cluster, tmp_path, log, out):
+    """One node lacks a library, one has another trackalloc, and one passes its probe but kills its tasks.
+
+    It comes last, since those nodes stay.
+    """
+    (other := cluster.home / "other" / "trackalloc").mkdir(parents=True)
+    (other / "__init__.py").touch()
+    for kind in ("broken", "hungry"):
+        (cluster.home / kind).touch()
+    batch = [scripted(name, log, tasks=10**6, seconds=0.2) for name in "ab"]
+    arguments = [
+        *SCRIPTED,
+        "run",
+        write_all(tmp_path / "scenarios", *batch),
+        "--out",
+        out,
+        "--until",
+        "2999-01-01",
+    ]
+    environment = cluster.environment | {"RAY_ADDRESS": cluster.address}
+    with Command(arguments, tmp_path / "output", cwd=tmp_path, **environment) as run:
+        run.until(lambda: len(attempts(log)) > 2)
+        for kind in ("broken", "other", "hungry"):
+            cluster.tell(f"add {kind}")
+        for cause in ("ImportError: libscip.so", "ImportError: its trackalloc, in .*other", "WorkerCrashed"):
+            run.until(
+                lambda c=cause: re.search(rf"warning: node .*127.0.0.1.* gets no tasks.*: {c}", run.output)
+            )
+        assert len({line["node"] for line in attempts(log)}) == 1
+        shutil.rmtree(other)
+        run.until(lambda: len({line["node"] for line in attempts(log)}) == 2)
+        run.terminate()
+        assert run.wait(60) == 130
+    results = open_results(out)
+    assert set(results.table("cells")["status"].to_pylist()) == {"feasible"}
+    assert results.table("scenarios")["status"].to_pylist() == ["feasible"] * 2

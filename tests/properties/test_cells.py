@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, given
 
 from tests.properties.cases import SECONDS, alphas, assert_answers, case, cells, seeds
+from trackalloc import solve_cell
 from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 from trackalloc.solver.bounds.cuts import Cuts
@@ -15,7 +16,6 @@ from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.schedule import Stages
-from trackalloc.solver.solve import solve_cell
 from trackalloc.solver.task import Task, run_task
 from trackalloc.solver.weights import measure_scales
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.properties.cases import SECONDS, alphas, assert_same_points, case, exact_frontier, fewer, seeds
-from trackalloc.solver.solve import solve_cell
+from trackalloc import solve_cell
 
 
 @fewer

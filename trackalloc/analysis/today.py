@@ -19,7 +19,7 @@ def todays_timetable(scenario: Scenario, verifier: Verifier | None = None) -> Ti
     verifier = verifier or Verifier(scenario)
     timetable = wished_timetable(verifier.rules)
     whole = 0 < timetable.trains_scheduled == len(scenario.trains)
-    return timetable if whole and verifier.check(timetable).ok else None
+    return timetable if whole and not verifier.first_violation(timetable) else None
 
 
 def wished_timetable(rules: Rules, but: int | None = None) -> Timetable:

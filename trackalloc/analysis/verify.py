@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -77,18 +78,25 @@ class Verifier:
         return Verdict(found, self._profit(timetable, demands), score, buffers)
 
     def violations(self, timetable: Timetable, demands: Demands | None = None) -> tuple[Violation, ...]:
+        return tuple(self._violations(timetable, demands))
+
+    def first_violation(self, timetable: Timetable) -> Violation | None:
+        """Trains that all wish for one hour have millions."""
+        return next(self._violations(timetable, None), None)
+
+    def _violations(self, timetable: Timetable, demands: Demands | None) -> Iterator[Violation]:
         rules, demands = self.rules, demands or self.rules.demands(timetable)
         order = np.lexsort((timetable.departure_s, timetable.track))
-        return (
-            *self._missing_trains(timetable),
-            *violations.wrong_routes(rules, timetable, demands),
-            *violations.off_grid(rules, timetable),
-            *violations.wrong_run_times(timetable, demands),
-            *violations.short_dwells(timetable, demands),
-            *violations.missed_windows(rules, timetable, demands),
-            *violations.conflicts(rules, timetable, order),
-            *violations.crowded_stations(rules, timetable),
-            *self.ties.broken(timetable, demands),
+        return chain(
+            self._missing_trains(timetable),
+            violations.wrong_routes(rules, timetable, demands),
+            violations.off_grid(rules, timetable),
+            violations.wrong_run_times(timetable, demands),
+            violations.short_dwells(timetable, demands),
+            violations.missed_windows(rules, timetable, demands),
+            violations.conflicts(rules, timetable, order),
+            violations.crowded_stations(rules, timetable),
+            self.ties.broken(timetable, demands),
         )
 
     def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:

@@ -1,7 +1,10 @@
 """A batch from its plan to its outcome: what `trackalloc run` does."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +15,16 @@ from trackalloc.analysis.sentence import Headline
 from trackalloc.api.delays import Simulated, simulate_batch, with_timetables
 from trackalloc.api.keeping import Kept, plan_keeping
 from trackalloc.api.summaries import headline_for
+from trackalloc.errors import TrackallocError
 from trackalloc.frontier.model import FrontierOptions
+from trackalloc.graphs.layout import measure
 from trackalloc.launch.batch import Batch, Observer
-from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline
+from trackalloc.launch.deadline import DEFAULT_SECONDS, FIRST_GRACE_SECONDS, Deadline, OutOfTime
+from trackalloc.launch.engine import compiling_aside
 from trackalloc.launch.intake import action_for, load_each
 from trackalloc.launch.plan import Entry, Source, make_plan, provable
 from trackalloc.launch.ray_pool import cluster_address
-from trackalloc.launch.workers import Workers
+from trackalloc.launch.workers import Workers, worker_memory
 from trackalloc.machine.windows import WINDOWS
 from trackalloc.results.folder import Outage as Outage
 from trackalloc.results.location import Location, open_folder
@@ -28,21 +34,24 @@ from trackalloc.results.reader import Results, holds_results
 from trackalloc.results.summary import outcomes
 from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular, arrow_table
+from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import input_hash
+from trackalloc.solver.advice import WHILE_READING
 
 # Shares of the time limit that are kept back: to simulate every timetable, or only the two of the sentence.
 _SIMULATION_SHARE, _SENTENCE_SHARE = 0.05, 0.02
-_SENTENCE_SECONDS_PER_TRAIN = 0.002
 
 
 class Step(NamedTuple):
-    """`action` is `new`, `changed`, `resume`, `skip` or `error`."""
+    """`action` is `new`, `changed`, `resume`, `skip` or `error`. `gigabytes` is about what a worker needs."""
 
     scenario: str
     action: str
     trains: int | None = None
     tracks: int | None = None
     error: str | None = None
+    slots: int | None = None
+    gigabytes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,14 @@ class Preview(Tabular):
             dict.fromkeys(("scenario", "action"), "string"),
             dict.fromkeys(Step._fields[2:4], "int64"),
         )
-        return arrow_table(map(Step._asdict, self.steps), **texts, **counts, error="string")
+        return arrow_table(
+            map(Step._asdict, self.steps),
+            **texts,
+            **counts,
+            error="string",
+            slots="int64",
+            gigabytes="float64",
+        )
 
     def __str__(self) -> str:
         return f"{self.due} of {len(self.steps)} to solve"
@@ -93,29 +109,49 @@ class Job:
         delays: Mapping[str, Any] | None = None,
         kept: Kept | None = None,
         encoding: str | None = None,
+        timed: bool = True,
     ) -> "Job":
-        plan = make_plan(sources, settings, encoding)
-        job = cls(plan_keeping(plan, kept) if kept else plan, options, deadline, delays)
-        if delays is not None:
-            DelayModel(**delays).check_types(job._train_types())
-        return job
+        """Reading a study's base can take long, so unless it is for a preview, it is `timed`."""
 
-    def preview(self, out: str | Path | None) -> Preview:
+        def checked() -> "Job":
+            plan = make_plan(sources, settings, encoding)
+            job = cls(plan_keeping(plan, kept) if kept else plan, options, deadline, delays)
+            if delays is not None:
+                DelayModel(**delays).check_types(job._train_types())
+            return job
+
+        try:
+            return deadline.wait_for(checked, FIRST_GRACE_SECONDS if timed else math.inf)
+        except OutOfTime:
+            raise TrackallocError(f"nothing was solved: {WHILE_READING}") from None
+
+    def preview(
+        self, out: str | Path | None, workers: int | None = None, address: str | None = None
+    ) -> Preview:
         stored = Results(folder) if out and holds_results(folder := open_folder(out)) else None
-        steps = []
-        for entry, loaded in load_each(provable(self.plan) if self.options.exact else self.plan):
-            if isinstance(loaded, Exception):
-                steps.append(Step(entry.name, "error", error=str(loaded)))
-            else:
-                scenario, row = loaded[0], stored.row(entry.name) if stored else None
-                action = action_for(row, input_hash(scenario), self.options)
-                steps.append(Step(entry.name, action, len(scenario.trains), len(scenario.tracks)))
+        memory_bytes = worker_memory(workers, cluster_address(address))
+        steps = [
+            Step(entry.name, "error", error=str(loaded))
+            if isinstance(loaded, Exception)
+            else self._step(loaded[0], stored.row(entry.name) if stored else None, memory_bytes)
+            for entry, loaded in load_each(provable(self.plan) if self.options.exact else self.plan)
+        ]
         due = sum(step.action not in ("skip", "error") for step in steps)
         if not self.options.exact:
             self.deadline.default_to(DEFAULT_SECONDS * due)
         return Preview(
             steps, due, self.deadline.seconds if self.deadline.given or not self.options.exact else None
         )
+
+    def _step(self, scenario: Scenario, row: Row | None, memory_bytes: int | None) -> Step:
+        action = action_for(row, input_hash(scenario), self.options)
+        step = Step(scenario.name, action, len(scenario.trains), len(scenario.tracks))
+        if action == "skip":
+            return step
+        size = measure(scenario)
+        step = step._replace(slots=size.slots or None, gigabytes=round(size.bytes / 1e9, 1))
+        refusal = size.refusal(math.inf if memory_bytes is None else memory_bytes)
+        return step._replace(action="error", error=refusal) if refusal else step
 
     def solve(
         self,
@@ -139,19 +175,15 @@ class Job:
         with self.deadline.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
             results = self.solve(folder, observer, workers, address)
         solved, simulated = with_timetables(results, (entry.name for entry in self.plan)), []
-        if self.delays is not None:
-            simulated = list(simulate_batch(results, solved, self.delays, observer.note, self.deadline))
         headline = None
-        if alone and simulated:
-            headline = simulated[0].headline
-        elif alone and solved and self._has_time_for(results.known_row(solved[0])["trains"]):
-            headline = headline_for(results, solved[0])
+        with compiling_aside(self.deadline, lambda text: None), suppress(OutOfTime):
+            if self.delays is not None:
+                simulated = list(simulate_batch(results, solved, self.delays, observer.note, self.deadline))
+            if alone and solved:
+                sentence = partial(headline_for, results, solved[0])
+                headline = simulated[0].headline if simulated else self.deadline.sum_up(sentence)
         rows = [row for row in outcomes(results) if row["scenario"] in names]
         return Outcome(results, rows, [] if alone else possessions(results, names), simulated, headline)
-
-    def _has_time_for(self, trains: int) -> bool:
-        spare = max(0.0, self.deadline.left) + self.deadline.grace
-        return not self.deadline.given or trains * _SENTENCE_SECONDS_PER_TRAIN <= spare
 
     def _train_types(self) -> Iterator[str]:
         for _, loaded in load_each(self.plan):

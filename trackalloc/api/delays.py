@@ -1,9 +1,9 @@
 """Simulates one timetable, or all that are stored."""
 
 import logging
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
@@ -18,12 +18,14 @@ from trackalloc.api.choosing import names_results
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, verifier_for
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
+from trackalloc.launch.deadline import Deadline, OutOfTime
 from trackalloc.results.headline import headline, judge_of
 from trackalloc.results.reader import Results
 from trackalloc.results.select import Choices, select_scenario
-from trackalloc.results.simulations import simulate_stored
+from trackalloc.results.simulations import renewed_rows
 from trackalloc.results.store import open_store
 from trackalloc.results.summary import scores
+from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular
 from trackalloc.scenario.reader import is_scenario, read_scenario
 from trackalloc.scenario.spelling import did_you_mean
@@ -31,7 +33,6 @@ from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned, Stored
-    from trackalloc.launch.deadline import Deadline
 
 
 class Simulated(NamedTuple):
@@ -134,20 +135,24 @@ def simulate_batch(
     names: Sequence[str],
     changes: Mapping[str, Any],
     note: Callable[[str], None],
-    deadline: "Deadline | None" = None,
+    deadline: Deadline | None = None,
 ) -> Iterator[Simulated]:
-    """Stops between two scenarios once the deadline has passed."""
-    started = time.monotonic()
+    """Gives up once the deadline has passed."""
+
+    def work(name: str) -> tuple[list[Row] | None, Simulated]:
+        choices = Choices(results, name)
+        judge = judge_of(choices, DelayModel.of(choices.scenario, **changes))
+        return renewed_rows(results, name, judge), Simulated(name, judge.model, headline(judge, choices))
+
     with open_store(results.folder) as store:
         for done, name in enumerate(names):
-            if done and deadline and deadline.left < -deadline.grace:
+            note(f"simulating {done + 1} of {len(names)}: {name}")
+            try:
+                rows, simulated = deadline.sum_up(partial(work, name)) if deadline else work(name)
+            except OutOfTime:
                 return note(
                     f"warning: no time to simulate {len(names) - done} more; run `trackalloc simulate`"
                 )
-            note(f"simulating {done + 1} of {len(names)}: {name}")
-            choices = Choices(results, name)
-            judge = judge_of(choices, DelayModel.of(choices.scenario, **changes))
-            simulate_stored(store, name, judge)
-            yield Simulated(name, judge.model, headline(judge, choices))
-            if deadline and not done:  # the first has compiled the kernel, which is not on the clock
-                deadline.postpone(time.monotonic() - started)
+            if rows is not None:
+                store.attach("simulations", name, rows)
+            yield simulated

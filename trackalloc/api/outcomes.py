@@ -57,7 +57,7 @@ def outcomes(timetable: "Planned") -> Outcomes:
     """Each train's outcome, the totals by operator and by type, and the ten tightest tracks."""
     timetable = as_timetable(timetable)
     scenario = timetable.scenario
-    trains = trains_table(scenario, [timetable]).drop_columns(_KEYS)
+    trains = trains_table(verifier_for(scenario), [timetable]).drop_columns(_KEYS)
     rows = [row | {"value": t.value} for row, t in zip(trains.to_pylist(), scenario.trains, strict=True)]
     tracks = tightest_tracks(timetable, verifier_for(scenario).buffer_minutes(timetable), _TIGHTEST)
     return Outcomes(

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.batch import Silence
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline
+from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, OutOfTime
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.ledger import MemoryLedger
@@ -24,6 +25,7 @@ from trackalloc.results.reader import Results
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
+from trackalloc.solver.advice import WHILE_READING
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned
@@ -50,19 +52,25 @@ def compute_frontier(
     are written. The trains of the timetable `keep` stay on its tracks and times.
     """
     deadline = Deadline(math.inf if time_limit is None else time_limit)
-    validate(scenario)
-    options = _options(options)
-    if options.exact:
-        refuse_under_delay(scenario, "an exact frontier (--exact)")
-    if kept := kept_from(keep):
-        scenario = with_kept(scenario, kept)
-    ledger, note = MemoryLedger(scenario), _Logger().note
+    options, note = _options(options), _Logger().note
+    try:
+        ledger = MemoryLedger(deadline.wait_for(partial(_checked, scenario, options, keep)))
+    except OutOfTime:
+        note(f"warning: {scenario.name}: not solved: {WHILE_READING}")
+        return Frontier(scenario.name, "unknown", max_loss=options.max_loss)
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
         pool.connect()
         budget = Budget([scenario.name])
         Driver(solver_engine(), options, pool, ledger, budget, deadline, note).run()
     frontier = ledger.record.frontier or Frontier(scenario.name, "unknown")
     return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
+
+
+def _checked(scenario: Scenario, options: FrontierOptions, keep: "Planned | None") -> Scenario:
+    validate(scenario)
+    if options.exact:
+        refuse_under_delay(scenario, "an exact frontier (--exact)")
+    return with_kept(scenario, kept) if (kept := kept_from(keep)) else scenario
 
 
 def run_batch(

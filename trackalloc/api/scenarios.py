@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from trackalloc.analysis.obstacles import find_obstacles
 from trackalloc.errors import InputError, Problem
+from trackalloc.graphs.layout import measure
+from trackalloc.machine.errands import in_bulk
+from trackalloc.machine.limits import shared_memory, usable_cpus, usable_memory
 from trackalloc.scenario import reader
 from trackalloc.scenario.display import Tabular, arrow_table, count
 from trackalloc.scenario.faults import Fault
@@ -46,12 +50,16 @@ def scenario_from_tables(
 
 @dataclass(frozen=True)
 class Check(Tabular):
-    """`scenario` is None if there are `problems`. `warnings` are valid, but probably not meant."""
+    """`scenario` is None if it is not valid. `warnings` are valid, but probably not meant.
+
+    A scenario that is too large for this machine has that for a problem. `size` says what it needs.
+    """
 
     path: Path
     scenario: Scenario | None = field(repr=False)
     problems: tuple[Problem, ...] = ()
     warnings: tuple[Problem, ...] = ()
+    size: str | None = None
 
     @property
     def ok(self) -> bool:
@@ -65,17 +73,27 @@ class Check(Tabular):
     def __str__(self) -> str:
         if self.scenario is None:
             return f"{self.path}: not valid, {count(len(self.problems), 'problem')}"
-        return f"{self.path}: ok, {self.scenario.describe()}"
+        return f"{self.path}: {'ok' if self.ok else 'valid, but too large'}, {self.scenario.describe()}"
 
 
 def check_scenario(path: str | Path, *, encoding: str | None = None, **settings: Any) -> Check:
     """Reads a scenario as `read_scenario` does, and returns every problem and warning instead of raising."""
     reader.check_overrides(settings)
     try:
-        scenario, warnings = reader.check_scenario(path, _obstacles, encoding=encoding, **settings)
+        with in_bulk():
+            scenario, warnings = reader.check_scenario(path, _obstacles, encoding=encoding, **settings)
     except InputError as error:
         return Check(Path(path), None, error.problems)
-    return Check(Path(path), scenario, warnings=tuple(warnings))
+    size, problems, cpus = measure(scenario), [], usable_cpus()
+    if refusal := size.refusal(usable_memory()):
+        problems.append(Problem(refusal, str(path)))
+    elif size.refusal(usable_memory(cpus)):
+        fit = int(shared_memory() // size.bytes)
+        cause = (
+            f"this machine has memory for {count(fit, 'worker')}, not one for each CPU; give --workers {fit}"
+        )
+        warnings = [*warnings, Problem(cause, str(path))]
+    return Check(Path(path), scenario, tuple(problems), tuple(warnings), str(size))
 
 
 def check_all(paths: Iterable[Path], **settings: Any) -> Iterator[Check]:
@@ -84,9 +102,7 @@ def check_all(paths: Iterable[Path], **settings: Any) -> Iterator[Check]:
 
 
 def _obstacles(scenario: Scenario) -> Iterator[Fault]:
-    """Spares the other scenarios the import of numpy."""
+    """The other scenarios have none, and are spared the search."""
     stops = (stop for train in scenario.trains for stop in train.stops)
     if scenario.links or scenario.closures or any(stop.has_hard_times for stop in stops):
-        from trackalloc.analysis.obstacles import find_obstacles
-
         yield from find_obstacles(scenario)

@@ -1,17 +1,25 @@
 """One (alpha, epsilon) cell: solved in either model, or written for another solver."""
 
-import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from trackalloc.api.files import write_file
 from trackalloc.errors import InputError
+from trackalloc.launch.deadline import Deadline, OutOfTime
+from trackalloc.machine.errands import in_bulk
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
 from trackalloc.solver.cell import Cell, Solution
+
+if TYPE_CHECKING:
+    from trackalloc.solver.sightings import Sightings
+
+_SUMMING_UP_S = 1.0
+"""Beyond the grace, for a search that has ended by itself to verify its timetable."""
 
 
 class ModelFile(NamedTuple):
@@ -36,55 +44,102 @@ def solve_cell(
 
     `model` is `pcp`, the path model, or `acp`, the arc model. `relax` solves only its LP.
     """
-    if model not in ("pcp", "acp"):
-        raise InputError(f"the model must be 'pcp' or 'acp', not {model!r}")
-    if model == "pcp" and not relax:
-        from trackalloc.solver import solve
-
-        return solve.solve_cell(
-            scenario,
-            alpha,
-            min_profit=min_profit,
-            min_robustness=min_robustness,
-            time_limit=time_limit,
-            seed=seed,
-        )
     cell = Cell(alpha, min_profit, min_robustness)
-    if not time_limit > 0 or seed < 0:
-        raise InputError("the time limit must be positive, and the seed must not be negative")
-    validate(scenario)
-    refuse_under_delay(scenario, "--relax" if relax else "the arc model (--model acp)")
-    return _solve_model(scenario, cell, model, relax, time_limit, seed)
+    return Attempt(cell, time_limit, seed, model, relax).solve(lambda: _valid(scenario))
 
 
-def compile_kernels(measure: str, note: Callable[[str], None]) -> None:
-    """`note` hears of it if they are not in the cache yet."""
-    from trackalloc.launch.engine import solver_engine, warm_driver
+class Interrupted(KeyboardInterrupt):
+    """`solution` is the best that had been found."""
 
-    warm_driver(solver_engine().under(measure), note)
+    def __init__(self, solution: Solution) -> None:
+        super().__init__()
+        self.solution = solution
 
 
-def _solve_model(
-    scenario: Scenario, cell: Cell, model: str, relax: bool, seconds: float, seed: int
-) -> Solution:
-    from trackalloc.graphs.build import build_network
-    from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
+@dataclass(eq=False)
+class Attempt:
+    """One cell within a time limit, which runs from now. `note` hears of it if kernels have to compile."""
 
-    # Kernels compile off the clock. The arc model needs only those that build a network.
-    if model == "pcp":
+    cell: Cell
+    time_limit: float
+    seed: int
+    model: str
+    relax: bool
+    note: Callable[[str], None] = lambda text: None
+
+    def __post_init__(self) -> None:
+        if self.model not in ("pcp", "acp"):
+            raise InputError(f"the model must be 'pcp' or 'acp', not {self.model!r}")
+        if not self.time_limit > 0 or self.seed < 0:
+            raise InputError("the time limit must be positive, and the seed must not be negative")
+        self.deadline = Deadline(self.time_limit)
+        self.scenario: Scenario | None = None
+        self._seen: Sightings | None = None
+
+    def solve(self, load: Callable[[], Scenario]) -> Solution:
+        """`load` gives the valid scenario. Raises `Interrupted` in place of `KeyboardInterrupt`."""
+        try:
+            solution = self.deadline.wait_for(partial(self._work, load), self.deadline.grace + _SUMMING_UP_S)
+            solution = self._advised(solution, concluded=True)
+        except OutOfTime:
+            solution = self._advised(self._so_far(), concluded=False)
+        except KeyboardInterrupt:
+            raise Interrupted(replace(self._so_far(), seconds=self.deadline.elapsed)) from None
+        return replace(solution, seconds=self.deadline.elapsed)
+
+    def _so_far(self) -> Solution:
+        return self._seen.best() if self._seen else Solution("unknown")
+
+    def _advised(self, solution: Solution, concluded: bool) -> Solution:
+        if solution.status != "unknown":
+            return solution
+        from trackalloc.solver import advice
+
+        if self.scenario is None:
+            return replace(solution, reason=advice.WHILE_READING)
+        if not (self._seen and self._seen.network):
+            return replace(solution, reason=advice.while_building(self.scenario))
+        if self.relax:
+            bounded = "" if solution.bound is None else "; its value is at most the bound"
+            return replace(solution, reason=f"the LP is too large to solve in the time given{bounded}")
+        return replace(
+            solution, reason=advice.while_searching(self.scenario, concluded, self.cell.constrained)
+        )
+
+    def _work(self, load: Callable[[], Scenario]) -> Solution:
+        with in_bulk():
+            scenario = self.scenario = load()
+        if self.relax or self.model == "acp":
+            refuse_under_delay(scenario, "--relax" if self.relax else "the arc model (--model acp)")
+        self.deadline.pause()  # loading the solver takes as long for any scenario
+        from trackalloc.graphs.build import build_network
+        from trackalloc.launch.engine import compiling_aside, solver_engine, warm
+        from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
         from trackalloc.solver.pcp.relax import relax as relax_paths
+        from trackalloc.solver.sightings import Sightings
+        from trackalloc.solver.solve import solve_paths
 
-        compile_kernels(scenario.settings.measure, lambda text: None)
-    else:
-        build_network(replace(scenario, trains=(), links=()))
-    began = time.monotonic()
-    network = build_network(scenario)
-    left = seconds - (time.monotonic() - began)
-    if relax:
-        solution = (relax_paths if model == "pcp" else relax_arcs)(network, cell, left)
-    else:
-        solution = solve_arcs(scenario, network, cell, left, seed)
-    return replace(solution, seconds=time.monotonic() - began)
+        with compiling_aside(self.deadline, self.note):
+            if self.model == "pcp":
+                warm(solver_engine().under(scenario.settings.measure))
+            else:  # the arc model needs only the kernels that build a network
+                build_network(replace(scenario, trains=(), links=()))
+        self.deadline.resume()
+        seen = self._seen = Sightings(self.cell)
+        if self.model == "pcp" and not self.relax:
+            return solve_paths(scenario, self.deadline.left, self.seed, seen)
+        with in_bulk():
+            network = seen.network = build_network(scenario)
+        if self.relax:
+            return (relax_paths if self.model == "pcp" else relax_arcs)(
+                network, self.cell, self.deadline.left
+            )
+        return solve_arcs(scenario, network, self.cell, self.deadline.left, self.seed, seen)
+
+
+def _valid(scenario: Scenario) -> Scenario:
+    validate(scenario)
+    return scenario
 
 
 def write_model(

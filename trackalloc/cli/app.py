@@ -1,5 +1,6 @@
 """The `trackalloc` command. Command modules import heavy libraries late, so that `--help` is quick."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -92,3 +93,16 @@ def main() -> None:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def program() -> None:
+    """`main` for a process of its own, which need not wait for work that it has given up."""
+    try:
+        main()
+    except SystemExit as ending:
+        from trackalloc.machine.errands import lingering
+
+        if lingering() and isinstance(ending.code, int):
+            sys.stderr.flush()
+            os._exit(ending.code)
+        raise

@@ -29,7 +29,7 @@ def check(
     max_routes: MaxRoutes = None,
     encoding: Encoding = None,
 ) -> None:
-    """Read and validate scenarios, and list every problem with its file, line and column."""
+    """Read and validate scenarios, list every problem with its place, and estimate the memory."""
     from trackalloc.api.scenarios import check_all
 
     failed = False
@@ -41,7 +41,7 @@ def check(
         for level, problems in (("error", found.problems), ("warning", found.warnings)):
             for problem in problems:
                 print(f"{level}: {problem}", file=sys.stderr)
-        print(found, flush=True)
+        print(found, *[f"  {found.size}"] * bool(found.size), sep="\n", flush=True)
         failed = failed or not found.ok
     if failed:
         raise typer.Exit(2)

@@ -127,9 +127,11 @@ def run(
     delays = delay_changes(*delay_options, seed) if simulate else None
     if kept := reference("--keep", keep, None, False, None, keep_solution, encoding):
         kept.refuse_inside(out)
-    job = Job.of(scenarios, overrides, options, deadline, delays, kept.timetable if kept else None, encoding)
+    held = kept.timetable if kept else None
+    with deadline.catching_signals():
+        job = Job.of(scenarios, overrides, options, deadline, delays, held, encoding, timed=not dry_run)
     if dry_run:
-        return _show_plan(job.preview(out))
+        return _show_plan(job.preview(out, workers, address))
     if not out:
         raise InputError("say where the results go, with --out DIR")
     try:
@@ -167,10 +169,8 @@ def _run(job: "Job", out: str, workers: int | None, address: str | None) -> "Out
 def _show_outcome(outcome: "Outcome", alone: bool) -> None:
     from trackalloc.cli.outcome import failures
 
-    (_show_scenario if alone else _show_batch)(outcome)
+    (_show_scenario if alone and outcome.rows else _show_batch)(outcome)
     print(f"\nresults: {outcome.results.folder}", flush=True)
-    if empty := sum(row["status"] == "unknown" for row in outcome.rows):
-        log(f"warning: scenarios left without a timetable: {empty}; allow more time")
     if failed := failures(outcome.rows):
         log("\n".join(failed))
         raise typer.Exit(1)
@@ -223,10 +223,9 @@ def _show_plan(preview: "Preview") -> None:
     faults = [f"error: {step.scenario}: {step.error}" for step in preview.steps if step.error]
     for fault in faults:
         log(fault)
-    rows = (
-        [*step[:2], *("-" if size is None else str(size) for size in step[2:4])] for step in preview.steps
-    )
-    print_table(("scenario", "plan", "trains", "tracks"), rows, text_columns=2)
+    sizes = ((step, (step.trains, step.tracks, step.slots, step.gigabytes)) for step in preview.steps)
+    rows = ([*step[:2], *("-" if size is None else f"{size:,}" for size in own)] for step, own in sizes)
+    print_table(("scenario", "plan", "trains", "tracks", "slots", "GB a worker"), rows, text_columns=2)
     print(f"\n{preview}; time limit: {'none' if preview.seconds is None else duration(preview.seconds)}")
     if faults:
         raise typer.Exit(2)

@@ -1,7 +1,6 @@
 """`trackalloc solve`: one (alpha, epsilon) cell on one core."""
 
 import json
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -59,33 +58,27 @@ def solve(
 ) -> None:
     """Maximise alpha x profit + (1 - alpha) x robustness, on one core and without Ray."""
     from trackalloc import read_scenario
-    from trackalloc.api.solving import compile_kernels, solve_cell
+    from trackalloc.api.solving import Attempt, Interrupted
 
-    cell, seconds = Cell(alpha, min_profit, min_robustness), parse_duration(time_limit)
-    problem = read_scenario(
-        scenario,
-        encoding=encoding,
-        **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes),
-    )
-    if model == Model.PCP:
-        compile_kernels(problem.settings.measure, log)
-    solution = solve_cell(
-        problem, **vars(cell), time_limit=seconds, seed=seed, model=model.value, relax=relax
-    )
+    cell = Cell(alpha, min_profit, min_robustness)
+    overrides = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
+    attempt = Attempt(cell, parse_duration(time_limit), seed, model.value, relax, log)
+    with attempt.deadline.catching_signals():
+        try:
+            solution = attempt.solve(lambda: read_scenario(scenario, encoding=encoding, **overrides))
+        except Interrupted as interruption:
+            solution = interruption.solution
     if as_json:
         print(json.dumps(_fields(solution) | {"model": model, "relaxed": relax}))
     else:
-        print(_text(solution, len(problem.trains), relax))
-    if relax and solution.status == "unknown":
-        print(
-            "note: the LP is too large to solve in the time given"
-            + ("" if solution.bound is None else "; its value is at most the bound"),
-            file=sys.stderr,
-        )
-    if solution.status == "infeasible":
-        print(
-            f"error: {problem.name} is infeasible: {solution.reason or 'no solution exists'}", file=sys.stderr
-        )
+        print(_text(solution, relax))
+    if attempt.deadline.interrupted:
+        log(f"interrupted: {'this is the best' if solution.timetable else 'there is no'} timetable so far")
+        raise typer.Exit(130)
+    if solution.status == "unknown":
+        log(f"{'note' if relax else 'warning: no timetable'}: {solution.reason}")
+    if attempt.scenario and solution.status == "infeasible":
+        log(f"error: {attempt.scenario.name} is infeasible: {solution.reason or 'no solution exists'}")
         raise typer.Exit(1)
 
 
@@ -95,7 +88,7 @@ def _fields(solution: Solution) -> dict[str, object]:
     return {name: getattr(solution, name) for name in names} | {"trains_scheduled": scheduled}
 
 
-def _text(solution: Solution, trains: int, relaxed: bool) -> str:
+def _text(solution: Solution, relaxed: bool) -> str:
     rows = {"status": str(solution.status)}
     for name in ("value", "bound", "profit", "robustness"):
         if (number := getattr(solution, name)) is not None:
@@ -105,6 +98,6 @@ def _text(solution: Solution, trains: int, relaxed: bool) -> str:
     if solution.status == "feasible" and solution.value and solution.bound is not None:
         rows["bound"] += f" (gap {(solution.bound - solution.value) / abs(solution.value):.2%})"
     if solution.timetable is not None:
-        rows["trains"] = f"{solution.timetable.trains_scheduled} of {trains}"
+        rows["trains"] = f"{solution.timetable.trains_scheduled} of {len(solution.timetable.scenario.trains)}"
     rows["seconds"] = f"{solution.seconds:.2f}"
     return "\n".join(f"{name:<12}{text}" for name, text in rows.items())

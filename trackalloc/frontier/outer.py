@@ -20,6 +20,11 @@ class OuterBound:
         self.step = profit_grid or 2 * EQUAL
         self._values: dict[Cell, float] = {}
 
+    def copy(self) -> "OuterBound":
+        other = OuterBound(self._grid)
+        other._values = dict(self._values)
+        return other
+
     @property
     def bounds(self) -> tuple[Bound, ...]:
         return tuple(Bound(cell, value) for cell, value in self._values.items())

@@ -1,22 +1,28 @@
 """The search for one scenario's frontier: hands out cells, takes in what they find, and sums up."""
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from trackalloc.analysis.verify import Verifier
-from trackalloc.frontier.archive import Archive, hypervolume, thin
-from trackalloc.frontier.model import Frontier, FrontierOptions, FrontierStatus, Point, Progress, TrackPrice
+from trackalloc.frontier.archive import Archive, thin
+from trackalloc.frontier.costs import Costs, Room
+from trackalloc.frontier.model import Frontier, FrontierOptions, Point, Progress, TrackPrice
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.frontier.planner import Planner
 from trackalloc.frontier.prices import track_prices
+from trackalloc.frontier.standing import Standing
 from trackalloc.frontier.warm_start import WarmStarts
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
 from trackalloc.graphs.size import WIDE_WINDOW
 from trackalloc.scenario.model import Scenario
+from trackalloc.solver.advice import while_searching
 from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.delay.sample import build_sample
@@ -25,6 +31,8 @@ from trackalloc.solver.solve import as_wished, verified
 from trackalloc.solver.task import Found, Outcome, Task
 
 _LONGEST_TASK_S = 30.0
+_OVERRUNS = 6, 20
+"""Where a task's fixed costs matter, the shortest and the longest task last this many times as long."""
 _PATIENCE = 40
 """Without a time limit, this many cells in a row that add nothing end a search that need not be exact."""
 
@@ -38,17 +46,21 @@ class FrontierSearch:
         options: FrontierOptions,
         previous: Frontier | None = None,
         memory_bytes: int | None = None,
+        room: Room = Room(),
     ) -> None:
         self.scenario, self.options = scenario, options
         self.network = build_network(scenario, memory_bytes)
         self._sample = build_sample(scenario, self.network)
-        self._verifier = Verifier(scenario)
+        self.verifier = Verifier(scenario)
+        legs, runs = sum(len(train.stops) - 1 for train in scenario.trains), self.network.runs
+        self._costs = Costs(legs, len(runs.train), len(self.network.tracks.next_run), len(runs.profit), room)
         self._archive, self._outer = Archive(), OuterBound(self.network.profit_grid)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
         self._warm = WarmStarts(self._archive)
         self._evidence = Evidence()
         self._cells: list[CellReport] = []
-        self._prices: tuple[TrackPrice, ...] = ()
+        self._prices: Callable[[], tuple[TrackPrice, ...]] = lambda: previous.prices if previous else ()
+        self._new_prices = False
         self._clash: str | None = None
         self._verified: dict[tuple[float, float], Point] = {}
         self._stored: Floats = np.zeros((0, 2))
@@ -57,7 +69,7 @@ class FrontierSearch:
         self._finished: bool | None = None
         if previous is not None:
             self._resume(previous)
-        self._archive.add(as_wished(self._verifier, self.network))
+        self._archive.add(as_wished(self.verifier, self.network))
         self._rng = np.random.default_rng((options.seed, len(self._cells)))
 
     @property
@@ -109,10 +121,11 @@ class FrontierSearch:
         if outcome.multipliers is not None:
             self._warm.remember(outcome.multipliers)
             if task.cell == Cell(1.0) and outcome.best is not None:
-                self._prices = track_prices(self.scenario, self.network, outcome.multipliers)
+                self._prices = cache(partial(track_prices, self.scenario, self.network, outcome.multipliers))
+                self._new_prices = True
         if self._archive.found:
             self._outer.prune(self._archive.points)
-        room = max(3 * self.options.max_points, 600)
+        room = 3 * max(self._most_points, min(FrontierOptions.max_points, self._costs.most_points))
         if not self.options.exact and len(self._archive.found) > room:
             self._archive.keep(self._thinned(self._archive.points, room * 5 // 6))
 
@@ -120,43 +133,61 @@ class FrontierSearch:
         self._record(task, CellReport(task.cell, "error", error=message))
 
     def progress(self) -> Progress:
-        points = self._archive.points[self._shown()]
-        if not len(points):
-            return Progress(0, len(self._cells), None, None, None)
-        _, volume, most = self._volumes(points)
-        ratio = volume / most if most else None
-        return Progress(len(points), len(self._cells), float(points[0, 0]), float(points[-1, 1]), ratio)
+        return self._standing().progress()
 
     def snapshot(self) -> Frontier:
-        shown = self._shown()
-        proven = self._outer.proven(self._archive.points)
-        found = [self._archive.found[k] for k in shown]
-        self._verified = {f[:2]: self._verified.get(f[:2]) or self._verify(f) for f in found}
-        points = tuple(
-            replace(self._verified[f[:2]], proven=bool(proven[k])) for k, f in zip(shown, found, strict=True)
+        return self.draft()()
+
+    def draft(self) -> Callable[[], Frontier]:
+        """The slow part of a snapshot, which another thread may do while the search goes on."""
+        self._new_prices = False
+        return partial(self._standing().frontier, self._verify, self.finished and not self._cut_short)
+
+    @property
+    def overrun_seconds(self) -> float:
+        return self._costs.overrun_seconds
+
+    @property
+    def saving_seconds(self) -> float:
+        """About how long it would take to verify and store what is known now."""
+        found = self._archive.found
+        points = len(found) if self.options.exact else min(len(found), self._most_points)
+        unverified = min(points, sum(each[:2] not in self._verified for each in found))
+        return self._costs.saving_seconds(points, unverified, self._new_prices)
+
+    @property
+    def caveat(self) -> str | None:
+        """What its results lack, and what to change."""
+        if self._cut_short:
+            return (
+                f"keeps {self._most_points} timetables, not --max-points {self.options.max_points}: to verify"
+                " and store more of this size, raise --time-limit or give the command more memory"
+            )
+        if self._archive.found or self._outer.most_profit == -math.inf:
+            return None
+        concluded = any(report.status != "error" for report in self._cells)
+        return f"no timetable: {while_searching(self.scenario, concluded)}"
+
+    @property
+    def _most_points(self) -> int:
+        return min(self.options.max_points, max(self._costs.most_points, len(self._stored)))
+
+    @property
+    def _cut_short(self) -> bool:
+        return not self.options.exact and self._most_points < min(
+            self.options.max_points, len(self._archive.found)
         )
-        status = self._status(len(shown))
-        errors = (report.error for report in reversed(self._cells) if report.error)
-        frontier = Frontier(
+
+    def _standing(self) -> Standing:
+        return Standing(
             self.scenario.name,
-            status,
-            points,
-            self._named_cells(points),
-            self._outer.bounds,
-            prices=self._prices,
-            finished=self.finished and status != "error",
-            error=next(errors, None) if status == "error" else self._clash,
-        )
-        if not points:
-            return frontier
-        objectives = np.array([(point.profit, point.robustness) for point in points])
-        reference, volume, most = self._volumes(objectives)
-        return replace(
-            frontier,
-            outline=self._outline(objectives),
-            hypervolume=volume,
-            hypervolume_bound=volume if status == "complete" else most,
-            reference=reference,
+            self._archive.found,
+            self._archive.points,
+            self._shown(),
+            self._outer.copy(),
+            tuple(self._cells),
+            self._clash,
+            self._prices,
         )
 
     def _resume(self, previous: Frontier) -> None:
@@ -165,7 +196,7 @@ class FrontierSearch:
         )
         self._stored = self._archive.points
         self._outer.add(previous.bounds)
-        self._cells, self._prices = list(previous.cells), previous.prices
+        self._cells = list(previous.cells)
         self._clash = previous.error if previous.status == "infeasible" else None
         for report in previous.cells:
             if report.status != "error":
@@ -197,59 +228,31 @@ class FrontierSearch:
         """Short at first, for a quick first frontier. A cell that stays open gets longer each time."""
         runs = self.network.runs
         quick = min(max(min(runs.slot_start[-1], WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
-        tries = min(self._planner.tries[cell], 30)
+        shortest, longest = (self.overrun_seconds * times for times in _OVERRUNS)
+        quick, tries = max(quick, shortest), min(self._planner.tries[cell], 30)
         if self.options.exact:
             return min(max(quick, 1.0 if not cell.constrained else 8.0) * 3.0**tries, seconds_left)
         seconds = quick * max(1 + len(self._cells) / 6, 2.0**tries)
-        return min(seconds, _LONGEST_TASK_S, max(seconds_left / 3, quick), seconds_left)
+        return min(seconds, max(_LONGEST_TASK_S, longest), max(seconds_left / 3, quick), seconds_left)
 
     def _shown(self) -> list[int]:
         points, floor = self._archive.points, self._planner.least_profit()
         if floor is not None:
             points = points[points[:, 0] >= floor - EQUAL]
-        return (
-            list(range(len(points))) if self.options.exact else self._thinned(points, self.options.max_points)
-        )
+        return list(range(len(points))) if self.options.exact else self._thinned(points, self._most_points)
 
     def _thinned(self, points: Floats, most: int) -> list[int]:
         return thin(points, most, self.options.alphas or (), self._stored)
 
-    def _status(self, shown: int) -> FrontierStatus:
-        points = self._archive.points
-        if len(points):
-            return (
-                "complete"
-                if shown == len(points) and not self._outer.open_zones(points).any()
-                else "feasible"
-            )
-        if self._outer.most_profit == -math.inf:
-            return "infeasible"
-        return "error" if any(report.status == "error" for report in self._cells) else "unknown"
-
-    def _verify(self, found: Found) -> Point:
-        return Point(*verified(self._verifier, self.network, found))
-
-    def _named_cells(self, points: tuple[Point, ...]) -> tuple[CellReport, ...]:
-        def key(profit: float | None, robustness: float | None) -> tuple[float, float] | None:
-            return None if profit is None or robustness is None else (round(profit, 6), round(robustness, 6))
-
-        names = {key(point.profit, point.robustness): point.solution for point in points}
-        return tuple(
-            replace(cell, solution=names.get(key(cell.profit, cell.robustness))) for cell in self._cells
-        )
-
-    def _volumes(self, points: Floats) -> tuple[tuple[float, float], float, float | None]:
-        """The reference point lies a tenth of the frontier's extent beyond its two ends."""
-        margin = np.ptp(points, axis=0) / 10 if len(points) > 1 else np.ones(2)
-        least_profit, least_robustness = (points.min(axis=0) - margin).tolist()
-        volume = hypervolume(points, (least_profit, least_robustness))
-        knots, ceilings = self._outer.staircase(self._archive.points, least_profit)
-        most = float(np.maximum(ceilings - least_robustness, 0) @ np.diff(knots))
-        bounded = math.isfinite(most) and math.isfinite(self._outer.most_profit)
-        return (least_profit, least_robustness), volume, max(most, volume) if bounded else None
-
-    def _outline(self, points: Floats) -> tuple[tuple[float, float], ...]:
-        knots, _ = self._outer.staircase(points, points[-1, 0])
-        ceilings = self._outer.ceiling(knots)
-        finite = np.isfinite(ceilings)
-        return tuple(zip(knots[finite][::-1].tolist(), ceilings[finite][::-1].tolist(), strict=True))
+    def _verify(self, found: list[Found]) -> list[Point]:
+        known, seconds = self._verified, []
+        for each in found:
+            if each[:2] not in known:
+                began = time.thread_time()
+                known[each[:2]] = Point(*verified(self.verifier, self.network, each))
+                seconds.append(time.thread_time() - began)
+        points = {each[:2]: known[each[:2]] for each in found}
+        if len(seconds) > 1:  # the first check also prepares, and may compile
+            self._costs.observe(max(len(point.timetable.train) for point in points.values()), min(seconds))
+        self._verified = points
+        return list(points.values())

@@ -1,16 +1,18 @@
 """A scenario's runs and headways: all of its network that needs no kernel, and that gives its size."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from trackalloc.errors import InputError
 from trackalloc.graphs.itinerary import Itineraries, Run
 from trackalloc.graphs.network import Ints, Records, Rules
 from trackalloc.graphs.separation import Kind, build_rules
 from trackalloc.graphs.size import Size, near_pair_limit
 from trackalloc.graphs.ties import list_ties, together_groups
+from trackalloc.machine.errands import in_bulk
+from trackalloc.machine.limits import usable_memory
 from trackalloc.scenario.model import Scenario
 
 _ALWAYS_LISTED = 10_000
@@ -31,10 +33,36 @@ class Layout(NamedTuple):
     size: Size
 
 
-def lay_out(scenario: Scenario, memory_bytes: float = math.inf) -> Layout:
+def measure(scenario: Scenario) -> Size:
+    """Of its first runs only, if even those would not fit into this machine's memory."""
+    with in_bulk():
+        found = _lay_out(scenario, usable_memory())
+    return found if isinstance(found, Size) else found.size
+
+
+def lay_out(scenario: Scenario, memory_bytes: float) -> Layout:
     """Raises `InputError` as soon as it is plain that a worker with this much could not hold it."""
-    itineraries = Itineraries(scenario)
-    mandatory, by_train = _runs_by_train(scenario, itineraries, memory_bytes)
+    found = _lay_out(scenario, memory_bytes)
+    if refusal := (found if isinstance(found, Size) else found.size).refusal(memory_bytes):
+        raise InputError(f"{scenario.name}: {refusal}")
+    assert isinstance(found, Layout)
+    return found
+
+
+def _lay_out(scenario: Scenario, memory_bytes: float) -> Layout | Size:
+    itineraries, group = Itineraries(scenario), together_groups(scenario).tolist()
+    # Trains that run together are all mandatory if one is, and else all impossible if one is.
+    needed = {leader for leader, train in zip(group, scenario.trains, strict=True) if train.mandatory}
+    mandatory = [leader in needed for leader in group]
+    by_train, total = [], 0
+    for train, must in zip(scenario.trains, mandatory, strict=True):
+        # A mandatory train keeps its closed slots, so that a clash can be traced to the closure.
+        by_train.append(itineraries.runs(train, not must))
+        total += len(by_train[-1])
+        if total > _ALWAYS_LISTED and (so_far := Size(scenario, total)).bytes > memory_bytes:
+            return so_far
+    lost = {leader for leader, runs in zip(group, by_train, strict=True) if not runs} - needed
+    by_train = [[] if leader in lost else runs for leader, runs in zip(group, by_train, strict=True)]
     listed = [run for runs in by_train for run in runs]
     track = ints(run.hop.track for run in listed)
     first, last = ints(run.first for run in listed), ints(run.last for run in listed)
@@ -43,29 +71,11 @@ def lay_out(scenario: Scenario, memory_bytes: float = math.inf) -> Layout:
     rules, ties = build_rules(scenario, kinds, revisited, horizon, itineraries.duration), list_ties(scenario)
     pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
     size = Size(scenario, len(listed), int((last - first + 1).sum()), pairs, len(ties))
-    size.require(memory_bytes)
     return Layout(mandatory, by_train, track, first, last, kind, rules, ties, size)
 
 
 def ints(values: Iterable[float]) -> Ints:
     return np.fromiter(values, np.int64)
-
-
-def _runs_by_train(
-    scenario: Scenario, itineraries: Itineraries, memory_bytes: float
-) -> tuple[list[bool], list[list[Run]]]:
-    """Trains that run together are all mandatory if one is, and else all impossible if one is."""
-    group = together_groups(scenario).tolist()
-    needed = {leader for leader, train in zip(group, scenario.trains, strict=True) if train.mandatory}
-    mandatory = [leader in needed for leader in group]
-    by_train, total = [], 0
-    for train, must in zip(scenario.trains, mandatory, strict=True):
-        # A mandatory train keeps its closed slots, so that a clash can be traced to the closure.
-        by_train.append(itineraries.runs(train, not must))
-        if (total := total + len(by_train[-1])) > _ALWAYS_LISTED:
-            Size(scenario, total).require(memory_bytes)
-    lost = {leader for leader, runs in zip(group, by_train, strict=True) if not runs} - needed
-    return mandatory, [[] if leader in lost else runs for leader, runs in zip(group, by_train, strict=True)]
 
 
 def _kinds(scenario: Scenario, by_train: list[list[Run]]) -> tuple[Ints, list[dict[Kind, int]], set[int]]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trackalloc.errors import InputError
 from trackalloc.graphs.network import Ints
 from trackalloc.scenario.display import count
 from trackalloc.scenario.model import Scenario
@@ -46,13 +45,14 @@ class Size:
         days = self.scenario.delays.samples * (self.scenario.settings.measure == "delay")
         return _DAY_BYTES * (self.runs + 3 * len(self.scenario.trains)) * days
 
-    def require(self, have_bytes: float) -> None:
-        if self.bytes > have_bytes or max(self.slots, self.pairs) >= _MOST_INDEX:
-            sample = "lower samples in [delays], " * (self._sample_bytes > self.bytes / 2)
-            raise InputError(
-                f"{self.scenario.name}: too large for the memory at hand: {self}, and there is"
-                f" {have_bytes / 1e9:.1f} GB. Use fewer workers, or {sample}{shrinking(self.scenario)}."
-            )
+    def refusal(self, have_bytes: float) -> str | None:
+        """Why a worker with this much memory cannot take it."""
+        if self.bytes <= have_bytes and max(self.slots, self.pairs) < _MOST_INDEX:
+            return None
+        there = f", and there is {have_bytes / 1e9:.1f} GB" * (self.bytes > have_bytes)
+        sample = "lower samples in [delays], " * (self._sample_bytes > self.bytes / 2)
+        advice = f"Use fewer workers, or {sample}{shrinking(self.scenario)}."
+        return f"too large for the memory at hand: {self}{there}. {advice}"
 
     def __str__(self) -> str:
         if self.runs and not self.slots:

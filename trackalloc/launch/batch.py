@@ -1,23 +1,25 @@
 """A batch of scenarios into a results folder: joins the intake, the driver and the store."""
 
 import math
-from collections.abc import Iterator
+import time
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from trackalloc.frontier.model import FrontierOptions, Progress
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline
+from trackalloc.launch.deadline import DEFAULT_SECONDS, FIRST_GRACE_SECONDS, POLL_SECONDS, Deadline
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
-from trackalloc.launch.intake import Intake, Loaded, load_unless_all_unreadable
+from trackalloc.launch.intake import Intake
 from trackalloc.launch.ledger import StoreLedger, explain
 from trackalloc.launch.plan import Entry, provable
 from trackalloc.launch.workers import Workers
 from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
+from trackalloc.scenario.display import listed
+from trackalloc.solver.advice import WHILE_READING
 
 
 class Observer(Protocol):
@@ -44,45 +46,53 @@ class Batch:
     def run(self, out: Folder) -> None:
         """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
         self._activity = Activity(scenarios=len(self.plan))
-        with self.deadline.catching_signals():
-            loaded = load_unless_all_unreadable(provable(self.plan) if self.options.exact else self.plan)
-            if not self.options.exact:  # an outage at the start must not be waited out for ever
-                self.deadline.default_to(DEFAULT_SECONDS * len(self.plan))
+        budget = Budget()
+        plan = provable(self.plan) if self.options.exact else self.plan
+        intake = Intake(plan, budget, self.options, self.observer.note)
+        with self.deadline.catching_signals(), closing(intake):
+            self._default_limit(intake, budget)
+            intake.find_readable(self._may_start)
             with open_store(out) as store:
                 try:
-                    self._work(store, loaded)
+                    self._work(store, intake, budget)
                 except BaseException as error:
                     self._conclude(store, error)
                     raise
                 self._conclude(store, None)
 
-    def _work(self, store: Store, loaded: Iterator[Loaded]) -> None:
-        budget = Budget(unread=len(self.plan))
-        intake = Intake(store, loaded, budget, self.options, self.observer.note)
+    def _may_start(self) -> bool:
+        return self.deadline.left > -FIRST_GRACE_SECONDS
+
+    def _work(self, store: Store, intake: Intake, budget: Budget) -> None:
         ledger = StoreLedger(
             store, self.options, self._activity, self.observer.note, alone=len(self.plan) == 1
         )
         try:
-            self._read_next(intake, budget)
-            while budget.unread and not intake.due and self.deadline.left > -self.deadline.grace:
-                self._read_next(intake, budget)
+            while (budget.unread or budget.awaited) and not intake.due and self._may_start():
+                if self._read_on(store, intake, budget):
+                    time.sleep(POLL_SECONDS)
             if intake.due:
-                self._drive(ledger, intake, budget)
+                self._drive(store, ledger, intake, budget)
         finally:
-            with self.deadline.deferring(), closing(ledger):
+            with self.deadline.deferring(), closing(ledger), closing(intake):
                 self.workers.close()
         if self.deadline.interrupted:
             raise KeyboardInterrupt
-        if budget.unread:
-            self.observer.note(f"warning: time ran out with {budget.unread} scenarios unread")
+        if intake.left:
+            self.observer.note(f"warning: {listed(intake.left)}: not solved: {WHILE_READING}")
 
-    def _read_next(self, intake: Intake, budget: Budget) -> None:
-        intake.step()
-        if not self.options.exact:
-            self.deadline.default_to(DEFAULT_SECONDS * (intake.due + budget.unread))
+    def _read_on(self, store: Store, intake: Intake, budget: Budget) -> bool:
+        """Returns whether a scenario is slow to come."""
+        waiting = intake.step(store)
+        self._default_limit(intake, budget)
         self._activity = replace(self._activity, finished=intake.skipped, failed=intake.failed)
+        return waiting
 
-    def _drive(self, ledger: StoreLedger, intake: Intake, budget: Budget) -> None:
+    def _default_limit(self, intake: Intake, budget: Budget) -> None:
+        if not self.options.exact:
+            self.deadline.default_to(DEFAULT_SECONDS * (intake.due + budget.unread + budget.awaited))
+
+    def _drive(self, store: Store, ledger: StoreLedger, intake: Intake, budget: Budget) -> None:
         if not (self.deadline.given or self.options.exact):
             self.observer.note(f"no --time-limit: taking at most {DEFAULT_SECONDS:g} s for each scenario")
         self.workers.connect()
@@ -103,15 +113,15 @@ class Batch:
                 active=[turn.name for turn in budget.turns],
             )
 
-        def tick() -> None:
+        def tick() -> bool:
             nonlocal shown
-            if budget.unread:
-                self._read_next(intake, budget)
+            waiting = bool(budget.unread or budget.awaited) and self._read_on(store, intake, budget)
             if self.deadline.elapsed > shown + 0.25:
                 shown = self.deadline.elapsed
                 update()
                 ledger.report(self._activity)
                 self.observer.progress(self._activity, driver.progress() if len(self.plan) == 1 else {})
+            return waiting
 
         try:
             driver.run(tick)

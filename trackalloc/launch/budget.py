@@ -39,21 +39,24 @@ class Turn:
 
 
 class Budget:
-    """`unread` counts the scenarios that are still to be added. Any of them may need a first turn."""
+    """`unread` counts the scenarios that are soon to be added. Any of them may need a first turn.
+
+    Those that are `awaited` are slow to come, so nothing waits for them.
+    """
 
     def __init__(self, fresh: Iterable[str] = (), unread: int = 0) -> None:
-        self.unread = unread
-        self._fresh = deque(fresh)
+        self.unread, self.awaited = unread, 0
+        self.fresh = deque(fresh)
         self._this_round: deque[str] = deque()
         self._next_round: deque[str] = deque()
         self.turns: list[Turn] = []
 
     @property
     def queued(self) -> int:
-        return self.unread + len(self._fresh) + len(self._this_round) + len(self._next_round)
+        return self.unread + len(self.fresh) + len(self._this_round) + len(self._next_round)
 
     def add_fresh(self, name: str) -> None:
-        self._fresh.append(name)
+        self.fresh.append(name)
 
     def add_resumed(self, names: Iterable[str]) -> None:
         self._this_round.extend(names)
@@ -68,7 +71,7 @@ class Budget:
         """
         going = sorted(filter(self.may_continue, self.turns), key=lambda turn: (turn.running, turn.used))
         first = [turn for turn in going if turn.first and not turn.spent]
-        if self._fresh:
+        if self.fresh:
             return [*first, None]
         if self.unread:
             return [*first]
@@ -84,10 +87,10 @@ class Budget:
 
     def begin(self, worker_seconds: float) -> Turn:
         """The next scenario's turn. `worker_seconds` is all that the workers can still do."""
-        if not (self._fresh or self._this_round):
+        if not (self.fresh or self._this_round):
             self._this_round, self._next_round = self._next_round, deque()
-        queue = self._fresh or self._this_round
-        turn = Turn(queue[0], first=queue is self._fresh)
+        queue = self.fresh or self._this_round
+        turn = Turn(queue[0], first=queue is self.fresh)
         turn.allowance = self._share(worker_seconds, len(queue) + self.unread, turn.first)
         queue.popleft()
         self.turns.append(turn)
@@ -96,7 +99,7 @@ class Budget:
     def promote(self, worker_seconds: float) -> None:
         """Once no scenario waits for its first turn, those still open go on without being set aside."""
         for turn in self.turns:
-            if turn.first and turn.spent and not (self._fresh or self.unread):
+            if turn.first and turn.spent and not (self.fresh or self.unread):
                 sharing = len(self._this_round) + sum(other.first for other in self.turns)
                 turn.allowance = turn.used + self._share(worker_seconds, sharing, first=False)
                 turn.first = False

@@ -4,15 +4,26 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from datetime import time as clock_time
+from typing import TypeVar
 
 from trackalloc.errors import InputError
+from trackalloc.machine.errands import Errand
 
 DEFAULT_SECONDS = 60.0
 """For each scenario, if no limit is given and the frontier need not be exact."""
+FIRST_GRACE_SECONDS = 3.5
+"""For a first result, where starting up has used all of a very short limit."""
+_SUMMING_UP_SECONDS = 2.5
+POLL_SECONDS = 0.1
+T = TypeVar("T")
+
+
+class OutOfTime(Exception):
+    """Work was given up at the deadline."""
 
 
 class Deadline:
@@ -30,6 +41,8 @@ class Deadline:
         self.interrupted = False
         self._reserved = self._signalled_at = 0.0
         self._deferring = False
+        self._pausing: list[threading.Thread] = []
+        self._read_at, self._guard = self._start, threading.Lock()
 
     @property
     def seconds(self) -> float:
@@ -37,11 +50,21 @@ class Deadline:
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self._start
+        return self._now() - self._start
+
+    def _now(self) -> float:
+        """Also takes off the clock what has passed in a pause."""
+        with self._guard:
+            now = time.monotonic()
+            if any(thread.is_alive() for thread in self._pausing):  # one that was stopped never resumes
+                self.postpone(now - self._read_at)
+            self._read_at = now
+            return now
 
     @property
     def left(self) -> float:
-        return self.seconds - self.elapsed
+        elapsed = self.elapsed
+        return self.seconds - elapsed
 
     @property
     def grace(self) -> float:
@@ -65,6 +88,34 @@ class Deadline:
         """Takes these seconds off the clock."""
         self._start += seconds
         self._until -= seconds
+
+    def pause(self) -> None:
+        """The clock stands until each call has had its `resume` from the same thread."""
+        self._now()
+        self._pausing.append(threading.current_thread())
+
+    def resume(self) -> None:
+        self._now()
+        with suppress(ValueError):
+            self._pausing.remove(threading.current_thread())
+
+    def wait_for(self, work: Callable[[], T], grace: float = FIRST_GRACE_SECONDS) -> T:
+        """The result of `work`, which is stopped if the time and the grace run out or a signal comes."""
+        errand = Errand(work)
+        try:
+            while not errand.wait(POLL_SECONDS):
+                if self.left < -grace:
+                    raise OutOfTime
+        finally:
+            errand.stop()
+        return errand.result()
+
+    def sum_up(self, work: Callable[[], T]) -> T:
+        """For what follows the search. It may go a little past a limit that was given, and far past none."""
+        grace = self.grace + _SUMMING_UP_SECONDS if self.given else math.inf
+        if self.left < -grace:
+            raise OutOfTime
+        return self.wait_for(work, grace)
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -1,54 +1,36 @@
-"""The loop that keeps the workers busy: it opens searches, hands out their tasks and saves what they find."""
+"""The loop that keeps the workers busy: it opens searches, hands out their tasks and saves what they find.
 
-import math
+Whatever grows with the size of a scenario happens in errands, so the loop always heeds clock and signals.
+"""
+
 import time
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
+from trackalloc.frontier.costs import Room
 from trackalloc.frontier.model import FrontierOptions, Progress
-from trackalloc.launch.budget import SHORTEST_TASK_SECONDS, Budget, Turn
-from trackalloc.launch.deadline import Deadline
-from trackalloc.launch.engine import Engine, Failure, Search, warm_driver
-from trackalloc.launch.ledger import Ledger, Record, explain
-from trackalloc.launch.workers import Job, Workers
-from trackalloc.machine.limits import shared_memory
+from trackalloc.launch.budget import SHORTEST_TASK_SECONDS, SHORTEST_TURN_SECONDS, Budget, Turn
+from trackalloc.launch.case import Case
+from trackalloc.launch.deadline import FIRST_GRACE_SECONDS, POLL_SECONDS, Deadline, OutOfTime
+from trackalloc.launch.engine import Engine, compiling_aside, warm
+from trackalloc.launch.ledger import Ledger
+from trackalloc.launch.retries import Job
+from trackalloc.launch.sideline import Sideline
+from trackalloc.launch.workers import Workers
+from trackalloc.machine.errands import in_bulk, shielded
+from trackalloc.machine.limits import usable_memory
+from trackalloc.scenario.display import listed
+from trackalloc.solver.advice import MORE_TIME, while_building
 
 CHECKPOINT_SECONDS = 2.0
-_FAILURES_IN_A_ROW = 3
-_POLL_SECONDS = 0.1
-_FIRST_GRACE_SECONDS = 3.0
-"""For a first result, where starting up has used all of a very short limit."""
 _LINGER_SECONDS = 1.0
 """Tasks that are no longer needed get this long to end, since stopping one costs its worker a restart."""
-_GRAPH_MEMORY_SHARE = 0.1
-
-
-@dataclass(eq=False)
-class _Open:
-    """A scenario during its turn. Only these are in memory."""
-
-    turn: Turn
-    record: Record
-    search: Search
-    network: Any
-    unsaved: bool = False
-    saved_at: float = -math.inf
-    stalled: bool = False
-    failures: int = 0
-    error: str | None = None
-    finished: bool = False
-    empty_handed: bool = True
-    heard_at: float = 0.0
-
-    def __str__(self) -> str:
-        return self.turn.name
-
-    @property
-    def over(self) -> bool:
-        return self.error is not None or self.finished
+_GRAPH_MEMORY_SHARE, _SAVING_MEMORY_SHARE = 0.1, 0.25
+_NO_TURN = f"time ran out before its turn; {MORE_TIME}, or use more workers"
+_NO_WORKER = "no node could take a task in time; see to the nodes, or leave out --address"
 
 
 @dataclass(eq=False)
@@ -63,32 +45,32 @@ class Driver:
 
     def __post_init__(self) -> None:
         self.tasks = self.finished = self.failed = 0
-        self._open: dict[Turn, _Open] = {}
-        self._opening_seconds = self._snapshot_seconds = 0.0
-        self._graph_bytes = _GRAPH_MEMORY_SHARE * shared_memory()
+        self._opening: Sideline[Turn, Case] = Sideline()
+        self._open: dict[Turn, Case] = {}
+        self._closing: list[Case] = []
+        self._caveats: dict[str, str | None] = {}
+        self._memory_bytes = usable_memory()
 
-    def run(self, tick: Callable[[], None] = lambda: None) -> None:
+    def run(self, tick: Callable[[], bool] = lambda: False) -> None:
         """Works until all is finished, time is up or a signal comes, and then saves what is known.
 
-        `tick` is called in every round of the loop, and has to bring in the budget's unread scenarios.
+        `tick` is called in every round of the loop, and has to bring in the budget's unread scenarios. It
+        says whether it is waiting for one.
         """
-        self.deadline.postpone(warm_driver(self.engine, self.note))
-        self.workers.open(self.engine)
-        with self.deadline.deferring():
-            try:
-                while self._goes_on():
-                    self._dispatch()
-                    self._save_and_close()
-                    tick()
-                    self._collect()
-            finally:
-                for item in list(self._open.values()):
-                    self._close(item)
+        with compiling_aside(self.deadline, self.note), suppress(OutOfTime):
+            self.deadline.wait_for(partial(warm, self.engine))
+            self.workers.open(self.engine)
+            with self.deadline.deferring():
+                try:
+                    self._loop(tick)
+                finally:
+                    self._close_all()
         if not self.deadline.interrupted:
-            self.workers.require_contact()
+            self.workers.require_service()
+            self._warn()
 
     def progress(self) -> dict[str, Progress]:
-        return {turn.name: item.search.progress() for turn, item in self._open.items()}
+        return {turn.name: case.search.progress() for turn, case in self._open.items()}
 
     @property
     def _wall_left(self) -> float:
@@ -97,150 +79,157 @@ class Driver:
 
     @property
     def _saving_seconds(self) -> float:
-        return (self._snapshot_seconds + self.ledger.save_seconds) * len(self._open)
+        return sum(case.saving_seconds for case in (*self._open.values(), *self._closing))
 
     @property
     def _worker_seconds(self) -> float:
         return self._wall_left * max(1, self.workers.capacity)
 
+    @property
+    def _grace(self) -> float:
+        return max(self.deadline.grace, 0 if self.tasks else FIRST_GRACE_SECONDS)
+
+    def _loop(self, tick: Callable[[], bool]) -> None:
+        reading = False
+        while self._goes_on():
+            self._dispatch(reading)
+            self._save_and_close()
+            reading = tick()
+            waiting = reading or self._opening.running or self._closing or not self.workers.capacity
+            at_once = not waiting and (self.budget.unread or not self.workers.busy)
+            for job in self.workers.collect(0 if at_once else POLL_SECONDS):
+                self.tasks += 1
+                job.owner.hear(job.task, job.outcome)
+
     def _goes_on(self) -> bool:
-        if self.deadline.interrupted or not (self._open or self.budget.queued):
+        budget, workers = self.budget, self.workers
+        if self.deadline.interrupted or not (budget.turns or budget.queued or budget.awaited):
             return False
-        if self.workers.busy or self.budget.unread or not self.workers.capacity:
-            return self._wall_left > -max(self.deadline.grace, 0 if self.tasks else _FIRST_GRACE_SECONDS)
+        if workers.busy or budget.unread or budget.awaited or self._opening.running or not workers.capacity:
+            return self._wall_left > -self._grace
         # However short the limit, one task is tried.
         return self._wall_left > SHORTEST_TASK_SECONDS or not (self.tasks or self.failed or self.finished)
 
-    def _dispatch(self) -> None:
+    def _dispatch(self, reading: bool) -> None:
+        self._take_opened()
         while self.workers.busy < self.workers.capacity and not self.deadline.interrupted:
             if self._wall_left <= SHORTEST_TASK_SECONDS and (self.tasks or self.workers.busy):
                 return
             self.budget.promote(self._worker_seconds)
             for turn in self.budget.candidates():
-                item = self._open[turn] if turn else self._begin_turn()
-                if item and self._hand_out(item):
+                case = self._open.get(turn) if turn else self._begin_turn()
+                if case and self._hand_out(case, self.budget.seconds_for(case.turn, self._wall_left)):
                     break
             else:
-                return
+                if not self._fill_in(reading or bool(self._opening.running)):
+                    return
 
-    def _begin_turn(self) -> _Open | None:
-        held = sum(_bytes_of(item.network) for item in self._open.values())
-        if held > self._graph_bytes or (self.tasks and self._wall_left < self._opening_seconds):
+    def _fill_in(self, held_up: bool) -> bool:
+        """While those whose turn it is cannot begin, the open ones carry on, even past their share."""
+        cases = sorted(self._open.values(), key=lambda case: (case.turn.running, case.turn.used))
+        allowed = (case for case in cases if held_up or not case.turn.spent)
+        return any(self._hand_out(case, SHORTEST_TURN_SECONDS) for case in allowed)
+
+    def _hand_out(self, case: Case, seconds: float) -> bool:
+        if case.over or case.stalled:
+            return False
+        overrun = case.overrun_seconds
+        left = self._wall_left - max(0.0, overrun - self.deadline.grace)
+        if left <= 0 and (self.tasks or self.workers.busy):
+            case.stalled = not case.turn.running
+            return False
+        task = case.next_task(max(min(max(seconds, 2 * overrun), left), SHORTEST_TASK_SECONDS))
+        if task is not None:
+            self.workers.submit(Job(case, case.network, task, overrun))
+        return task is not None
+
+    def _begin_turn(self) -> Case | None:
+        """None also if it takes longer to open."""
+        held = sum(case.bytes for case in (*self._open.values(), *self._closing))
+        if held > _GRAPH_MEMORY_SHARE * self._memory_bytes or not self._opening.has_room:
             return None
-        started = time.monotonic()
         turn = self.budget.begin(self._worker_seconds)
-        try:
-            record = self.ledger.load(turn.name)
-            compiling = warm_driver(self.engine.under(record.scenario.settings.measure), self.note)
-            self.deadline.postpone(compiling)
-            started += compiling
-            memory_bytes = self.workers.memory_bytes
-            search = self.engine.search(record.scenario, self.options, record.frontier, memory_bytes)
-            finished = search.finished
-            # A search may begin with the wished timetable, which is worth keeping even if no task returns.
-            seeded = not (record.frontier and record.frontier.points) and search.progress().points > 0
-        except Exception as error:
-            self.budget.end(turn, again=False)
-            self.failed += 1
-            self.ledger.fail(turn.name, error)
-            return None
-        self._opening_seconds = time.monotonic() - started
-        item = self._open[turn] = _Open(turn, record._replace(frontier=None), search, search.network)
-        item.finished, item.unsaved = finished, seeded
-        return item
+        self._opening.start(turn, partial(self._prepare, turn, self._room()))
+        self._take_opened()
+        return self._open.get(turn)
 
-    def _hand_out(self, item: _Open) -> bool:
-        if item.over or item.stalled:
-            return False
-        turn = item.turn
-        seconds = self.budget.seconds_for(turn, max(self._wall_left, SHORTEST_TASK_SECONDS))
-        task = self._guarded(item, item.search.next_task, seconds)
-        if task is None:
-            item.stalled = not turn.running
-            return False
-        turn.tasks, turn.running, turn.used = turn.tasks + 1, turn.running + 1, turn.used + _limit(task)
-        self.workers.submit(Job(item, item.network, task))
-        return True
+    def _room(self) -> Room:
+        """Saving may take a quarter of a short limit, and less of a long one, lest a signal wait for it."""
+        limit, together = self.deadline.seconds, len(self.budget.turns) + self.budget.queued
+        seconds = 2 + min(0.25 * limit, 15 + 0.03 * limit) / max(1, min(together, self.workers.capacity))
+        return Room(seconds, _SAVING_MEMORY_SHARE * self._memory_bytes)
 
-    def _collect(self) -> None:
-        could_begin = (
-            self.workers.capacity and not self.workers.busy and self._wall_left > self._opening_seconds
-        )
-        for job in self.workers.collect(0 if could_begin or self.budget.unread else _POLL_SECONDS):
-            item, outcome = job.owner, job.outcome
-            failed = isinstance(outcome, Failure)
-            seconds = _limit(job.task) if failed else outcome.seconds
-            self.tasks += 1
-            item.heard_at = time.monotonic()
-            item.turn.running -= 1
-            item.turn.used += seconds - _limit(job.task)
-            item.record = item.record._replace(seconds=item.record.seconds + seconds)
-            item.unsaved, item.failures = True, item.failures + 1 if failed else 0
-            if failed:
-                self._guarded(item, item.search.fail, job.task, outcome.message)
-                if item.failures >= _FAILURES_IN_A_ROW:
-                    item.error = f"{item.failures} tasks in a row failed every attempt: {outcome.message}"
-            else:
-                self._guarded(item, item.search.absorb, job.task, outcome)
+    def _prepare(self, turn: Turn, room: Room) -> Case:
+        """In an errand."""
+        with in_bulk():
+            with shielded():
+                record = self.ledger.load(turn.name)
+            scenario, stored = record.scenario, record.frontier
+            lack = "nothing new" if stored and stored.points else "no timetable"
+            self._caveats.setdefault(turn.name, f"{lack}: {while_building(scenario)}")
+            warm(self.engine.under(scenario.settings.measure))
+            search = self.engine.search(scenario, self.options, stored, self.workers.memory_bytes, room)
+            return Case(turn, record, search, self.ledger)
+
+    def _take_opened(self) -> None:
+        for turn, errand in self._opening.ended():
+            try:
+                self._open[turn] = errand.result()
+            except Exception as error:
+                self.budget.end(turn, again=False)
+                self.failed += 1
+                self._caveats[turn.name] = None
+                self.ledger.fail(turn.name, error)
 
     def _save_and_close(self) -> None:
         self.budget.promote(self._worker_seconds)
-        for turn, item in list(self._open.items()):
-            idle = not turn.running and (item.over or item.stalled or not self.budget.may_continue(turn))
-            if idle or (item.over and time.monotonic() > item.heard_at + _LINGER_SECONDS):
-                self._close(item)
-            elif item.unsaved and self._checkpoint_due(item):
-                self._save(item)
+        for turn, case in list(self._open.items()):
+            idle = not turn.running and (case.over or case.stalled or not self.budget.may_continue(turn))
+            if idle or (case.over and time.monotonic() > case.heard_at + _LINGER_SECONDS):
+                self._close(case)
+            elif case.settle() and case.unsaved and self._checkpoint_due(case):
+                case.save()
+                case.settle()
+        for case in [case for case in self._closing if case.settle()]:
+            self._end_turn(case)
 
-    def _checkpoint_due(self, item: _Open) -> bool:
+    def _checkpoint_due(self, case: Case) -> bool:
         """Saving takes about a tenth of one core at most, and is out of the way before the last save."""
         pause = max(CHECKPOINT_SECONDS, 10 * self._saving_seconds)
-        return time.monotonic() > item.saved_at + pause and self._wall_left > 1 + self._saving_seconds
+        return time.monotonic() > case.saved_at + pause and self._wall_left > 1 + self._saving_seconds
 
-    def _close(self, item: _Open) -> None:
-        turn = item.turn
-        del self._open[turn]
-        self.workers.abandon(item)
-        self.workers.forget(item.network)
-        if item.unsaved or item.over:
-            self._save(item)
-        self.failed += item.error is not None
-        self.finished += item.error is None and item.finished
-        again = not item.over and (turn.first or turn.tasks > 0)
-        self.budget.end(turn, again, empty_handed=item.empty_handed)
+    def _close(self, case: Case) -> None:
+        self._closing.append(self._open.pop(case.turn))
+        self.workers.abandon(case)
+        self.workers.forget(case.network)
+        if case.unsaved or case.over:
+            case.save()
 
-    def _save(self, item: _Open) -> None:
-        started = time.monotonic()
-        try:
-            frontier = item.search.snapshot()
-        except Exception as error:
-            item.error = explain(error)
-            return self.ledger.fail(item.turn.name, error)
-        self._snapshot_seconds = time.monotonic() - started
-        item.empty_handed = not frontier.points
-        if item.error:
-            frontier = replace(frontier, status="error", error=item.error, finished=False)
-        elif frontier.status == "error" and item.finished:
-            item.error = frontier.error
-        self.ledger.save(item.record._replace(frontier=frontier))
-        item.unsaved, item.saved_at = False, time.monotonic()
+    def _end_turn(self, case: Case) -> None:
+        turn = case.turn
+        self._closing.remove(case)
+        self.failed += case.error is not None
+        self.finished += case.error is None and case.finished
+        self._caveats[turn.name] = None if case.error else case.search.caveat
+        again = not case.over and (turn.first or turn.tasks > 0)
+        self.budget.end(turn, again, empty_handed=case.empty_handed)
 
-    def _guarded(self, item: _Open, step: Callable[..., Any], *arguments: Any) -> Any:
-        """A fault in one scenario's search ends that scenario alone."""
-        try:
-            result = step(*arguments)
-            item.finished = item.search.finished
-            return result
-        except Exception as error:
-            item.error = explain(error)
-            return None
+    def _close_all(self) -> None:
+        self._opening.stop()
+        if self.deadline.interrupted and (seconds := self._saving_seconds) > CHECKPOINT_SECONDS:
+            self.note(f"storing what was found, in about {seconds:.0f} s; another signal stops at once")
+        for case in list(self._open.values()):
+            self._close(case)
+        for case in list(self._closing):
+            case.settle(None)
+            self._end_turn(case)
 
-
-def _limit(task: Any) -> float:
-    return task.seconds if math.isfinite(task.seconds) else 0.0
-
-
-def _bytes_of(network: Any) -> int:
-    if isinstance(network, tuple):
-        return sum(map(_bytes_of, network))
-    return network.nbytes if isinstance(network, np.ndarray) else 0
+    def _warn(self) -> None:
+        unserved = f"no timetable: {_NO_TURN if self.workers.capacity or self.tasks else _NO_WORKER}"
+        never_begun = [*self.budget.fresh, *(turn.name for turn in self._opening.running if turn.first)]
+        names = defaultdict(list)
+        for name, caveat in (dict.fromkeys(never_begun, unserved) | self._caveats).items():
+            if caveat:
+                names[caveat].append(name)
+        for caveat, alike in names.items():
+            self.note(f"warning: {listed(alike)}: {caveat}")

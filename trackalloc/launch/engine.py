@@ -1,12 +1,18 @@
 """The solver as the launcher sees it, and what a worker does with it. Light to import."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from trackalloc.frontier.costs import Room
 from trackalloc.frontier.model import Frontier, FrontierOptions, Progress
+from trackalloc.launch.deadline import Deadline
+from trackalloc.machine.errands import shielded
 from trackalloc.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from trackalloc.analysis.verify import Verifier
 
 
 class Search(Protocol):
@@ -16,17 +22,25 @@ class Search(Protocol):
     def network(self) -> Any: ...
     @property
     def finished(self) -> bool: ...
+    @property
+    def verifier(self) -> "Verifier": ...
+    @property
+    def overrun_seconds(self) -> float: ...
+    @property
+    def saving_seconds(self) -> float: ...
+    @property
+    def caveat(self) -> str | None: ...
     def next_task(self, seconds_left: float) -> Any | None: ...
     def absorb(self, task: Any, outcome: Any) -> None: ...
     def fail(self, task: Any, message: str) -> None: ...
     def progress(self) -> Progress: ...
-    def snapshot(self) -> Frontier: ...
+    def draft(self) -> Callable[[], Frontier]: ...
 
 
 class Engine(NamedTuple):
     """Its parts are sent to workers by name, so they must be importable there."""
 
-    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None], Search]
+    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, Room], Search]
     run_task: Callable[[Any, Any], Any]
     warm_up: Callable[[], object]
     warm_up_delay: Callable[[], object] = object
@@ -37,9 +51,13 @@ class Engine(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """Stands in for the outcome of a task that raised, crashed, hung or was lost."""
+    """Stands in for the outcome of a task that raised, crashed, hung or was lost.
+
+    It is `blameless` if its node, or Ray itself, was lost.
+    """
 
     message: str
+    blameless: bool = False
 
 
 def solver_engine() -> Engine:
@@ -55,24 +73,26 @@ def warm(engine: Engine) -> None:
     engine.warm_up()
 
 
-def warm_driver(engine: Engine, note: Callable[[str], None]) -> float:
-    """Returns the seconds that went into compiling, as opposed to loading from the cache."""
+@contextmanager
+def compiling_aside(deadline: Deadline, note: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, the clock stands while any thread compiles, as opposed to loading from the cache."""
     from numba.core import event
 
-    began: list[float] = []
+    class Stopwatch(event.Listener):
+        announced = False
 
-    class Announcer(event.Listener):
         def on_start(self, event: object) -> None:
-            if not began:
-                began.append(time.monotonic())
-                note("compiling the kernels; this happens once and does not count towards the time limit")
+            deadline.pause()
+            if not self.announced:
+                self.announced = True
+                with shielded():
+                    note("compiling the kernels; this happens once and does not count towards the time limit")
 
         def on_end(self, event: object) -> None:
-            """Only the first start matters."""
+            deadline.resume()
 
-    with event.install_listener("numba:compile", Announcer()):
-        warm(engine)
-    return time.monotonic() - began[0] if began else 0.0
+    with event.install_listener("numba:compile", Stopwatch()):
+        yield
 
 
 def attempt(engine: Engine, network: Any, task: Any) -> Any:

@@ -18,12 +18,14 @@ from typing import Any
 from trackalloc.launch import remote
 from trackalloc.launch.engine import describe
 from trackalloc.launch.link import Link, Message
+from trackalloc.launch.nodes import Offer
 from trackalloc.launch.processes import adopt_orphans, kill_descendants
 from trackalloc.machine.limits import usable_memory
 
 EMBEDDED = "local"
 _SURVEY_SECONDS = 1.0
 _OBJECT_STORE_SHARE = 0.3
+_NODE_ID = "ray.io/node-id"
 
 
 class Gateway:
@@ -34,6 +36,7 @@ class Gateway:
         self._networks: dict[int, Any] = {}
         self._running: dict[int, Any] = {}
         self._watchers: set[asyncio.Task[None]] = set()
+        self._digest, self._engine = remote.source_digest(), b""
         self._link = Link(connection, self._received, self.end)
 
     def serve(self) -> None:
@@ -45,8 +48,11 @@ class Gateway:
         else:
             ray.init(self._address, log_to_driver=False)
         signal.signal(signal.SIGTERM, lambda *_: self.end())  # Ray has put its own handler there
+        ray.cloudpickle.register_pickle_by_value(remote)
         # The driver does the retrying: it alone can bound every kind, memory kills included.
         self._solve = ray.remote(num_cpus=1, max_retries=0)(remote.solve)
+        # Its worker ends with it, so that the next probe imports afresh what has been mended.
+        self._probe = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(remote.probe)
         self._loop.run_until_complete(self._obey())
 
     def end(self, status: int = 0) -> None:
@@ -81,14 +87,20 @@ class Gateway:
         while True:
             match await self._inbox.get():
                 case "open", engine:
-                    self._watch(self._offer_capacity(engine))
+                    self._engine = engine
+                    self._watch(self._survey())
+                case "probe", node, seconds:
+                    self._watch(self._try_out(node, seconds))
                 case "share", key, parcel:
                     self._networks[key] = self._ray.put(parcel)
                     del parcel
                 case "forget", key:
                     del self._networks[key]
-                case "run", ticket, engine, key, task:
-                    self._running[ticket] = self._solve.remote(engine, self._networks[key], task)
+                case "run", ticket, key, task, nodes:
+                    solve = self._solve.options(label_selector={_NODE_ID: f"in({','.join(nodes)})"})
+                    self._running[ticket] = solve.remote(
+                        self._digest, self._engine, self._networks[key], task
+                    )
                     self._watch(self._relay(ticket))
                 case "cancel", ticket if ticket in self._running:
                     self._ray.cancel(self._running[ticket], force=True)
@@ -101,28 +113,45 @@ class Gateway:
     async def _relay(self, ticket: int) -> None:
         try:
             async for reference in self._running[ticket]:
-                outcome = await reference
-                self._link.send("started" if outcome is None else "ended", ticket, outcome)
+                kind, value = await reference
+                self._link.send(kind, ticket, value)
         except Exception as error:
-            self._link.send("lost", ticket, _brief(error))
+            gone = isinstance(error, self._ray.exceptions.NodeDiedError)
+            self._link.send("lost", ticket, ("its node was lost" if gone else _brief(error), gone))
         finally:
             del self._running[ticket]
 
-    async def _offer_capacity(self, engine: bytes) -> None:
+    async def _try_out(self, node: str, seconds: float) -> None:
+        probe = self._probe.options(label_selector={_NODE_ID: node}).remote(self._digest, self._engine)
+        fault = None
+        try:
+            await asyncio.wait_for(probe, seconds)
+        except TimeoutError:
+            self._ray.cancel(probe, force=True)
+            fault = f"its probe did not end within {seconds:g} s"
+        except Exception as error:
+            fault = _brief(error)
+        self._link.send("probed", -1, (node, fault))
+
+    async def _survey(self) -> None:
         if self._address == EMBEDDED:  # the driver's forks carry on until these workers have the kernels
-            prepare = self._ray.remote(num_cpus=1, max_retries=0)(remote.prepare)
-            await asyncio.gather(*(prepare.remote(engine) for _ in range(self._cpus)), return_exceptions=True)
+            prepare = self._ray.remote(num_cpus=1, max_retries=0)(remote.probe)
+            warming = (prepare.remote(self._digest, self._engine) for _ in range(self._cpus))
+            await asyncio.gather(*warming, return_exceptions=True)
         while True:
             with suppress(self._ray.exceptions.RayError):
-                self._link.send("capacity", -1, _capacity(await asyncio.to_thread(self._ray.nodes)))
+                self._link.send("nodes", -1, _offers(await asyncio.to_thread(self._ray.nodes)))
             await asyncio.sleep(_SURVEY_SECONDS)
 
 
-def _capacity(nodes: list[dict[str, Any]]) -> tuple[int, int | None]:
-    """The CPUs of the live nodes, and the least memory that any node has for each of its CPUs."""
-    usable = [node["Resources"] for node in nodes if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
-    shares = [int(node["memory"] / node["CPU"]) for node in usable if "memory" in node]
-    return sum(int(node["CPU"]) for node in usable), min(shares, default=None)
+def _offers(nodes: list[dict[str, Any]]) -> list[Offer]:
+    offers = []
+    for node in nodes:
+        id, has = node["NodeID"], node["Resources"]
+        if node["Alive"] and has.get("CPU", 0) >= 1:
+            name = f"{node['NodeManagerHostname']} ({node['NodeManagerAddress']}, id {id[:8]})"
+            offers.append(Offer(id, name, int(has["CPU"]), int(has.get("memory", 0) / has["CPU"]) or None))
+    return offers
 
 
 def _object_store_bytes() -> int:

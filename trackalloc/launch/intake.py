@@ -1,20 +1,30 @@
 """Reads a batch's scenarios into the results, and decides what to skip, what to resume and what is new."""
 
+import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
-from trackalloc.errors import InputError, Problem
+from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.budget import Budget
+from trackalloc.launch.deadline import POLL_SECONDS
 from trackalloc.launch.ledger import explain
 from trackalloc.launch.plan import Entry
-from trackalloc.results.store import Store, options_json
+from trackalloc.launch.sideline import Sideline, briefly
+from trackalloc.machine.errands import Errand, in_bulk, shielded
+from trackalloc.results.store import InputCopy, Store, options_json
 from trackalloc.results.tables import Row
 from trackalloc.scenario.model import Scenario
 
 Action = Literal["new", "changed", "resume", "skip"]
-Loaded = tuple[Entry, tuple[Scenario, Row] | Exception]
+
+
+class _Read(NamedTuple):
+    scenario: Scenario
+    parameters: Row
+    copy: InputCopy
 
 
 def action_for(row: Row | None, digest: str, options: FrontierOptions) -> Action:
@@ -26,7 +36,7 @@ def action_for(row: Row | None, digest: str, options: FrontierOptions) -> Action
     return "skip" if row["finished"] and row["options"] == options_json(options) else "resume"
 
 
-def load_each(plan: list[Entry]) -> Iterator[Loaded]:
+def load_each(plan: list[Entry]) -> Iterator[tuple[Entry, tuple[Scenario, Row] | Exception]]:
     for entry in plan:
         try:
             yield entry, entry.load()
@@ -34,58 +44,113 @@ def load_each(plan: list[Entry]) -> Iterator[Loaded]:
             yield entry, error
 
 
-def load_unless_all_unreadable(plan: list[Entry]) -> Iterator[Loaded]:
-    """With nothing to solve, the input is at fault, and the results folder need not be touched."""
-    loaded = load_each(plan)
-    seen: list[Loaded] = []
-    problems: list[Problem] = []
-    for entry, result in loaded:
-        seen.append((entry, result))
-        if not isinstance(result, InputError):
-            return chain(seen, loaded)
-        problems += result.problems
-    raise InputError(dict.fromkeys(problems))
-
-
 class Intake:
-    """Takes one scenario at a time, so that the workers can start on the first while the rest are read."""
+    """Takes one scenario at a time, so that the workers can start on the first while the rest are read.
+
+    One that is slow to read is `awaited` in the budget, and the others pass it.
+    """
 
     def __init__(
-        self,
-        store: Store,
-        loaded: Iterator[Loaded],
-        budget: Budget,
-        options: FrontierOptions,
-        note: Callable[[str], None],
+        self, plan: list[Entry], budget: Budget, options: FrontierOptions, note: Callable[[str], None]
     ) -> None:
-        self._store, self._loaded, self._budget = store, loaded, budget
-        self._options, self._note = options, note
+        self._budget, self._options, self._note = budget, options, note
+        self._planned = deque(enumerate(plan))
+        self._entries = plan
+        self._reading: Sideline[int, _Read] = Sideline()
+        self._read: deque[tuple[Entry, _Read | Exception]] = deque()
+        self._storing: Errand[tuple[Action, Row] | None] | None = None
         self._resumed: list[tuple[float, str]] = []
-        self.due = self.skipped = self.failed = 0
+        self.due = self.skipped = self.failed = self._resuming = 0
+        self._count()
 
-    def step(self) -> None:
-        entry, result = next(self._loaded)
-        if isinstance(result, Exception):
+    @property
+    def left(self) -> list[str]:
+        """Those that are not yet in the results."""
+        numbers = (*self._reading.running, *(number for number, _ in self._planned))
+        return [entry.name for entry in (*(e for e, _ in self._read), *(self._entries[n] for n in numbers))]
+
+    def find_readable(self, goes_on: Callable[[], bool]) -> None:
+        """With nothing to solve, the input is at fault, and the results folder need not be touched."""
+        while all(isinstance(result, InputError) for _, result in self._read) and goes_on():
+            if not (self._planned or self._reading.running):
+                faults = (result for _, result in self._read if isinstance(result, InputError))
+                raise InputError(dict.fromkeys(problem for fault in faults for problem in fault.problems))
+            if not self._read_on(more=True):
+                time.sleep(POLL_SECONDS)
+        self._count()
+
+    def step(self, store: Store) -> bool:
+        """Takes in at most one scenario. Returns whether it is waiting for one instead."""
+        self._read_on(more=not self._read)
+        if self._read and self._storing is None:
+            self._storing = briefly(partial(self._store, store, *self._read[0]))
+        taken = self._storing is not None and self._storing.wait()
+        if self._storing and taken:
+            storing, self._storing = self._storing, None
+            self._admit(*self._read[0], storing.result())
+            self._read.popleft()
+        self._count()
+        if (taken or self._resumed) and not self._budget.unread:
+            self._queue_resumed()
+        return not taken and bool(self._budget.unread or self._budget.awaited)
+
+    def close(self) -> None:
+        """Returns once nothing more can be written."""
+        self._reading.stop()
+        if self._storing and not self._storing.stop():
+            self._storing.wait(None)
+
+    def _count(self) -> None:
+        self._budget.unread = len(self._planned) + len(self._read)
+        self._budget.awaited = len(self._reading.running)
+
+    def _read_on(self, more: bool) -> bool:
+        if more and self._planned and self._reading.has_room:
+            number, entry = self._planned.popleft()
+            self._reading.start(number, partial(_read, entry))
+        before = len(self._read)
+        for number, errand in self._reading.ended():
+            try:
+                self._read.append((self._entries[number], errand.result()))
+            except Exception as error:  # whatever it is, it is this scenario's alone
+                self._read.append((self._entries[number], error))
+        return len(self._read) > before
+
+    def _store(self, store: Store, entry: Entry, result: _Read | Exception) -> tuple[Action, Row] | None:
+        """In an errand, since a bucket may be out of reach."""
+        with shielded():
+            if isinstance(result, Exception):
+                store.save_error(entry.name, explain(result), entry.parameters)
+                return None
+            before, row = store.results.row(result.scenario.name), store.register(*result)
+        return action_for(before, row["input_hash"], self._options), row
+
+    def _admit(self, entry: Entry, result: _Read | Exception, stored: tuple[Action, Row] | None) -> None:
+        if stored is None:
+            assert isinstance(result, Exception)
             self.failed += 1
-            self._store.save_error(entry.name, explain(result), entry.parameters)
-            self._note(f"error: {entry.name}: {explain(result)}")
-        else:
-            self._admit(*result)
-        self._budget.unread -= 1
-        if not self._budget.unread and (self.skipped or self._resumed):
-            self._note(f"stored results: {self.skipped} finished and skipped, {len(self._resumed)} to resume")
-            self._budget.add_resumed(name for _, name in sorted(self._resumed))
-
-    def _admit(self, scenario: Scenario, parameters: Row) -> None:
-        before, row = self._store.results.row(scenario.name), self._store.register(scenario, parameters)
-        action = action_for(before, row["input_hash"], self._options)
+            return self._note(f"error: {entry.name}: {explain(result)}")
+        action, row = stored
         if action == "skip":
             self.skipped += 1
             return
         self.due += 1
         if action == "changed":
-            self._note(f"{scenario.name}: the input has changed; its old results are replaced")
+            self._note(f"{entry.name}: the input has changed; its old results are replaced")
         if row["points"]:
-            self._resumed.append((row["seconds"], scenario.name))
+            self._resumed.append((row["seconds"], row["scenario"]))
         else:
-            self._budget.add_fresh(scenario.name)
+            self._budget.add_fresh(row["scenario"])
+
+    def _queue_resumed(self) -> None:
+        self._budget.add_resumed(name for _, name in sorted(self._resumed))
+        self._resuming += len(self._resumed)
+        self._resumed.clear()
+        if not self._budget.awaited and (self.skipped or self._resuming):
+            self._note(f"stored results: {self.skipped} finished and skipped, {self._resuming} to resume")
+
+
+def _read(entry: Entry) -> _Read:
+    with in_bulk():
+        scenario, parameters = entry.load()
+        return _Read(scenario, parameters, InputCopy.of(scenario))

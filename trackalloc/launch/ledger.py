@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.engine import describe
@@ -20,11 +21,12 @@ _REPORT_SECONDS = 2.0
 
 
 class Record(NamedTuple):
-    """`seconds` is the workers' time on the scenario so far."""
+    """`seconds` is the workers' time on the scenario so far. `verifier` has checked the frontier."""
 
     scenario: Scenario
     frontier: Frontier | None = None
     seconds: float = 0.0
+    verifier: Verifier | None = None
 
 
 class Ledger(Protocol):
@@ -199,7 +201,7 @@ class StoreLedger:
         assert record.frontier is not None
         folder = self._store.results.folder
         started = time.monotonic() - folder.delay_seconds
-        self._store.save(record.scenario, record.frontier, self._options, record.seconds)
+        self._store.save(record.scenario, record.frontier, self._options, record.seconds, record.verifier)
         self.save_seconds = max(time.monotonic() - folder.delay_seconds - started, 0.8 * self.save_seconds)
 
 

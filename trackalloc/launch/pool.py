@@ -1,21 +1,25 @@
 """Places to run a task. Each reports back by putting events on a queue that the driver reads."""
 
+import gc
 import os
 import pickle
 import signal
 import threading
+from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, Literal, NamedTuple, Protocol
 
 from trackalloc.launch.engine import Engine, Failure, attempt
 from trackalloc.launch.processes import die_with
+from trackalloc.machine.errands import Errand
 
 
 class Event(NamedTuple):
-    """`started` and `ended` concern the task with this `ticket`. The others concern Ray as a whole."""
+    """The first three kinds concern the task with this `ticket`, and the others Ray and its nodes."""
 
-    kind: Literal["started", "ended", "capacity", "broken"]
+    kind: Literal["placed", "started", "ended", "nodes", "probed", "broken"]
     ticket: int = -1
     value: Any = None
 
@@ -24,21 +28,30 @@ Events = SimpleQueue[Event]
 
 
 class Pool(Protocol):
-    def submit(self, ticket: int, engine: Engine, network: Any, task: Any) -> None: ...
+    def submit(
+        self, ticket: int, engine: Engine, network: Any, task: Any, nodes: Collection[str]
+    ) -> None: ...
     def cancel(self, ticket: int) -> None: ...
 
 
 class InlinePool:
-    """Runs each task at once, in the caller's thread."""
+    """Runs each task in a thread of this process."""
 
     def __init__(self, events: Events) -> None:
         self._events = events
+        self._errands: dict[int, Errand[Any]] = {}
 
-    def submit(self, ticket: int, engine: Engine, network: Any, task: Any) -> None:
-        self._events.put(Event("ended", ticket, attempt(engine, network, task)))
+    def submit(self, ticket: int, engine: Engine, network: Any, task: Any, nodes: Collection[str]) -> None:
+        self._events.put(Event("started", ticket))
+        self._errands = {key: errand for key, errand in self._errands.items() if not errand.wait()}
+        self._errands[ticket] = Errand(
+            partial(attempt, engine, network, task),
+            lambda outcome: self._events.put(Event("ended", ticket, outcome)),
+        )
 
     def cancel(self, ticket: int) -> None:
-        """The task has ended by now."""
+        if errand := self._errands.pop(ticket, None):
+            errand.stop()
 
 
 class ForkPool:
@@ -52,7 +65,7 @@ class ForkPool:
         self._events = events
         self._children: dict[int, tuple[int, threading.Thread]] = {}
 
-    def submit(self, ticket: int, engine: Engine, network: Any, task: Any) -> None:
+    def submit(self, ticket: int, engine: Engine, network: Any, task: Any, nodes: Collection[str]) -> None:
         driver = os.getpid()
         reading, writing = os.pipe()
         try:
@@ -90,6 +103,7 @@ def _work(driver: int, writing: int, engine: Engine, network: Any, task: Any) ->
     """Never returns, and runs none of the driver's exit handlers."""
     try:
         die_with(driver)
+        gc.freeze()  # a collection would copy every page of the driver's objects
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver decides what Ctrl-C means
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         with open(writing, "wb") as pipe:

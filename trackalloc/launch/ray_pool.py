@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+from collections.abc import Collection
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -38,7 +39,7 @@ def cluster_address(address: str | None) -> str | None:
 
 
 class RayPool:
-    """Starts connecting at once. Reports its `capacity` once it has been opened and can take tasks."""
+    """Starts connecting at once. Reports its `nodes` once it has been opened and can take tasks."""
 
     def __init__(self, events: Events, address: str | None, cpus: int) -> None:
         self._events = events
@@ -46,7 +47,8 @@ class RayPool:
         self._socket, theirs = socket.socketpair()
         root = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
         try:
-            self._scratch = tempfile.mkdtemp("", "tra-", root if len(root) <= _LONGEST_TEMP_ROOT else "/tmp")
+            os.makedirs(root := root if len(root) <= _LONGEST_TEMP_ROOT else "/tmp", exist_ok=True)
+            self._scratch = tempfile.mkdtemp("", "tra-", root)
             self._log = Path(self._scratch, "gateway.log")
             arguments = [str(theirs.fileno()), address or EMBEDDED, str(cpus), self._scratch]
             with theirs, self._log.open("wb") as log:
@@ -66,11 +68,14 @@ class RayPool:
     def open(self, engine: Engine) -> None:
         self._link.send("open", pickle.dumps(engine))
 
-    def submit(self, ticket: int, engine: Engine, network: Any, task: Any) -> None:
+    def submit(self, ticket: int, engine: Engine, network: Any, task: Any, nodes: Collection[str]) -> None:
         if id(network) not in self._shared:
             self._shared.add(id(network))
             self._link.send("share", id(network), pack(network))
-        self._link.send("run", ticket, pickle.dumps(engine), id(network), pickle.dumps(task))
+        self._link.send("run", ticket, id(network), pickle.dumps(task), sorted(nodes))
+
+    def probe(self, node: str, seconds: float) -> None:
+        self._link.send("probe", node, seconds)
 
     def cancel(self, ticket: int) -> None:
         self._link.send("cancel", ticket)
@@ -92,7 +97,7 @@ class RayPool:
     def _received(self, message: Message) -> None:
         kind, ticket, value = message
         if kind == "lost":
-            self._events.put(Event("ended", ticket, Failure(value)))
+            self._events.put(Event("ended", ticket, Failure(*value)))
         else:
             self._events.put(Event(kind, ticket, pickle.loads(value) if kind == "ended" else value))
 

@@ -1,42 +1,29 @@
-"""Hands tasks to workers, and tries again, a few times, when one crashes, hangs or is lost."""
+"""Hands tasks to workers, and tries again when one crashes, hangs or is lost."""
 
 import itertools
 import math
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from queue import Empty
 from typing import Any
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.launch.engine import Engine, Failure
+from trackalloc.launch.nodes import Roster
 from trackalloc.launch.pool import Event, Events, ForkPool, InlinePool, Pool
 from trackalloc.launch.ray_pool import RayPool
+from trackalloc.launch.retries import Job
 from trackalloc.machine.limits import LINUX, usable_cpus, usable_memory
 from trackalloc.machine.windows import refuse_workers_on_windows
 
-ATTEMPTS = 3
 OVERRUN_SECONDS = 30.0
-"""A task hangs once it has run for twice its own limit and this much more."""
+"""A task hangs once it has run for twice its own limit and usual overrun, and this much more."""
 START_SECONDS = 900.0
-"""For a task on a cluster to start. It may have to queue, and a new node compiles the kernels first."""
+"""For a task or a probe on a cluster to start. It may have to queue, or to compile the kernels."""
 LOCAL_START_SECONDS = 60.0
 CONNECT_SECONDS = 120.0
-
-
-@dataclass(eq=False)
-class Job:
-    """A task on its way. In the end `outcome` is set, to a `Failure` if all attempts failed."""
-
-    owner: Any
-    network: Any
-    task: Any
-    outcome: Any = None
-    attempts: int = 0
-    pool: Pool | None = None
-    overdue_at: float = math.inf
+"""For the cluster to answer, and for one of its nodes to be mended if all have failed from the start."""
 
 
 class Workers:
@@ -54,7 +41,8 @@ class Workers:
         self._events = Events()
         self._tickets = itertools.count()
         self._jobs: dict[int, Job] = {}
-        self._again: deque[Job] = deque()
+        self._waiting: list[Job] = []
+        self._roster = Roster(note, trusting=address is None)
         self._ray: RayPool | None = None
         self._wants_ray = not inline
         self._local: Pool | None = None
@@ -64,13 +52,15 @@ class Workers:
             self._local = ForkPool(self._events)
         self._pool: Pool | None = self._local
         self._opened_at = math.inf
+        self._served = self._local is not None
         self.capacity = (self._most or 0) if self._pool else 0
-        self.memory_bytes = None if address else usable_memory(self._most or 1)
+        self.memory_bytes = worker_memory(count, address)
         self.retries = 0
+        self._announced: int | None = None
 
     @property
     def busy(self) -> int:
-        return len(self._jobs) + len(self._again)
+        return len(self._jobs) + len(self._waiting)
 
     def connect(self) -> None:
         """Lets Ray start in the background."""
@@ -86,12 +76,8 @@ class Workers:
             self._ray.open(engine)
 
     def submit(self, job: Job) -> None:
-        assert self._pool is not None
-        ticket = next(self._tickets)
-        self._jobs[ticket] = job
-        job.attempts, job.pool = job.attempts + 1, self._pool
-        job.overdue_at = time.monotonic() + (START_SECONDS if self._address else LOCAL_START_SECONDS)
-        self._pool.submit(ticket, self._engine, job.network, job.task)
+        self._waiting.append(job)
+        self._send_waiting()
 
     def collect(self, timeout: float) -> Iterator[Job]:
         """Waits for news, and yields the jobs that have ended for good."""
@@ -101,21 +87,27 @@ class Workers:
                 yield from self._handle(self._events.get_nowait())
         now = time.monotonic()
         for ticket in [ticket for ticket, job in self._jobs.items() if now > job.overdue_at]:
-            self._cancel(ticket)
-            yield from self._end(ticket, Failure("the worker hung"))
-        while self._again and len(self._jobs) < self.capacity:
-            self.submit(self._again.popleft())
+            if ticket in self._jobs:
+                self._cancel(ticket)
+                yield from self._end(ticket, Failure("the worker hung"))
+        if self._ray and self._pool is self._ray:
+            for node in self._roster.due():
+                self._ray.probe(node, START_SECONDS if self._address else LOCAL_START_SECONDS)
+            self._count_nodes()
+        self._send_waiting()
         if now > self._opened_at + CONNECT_SECONDS:
-            self.require_contact()
+            self.require_service()
 
-    def require_contact(self) -> None:
-        if self._pool is None:
-            where = f"the Ray cluster at {self._address}" if self._address else "Ray"
-            raise TrackallocError(f"no answer from {where}; check the address and RAY_AUTH_MODE")
+    def require_service(self) -> None:
+        """Raises if the cluster has never answered, or if every node has failed and none has ever served."""
+        if self._pool is None and self._opened_at < math.inf:
+            raise TrackallocError(f"no answer from {self._where}; check the address and RAY_AUTH_MODE")
+        if not (self._served or self._roster.sound) and (faults := self._roster.faults):
+            raise TrackallocError("\n".join((f"no node of {self._where} can run trackalloc", *faults)))
 
     def abandon(self, owner: Any) -> None:
         """Stops an owner's jobs. Nothing more is heard of them."""
-        self._again = deque(job for job in self._again if job.owner is not owner)
+        self._waiting = [job for job in self._waiting if job.owner is not owner]
         for ticket in [ticket for ticket, job in self._jobs.items() if job.owner is owner]:
             self._cancel(ticket)
             del self._jobs[ticket]
@@ -130,6 +122,21 @@ class Workers:
         self._jobs.clear()
         self._leave_ray()
 
+    @property
+    def _where(self) -> str:
+        return f"the Ray cluster at {self._address}" if self._address else "Ray"
+
+    def _send_waiting(self) -> None:
+        now = time.monotonic()
+        for job in [job for job in self._waiting if now >= job.not_before]:
+            job.places = self._roster.places(job.failed_on) if self._pool is self._ray else ()
+            if self._pool and len(self._jobs) < self.capacity and (job.places or self._pool is self._local):
+                self._waiting.remove(job)
+                self._jobs[ticket := next(self._tickets)] = job
+                job.pool, job.node, job.begun = self._pool, None, False
+                job.overdue_at = now + (START_SECONDS if self._address else LOCAL_START_SECONDS)
+                self._pool.submit(ticket, self._engine, job.network, job.task, job.places)
+
     def _cancel(self, ticket: int) -> None:
         if pool := self._jobs[ticket].pool:
             pool.cancel(ticket)
@@ -140,42 +147,84 @@ class Workers:
             ray.close()
 
     def _handle(self, event: Event) -> Iterator[Job]:
-        if event.kind == "capacity":
-            self._resize(*event.value)
+        if event.kind == "nodes":
+            self._pool = self._ray or self._pool
+            self._drop(self._roster.survey(event.value))
+        elif event.kind == "probed":
+            node, fault = event.value
+            self._roster.probed(node, fault)
+            self._drop([node] * (fault is not None))
         elif event.kind == "broken":
             yield from self._carry_on_without_ray(event.value)
-        elif event.ticket not in self._jobs:
+        elif (job := self._jobs.get(event.ticket)) is None:
             return  # given up on already
+        elif event.kind == "placed":
+            job.node = event.value
         elif event.kind == "started":
-            job = self._jobs[event.ticket]
-            job.overdue_at = time.monotonic() + 2 * job.task.seconds + OVERRUN_SECONDS
+            allowed = 2 * (job.task.seconds + job.overrun_seconds) + OVERRUN_SECONDS
+            job.begun, job.overdue_at = True, time.monotonic() + allowed
         else:
             yield from self._end(event.ticket, event.value)
 
-    def _resize(self, cpus: int, memory_bytes: int | None) -> None:
-        capacity = min(cpus, self._most or cpus)
-        if self._address:
-            self.memory_bytes = memory_bytes or self.memory_bytes
-            if capacity != self.capacity or self._pool is None:
-                self._note(f"workers on the cluster: {capacity or 'none; waiting for a node with CPUs'}")
-        self._pool, self.capacity = self._ray, capacity
+    def _drop(self, nodes: Collection[str]) -> None:
+        """These are faulty or lost: what failed there counts no longer, and nothing more may go there."""
+        for job in (*self._waiting, *self._jobs.values()) if nodes else ():
+            job.acquit(nodes)
+        for ticket, job in list(self._jobs.items()):
+            if job.node is None and any(node in job.places for node in nodes):
+                self._cancel(ticket)
+                self._waiting.append(self._jobs.pop(ticket))
+
+    def _count_nodes(self) -> None:
+        serving = {offer.id: offer for offer in self._roster.serving}
+        elsewhere = sum(job.node is not None and job.node not in serving for job in self._jobs.values())
+        cpus = sum(offer.cpus for offer in serving.values())
+        self.capacity, self._served = min(cpus + elsewhere, self._most or 2**31), self._served or cpus > 0
+        if not self._address:
+            return
+        shares = [offer.memory_bytes for offer in serving.values() if offer.memory_bytes]
+        self.memory_bytes = min(shares, default=self.memory_bytes)
+        # A passing probe after a failure is no news, so the count is told only when none is awaited.
+        count = min(cpus, self._most or cpus)
+        if count != self._announced and (
+            len(serving) == len(self._roster.sound) or count > (self._announced or 0)
+        ):
+            self._announced = count
+            self._note(f"workers on the cluster: {count or 'none; waiting for a sound node with CPUs'}")
 
     def _carry_on_without_ray(self, cause: str) -> Iterator[Job]:
         if self._local is None:
-            where = f"the Ray cluster at {self._address}" if self._address else "Ray"
-            raise TrackallocError(f"{'lost' if self._pool else 'cannot reach'} {where}: {cause}")
+            raise TrackallocError(f"{'lost' if self._pool else 'cannot reach'} {self._where}: {cause}")
         self._note(f"warning: Ray has stopped ({cause}); carrying on with plain processes")
         self._leave_ray()
         self._pool, self.capacity = self._local, self._most or 1
         for ticket in [ticket for ticket, job in self._jobs.items() if job.pool is not self._local]:
-            yield from self._end(ticket, Failure("Ray stopped"))
+            yield from self._end(ticket, Failure("Ray stopped", blameless=True))
 
     def _end(self, ticket: int, outcome: Any) -> Iterator[Job]:
         job = self._jobs.pop(ticket)
-        if isinstance(outcome, Failure) and job.attempts < ATTEMPTS:
-            self.retries += 1
-            self._note(f"warning: {job.owner}: a task failed and is tried again: {outcome.message}")
-            self._again.append(job)
+        if not isinstance(outcome, Failure):
+            self._roster.succeeded(job.node)
         else:
-            job.outcome = outcome
-            yield job
+            node = self._address and self._roster.name(job.node)
+            if job.may_retry(self._is_at_fault(job, outcome)):
+                self.retries += 1
+                where = f" (on {node})" if node else ""
+                self._note(
+                    f"warning: {job.owner}: a task failed and is tried again: {outcome.message}{where}"
+                )
+                self._waiting.append(job)
+                return
+        job.outcome = outcome
+        yield job
+
+    def _is_at_fault(self, job: Job, failure: Failure) -> bool:
+        if job.node is None or failure.blameless:
+            self._roster.doubt(job.places if job.node is None else [job.node])
+            return job.begun and not failure.blameless
+        return self._roster.failed(job.node, failure.message, job.begun)
+
+
+def worker_memory(count: int | None, address: str | None) -> int | None:
+    """The bytes that each worker of this machine has. A cluster's are known only once it answers."""
+    return None if address else usable_memory(count or usable_cpus())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from trackalloc.analysis.verify import Verifier
 from trackalloc.results.folder import EMPTY, MANIFEST, Folder, Hollow, parquet_bytes
 from trackalloc.results.schemas import FORMAT, SCHEMAS, TODAYS_FIGURES, TOTALS
 from trackalloc.results.trains import cancelled_trains, operators_of, totals_by_solution, trains_table
@@ -44,7 +45,7 @@ class _OldFile:
         """A timetable's rows lie together, in the order of the scenario's trains."""
         solutions = list(dict.fromkeys(self._rows["solution"].to_pylist()))
         timetables = self._results.timetables(self._name, solutions)
-        return trains_table(timetables[0].scenario, timetables)
+        return trains_table(Verifier(timetables[0].scenario), timetables)
 
 
 _LATENESS = (f"lateness_minutes{per}{end}" for per in ("", "_per_train") for end in ("", "_low", "_high"))

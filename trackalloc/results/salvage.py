@@ -36,7 +36,7 @@ def stand_in(results: "Results", table: str, file: str) -> pa.Table | None:
     if table == "scenarios":
         return to_table(table, scenario.name, [_row(results, scenario)])
     timetables = all_timetables(results, scenario)
-    trains = PER_SOLUTION["trains"](scenario, timetables)
+    trains = PER_SOLUTION["trains"](Verifier(scenario), timetables)
     if table == "trains":
         return trains
     frontier = Frontier(scenario.name, "feasible", _best(scenario, timetables))

@@ -7,7 +7,6 @@ from trackalloc.analysis.trade import Judge
 from trackalloc.frontier.model import Point
 from trackalloc.results.reader import Results
 from trackalloc.results.schemas import SCHEMAS, TODAYS_FIGURES
-from trackalloc.results.store import Store
 from trackalloc.results.tables import Row, solutions_in
 
 
@@ -31,12 +30,11 @@ def simulation_rows(results: Results, name: str, points: Sequence[Point], judge:
     return [rows[point.solution] for point in points]
 
 
-def simulate_stored(store: Store, name: str, judge: Judge) -> None:
-    """Brings a scenario's rows of `simulations` up to date with its frontier and with the judge's model."""
-    results = store.results
-    if solutions_in(results.table("frontier", name)) != _current(results, name, judge.model).keys():
-        points = results.frontier(name).points
-        store.attach("simulations", name, simulation_rows(results, name, points, judge))
+def renewed_rows(results: Results, name: str, judge: Judge) -> list[Row] | None:
+    """A scenario's rows of `simulations`, unless those stored fit its frontier and the judge's model."""
+    if solutions_in(results.table("frontier", name)) == _current(results, name, judge.model).keys():
+        return None
+    return simulation_rows(results, name, results.frontier(name).points, judge)
 
 
 def _current(results: Results, name: str, model: DelayModel) -> dict[str, Row]:

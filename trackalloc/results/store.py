@@ -14,10 +14,11 @@ from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import pyarrow as pa
 
+from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.results.folder import PRIVATE, Folder, LocalFolder, file_key, input_file, table_file
@@ -40,12 +41,24 @@ from trackalloc.results.tables import (
 from trackalloc.results.trains import cancelled_trains, operators_of
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import to_json
+from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
     from trackalloc.results.bucket import Bucket
 
 _NOTES = f"{PRIVATE}/writing"
 _LIBRARIES = ("trackalloc", "numba", "numpy", "pyarrow", "pyscipopt", "ray")
+
+
+class InputCopy(NamedTuple):
+    """What is stored of a scenario's input. It is slow to make for a large one, and needs no folder."""
+
+    columns: Row
+    document: bytes
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "InputCopy":
+        return cls(input_columns(scenario), to_json(scenario).encode())
 
 
 class Store:
@@ -55,16 +68,17 @@ class Store:
         self.results = Results(folder)
         self._folder = folder
 
-    def register(self, scenario: Scenario, parameters: Row | None = None) -> Row:
+    def register(
+        self, scenario: Scenario, parameters: Row | None = None, copy: InputCopy | None = None
+    ) -> Row:
         """Makes `scenario` the input that its name stands for, and returns its row.
 
         Rows of another input under that name are removed first. `parameters` are a variant's columns.
         """
-        name = scenario.name
-        described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | input_columns(scenario)
+        name, (columns, document) = scenario.name, copy or InputCopy.of(scenario)
+        described = dict.fromkeys(VARIANT_COLUMNS) | (parameters or {}) | columns
         described["trains_requested"] = len(scenario.trains) + len(cancelled_trains(described))
-        row, document = self.results.row(name), to_json(scenario).encode()
-        stored = self._folder.read(input_file(name))
+        row, stored = self.results.row(name), self._folder.read(input_file(name))
         if row is not None and row["input_hash"] == described["input_hash"]:
             if stored == b"":
                 row = self._restore_input(scenario, document)
@@ -84,10 +98,20 @@ class Store:
         self._folder.write(input_file(name), document)
         return self._write_row(name, blank | described)
 
-    def save(self, scenario: Scenario, frontier: Frontier, options: FrontierOptions, seconds: float) -> None:
-        """Replaces a registered scenario's rows. `seconds` is the workers' time on it, over all runs."""
+    def save(
+        self,
+        scenario: Scenario,
+        frontier: Frontier,
+        options: FrontierOptions,
+        seconds: float,
+        verifier: Verifier | None = None,
+    ) -> None:
+        """Replaces a registered scenario's rows. `seconds` is the workers' time on it, over all runs.
+
+        New timetables are verified first, unless they come with the `verifier` that has done so.
+        """
         run = {"seconds": seconds, "seed": options.seed, "options": options_json(options)}
-        self._save(scenario, frontier, run | {"versions": _versions()})
+        self._save(scenario, frontier, run | {"versions": _versions()}, verifier)
 
     def save_error(self, name: str, message: str, parameters: Row | None = None) -> None:
         """Marks a scenario as failed. What was stored of it stays, under the hash that it had."""
@@ -140,7 +164,7 @@ class Store:
         name = scenario.name
         self._note(name)
         timetables = all_timetables(self.results, scenario)
-        self._replace("trains", name, PER_SOLUTION["trains"](scenario, timetables))
+        self._replace("trains", name, PER_SOLUTION["trains"](Verifier(scenario), timetables))
         self._folder.write(input_file(name), document)
         self._save(scenario, self.results.frontier(name), {})
         self._fill(f"{file_key(name)}.parquet")
@@ -165,23 +189,27 @@ class Store:
         self._folder.write(note := f"{_NOTES}/{file_key(name)}", name.encode())
         return note
 
-    def _save(self, scenario: Scenario, frontier: Frontier, columns: Row) -> None:
+    def _save(
+        self, scenario: Scenario, frontier: Frontier, columns: Row, verifier: Verifier | None = None
+    ) -> None:
         name = scenario.name
         row = self.results.row(name)
         if row is None:
             raise ValueError(f"scenario {name!r} is not registered")
         with self._noted(name):
-            self._write_tables(scenario, frontier)
+            self._write_tables(scenario, frontier, verifier)
             self._write_row(name, row | outcome_columns(frontier) | columns)
 
-    def _write_tables(self, scenario: Scenario, frontier: Frontier) -> None:
+    def _write_tables(self, scenario: Scenario, frontier: Frontier, verifier: Verifier | None = None) -> None:
         """`timetables` is the first to gain a solution, and the last to lose one."""
         name, wanted = scenario.name, {point.solution for point in frontier.points}
         held = {table: self.results.table(table, name) for table in (*PER_SOLUTION, *ATTACHED)}
         for table, derive in PER_SOLUTION.items():
             had = solutions_in(held[table])
-            added = derive(scenario, [p.timetable for p in frontier.points if p.solution not in had])
-            if len(added):
+            if not (new := [point.timetable for point in frontier.points if point.solution not in had]):
+                continue
+            verifier = verifier or _verifier_of(scenario, new)
+            if len(added := derive(verifier, new)):
                 held[table] = pa.concat_tables([held[table], added])
                 self._replace(table, name, held[table])
         for table, rows in derive_tables(scenario, frontier, held["trains"]).items():
@@ -214,6 +242,14 @@ def open_store(location: Location) -> Iterator[Store]:
         yield store
     finally:
         lock.release()
+
+
+def _verifier_of(scenario: Scenario, timetables: list[Timetable]) -> Verifier:
+    verifier = Verifier(scenario)
+    for timetable in timetables:
+        if broken := verifier.first_violation(timetable):
+            raise ValueError(f"timetable {timetable.solution} breaks a rule: {broken}")
+    return verifier
 
 
 def options_json(options: FrontierOptions) -> str:

@@ -138,21 +138,17 @@ def _cell_row(report: CellReport) -> Row:
     return vars(report.cell) | {name: getattr(report, name) for name in _REPORTED}
 
 
-def _timetables(scenario: Scenario, timetables: Sequence[Timetable]) -> pa.Table:
+def _timetables(verifier: Verifier, timetables: Sequence[Timetable]) -> pa.Table:
     parts = [SCHEMAS["timetables"].empty_table()]
-    verifier = Verifier(scenario) if timetables else None
     for timetable in timetables:
-        assert verifier
-        if not (verdict := verifier.check(timetable, robustness=False)).ok:
-            raise ValueError(f"timetable {timetable.solution} breaks a rule: {verdict.violations[0]}")
-        legs = legs_table(timetable, verdict.buffer_minutes)
-        for column, text in (("solution", timetable.solution), ("scenario", scenario.name)):
+        legs = legs_table(timetable, verifier.buffer_minutes(timetable))
+        for column, text in (("solution", timetable.solution), ("scenario", verifier.scenario.name)):
             legs = legs.add_column(0, column, pa.repeat(text, len(legs)))
         parts.append(legs)
     return pa.concat_tables(parts)
 
 
-PER_SOLUTION: dict[str, Callable[[Scenario, Sequence[Timetable]], pa.Table]] = {
+PER_SOLUTION: dict[str, Callable[[Verifier, Sequence[Timetable]], pa.Table]] = {
     "timetables": _timetables,
     "trains": trains_table,
 }

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackalloc.analysis.outcomes import OUTCOMES, REJECTED, Requests
-from trackalloc.analysis.rules import Rules
+from trackalloc.analysis.verify import Verifier
 from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
@@ -17,11 +17,11 @@ from trackalloc.scenario.timetable import Timetable
 _ALWAYS_KNOWN = ("requested_departure_s", "requested_arrival_s", "profit")
 
 
-def trains_table(scenario: Scenario, timetables: Sequence[Timetable]) -> pa.Table:
-    schema = SCHEMAS["trains"]
+def trains_table(verifier: Verifier, timetables: Sequence[Timetable]) -> pa.Table:
+    scenario, schema = verifier.scenario, SCHEMAS["trains"]
     if not timetables:
         return schema.empty_table()
-    requests, count = Requests(Rules(scenario)), len(scenario.trains)
+    requests, count = Requests(verifier.rules), len(scenario.trains)
     described = {
         "scenario": pa.repeat(scenario.name, count),
         "train": pa.array([train.id for train in scenario.trains], pa.string()),

@@ -77,7 +77,7 @@ class CellReport:
 
 @dataclass(frozen=True)
 class Solution:
-    """The answer to one cell. `bound` is proven over all timetables; `reason` explains `infeasible`."""
+    """The answer to one cell. `bound` is proven over all timetables; `reason` says why there is none."""
 
     status: Status
     value: float | None = None

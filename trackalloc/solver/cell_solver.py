@@ -44,6 +44,7 @@ class CellSolver:
         self.root = RootBound(network, goal, self.search.scales, schedule) if has_slots(network) else None
         self.groups = Groups(network, evidence, self.search.offer, rng) if stages.groups else None
         self.tally, self._bound = Tally(), math.inf
+        self._most_robustness = most_robustness(network)
         self._trains = int(np.count_nonzero(np.diff(network.runs.train_start)))
         self._use_groups()
 
@@ -55,7 +56,7 @@ class CellSolver:
     def half_planes(self) -> list[Bound]:
         on_profit = [Bound(Cell(1.0), self.groups.most_profit)] if self.groups else []
         if self.root is None:
-            return [*on_profit, Bound(Cell(0.0), most_robustness(self.network))]
+            return [*on_profit, Bound(Cell(0.0), self._most_robustness)]
         return on_profit + self.root.half_planes[-_HALF_PLANES:]
 
     @property
@@ -166,12 +167,12 @@ class CellSolver:
 
     def _descend(self, known: Multipliers | None, effort: int, deadline: float) -> None:
         """One descent of the Lagrangian, and a new timetable along its slots."""
-        if self._stages.lagrangian and self.root and not self.closed:
+        if self._stages.lagrangian and self.root and not (self.closed or self.search.late):
             self.search.guide(
                 self.root.tighten(known, self.search.value, self.search.ratio, effort, deadline).usage
             )
             self._bound = min(self._bound, self.root.bound)
-            if self._stages.search and not self.closed:
+            if self._stages.search and not (self.closed or self.search.late):
                 self.search.rebuild()
 
     def _solve_groups(self, spent_s: float, deadline: float, focus: Group | None) -> None:
@@ -180,6 +181,7 @@ class CellSolver:
         if (
             self.groups is None
             or self.closed
+            or self.search.late
             or (richest is None and self.search.feasible and not for_profit)
         ):
             return
@@ -212,9 +214,9 @@ class CellSolver:
         if most == -math.inf or (self.goal.min_profit is not None and most < self.goal.min_profit - EQUAL):
             self._bound = -math.inf
         else:
-            self._bound = min(self._bound, self.goal.cell.value(most, most_robustness(self.network)))
+            self._bound = min(self._bound, self.goal.cell.value(most, self._most_robustness))
         if self.root:
-            self.root.lagrangian.cuts = Cuts(self.network, self.groups.evidence.losses)
+            self.root.lagrangian.cuts = Cuts(self.network, self.groups.losses)
 
     def _part_solver(self, network: Network, goal: Goal) -> "CellSolver":
         stages = replace(self._stages, groups=False)

@@ -15,6 +15,7 @@ from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
 from trackalloc.graphs.slots import is_narrow
 from trackalloc.graphs.terms import profits_at
 from trackalloc.graphs.ties import connected
+from trackalloc.solver.bounds.cuts import train_values
 from trackalloc.solver.bounds.evidence import Evidence, Group, pack
 from trackalloc.solver.cell import EQUAL
 from trackalloc.solver.junction import Junction
@@ -44,30 +45,29 @@ class Groups:
         self._rng, self._narrow = rng, is_narrow(network)
         self._junctions: dict[Group, Junction] = {}
         self._best: Plan | None = None
-        self._losses, self._rivals, self._crowds = (
+        self.losses, self._rivals, self._crowds = (
             dict(evidence.losses),
             set(evidence.rivals),
             set(evidence.crowds),
         )
         runs = network.runs
         self._possible = np.diff(runs.train_start) > 0
-        self._value = np.zeros(len(runs.mandatory))
-        np.maximum.at(self._value, runs.train, runs.terms["value"])
+        self._value = train_values(runs)
         self._open: dict[Group, None] = dict.fromkeys(evidence.open)
         self._stuck: set[Group] = set()
         self.nodes = 0
         for train in np.flatnonzero(runs.mandatory & ~self._possible).tolist():
-            self._losses[frozenset([train])] = math.inf
+            self.losses[frozenset([train])] = math.inf
 
     @property
     def evidence(self) -> Evidence:
         return Evidence(
-            dict(self._losses), frozenset(self._rivals), frozenset(self._crowds), tuple(self._open)
+            dict(self.losses), frozenset(self._rivals), frozenset(self._crowds), tuple(self._open)
         )
 
     @property
     def most_profit(self) -> float:
-        return math.fsum(self._value.tolist()) - sum(pack(self._losses).values())
+        return math.fsum(self._value.tolist()) - sum(pack(self.losses).values())
 
     def tighten(self, known: Plan | None, deadline: float, focus: Group | None = None) -> None:
         """Works until the best timetable is proven or time is up; with `focus`, only on that group."""
@@ -127,13 +127,13 @@ class Groups:
 
     def _is_settled(self, group: Group, shares: Floats) -> bool:
         share = shares[list(group)].sum()
-        least = self._losses.get(group, 0.0) if len(group) == 1 else sum(pack(self._losses, group).values())
+        least = self.losses.get(group, 0.0) if len(group) == 1 else sum(pack(self.losses, group).values())
         return bool(share <= least + self._network.profit_grid / 2 + 1e-9)
 
     def _solve(self, group: Group, shares: Floats, deadline: float) -> Plan | None:
         """Paths with which the group beats its share, if any are found."""
         network, target = self._network, shares[list(group)].sum()
-        known = {part: loss for part, loss in self._losses.items() if part <= group and loss > 0}
+        known = {part: loss for part, loss in self.losses.items() if part <= group and loss > 0}
         if self._narrow and self._best is not None and len(group) >= _JUNCTION_TRAINS:
             if group not in self._junctions:
                 self._junctions[group] = Junction(network, group, self._best, self._rng)
@@ -167,8 +167,8 @@ class Groups:
         return suits
 
     def _learn(self, group: Group, loss: float) -> None:
-        if loss > sum(pack(self._losses, group).values()):
-            self._losses[group] = float(loss)
+        if loss > sum(pack(self.losses, group).values()):
+            self.losses[group] = float(loss)
 
     def _try(self, better: dict[Group, Plan]) -> None:
         """Puts the groups' paths into the best timetable, or notes what they collide with."""

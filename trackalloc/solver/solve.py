@@ -6,46 +6,34 @@ from dataclasses import replace
 
 from trackalloc.analysis.today import todays_timetable
 from trackalloc.analysis.verify import Verifier
-from trackalloc.errors import InputError
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Network
 from trackalloc.graphs.plans import to_plan, to_timetable
+from trackalloc.machine.errands import in_bulk
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
-from trackalloc.scenario.validate import validate
-from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
-from trackalloc.solver.delay.task import warm_up_delay
 from trackalloc.solver.reasons import describe
-from trackalloc.solver.task import Found, Task, run_task, warm_up
+from trackalloc.solver.sightings import Sightings
+from trackalloc.solver.task import Found, Task, run_task
 
 _TOLERANCE = 5e-7
 
 
-def solve_cell(
-    scenario: Scenario,
-    alpha: float,
-    *,
-    min_profit: float | None = None,
-    min_robustness: float | None = None,
-    time_limit: float = 60.0,
-    seed: int = 0,
-) -> Solution:
-    """Maximises alpha x profit + (1 - alpha) x robustness on one core, for at most `time_limit` seconds."""
-    cell = Cell(alpha, min_profit, min_robustness)
-    if not time_limit > 0 or seed < 0:
-        raise InputError("the time limit must be positive, and the seed must not be negative")
-    validate(scenario)
-    warm_up()
-    if scenario.settings.measure == "delay":
-        warm_up_delay()
-    began = time.monotonic()
-    network, verifier = build_network(scenario), Verifier(scenario)
-    starts = tuple(found.plan for found in as_wished(verifier, network))
-    sample = build_sample(scenario, network)
-    seconds = min(time_limit, 1e8) - (time.monotonic() - began)
+def solve_paths(scenario: Scenario, seconds: float, seed: int, seen: Sightings) -> Solution:
+    """The cell of `seen` in the path model. The scenario must be valid, and the kernels warm."""
+    cell, deadline = seen.cell, time.monotonic() + min(seconds, 1e8)
+    with in_bulk():
+        network = build_network(scenario)
+        verifier = seen.verifier = Verifier(scenario)
+        if today := todays_timetable(scenario, verifier):
+            seen.note(today)
+        starts = (to_plan(network, today),) if today else ()
+        sample, seen.network = build_sample(scenario, network), network
+    seconds = max(deadline - time.monotonic(), 0.01)
     outcome = run_task(
-        network, Task(cell, max(seconds, 0.01), (seed,), starts, tolerance=_TOLERANCE, sample=sample)
+        network, Task(cell, seconds, (seed,), starts, tolerance=_TOLERANCE, sample=sample, seen=seen)
     )
     report = outcome.report
     solution = Solution(report.status, bound=report.bound, nodes=report.nodes, columns=report.columns)
@@ -60,7 +48,7 @@ def solve_cell(
         )
     elif report.status == "infeasible":
         solution = replace(solution, reason="no timetable reaches the least profit or robustness asked for")
-    return replace(solution, seconds=time.monotonic() - began)
+    return solution
 
 
 def as_wished(verifier: Verifier, network: Network) -> tuple[Found, ...]:

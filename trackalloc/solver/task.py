@@ -24,7 +24,13 @@ from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.orders import Order, follow_orders, most_mixed
 from trackalloc.solver.schedule import Schedule, Stages
 from trackalloc.solver.search.harvest import harvested
+from trackalloc.solver.sightings import Sightings
 from trackalloc.solver.weights import Weights, measure_scales
+
+_POLISH_S = 0.5
+"""Past its limit, a task still finishes the timetable in hand for so long, and then takes up nothing new."""
+_SCORING_SHARE = 0.1
+"""Each timetable that is sent back is scored afresh, which on a national scenario takes a while."""
 
 
 class Found(NamedTuple):
@@ -39,7 +45,7 @@ class Task:
 
     `known` holds the (profit, robustness) of timetables that need not be sent back. With `sweep`, the
     best timetable is also retimed for other weights. `focus` is the one open group of `evidence` to work on.
-    There is a `sample` under the measure `delay`.
+    There is a `sample` under the measure `delay`. `seen` is for a caller in the same process.
     """
 
     cell: Cell
@@ -56,6 +62,7 @@ class Task:
     stages: Stages = field(default_factory=Stages)
     schedule: Schedule = field(default_factory=Schedule, repr=False)
     sample: Sample | None = field(default=None, repr=False)
+    seen: Sightings | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +98,11 @@ def run_task(network: Network, task: Task) -> Outcome:
         task.evidence,
     )
     search = solver.search
-    search.deadline = deadline + 0.5
+    search.deadline = deadline + _POLISH_S
+    if task.seen:
+        task.seen.plans.append(search.harvest.best_plan)
+        if task.cell == task.seen.cell:
+            task.seen.bound = lambda: solver.bound
     solver.start([np.array(plan) for plan in task.starts], task.ratio, deadline)
     if task.stages.search and not search.feasible:
         settled = settle_mandatory(network, search.plan, deadline, rng)
@@ -108,10 +119,10 @@ def run_task(network: Network, task: Task) -> Outcome:
     )
     if task.sweep:
         search.sweep(deadline)
-    return _outcome(solver, began)
+    return _outcome(solver, began, max(_POLISH_S, _SCORING_SHARE * task.seconds))
 
 
-def _outcome(solver: CellSolver, began: float) -> Outcome:
+def _outcome(solver: CellSolver, began: float, scoring_s: float) -> Outcome:
     search, cell, bound = solver.search, solver.goal.cell, solver.bound
     grid = solver.network.profit_grid
 
@@ -120,8 +131,12 @@ def _outcome(solver: CellSolver, began: float) -> Outcome:
         assert point is not None, "the search keeps only timetables that break no rule"
         return Found(round(point[0] / grid) * grid if grid else point[0], point[1], plan)
 
+    started = time.thread_time()
     best = None if search.incumbent is None else score(search.incumbent)
-    others = tuple(map(score, harvested(search.harvest)))
+    plans = harvested(search.harvest)
+    if (affordable := scoring_s / max(time.thread_time() - started, 1e-9)) < len(plans):
+        plans = [plans[k] for k in np.linspace(0, len(plans) - 1, max(int(affordable), 2)).astype(int)]
+    others = tuple(map(score, plans))
     status: Status = "infeasible" if solver.closed else "unknown"
     if best is not None:
         status = "optimal" if solver.closed else "feasible"

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from trackalloc.errors import TrackallocError
+from trackalloc.machine.errands import shielded
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import News, optimise
 
@@ -32,7 +33,11 @@ def optimise_apart(matrix: Matrix, seconds: float, seed: int, strict: bool) -> I
     try:
         pickle.dump((matrix, seconds, seed, strict), child.stdin)
         child.stdin.flush()
-        while (news := pickle.load(child.stdout)) is not None:
+        while True:
+            with shielded(end):
+                news = pickle.load(child.stdout)
+            if news is None:
+                return
             yield news
     except (EOFError, pickle.UnpicklingError, BrokenPipeError):
         if not overdue.is_set():

@@ -8,6 +8,7 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, Expr, Model
 
 from trackalloc.graphs.network import Floats
+from trackalloc.machine.errands import shielded
 from trackalloc.solver.acp.matrix import Matrix
 
 _STRICT_TOLERANCE = 1e-9
@@ -71,7 +72,8 @@ def optimise(matrix: Matrix, seconds: float, seed: int, strict: bool, tell: Call
         model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e9))
         if strict:
             model.setParam("numerics/feastol", _STRICT_TOLERANCE)
-        model.optimizeNogil()
+        with shielded(model.interruptSolve):
+            model.optimizeNogil()
         # Every column is bounded, so "infeasible or unbounded" is infeasible.
         if model.getStatus() in ("infeasible", "inforunbd"):
             tell(News(-np.inf, None, model.getNTotalNodes(), True))

@@ -17,24 +17,34 @@ from trackalloc.solver.acp.child import optimise_apart
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import News, optimise
 from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.sightings import Sightings
 
 _SMALL_COLUMNS = 2000
 """SCIP keeps to its time limit on a model this small, so it needs no process of its own."""
 _OPTIMAL = 1e-6
 
 
-def solve_arcs(scenario: Scenario, network: Network, cell: Cell, seconds: float, seed: int = 0) -> Solution:
+def solve_arcs(
+    scenario: Scenario,
+    network: Network,
+    cell: Cell,
+    seconds: float,
+    seed: int = 0,
+    seen: Sightings | None = None,
+) -> Solution:
     """The best verified timetable that SCIP finds in `seconds`, with SCIP's bound."""
     began = time.monotonic()
-    network = with_slots(network)
+    network, seen = with_slots(network), seen or Sightings(cell)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
+    news = News(math.inf)
+    seen.bound = lambda: min(bound, news.bound)
     while True:
         news, chosen = News(math.inf), None
         for news in _run(matrix, began + seconds, seed, strict):
             if news.values is not None:
                 chosen = chosen_slots(matrix, news.values)
-                best = _better(best, score(verifier, network, cell, chosen))
+                seen.known = best = _better(best, score(verifier, network, cell, chosen))
         bound, nodes = min(bound, news.bound), nodes + news.nodes
         proven = news.solved and _closes(bound, best.value)
         if proven or not news.solved or chosen is None:

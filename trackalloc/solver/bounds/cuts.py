@@ -9,8 +9,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan, Runs
 from trackalloc.solver.bounds.evidence import Group
+
+
+def train_values(runs: Runs) -> Floats:
+    """Nothing for a train that cannot run."""
+    value = np.zeros(len(runs.mandatory))
+    np.maximum.at(value, runs.train, runs.terms["value"])
+    return value
 
 
 class Cuts:
@@ -24,9 +31,7 @@ class Cuts:
             return
         self._row = np.repeat(np.arange(len(rows)), [len(group) for group, _ in rows])
         self._train = np.array([train for group, _ in rows for train in group])
-        value = np.zeros(len(runs.mandatory))
-        np.maximum.at(value, runs.train, runs.terms["value"])
-        self._rejected = np.minimum(value[self._train], self.loss[self._row])
+        self._rejected = np.minimum(train_values(runs)[self._train], self.loss[self._row])
         self._slot = np.flatnonzero(np.isin(runs.train, self._train)[runs.slot_run])
         run = runs.slot_run[self._slot]
         self._slot_train, self._opening = runs.train[run], np.diff(runs.before_start)[run] == 0

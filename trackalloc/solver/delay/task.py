@@ -39,6 +39,9 @@ def run_delay_task(network: Network, sample: Sample, task: Task) -> Outcome:
     most_profit = math.inf if richest is None or richest.report.bound is None else richest.report.bound
     bound = _bound(cell, most_profit)
     search = DelaySearch(network, sample, cell, task.known, np.random.default_rng(task.seed), Tuning())
+    if task.seen:
+        task.seen.plans.append(search.harvest.best_plan)
+        task.seen.bound = lambda: bound if cell.alpha else math.inf
     starts = [np.array(plan) for plan in task.starts] + (
         [richest.best.plan] if richest and richest.best else []
     )

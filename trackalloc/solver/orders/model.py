@@ -3,18 +3,17 @@
 import math
 import time
 from collections.abc import Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from trackalloc.graphs.network import Network, Plan, empty_plan
+from trackalloc.machine.errands import shielded
+from trackalloc.solver.bounds.evidence import Group
 from trackalloc.solver.orders.collisions import Crowd, Rivals
 from trackalloc.solver.orders.journeys import Journey
 from trackalloc.solver.orders.rivals import break_up, keep_apart, keep_links
 from trackalloc.solver.orders.trains import Passage
-
-Group = frozenset[int]
 
 _MARGIN = 1e-5
 """Relative, and above SCIP's tolerances: this much is taken from its bound before it counts as proven."""
@@ -99,7 +98,8 @@ def _optimise(
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
     try:
-        _run(model)
+        with shielded(model.interruptSolve):
+            model.optimizeNogil()
     except Exception as error:
         if "LP solver" not in str(error):
             raise
@@ -117,16 +117,6 @@ def _optimise(
     bound = max(bound - min(_MARGIN * (1 + abs(bound)), 0.25 if grid else math.inf), 0.0)
     plan = _read_plan(model, network, passages) if found else None
     return Answer(math.ceil(bound) * grid if grid else bound, plan, finished, model.getNTotalNodes())
-
-
-def _run(model: Model) -> None:
-    """In a thread of its own, so that this one can still take a signal."""
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            pool.submit(model.optimizeNogil).result()
-        except (KeyboardInterrupt, SystemExit):
-            model.interruptSolve()
-            raise
 
 
 def _read_plan(model: Model, network: Network, passages: dict[int, Passage]) -> Plan:

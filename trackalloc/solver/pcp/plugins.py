@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Branchrule, Conshdlr, Model, Pricer, Prop
 
+from trackalloc.machine.errands import shielded
+
 Answer = dict[str, Any]
 
 
@@ -26,6 +28,11 @@ class _Guard:
     def __init__(self, model: Model, callbacks: Callbacks) -> None:
         self._model, self.callbacks = model, callbacks
         self.error: BaseException | None = None
+
+    def halt(self) -> None:
+        """From another thread: an exception raised there could land in a callback before `call` has begun."""
+        self.error = self.error or Stop()
+        self._model.interruptSolve()
 
     def call(self, action: Callable[[], Answer | None], otherwise: int) -> Answer:
         if self.error is None:
@@ -66,7 +73,8 @@ def optimize(model: Model, callbacks: Callbacks, deadline: float) -> bool:
     _include(model, guard)
     model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e9))
     try:
-        model.optimize()
+        with shielded(guard.halt):
+            model.optimizeNogil()
     except Exception as error:
         # The LP solver's numerical trouble costs the proof, but not the timetables and bounds so far.
         if guard.error is None and "LP solver" not in str(error):

@@ -102,6 +102,10 @@ class LocalSearch:
         return int(rejected.sum()) / max(len(rejected), 1)
 
     @property
+    def late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    @property
     def weights(self) -> Weights:
         return Weights(self.ratio / (1 + self.ratio), 1 / (1 + self.ratio))
 
@@ -131,8 +135,10 @@ class LocalSearch:
         scored.sort(key=lambda pair: -pair[0])
         self.offer(scored[0][1] if scored else empty_plan(self.network))
         for _, plan in scored[1:]:
-            self.cross(plan)
-        self._fill(0.0)
+            if not self.late:
+                self.cross(plan)
+        if not (scored and self.late):
+            self._fill(0.0)
         self.retime()
 
     def rebuild(self) -> None:
@@ -191,7 +197,7 @@ class LocalSearch:
 
     def _shift_while_it_pays(self, weights: Weights, direction: int) -> None:
         failures = 0
-        while failures < 2 and time.monotonic() < self.deadline:
+        while failures < 2 and not self.late:
             before, plan = self.plan, self.plan
             gain = shift(
                 self.network, self._events, self._board.price, self._graph, weights[:2], direction, plan

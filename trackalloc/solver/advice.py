@@ -1,0 +1,25 @@
+"""What to change when the time has run out before there was a timetable. Light to import."""
+
+from trackalloc.graphs.size import shrinking
+from trackalloc.scenario.display import count
+from trackalloc.scenario.model import Scenario
+
+MORE_TIME = "raise --time-limit"
+WHILE_READING = f"time ran out while the input was being read; {MORE_TIME}"
+
+
+def while_building(scenario: Scenario) -> str:
+    return f"time ran out while its routes and graphs were being built; {MORE_TIME}, or {shrinking(scenario)}"
+
+
+def while_searching(scenario: Scenario, concluded: bool, constrained: bool = False) -> str:
+    """`concluded`: the search came to its own end, and was not cut off."""
+    mandatory = sum(train.mandatory for train in scenario.trains)
+    if constrained:
+        return f"none was found that reaches the least profit or robustness; ask for less, or {MORE_TIME}"
+    if mandatory and concluded:
+        return (
+            f"no way was found to run the {count(mandatory, 'mandatory train')}, nor was it ruled out;"
+            f" make fewer mandatory, widen their max_early and max_late, or {MORE_TIME}"
+        )
+    return f"time ran out in the first search; {MORE_TIME}, or {shrinking(scenario)}"
