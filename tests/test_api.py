@@ -210,6 +210,7 @@ def test_commands_reach_the_work_only_through_the_api():
         "scenario.display",
         "scenario.tables.code_pages",
         "launch.deadline",
+        "machine.errands",
         "solver.cell",
         "formats.published.options",
     )

@@ -81,13 +81,14 @@ class Preview(Tabular):
 
 
 class Outcome(NamedTuple):
-    """`rows` are the batch's scenarios. Only a lone scenario has a `headline`, time allowing."""
+    """`rows` are the batch's scenarios, less the `unread`. A lone one has a `headline`, time allowing."""
 
     results: Results
     rows: list[Row]
     possessions: list[Possession]
     simulated: list[Simulated]
     headline: Headline | None
+    unread: int
 
 
 @dataclass(eq=False)
@@ -183,7 +184,8 @@ class Job:
                 sentence = partial(headline_for, results, solved[0])
                 headline = simulated[0].headline if simulated else self.deadline.sum_up(sentence)
         rows = [row for row in outcomes(results) if row["scenario"] in names]
-        return Outcome(results, rows, [] if alone else possessions(results, names), simulated, headline)
+        closed = [] if alone else possessions(results, names)
+        return Outcome(results, rows, closed, simulated, headline, len(names) - len(rows))
 
     def _train_types(self) -> Iterator[str]:
         for _, loaded in load_each(self.plan):

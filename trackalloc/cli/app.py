@@ -30,6 +30,7 @@ from trackalloc.cli import (
 )
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
+from trackalloc.machine.errands import lingering
 
 app = typer.Typer(
     help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
@@ -100,8 +101,6 @@ def program() -> None:
     try:
         main()
     except SystemExit as ending:
-        from trackalloc.machine.errands import lingering
-
         if lingering() and isinstance(ending.code, int):
             sys.stderr.flush()
             os._exit(ending.code)

@@ -214,7 +214,7 @@ def _show_batch(outcome: "Outcome") -> None:
     if outcome.simulated:
         print_headlines({name: headline for name, _, headline in outcome.simulated})
         print()
-    print(tally(outcome.rows))
+    print(tally(outcome.rows) + f"; {outcome.unread} not read in time" * bool(outcome.unread))
 
 
 def _show_plan(preview: "Preview") -> None:
