@@ -21,7 +21,9 @@ from trackalloc.launch import plan, sideline
 from trackalloc.launch.deadline import Deadline
 from trackalloc.launch.ledger import StoreLedger
 from trackalloc.machine import errands, limits
+from trackalloc.results.store import Store
 from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
+from trackalloc.solver.acp import solve as arcs
 from trackalloc.solver.pcp.tree import Tree
 from trackalloc.solver.task import warm_up
 
@@ -159,6 +161,34 @@ def test_ctrl_c_inside_branch_and_price_prints_the_best_timetable(tmp_path, monk
     assert found["trains_scheduled"] > 4 and found["bound"] > found["value"]
     eventually(lambda: not errands.lingering(), 20)
     assert capfd.readouterr().err == "", "SCIP has no error to report"
+
+
+def test_the_arc_model_gives_its_best_when_it_is_cut_off(time_is_up, monkeypatch):
+    def lingering(matrix, seconds, seed, strict, tell):
+        optimise(matrix, seconds, seed, strict, lambda news: tell(news._replace(solved=False)))
+        while True:
+            stuck.set()
+            time.sleep(0.01)
+
+    stuck, optimise = threading.Event(), arcs.optimise
+    monkeypatch.setattr(arcs, "optimise", lingering)
+    time_is_up(stuck.is_set)
+    found = ta.solve_cell(replace(crowded(), trains=crowded().trains[:2]), 1, model="acp")
+    assert (found.status, found.value, found.bound) == ("feasible", 199, pytest.approx(199))
+
+
+def test_a_long_recovery_is_left_to_the_next_run(log, out, scripted_engine, time_is_up, monkeypatch, caplog):
+    def recover(store):
+        while True:
+            stuck.set()
+            time.sleep(0.01)
+
+    ta.run_batch(scripted("a", log), out, workers=1)
+    stuck = threading.Event()
+    monkeypatch.setattr(Store, "recover", recover)
+    time_is_up(stuck.is_set)
+    assert ta.run_batch(scripted("a", log), out, workers=1).row("a")["points"] == 4
+    assert "tidying up" in caplog.text
 
 
 def test_python_still_gets_its_keyboard_interrupt(monkeypatch):

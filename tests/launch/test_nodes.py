@@ -10,8 +10,9 @@ from trackalloc.errors import TrackallocError
 from trackalloc.launch import nodes, retries, workers
 from trackalloc.launch.engine import Failure
 from trackalloc.launch.nodes import Offer
-from trackalloc.launch.pool import Event
+from trackalloc.launch.pool import Event, ForkPool
 from trackalloc.launch.retries import ATTEMPTS, Job
+from trackalloc.machine.limits import LINUX
 
 CRASH = Failure("the worker died")
 
@@ -19,13 +20,13 @@ CRASH = Failure("the worker died")
 class Cluster:
     """Each node has one CPU. `faults` fail their probes, and `killers` their tasks. Ray prefers bad nodes."""
 
-    def __init__(self, monkeypatch, names, faults=(), killers=()):
+    def __init__(self, monkeypatch, names, faults=(), killers=(), address="head:1"):
         self.now, self.names, self.faults, self.killers = time.monotonic(), names, set(faults), set(killers)
         self.notes, self.ran, self.probes = [], [], []
         for module in (nodes, retries, workers):
             monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: self.now))
         monkeypatch.setattr(workers, "RayPool", self._connect)
-        self.workers = workers.Workers(None, "head:1", self.notes.append)
+        self.workers = workers.Workers(None, address, self.notes.append)
         self.workers.open(None)
 
     def _connect(self, events, *_):
@@ -34,6 +35,9 @@ class Cluster:
 
     def open(self, engine):
         self.put("nodes", -1, [Offer(name, name, 1, None) for name in self.names])
+
+    def close(self):
+        self.put("broken", -1, "its process ended")
 
     def probe(self, node, seconds):
         self.probes.append((self.now, node))
@@ -109,3 +113,12 @@ def test_a_cluster_without_a_sound_node_is_an_error_that_names_them(monkeypatch)
     with pytest.raises(TrackallocError, match=r"no node of .*head:1 can run trackalloc\na: no import\nb: no"):
         cluster.outcome()
     assert not cluster.ran
+
+
+@pytest.mark.skipif(not LINUX, reason="needs forks")
+def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(monkeypatch):
+    """As when trackalloc is upgraded during a run."""
+    cluster = Cluster(monkeypatch, "a", faults="a", killers="a", address=None)
+    monkeypatch.setattr(ForkPool, "submit", lambda pool, ticket, *_: cluster.put("ended", ticket, "forked"))
+    assert not list(cluster.wait(0.1)) and cluster.outcome() == "forked" and len(cluster.ran) == 1
+    assert sum("plain processes" in note for note in cluster.notes) == 1

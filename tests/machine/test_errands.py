@@ -29,7 +29,8 @@ def test_a_shielded_block_is_hurried_and_ends_whole():
     def work():
         with shielded(hurried.set):
             inside.set()
-            hurried.wait(30)
+            with shielded(hurried.set):
+                hurried.wait(30)
             steps.append("written")
         steps.append("after")
 

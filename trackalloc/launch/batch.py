@@ -2,13 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from trackalloc.frontier.model import FrontierOptions, Progress
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import DEFAULT_SECONDS, FIRST_GRACE_SECONDS, POLL_SECONDS, Deadline
+from trackalloc.launch.deadline import DEFAULT_SECONDS, FIRST_GRACE_SECONDS, POLL_SECONDS, Deadline, OutOfTime
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.intake import Intake
@@ -19,7 +20,9 @@ from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
 from trackalloc.scenario.display import listed
-from trackalloc.solver.advice import WHILE_READING
+from trackalloc.solver.advice import MORE_TIME, WHILE_READING
+
+_SET_UP_SECONDS = 2.0
 
 
 class Observer(Protocol):
@@ -52,13 +55,23 @@ class Batch:
         with self.deadline.catching_signals(), closing(intake):
             self._default_limit(intake, budget)
             intake.find_readable(self._may_start)
-            with open_store(out) as store:
-                try:
-                    self._work(store, intake, budget)
-                except BaseException as error:
-                    self._conclude(store, error)
-                    raise
-                self._conclude(store, None)
+            try:
+                self._hold(out, intake, budget)
+            except OutOfTime:
+                self.observer.note(f"warning: time ran out while tidying up after the last run; {MORE_TIME}")
+
+    def _hold(self, out: Folder, intake: Intake, budget: Budget) -> None:
+        with open_store(out, self._recover) as store:
+            try:
+                self._work(store, intake, budget)
+            except BaseException as error:
+                self._conclude(store, error)
+                raise
+            self._conclude(store, None)
+
+    def _recover(self, work: Callable[[], None]) -> None:
+        """Even a run that has no time left sets up its folder, which is quick."""
+        self.deadline.wait_for(work, max(FIRST_GRACE_SECONDS, _SET_UP_SECONDS - self.deadline.left))
 
     def _may_start(self) -> bool:
         return self.deadline.left > -FIRST_GRACE_SECONDS

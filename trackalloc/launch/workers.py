@@ -147,11 +147,17 @@ class Workers:
             ray.close()
 
     def _handle(self, event: Event) -> Iterator[Job]:
+        if event.ticket < 0 and self._ray is None:
+            return  # the last words of a Ray that has been left
         if event.kind == "nodes":
-            self._pool = self._ray or self._pool
+            self._pool = self._ray
             self._drop(self._roster.survey(event.value))
         elif event.kind == "probed":
             node, fault = event.value
+            # Short of memory, plain processes would do no better on this machine.
+            if fault and self._local and not fault.startswith("OutOfMemoryError"):
+                yield from self._carry_on_without_ray(fault)
+                return
             self._roster.probed(node, fault)
             self._drop([node] * (fault is not None))
         elif event.kind == "broken":

@@ -20,6 +20,8 @@ _SWITCH_SECONDS = 2e-4
 """Python's 5 ms would be the wait for each of the thousands of short calls that let go of the interpreter."""
 _BULK_OBJECTS = 200_000
 """Between collections. At Python's 700, a third of the time for a national scenario goes into them."""
+_EXIT_SECONDS = 30.0
+"""Longer than any one call of a kernel. An errand that still waits then is waiting for a bucket."""
 
 _here = threading.local()
 _living: set["Errand[Any]"] = set()
@@ -89,7 +91,7 @@ class Errand(Generic[T]):
     def _cover(self, shield: Callable[[], object] | None) -> Callable[[], object] | None:
         """Returns the shield that it replaces."""
         with self._guard:
-            if self._stopped:
+            if self._stopped and None in (self._shield, shield):
                 _raise_in(self._thread, None)
                 self._shield = None
                 raise Stopped
@@ -125,7 +127,7 @@ def _outwait() -> None:
     """Python would end their threads in the middle of C++ code, which aborts the process."""
     for errand in list(_living):
         errand.stop()
-        errand.wait(None)
+        errand.wait(_EXIT_SECONDS)
 
 
 def _raise_in(thread: threading.Thread, error: type[BaseException] | None) -> None:

@@ -7,7 +7,7 @@ the next writer tidies up where it finds one.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -229,8 +229,13 @@ class Store:
 
 
 @contextmanager
-def open_store(location: Location) -> Iterator[Store]:
-    """Creates or reopens a results folder, and holds its writer lock while the block runs."""
+def open_store(
+    location: Location, within: Callable[[Callable[[], None]], None] = lambda work: work()
+) -> Iterator[Store]:
+    """Creates or reopens a results folder, and holds its writer lock while the block runs.
+
+    The recovery is done `within` that function, which may stop it at any point, as a kill would.
+    """
     folder = open_folder(location)
     known = holds_results(folder)
     if not known:
@@ -238,7 +243,7 @@ def open_store(location: Location) -> Iterator[Store]:
     lock = FileLock(folder) if isinstance(folder, LocalFolder) else Lease(cast("Bucket", folder))
     try:
         store = Store(folder)
-        store.recover()
+        within(store.recover)
         yield store
     finally:
         lock.release()

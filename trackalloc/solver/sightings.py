@@ -18,7 +18,7 @@ class Sightings:
         self.cell = cell
         self.verifier: Verifier | None = None
         self.network: Network | None = None
-        self.known = Solution("unknown")
+        self._known = Solution("unknown")
         self.plans: list[Plan] = []
         self.bound: Callable[[], float] = lambda: math.inf
 
@@ -28,8 +28,8 @@ class Sightings:
         verdict = self.verifier.check(timetable)
         if verdict.ok and self.cell.admits(verdict.profit, verdict.robustness):
             value = self.cell.value(verdict.profit, verdict.robustness)
-            if self.known.value is None or value > self.known.value:
-                self.known = Solution(
+            if self._known.value is None or value > self._known.value:
+                self._known = Solution(
                     "feasible", value, None, verdict.profit, verdict.robustness, timetable=timetable
                 )
 
@@ -40,7 +40,7 @@ class Sightings:
             timetable = to_timetable(self.verifier.scenario, self.network, plan)
             if len(timetable.train):  # a search starts from no train at all, which is no find
                 self.note(timetable)
-        known, bound = self.known, self.bound()
+        known, bound = self._known, self.bound()
         if not math.isfinite(bound):
             return known
         return replace(known, bound=bound if known.value is None else max(bound, known.value))

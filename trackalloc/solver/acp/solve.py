@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from trackalloc.analysis.verify import Verifier
-from trackalloc.graphs.network import Floats, Ints, Network, empty_plan
+from trackalloc.graphs.network import Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.graphs.slots import with_slots
 from trackalloc.scenario.model import Scenario
@@ -37,14 +38,19 @@ def solve_arcs(
     network, seen = with_slots(network), seen or Sightings(cell)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
-    news = News(math.inf)
-    seen.bound = lambda: min(bound, news.bound)
+    seen.verifier, seen.network = verifier, network
+
+    def glimpse(news: News) -> None:
+        seen.bound = partial(min, bound, news.bound)
+        if news.values is not None:
+            seen.plans = [*seen.plans[-1:], _plan(network, chosen_slots(matrix, news.values))]
+
     while True:
         news, chosen = News(math.inf), None
-        for news in _run(matrix, began + seconds, seed, strict):
+        for news in _run(matrix, began + seconds, seed, strict, glimpse):
             if news.values is not None:
                 chosen = chosen_slots(matrix, news.values)
-                seen.known = best = _better(best, score(verifier, network, cell, chosen))
+                best = _better(best, score(verifier, network, cell, chosen))
         bound, nodes = min(bound, news.bound), nodes + news.nodes
         proven = news.solved and _closes(bound, best.value)
         if proven or not news.solved or chosen is None:
@@ -70,7 +76,7 @@ def relax_arcs(network: Network, cell: Cell, seconds: float) -> Solution:
     """`optimal` means that the LP is solved."""
     began = time.monotonic()
     matrix = build_matrix(network, cell, relaxed=True)
-    *_, last = News(math.inf), *_run(matrix, began + seconds, 0, False)
+    *_, last = News(math.inf), *_run(matrix, began + seconds, 0, False, lambda news: None)
     solution = Solution("infeasible" if last.solved else "unknown")
     if last.solved and last.values is not None:
         profit, robustness = float(matrix.profit @ last.values), float(matrix.robustness @ last.values)
@@ -85,9 +91,7 @@ def chosen_slots(matrix: Matrix, values: Floats) -> Ints:
 
 def score(verifier: Verifier, network: Network, cell: Cell, slots: Ints) -> Solution:
     """The timetable on these slots with the verifier's figures; `unknown` if it misses an epsilon."""
-    plan = empty_plan(network)
-    plan[network.runs.slot_run[slots]] = slots
-    timetable = to_timetable(verifier.scenario, network, plan)
+    timetable = to_timetable(verifier.scenario, network, _plan(network, slots))
     verdict = verifier.check(timetable)
     if not verdict.ok:
         raise AssertionError(f"the arc model allows a timetable that breaks a rule: {verdict.violations[0]}")
@@ -97,14 +101,27 @@ def score(verifier: Verifier, network: Network, cell: Cell, slots: Ints) -> Solu
     return Solution("feasible", cell.value(profit, robustness), None, profit, robustness, timetable=timetable)
 
 
-def _run(matrix: Matrix, deadline: float, seed: int, strict: bool) -> Iterable[News]:
-    seconds = deadline - time.monotonic()
-    if seconds <= 0:
-        return ()
-    if len(matrix.upper) > _SMALL_COLUMNS:
-        return optimise_apart(matrix, seconds, seed, strict)
-    told: list[News] = []
-    optimise(matrix, seconds, seed, strict, told.append)
+def _plan(network: Network, slots: Ints) -> Plan:
+    plan = empty_plan(network)
+    plan[network.runs.slot_run[slots]] = slots
+    return plan
+
+
+def _run(
+    matrix: Matrix, deadline: float, seed: int, strict: bool, glimpse: Callable[[News], None]
+) -> list[News]:
+    """`glimpse` hears of each step as it happens."""
+    seconds, told = deadline - time.monotonic(), []
+
+    def tell(news: News) -> None:
+        told.append(news)
+        glimpse(news)
+
+    if seconds > 0 and len(matrix.upper) > _SMALL_COLUMNS:
+        for news in optimise_apart(matrix, seconds, seed, strict):
+            tell(news)
+    elif seconds > 0:
+        optimise(matrix, seconds, seed, strict, tell)
     return told
 
 
