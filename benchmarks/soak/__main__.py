@@ -2,9 +2,10 @@
 
     python -m benchmarks.soak [--faults 100] [--seed 0]
 
-After each fault the run must store more work. All along, every table must be readable, and every point that
-was ever seen stored must be there with its timetable, or be dominated by one that is. The seed fixes the
-faults but not their moments. It needs the `test` extra, and exits with 1 if anything was wrong.
+Faults follow each other within seconds, and every driver must store more work. All along, every table must be
+readable, and every point that was ever seen stored must be there with its timetable, or be dominated by one
+that is. The seed fixes the faults but not their moments.
+It needs the `test` extra, and exits with 1 if anything was wrong.
 """
 
 import argparse
@@ -26,33 +27,27 @@ from trackalloc.scenario.writer import write_scenario
 from trackalloc.solver.task import warm_up
 
 _TRAINS = (28, 32, 36)  # few enough for short tasks; with 20, a frontier is finished in a minute
+_LONGEST_CALM_SECONDS = 1.5
 
 
 class Trial(NamedTuple):
-    """`seconds` run from the end of the fault's cause until more work is stored."""
+    """What was first found wrong between one fault and the next."""
 
     lost: int
     unreadable: int
-    seconds: float
-
-
-def await_progress(rig: Rig) -> None:
-    rig.look()
-    cells = rig.witness.cells
-    rig.until(lambda: rig.witness.cells > cells, "more work to be stored")
 
 
 def try_fault(kind: str, rig: Rig, chance: Random) -> Trial:
     witness = rig.witness
     lost, unreadable = len(witness.lost), len(witness.unreadable)
     FAULTS[kind](rig, chance)
-    began = time.monotonic()
-    await_progress(rig)
-    return Trial(len(witness.lost) - lost, len(witness.unreadable) - unreadable, time.monotonic() - began)
+    rig.wait(chance.uniform(0, _LONGEST_CALM_SECONDS))
+    return Trial(len(witness.lost) - lost, len(witness.unreadable) - unreadable)
 
 
 def conclude(rig: Rig, scenarios: Path) -> None:
     """The last run ends at its time limit, and `verify` checks all that is stored."""
+    rig.await_progress()
     rig.stop(0)
     rig.look()
     for scenario in sorted(scenarios.iterdir()):
@@ -65,11 +60,11 @@ def conclude(rig: Rig, scenarios: Path) -> None:
 
 
 def print_table(trials: dict[str, list[Trial]]) -> None:
-    print("| fault | times | points lost | files unreadable | longest wait for the next save |")
-    print("| --- " * 5 + "|")
+    print("| fault | times | points lost | files unreadable |")
+    print("| --- " * 4 + "|")
     for kind in filter(trials.get, FAULTS):
-        lost, unreadable, seconds = zip(*trials[kind], strict=True)
-        print(f"| {kind} | {len(lost)} | {sum(lost)} | {sum(unreadable)} | {max(seconds):.0f} s |")
+        lost, unreadable = zip(*trials[kind], strict=True)
+        print(f"| {kind} | {len(lost)} | {sum(lost)} | {sum(unreadable)} |")
 
 
 def soak(home: Path, options: argparse.Namespace) -> list[str]:
@@ -82,7 +77,7 @@ def soak(home: Path, options: argparse.Namespace) -> list[str]:
     chance.shuffle(kinds)
     with running(home, home / "scenarios", options.nodes, options.time_limit) as rig:
         try:
-            await_progress(rig)
+            rig.await_progress()
             for number, kind in enumerate(kinds, 1):
                 print(f"{time.monotonic() - began:4.0f} s  fault {number}: {kind}", file=sys.stderr)
                 trials[kind].append(try_fault(kind, rig, Random(chance.random())))

@@ -34,6 +34,7 @@ def end_driver(number: signal.Signals, rig: Rig, chance: Random) -> None:
         rig.until(lambda: struck.wait(0.3), "a save")
     rig.stop(130 if number == signal.SIGTERM else -number)
     rig.start()
+    rig.await_progress()
 
 
 def harm_worker(number: signal.Signals, rig: Rig, chance: Random) -> None:

@@ -77,6 +77,11 @@ class Rig:
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end, "time to pass")
 
+    def await_progress(self) -> None:
+        self.look()
+        cells = self.witness.cells
+        self.until(lambda: self.witness.cells > cells, "more work to be stored")
+
     def impair_bucket(self, behaviour: Callable[..., bytes | None] | None, seconds: float) -> None:
         """Without a `behaviour`, connections are refused."""
         self._impaired_until = time.monotonic() + seconds + SILENCE_SECONDS  # a request may still hang
