@@ -116,7 +116,7 @@ class Search:
         points = tuple(map(self._point, lates))
         status = "feasible" if points else "unknown"
         frontier = Frontier(self.scenario.name, status, points, tuple(self.cells), finished=self.finished)
-        return lambda: frontier
+        return lambda: time.sleep(120 * (self.script.fault == "endless saving")) or frontier
 
     def _point(self, late):
         plan = timetable(self.scenario, "a AB 8:00 8:03", f"b AB 8:{3 + late:02} 8:{6 + late:02}")

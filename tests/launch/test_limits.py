@@ -136,6 +136,14 @@ def test_the_first_signal_ends_a_run_that_is_still_building(tmp_path, log, out):
     assert "Traceback" not in run.output and ta.open_results(out).row("b")["points"] >= 1
 
 
+def test_a_second_signal_does_not_claim_that_all_is_stored(tmp_path, log, out):
+    folder = write_all(tmp_path / "in", scripted("a", log, tasks=10**6, fault="endless saving"))
+    with Command([*SCRIPTED, "run", folder, "--out", out, "--time-limit", 300], tmp_path / "output") as run:
+        run.until(lambda: len(attempts(log)) >= 3)
+        eventually(lambda: run.terminate() or run.poll() is not None, 30)
+    assert run.returncode == 130 and "interrupted: the latest results may not be stored" in run.output
+
+
 def crowded():
     trains = [train(str(k), f"A 8:{k:02}", "B", "C", value=100 + k, late=6) for k in range(9)]
     return scenario([track("AB", 2), track("BC", 2)], trains, run=3)

@@ -32,6 +32,8 @@ from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
 from trackalloc.machine.errands import lingering
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
     no_args_is_help=True,
@@ -101,7 +103,7 @@ def program() -> None:
     try:
         main()
     except SystemExit as ending:
-        if lingering() and isinstance(ending.code, int):
+        if isinstance(ending.code, int) and (lingering() or ending.code == _INTERRUPTED):
             sys.stderr.flush()
             os._exit(ending.code)
         raise

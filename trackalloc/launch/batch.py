@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -87,7 +87,9 @@ class Batch:
             if intake.due:
                 self._drive(store, ledger, intake, budget)
         finally:
-            with self.deadline.deferring(), closing(ledger), closing(intake):
+            with self.deadline.deferring(), ExitStack() as last:
+                last.callback(lambda: ledger.close(wait=not self.deadline.impatient))
+                last.callback(intake.close)
                 self.workers.close()
         if self.deadline.interrupted:
             raise KeyboardInterrupt

@@ -38,7 +38,7 @@ class Deadline:
         if until is not None and self._until <= 0:
             raise InputError(f"{until:%Y-%m-%d %H:%M} has already passed")
         self.given = limit is not None or until is not None
-        self.interrupted = False
+        self.interrupted = self.impatient = False
         self._reserved = self._signalled_at = 0.0
         self._deferring = False
         self._pausing: list[threading.Thread] = []
@@ -148,7 +148,10 @@ class Deadline:
                 raise KeyboardInterrupt
         # Schedulers and wrappers often deliver one request twice; only a later one means impatience.
         elif time.monotonic() > self._signalled_at + 2:
-            raise KeyboardInterrupt
+            self.impatient = True
+            raise KeyboardInterrupt(
+                "the latest results may not be stored; all that was stored before is kept"
+            )
 
 
 def parse_until(text: str, now: datetime | None = None) -> datetime:

@@ -124,13 +124,13 @@ class StoreLedger:
         if self._fault:
             raise self._fault
 
-    def close(self) -> None:
+    def close(self, wait: bool = True) -> None:
         """Returns when all is written, or else raises an error that says what is not."""
         with self._changed:
             self._closing.set()
             self._changed.notify_all()
         try:
-            for thread in self._threads:
+            for thread in self._threads if wait else ():
                 thread.join()
         except KeyboardInterrupt:
             if self._pending:
