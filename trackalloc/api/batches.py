@@ -19,7 +19,7 @@ from trackalloc.errors import TrackallocError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.graphs.layout import measure
 from trackalloc.launch.batch import Batch, Observer
-from trackalloc.launch.deadline import DEFAULT_SECONDS, FIRST_GRACE_SECONDS, Deadline, OutOfTime
+from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, OutOfTime
 from trackalloc.launch.engine import compiling_aside
 from trackalloc.launch.intake import action_for, load_each
 from trackalloc.launch.plan import Entry, Source, make_plan, provable
@@ -122,7 +122,7 @@ class Job:
             return job
 
         try:
-            return deadline.wait_for(checked, FIRST_GRACE_SECONDS if timed else math.inf)
+            return deadline.wait_for(checked) if timed else checked()
         except OutOfTime:
             raise TrackallocError(f"nothing was solved: {WHILE_READING}") from None
 
@@ -175,17 +175,23 @@ class Job:
         folder = open_folder(out, Patience(self.deadline, observer.note))
         with self.deadline.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
             results = self.solve(folder, observer, workers, address)
-        solved, simulated = with_timetables(results, (entry.name for entry in self.plan)), []
-        headline = None
-        with compiling_aside(self.deadline, lambda text: None), suppress(OutOfTime):
-            if self.delays is not None:
-                simulated = list(simulate_batch(results, solved, self.delays, observer.note, self.deadline))
-            if alone and solved:
-                sentence = partial(headline_for, results, solved[0])
-                headline = simulated[0].headline if simulated else self.deadline.sum_up(sentence)
+        solved = with_timetables(results, (entry.name for entry in self.plan))
+        simulated, headline = self._simulate(results, solved, observer) if solved else ([], None)
         rows = [row for row in outcomes(results) if row["scenario"] in names]
         closed = [] if alone else possessions(results, names)
         return Outcome(results, rows, closed, simulated, headline, len(names) - len(rows))
+
+    def _simulate(
+        self, results: Results, names: list[str], observer: Observer
+    ) -> tuple[list[Simulated], Headline | None]:
+        simulated, headline = [], None
+        with compiling_aside(self.deadline, lambda text: None), suppress(OutOfTime):
+            if self.delays is not None:
+                simulated = list(simulate_batch(results, names, self.delays, observer.note, self.deadline))
+            if len(self.plan) == 1:
+                sentence = partial(headline_for, results, names[0])
+                headline = simulated[0].headline if simulated else self.deadline.sum_up(sentence)
+        return simulated, headline
 
     def _train_types(self) -> Iterator[str]:
         for _, loaded in load_each(self.plan):

@@ -1,5 +1,7 @@
 """One (alpha, epsilon) cell: solved in either model, or written for another solver."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -75,17 +77,23 @@ class Attempt:
         self.deadline = Deadline(self.time_limit)
         self.scenario: Scenario | None = None
         self._seen: Sightings | None = None
+        self._began = time.monotonic()  # reading, and then building
 
     def solve(self, load: Callable[[], Scenario]) -> Solution:
         """`load` gives the valid scenario. Raises `Interrupted` in place of `KeyboardInterrupt`."""
         try:
-            solution = self.deadline.wait_for(partial(self._work, load), self.deadline.grace + _SUMMING_UP_S)
+            solution = self.deadline.wait_for(partial(self._work, load), self._goes_on)
             solution = self._advised(solution, concluded=True)
         except OutOfTime:
             solution = self._advised(self._so_far(), concluded=False)
         except KeyboardInterrupt:
             raise Interrupted(replace(self._so_far(), seconds=self.deadline.elapsed)) from None
         return replace(solution, seconds=self.deadline.elapsed)
+
+    def _goes_on(self) -> bool:
+        if self._seen and self._seen.network:
+            return self.deadline.left > -self.deadline.grace - _SUMMING_UP_S
+        return self.deadline.lets_prepare(self._began)
 
     def _so_far(self) -> Solution:
         return self._seen.best() if self._seen else Solution("unknown")
@@ -111,6 +119,7 @@ class Attempt:
             scenario = self.scenario = load()
         if self.relax or self.model == "acp":
             refuse_under_delay(scenario, "--relax" if self.relax else "the arc model (--model acp)")
+        self._began = math.inf
         self.deadline.pause()  # loading the solver takes as long for any scenario
         from trackalloc.graphs.build import build_network
         from trackalloc.launch.engine import compiling_aside, solver_engine, warm
@@ -124,6 +133,7 @@ class Attempt:
                 warm(solver_engine().under(scenario.settings.measure))
             else:  # the arc model needs only the kernels that build a network
                 build_network(replace(scenario, trains=(), links=()))
+        self._began = time.monotonic()
         self.deadline.resume()
         seen = self._seen = Sightings(self.cell)
         if self.model == "pcp" and not self.relax:

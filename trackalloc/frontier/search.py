@@ -229,7 +229,8 @@ class FrontierSearch:
         runs = self.network.runs
         quick = min(max(min(runs.slot_start[-1], WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
         shortest, longest = (self.overrun_seconds * times for times in _OVERRUNS)
-        quick, tries = max(quick, shortest), min(self._planner.tries[cell], 30)
+        quick = max(quick, shortest if self._archive.found else self.overrun_seconds)
+        tries = min(self._planner.tries[cell], 30)
         if self.options.exact:
             return min(max(quick, 1.0 if not cell.constrained else 8.0) * 3.0**tries, seconds_left)
         seconds = quick * max(1 + len(self._cells) / 6, 2.0**tries)

@@ -11,8 +11,10 @@ from trackalloc.graphs.ties import timing_rows
 from trackalloc.graphs.track_graph import with_slot_order
 from trackalloc.machine.limits import usable_memory
 
-_MOST_PRICING_WORK = 1e8
-"""Vector operations in one round of pricing: about half a second, and a bound takes hundreds of rounds."""
+_PRICING_WORK_PER_SECOND = 2e8
+"""Vector operations, on the benchmark machine."""
+_LONGEST_PRICING_S = 0.5
+"""For one round, of which a bound takes hundreds."""
 
 
 def is_narrow(network: Network) -> bool:
@@ -28,7 +30,16 @@ def is_worth_listing(network: Network, spare_bytes: float) -> bool:
     """For wide windows."""
     width, tracks = np.diff(network.runs.slot_start).astype(float), network.tracks
     work = np.repeat(width, np.diff(tracks.next_start)) @ width[tracks.next_run] / LANES
-    return bool(work + width.sum() * LANES <= _MOST_PRICING_WORK and _slot_bytes(network) <= spare_bytes)
+    return bool(_pricing_seconds(network, work) <= _LONGEST_PRICING_S and _slot_bytes(network) <= spare_bytes)
+
+
+def round_seconds(network: Network) -> float:
+    """About how long a round of pricing takes, if all windows were of one width."""
+    return _pricing_seconds(network, len(network.tracks.next_run) * mean_width(network.runs) ** 2 / LANES)
+
+
+def _pricing_seconds(network: Network, pair_work: float) -> float:
+    return (pair_work + int(network.runs.slot_start[-1]) * LANES) / _PRICING_WORK_PER_SECOND
 
 
 def with_slots(network: Network, spare_bytes: float | None = None) -> Network:

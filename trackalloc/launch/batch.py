@@ -54,7 +54,7 @@ class Batch:
         intake = Intake(plan, budget, self.options, self.observer.note)
         with self.deadline.catching_signals(), closing(intake):
             self._default_limit(intake, budget)
-            intake.find_readable(self._may_start)
+            intake.find_readable(self.deadline)
             try:
                 self._hold(out, intake, budget)
             except OutOfTime:
@@ -71,17 +71,15 @@ class Batch:
 
     def _recover(self, work: Callable[[], None]) -> None:
         """Even a run that has no time left sets up its folder, which is quick."""
-        self.deadline.wait_for(work, max(FIRST_GRACE_SECONDS, _SET_UP_SECONDS - self.deadline.left))
-
-    def _may_start(self) -> bool:
-        return self.deadline.left > -FIRST_GRACE_SECONDS
+        least = min(-FIRST_GRACE_SECONDS, self.deadline.left - _SET_UP_SECONDS)
+        self.deadline.wait_for(work, lambda: self.deadline.left > least)
 
     def _work(self, store: Store, intake: Intake, budget: Budget) -> None:
         ledger = StoreLedger(
             store, self.options, self._activity, self.observer.note, alone=len(self.plan) == 1
         )
         try:
-            while (budget.unread or budget.awaited) and not intake.due and self._may_start():
+            while (budget.unread or budget.awaited) and not intake.due and intake.has_time(self.deadline):
                 if self._read_on(store, intake, budget):
                     time.sleep(POLL_SECONDS)
             if intake.due:

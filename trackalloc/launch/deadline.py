@@ -15,8 +15,10 @@ from trackalloc.machine.errands import Errand
 
 DEFAULT_SECONDS = 60.0
 """For each scenario, if no limit is given and the frontier need not be exact."""
-FIRST_GRACE_SECONDS = 3.5
+FIRST_GRACE_SECONDS = 3.0
 """For a first result, where starting up has used all of a very short limit."""
+_QUICK_SECONDS = 1.5
+"""A scenario that takes longer to read or build would not give a result within that grace either."""
 _SUMMING_UP_SECONDS = 2.5
 POLL_SECONDS = 0.1
 T = TypeVar("T")
@@ -99,12 +101,19 @@ class Deadline:
         with suppress(ValueError):
             self._pausing.remove(threading.current_thread())
 
-    def wait_for(self, work: Callable[[], T], grace: float = FIRST_GRACE_SECONDS) -> T:
-        """The result of `work`, which is stopped if the time and the grace run out or a signal comes."""
+    def lets_prepare(self, began: float) -> bool:
+        """Whether to go on with reading or building that `began` then, and is of no use without a search."""
+        return self.left > (-FIRST_GRACE_SECONDS if time.monotonic() < began + _QUICK_SECONDS else 0)
+
+    def wait_for(self, work: Callable[[], T], goes_on: Callable[[], bool] | None = None) -> T:
+        """The result of `work`, which is stopped on a signal, or once it no longer `goes_on`.
+
+        By default it is taken for a preparation.
+        """
         errand = Errand(work)
         try:
             while not errand.wait(POLL_SECONDS):
-                if self.left < -grace:
+                if not (goes_on() if goes_on else self.lets_prepare(errand.began)):
                     raise OutOfTime
         finally:
             errand.stop()
@@ -112,10 +121,13 @@ class Deadline:
 
     def sum_up(self, work: Callable[[], T]) -> T:
         """For what follows the search. It may go a little past a limit that was given, and far past none."""
-        grace = self.grace + _SUMMING_UP_SECONDS if self.given else math.inf
-        if self.left < -grace:
+
+        def goes_on() -> bool:
+            return not self.given or self.left > -self.grace - _SUMMING_UP_SECONDS
+
+        if not goes_on():
             raise OutOfTime
-        return self.wait_for(work, grace)
+        return self.wait_for(work, goes_on)
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 Whatever grows with the size of a scenario happens in errands, so the loop always heeds clock and signals.
 """
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -50,6 +51,7 @@ class Driver:
         self._closing: list[Case] = []
         self._caveats: dict[str, str | None] = {}
         self._memory_bytes = usable_memory()
+        self._building_since = -math.inf
 
     def run(self, tick: Callable[[], bool] = lambda: False) -> None:
         """Works until all is finished, time is up or a signal comes, and then saves what is known.
@@ -58,7 +60,7 @@ class Driver:
         says whether it is waiting for one.
         """
         with compiling_aside(self.deadline, self.note), suppress(OutOfTime):
-            self.deadline.wait_for(partial(warm, self.engine))
+            self.deadline.wait_for(partial(warm, self.engine), lambda: self.deadline.left > -self._grace)
             self.workers.open(self.engine)
             with self.deadline.deferring():
                 try:
@@ -105,8 +107,12 @@ class Driver:
         budget, workers = self.budget, self.workers
         if self.deadline.interrupted or not (budget.turns or budget.queued or budget.awaited):
             return False
-        if workers.busy or budget.unread or budget.awaited or self._opening.running or not workers.capacity:
+        if workers.busy or budget.unread or not workers.capacity:
             return self._wall_left > -self._grace
+        if budget.awaited or self._opening.running:
+            return self._wall_left > 0 or (
+                not self.tasks and self.deadline.lets_prepare(self._building_since)
+            )
         # However short the limit, one task is tried.
         return self._wall_left > SHORTEST_TASK_SECONDS or not (self.tasks or self.failed or self.finished)
 
@@ -148,7 +154,7 @@ class Driver:
         held = sum(case.bytes for case in (*self._open.values(), *self._closing))
         if held > _GRAPH_MEMORY_SHARE * self._memory_bytes or not self._opening.has_room:
             return None
-        turn = self.budget.begin(self._worker_seconds)
+        turn, self._building_since = self.budget.begin(self._worker_seconds), time.monotonic()
         self._opening.start(turn, partial(self._prepare, turn, self._room()))
         self._take_opened()
         return self._open.get(turn)
@@ -167,7 +173,9 @@ class Driver:
             scenario, stored = record.scenario, record.frontier
             lack = "nothing new" if stored and stored.points else "no timetable"
             self._caveats.setdefault(turn.name, f"{lack}: {while_building(scenario)}")
+            self._building_since = math.inf  # loading kernels says nothing of the scenario's size
             warm(self.engine.under(scenario.settings.measure))
+            self._building_since = time.monotonic()
             search = self.engine.search(scenario, self.options, stored, self.workers.memory_bytes, room)
             return Case(turn, record, search, self.ledger)
 

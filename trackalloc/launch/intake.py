@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import POLL_SECONDS
+from trackalloc.launch.deadline import POLL_SECONDS, Deadline
 from trackalloc.launch.ledger import explain
 from trackalloc.launch.plan import Entry
 from trackalloc.launch.sideline import Sideline, briefly
@@ -69,14 +69,21 @@ class Intake:
         numbers = (*self._reading.running, *(number for number, _ in self._planned))
         return [entry.name for entry in (*(e for e, _ in self._read), *(self._entries[n] for n in numbers))]
 
-    def find_readable(self, goes_on: Callable[[], bool]) -> None:
+    def has_time(self, deadline: Deadline) -> bool:
+        """For a first scenario. Only one that is slow to read is given up at the deadline itself."""
+        return deadline.lets_prepare(time.monotonic() if self._read or self._planned else self._reading.began)
+
+    def find_readable(self, deadline: Deadline) -> None:
         """With nothing to solve, the input is at fault, and the results folder need not be touched."""
-        while all(isinstance(result, InputError) for _, result in self._read) and goes_on():
+        while all(isinstance(result, InputError) for _, result in self._read):
             if not (self._planned or self._reading.running):
                 faults = (result for _, result in self._read if isinstance(result, InputError))
                 raise InputError(dict.fromkeys(problem for fault in faults for problem in fault.problems))
             if not self._read_on(more=True):
                 time.sleep(POLL_SECONDS)
+                if not self.has_time(deadline):
+                    self._reading.stop()
+                    break
         self._count()
 
     def step(self, store: Store) -> bool:

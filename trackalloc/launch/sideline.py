@@ -1,5 +1,6 @@
 """Work that is mostly quick, but may take minutes, and then must hold up neither the driver nor the next."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
@@ -31,6 +32,8 @@ class Sideline(Generic[K, T]):
 
     def __init__(self) -> None:
         self.running: dict[K, Errand[T]] = {}
+        self.began = -math.inf  # the latest
+        self._stopped = False
         self._least_free = _FREE_SHARE * shared_memory()
 
     @property
@@ -38,16 +41,19 @@ class Sideline(Generic[K, T]):
         """They share one core, so each further one is let in only after twice as long a wait."""
         if not self.running:
             return True
-        waited = time.monotonic() - max(errand.began for errand in self.running.values())
+        waited = time.monotonic() - self.began
         return waited >= BRIEF_SECONDS * 2 ** (len(self.running) - 1) and shared_memory() > self._least_free
 
     def start(self, key: K, work: Callable[[], T]) -> None:
+        self.began = time.monotonic()
         self.running[key] = briefly(work)
 
     def ended(self) -> Iterator[tuple[K, Errand[T]]]:
-        for key in [key for key, errand in self.running.items() if errand.wait()]:
+        for key in [key for key, errand in self.running.items() if errand.wait() and not self._stopped]:
             yield key, self.running.pop(key)
 
     def stop(self) -> None:
+        """Those that were `running` stay listed, and never end."""
+        self._stopped = True
         for errand in self.running.values():
             errand.stop()

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from trackalloc.graphs.network import Floats, Network, Plan, has_slots
+from trackalloc.graphs.slots import round_seconds
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.bounds.relaxation import Multipliers
@@ -21,6 +22,8 @@ from trackalloc.solver.search.local_search import LocalSearch
 
 _NO_POINTS: Floats = np.zeros((0, 2))
 _NO_EVIDENCE = Evidence()
+_LAST_ROUNDS = 3
+"""Of pricing, that a descent may still take once its time is up."""
 _HALF_PLANES = 4
 """The latest descents are the tightest, and cover the ratios tried around an epsilon."""
 
@@ -167,7 +170,9 @@ class CellSolver:
 
     def _descend(self, known: Multipliers | None, effort: int, deadline: float) -> None:
         """One descent of the Lagrangian, and a new timetable along its slots."""
-        if self._stages.lagrangian and self.root and not (self.closed or self.search.late):
+        latest = self.search.deadline - _LAST_ROUNDS * round_seconds(self.network)
+        if self._stages.lagrangian and self.root and not self.closed and time.monotonic() < latest:
+            deadline = min(deadline, latest)
             self.search.guide(
                 self.root.tighten(known, self.search.value, self.search.ratio, effort, deadline).usage
             )
