@@ -40,6 +40,8 @@ from trackalloc.solver.advice import WHILE_READING
 
 # Shares of the time limit that are kept back: to simulate every timetable, or only the two of the sentence.
 _SIMULATION_SHARE, _SENTENCE_SHARE = 0.05, 0.02
+_SENTENCE_SECONDS_PER_TRAIN = 0.003
+"""Where that is not left, the sentence is not begun, lest the run overstay for nothing."""
 
 
 class Step(NamedTuple):
@@ -188,9 +190,11 @@ class Job:
         with compiling_aside(self.deadline, lambda text: None), suppress(OutOfTime):
             if self.delays is not None:
                 simulated = list(simulate_batch(results, names, self.delays, observer.note, self.deadline))
-            if len(self.plan) == 1:
-                sentence = partial(headline_for, results, names[0])
-                headline = simulated[0].headline if simulated else self.deadline.sum_up(sentence)
+            if len(self.plan) == 1 and simulated:
+                headline = simulated[0].headline
+            elif len(self.plan) == 1:
+                needed = results.known_row(names[0])["trains"] * _SENTENCE_SECONDS_PER_TRAIN
+                headline = self.deadline.sum_up(partial(headline_for, results, names[0]), needed)
         return simulated, headline
 
     def _train_types(self) -> Iterator[str]:

@@ -14,6 +14,9 @@ from trackalloc.formats.published.options import LINK_KINDS, Assumptions
 DATE_FORMATS = ["%Y-%m-%d", "%Y%m%d"]
 _LISTED = 4
 
+_STOPS_PER_MINUTE = 40_000
+"""Of the limit that is suggested. A national timetable takes most of a minute to read and build."""
+
 
 def which(*names: str, metavar: str | None = None, help: str, **settings: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Which trains", **settings)
@@ -78,4 +81,6 @@ def run_import(kind: str, source: Path, parameters: Mapping[str, Any]) -> None:
         f"There, {importing.TIMETABLE_FILE} is the published timetable, "
         f"and {importing.LOG_FILE} has the lists in full."
     )
-    print(f"Next: trackalloc run {shlex.quote(str(out))} --out results --time-limit 60")
+    stops = sum(len(train.stops) for train in imported.scenario.trains)
+    seconds = 60 * (1 + stops // _STOPS_PER_MINUTE)
+    print(f"Next: trackalloc run {shlex.quote(str(out))} --out results --time-limit {seconds}")

@@ -119,13 +119,13 @@ class Deadline:
             errand.stop()
         return errand.result()
 
-    def sum_up(self, work: Callable[[], T]) -> T:
+    def sum_up(self, work: Callable[[], T], needed_seconds: float = 0.0) -> T:
         """For what follows the search. It may go a little past a limit that was given, and far past none."""
 
-        def goes_on() -> bool:
-            return not self.given or self.left > -self.grace - _SUMMING_UP_SECONDS
+        def goes_on(needed: float = 0.0) -> bool:
+            return not self.given or self.left - needed > -self.grace - _SUMMING_UP_SECONDS
 
-        if not goes_on():
+        if not goes_on(needed_seconds):
             raise OutOfTime
         return self.wait_for(work, goes_on)
 
