@@ -24,7 +24,7 @@ _WITHOUT_KERNELS = (
         "tests/report/",
     ),
 )
-_BUT_NOT = ("tests/analysis/test_today.py", "tests/results/test_format.py")
+_BUT_NOT = ("tests/analysis/test_today.py", "tests/results/test_format.py", "tests/results/test_salvage.py")
 _LONG = ("tests/cluster/", "tests/test_docs.py", "tests/launch/", "tests/cli/test_run.py")
 _UNDER_DELAY = (
     "tests/solver/delay/",

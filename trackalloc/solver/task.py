@@ -12,6 +12,7 @@ import numpy as np
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.strict_paths import strict_labels
+from trackalloc.machine.errands import in_bulk
 from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
 from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
@@ -159,6 +160,7 @@ def _outcome(solver: CellSolver, began: float, scoring_s: float) -> Outcome:
 
 
 @cache
+@in_bulk()
 def warm_up() -> None:
     """Compiles every kernel, or loads it from disk, by solving a problem of three trains."""
     stops = (Stop("A", departure_s=0), Stop("B"))

@@ -12,6 +12,7 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import UNUSED, Network, Plan, empty_plan, frozen
 from trackalloc.graphs.plans import to_timetable
+from trackalloc.machine.errands import in_bulk
 from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
 from trackalloc.solver.cell import EQUAL, Bound, Cell, CellReport, Status
 from trackalloc.solver.delay.buffers import with_buffer_guide
@@ -139,6 +140,7 @@ def _report(task: Task, best: Found | None, bound: float) -> CellReport:
 
 
 @cache
+@in_bulk()
 def warm_up_delay() -> None:
     """Compiles this measure's kernels, or loads them from disk. The other measures never need them."""
     warm_up()
