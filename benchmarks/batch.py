@@ -81,11 +81,15 @@ def ray_seconds(network: object, task: object) -> float:
     events, idle = Events(), Engine(FrontierSearch, operator.is_, tuple)
     with closing(RayPool(events, None, 1)) as pool:
         pool.open(idle)
+        first = events.get()
+        if first.kind == "broken":
+            raise SystemExit(f"Ray has stopped: {first.value}")
+        nodes = [offer.id for offer in first.value]
         processes = [psutil.Process(), *psutil.Process().children()]
 
         def round_trips(tickets: range) -> float:
             for ticket in tickets:
-                pool.submit(ticket, idle, network, task)
+                pool.submit(ticket, idle, network, task, nodes)
                 while (kind := events.get().kind) != "ended":
                     if kind == "broken":
                         raise SystemExit("Ray has stopped")
