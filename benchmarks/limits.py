@@ -53,7 +53,9 @@ def watch(arguments, signal_after):
 
 
 def frontier_in(out, scenario):
-    row = next(iter(trackalloc.open_results(out).table("scenarios").to_pylist()), None)
+    row = None
+    if any(Path(out).iterdir()):  # a signal during reading leaves the folder untouched
+        row = next(iter(trackalloc.open_results(out).table("scenarios").to_pylist()), None)
     if row is None or not row["points"]:
         return "no timetable"
     verified = subprocess.run([*COMMAND, "verify", scenario, out], capture_output=True).returncode == 0
