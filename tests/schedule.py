@@ -25,7 +25,7 @@ _WITHOUT_KERNELS = (
     ),
 )
 _BUT_NOT = ("tests/analysis/test_today.py", "tests/results/test_format.py", "tests/results/test_salvage.py")
-_LONG = ("tests/cluster/", "tests/test_docs.py", "tests/launch/", "tests/cli/test_run.py")
+_LONG = ("tests/cluster/", "tests/launch/", "tests/test_docs.py", "tests/cli/test_run.py")
 _UNDER_DELAY = (
     "tests/solver/delay/",
     "tests/cli/test_delay",
