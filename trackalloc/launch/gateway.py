@@ -69,6 +69,11 @@ class Gateway:
         # Even with the dashboard and usage statistics off, Ray starts a dashboard process, which asks cloud
         # metadata services where it is. No option prevents that, nor the autoscaler; both only cost time.
         for unwanted in ("start_api_server", "start_monitor"):
+            if not hasattr(Node, unwanted):  # after a rename, the patch would do nothing
+                raise RuntimeError(
+                    f"Ray {self._ray.__version__} has no Node.{unwanted}, which trackalloc must turn off; "
+                    "install a version of Ray that trackalloc supports"
+                )
             setattr(Node, unwanted, lambda *args, **kwargs: None)
         self._ray.init(
             EMBEDDED,
