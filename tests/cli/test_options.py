@@ -1,5 +1,10 @@
-import pytest
+import re
 
+import pytest
+import typer
+
+from tests.cli.command import trackalloc
+from trackalloc.cli.app import app
 from trackalloc.cli.options import parse_duration, parse_share
 from trackalloc.errors import InputError
 
@@ -35,3 +40,20 @@ def test_durations(text, seconds):
 def test_bad_durations(text):
     with pytest.raises(InputError, match="not a positive duration"):
         parse_duration(text)
+
+
+def test_a_missing_required_option_is_a_usage_error():
+    outcome = trackalloc("solve", "nowhere")
+    assert outcome.status == 2
+    assert "Missing option '--alpha'" in outcome.err
+
+
+@pytest.mark.parametrize("command", ["", *typer.main.get_command(app).commands])
+def test_help_shows_no_value_for_a_flag(command):
+    text = trackalloc(*command.split(), "--help").out
+    assert re.search(r"--help +Show this", text)
+    assert not re.search("<bool>|BOOLEAN", text)
+
+
+def test_help_shows_the_value_of_any_other_option():
+    assert re.search(r"--alpha +(<float>|FLOAT)", trackalloc("solve", "--help").out)

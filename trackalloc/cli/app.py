@@ -28,6 +28,7 @@ from trackalloc.cli import (
     summary,
     verify,
 )
+from trackalloc.cli.flags import PlainFlags
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
 from trackalloc.machine.errands import lingering
@@ -35,6 +36,7 @@ from trackalloc.machine.errands import lingering
 _INTERRUPTED = 130
 
 app = typer.Typer(
+    cls=PlainFlags,
     help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
