@@ -1,11 +1,13 @@
-# Needs only Python 3.11 or later. Every target builds .venv from the versions in requirements.lock.
+# Needs only Python 3.11 or later. All targets but test-oldest use the versions in requirements.lock.
 PYTHON ?= python3
 BIN := .venv/bin
 # Without bytecode, and where PYTHONDONTWRITEBYTECODE is set, each Ray worker takes seconds to start.
 BYTECODE := --compile-bytecode
 INSTALL := $(BIN)/uv pip install --quiet $(BYTECODE) --python $(BIN)/python --constraint requirements.lock
+PYTEST := -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+OLDEST := .venv-oldest
 
-.PHONY: install demo test lint lock
+.PHONY: install demo test test-oldest lint lock
 
 install: .venv/.installed
 
@@ -16,7 +18,13 @@ demo: install
 
 test: .venv/.tested
 	$(BIN)/python -m compileall -q trackalloc
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/python $(PYTEST) $(ARGS)
+
+# Its numba gets a kernel cache of its own. `ray up` needs the newer Ray of the cluster extra.
+test-oldest: export NUMBA_CACHE_DIR := $(CURDIR)/$(OLDEST)/kernels
+test-oldest: $(OLDEST)/.tested
+	$(OLDEST)/bin/python -m compileall -q trackalloc
+	$(OLDEST)/bin/python $(PYTEST) --ignore tests/cluster/test_ray_up.py $(ARGS)
 
 lint: .venv/.tested
 	$(BIN)/ruff check .
@@ -38,3 +46,12 @@ $(BIN)/uv:
 .venv/.tested: pyproject.toml requirements.lock | $(BIN)/uv
 	$(INSTALL) --editable '.[test]'
 	@touch $@ .venv/.installed
+
+# Only what trackalloc itself requires is at its least version. All else is the newest that fits.
+$(OLDEST)/.tested: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip compile pyproject.toml --resolution lowest-direct --no-deps --python $(OLDEST)/bin/python \
+		--quiet --no-annotate --no-header --output-file $(OLDEST)/oldest.txt
+	$(BIN)/uv pip install --quiet $(BYTECODE) --python $(OLDEST)/bin/python --constraint $(OLDEST)/oldest.txt \
+		--editable '.[test]'
+	@touch $@
