@@ -6,15 +6,19 @@ from contextlib import suppress
 from typing import TypeVar
 
 from trackalloc.errors import InputError
-from trackalloc.results.folder import Folder, Outage, StorageError
+from trackalloc.results.folder import Folder, LeaseLost, Outage, StorageError
 from trackalloc.results.patience import Patience
-from trackalloc.results.s3 import ANY, Client, Refusal
+from trackalloc.results.s3 import ANY, EXPIRED, Client, Refusal
 
 T = TypeVar("T")
 
 
 class NoBucket(StorageError, InputError):
     """The URI names a bucket that does not exist."""
+
+
+class KeysExpired(LeaseLost):
+    """The keys have expired. Not even the lease can be renewed, so a run ends and blames no scenario."""
 
 
 class Bucket(Folder):
@@ -66,7 +70,8 @@ class Bucket(Folder):
         except Refusal as refusal:
             if refusal.code == "NoSuchBucket":
                 raise NoBucket(f"cannot open {self}: there is no such bucket") from refusal
-            raise StorageError(f"cannot {purpose}: {refusal}") from refusal
+            kind = KeysExpired if refusal.code == EXPIRED else StorageError
+            raise kind(f"cannot {purpose}: {refusal}") from refusal
 
     def _write(self, name: str, data: bytes, seconds: float) -> None:
         fence, stored = self.fence, False

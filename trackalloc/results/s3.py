@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import ipaddress
 import os
 import re
 import ssl
@@ -9,10 +10,12 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import SplitResult, parse_qsl, unquote
+from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
+from urllib.request import getproxies
 
 import botocore.session
 from botocore import UNSIGNED, exceptions
@@ -28,6 +31,9 @@ SILENCE_SECONDS = 10.0
 
 ANY = ""
 """In place of a tag: whatever is there."""
+
+EXPIRED = "ExpiredToken"
+"""The code of a refusal because the keys have expired."""
 
 # The options of pyarrow's URIs, so that one URI serves to write and to query. The last four change nothing.
 _OPTIONS = (
@@ -52,6 +58,7 @@ _NETWORK_FAULTS = (
     ValueError,  # from a header that was cut
 )
 _CONDITION_UNKNOWN = ("NotImplemented", "NotSupported", "InvalidArgument", "InvalidRequest", "501")
+_NO_KEYS = "no keys were found: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"
 
 
 class Refusal(Exception):
@@ -79,13 +86,14 @@ class Client:
         self._bucket = uri.netloc.rpartition("@")[2]
         self._prefix = f"{unquote(uri.path).strip('/')}/".lstrip("/")
         self._conditional = True
+        self._keyless = False
         self._connecting = threading.Lock()
         self._connected: Any = None
 
     def get(self, name: str) -> Version:
         """One request, so that all bytes are of one version."""
         try:
-            with _sorted_faults():
+            with self._sorted_faults():
                 answer = self._s3.get_object(**self._place(name))
                 data = answer["Body"].read()
         except Refusal as refusal:
@@ -106,7 +114,7 @@ class Client:
             condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
         digest = base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()
         try:
-            with _sorted_faults():
+            with self._sorted_faults():
                 answer = self._s3.put_object(**self._place(name), Body=data, ContentMD5=digest, **condition)
             return True, answer.get("ETag", ANY)
         except Refusal as refusal:
@@ -118,13 +126,13 @@ class Client:
             return found.data == data, found.tag  # an earlier attempt may have lost only its answer
 
     def delete(self, name: str) -> None:
-        with _sorted_faults():
+        with self._sorted_faults():
             self._s3.delete_object(**self._place(name))
 
     def sizes(self, directory: str) -> dict[str, int | None]:
         prefix = f"{self._prefix}{directory}/" if directory else self._prefix
         found: dict[str, int | None] = {}
-        with _sorted_faults():
+        with self._sorted_faults():
             pages = self._s3.get_paginator("list_objects_v2")
             for page in pages.paginate(Bucket=self._bucket, Prefix=prefix, Delimiter="/"):
                 _require("IsTruncated" in page)
@@ -134,6 +142,29 @@ class Client:
 
     def _place(self, name: str) -> dict[str, str]:
         return {"Bucket": self._bucket, "Key": self._prefix + name}
+
+    @contextmanager
+    def _sorted_faults(self) -> Iterator[None]:
+        """Turns whatever botocore raises into a `Setback` or a `Refusal`."""
+        try:
+            yield
+        except exceptions.ClientError as error:
+            fault = _answered_fault(error.response)
+            if self._keyless and isinstance(fault, Refusal):  # providers differ in what they call it
+                fault = Refusal(f"{fault}; {_NO_KEYS}", fault.code)
+            raise fault from error
+        except exceptions.ProxyConnectionError as error:
+            raise _proxy_fault(error) from error
+        except _NETWORK_FAULTS as error:
+            if isinstance(error, exceptions.SSLError) and re.search(r"CERTIFICATE|Errno 2\]", str(error)):
+                raise Refusal(str(error)) from error
+            raise Setback(_network_cause(error)) from error
+        except exceptions.BotoCoreError as error:
+            raise Refusal(" ".join(str(error).split())) from error
+        except RuntimeError as error:
+            if "expired" not in str(error):  # botocore has no class for this
+                raise
+            raise Refusal(_expiry_cause(), EXPIRED) from error
 
     @property
     def _s3(self) -> Any:
@@ -150,25 +181,31 @@ class Client:
         if self._uri.username:
             session.set_credentials(unquote(self._uri.username), unquote(self._uri.password or ""))
         scheme, endpoint = options.get("scheme", "https"), options.get("endpoint_override")
+        self._keyless = session.get_credentials() is None
+        style = (session.get_config_variable("s3") or {}).get("addressing_style", "path")
         config = Config(
-            signature_version=None if session.get_credentials() else UNSIGNED,  # for a public bucket
+            signature_version=UNSIGNED if self._keyless else None,  # for a public bucket
             connect_timeout=SILENCE_SECONDS,
             read_timeout=SILENCE_SECONDS,
             retries={"total_max_attempts": 1},
-            proxies={},  # like pyarrow, which reads the same results
-            s3={"addressing_style": "path"} if endpoint else None,
+            s3={"addressing_style": style} if endpoint else None,
             # Many other providers refuse the checksums that would be sent by default.
             request_checksum_calculation="when_required",
             response_checksum_validation="when_required",
         )
-        return session.create_client(
+        create = partial(
+            session.create_client,
             "s3",
             region_name=options.get("region"),
             use_ssl=scheme != "http",
             endpoint_url=f"{scheme}://{endpoint}" if endpoint and "://" not in endpoint else endpoint,
             verify=self._authorities(session.get_config_variable("ca_bundle")),
-            config=config,
         )
+        client = create(config=config)
+        # A proxy's loopback is not ours. The client is asked, since a profile can name the endpoint too.
+        if getproxies() and _is_loopback(urlsplit(client.meta.endpoint_url).hostname or ""):
+            return create(config=config.merge(Config(proxies={})))
+        return client
 
     def _authorities(self, configured: str | None) -> str | bool | None:
         """The certificates to trust. Left alone, botocore would ignore those of the system."""
@@ -195,18 +232,26 @@ def _defaults() -> dict[str, str]:
     return options
 
 
-@contextmanager
-def _sorted_faults() -> Iterator[None]:
+def _is_loopback(host: str) -> bool:
     try:
-        yield
-    except exceptions.ClientError as error:
-        raise _answered_fault(error.response) from error
-    except _NETWORK_FAULTS as error:
-        if isinstance(error, exceptions.SSLError) and re.search(r"CERTIFICATE|Errno 2\]", str(error)):
-            raise Refusal(str(error)) from error
-        raise Setback(_network_cause(error)) from error
-    except exceptions.BotoCoreError as error:
-        raise Refusal(" ".join(str(error).split())) from error
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.rpartition(".")[2] == "localhost"
+
+
+def _expiry_cause() -> str:
+    if moment := os.environ.get("AWS_CREDENTIAL_EXPIRATION"):
+        return f"the keys have expired (AWS_CREDENTIAL_EXPIRATION is {moment}); renew them"
+    return "the keys have expired; renew them"
+
+
+def _proxy_fault(error: exceptions.ProxyConnectionError) -> Exception:
+    proxy = f"the proxy {error.kwargs['proxy_url']}"  # botocore has masked its password
+    if not (answer := re.search(r"Tunnel connection failed: (\d+)", str(error.kwargs.get("error")))):
+        return Setback(f"no connection to {proxy}")
+    status = int(answer[1])
+    cause = f"{proxy} refused the connection ({status})"
+    return Setback(cause) if status >= 500 or status in _PASSING_STATUSES else Refusal(cause)
 
 
 def _answered_fault(answer: dict[str, Any]) -> Exception:
