@@ -1,5 +1,6 @@
-"""A mock of S3 on loopback, behind a proxy that delays, fails and cuts requests and their answers."""
+"""A mock of S3 on loopback, and a proxy that delays, fails and cuts requests and their answers."""
 
+import errno
 import logging
 import random
 import socket
@@ -11,6 +12,7 @@ from dataclasses import dataclass, replace
 from http.client import parse_headers
 
 import botocore.session
+from botocore.config import Config
 from moto.server import ThreadedMotoServer
 
 from tests.launch.commands import free_port
@@ -23,6 +25,18 @@ KEYS = {
 }
 
 
+def client_at(port, secret="dummy"):
+    """A client for a server on loopback, which tries each request once."""
+    return botocore.session.Session().create_client(
+        "s3",
+        region_name="us-east-1",
+        endpoint_url=f"http://127.0.0.1:{port}",
+        aws_access_key_id="dummy",
+        aws_secret_access_key=secret,
+        config=Config(proxies={}, retries={"total_max_attempts": 1}),
+    )
+
+
 @contextmanager
 def mock_s3(bucket):
     """Yields a client that reaches the mock directly."""
@@ -30,13 +44,7 @@ def mock_s3(bucket):
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     try:
-        client = botocore.session.Session().create_client(
-            "s3",
-            region_name="us-east-1",
-            endpoint_url=f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-            aws_access_key_id="dummy",
-            aws_secret_access_key="dummy",
-        )
+        client = client_at(server.get_host_and_port()[1])
         client.create_bucket(Bucket=bucket)
         yield client
     finally:
@@ -56,13 +64,21 @@ class Request:
         return any(name.startswith("if-") for name in self.headers)
 
     def send(self, share=1.0):
-        """Passes this share of the body on to the mock, and returns its answer."""
+        """Passes this share of the body on to the server, and returns its answer."""
         headers = "".join(f"{name}: {value}\r\n" for name, value in self.headers.items() if name != "expect")
         head = f"{self.method} {self.path} HTTP/1.1\r\n{headers}connection: close\r\n\r\n"
-        with socket.create_connection(("127.0.0.1", self.port)) as mock:
-            mock.sendall(head.encode() + self.body[: int(share * len(self.body))])
-            mock.shutdown(socket.SHUT_WR)
-            return mock.makefile("rb").read().removeprefix(_CONTINUE)
+        body = self.body[: int(share * len(self.body))]
+        answer = b""
+        with socket.create_connection(("127.0.0.1", self.port)) as server:
+            # A real server may refuse a write without reading it, and reset the connection after its answer.
+            with suppress(OSError):
+                server.sendall(head.encode() + body)
+                if body != self.body:  # it would take this for a client that has left
+                    server.shutdown(socket.SHUT_WR)
+            with suppress(ConnectionResetError):
+                while part := server.recv(2**16):
+                    answer += part
+        return answer.removeprefix(_CONTINUE)
 
 
 _CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
@@ -110,14 +126,24 @@ def ignoring_conditions(request):
     return replace(request, headers={k: v for k, v in request.headers.items() if k[:3] != "if-"}).send()
 
 
+def _listener():
+    """A socket that is bound to its port by number, and so keeps it while it does not listen."""
+    while True:
+        try:
+            return socket.create_server(("127.0.0.1", free_port()))
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:  # another process was quicker
+                raise
+
+
 class Proxy:
     """Treats each request as its `behaviour` says at that moment."""
 
     def __init__(self, client):
         self.behaviour = sound
         self._target = int(client.meta.endpoint_url.rpartition(":")[2])
-        self._listener = socket.create_server(("127.0.0.1", port := free_port()))
-        self.url = f"http://127.0.0.1:{port}"
+        self._listener = _listener()
+        self.url = f"http://127.0.0.1:{self._listener.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
 
     @contextmanager
