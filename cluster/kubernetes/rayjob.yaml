@@ -1,5 +1,5 @@
 # One night's batch on a cluster of its own. Needs KubeRay 1.6 or newer.
-# Set the image, the bucket, the volume claim with the scenarios, and the secret with the bucket's keys.
+# Set the image (three times), the bucket, the volume claim with the scenarios, and the secret with the bucket's keys.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -14,6 +14,38 @@ spec:
   # After a failure, a new cluster resumes from the bucket once the old run's lease has been silent for 30 s.
   # KubeRay cannot tell a bad scenario from a lost head, so that uses up these attempts too.
   backoffLimit: 3
+  # KubeRay 1.7 fails a job for good once its dashboard has been out of reach for 300 s, but it tries again
+  # when the submitter fails. So the submitter watches the head, and both of its tries end within that time.
+  submitterConfig:
+    backoffLimit: 1
+  submitterPodTemplate:
+    spec:
+      restartPolicy: Never
+      terminationGracePeriodSeconds: 2
+      affinity:
+        podAntiAffinity: # it cannot report the loss of its own machine
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels:
+                    ray.io/node-type: head
+      containers:
+        - name: submitter # KubeRay adds the command, the token and the dashboard's address
+          image: trackalloc:0.1.0
+          resources:
+            requests: {cpu: 500m, memory: 512Mi}
+            limits: {cpu: "1", memory: 1Gi}
+          livenessProbe:
+            exec:
+              command:
+                - sh
+                - -c
+                - wget --quiet --no-proxy --tries=1 --timeout=5 -O /dev/null "http://$RAY_DASHBOARD_ADDRESS/api/gcs_healthz"
+            periodSeconds: 10
+            timeoutSeconds: 10
+            failureThreshold: 6
   rayClusterSpec:
     rayVersion: "2.61.0" # that of the image
     authOptions:

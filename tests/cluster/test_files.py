@@ -1,9 +1,12 @@
 """Checks the files in cluster/ with the tools and schemas that need no real cluster."""
 
+import os
 import shlex
 import shutil
 import subprocess
+import threading
 from datetime import UTC, datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 import yaml
@@ -54,6 +57,8 @@ def test_kubernetes_objects():
     job = yaml.safe_load((CLUSTER / "kubernetes" / "rayjob.yaml").read_text())["spec"]
     ray = job["rayClusterSpec"]
     pods = [group["template"] for group in (ray["headGroupSpec"], *ray["workerGroupSpecs"])]
+    pods.append(job["submitterPodTemplate"])
+    assert len({container["image"] for pod in pods for container in pod["spec"]["containers"]}) == 1
     objects = list(yaml.safe_load_all((CLUSTER / "kubernetes" / "nightly.yaml").read_text()))
     objects += [
         {"apiVersion": "v1", "kind": "PodTemplate", "metadata": {"name": "x"}, "template": p} for p in pods
@@ -63,6 +68,33 @@ def test_kubernetes_objects():
     assert (ray["authOptions"], ray["headGroupSpec"]["serviceType"]) == ({"mode": "token"}, "ClusterIP")
     assert job["shutdownAfterJobFinishes"]
     assert f"ray=={ray['rayVersion']}" in (ROOT / "requirements.lock").read_text().split()
+
+
+def test_the_submitter_fails_before_kuberay_gives_up_on_a_lost_head():
+    job = yaml.safe_load((CLUSTER / "kubernetes" / "rayjob.yaml").read_text())["spec"]
+    pod, retries = job["submitterPodTemplate"]["spec"], job["submitterConfig"]["backoffLimit"]
+    probe = pod["containers"][0]["livenessProbe"]
+    noticing = (probe["failureThreshold"] + 1) * max(probe["periodSeconds"], probe["timeoutSeconds"])
+    pauses = sum(10 * 2**retry for retry in range(retries))  # those of a Kubernetes Job
+    starting = 60
+    assert (retries + 1) * (noticing + pod["terminationGracePeriodSeconds"]) + pauses + starting < 300
+    assert pod["restartPolicy"] == "Never"
+
+
+@pytest.mark.skipif(not shutil.which("wget"), reason="wget is not installed")
+def test_the_submitters_probe_passes_only_while_the_head_answers():
+    class Dashboard(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path == "/api/gcs_healthz" else 401)
+            self.end_headers()
+
+    job = yaml.safe_load((CLUSTER / "kubernetes" / "rayjob.yaml").read_text())["spec"]
+    probe = job["submitterPodTemplate"]["spec"]["containers"][0]["livenessProbe"]["exec"]["command"]
+    with HTTPServer(("127.0.0.1", 0), Dashboard) as head:
+        environment = os.environ | {"RAY_DASHBOARD_ADDRESS": f"127.0.0.1:{head.server_port}"}
+        threading.Thread(target=head.handle_request, daemon=True).start()
+        assert subprocess.call(probe, env=environment) == 0
+    assert subprocess.call(probe, env=environment) == 4  # a network failure
 
 
 def test_a_failed_rayjob_starts_again_and_still_ends_with_the_night(tmp_path):
