@@ -7,7 +7,7 @@ INSTALL := $(BIN)/uv pip install --quiet $(BYTECODE) --python $(BIN)/python --co
 PYTEST := -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 OLDEST := .venv-oldest
 
-.PHONY: install demo test test-oldest lint lock
+.PHONY: install demo test test-bounds test-seeds test-plain test-oldest lint lock
 
 install: .venv/.installed
 
@@ -19,6 +19,19 @@ demo: install
 test: .venv/.tested
 	$(BIN)/python -m compileall -q trackalloc
 	$(BIN)/python $(PYTEST) $(ARGS)
+
+SOLVING := tests/graphs tests/solver tests/frontier tests/properties tests/analysis tests/test_batches.py
+
+# The kernels do not check their indices otherwise.
+test-bounds:
+	NUMBA_BOUNDSCHECK=1 $(MAKE) test ARGS="$(or $(ARGS),$(SOLVING) tests/test_kernels.py)"
+
+test-seeds:
+	$(MAKE) test ARGS="$(or $(ARGS),tests/properties) --dist load --hypothesis-profile long"
+
+# Without numba's internals, as on a release of numba that trackalloc does not know.
+test-plain:
+	TRACKALLOC_PLAIN_KERNELS=1 $(MAKE) test ARGS="$(or $(ARGS),$(SOLVING))"
 
 # Its numba gets a kernel cache of its own. `ray up` needs the newer Ray of the cluster extra.
 test-oldest: export NUMBA_CACHE_DIR := $(CURDIR)/$(OLDEST)/kernels

@@ -29,7 +29,8 @@ from trackalloc.launch.ray_pool import RayPool
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.writer import write_scenario
-from trackalloc.solver.task import run_task, warm_up
+from trackalloc.solver.task import run_task
+from trackalloc.solver.warm_up import warm_up
 
 _ROUND_TRIPS = 500
 

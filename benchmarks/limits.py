@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 
 import trackalloc
-from trackalloc.solver.task import warm_up
+from trackalloc.solver.warm_up import warm_up
 
 COMMAND = [sys.executable, "-m", "trackalloc"]
 SAMPLE_SECONDS = 2  # adding up shared pages is slow enough to disturb what is measured

@@ -23,10 +23,12 @@ import psutil
 
 import trackalloc
 from trackalloc.graphs.build import build_network
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.task import Task, run_task, warm_up
+from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.warm_up import warm_up
 from trackalloc.solver.weights import measure_scales
 
 ALPHAS = (1.0, 0.5, 0.1)
@@ -128,7 +130,7 @@ def growth(folder, names, _):
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         goal = Goal(network, Cell(0.5))
-        lagrangian, began = Lagrangian(network, goal, measure_scales(network)), time.monotonic()
+        lagrangian, began = Lagrangian(network, goal, measure_scales(network), Clock()), time.monotonic()
         lagrangian.descend(
             lagrangian.first_guess(goal.weights(1)), whole_domain(network), 200, -math.inf, math.inf
         )

@@ -16,10 +16,10 @@ COPY datasets /source/datasets
 RUN pip install --no-cache-dir --constraint /source/requirements.lock "/source[cluster]" \
     && useradd --create-home --uid 1000 trackalloc
 
-# Fills the kernel cache. A node with another kind of CPU compiles once more, and adds to it
+# Fills the kernel cache for every measure. A node with another kind of CPU compiles once more, and adds to it
 # under whatever user id its pod is given.
 ENV NUMBA_CACHE_DIR=/var/cache/trackalloc
-RUN python -c "from trackalloc.solver.task import warm_up; warm_up()" \
+RUN python -c "from trackalloc.solver.warm_up import warm_up; warm_up('delay')" \
     && chmod -R a+rwX "$NUMBA_CACHE_DIR"
 
 USER 1000

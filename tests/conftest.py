@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -16,9 +17,11 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 os.environ.pop("RAY_ADDRESS", None)
+# A shell starts its background jobs with SIGINT ignored, and their children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# Choose the other with `pytest tests/properties --hypothesis-profile long`.
-for name, examples in (("quick", 12), ("long", 500)):
+# `make test-seeds` chooses the other.
+for name, examples in (("quick", 12), ("long", 2000)):
     settings.register_profile(
         name,
         max_examples=examples,

@@ -8,9 +8,6 @@ import sys
 from functools import cache
 
 import pytest
-from filelock import FileLock
-
-WARM_UPS = {"warm_up": "trackalloc.solver.task", "warm_up_delay": "trackalloc.solver.delay.task"}
 
 _WITHOUT_KERNELS = (
     "tests/test_kernels.py",
@@ -25,20 +22,24 @@ _WITHOUT_KERNELS = (
     ),
 )
 _BUT_NOT = ("tests/analysis/test_today.py", "tests/results/test_format.py", "tests/results/test_salvage.py")
-_LONG = ("tests/cluster/", "tests/launch/", "tests/test_docs.py", "tests/cli/test_run.py")
+_LONG = (
+    *("tests/cluster/", "tests/launch/", "tests/test_docs.py", "tests/cli/test_run.py"),
+    *("tests/test_batches.py", "tests/properties/", "tests/solver/delay/", "tests/test_interrupts.py"),
+)
 _UNDER_DELAY = (
     "tests/solver/delay/",
+    "tests/test_batches.py::test_the_examples_reach",
+    "tests/launch/test_repeatable.py",
     "tests/cli/test_delay",
     "tests/test_docs.py::test_the_examples_run[tut",
 )
 
 
 @cache
-def warmed(config, name):
+def warmed(measure):
     """Whoever comes second waits for the first, and finds the kernels on disk."""
-    with FileLock(config.cache.mkdir("kernels") / f"{name}.lock"):
-        code = f"from {WARM_UPS[name]} import {name}; {name}()"
-        return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    code = f"from trackalloc.solver.warm_up import warm_up; warm_up({measure!r})"
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
 
 
 @pytest.hookimpl(trylast=True)
@@ -56,6 +57,6 @@ def _rank(item):
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     if hasattr(item.config, "workerinput") and _rank(item) >= len(_WITHOUT_KERNELS):
-        warmed(item.config, "warm_up")
+        warmed("buffer")
         if item.nodeid.startswith(_UNDER_DELAY):
-            warmed(item.config, "warm_up_delay")
+            warmed("delay")

@@ -17,6 +17,7 @@ import trackalloc as ta
 from tests.build import scenario, timetable, track, train
 from tests.cli.command import trackalloc
 from tests.report.stored import HOSTILE, line, store
+from tests.solver.cases import solve_cell
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.scenario.serial import input_hash
 
@@ -118,8 +119,8 @@ def faulty():
 def test_every_entry_point_validates(tmp_path, s):
     plan = s if isinstance(s, str) else ta.Timetable.from_legs(s, [])
     for call in (
-        lambda: ta.solve_cell(s, 1),
-        lambda: ta.solve_cell(s, 1, model="acp"),
+        lambda: solve_cell(s, 1),
+        lambda: solve_cell(s, 1, model="acp"),
         lambda: ta.compute_frontier(s),
         lambda: ta.write_scenario(s, tmp_path / "s"),
         lambda: ta.write_model(s, tmp_path / "m.lp"),
@@ -209,7 +210,8 @@ def test_commands_reach_the_work_only_through_the_api():
         "scenario.clock",
         "scenario.display",
         "scenario.tables.code_pages",
-        "launch.deadline",
+        "machine.stopping",
+        "machine.interpreter",
         "machine.errands",
         "solver.cell",
         "formats.published.options",

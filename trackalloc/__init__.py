@@ -6,6 +6,8 @@ The names below are the public API. Each is imported on first use, so that the c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from trackalloc.machine.stopping import uninterrupted
+
 if TYPE_CHECKING:
     from trackalloc.api.comparing import compare
     from trackalloc.api.delays import simulate
@@ -102,7 +104,8 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("trackalloc")
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(import_module(f"trackalloc.{module}"), name)
+            with uninterrupted():
+                return getattr(import_module(f"trackalloc.{module}"), name)
     raise AttributeError(f"module 'trackalloc' has no attribute {name!r}")
 
 

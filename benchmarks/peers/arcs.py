@@ -25,9 +25,10 @@ def solve(solver: str, scenario, network, cell, seconds_left, tell) -> None:
 
 
 def _scip(matrix, seconds_left, report) -> None:
+    from trackalloc.machine.stopping import Clock
     from trackalloc.solver.acp.scip import optimise
 
-    optimise(matrix, seconds_left(), 0, False, lambda news: report(news.values, news.bound))
+    optimise(matrix, Clock(max(seconds_left(), 0.01)), 0, False, lambda news: report(news.values, news.bound))
 
 
 def _highs(matrix, seconds_left, report) -> None:

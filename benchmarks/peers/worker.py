@@ -68,7 +68,8 @@ def run_cell(job: dict, verifier: Verifier) -> None:
     from trackalloc.graphs.build import build_network
     from trackalloc.graphs.plans import to_timetable
     from trackalloc.solver.schedule import Stages
-    from trackalloc.solver.task import Task, run_task, warm_up
+    from trackalloc.solver.task import Task, run_task
+    from trackalloc.solver.warm_up import warm_up
 
     warm_up()
     say(started=True)
@@ -86,7 +87,7 @@ def run_cell(job: dict, verifier: Verifier) -> None:
 
 def run_frontier(job: dict, verifier: Verifier) -> None:
     from trackalloc import compute_frontier
-    from trackalloc.solver.task import warm_up
+    from trackalloc.solver.warm_up import warm_up
 
     warm_up()
     say(started=True)

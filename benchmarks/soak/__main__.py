@@ -24,7 +24,7 @@ from benchmarks.soak.faults import FAULTS
 from benchmarks.soak.rig import OUT, Broken, Rig, running
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.writer import write_scenario
-from trackalloc.solver.task import warm_up
+from trackalloc.solver.warm_up import warm_up
 
 _TRAINS = (28, 32, 36)  # few enough for short tasks; with 20, a frontier is finished in a minute
 _LONGEST_CALM_SECONDS = 1.5

@@ -4,7 +4,8 @@ import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, timetable, track, train
-from trackalloc.analysis.requested import requested_timetable
+from trackalloc import Timetable, requested_timetable
+from trackalloc.analysis.requested import Traffic, cheapest_path
 from trackalloc.analysis.verify import Verifier
 
 
@@ -25,6 +26,7 @@ def test_each_train_earns_the_most_that_it_could_alone(seed):
     for t in whole.trains:
         s = replace(whole, trains=(replace(t, mandatory=True),))
         best = oracle.enumerate_frontier(s)
-        verdict = Verifier(s).check(requested_timetable(s))
+        verifier = Verifier(s)
+        verdict = verifier.check(Timetable.from_legs(s, cheapest_path(verifier.rules, 0, Traffic())))
         assert [v.kind for v in verdict.violations] == ([] if best else ["mandatory"])
         assert verdict.profit == pytest.approx(best[0][0] if best else 0)

@@ -23,7 +23,7 @@ def folder(tmp_path):
 def test_a_run_is_stored_verified_explained_and_reported(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(Workers, "connect", lambda workers: None)
     out = tmp_path / "out"
-    done = trackalloc("run", folder, "--out", out, "--time-limit", 2, "--seed", 9, "--simulate")
+    done = trackalloc("run", folder, "--out", out, "--work-limit", 1, "--seed", 9, "--simulate")
     assert done.status == 0 and "by 2 min on average" in done.out
     results = open_results(out)
     assert results.scenario("line").delays == PROBLEM.delays

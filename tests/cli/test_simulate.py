@@ -8,7 +8,7 @@ from tests.report.stored import infeasible, line, lone, store
 from tests.results.samples import assert_consistent, count_rows
 from trackalloc.api.batches import Job
 from trackalloc.api.delays import simulate_batch
-from trackalloc.launch.deadline import Deadline
+from trackalloc.machine.stopping import Clock
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.model import Delays
 from trackalloc.scenario.writer import write_scenario
@@ -75,7 +75,7 @@ def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_pat
     limits = []
 
     def solve(job, out, *how):
-        limits.append(job.deadline.seconds)
+        limits.append(job.clock.seconds)
         return open_results(store(out, line()))
 
     monkeypatch.setattr(Job, "solve", solve)
@@ -93,7 +93,7 @@ def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path):
         notes.append(text)
         deadline.postpone(-1000 * ("2 of 2" in text))
 
-    deadline = Deadline(600)
+    deadline = Clock(600)
     results, notes = open_results(store(tmp_path, line(), line("second"))), []
     assert len(list(simulate_batch(results, ["line", "second"], {}, note, deadline))) == 1
     assert "no time to simulate 1 more" in notes[-1]

@@ -65,7 +65,7 @@ def test_file_names_that_are_no_text(tmp_path, monkeypatch):
     assert done.status == 0 and f"Wrote {ODD}2" in done.out
     assert read_scenario(f"{ODD}2").title == f"caf\\xe9 on {DATE}"
     Path(f"{ODD}2", "stops.csv").unlink()
-    run_batch([f"{ODD}2", SCENARIO], f"{ODD}3", workers=1, time_limit=0.2)
+    run_batch([f"{ODD}2", SCENARIO], f"{ODD}3", workers=1, work_limit=0.2)
     assert open_results(f"{ODD}3").row("caf\ufffd2")["error"] == "caf\\xe92: stops.csv is missing"
 
 

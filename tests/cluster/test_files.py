@@ -12,8 +12,7 @@ import pytest
 import yaml
 
 from tests.launch.commands import BIN, ROOT
-from trackalloc.cli.options import parse_duration
-from trackalloc.launch.deadline import parse_until
+from trackalloc.cli.options import parse_duration, parse_until
 
 CLUSTER = ROOT / "cluster"
 
@@ -31,6 +30,7 @@ def test_dockerfile():
     assert_silent(BIN / "hadolint", CLUSTER / "Dockerfile")
     lines = (CLUSTER / "Dockerfile").read_text().splitlines()
     assert all((ROOT / name).exists() for line in lines if line[:4] == "COPY" for name in line.split()[1:-1])
+    assert any("warm_up('delay')" in line for line in lines), "the image has the kernels of every measure"
     assert "ENV RAY_AUTH_MODE=token \\" in lines
     assert not any(line.startswith("EXPOSE") for line in lines)
 

@@ -9,7 +9,7 @@ import pytest
 import trackalloc
 from tests import oracle
 from tests.build import scenario, track, train
-from tests.solver.cases import CROWDED
+from tests.solver.cases import CROWDED, by_work
 from trackalloc.frontier.costs import Room
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
@@ -28,7 +28,7 @@ def searched(problem, workers=1, previous=None, tasks=math.inf, change=None, **o
         assert batch, "an unfinished search must have something to hand out"
         tasks -= len(batch)
         for task in reversed(batch):
-            search.absorb(task, run_task(search.network, replace(task, **change or {})))
+            search.absorb(task, run_task(search.network, by_work(task, **change or {})))
     return search.snapshot()
 
 
@@ -53,7 +53,7 @@ def test_the_exact_frontier_is_that_of_enumeration_for_any_number_of_workers(wor
 
 
 def test_cells_that_hit_a_limit_leave_the_frontier_open():
-    frontier = searched(CROWDED, tasks=12, exact=True, change={"stages": Stages(tree=False), "seconds": 0.02})
+    frontier = searched(CROWDED, tasks=12, exact=True, change={"stages": Stages(tree=False), "work": 0.02})
     assert (frontier.status, frontier.finished) == ("feasible", False)
     assert frontier.hypervolume < frontier.hypervolume_bound
 

@@ -9,6 +9,7 @@ import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
+from tests.solver.cases import counted
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import UNUSED, slot_steps
@@ -34,7 +35,7 @@ def priced(problem, seed):
         rng.random(len(network.links.rows)),
         np.zeros(0),
     )
-    lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network))
+    lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network), counted())
     lagrangian.bound(
         multipliers, Domain(rng.random(len(runs.profit)) > 0.1 + closed_slots(network), runs.mandatory.copy())
     )

@@ -9,7 +9,7 @@ import resource
 import signal
 import sys
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point, Progress
 from trackalloc.launch.engine import Engine
+from trackalloc.machine.stopping import check
 from trackalloc.solver.cell import Cell, CellReport
 
 
@@ -55,15 +56,19 @@ class Network(NamedTuple):
     numbers: np.ndarray
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True)
+class Task:
     name: str
     script: Script
     seconds: float
+    work: float | None = None
 
 
 class Outcome(NamedTuple):
     seconds: float
     node: str
+    spent: float = 0.0
+    cut_short: bool = False
 
 
 class Search:
@@ -78,6 +83,7 @@ class Search:
             raise InputError("too large for the memory at hand")
         while self.script.fault == "endless opening":
             time.sleep(0.01)
+            check()
         self.network = Network(np.arange(1000))
         self.network.numbers.flags.writeable = False
         self.cells = list(previous.cells) if previous else []
@@ -137,8 +143,9 @@ def run_task(network, task):
         print(json.dumps(line), file=log)
     if fault:
         FAULTS[script.fault]()
-    time.sleep(120 if _doomed() else task.seconds)
-    return Outcome(task.seconds, node)
+    seconds = task.work or task.seconds
+    time.sleep(120 if _doomed() else seconds)
+    return Outcome(seconds, node, seconds)
 
 
 def _first_to_create(path):
@@ -177,7 +184,7 @@ def _ailing(kind):
     return os.environ.get("SCRIPTED_NODE") == kind and (Path.home() / kind).exists()
 
 
-def warm_up():
+def warm_up(measure, clock, note):
     if _ailing("broken"):
         raise ImportError("libscip.so: cannot open shared object file")
     time.sleep(3.5 if _doomed() else 0)

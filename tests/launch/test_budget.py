@@ -2,16 +2,14 @@
 
 import heapq
 import math
-import threading
-import time
 from collections import Counter
 from datetime import datetime
 
 import pytest
 
+from trackalloc.cli.options import parse_until
 from trackalloc.errors import InputError
 from trackalloc.launch.budget import FIRST_TASKS, Budget
-from trackalloc.launch.deadline import Deadline, parse_until
 
 
 def simulate(needs, workers, limit, task_seconds=5.0, overrun=0.0):
@@ -75,35 +73,3 @@ def test_until(text, moment):
     else:
         with pytest.raises(InputError, match="like 06:00"):
             parse_until(text)
-
-
-def test_compiling_postpones_a_limit_but_not_a_moment():
-    deadline = Deadline(10, datetime.fromtimestamp(datetime.now().timestamp() + 1000))
-    deadline.postpone(60)
-    assert 60 < deadline.left <= 70
-    deadline.postpone(6000)
-    assert 900 < deadline.left <= 1000
-    with pytest.raises(InputError, match="already passed"):
-        Deadline(until=datetime(2000, 1, 1))
-
-
-def test_reserved_time_comes_back_with_what_compiling_took():
-    deadline = Deadline(1000)
-    with deadline.reserving(0.5):
-        deadline.postpone(100)
-        assert 500 < deadline.left <= 600
-    assert 1000 < deadline.left <= 1100
-
-
-def test_a_pause_ends_with_the_thread_that_began_it():
-    deadline, paused, over = Deadline(1000), threading.Event(), threading.Event()
-    thread = threading.Thread(target=lambda: (deadline.pause(), paused.set(), over.wait(30)))
-    thread.start()
-    assert paused.wait(30)
-    before = deadline.elapsed
-    time.sleep(0.02)
-    assert deadline.elapsed == pytest.approx(before, abs=1e-6)
-    over.set()
-    thread.join()
-    time.sleep(0.02)
-    assert deadline.elapsed >= before + 0.02

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.launch.commands import SCRIPTED, Command, free_port, loopback_ray, write_all
+from tests.launch.commands import ROOT, SCRIPTED, Command, free_port, loopback_ray, write_all
 from tests.launch.scripted import attempts, scripted
-from tests.results.samples import assert_consistent
+from tests.results.samples import assert_consistent, repeatable_rows
 from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.results.activity import read_activity
@@ -88,6 +88,17 @@ def test_ray_job_submit(cluster, tmp_path, log, out):
     results = open_results(out)
     assert results.table("scenarios")["points"].to_pylist() == [4, 4]
     assert read_activity(results.folder).state == "done"
+
+
+def test_a_work_limit_gives_the_same_rows_on_a_cluster(cluster, tmp_path, out):
+    example = ROOT / "datasets" / "branch-line"
+    arguments = ["trackalloc", "run", example, "--out", out, "--work-limit", 2, "--workers", 1]
+    with Command(
+        [*arguments, "--address", cluster.address], tmp_path / "output", **cluster.environment
+    ) as run:
+        assert run.wait(600) == 0, run.output
+    here = run_batch(example, tmp_path / "here", workers=1, work_limit=2)
+    assert repeatable_rows(open_results(out)) == repeatable_rows(here)
 
 
 def test_a_wrong_token_is_a_clear_error(cluster, log, out, scripted_engine, monkeypatch):

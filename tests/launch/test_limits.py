@@ -18,14 +18,14 @@ from tests.launch.scripted import attempts, scripted
 from trackalloc.api.solving import Interrupted
 from trackalloc.graphs.itinerary import Itineraries
 from trackalloc.launch import plan, sideline
-from trackalloc.launch.deadline import Deadline
 from trackalloc.launch.ledger import StoreLedger
 from trackalloc.machine import errands, limits
+from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
 from trackalloc.results.store import Store
 from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
 from trackalloc.solver.acp import solve as arcs
 from trackalloc.solver.pcp.tree import Tree
-from trackalloc.solver.task import warm_up
+from trackalloc.solver.warm_up import warm_up
 
 
 def grid(side=30, trains=1000):
@@ -58,15 +58,21 @@ def impatient(monkeypatch):
 def time_is_up(monkeypatch):
     """Once a condition holds, so that a busy machine cannot fail the test."""
 
+    over, threads = threading.Event(), []
+
     def when(condition):
         def watch():
             with suppress(AssertionError):
-                eventually(condition, 60)
-            monkeypatch.setattr(Deadline, "left", -99)
+                eventually(lambda: over.is_set() or condition())
+            monkeypatch.setattr(Clock, "left", -99)
 
-        threading.Thread(target=watch).start()
+        threads.append(threading.Thread(target=watch))
+        threads[-1].start()
 
-    return when
+    yield when
+    over.set()
+    for thread in threads:
+        thread.join()
 
 
 def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, caplog, time_is_up, monkeypatch):
@@ -84,7 +90,7 @@ def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, capl
     assert (results.row("grid")["status"], results.row("small")["status"]) == ("unknown", "complete")
     assert "grid: no timetable: time ran out while its routes and graphs" in caplog.text
     assert "lower max_routes (now 100)" in caplog.text
-    eventually(lambda: not errands.lingering(), 20)
+    eventually(lambda: not errands.lingering())
 
 
 def test_solve_gives_up_on_the_graphs_and_says_what_to_change(time_is_up, monkeypatch):
@@ -95,7 +101,7 @@ def test_solve_gives_up_on_the_graphs_and_says_what_to_change(time_is_up, monkey
     time_is_up(lambda: building)
     solution = ta.solve_cell(grid(), 1, time_limit=600)
     assert (solution.status, solution.bound) == ("unknown", None) and "max_routes" in solution.reason
-    eventually(lambda: not errands.lingering(), 20)
+    eventually(lambda: not errands.lingering())
 
 
 def test_a_scenario_that_is_slow_to_read_is_passed(
@@ -104,6 +110,7 @@ def test_a_scenario_that_is_slow_to_read_is_passed(
     def validate(problem):
         while problem.name == "slow":
             time.sleep(0.01)
+            check()
 
     monkeypatch.setattr(plan, "validate", validate)
     time_is_up(lambda: len(attempts(log)) == 9)
@@ -119,7 +126,7 @@ def test_an_open_scenario_carries_on_while_the_next_cannot_be_loaded(
     load = StoreLedger.load
 
     def held_up(ledger, name):
-        eventually(lambda: name == "a" or len(attempts(log)) >= 9, 20)
+        eventually(lambda: name == "a" or len(attempts(log)) >= 9)
         return load(ledger, name)
 
     monkeypatch.setattr(StoreLedger, "load", held_up)
@@ -132,7 +139,7 @@ def test_the_first_signal_ends_a_run_that_is_still_building(tmp_path, log, out):
     with Command([*SCRIPTED, "run", folder, "--out", out, "--time-limit", 300], tmp_path / "output") as run:
         run.until(lambda: len(attempts(log)) >= 3)
         run.terminate()
-        assert run.wait(30) == 130 and not run.family()
+        assert run.wait(90) == 130 and not run.family()
     assert "Traceback" not in run.output and ta.open_results(out).row("b")["points"] >= 1
 
 
@@ -140,7 +147,7 @@ def test_a_second_signal_does_not_claim_that_all_is_stored(tmp_path, log, out):
     folder = write_all(tmp_path / "in", scripted("a", log, tasks=10**6, fault="endless saving"))
     with Command([*SCRIPTED, "run", folder, "--out", out, "--time-limit", 300], tmp_path / "output") as run:
         run.until(lambda: len(attempts(log)) >= 3)
-        eventually(lambda: run.terminate() or run.poll() is not None, 30)
+        eventually(lambda: run.terminate() or run.poll() is not None)
     assert run.returncode == 130 and "interrupted: the latest results may not be stored" in run.output
 
 
@@ -167,16 +174,17 @@ def test_ctrl_c_inside_branch_and_price_prints_the_best_timetable(tmp_path, monk
     assert (outcome.status, found["status"]) == (130, "feasible") and "best timetable so far" in outcome.err
     assert found["value"] == pytest.approx(0.1 * found["profit"] + 0.9 * found["robustness"])
     assert found["trains_scheduled"] > 4 and found["bound"] > found["value"]
-    eventually(lambda: not errands.lingering(), 20)
+    eventually(lambda: not errands.lingering())
     assert capfd.readouterr().err == "", "SCIP has no error to report"
 
 
 def test_the_arc_model_gives_its_best_when_it_is_cut_off(time_is_up, monkeypatch):
-    def lingering(matrix, seconds, seed, strict, tell):
-        optimise(matrix, seconds, seed, strict, lambda news: tell(news._replace(solved=False)))
+    def lingering(matrix, clock, seed, strict, tell):
+        optimise(matrix, clock, seed, strict, lambda news: tell(news._replace(solved=False)))
         while True:
             stuck.set()
             time.sleep(0.01)
+            check()
 
     stuck, optimise = threading.Event(), arcs.optimise
     monkeypatch.setattr(arcs, "optimise", lingering)
@@ -186,17 +194,32 @@ def test_the_arc_model_gives_its_best_when_it_is_cut_off(time_is_up, monkeypatch
 
 
 def test_a_long_recovery_is_left_to_the_next_run(log, out, scripted_engine, time_is_up, monkeypatch, caplog):
-    def recover(store):
+    def recover(store, hollow):
         while True:
             stuck.set()
             time.sleep(0.01)
+            check()
 
     ta.run_batch(scripted("a", log), out, workers=1)
     stuck = threading.Event()
-    monkeypatch.setattr(Store, "recover", recover)
+    monkeypatch.setattr(Store, "_recover", recover)
+    monkeypatch.setattr("trackalloc.results.store.is_outdated", lambda folder: True)
     time_is_up(stuck.is_set)
     assert ta.run_batch(scripted("a", log), out, workers=1).row("a")["points"] == 4
     assert "tidying up" in caplog.text
+
+
+def test_setting_up_a_new_folder_is_never_given_up(log, out, scripted_engine, monkeypatch, caplog):
+    recover, looks = Store._recover, []
+
+    def slow(store, hollow):
+        monkeypatch.setattr(Clock, "left", property(lambda clock: looks.append(1) or -99 * len(looks)))
+        time.sleep(3 * POLL_SECONDS)
+        recover(store, hollow)
+
+    monkeypatch.setattr(Store, "_recover", slow)
+    assert ta.run_batch(scripted("a", log), out, workers=1, time_limit=600).names == ()
+    assert "tidying up" not in caplog.text and "a: not solved" in caplog.text
 
 
 def test_python_still_gets_its_keyboard_interrupt(monkeypatch):

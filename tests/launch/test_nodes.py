@@ -10,7 +10,7 @@ from trackalloc.errors import TrackallocError
 from trackalloc.launch import nodes, retries, workers
 from trackalloc.launch.engine import Failure
 from trackalloc.launch.nodes import Offer
-from trackalloc.launch.pool import Event, ForkPool
+from trackalloc.launch.pool import Event
 from trackalloc.launch.retries import ATTEMPTS, Job
 from trackalloc.machine.limits import LINUX
 
@@ -27,7 +27,8 @@ class Cluster:
             monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: self.now))
         monkeypatch.setattr(workers, "RayPool", self._connect)
         self.workers = workers.Workers(None, address, self.notes.append)
-        self.workers.open(None)
+        self.workers.start(None)
+        self.workers.open()
 
     def _connect(self, events, *_):
         self.put = lambda *event: events.put(Event(*event))
@@ -56,7 +57,7 @@ class Cluster:
             yield from self.workers.collect(0)
 
     def outcome(self, poison=False, seconds=600):
-        self.workers.submit(Job("scenario", None, SimpleNamespace(seconds=1, poison=poison)))
+        self.workers.submit(Job("scenario", None, SimpleNamespace(seconds=1, work=None, poison=poison)))
         return next((job.outcome for job in self.wait(seconds)), None)
 
 
@@ -118,7 +119,14 @@ def test_a_cluster_without_a_sound_node_is_an_error_that_names_them(monkeypatch)
 @pytest.mark.skipif(not LINUX, reason="needs forks")
 def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(monkeypatch):
     """As when trackalloc is upgraded during a run."""
+
+    def forks(events, engine):
+        return SimpleNamespace(
+            open=lambda: events.put(Event("ready")),
+            submit=lambda ticket, *_: events.put(Event("ended", ticket, "forked")),
+        )
+
+    monkeypatch.setattr(workers, "ForkPool", forks)
     cluster = Cluster(monkeypatch, "a", faults="a", killers="a", address=None)
-    monkeypatch.setattr(ForkPool, "submit", lambda pool, ticket, *_: cluster.put("ended", ticket, "forked"))
-    assert not list(cluster.wait(0.1)) and cluster.outcome() == "forked" and len(cluster.ran) == 1
+    assert not list(cluster.wait(0.2)) and cluster.outcome() == "forked" and len(cluster.ran) == 1
     assert sum("plain processes" in note for note in cluster.notes) == 1

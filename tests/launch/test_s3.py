@@ -28,8 +28,9 @@ from tests.results.samples import assert_consistent, frontier, pair
 from trackalloc import FrontierOptions, open_results, run_batch
 from trackalloc.cli.app import app
 from trackalloc.errors import InputError
-from trackalloc.launch.deadline import Deadline
 from trackalloc.launch.ledger import Record, StoreLedger
+from trackalloc.machine import stopping
+from trackalloc.machine.stopping import Clock
 from trackalloc.results import lease, patience, s3
 from trackalloc.results.activity import Activity, read_activity
 from trackalloc.results.folder import LeaseLost, Outage, StorageError
@@ -75,8 +76,9 @@ def proxy(server, monkeypatch):
     monkeypatch.setattr(lease, "LEASE_SECONDS", 0.9)
     monkeypatch.setattr(lease, "_LOOKS", 9)
     monkeypatch.setattr(lease, "_RELEASE_SECONDS", 0.1)
-    for name in ("BRIEF", "NOTICE", "SIGNAL", "OVERRUN"):
-        monkeypatch.setattr(patience, f"{name}_SECONDS", 0.5)
+    for module, names in ((patience, ("BRIEF", "NOTICE", "SIGNAL")), (stopping, ("SIGNAL", "STORING"))):
+        for name in names:
+            monkeypatch.setattr(module, f"{name}_SECONDS", 0.5)
     monkeypatch.setattr(patience, "LONGEST_PAUSE_SECONDS", 0.05)
     with closing(faults.Proxy(server)) as proxy:
         monkeypatch.setenv("AWS_ENDPOINT_URL_S3", proxy.url)
@@ -127,7 +129,7 @@ def run(uri, log, tmp_path, scripted_engine):
 
 
 def patient(uri):
-    return open_folder(uri, Patience(Deadline(60)))
+    return open_folder(uri, Patience(Clock(60)))
 
 
 def in_turn(*behaviours):
@@ -238,7 +240,7 @@ def test_time_spent_waiting_is_known_so_that_it_is_not_expected_again(proxy, uri
 
 def test_a_slow_bucket_cannot_stretch_the_time_limit(proxy, uri, monkeypatch):
     (folder := patient(uri)).read("file")
-    monkeypatch.setattr(Deadline, "left", -600)
+    monkeypatch.setattr(Clock, "left", -600)
     proxy.behaviour = faults.delayed(0.4)
     with pytest.raises(Outage, match="no answer in time"):
         for _ in range(20):
@@ -305,7 +307,7 @@ def test_a_bucket_that_hangs_for_good_ends_the_run_with_the_truth(
         if ending == "signal":
             os.kill(os.getpid(), signal.SIGTERM)
         else:
-            monkeypatch.setattr(Deadline, "left", -600)
+            monkeypatch.setattr(Clock, "left", -600)
 
     monkeypatch.setattr(s3, "SILENCE_SECONDS", 600)
     with meanwhile(outage):
@@ -325,7 +327,7 @@ def test_an_outage_at_the_start_is_waited_out_and_one_after_solving_loses_nothin
             return faults.slow_down(request)
         if b'"state": "done"' in request.body:
             proxy.behaviour = faults.slow_down
-            monkeypatch.setattr(Deadline, "left", -600)
+            monkeypatch.setattr(Clock, "left", -600)
         return request.send()
 
     proxy.behaviour, requests = until_done, itertools.count()

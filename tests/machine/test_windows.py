@@ -9,8 +9,8 @@ from trackalloc import write_scenario
 
 REFUSED = ["run line --out none", "run line --out none --workers 1 --address 127.0.0.1:1"]
 WORKING = [
-    "run line --out results --workers 1 --time-limit 1",
-    "solve line --alpha 1 --time-limit 1",
+    "run line --out results --workers 1 --work-limit 1",
+    "solve line --alpha 1 --work-limit 1",
     "simulate results",
     "status results",
     "report results",

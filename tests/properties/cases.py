@@ -13,16 +13,15 @@ from hypothesis import strategies as st
 
 from tests import oracle
 from tests.build import random_scenario
+from tests.solver.cases import WORK, by_work
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Network
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.cell import EQUAL, Cell
-from trackalloc.solver.task import run_task, warm_up
-
-SECONDS = 60
-"""Far more than any of these needs, so that no result depends on the machine's speed."""
+from trackalloc.solver.task import run_task
+from trackalloc.solver.warm_up import warm_up
 
 seeds = st.integers(0, 10**6)
 alphas = st.sampled_from((0.5, 0.1, 0.0, 1.0, 0.03, 0.9))
@@ -62,12 +61,12 @@ def cells(draw, offsets=(0.0, -0.3, 0.05, 3 * EQUAL, EQUAL / 2)):
     return seed, Cell(draw(alphas), *epsilons)
 
 
-def snapshots(scenario, exact=True):
+def snapshots(scenario, exact=True, seconds=WORK):
     """The frontier after each cell, solved in this process."""
     warm_up()
     search = FrontierSearch(scenario, FrontierOptions(exact=exact))
-    while task := search.next_task(SECONDS):
-        search.absorb(task, run_task(search.network, task))
+    while task := search.next_task(seconds):
+        search.absorb(task, run_task(search.network, by_work(task)))
         yield search.snapshot()
 
 

@@ -1,13 +1,12 @@
 """Each way to solve one cell matches enumeration, and the three relaxations match each other."""
 
 import math
-import time
 
 import pytest
 from hypothesis import assume, given
 
-from tests.properties.cases import SECONDS, alphas, assert_answers, case, cells, seeds
-from trackalloc import solve_cell
+from tests.properties.cases import alphas, assert_answers, case, cells, seeds
+from tests.solver.cases import counted, solve_cell, task_for
 from trackalloc.graphs.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 from trackalloc.solver.bounds.cuts import Cuts
@@ -16,14 +15,14 @@ from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.schedule import Stages
-from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.task import run_task
 from trackalloc.solver.weights import measure_scales
 
 
 @given(cells())
 def test_branch_and_price_alone_matches_enumeration(drawn):
     seed, cell = drawn
-    task = Task(cell, SECONDS, stages=Stages(search=False, lagrangian=False, groups=False))
+    task = task_for(cell, stages=Stages(search=False, lagrangian=False, groups=False))
     assert_answers(run_task(case(seed).network, task).report, cell, case(seed).optimum(cell))
 
 
@@ -31,7 +30,7 @@ def test_branch_and_price_alone_matches_enumeration(drawn):
 def test_the_whole_solver_matches_enumeration(drawn):
     seed, cell = drawn
     epsilons = {"min_profit": cell.min_profit, "min_robustness": cell.min_robustness}
-    solution = solve_cell(case(seed).scenario, cell.alpha, **epsilons, time_limit=SECONDS)
+    solution = solve_cell(case(seed).scenario, cell.alpha, **epsilons)
     assert_answers(solution, cell, case(seed).optimum(cell))
 
 
@@ -39,7 +38,7 @@ def test_the_whole_solver_matches_enumeration(drawn):
 def test_the_arc_model_matches_enumeration(drawn):
     seed, cell = drawn
     known = case(seed)
-    assert_answers(solve_arcs(known.scenario, known.network, cell, SECONDS), cell, known.optimum(cell))
+    assert_answers(solve_arcs(known.scenario, known.network, cell, counted()), cell, known.optimum(cell))
 
 
 # An LP that misses an epsilon by less than its tolerance may be called either feasible or not.
@@ -47,7 +46,7 @@ def test_the_arc_model_matches_enumeration(drawn):
 def test_the_path_model_and_the_arc_model_have_one_lp_value(drawn):
     seed, cell = drawn
     known = case(seed)
-    paths, arcs = relax(known.network, cell, SECONDS), relax_arcs(known.network, cell, SECONDS)
+    paths, arcs = relax(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
     assert paths.status == arcs.status != "unknown"
     assert paths.value == pytest.approx(arcs.value, abs=1e-4)
     if (optimum := known.optimum(cell)) is not None:
@@ -59,15 +58,14 @@ def test_the_path_model_and_the_arc_model_have_one_lp_value(drawn):
 def test_the_lagrangian_converges_to_the_lp_value_from_above(seed, alpha):
     network, cell = case(seed).network, Cell(alpha)
     goal = Goal(network, cell)
-    lagrangian = Lagrangian(network, goal, measure_scales(network))
-    lp = relax_arcs(network, cell, SECONDS)
+    lagrangian = Lagrangian(network, goal, measure_scales(network), counted())
+    lp = relax_arcs(network, cell, counted())
     # Where the LP is infeasible, the bound falls below anything that a timetable could be worth.
     target = goal.cutoff(-math.inf) if lp.value is None else lp.value + 1e-3 * max(abs(lp.value), 1)
     multipliers = lagrangian.first_guess(goal.weights(1.0))
     for rounds in (1000, 10_000, 100_000):
-        deadline = time.monotonic() + SECONDS
         multipliers, bound, _ = lagrangian.descend(
-            multipliers._replace(age=0.0), whole_domain(network), rounds, target, deadline
+            multipliers._replace(age=0.0), whole_domain(network), rounds, target, math.inf
         )
         if bound <= target:
             break
@@ -79,7 +77,7 @@ def test_the_strict_bound_never_falls_below_the_optimum(seed, alpha):
     network, cell = case(seed).network, Cell(alpha)
     goal, optimum = Goal(network, cell), case(seed).optimum(cell)
     assume(optimum is not None)
-    lagrangian = Lagrangian(network, goal, measure_scales(network))
+    lagrangian = Lagrangian(network, goal, measure_scales(network), counted())
     labels = strict_labels(network, 1 + seed % 16)
     start = lagrangian.first_guess(goal.weights(1.0))
     found = lagrangian.descend(start, whole_domain(network), 1000, -math.inf, math.inf, labels)
@@ -90,11 +88,11 @@ def test_the_strict_bound_never_falls_below_the_optimum(seed, alpha):
 def test_groups_prove_the_best_profit_and_their_rows_keep_the_lagrangian_a_bound(seed, alpha):
     known, cell = case(seed), Cell(alpha)
     stages = Stages(search=False, lagrangian=False, tree=False)
-    outcome = run_task(known.network, Task(Cell(1.0), SECONDS, stages=stages))
+    outcome = run_task(known.network, task_for(Cell(1.0), stages=stages))
     assert_answers(outcome.report, Cell(1.0), known.optimum(Cell(1.0)))
     assume(known.frontier)
     goal = Goal(known.network, cell)
-    lagrangian = Lagrangian(known.network, goal, measure_scales(known.network))
+    lagrangian = Lagrangian(known.network, goal, measure_scales(known.network), counted())
     lagrangian.cuts = Cuts(known.network, outcome.evidence.losses)
     start = lagrangian.first_guess(goal.weights(1.0))
     found = lagrangian.descend(start, whole_domain(known.network), 1000, -math.inf, math.inf)

@@ -2,7 +2,8 @@
 
 from hypothesis import given
 
-from tests.properties.cases import SECONDS, assert_same_points, case, fewer, objectives, seeds, snapshots
+from tests.properties.cases import assert_same_points, case, fewer, objectives, seeds, snapshots
+from tests.solver.cases import counted
 from trackalloc.solver.acp.solve import solve_arcs
 from trackalloc.solver.cell import EQUAL, Cell
 
@@ -56,7 +57,7 @@ def test_every_claim_of_an_anytime_search_holds(seed):
 def test_the_arc_model_traces_the_enumerated_frontier(seed):
     scenario, network, expected = case(seed)
     found, least_profit = [], None
-    while (best := solve_arcs(scenario, network, Cell(0.0, least_profit), SECONDS)).status == "optimal":
+    while (best := solve_arcs(scenario, network, Cell(0.0, least_profit), counted())).status == "optimal":
         if found and best.robustness >= found[-1][1] - EQUAL:
             found.pop()  # it was only weakly efficient
         found.append((best.profit, best.robustness))

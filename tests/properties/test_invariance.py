@@ -5,8 +5,8 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.properties.cases import SECONDS, alphas, assert_same_points, case, exact_frontier, fewer, seeds
-from trackalloc import solve_cell
+from tests.properties.cases import alphas, assert_same_points, case, exact_frontier, fewer, seeds
+from tests.solver.cases import solve_cell
 
 
 @fewer
@@ -41,8 +41,8 @@ def test_a_wider_window_never_lowers_the_optimum(seed, alpha, k, extra):
     trains = list(scenario.trains)
     early, late = trains[k].max_early_minutes + extra[0], trains[k].max_late_minutes + extra[1]
     trains[k] = replace(trains[k], max_early_minutes=early, max_late_minutes=late)
-    narrow = solve_cell(scenario, alpha, time_limit=SECONDS)
-    wide = solve_cell(replace(scenario, trains=tuple(trains)), alpha, time_limit=SECONDS)
+    narrow = solve_cell(scenario, alpha)
+    wide = solve_cell(replace(scenario, trains=tuple(trains)), alpha)
     assert {narrow.status, wide.status} <= {"optimal", "infeasible"}
     if narrow.status == "optimal":
         assert wide.status == "optimal"

@@ -102,3 +102,13 @@ def assert_consistent(location, orphans=False):
     if not orphans:
         assert solutions(results, "frontier") == stored
         assert sum(results.table("scenarios")["points"].to_pylist()) == len(points)
+
+
+def repeatable_rows(results):
+    """Every table's rows as they are stored, without times and hosts."""
+    varying = {"seconds", "host", "updated_utc"}
+    tables = {name: results.table(name) for name in SCHEMAS}
+    return {
+        name: table.drop_columns(varying & {*table.column_names}).to_pylist()
+        for name, table in tables.items()
+    }

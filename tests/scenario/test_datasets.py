@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from tests.oracle import enumerate_frontier
+from trackalloc import requested_timetable
 from trackalloc.analysis.obstacles import find_obstacles
-from trackalloc.analysis.requested import requested_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
 from trackalloc.scenario.advice import find_warnings

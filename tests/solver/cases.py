@@ -1,13 +1,18 @@
 """Small scenarios and shortcuts that the solver's tests share."""
 
+import math
 from dataclasses import replace
 
+import trackalloc
 from tests import oracle
 from tests.build import scenario, track, train
 from trackalloc.graphs.build import build_network
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import Task, run_task
 
+WORK = 60
+"""Far more than a small scenario needs. Tests stop by work, so that each takes one path on every machine."""
 TREE_ALONE = Stages(search=False, lagrangian=False, groups=False)
 
 CROWDED = scenario(
@@ -30,8 +35,25 @@ GAPPED = replace(
 )
 
 
-def solved(problem, cell, stages=None, seconds=60):
-    return run_task(build_network(problem), Task(cell, seconds, stages=stages or Stages()))
+def counted(work=WORK):
+    return Clock(work=work)
+
+
+def task_for(cell, work=WORK, **fields):
+    return Task(cell, math.inf, work=work, **fields)
+
+
+def by_work(task, **changes):
+    """A task of a frontier's search, as a run under a work limit would send it."""
+    return replace(task, **{"seconds": math.inf, "work": task.seconds} | changes)
+
+
+def solve_cell(*arguments, work_limit=WORK, **options):
+    return trackalloc.solve_cell(*arguments, work_limit=work_limit, **options)
+
+
+def solved(problem, cell, stages=None):
+    return run_task(build_network(problem), task_for(cell, stages=stages or Stages()))
 
 
 def optimum(problem, cell):

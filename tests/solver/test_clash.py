@@ -1,9 +1,9 @@
-import trackalloc
 from tests.build import scenario, stop, track, train
+from tests.solver.cases import solve_cell
 
 
 def reason(problem):
-    solution = trackalloc.solve_cell(problem, 1.0, time_limit=300)
+    solution = solve_cell(problem, 1.0, work_limit=300)
     assert solution.status == "infeasible"
     return solution.reason
 

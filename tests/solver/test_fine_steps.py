@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-import trackalloc
 from tests import oracle
 from tests.build import link, random_scenario, scenario, stop, track, train
-from tests.solver.cases import optimum
+from tests.solver.cases import optimum, solve_cell, task_for
 from tests.solver.test_local_search import new_search
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs import build
@@ -18,7 +17,7 @@ from trackalloc.graphs.network import has_slots
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.search.harvest import harvested
-from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.task import run_task
 
 
 @pytest.fixture
@@ -56,7 +55,7 @@ def test_the_sampled_search_keeps_every_rule_and_scores_as_the_verifier(unlisted
 @pytest.mark.parametrize("seed", range(12))
 def test_bounds_without_slots_hold_for_any_weights(unlisted, seed):
     problem = random_scenario(seed, 20_000, tied=True)
-    outcome = run_task(build_network(problem), Task(Cell(0.4), 0.05))
+    outcome = run_task(build_network(problem), task_for(Cell(0.4), 0.05))
     assert outcome.bounds
     for bound in outcome.bounds:
         assert (optimum(problem, bound.cell) or -math.inf) <= bound.value + 1e-7
@@ -86,7 +85,7 @@ def test_memory_does_not_grow_with_the_windows():
     ],
 )
 def test_the_optimum_is_found_and_proven_to_the_second(options, loss):
-    solution = trackalloc.solve_cell(crossing(240, **options), 1.0)
+    solution = solve_cell(crossing(240, **options), 1.0)
     assert (solution.status, solution.value) == ("optimal", 15_000 - loss)
 
 
@@ -98,4 +97,4 @@ def test_a_clash_is_named_without_slots():
     free = replace(fixed, id="y", mandatory=False, stops=(stop("A 8:00"), stop("B")))
     problem = replace(problem, trains=(fixed, free, replace(free, id="z")))
     assert not has_slots(build_network(problem))
-    assert "the closure of track AB" in trackalloc.solve_cell(problem, 1.0).reason
+    assert "the closure of track AB" in solve_cell(problem, 1.0).reason

@@ -1,7 +1,6 @@
 """The order model, and the bounds that groups of trains give."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, stop, track, train
-from tests.solver.cases import solved
+from tests.solver.cases import by_work, counted, solved
 from tests.solver.test_local_search import new_search
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
@@ -41,8 +40,8 @@ def overtaking(hours=(8,)):
 
 def proven_groups(network):
     search = new_search(network, Cell(1.0))
-    groups = Groups(network, Evidence(), search.offer, np.random.default_rng(0))
-    groups.tighten(search.incumbent, time.monotonic() + 60)
+    groups = Groups(network, Evidence(), search.offer, np.random.default_rng(0), search.clock)
+    groups.tighten(search.incumbent, search.clock.end)
     return groups, search
 
 
@@ -67,7 +66,7 @@ def test_groups_close_a_gap_that_the_lp_leaves():
     problem = overtaking()
     report = solved(problem, Cell(1.0), Stages(tree=False)).report
     assert (report.status, report.scope) == ("optimal", "groups")
-    assert relax(build_network(problem), Cell(1.0), 60).value >= report.value + 1
+    assert relax(build_network(problem), Cell(1.0), counted()).value >= report.value + 1
 
 
 def test_only_trains_that_collide_share_a_group():
@@ -90,26 +89,26 @@ def test_what_groups_prove_takes_the_lagrangian_below_the_lp(alpha):
     network = build_network(overtaking())
     groups, search = proven_groups(network)
     goal = Goal(network, Cell(alpha))
-    lagrangian = Lagrangian(network, goal, search.scales)
+    lagrangian = Lagrangian(network, goal, search.scales, search.clock)
     lagrangian.cuts = Cuts(network, groups.evidence.losses)
     start = lagrangian.first_guess(goal.weights(1.0))
     bound = lagrangian.descend(start, whole_domain(network), 3000, -math.inf, math.inf).bound
     best = new_search(network, Cell(alpha))
     best.anneal(math.inf, 2000)
-    assert best.value - 1e-6 <= bound < relax(network, Cell(alpha), 60).value - 0.5
+    assert best.value - 1e-6 <= bound < relax(network, Cell(alpha), counted()).value - 0.5
 
 
 def test_open_groups_go_to_different_workers_and_their_proofs_add_up():
     search = FrontierSearch(overtaking((8, 9, 10)), FrontierOptions(alphas=(1.0,)))
     first = search.next_task(math.inf)
-    outcome = run_task(search.network, replace(first, seconds=0.2, stages=Stages(groups=False, tree=False)))
+    outcome = run_task(search.network, by_work(first, work=0.2, stages=Stages(groups=False, tree=False)))
     pairs = tuple(frozenset((k, k + 1)) for k in (0, 2, 4))
     rivals = frozenset(tuple(sorted(pair)) for pair in pairs)
     search.absorb(first, replace(outcome, evidence=Evidence(rivals=rivals, open=pairs)))
     tasks = [task for task in iter(lambda: search.next_task(math.inf), None) if task.cell == Cell(1.0)]
     assert [task.focus for task in tasks[:3]] == [None, pairs[2], pairs[1]]
     for task in tasks[1:3]:
-        focused = run_task(search.network, replace(task, seconds=0.5, stages=Stages(tree=False)))
+        focused = run_task(search.network, by_work(task, work=0.5, stages=Stages(tree=False)))
         assert list(pack(focused.evidence.losses)) == [task.focus]
         search.absorb(task, focused)
     assert set(pack(search.next_task(math.inf).evidence.losses)) == set(pairs[1:])

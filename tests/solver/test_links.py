@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pytest
 
-import trackalloc
 from tests.build import link, random_scenario, scenario, stop, timetable, track, train
-from tests.solver.cases import solved
+from tests.solver.cases import counted, solve_cell, solved
 from tests.solver.test_clash import must, reason
 from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
@@ -39,8 +38,8 @@ def test_a_link_is_in_every_bound(tie, loss):
     network, best = build_network(problem), 2000 - loss
     # Half of each train may still run in the LP.
     lp = max(best, 1000)
-    assert relax(network, Cell(1.0), 60).value == pytest.approx(lp)
-    assert relax_arcs(network, Cell(1.0), 60).value == pytest.approx(lp)
+    assert relax(network, Cell(1.0), counted()).value == pytest.approx(lp)
+    assert relax_arcs(network, Cell(1.0), counted()).value == pytest.approx(lp)
     assert solved(problem, Cell(1.0)).report.value == best
     if not tie.together:
         assert solved(problem, Cell(1.0), Stages(tree=False)).report.status == "optimal"
@@ -125,7 +124,7 @@ def test_journey_penalty_makes_a_train_leave_late_rather_than_wait():
         train("a", "A 8:00", "B", "C", early=0, journey_penalty=2),
         train("x", "B 8:02", "C", early=0, late=0),
     ]
-    solution = trackalloc.solve_cell(scenario([track("AB"), track("BC")], trains, run=2), 1.0)
+    solution = solve_cell(scenario([track("AB"), track("BC")], trains, run=2), 1.0)
     assert [leg.departure_s // 60 - 480 for leg in solution.timetable.legs()] == [2, 4, 2]
     assert solution.profit == 2000 - 4
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.build import random_scenario, scenario, timetable, track, train
+from tests.solver.cases import counted
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.plans import to_plan, to_timetable
@@ -14,7 +15,7 @@ from trackalloc.solver.search.moves import anneal
 
 
 def new_search(network, cell, seed=0):
-    return LocalSearch(network, cell, np.zeros((0, 2)), np.random.default_rng(seed))
+    return LocalSearch(network, cell, np.zeros((0, 2)), np.random.default_rng(seed), counted())
 
 
 @pytest.mark.parametrize("seed", range(80))

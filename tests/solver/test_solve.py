@@ -1,34 +1,32 @@
 import csv
 import math
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 
 import trackalloc
-from tests.build import random_scenario, scenario, track, train
-from tests.solver.cases import CROWDED, GAPPED, optimum, solved
+from tests.build import scenario, track, train
+from tests.solver.cases import CROWDED, GAPPED, counted, optimum, solve_cell, solved, task_for
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.solver import solve
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.schedule import Schedule, Stages
-from trackalloc.solver.task import Task, run_task, warm_up
+from trackalloc.solver.task import run_task
 
 
 def test_no_phantom_train_earns_robustness():
     """A lone train's window has room for many slots with gaps between them; it can use only one."""
     problem = scenario([track("AB")], [train("t", "A 8:00", "B", early=30, late=30)], run=1, buffer_minutes=4)
-    solution = trackalloc.solve_cell(problem, 0.0)
+    solution = solve_cell(problem, 0.0)
     assert (solution.status, solution.robustness) == ("optimal", 0)
     assert solution.bound == pytest.approx(0, abs=1e-6)
 
 
 def test_a_cell_gives_a_verified_timetable_and_a_bound():
-    solution = trackalloc.solve_cell(CROWDED, 0.3, min_profit=75)
+    solution = solve_cell(CROWDED, 0.3, min_profit=75)
     verdict = Verifier(CROWDED).check(solution.timetable)
     assert verdict.ok
     assert (solution.profit, solution.robustness) == (verdict.profit, verdict.robustness)
@@ -38,14 +36,14 @@ def test_a_cell_gives_a_verified_timetable_and_a_bound():
 
 
 def test_an_unreachable_epsilon_is_infeasible():
-    solution = trackalloc.solve_cell(CROWDED, 0.5, min_profit=1000)
+    solution = solve_cell(CROWDED, 0.5, min_profit=1000)
     assert (solution.status, solution.value, solution.bound) == ("infeasible", None, None)
 
 
 @pytest.mark.parametrize("arguments", [{"alpha": 1.5}, {"alpha": math.nan}, {"alpha": 1, "time_limit": 0}])
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(trackalloc.InputError):
-        trackalloc.solve_cell(CROWDED, **arguments)
+        solve_cell(CROWDED, **arguments)
 
 
 def test_a_timetable_that_the_verifier_disputes_is_never_returned():
@@ -75,22 +73,6 @@ def test_independent_components_are_solved_apart_and_count_each_empty_track_once
     assert report.bound == pytest.approx(2 * optimum(single, Cell(0.0)) + 0.5, abs=1e-6)
 
 
-def test_warming_up_leaves_nothing_to_compile():
-    def compiled():
-        modules = [
-            m
-            for name, m in sys.modules.items()
-            if name.startswith(("trackalloc.solver", "trackalloc.graphs"))
-        ]
-        return {k: len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
-
-    warm_up()
-    before = compiled()
-    for seed in range(12):
-        solved(random_scenario(seed), Cell(seed % 3 / 2, None, 1.0 if seed % 2 else None))
-    assert compiled() == before
-
-
 @pytest.mark.parametrize("name", ["mesh-8", "mesh-15", "hanover-fulda"])
 def test_the_reference_optima_are_reached_and_proven(shared, name):
     problem = trackalloc.read_scenario(shared / "scenarios" / name)
@@ -98,7 +80,7 @@ def test_the_reference_optima_are_reached_and_proven(shared, name):
         rows = [row for row in csv.DictReader(file) if row["scenario"] == name]
     assert len(rows) == 3
     for row in rows:
-        solution = trackalloc.solve_cell(problem, float(row["alpha"]), time_limit=300)
+        solution = solve_cell(problem, float(row["alpha"]), work_limit=300)
         assert solution.status == "optimal"
         assert solution.value == pytest.approx(float(row["best_known"]), abs=1e-3)
 
@@ -107,8 +89,8 @@ def test_the_reference_optima_are_reached_and_proven(shared, name):
 def test_a_short_limit_gives_an_honest_bound(shared, name):
     with open(shared / "scenarios" / "reference.csv") as file:
         row = next(row for row in csv.DictReader(file) if row["scenario"] == name)
-    solution = trackalloc.solve_cell(
-        trackalloc.read_scenario(shared / "scenarios" / name), float(row["alpha"]), time_limit=1
+    solution = solve_cell(
+        trackalloc.read_scenario(shared / "scenarios" / name), float(row["alpha"]), work_limit=1
     )
     assert solution.status == "feasible"
     assert solution.value <= float(row["upper_bound"])
@@ -124,7 +106,7 @@ def test_a_wide_gap_is_narrowed_below_the_lp_value():
     ]
     headways = {("AB", a, b): 2 if a == b else 8 for a in "fs" for b in "fs"}
     problem = scenario([track("AB", headway=2)], requests, run=3, headways=headways)
-    task = Task(Cell(1.0), 60, stages=Stages(tree=False), schedule=Schedule(quick_slots=0))
+    task = task_for(Cell(1.0), stages=Stages(tree=False), schedule=Schedule(quick_slots=0))
     report = run_task(build_network(problem), task).report
-    assert relax(build_network(problem), Cell(1.0), 60).value == pytest.approx(40)
+    assert relax(build_network(problem), Cell(1.0), counted()).value == pytest.approx(40)
     assert (report.status, report.value, report.bound) == ("optimal", 20, 20)

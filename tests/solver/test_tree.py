@@ -1,12 +1,11 @@
 import math
-import time
 
 import numpy as np
 import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
-from tests.solver.cases import CROWDED, GAPPED, TREE_ALONE, optimum, solved
+from tests.solver.cases import CROWDED, GAPPED, TREE_ALONE, counted, optimum, solved
 from tests.solver.test_groups import overtaking
 from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
@@ -24,7 +23,7 @@ from trackalloc.solver.schedule import Stages
 
 
 @pytest.mark.parametrize(
-    ("problem", "cell"), [(GAPPED, Cell(0.0)), (CROWDED, Cell(0.0, 80)), (CROWDED, Cell(1.0, None, 3.2))]
+    ("problem", "cell"), [(GAPPED, Cell(0.0)), (GAPPED, Cell(0.0, 80)), (CROWDED, Cell(1.0, None, 3.2))]
 )
 def test_branch_and_price_alone_prices_branches_and_reaches_the_optimum(problem, cell):
     report = solved(problem, cell, TREE_ALONE).report
@@ -32,7 +31,7 @@ def test_branch_and_price_alone_prices_branches_and_reaches_the_optimum(problem,
     assert report.value == pytest.approx(optimum(problem, cell))
     assert report.nodes > 1
     assert report.columns > 50
-    assert relax(build_network(problem), cell, 600).value > report.value + 1e-3
+    assert relax(build_network(problem), cell, counted()).value > report.value + 1e-3
 
 
 def test_farkas_pricing_makes_an_infeasible_master_feasible(monkeypatch):
@@ -60,7 +59,7 @@ def test_trains_that_are_not_neighbours_are_separated_too():
         for k, (name, kind) in enumerate(kinds.items())
     ]
     problem = scenario([track("AB", headway=1)], trains, run=1, headways={("AB", "slow", "slow"): 5})
-    assert relax(build_network(problem), Cell(1.0), 600).value == pytest.approx(3000)
+    assert relax(build_network(problem), Cell(1.0), counted()).value == pytest.approx(3000)
     assert solved(problem, Cell(1.0), TREE_ALONE).report.value == optimum(problem, Cell(1.0)) == 2994
 
 
@@ -114,7 +113,7 @@ def test_the_tree_on_lagrangian_bounds_never_cuts_off_the_optimum(seed):
     problem = random_scenario(seed, 20_000, tied=True)
     best, tree = optimum(problem, Cell(1.0)), priced_tree(build_network(problem))
     for _ in range(10):
-        tree.grow(time.monotonic() + 0.02)
+        tree.grow(tree.search.clock.now() + 0.02)
         assert best is None or tree.bound >= best - 1e-7
 
 
@@ -122,13 +121,13 @@ def test_the_tree_on_lagrangian_bounds_closes_what_its_root_leaves_open():
     tree = priced_tree(build_network(overtaking()))
     tree.search.anneal(math.inf, 1000)
     assert tree.bound > tree.search.value
-    tree.grow(time.monotonic() + 60)
+    tree.grow(tree.search.clock.end)
     assert tree.bound == tree.search.value
 
 
 def priced_tree(network):
     search, goal = new_search(network, Cell(1.0)), Goal(network, Cell(1.0))
-    lagrangian = Lagrangian(network, goal, search.scales)
+    lagrangian = Lagrangian(network, goal, search.scales, search.clock)
     start = lagrangian.first_guess(goal.weights(1.0))
     return PricedTree(
         search, lagrangian, lagrangian.descend(start, whole_domain(network), 300, -math.inf, math.inf)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.errors import InputError
+from trackalloc.machine.numbers import PlainNumbers
 from trackalloc.scenario.delays import BY_TYPE
 from trackalloc.scenario.model import Delays, Scenario
 from trackalloc.scenario.spelling import did_you_mean
@@ -29,7 +30,7 @@ _Drawing = Callable[[np.random.Generator, int, float], tuple[_Floats, _Floats]]
 
 
 @dataclass(frozen=True)
-class DelayModel:
+class DelayModel(PlainNumbers):
     """In each replication a train is delayed with some probability, once, as it leaves one of its stops.
 
     The delay is exponential. The two mappings override `probability` and `mean_minutes` by train type.
@@ -44,6 +45,7 @@ class DelayModel:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for what, values, least, most in (
             ("the probability of a delay", (self.probability, *self.probability_by_type.values()), 0, 1),
             ("a mean delay", (self.mean_minutes, *self.mean_minutes_by_type.values()), 0, _MOST_MINUTES),

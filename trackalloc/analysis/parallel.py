@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from trackalloc.analysis.routes import Run
 from trackalloc.analysis.rules import Rules
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import HeadwayKey
 
 
@@ -30,7 +31,7 @@ def choose_tracks(rules: Rules, passages: Sequence[Passage]) -> list[Run]:
     for k, passage in enumerate(passages):
         if (ends := _ends(passage)) in shared:
             groups[ends].append(k)
-    for members in groups.values():
+    for members in checked(groups.values()):
         members.sort(key=lambda k: passages[k][:3])
         for k, run in zip(members, _Line(rules, [passages[k] for k in members]).choose(), strict=True):
             chosen[k] = run

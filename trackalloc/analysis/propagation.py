@@ -1,9 +1,7 @@
 """Passes delays on from leg to leg, with the trains in their planned order on every track."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +9,7 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.delays import Draws
 from trackalloc.analysis.rules import NO_WISH, Ints, Rules
+from trackalloc.machine.stopping import checked, uninterrupted
 from trackalloc.scenario.timetable import Timetable
 
 Seconds = NDArray[np.float32]
@@ -119,9 +118,10 @@ def in_blocks(draws: Draws) -> Iterator[Draws]:
 
 def propagate_blocks(legs: Precedences, blocks: Iterable[Draws]) -> Iterator[Lateness]:
     entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
-    for draws in blocks:
+    for draws in checked(blocks):
         trains = _none_late(draws)
-        _compiled()(legs, draws, trains, entered_late_s)
+        with uninterrupted():  # the first call loads numba
+            propagation_kernel()(legs, draws, trains, entered_late_s)
         trains.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
         yield trains
 
@@ -132,13 +132,11 @@ def _none_late(draws: Draws) -> Lateness:
 
 
 @cache
-def _compiled() -> Callable[..., None]:
-    import numba  # slow to import, and `fit` needs only the precedences
+def propagation_kernel() -> Callable[..., None]:
+    """Loaded on first use, as numba is slow to import and `fit` needs only the precedences."""
+    from trackalloc.jit.decorators import ordinary_kernel
 
-    from trackalloc.machine.kernel_cache import cached_under
-
-    with cached_under(hashlib.blake2b(Path(__file__).read_bytes(), digest_size=8).hexdigest()):
-        return numba.njit(cache=True, nogil=True)(_propagate_block)
+    return ordinary_kernel(_propagate_block)
 
 
 def _propagate_block(legs: Precedences, draws: Draws, trains: Lateness, entered_late_s: Seconds) -> None:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.routes import Route, Run
 from trackalloc.analysis.rules import Call, Ints, Rules
-from trackalloc.scenario.model import Scenario, Train
-from trackalloc.scenario.timetable import Leg, Timetable
+from trackalloc.machine.stopping import checked
+from trackalloc.scenario.model import Train
+from trackalloc.scenario.timetable import Leg
 
 Costs = NDArray[np.float64]
 
@@ -17,17 +18,6 @@ Costs = NDArray[np.float64]
 _DEPARTURE_WEIGHT = 1 + 2**-20
 # Wishes that cost nothing to miss still decide between journeys of one length.
 _LEAST_MISS_WEIGHT = 2**-16
-
-
-def requested_timetable(scenario: Scenario) -> Timetable:
-    """Each train as near its wishes as it can run, ignoring the others, links and closures.
-
-    A train that cannot keep to its windows and hard times even so is left out.
-    """
-    rules = Rules(scenario)
-    empty = Traffic()
-    paths = (_LoneTrain(rules, i, empty).legs() for i in range(len(scenario.trains)))
-    return Timetable.from_legs(scenario, (leg for path in paths for leg in path))
 
 
 class Traffic:
@@ -77,7 +67,7 @@ class _LoneTrain:
         elapsed = self._journey_weight * self._step_s * np.arange(len(self._times), dtype=np.float64)
         arrived = -elapsed
         stages = []
-        for k, (before, call) in enumerate(pairwise(self._calls)):
+        for k, (before, call) in checked(enumerate(pairwise(self._calls))):
             ready = self._stand(arrived, before.station, before.dwell_s, before.max_dwell_s) if k else arrived
             ready = ready + self._leaving(k, before)
             options = [self._travel(ready, route) for route in call.routes]

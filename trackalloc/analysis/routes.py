@@ -8,6 +8,7 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
+from trackalloc.machine.stopping import check
 from trackalloc.scenario.clock import duration_steps
 from trackalloc.scenario.model import Scenario, Stop
 
@@ -82,6 +83,7 @@ class Router:
 
         heap = [_Start(0, (), 0, (), _Search(0))]
         while heap:
+            check()
             _, ids, seconds, route, search = heapq.heappop(heap)
             here = route[-1].end if route else start
             if search.over or not search.reaches(here, route):

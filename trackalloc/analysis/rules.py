@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.routes import Route, Router, route_seconds
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.clock import clock_step, duration_steps, whole_steps
 from trackalloc.scenario.links import closed_steps, link_steps, linked_stops
 from trackalloc.scenario.model import Closure, Link, Scenario, Stop, Train
@@ -80,7 +81,7 @@ class Rules:
         self.scenario = scenario
         self.step_s = scenario.settings.step_seconds
         router = Router(scenario)
-        self.calls = [self._calls(train, router) for train in scenario.trains]
+        self.calls = [self._calls(train, router) for train in checked(scenario.trains)]
         self.early_s = _ints([self.duration_s(train.max_early_minutes) for train in scenario.trains])
         self.late_s = _ints([self.duration_s(train.max_late_minutes) for train in scenario.trains])
         stations = {station.id: k for k, station in enumerate(scenario.stations)}

@@ -10,6 +10,7 @@ from trackalloc.analysis.requested import Traffic, cheapest_path
 from trackalloc.analysis.routes import Run
 from trackalloc.analysis.rules import Call, Rules
 from trackalloc.analysis.verify import Verifier
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
@@ -29,7 +30,7 @@ def wished_timetable(rules: Rules, but: int | None = None) -> Timetable:
     """
     passages: list[Passage] = []
     empty = Traffic()
-    for train, calls in enumerate(rules.calls):
+    for train, calls in checked(enumerate(rules.calls)):
         if train != but:
             passages += _on_time(train, calls) or _nearest(rules, train, empty)
     rows = [

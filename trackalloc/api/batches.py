@@ -19,12 +19,12 @@ from trackalloc.errors import TrackallocError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.graphs.layout import measure
 from trackalloc.launch.batch import Batch, Observer
-from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, OutOfTime
-from trackalloc.launch.engine import compiling_aside
 from trackalloc.launch.intake import action_for, load_each
 from trackalloc.launch.plan import Entry, Source, make_plan, provable
 from trackalloc.launch.ray_pool import cluster_address
 from trackalloc.launch.workers import Workers, worker_memory
+from trackalloc.machine.errands import prepare, sum_up
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.machine.windows import WINDOWS
 from trackalloc.results.folder import Outage as Outage
 from trackalloc.results.location import Location, open_folder
@@ -99,7 +99,7 @@ class Job:
 
     plan: list[Entry]
     options: FrontierOptions
-    deadline: Deadline
+    clock: Clock
     delays: Mapping[str, Any] | None = None
 
     @classmethod
@@ -108,7 +108,7 @@ class Job:
         sources: Iterable[Source],
         settings: Mapping[str, Any] | None,
         options: FrontierOptions,
-        deadline: Deadline,
+        clock: Clock,
         delays: Mapping[str, Any] | None = None,
         kept: Kept | None = None,
         encoding: str | None = None,
@@ -118,13 +118,13 @@ class Job:
 
         def checked() -> "Job":
             plan = make_plan(sources, settings, encoding)
-            job = cls(plan_keeping(plan, kept) if kept else plan, options, deadline, delays)
+            job = cls(plan_keeping(plan, kept) if kept else plan, options, clock, delays)
             if delays is not None:
                 DelayModel(**delays).check_types(job._train_types())
             return job
 
         try:
-            return deadline.wait_for(checked) if timed else checked()
+            return prepare(clock, checked) if timed else checked()
         except OutOfTime:
             raise TrackallocError(f"nothing was solved: {WHILE_READING}") from None
 
@@ -141,10 +141,8 @@ class Job:
         ]
         due = sum(step.action not in ("skip", "error") for step in steps)
         if not self.options.exact:
-            self.deadline.default_to(DEFAULT_SECONDS * due)
-        return Preview(
-            steps, due, self.deadline.seconds if self.deadline.given or not self.options.exact else None
-        )
+            self.clock.default_to(DEFAULT_SECONDS * due)
+        return Preview(steps, due, self.clock.seconds if math.isfinite(self.clock.seconds) else None)
 
     def _step(self, scenario: Scenario, row: Row | None, memory_bytes: int | None) -> Step:
         action = action_for(row, input_hash(scenario), self.options)
@@ -167,15 +165,15 @@ class Job:
         """With `inline`, one worker and no cluster, all is solved in this process."""
         cluster, inline = cluster_address(address), inline or WINDOWS
         pool = Workers(workers, cluster, observer.note, inline=inline and workers == 1 and cluster is None)
-        folder = open_folder(out, Patience(self.deadline, observer.note))
-        Batch(self.plan, self.options, self.deadline, pool, observer).run(folder)
+        folder = open_folder(out, Patience(self.clock, observer.note))
+        Batch(self.plan, self.options, self.clock, pool, observer).run(folder)
         return Results(open_folder(out))
 
     def run(self, out: str | Path, observer: Observer, workers: int | None, address: str | None) -> Outcome:
-        """Solves, simulates and sums up, all within the deadline."""
+        """Solves, simulates and sums up, all within the time limit."""
         names, alone = {entry.name for entry in self.plan}, len(self.plan) == 1
-        folder = open_folder(out, Patience(self.deadline, observer.note))
-        with self.deadline.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
+        folder = open_folder(out, Patience(self.clock, observer.note))
+        with self.clock.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
             results = self.solve(folder, observer, workers, address)
         solved = with_timetables(results, (entry.name for entry in self.plan))
         simulated, headline = self._simulate(results, solved, observer) if solved else ([], None)
@@ -187,14 +185,14 @@ class Job:
         self, results: Results, names: list[str], observer: Observer
     ) -> tuple[list[Simulated], Headline | None]:
         simulated, headline = [], None
-        with compiling_aside(self.deadline, lambda text: None), suppress(OutOfTime):
+        with suppress(OutOfTime):
             if self.delays is not None:
-                simulated = list(simulate_batch(results, names, self.delays, observer.note, self.deadline))
+                simulated = list(simulate_batch(results, names, self.delays, observer.note, self.clock))
             if len(self.plan) == 1 and simulated:
                 headline = simulated[0].headline
             elif len(self.plan) == 1:
                 needed = results.known_row(names[0])["trains"] * _SENTENCE_SECONDS_PER_TRAIN
-                headline = self.deadline.sum_up(partial(headline_for, results, names[0]), needed)
+                headline = sum_up(self.clock, partial(headline_for, results, names[0]), needed)
         return simulated, headline
 
     def _train_types(self) -> Iterator[str]:

@@ -18,7 +18,9 @@ from trackalloc.api.choosing import names_results
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, verifier_for
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
-from trackalloc.launch.deadline import Deadline, OutOfTime
+from trackalloc.machine.errands import sum_up
+from trackalloc.machine.numbers import plain
+from trackalloc.machine.stopping import Clock, OutOfTime
 from trackalloc.results.headline import headline, judge_of
 from trackalloc.results.reader import Results
 from trackalloc.results.select import Choices, select_scenario
@@ -83,7 +85,7 @@ def _simulate_one(timetable: Timetable, delays: Mapping[str, Any]) -> Simulation
 
 def check_changes(changes: Mapping[str, Any]) -> None:
     known = [field.name for field in fields(DelayModel)]
-    for name, value in changes.items():
+    for name, value in plain(dict(changes)).items():
         if name not in known:
             raise InputError(f"the delays have no setting {name!r}{did_you_mean(name, known)}")
         whole, by_type = name in ("replications", "seed"), name.endswith("_by_type")
@@ -135,9 +137,9 @@ def simulate_batch(
     names: Sequence[str],
     changes: Mapping[str, Any],
     note: Callable[[str], None],
-    deadline: Deadline | None = None,
+    clock: Clock | None = None,
 ) -> Iterator[Simulated]:
-    """Gives up once the deadline has passed."""
+    """Gives up once the clock's limit has passed."""
 
     def work(name: str) -> tuple[list[Row] | None, Simulated]:
         choices = Choices(results, name)
@@ -148,7 +150,7 @@ def simulate_batch(
         for done, name in enumerate(names):
             note(f"simulating {done + 1} of {len(names)}: {name}")
             try:
-                rows, simulated = deadline.sum_up(partial(work, name)) if deadline else work(name)
+                rows, simulated = sum_up(clock, partial(work, name)) if clock else work(name)
             except OutOfTime:
                 return note(
                     f"warning: no time to simulate {len(names) - done} more; run `trackalloc simulate`"

@@ -1,7 +1,5 @@
 """Computes frontiers from Python."""
 
-import logging
-import math
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -11,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 from trackalloc.api.batches import Job, Preview
 from trackalloc.api.keeping import kept_from, with_kept
+from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.batch import Silence
-from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, OutOfTime
+from trackalloc.launch.counted import budget_for
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.ledger import MemoryLedger
 from trackalloc.launch.plan import Source
 from trackalloc.launch.workers import Workers
+from trackalloc.machine.errands import prepare
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.results.reader import Results
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
@@ -30,12 +30,10 @@ from trackalloc.solver.advice import WHILE_READING
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned
 
-_log = logging.getLogger("trackalloc")
-
 
 class _Logger(Silence):
     def note(self, text: str) -> None:
-        _log.log(logging.WARNING if text.startswith(("warning", "error")) else logging.INFO, "%s", text)
+        log_note(text)
 
 
 def compute_frontier(
@@ -45,23 +43,25 @@ def compute_frontier(
     workers: int = 1,
     options: FrontierOptions | None = None,
     keep: "Planned | None" = None,
+    work_limit: float | None = None,
 ) -> Frontier:
     """The frontier of one scenario, found within `time_limit` seconds, or with None, in as long as it takes.
 
     One worker solves in this process. More than one use an embedded Ray that ends with the call. No results
-    are written. The trains of the timetable `keep` stay on its tracks and times.
+    are written. The trains of the timetable `keep` stay on its tracks and times. With `work_limit`, the
+    result can be repeated, and there is no time limit unless one is given.
     """
-    deadline = Deadline(math.inf if time_limit is None else time_limit)
-    options, note = _options(options), _Logger().note
+    clock = Clock(time_limit, work=work_limit)
+    options, note = _options(options), log_note
     try:
-        ledger = MemoryLedger(deadline.wait_for(partial(_checked, scenario, options, keep)))
+        ledger = MemoryLedger(prepare(clock, partial(_checked, scenario, options, keep)))
     except OutOfTime:
         note(f"warning: {scenario.name}: not solved: {WHILE_READING}")
         return Frontier(scenario.name, "unknown", max_loss=options.max_loss)
     with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
-        pool.connect()
-        budget = Budget([scenario.name])
-        Driver(solver_engine(), options, pool, ledger, budget, deadline, note).run()
+        Driver(solver_engine(), options, pool, ledger, budget_for(clock, [scenario.name]), clock, note).run()
+    if caveat := clock.caveat:
+        note(caveat)
     frontier = ledger.record.frontier or Frontier(scenario.name, "unknown")
     return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
 
@@ -84,13 +84,15 @@ def run_batch(
     settings: Mapping[str, Any] | None = None,
     keep: "Planned | None" = None,
     encoding: str | None = None,
+    work_limit: float | None = None,
 ) -> Results:
     """What `trackalloc run` does, for `Scenario` objects and the paths of scenarios, folders and studies.
 
     A scenario that fails gets the status `error` and raises nothing, unless none can be read. With one
     worker and no cluster, all is solved in this process. `settings` override those of every scenario.
+    `work_limit` is the counted work for each scenario, with which the results can be repeated.
     """
-    return _job(scenarios, time_limit, options, settings, keep, encoding).solve(
+    return _job(scenarios, Clock(time_limit, work=work_limit), options, settings, keep, encoding).solve(
         out, _Logger(), workers, address, inline=True
     )
 
@@ -105,20 +107,20 @@ def plan_batch(
     encoding: str | None = None,
 ) -> Preview:
     """What `run_batch` would solve, resume and skip. Nothing is changed."""
-    return _job(scenarios, None, options, settings, keep, encoding).preview(out)
+    return _job(scenarios, Clock(), options, settings, keep, encoding).preview(out)
 
 
 def _job(
     scenarios: Source | Iterable[Source],
-    time_limit: float | None,
+    clock: Clock,
     options: FrontierOptions | None,
     settings: Mapping[str, Any] | None,
     keep: "Planned | None",
     encoding: str | None,
 ) -> Job:
-    deadline, one = Deadline(time_limit), isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
+    one = isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
     sources: Any = [scenarios] if one else scenarios
-    return Job.of(sources, settings, _options(options), deadline, kept=kept_from(keep), encoding=encoding)
+    return Job.of(sources, settings, _options(options), clock, kept=kept_from(keep), encoding=encoding)
 
 
 def _options(options: FrontierOptions | None) -> FrontierOptions:

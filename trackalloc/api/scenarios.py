@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from trackalloc.analysis.obstacles import find_obstacles
 from trackalloc.errors import InputError, Problem
 from trackalloc.graphs.layout import measure
-from trackalloc.machine.errands import in_bulk
 from trackalloc.machine.limits import shared_memory, usable_cpus, usable_memory
 from trackalloc.scenario import reader
 from trackalloc.scenario.display import Tabular, arrow_table, count
@@ -80,8 +79,7 @@ def check_scenario(path: str | Path, *, encoding: str | None = None, **settings:
     """Reads a scenario as `read_scenario` does, and returns every problem and warning instead of raising."""
     reader.check_overrides(settings)
     try:
-        with in_bulk():
-            scenario, warnings = reader.check_scenario(path, _obstacles, encoding=encoding, **settings)
+        scenario, warnings = reader.check_scenario(path, _obstacles, encoding=encoding, **settings)
     except InputError as error:
         return Check(Path(path), None, error.problems)
     size, problems, cpus = measure(scenario), [], usable_cpus()

@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from trackalloc.api.files import write_file
+from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
-from trackalloc.launch.deadline import Deadline, OutOfTime
-from trackalloc.machine.errands import in_bulk
+from trackalloc.machine.errands import wait_for
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime, uninterrupted
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
+from trackalloc.solver import advice
 from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.stage_log import log_turn
 
 if TYPE_CHECKING:
     from trackalloc.solver.sightings import Sightings
 
-_SUMMING_UP_S = 1.0
-"""Beyond the grace, for a search that has ended by itself to verify its timetable."""
+_VERIFYING_S = 1.5
+"""For the best timetable so far, once a search has been given up."""
 
 
 class ModelFile(NamedTuple):
@@ -37,17 +40,21 @@ def solve_cell(
     *,
     min_profit: float | None = None,
     min_robustness: float | None = None,
-    time_limit: float = 60.0,
+    time_limit: float | None = DEFAULT_SECONDS,
     seed: int = 0,
     model: str = "pcp",
     relax: bool = False,
+    work_limit: float | None = None,
 ) -> Solution:
     """Maximises alpha x profit + (1 - alpha) x robustness on one core, for at most `time_limit` seconds.
 
-    `model` is `pcp`, the path model, or `acp`, the arc model. `relax` solves only its LP.
+    `model` is `pcp`, the path model, or `acp`, the arc model. `relax` solves only its LP. With
+    `work_limit`, the result can be repeated, and there is no time limit unless one is given.
     """
     cell = Cell(alpha, min_profit, min_robustness)
-    return Attempt(cell, time_limit, seed, model, relax).solve(lambda: _valid(scenario))
+    return Attempt(cell, Clock(time_limit, work=work_limit), seed, model, relax, log_note).solve(
+        lambda: _valid(scenario)
+    )
 
 
 class Interrupted(KeyboardInterrupt):
@@ -60,10 +67,10 @@ class Interrupted(KeyboardInterrupt):
 
 @dataclass(eq=False)
 class Attempt:
-    """One cell within a time limit, which runs from now. `note` hears of it if kernels have to compile."""
+    """One cell within the clock's limits. `note` hears of compiling, and of a result that will not repeat."""
 
     cell: Cell
-    time_limit: float
+    clock: Clock
     seed: int
     model: str
     relax: bool
@@ -72,9 +79,8 @@ class Attempt:
     def __post_init__(self) -> None:
         if self.model not in ("pcp", "acp"):
             raise InputError(f"the model must be 'pcp' or 'acp', not {self.model!r}")
-        if not self.time_limit > 0 or self.seed < 0:
-            raise InputError("the time limit must be positive, and the seed must not be negative")
-        self.deadline = Deadline(self.time_limit)
+        if self.seed < 0:
+            raise InputError("the seed must not be negative")
         self.scenario: Scenario | None = None
         self._seen: Sightings | None = None
         self._began = time.monotonic()  # reading, and then building
@@ -82,18 +88,23 @@ class Attempt:
     def solve(self, load: Callable[[], Scenario]) -> Solution:
         """`load` gives the valid scenario. Raises `Interrupted` in place of `KeyboardInterrupt`."""
         try:
-            solution = self.deadline.wait_for(partial(self._work, load), self._goes_on)
+            solution = wait_for(partial(self._work, load), self._goes_on)
             solution = self._advised(solution, concluded=True)
         except OutOfTime:
+            self.clock.cut_short = True
             solution = self._advised(self._so_far(), concluded=False)
         except KeyboardInterrupt:
-            raise Interrupted(replace(self._so_far(), seconds=self.deadline.elapsed)) from None
-        return replace(solution, seconds=self.deadline.elapsed)
+            self.clock.interrupt()
+            raise Interrupted(replace(self._so_far(), seconds=self.clock.elapsed)) from None
+        finally:
+            if caveat := self.clock.caveat:
+                self.note(caveat)
+        return replace(solution, seconds=self.clock.elapsed)
 
     def _goes_on(self) -> bool:
         if self._seen and self._seen.network:
-            return self.deadline.left > -self.deadline.grace - _SUMMING_UP_S
-        return self.deadline.lets_prepare(self._began)
+            return self.clock.lets_sum_up(_VERIFYING_S)
+        return self.clock.lets_prepare(self._began)
 
     def _so_far(self) -> Solution:
         return self._seen.best() if self._seen else Solution("unknown")
@@ -101,8 +112,6 @@ class Attempt:
     def _advised(self, solution: Solution, concluded: bool) -> Solution:
         if solution.status != "unknown":
             return solution
-        from trackalloc.solver import advice
-
         if self.scenario is None:
             return replace(solution, reason=advice.WHILE_READING)
         if not (self._seen and self._seen.network):
@@ -111,40 +120,25 @@ class Attempt:
             bounded = "" if solution.bound is None else "; its value is at most the bound"
             return replace(solution, reason=f"the LP is too large to solve in the time given{bounded}")
         return replace(
-            solution, reason=advice.while_searching(self.scenario, concluded, self.cell.constrained)
+            solution,
+            reason=advice.while_searching(
+                self.scenario, concluded, self.cell.constrained, self.clock.counting
+            ),
         )
 
     def _work(self, load: Callable[[], Scenario]) -> Solution:
-        with in_bulk():
-            scenario = self.scenario = load()
+        scenario = self.scenario = load()
         if self.relax or self.model == "acp":
             refuse_under_delay(scenario, "--relax" if self.relax else "the arc model (--model acp)")
         self._began = math.inf
-        self.deadline.pause()  # loading the solver takes as long for any scenario
-        from trackalloc.graphs.build import build_network
-        from trackalloc.launch.engine import compiling_aside, solver_engine, warm
-        from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
-        from trackalloc.solver.pcp.relax import relax as relax_paths
-        from trackalloc.solver.sightings import Sightings
-        from trackalloc.solver.solve import solve_paths
+        with self.clock.paused():  # loading the solver takes as long for any scenario
+            from trackalloc.solver.sightings import Sightings
+            from trackalloc.solver.solve import load_model, solve_in_model
 
-        with compiling_aside(self.deadline, self.note):
-            if self.model == "pcp":
-                warm(solver_engine().under(scenario.settings.measure))
-            else:  # the arc model needs only the kernels that build a network
-                build_network(replace(scenario, trains=(), links=()))
+            load_model(scenario, self.model, self.clock, self.note)
         self._began = time.monotonic()
-        self.deadline.resume()
-        seen = self._seen = Sightings(self.cell)
-        if self.model == "pcp" and not self.relax:
-            return solve_paths(scenario, self.deadline.left, self.seed, seen)
-        with in_bulk():
-            network = seen.network = build_network(scenario)
-        if self.relax:
-            return (relax_paths if self.model == "pcp" else relax_arcs)(
-                network, self.cell, self.deadline.left
-            )
-        return solve_arcs(scenario, network, self.cell, self.deadline.left, self.seed, seen)
+        self._seen = Sightings(self.cell, partial(log_turn, scenario.name, self.cell))
+        return solve_in_model(scenario, self.model, self.relax, self.clock, self.seed, self._seen)
 
 
 def _valid(scenario: Scenario) -> Scenario:
@@ -172,10 +166,13 @@ def write_model(
 def model_file(scenario: Scenario, cell: Cell, relax: bool, suffix: str) -> ModelFile:
     validate(scenario)
     refuse_under_delay(scenario, "export-model")
-    from trackalloc.graphs.build import build_network
-    from trackalloc.solver.acp.build import build_matrix
-    from trackalloc.solver.acp.files import model_bytes
+    with uninterrupted():
+        from trackalloc.graphs.build import build_network
+        from trackalloc.solver.acp.build import build_matrix
+        from trackalloc.solver.acp.files import model_bytes
+        from trackalloc.solver.solve import load_model
 
+        load_model(scenario, "acp", Clock(), log_note)
     network = build_network(scenario)
     matrix = build_matrix(network, cell, relax)
     content = model_bytes(scenario, network, matrix, suffix)

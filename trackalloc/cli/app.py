@@ -32,6 +32,7 @@ from trackalloc.cli.flags import PlainFlags
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
 from trackalloc.machine.errands import lingering
+from trackalloc.machine.interpreter import tune_interpreter
 
 _INTERRUPTED = 130
 
@@ -102,6 +103,7 @@ def main() -> None:
 
 def program() -> None:
     """`main` for a process of its own, which need not wait for work that it has given up."""
+    tune_interpreter()
     try:
         main()
     except SystemExit as ending:

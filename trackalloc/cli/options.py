@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import datetime, time, timedelta
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -39,6 +40,15 @@ EmptyTrackBonus = Annotated[
 MaxRoutes = Annotated[
     int | None,
     typer.Option("--max-routes", help="Routes between stops with no direct track.", rich_help_panel=_PANEL),
+]
+
+
+WORK_HELP = (
+    "Counted work in place of time, so that the result repeats. A unit is about a second of one core. "
+    "There is then no default time limit."
+)
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Log each turn of the solver's stages, with its value and bound.")
 ]
 
 
@@ -101,3 +111,16 @@ def parse_duration(text: str) -> float:
     if not 0 < seconds < math.inf:
         raise InputError(f"{text!r} is not a positive duration; write seconds, or the like of 8h or 1h30m")
     return seconds
+
+
+def parse_until(text: str, now: datetime | None = None) -> datetime:
+    """`06:00` is the next time that the local clock shows it; `2030-01-31T06:00` is that moment."""
+    now = now or datetime.now()
+    try:
+        if "-" in text[:5]:
+            return datetime.fromisoformat(text)
+        hours, minutes, *seconds = map(int, text.split(":", 2))
+        moment = datetime.combine(now.date(), time(hours, minutes, sum(seconds)))
+    except ValueError:
+        raise InputError(f"{text!r} is not a time; write it like 06:00 or 2030-01-31T06:00") from None
+    return moment if moment > now else moment + timedelta(days=1)

@@ -45,6 +45,8 @@ class ProgressDisplay:
 def progress_line(activity: Activity, searches: dict[str, Progress]) -> str:
     limit = "" if activity.limit_seconds is None else f" of {duration(activity.limit_seconds)}"
     parts = [f"workers {activity.workers}", f"tasks {activity.tasks:,}"]
+    if activity.work is not None:
+        parts.append(f"work {activity.work:,.1f} of {activity.work_limit:,.10g}")
     if activity.scenarios > 1:
         parts.append(f"scenarios finished {activity.finished} of {activity.scenarios}")
         parts += [f"failed {activity.failed}"] if activity.failed else []

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from trackalloc.cli.options import (
+    WORK_HELP,
     BufferMinutes,
     EmptyTrackBonus,
     Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
+    Verbose,
     parse_duration,
     parse_share,
+    parse_until,
     settings,
 )
 from trackalloc.cli.selectors import reference
@@ -27,9 +30,11 @@ from trackalloc.cli.simulate import (
     Simulate,
     delay_changes,
 )
+from trackalloc.cli.verbose import showing_stages
 from trackalloc.cli.wording import log
 from trackalloc.errors import InputError
-from trackalloc.launch.deadline import DEFAULT_SECONDS, Deadline, parse_until
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
+from trackalloc.scenario.display import count
 
 if TYPE_CHECKING:
     from trackalloc.api.batches import Job, Outcome, Preview
@@ -51,6 +56,10 @@ def run(
         str | None, typer.Option(metavar="DIR", help="Where results go: a folder or an s3:// URI. Required.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan and change nothing.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 also if a scenario ends without a timetable.")
+    ] = False,
+    verbose: Verbose = False,
     time_limit: Annotated[
         str | None,
         _option(
@@ -61,6 +70,7 @@ def run(
         ),
     ] = None,
     until: Annotated[str | None, _option(_TIME, "HH:MM", "End by this local time.")] = None,
+    work_limit: Annotated[float | None, _option(_TIME, "UNITS", f"For each scenario. {WORK_HELP}")] = None,
     workers: Annotated[int | None, _option(_TIME, "N", "Tasks at a time. Default: one for each CPU.")] = None,
     address: Annotated[
         str | None, _option(_TIME, "RAY", "Join this Ray cluster: HOST:PORT or auto. Default: RAY_ADDRESS.")
@@ -105,9 +115,10 @@ def run(
     replications: Replications = None,
 ) -> None:
     """Compute the frontier of each scenario. The same command again carries on from what is stored."""
-    deadline = Deadline(
+    clock = Clock(
         None if time_limit is None else parse_duration(time_limit),
         None if until is None else parse_until(until),
+        work_limit,
     )
     from trackalloc import FrontierOptions
     from trackalloc.api.batches import Job, Outage
@@ -128,14 +139,14 @@ def run(
     if kept := reference("--keep", keep, None, False, None, keep_solution, encoding):
         kept.refuse_inside(out)
     held = kept.timetable if kept else None
-    with deadline.catching_signals():
-        job = Job.of(scenarios, overrides, options, deadline, delays, held, encoding, timed=not dry_run)
+    with clock.catching_signals():
+        job = Job.of(scenarios, overrides, options, clock, delays, held, encoding, timed=not dry_run)
     if dry_run:
-        return _show_plan(job.preview(out, workers, address))
+        return _show_plan(job.preview(out, workers, address), work_limit)
     if not out:
         raise InputError("say where the results go, with --out DIR")
     try:
-        _show_outcome(_run(job, out, workers, address), alone=len(job.plan) == 1)
+        _show_outcome(_run(job, out, workers, address, verbose), len(job.plan) == 1, strict)
     except Outage as error:  # one that cost results is another error, which names them
         raise Outage(f"{error}\nnothing that was found is lost, and {_AGAIN}") from error
 
@@ -153,10 +164,10 @@ def _shares(flag: str, text: str | None) -> tuple[float, ...] | None:
     return tuple(dict.fromkeys(_share(flag, part) for part in text.replace(",", " ").split() or [text]))
 
 
-def _run(job: "Job", out: str, workers: int | None, address: str | None) -> "Outcome":
+def _run(job: "Job", out: str, workers: int | None, address: str | None, verbose: bool) -> "Outcome":
     from trackalloc.cli.progress import ProgressDisplay
 
-    with closing(ProgressDisplay()) as display:
+    with closing(ProgressDisplay()) as display, showing_stages(verbose, display.note):
         try:
             return job.run(out, display, workers, address)
         except KeyboardInterrupt as interrupt:
@@ -166,7 +177,7 @@ def _run(job: "Job", out: str, workers: int | None, address: str | None) -> "Out
             raise typer.Exit(130) from None
 
 
-def _show_outcome(outcome: "Outcome", alone: bool) -> None:
+def _show_outcome(outcome: "Outcome", alone: bool, strict: bool) -> None:
     from trackalloc.cli.outcome import failures
 
     (_show_scenario if alone and outcome.rows else _show_batch)(outcome)
@@ -174,6 +185,10 @@ def _show_outcome(outcome: "Outcome", alone: bool) -> None:
     if failed := failures(outcome.rows):
         log("\n".join(failed))
         raise typer.Exit(1)
+    if lacking := outcome.unread + sum(not row["points"] for row in outcome.rows):
+        fault = f"{count(lacking, 'scenario')} ended without a timetable"
+        log(f"error: {fault}" if strict else f"warning: {fault}; with --strict, the exit status would be 1")
+        raise typer.Exit(int(strict))
 
 
 def _show_scenario(outcome: "Outcome") -> None:
@@ -217,7 +232,7 @@ def _show_batch(outcome: "Outcome") -> None:
     print(tally(outcome.rows) + f"; {outcome.unread} not read in time" * bool(outcome.unread))
 
 
-def _show_plan(preview: "Preview") -> None:
+def _show_plan(preview: "Preview", work_limit: float | None) -> None:
     from trackalloc.cli.outcome import duration, print_table
 
     faults = [f"error: {step.scenario}: {step.error}" for step in preview.steps if step.error]
@@ -226,6 +241,9 @@ def _show_plan(preview: "Preview") -> None:
     sizes = ((step, (step.trains, step.tracks, step.slots, step.gigabytes)) for step in preview.steps)
     rows = ([*step[:2], *("-" if size is None else f"{size:,}" for size in own)] for step, own in sizes)
     print_table(("scenario", "plan", "trains", "tracks", "slots", "GB a worker"), rows, text_columns=2)
-    print(f"\n{preview}; time limit: {'none' if preview.seconds is None else duration(preview.seconds)}")
+    work = "" if work_limit is None else f"; work limit: {work_limit:g} for each scenario"
+    print(
+        f"\n{preview}; time limit: {'none' if preview.seconds is None else duration(preview.seconds)}{work}"
+    )
     if faults:
         raise typer.Exit(2)

@@ -8,16 +8,20 @@ from typing import Annotated
 import typer
 
 from trackalloc.cli.options import (
+    WORK_HELP,
     BufferMinutes,
     EmptyTrackBonus,
     Encoding,
     MaxRoutes,
     MeasureOption,
     StepSeconds,
+    Verbose,
     parse_duration,
     settings,
 )
+from trackalloc.cli.verbose import showing_stages
 from trackalloc.cli.wording import log
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
 from trackalloc.solver.cell import Cell, Solution
 
 ScenarioArgument = Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")]
@@ -46,9 +50,16 @@ def solve(
     relax: Annotated[
         bool, typer.Option("--relax", help="Solve only the model's LP, which gives no timetable.")
     ] = False,
-    time_limit: Annotated[str, typer.Option(help="Seconds, or a duration such as 10m.")] = "60",
+    time_limit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help=f"Seconds, or a duration such as 10m. Default: {DEFAULT_SECONDS:g} s."
+        ),
+    ] = None,
+    work_limit: Annotated[float | None, typer.Option(metavar="UNITS", help=WORK_HELP)] = None,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the search.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    verbose: Verbose = False,
     step_seconds: StepSeconds = None,
     buffer_minutes: BufferMinutes = None,
     measure: MeasureOption = None,
@@ -62,8 +73,9 @@ def solve(
 
     cell = Cell(alpha, min_profit, min_robustness)
     overrides = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
-    attempt = Attempt(cell, parse_duration(time_limit), seed, model.value, relax, log)
-    with attempt.deadline.catching_signals():
+    clock = Clock(DEFAULT_SECONDS if time_limit is None else parse_duration(time_limit), work=work_limit)
+    attempt = Attempt(cell, clock, seed, model.value, relax, log)
+    with clock.catching_signals(), showing_stages(verbose, log):
         try:
             solution = attempt.solve(lambda: read_scenario(scenario, encoding=encoding, **overrides))
         except Interrupted as interruption:
@@ -72,7 +84,7 @@ def solve(
         print(json.dumps(_fields(solution) | {"model": model, "relaxed": relax}))
     else:
         print(_text(solution, relax))
-    if attempt.deadline.interrupted:
+    if clock.interrupted:
         log(f"interrupted: {'this is the best' if solution.timetable else 'there is no'} timetable so far")
         raise typer.Exit(130)
     if solution.status == "unknown":

@@ -15,7 +15,7 @@ _STATES = {
     "done": "done",
     "interrupted": "interrupted; the same command carries on",
     "failed": "failed",
-    "died": "ended without warning; the same command carries on",
+    "died": "crashed or was killed before its end; the same command carries on",
 }
 
 

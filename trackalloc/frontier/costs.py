@@ -12,10 +12,15 @@ _STORE_BYTES_PER_LEG = 400
 
 
 class Room(NamedTuple):
-    """What one save of a scenario may take."""
+    """What one save of a scenario may take. If `repeatable`, nothing that is measured may change a result."""
 
     seconds: float = math.inf
     bytes: float = math.inf
+    repeatable: bool = False
+
+
+REPEATABLE_ROOM = Room(bytes=4e9, repeatable=True)
+"""A quarter of the memory that a driver can be expected to have."""
 
 
 class Costs:
@@ -29,6 +34,8 @@ class Costs:
 
     def observe(self, legs: int, verify_seconds: float) -> None:
         """Of one timetable: routes may have more legs than stops, and a simulation takes its time."""
+        if self._room.repeatable:
+            return
         self._legs = max(self._legs, legs)
         self._verify_seconds = max(self._verify_seconds, verify_seconds)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import beyond_range, knee_point, within_loss
+from trackalloc.machine.numbers import PlainNumbers
 from trackalloc.scenario.display import Tabular, arrow_table, count, figure, html
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Bound, CellReport
@@ -18,7 +19,7 @@ FrontierStatus = Literal["complete", "feasible", "infeasible", "unknown", "error
 
 
 @dataclass(frozen=True)
-class FrontierOptions:
+class FrontierOptions(PlainNumbers):
     """Steers the search for one frontier. All shares are fractions: 0.1 is 10%.
 
     Giving `alphas` or `epsilons` fixes the grid: the search solves the two ends and those cells, and no
@@ -36,6 +37,10 @@ class FrontierOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        for name in ("alphas", "epsilons"):  # any sequence, such as an array
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, tuple(given))
+        super().__post_init__()
         shares = {
             "alphas": self.alphas or (),
             "epsilons": self.epsilons or (),
@@ -55,7 +60,7 @@ class FrontierOptions:
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(PlainNumbers):
     """A verified timetable with the verifier's figures. `proven`: shown to be efficient."""
 
     timetable: Timetable = field(repr=False)
@@ -86,7 +91,7 @@ class TrackPrice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frontier(Tabular):
+class Frontier(Tabular, PlainNumbers):
     """All that is known of one scenario's frontier.
 
     `points` run from the most profitable to the most robust. A cell names a `solution` only while that

@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from trackalloc.graphs.network import Flags, Floats
+from trackalloc.graphs.network import Flags, Floats, profit_noise
 from trackalloc.solver.cell import EQUAL, Bound, Cell
 
 _KNOTS = 400
 _MOST_SLOPED = 120
+_STEP_OVER_NOISE = 16
+"""Without a grid, the next profit lies beyond what a cell's bound adds for rounding."""
 
 
 class OuterBound:
-    """`profit_grid` divides every profit; 0 if nothing useful does."""
+    """The bounds that cells have proven. The arguments are those of the `Network`."""
 
-    def __init__(self, profit_grid: float) -> None:
-        self._grid = profit_grid
-        self.step = profit_grid or 2 * EQUAL
+    def __init__(self, profit_grid: float, profit_scale: float = 0.0) -> None:
+        self._grid, self._scale = profit_grid, profit_scale
+        self.step = profit_grid or 2 * EQUAL + _STEP_OVER_NOISE * profit_noise(profit_scale)
         self._values: dict[Cell, float] = {}
 
     def copy(self) -> "OuterBound":
-        other = OuterBound(self._grid)
+        other = OuterBound(self._grid, self._scale)
         other._values = dict(self._values)
         return other
 
@@ -34,7 +37,7 @@ class OuterBound:
         """Minus infinity if there is no timetable at all."""
         most = self._values.get(Cell(1.0), math.inf)
         return (
-            math.floor((most + EQUAL) / self._grid) * self._grid
+            math.floor((most + self._equal(most)) / self._grid) * self._grid
             if self._grid and math.isfinite(most)
             else most
         )
@@ -75,7 +78,7 @@ class OuterBound:
         )
         above = knots[:-1] + self.step
         if self._grid:
-            above = (np.floor((knots[:-1] + EQUAL) / self._grid) + 1) * self._grid
+            above = (np.floor((knots[:-1] + self._equal(knots[:-1])) / self._grid) + 1) * self._grid
         return knots, self.ceiling(above)
 
     def prune(self, points: Floats) -> None:
@@ -88,6 +91,10 @@ class OuterBound:
                 if k not in tightest and cell != Cell(1.0):
                     del self._values[cell]
 
+    def _equal(self, profit: Any) -> Any:
+        """How close to this profit another counts as the same."""
+        return EQUAL + profit_noise(self._scale, profit)
+
     def _sloped(self, profits: Floats) -> tuple[list[Cell], Floats]:
         cells = [cell for cell in self._values if not _is_flat(cell)]
         ceilings = np.empty((len(cells), len(profits)))
@@ -96,7 +103,7 @@ class OuterBound:
             if value == -math.inf or cell.alpha == 0:
                 row[:] = value
             elif cell.alpha == 1:
-                row[:] = np.where(profits > value + EQUAL, -math.inf, math.inf)
+                row[:] = np.where(profits > value + self._equal(value), -math.inf, math.inf)
             else:
                 row[:] = (value - cell.alpha * profits) / (1 - cell.alpha)
             if cell.min_robustness is not None:

@@ -40,9 +40,10 @@ class Planner:
         self._visits: list[float] = []
         self._turn = 0
 
-    def record(self, report: CellReport) -> None:
+    def record(self, report: CellReport, spent: float) -> None:
+        """`spent` is in seconds or in units of work."""
         self.tries[report.cell] += 1
-        self._spent_ms[report.cell] += round(1000 * report.seconds)
+        self._spent_ms[report.cell] += round(1000 * spent)
         self._failures[report.cell] += report.status == "error"
         if report.status in ("optimal", "infeasible") or self._failures[report.cell] >= _MOST_FAILURES:
             self._closed.add(report.cell)

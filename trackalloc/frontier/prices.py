@@ -4,6 +4,7 @@ import numpy as np
 
 from trackalloc.frontier.model import TrackPrice
 from trackalloc.graphs.network import Network, slot_steps
+from trackalloc.machine.stopping import Clock, checked
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers
@@ -19,13 +20,13 @@ def track_prices(scenario: Scenario, network: Network, multipliers: Multipliers)
 
     A multiplier alone would mislead: that of a train with a track to itself can be anything up to its value.
     """
-    lagrangian = Lagrangian(network, Goal(network, Cell(1.0)), measure_scales(network))
+    lagrangian = Lagrangian(network, Goal(network, Cell(1.0)), measure_scales(network), Clock())
     multipliers = cast(multipliers, np.float64)
     lagrangian.bound(multipliers, whole_domain(network))
     through, steps = lagrangian.through(multipliers), slot_steps(network.runs)
     rules, tracks = network.rules, network.tracks
     prices: list[TrackPrice] = []
-    for j in np.flatnonzero(np.diff(tracks.slot_start)).tolist():
+    for j in checked(np.flatnonzero(np.diff(tracks.slot_start)).tolist()):
         slots = tracks.slot[tracks.slot_start[j] : tracks.slot_start[j + 1]]
         entry = steps[slots]
         headway = np.median(rules.headway[rules.matrix_start[j] : rules.matrix_start[j + 1]])

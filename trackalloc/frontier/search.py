@@ -21,6 +21,7 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
 from trackalloc.graphs.size import WIDE_WINDOW
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.advice import while_searching
 from trackalloc.solver.bounds.evidence import Evidence, Group
@@ -28,6 +29,7 @@ from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.reasons import describe
 from trackalloc.solver.solve import as_wished, verified
+from trackalloc.solver.stage_log import log_turn
 from trackalloc.solver.task import Found, Outcome, Task
 
 _LONGEST_TASK_S = 30.0
@@ -48,13 +50,16 @@ class FrontierSearch:
         memory_bytes: int | None = None,
         room: Room = Room(),
     ) -> None:
-        self.scenario, self.options = scenario, options
-        self.network = build_network(scenario, memory_bytes)
+        self.scenario, self.options, self._repeatable = scenario, options, room.repeatable
+        self.network = build_network(scenario, memory_bytes, room.repeatable)
         self._sample = build_sample(scenario, self.network)
         self.verifier = Verifier(scenario)
         legs, runs = sum(len(train.stops) - 1 for train in scenario.trains), self.network.runs
         self._costs = Costs(legs, len(runs.train), len(self.network.tracks.next_run), len(runs.profit), room)
-        self._archive, self._outer = Archive(), OuterBound(self.network.profit_grid)
+        self._archive, self._outer = (
+            Archive(),
+            OuterBound(self.network.profit_grid, self.network.profit_scale),
+        )
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
         self._warm = WarmStarts(self._archive)
         self._evidence = Evidence()
@@ -62,7 +67,7 @@ class FrontierSearch:
         self._prices: Callable[[], tuple[TrackPrice, ...]] = lambda: previous.prices if previous else ()
         self._new_prices = False
         self._clash: str | None = None
-        self._verified: dict[tuple[float, float], Point] = {}
+        self._verified: dict[int, tuple[Found, Point]] = {}  # by identity, as two timetables may score alike
         self._stored: Floats = np.zeros((0, 2))
         self._handed_out = self._fruitless = 0
         self._unlimited = False
@@ -111,7 +116,9 @@ class FrontierSearch:
     def absorb(self, task: Task, outcome: Outcome) -> None:
         improved = self._archive.add((*([outcome.best] if outcome.best else []), *outcome.others))
         self._outer.add(outcome.bounds)
-        self._record(task, outcome.report)
+        self._record(task, outcome.report, outcome.spent)
+        for turn in outcome.turns:
+            log_turn(self.scenario.name, task.cell, turn)
         self._fruitless = 0 if improved or outcome.report.status == "optimal" else self._fruitless + 1
         if outcome.clash is not None:
             self._clash = describe(self.scenario, self.network, outcome.clash)
@@ -130,7 +137,7 @@ class FrontierSearch:
             self._archive.keep(self._thinned(self._archive.points, room * 5 // 6))
 
     def fail(self, task: Task, message: str) -> None:
-        self._record(task, CellReport(task.cell, "error", error=message))
+        self._record(task, CellReport(task.cell, "error", error=message), 0.0)
 
     def progress(self) -> Progress:
         return self._standing().progress()
@@ -152,21 +159,22 @@ class FrontierSearch:
         """About how long it would take to verify and store what is known now."""
         found = self._archive.found
         points = len(found) if self.options.exact else min(len(found), self._most_points)
-        unverified = min(points, sum(each[:2] not in self._verified for each in found))
+        unverified = min(points, sum(id(each) not in self._verified for each in found))
         return self._costs.saving_seconds(points, unverified, self._new_prices)
 
     @property
     def caveat(self) -> str | None:
         """What its results lack, and what to change."""
         if self._cut_short:
+            remedy = "raise --time-limit or give the command more memory"
             return (
                 f"keeps {self._most_points} timetables, not --max-points {self.options.max_points}: to verify"
-                " and store more of this size, raise --time-limit or give the command more memory"
+                f" and store more of this size, {'do without --work-limit' if self._repeatable else remedy}"
             )
         if self._archive.found or self._outer.most_profit == -math.inf:
             return None
         concluded = any(report.status != "error" for report in self._cells)
-        return f"no timetable: {while_searching(self.scenario, concluded)}"
+        return f"no timetable: {while_searching(self.scenario, concluded, counted=self._repeatable)}"
 
     @property
     def _most_points(self) -> int:
@@ -201,9 +209,8 @@ class FrontierSearch:
         for report in previous.cells:
             if report.status != "error":
                 # Its timetable may have been thinned out since, so only the bounds say what is closed.
-                self._planner.record(
-                    report if self._still_known(report) else replace(report, status="feasible")
-                )
+                known = report if self._still_known(report) else replace(report, status="feasible")
+                self._planner.record(known, report.seconds)
 
     def _still_known(self, report: CellReport) -> bool:
         best = self._archive.best(report.cell)
@@ -218,16 +225,16 @@ class FrontierSearch:
             self._evidence.open[-busy] if cell == Cell(1.0) and 0 < busy < len(self._evidence.open) else None
         )
 
-    def _record(self, task: Task, report: CellReport) -> None:
+    def _record(self, task: Task, report: CellReport, spent: float) -> None:
         self._planner.running[task.cell] -= 1
-        self._planner.record(report)
+        self._planner.record(report, spent)
         self._cells.append(report)
         self._finished = None
 
     def _seconds(self, cell: Cell, seconds_left: float) -> float:
         """Short at first, for a quick first frontier. A cell that stays open gets longer each time."""
         runs = self.network.runs
-        quick = min(max(min(runs.slot_start[-1], WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
+        quick = min(max(min(int(runs.slot_start[-1]), WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
         shortest, longest = (self.overrun_seconds * times for times in _OVERRUNS)
         quick = max(quick, shortest if self._archive.found else self.overrun_seconds)
         tries = min(self._planner.tries[cell], 30)
@@ -247,13 +254,13 @@ class FrontierSearch:
 
     def _verify(self, found: list[Found]) -> list[Point]:
         known, seconds = self._verified, []
-        for each in found:
-            if each[:2] not in known:
+        for each in checked(found):
+            if id(each) not in known:
                 began = time.thread_time()
-                known[each[:2]] = Point(*verified(self.verifier, self.network, each))
+                known[id(each)] = each, Point(*verified(self.verifier, self.network, each))
                 seconds.append(time.thread_time() - began)
-        points = {each[:2]: known[each[:2]] for each in found}
+        self._verified = {id(each): known[id(each)] for each in found}
+        points = [known[id(each)][1] for each in found]
         if len(seconds) > 1:  # the first check also prepares, and may compile
-            self._costs.observe(max(len(point.timetable.train) for point in points.values()), min(seconds))
-        self._verified = points
-        return list(points.values())
+            self._costs.observe(max(len(point.timetable.train) for point in points), min(seconds))
+        return points

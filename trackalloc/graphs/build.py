@@ -21,19 +21,28 @@ from trackalloc.graphs.network import (
     Runs,
     frozen,
     offsets,
+    profit_noise,
     records,
 )
 from trackalloc.graphs.slots import is_worth_listing, with_slots
 from trackalloc.graphs.ties import together_rows
 from trackalloc.graphs.track_graph import build_tracks
 from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 
 _FINEST_GRID = 1e-6
+_GRID_OVER_NOISE = 64
+"""A finer grid would be lost in rounding."""
+_REPEATABLE_BYTES = 2e9
+"""For the slots of wide windows: what a worker can be expected to have."""
 
 
-def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Network:
-    """`memory_bytes` is what one worker may use; by default, all that is free on this machine."""
+def build_network(scenario: Scenario, memory_bytes: int | None = None, repeatable: bool = False) -> Network:
+    """`memory_bytes` is what one worker may use; by default, all that is free on this machine.
+
+    If `repeatable`, the memory may refuse a network, but has no say in what it is like.
+    """
     have = usable_memory() if memory_bytes is None else memory_bytes
     mandatory, by_train, track, first, last, kind, rules, ties, size = lay_out(scenario, have)
     listed, closures = [run for runs in by_train for run in runs], list_closures(scenario)
@@ -67,10 +76,14 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None) -> Networ
         room=room,
     )
     links, _ = build_links(frozen(runs), ties, together_rows(scenario, mandatory))
-    network = frozen(Network(runs, rules, build_tracks(runs, rules), links, closures, _profit_grid(scenario)))
-    if not (size.needs_slots or is_worth_listing(network, have - size.bytes)):
+    scale = _profit_scale(scenario)
+    grid = _profit_grid(scenario)
+    grid = grid if grid > _GRID_OVER_NOISE * profit_noise(scale) else 0.0
+    network = frozen(Network(runs, rules, build_tracks(runs, rules), links, closures, grid, scale))
+    spare = have - size.bytes
+    if not (size.needs_slots or is_worth_listing(network, _REPEATABLE_BYTES if repeatable else spare)):
         return network
-    return with_slots(network, math.inf)
+    return with_slots(network, math.inf if size.needs_slots else spare)
 
 
 def _terms(scenario: Scenario, listed: list[Run], train: Ints, closures: tuple[Ints, Ints]) -> Records:
@@ -89,12 +102,12 @@ def _terms(scenario: Scenario, listed: list[Run], train: Ints, closures: tuple[I
 def _room(scenario: Scenario, listed: list[Run]) -> tuple[Flags, Ints, Ints]:
     capacity = {s.id: s.capacity for s in scenario.stations if s.capacity is not None}
     leaving = defaultdict(list)
-    for k, run in enumerate(listed):
+    for k, run in enumerate(checked(listed)):
         if run.before and run.hop.start in capacity:
             leaving[run.hop.start].append(k)
     capped, origin = np.zeros(len(listed), np.bool_), np.zeros(len(listed), np.int64)
     room, size = [np.zeros(0, np.int64)], 0
-    for station, members in leaving.items():
+    for station, members in checked(leaving.items()):
         start = int(min(a.first + a.hop.steps for k in members for a in listed[k].before))
         end = int(max(listed[k].last for k in members))
         visitors = np.zeros(end - start + 1, np.int64)
@@ -106,6 +119,16 @@ def _room(scenario: Scenario, listed: list[Run]) -> tuple[Flags, Ints, Ints]:
             room.append(np.full(len(visitors), capacity[station], np.int64))
             size += len(visitors)
     return capped, origin, np.concatenate(room)
+
+
+def _profit_scale(scenario: Scenario) -> float:
+    """The values, and the journey penalty that a first run earns for leaving late and a last run pays."""
+    step_minutes = scenario.settings.step_seconds / 60
+    return math.fsum(
+        train.value
+        + train.journey_penalty * (train.max_early_minutes + train.max_late_minutes + step_minutes)
+        for train in scenario.trains
+    )
 
 
 def _profit_grid(scenario: Scenario) -> float:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Ints, Network, Plan
 from trackalloc.graphs.terms import open_span
 from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.jit.decorators import inlined, kernel
 
 JOURNEY, SUCCESSION, SEPARATION, VEHICLE, LIMIT = range(5)
 """The kinds of arc: a run and the least stand after it; the headway between neighbours on a track, whose

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from trackalloc.graphs.closures import list_closures
 from trackalloc.graphs.routing import Hop, Map, Route
+from trackalloc.machine.stopping import check
 from trackalloc.scenario.model import KeptRun, Scenario, Stop, Train
 
 
@@ -134,6 +135,7 @@ def _narrow(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]]) -> l
     # Without closures and longest dwells, one pass each way settles every window.
     repeat = any(run.most_dwell < math.inf or run.hop.track in closures for run in runs)
     while True:
+        check()
         windows = [(run.first, run.last) for run in runs] if repeat else []
         _carry_forward(runs, closures)
         _carry_backward(runs)

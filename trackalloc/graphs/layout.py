@@ -11,8 +11,8 @@ from trackalloc.graphs.network import Ints, Records, Rules
 from trackalloc.graphs.separation import Kind, build_rules
 from trackalloc.graphs.size import Size, near_pair_limit
 from trackalloc.graphs.ties import list_ties, together_groups
-from trackalloc.machine.errands import in_bulk
 from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 
 _ALWAYS_LISTED = 10_000
@@ -35,8 +35,7 @@ class Layout(NamedTuple):
 
 def measure(scenario: Scenario) -> Size:
     """Of its first runs only, if even those would not fit into this machine's memory."""
-    with in_bulk():
-        found = _lay_out(scenario, usable_memory())
+    found = _lay_out(scenario, usable_memory())
     return found if isinstance(found, Size) else found.size
 
 
@@ -55,7 +54,7 @@ def _lay_out(scenario: Scenario, memory_bytes: float) -> Layout | Size:
     needed = {leader for leader, train in zip(group, scenario.trains, strict=True) if train.mandatory}
     mandatory = [leader in needed for leader in group]
     by_train, total = [], 0
-    for train, must in zip(scenario.trains, mandatory, strict=True):
+    for train, must in checked(zip(scenario.trains, mandatory, strict=True)):
         # A mandatory train keeps its closed slots, so that a clash can be traced to the closure.
         by_train.append(itineraries.runs(train, not must))
         total += len(by_train[-1])
@@ -82,7 +81,7 @@ def _kinds(scenario: Scenario, by_train: list[list[Run]]) -> tuple[Ints, list[di
     with_matrix = {key.track for key in scenario.headways}
     kinds: list[dict[Kind, int]] = [{} for _ in scenario.tracks]
     kind, revisited = [], set()
-    for train, runs in zip(scenario.trains, by_train, strict=True):
+    for train, runs in checked(zip(scenario.trains, by_train, strict=True)):
         segment_on: dict[int, int] = {}
         for run in runs:
             j = run.hop.track

@@ -17,7 +17,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
-"""A structured array. Each array costs every call between kernels, so rare rules share one."""
+"""A structured array. Each array costs every call from Python, so rare rules share one."""
 
 Plan = NDArray[np.int32]
 """A timetable in the solver's terms: for each run the slot that it takes, or `UNUSED`."""
@@ -25,8 +25,8 @@ Plan = NDArray[np.int32]
 UNUSED = -1
 NO_LIMIT = 2**40
 """More steps than any horizon has."""
-LANES = 8
-"""Successions are relaxed this many at a time."""
+_ROUNDING = 2.0**-49
+"""A few units in the last place of a double: each term of a profit is rounded a few times."""
 
 
 class Runs(NamedTuple):
@@ -134,6 +134,7 @@ class Network(NamedTuple):
     links: Links
     closures: Records
     profit_grid: float  # every profit is a multiple of this; 0 if there is no useful such number
+    profit_scale: float  # the size of the terms that may cancel in a profit
 
 
 T = TypeVar("T", bound=tuple[Any, ...])
@@ -173,6 +174,11 @@ def empty_plan(network: Network) -> Plan:
 
 def has_slots(network: Network) -> bool:
     return len(network.runs.profit) == network.runs.slot_start[-1]
+
+
+def profit_noise(profit_scale: float, profit: Any = 0.0) -> Any:
+    """How far two correct ways to add up this profit can differ."""
+    return _ROUNDING * (profit_scale + abs(profit))
 
 
 def mean_width(runs: Runs) -> float:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from trackalloc.machine.stopping import check
 from trackalloc.scenario.model import Scenario
 
 
@@ -93,6 +94,7 @@ class _Ranking:
         if self._start in self._left:
             self._settle((), frozenset())
         while self._queue:
+            check()
             branch = heapq.heappop(self._queue)
             if not branch.settled:
                 self._settle(branch.route[: branch.fork], branch.barred)

@@ -4,11 +4,12 @@ import numpy as np
 
 from trackalloc.errors import InputError
 from trackalloc.graphs.links import build_links
-from trackalloc.graphs.network import LANES, Network, frozen, has_slots, mean_width, slot_steps
+from trackalloc.graphs.network import Network, frozen, has_slots, mean_width, slot_steps
 from trackalloc.graphs.size import WIDE_WINDOW, slot_bytes
 from trackalloc.graphs.terms import profits_at
 from trackalloc.graphs.ties import timing_rows
 from trackalloc.graphs.track_graph import with_slot_order
+from trackalloc.jit import LANES
 from trackalloc.machine.limits import usable_memory
 
 _PRICING_WORK_PER_SECOND = 2e8
@@ -31,11 +32,6 @@ def is_worth_listing(network: Network, spare_bytes: float) -> bool:
     width, tracks = np.diff(network.runs.slot_start).astype(float), network.tracks
     work = np.repeat(width, np.diff(tracks.next_start)) @ width[tracks.next_run] / LANES
     return bool(_pricing_seconds(network, work) <= _LONGEST_PRICING_S and _slot_bytes(network) <= spare_bytes)
-
-
-def round_seconds(network: Network) -> float:
-    """About how long a round of pricing takes, if all windows were of one width."""
-    return _pricing_seconds(network, len(network.tracks.next_run) * mean_width(network.runs) ** 2 / LANES)
 
 
 def _pricing_seconds(network: Network, pair_work: float) -> float:

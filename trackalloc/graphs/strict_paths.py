@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, Tracks, slot_steps
+from trackalloc.jit.decorators import inlined, kernel
 
 _BITS = 62
 

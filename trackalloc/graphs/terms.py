@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined
 from trackalloc.graphs.network import NO_LIMIT, Floats, Ints, Network, Plan, Records, Runs
+from trackalloc.jit.decorators import inlined
 
 
 def profits_at(terms: Records, run: Ints | Plan, step: Ints) -> Floats:
@@ -14,6 +14,13 @@ def profits_at(terms: Records, run: Ints | Plan, step: Ints) -> Floats:
         rate = np.where(terms[on_time] < NO_LIMIT, sign * terms["journey_rate"], 0)
         profit += rate[run] * (step - terms[on_time][run])
     return profit
+
+
+def train_values(runs: Runs) -> Floats:
+    """Nothing for a train that cannot run."""
+    value = np.zeros(len(runs.mandatory))
+    np.maximum.at(value, runs.train, runs.terms["value"])
+    return value
 
 
 def profit_range(runs: Runs) -> tuple[Floats, Floats]:

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import LANES, Ints, Network, Rules, Runs, Tracks, frozen, offsets, slot_steps
+from trackalloc.graphs.network import Ints, Network, Rules, Runs, Tracks, frozen, offsets, slot_steps
+from trackalloc.jit import LANES
+from trackalloc.jit.decorators import inlined, kernel
 
 
 @inlined

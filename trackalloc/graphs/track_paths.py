@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import LANES, UNUSED, Floats, Ints, Network, Plan, Runs, Tracks
-from trackalloc.graphs.simd import raise_lanes
+from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, Tracks
+from trackalloc.jit import LANES
+from trackalloc.jit.decorators import inlined, kernel
+from trackalloc.jit.simd import raise_lanes
 
 
 class TrackLabels(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Floats, Plan, Runs
+from trackalloc.jit.decorators import inlined, kernel
 
 
 class RouteLabels(NamedTuple):

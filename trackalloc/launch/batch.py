@@ -9,20 +9,23 @@ from typing import Protocol
 
 from trackalloc.frontier.model import FrontierOptions, Progress
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import DEFAULT_SECONDS, FIRST_GRACE_SECONDS, POLL_SECONDS, Deadline, OutOfTime
+from trackalloc.launch.counted import budget_for
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.intake import Intake
 from trackalloc.launch.ledger import StoreLedger, explain
 from trackalloc.launch.plan import Entry, provable
 from trackalloc.launch.workers import Workers
+from trackalloc.machine.errands import wait_for
+from trackalloc.machine.stopping import DEFAULT_SECONDS, POLL_SECONDS, STORING_SECONDS, Clock, OutOfTime
 from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
 from trackalloc.scenario.display import listed
 from trackalloc.solver.advice import MORE_TIME, WHILE_READING
 
-_SET_UP_SECONDS = 2.0
+_TIDYING_SECONDS = 2.0
+"""The least that is given to tidying up, so that even runs with no time left get through it in the end."""
 
 
 class Observer(Protocol):
@@ -42,23 +45,27 @@ class Silence:
 class Batch:
     plan: list[Entry]
     options: FrontierOptions
-    deadline: Deadline
+    clock: Clock
     workers: Workers
     observer: Observer
 
     def run(self, out: Folder) -> None:
         """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
         self._activity = Activity(scenarios=len(self.plan))
-        budget = Budget()
+        budget = budget_for(self.clock)
         plan = provable(self.plan) if self.options.exact else self.plan
         intake = Intake(plan, budget, self.options, self.observer.note)
-        with self.deadline.catching_signals(), closing(intake):
+        with self.clock.catching_signals(), closing(intake):
             self._default_limit(intake, budget)
-            intake.find_readable(self.deadline)
+            intake.find_readable(self.clock)
             try:
                 self._hold(out, intake, budget)
             except OutOfTime:
+                self.clock.cut_short = True
                 self.observer.note(f"warning: time ran out while tidying up after the last run; {MORE_TIME}")
+            finally:
+                if caveat := self.clock.caveat:
+                    self.observer.note(caveat)
 
     def _hold(self, out: Folder, intake: Intake, budget: Budget) -> None:
         with open_store(out, self._recover) as store:
@@ -69,29 +76,30 @@ class Batch:
                 raise
             self._conclude(store, None)
 
-    def _recover(self, work: Callable[[], None]) -> None:
-        """Even a run that has no time left sets up its folder, which is quick."""
-        least = min(-FIRST_GRACE_SECONDS, self.deadline.left - _SET_UP_SECONDS)
-        self.deadline.wait_for(work, lambda: self.deadline.left > least)
+    def _recover(self, work: Callable[[], None], long: bool) -> None:
+        """Only work that may be `long` is given up at the limit. Setting up a folder never is."""
+        least = min(-self.clock.grace(first=True), self.clock.left - _TIDYING_SECONDS)
+        wait_for(work, lambda: not long or self.clock.left > least, STORING_SECONDS)
 
     def _work(self, store: Store, intake: Intake, budget: Budget) -> None:
         ledger = StoreLedger(
             store, self.options, self._activity, self.observer.note, alone=len(self.plan) == 1
         )
         try:
-            while (budget.unread or budget.awaited) and not intake.due and intake.has_time(self.deadline):
+            while (budget.unread or budget.awaited) and not intake.due and intake.has_time(self.clock):
                 if self._read_on(store, intake, budget):
                     time.sleep(POLL_SECONDS)
             if intake.due:
                 self._drive(store, ledger, intake, budget)
         finally:
-            with self.deadline.deferring(), ExitStack() as last:
-                last.callback(lambda: ledger.close(wait=not self.deadline.impatient))
+            with self.clock.deferring(), ExitStack() as last:
+                last.callback(lambda: ledger.close(wait=not self.clock.impatient))
                 last.callback(intake.close)
                 self.workers.close()
-        if self.deadline.interrupted:
+        if self.clock.interrupted:
             raise KeyboardInterrupt
         if intake.left:
+            self.clock.cut_short = True
             self.observer.note(f"warning: {listed(intake.left)}: not solved: {WHILE_READING}")
 
     def _read_on(self, store: Store, intake: Intake, budget: Budget) -> bool:
@@ -103,23 +111,24 @@ class Batch:
 
     def _default_limit(self, intake: Intake, budget: Budget) -> None:
         if not self.options.exact:
-            self.deadline.default_to(DEFAULT_SECONDS * (intake.due + budget.unread + budget.awaited))
+            self.clock.default_to(DEFAULT_SECONDS * (intake.due + budget.unread + budget.awaited))
 
     def _drive(self, store: Store, ledger: StoreLedger, intake: Intake, budget: Budget) -> None:
-        if not (self.deadline.given or self.options.exact):
+        if not (self.clock.given or self.clock.counting or self.options.exact):
             self.observer.note(f"no --time-limit: taking at most {DEFAULT_SECONDS:g} s for each scenario")
-        self.workers.connect()
         engine = solver_engine()
-        driver = Driver(engine, self.options, self.workers, ledger, budget, self.deadline, self.observer.note)
+        driver = Driver(engine, self.options, self.workers, ledger, budget, self.clock, self.observer.note)
         shown = -math.inf
 
         def update() -> None:
             self._activity = replace(
                 self._activity,
-                elapsed_seconds=self.deadline.elapsed,
-                limit_seconds=self.deadline.seconds if math.isfinite(self.deadline.seconds) else None,
+                elapsed_seconds=self.clock.elapsed,
+                limit_seconds=self.clock.seconds if math.isfinite(self.clock.seconds) else None,
                 workers=self.workers.capacity,
                 tasks=driver.tasks,
+                work=driver.work if self.clock.counting else None,
+                work_limit=self.clock.work_limit and self.clock.work_limit * intake.due,
                 retries=self.workers.retries,
                 finished=intake.skipped + driver.finished,
                 failed=intake.failed + driver.failed,
@@ -129,8 +138,8 @@ class Batch:
         def tick() -> bool:
             nonlocal shown
             waiting = bool(budget.unread or budget.awaited) and self._read_on(store, intake, budget)
-            if self.deadline.elapsed > shown + 0.25:
-                shown = self.deadline.elapsed
+            if self.clock.elapsed > shown + 0.25:
+                shown = self.clock.elapsed
                 update()
                 ledger.report(self._activity)
                 self.observer.progress(self._activity, driver.progress() if len(self.plan) == 1 else {})
@@ -142,7 +151,7 @@ class Batch:
             update()
 
     def _conclude(self, store: Store, error: BaseException | None) -> None:
-        activity = replace(self._activity, state="done", elapsed_seconds=self.deadline.elapsed, active=[])
+        activity = replace(self._activity, state="done", elapsed_seconds=self.clock.elapsed, active=[])
         if isinstance(error, Exception):
             activity = replace(activity, state="failed", error=explain(error))
         elif error is not None:

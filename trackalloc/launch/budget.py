@@ -44,6 +44,9 @@ class Budget:
     Those that are `awaited` are slow to come, so nothing waits for them.
     """
 
+    filler_seconds = SHORTEST_TURN_SECONDS
+    """For a task beyond its turn's share, on a worker that would otherwise be idle."""
+
     def __init__(self, fresh: Iterable[str] = (), unread: int = 0) -> None:
         self.unread, self.awaited = unread, 0
         self.fresh = deque(fresh)

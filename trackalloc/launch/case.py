@@ -35,6 +35,7 @@ class Case:
         self.network, self.bytes = search.network, _bytes_of(search.network)
         self.finished, self.stalled = search.finished, False
         self.error: str | None = None
+        self.work = 0.0  # counted only under a work limit
         self.empty_handed = search.progress().points == 0
         # A search may begin with the wished timetable, which is worth keeping even if no task returns.
         self.unsaved = not (self.empty_handed or (stored and stored.points))
@@ -49,6 +50,11 @@ class Case:
     @property
     def over(self) -> bool:
         return self.error is not None or self.finished
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether it has had less than its work limit."""
+        return False
 
     @property
     def saving_seconds(self) -> float:
@@ -68,8 +74,15 @@ class Case:
         seconds = _limit(task) if failed else outcome.seconds
         self.turn.running -= 1
         self.turn.used += seconds - _limit(task)
-        self.record = self.record._replace(seconds=self.record.seconds + seconds)
         self.overrun_seconds = max(seconds - task.seconds, _FADING * self.overrun_seconds)
+        self._take(task, outcome, seconds)
+
+    def close(self) -> None:
+        """No more is heard of its tasks."""
+
+    def _take(self, task: Any, outcome: Any, seconds: float) -> None:
+        failed = isinstance(outcome, Failure)
+        self.record = self.record._replace(seconds=self.record.seconds + seconds)
         self.unsaved, self.heard_at = True, time.monotonic()
         self._failures = self._failures + 1 if failed else 0
         if failed:

@@ -11,18 +11,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from trackalloc.frontier.costs import Room
+from trackalloc.frontier.costs import REPEATABLE_ROOM, Room
 from trackalloc.frontier.model import FrontierOptions, Progress
-from trackalloc.launch.budget import SHORTEST_TASK_SECONDS, SHORTEST_TURN_SECONDS, Budget, Turn
+from trackalloc.launch.budget import SHORTEST_TASK_SECONDS, Budget, Turn
 from trackalloc.launch.case import Case
-from trackalloc.launch.deadline import FIRST_GRACE_SECONDS, POLL_SECONDS, Deadline, OutOfTime
-from trackalloc.launch.engine import Engine, compiling_aside, warm
+from trackalloc.launch.counted import CountedCase, count_lanes
+from trackalloc.launch.engine import Engine
 from trackalloc.launch.ledger import Ledger
 from trackalloc.launch.retries import Job
 from trackalloc.launch.sideline import Sideline
 from trackalloc.launch.workers import Workers
-from trackalloc.machine.errands import in_bulk, shielded
+from trackalloc.machine.errands import wait_for
 from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.stopping import POLL_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.display import listed
 from trackalloc.solver.advice import MORE_TIME, while_building
 
@@ -41,7 +42,7 @@ class Driver:
     workers: Workers
     ledger: Ledger
     budget: Budget
-    deadline: Deadline
+    clock: Clock
     note: Callable[[str], None]
 
     def __post_init__(self) -> None:
@@ -51,7 +52,7 @@ class Driver:
         self._closing: list[Case] = []
         self._caveats: dict[str, str | None] = {}
         self._memory_bytes = usable_memory()
-        self._building_since = -math.inf
+        self._building_since, self._work_done = -math.inf, 0.0
 
     def run(self, tick: Callable[[], bool] = lambda: False) -> None:
         """Works until all is finished, time is up or a signal comes, and then saves what is known.
@@ -59,15 +60,17 @@ class Driver:
         `tick` is called in every round of the loop, and has to bring in the budget's unread scenarios. It
         says whether it is waiting for one.
         """
-        with compiling_aside(self.deadline, self.note), suppress(OutOfTime):
-            self.deadline.wait_for(partial(warm, self.engine), lambda: self.deadline.left > -self._grace)
-            self.workers.open(self.engine)
-            with self.deadline.deferring():
+        self.workers.start(self.engine)
+        with suppress(OutOfTime):
+            wait_for(partial(self._warm_up, "buffer"), lambda: self.clock.left > -self._grace)
+            self.workers.open()
+            with self.clock.deferring():
                 try:
                     self._loop(tick)
                 finally:
                     self._close_all()
-        if not self.deadline.interrupted:
+        self.clock.cut_short |= bool(self.budget.turns or self.budget.queued or self.budget.awaited)
+        if not self.clock.interrupted:
             self.workers.require_service()
             self._warn()
 
@@ -75,9 +78,14 @@ class Driver:
         return {turn.name: case.search.progress() for turn, case in self._open.items()}
 
     @property
+    def work(self) -> float:
+        """Counted under a work limit, over all scenarios."""
+        return self._work_done + sum(case.work for case in (*self._open.values(), *self._closing))
+
+    @property
     def _wall_left(self) -> float:
         """Leaves time for the last saves, where they would not fit into a second."""
-        return self.deadline.left - max(0.0, self._saving_seconds - 1)
+        return self.clock.left - max(0.0, self._saving_seconds - 1)
 
     @property
     def _saving_seconds(self) -> float:
@@ -89,7 +97,7 @@ class Driver:
 
     @property
     def _grace(self) -> float:
-        return max(self.deadline.grace, 0 if self.tasks else FIRST_GRACE_SECONDS)
+        return self.clock.grace(first=not self.tasks)
 
     def _loop(self, tick: Callable[[], bool]) -> None:
         reading = False
@@ -105,20 +113,18 @@ class Driver:
 
     def _goes_on(self) -> bool:
         budget, workers = self.budget, self.workers
-        if self.deadline.interrupted or not (budget.turns or budget.queued or budget.awaited):
+        if self.clock.interrupted or not (budget.turns or budget.queued or budget.awaited):
             return False
         if workers.busy or budget.unread or not workers.capacity:
             return self._wall_left > -self._grace
         if budget.awaited or self._opening.running:
-            return self._wall_left > 0 or (
-                not self.tasks and self.deadline.lets_prepare(self._building_since)
-            )
+            return self._wall_left > 0 or (not self.tasks and self.clock.lets_prepare(self._building_since))
         # However short the limit, one task is tried.
         return self._wall_left > SHORTEST_TASK_SECONDS or not (self.tasks or self.failed or self.finished)
 
     def _dispatch(self, reading: bool) -> None:
         self._take_opened()
-        while self.workers.busy < self.workers.capacity and not self.deadline.interrupted:
+        while self.workers.busy < self.workers.capacity and not self.clock.interrupted:
             if self._wall_left <= SHORTEST_TASK_SECONDS and (self.tasks or self.workers.busy):
                 return
             self.budget.promote(self._worker_seconds)
@@ -134,13 +140,13 @@ class Driver:
         """While those whose turn it is cannot begin, the open ones carry on, even past their share."""
         cases = sorted(self._open.values(), key=lambda case: (case.turn.running, case.turn.used))
         allowed = (case for case in cases if held_up or not case.turn.spent)
-        return any(self._hand_out(case, SHORTEST_TURN_SECONDS) for case in allowed)
+        return any(self._hand_out(case, self.budget.filler_seconds) for case in allowed)
 
     def _hand_out(self, case: Case, seconds: float) -> bool:
         if case.over or case.stalled:
             return False
         overrun = case.overrun_seconds
-        left = self._wall_left - max(0.0, overrun - self.deadline.grace)
+        left = self._wall_left - max(0.0, overrun - self.clock.grace())
         if left <= 0 and (self.tasks or self.workers.busy):
             case.stalled = not case.turn.running
             return False
@@ -161,23 +167,28 @@ class Driver:
 
     def _room(self) -> Room:
         """Saving may take a quarter of a short limit, and less of a long one, lest a signal wait for it."""
-        limit, together = self.deadline.seconds, len(self.budget.turns) + self.budget.queued
+        if self.clock.counting:
+            return REPEATABLE_ROOM
+        limit, together = self.clock.seconds, len(self.budget.turns) + self.budget.queued
         seconds = 2 + min(0.25 * limit, 15 + 0.03 * limit) / max(1, min(together, self.workers.capacity))
         return Room(seconds, _SAVING_MEMORY_SHARE * self._memory_bytes)
 
     def _prepare(self, turn: Turn, room: Room) -> Case:
-        """In an errand."""
-        with in_bulk():
-            with shielded():
-                record = self.ledger.load(turn.name)
-            scenario, stored = record.scenario, record.frontier
-            lack = "nothing new" if stored and stored.points else "no timetable"
-            self._caveats.setdefault(turn.name, f"{lack}: {while_building(scenario)}")
-            self._building_since = math.inf  # loading kernels says nothing of the scenario's size
-            warm(self.engine.under(scenario.settings.measure))
-            self._building_since = time.monotonic()
-            search = self.engine.search(scenario, self.options, stored, self.workers.memory_bytes, room)
+        """Loads a scenario and builds its search, in an errand."""
+        record = self.ledger.load(turn.name)
+        scenario, stored = record.scenario, record.frontier
+        lack = "nothing new" if stored and stored.points else "no timetable"
+        self._caveats.setdefault(turn.name, f"{lack}: {while_building(scenario)}")
+        self._building_since = math.inf  # loading kernels says nothing of the scenario's size
+        self._warm_up(scenario.settings.measure)
+        self._building_since = time.monotonic()
+        search = self.engine.search(scenario, self.options, stored, self.workers.memory_bytes, room)
+        if (work := self.clock.work_limit) is None:
             return Case(turn, record, search, self.ledger)
+        return CountedCase(turn, record, search, self.ledger, work, count_lanes(work, self.workers.count))
+
+    def _warm_up(self, measure: str) -> None:
+        self.engine.warm_up(measure, self.clock, self.note)
 
     def _take_opened(self) -> None:
         for turn, errand in self._opening.ended():
@@ -208,6 +219,8 @@ class Driver:
 
     def _close(self, case: Case) -> None:
         self._closing.append(self._open.pop(case.turn))
+        case.close()
+        self.clock.cut_short |= case.cut_short
         self.workers.abandon(case)
         self.workers.forget(case.network)
         if case.unsaved or case.over:
@@ -216,6 +229,7 @@ class Driver:
     def _end_turn(self, case: Case) -> None:
         turn = case.turn
         self._closing.remove(case)
+        self._work_done += case.work
         self.failed += case.error is not None
         self.finished += case.error is None and case.finished
         self._caveats[turn.name] = None if case.error else case.search.caveat
@@ -224,7 +238,7 @@ class Driver:
 
     def _close_all(self) -> None:
         self._opening.stop()
-        if self.deadline.interrupted and (seconds := self._saving_seconds) > CHECKPOINT_SECONDS:
+        if self.clock.interrupted and (seconds := self._saving_seconds) > CHECKPOINT_SECONDS:
             self.note(f"storing what was found, in about {seconds:.0f} s; another signal stops at once")
         for case in list(self._open.values()):
             self._close(case)
@@ -233,8 +247,12 @@ class Driver:
             self._end_turn(case)
 
     def _warn(self) -> None:
-        unserved = f"no timetable: {_NO_TURN if self.workers.capacity or self.tasks else _NO_WORKER}"
-        never_begun = [*self.budget.fresh, *(turn.name for turn in self._opening.running if turn.first)]
+        no_node = self.workers.on_cluster and not (self.workers.capacity or self.tasks)
+        unserved = f"no timetable: {_NO_WORKER if no_node else _NO_TURN}"
+        never_begun = [
+            *self.budget.fresh,
+            *(turn.name for turn in self._opening.running if turn.first or self.clock.counting),
+        ]
         names = defaultdict(list)
         for name, caveat in (dict.fromkeys(never_begun, unserved) | self._caveats).items():
             if caveat:

@@ -1,14 +1,12 @@
 """The solver as the launcher sees it, and what a worker does with it. Light to import."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from trackalloc.frontier.costs import Room
 from trackalloc.frontier.model import Frontier, FrontierOptions, Progress
-from trackalloc.launch.deadline import Deadline
-from trackalloc.machine.errands import shielded
+from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -37,17 +35,20 @@ class Search(Protocol):
     def draft(self) -> Callable[[], Frontier]: ...
 
 
+Note = Callable[[str], None]
+
+
 class Engine(NamedTuple):
-    """Its parts are sent to workers by name, so they must be importable there."""
+    """Its parts are sent to workers by name, so they must be importable there.
+
+    `warm_up` loads the kernels for a measure, and compiles them if need be. `preload` does as much of that
+    as it can without compiling.
+    """
 
     search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, Room], Search]
     run_task: Callable[[Any, Any], Any]
-    warm_up: Callable[[], object]
-    warm_up_delay: Callable[[], object] = object
-
-    def under(self, measure: str) -> "Engine":
-        """For warming up: the measure `delay` has kernels of its own, which the others do not wait for."""
-        return self._replace(warm_up=self.warm_up_delay) if measure == "delay" else self
+    warm_up: Callable[[str, Clock, Note], object]
+    preload: Callable[[], object] = object
 
 
 class Failure(NamedTuple):
@@ -61,38 +62,43 @@ class Failure(NamedTuple):
 
 
 def solver_engine() -> Engine:
-    from trackalloc.frontier.search import FrontierSearch
-    from trackalloc.solver.delay.task import warm_up_delay
-    from trackalloc.solver.task import run_task, warm_up
+    """Each part imports the solver when it is called, which takes a second and must not be interrupted."""
+    return Engine(_search, _run_task, _warm_up, _preload)
 
-    return Engine(FrontierSearch, run_task, warm_up, warm_up_delay)
+
+def _search(*arguments: Any) -> Search:
+    from trackalloc.frontier.search import FrontierSearch
+
+    return FrontierSearch(*arguments)
+
+
+def _run_task(network: Any, task: Any) -> Any:
+    from trackalloc.solver.task import run_task
+
+    return run_task(network, task)
+
+
+def _warm_up(measure: str, clock: Clock, note: Note) -> None:
+    from trackalloc.solver.warm_up import warm_up
+
+    warm_up(measure, clock, note)
+
+
+def _preload() -> None:
+    import trackalloc.solver.delay.task  # noqa: F401 (or each fork would import it)
+    from trackalloc.solver.warm_up import load_if_compiled
+
+    load_if_compiled()
+
+
+def warm_for(engine: Engine, task: Any) -> None:
+    """In a worker. Only a task with a sample of days needs the kernels of the measure `delay`."""
+    _warm_once(engine, "buffer" if getattr(task, "sample", None) is None else "delay")
 
 
 @cache
-def warm(engine: Engine) -> None:
-    engine.warm_up()
-
-
-@contextmanager
-def compiling_aside(deadline: Deadline, note: Callable[[str], None]) -> Iterator[None]:
-    """Within the block, the clock stands while any thread compiles, as opposed to loading from the cache."""
-    from numba.core import event
-
-    class Stopwatch(event.Listener):
-        announced = False
-
-        def on_start(self, event: object) -> None:
-            deadline.pause()
-            if not self.announced:
-                self.announced = True
-                with shielded():
-                    note("compiling the kernels; this happens once and does not count towards the time limit")
-
-        def on_end(self, event: object) -> None:
-            deadline.resume()
-
-    with event.install_listener("numba:compile", Stopwatch()):
-        yield
+def _warm_once(engine: Engine, measure: str) -> None:
+    engine.warm_up(measure, Clock(), lambda text: None)
 
 
 def attempt(engine: Engine, network: Any, task: Any) -> Any:

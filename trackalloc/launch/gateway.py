@@ -19,8 +19,8 @@ from trackalloc.launch import remote
 from trackalloc.launch.engine import describe
 from trackalloc.launch.link import Link, Message
 from trackalloc.launch.nodes import Offer
-from trackalloc.launch.processes import adopt_orphans, kill_descendants
 from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.processes import adopt_orphans, kill_descendants
 
 EMBEDDED = "local"
 _SURVEY_SECONDS = 1.0

@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.deadline import POLL_SECONDS, Deadline
 from trackalloc.launch.ledger import explain
 from trackalloc.launch.plan import Entry
 from trackalloc.launch.sideline import Sideline, briefly
-from trackalloc.machine.errands import Errand, in_bulk, shielded
+from trackalloc.machine.errands import Errand
+from trackalloc.machine.stopping import POLL_SECONDS, Clock
 from trackalloc.results.store import InputCopy, Store, options_json
 from trackalloc.results.tables import Row
 from trackalloc.scenario.model import Scenario
@@ -69,11 +69,11 @@ class Intake:
         numbers = (*self._reading.running, *(number for number, _ in self._planned))
         return [entry.name for entry in (*(e for e, _ in self._read), *(self._entries[n] for n in numbers))]
 
-    def has_time(self, deadline: Deadline) -> bool:
+    def has_time(self, clock: Clock) -> bool:
         """For a first scenario. Only one that is slow to read is given up at the deadline itself."""
-        return deadline.lets_prepare(time.monotonic() if self._read or self._planned else self._reading.began)
+        return clock.lets_prepare(time.monotonic() if self._read or self._planned else self._reading.began)
 
-    def find_readable(self, deadline: Deadline) -> None:
+    def find_readable(self, clock: Clock) -> None:
         """With nothing to solve, the input is at fault, and the results folder need not be touched."""
         while all(isinstance(result, InputError) for _, result in self._read):
             if not (self._planned or self._reading.running):
@@ -81,7 +81,7 @@ class Intake:
                 raise InputError(dict.fromkeys(problem for fault in faults for problem in fault.problems))
             if not self._read_on(more=True):
                 time.sleep(POLL_SECONDS)
-                if not self.has_time(deadline):
+                if not self.has_time(clock):
                     self._reading.stop()
                     break
         self._count()
@@ -104,7 +104,7 @@ class Intake:
     def close(self) -> None:
         """Returns once nothing more can be written."""
         self._reading.stop()
-        if self._storing and not self._storing.stop():
+        if self._storing:
             self._storing.wait(None)
 
     def _count(self) -> None:
@@ -125,11 +125,10 @@ class Intake:
 
     def _store(self, store: Store, entry: Entry, result: _Read | Exception) -> tuple[Action, Row] | None:
         """In an errand, since a bucket may be out of reach."""
-        with shielded():
-            if isinstance(result, Exception):
-                store.save_error(entry.name, explain(result), entry.parameters)
-                return None
-            before, row = store.results.row(result.scenario.name), store.register(*result)
+        if isinstance(result, Exception):
+            store.save_error(entry.name, explain(result), entry.parameters)
+            return None
+        before, row = store.results.row(result.scenario.name), store.register(*result)
         return action_for(before, row["input_hash"], self._options), row
 
     def _admit(self, entry: Entry, result: _Read | Exception, stored: tuple[Action, Row] | None) -> None:
@@ -158,6 +157,5 @@ class Intake:
 
 
 def _read(entry: Entry) -> _Read:
-    with in_bulk():
-        scenario, parameters = entry.load()
-        return _Read(scenario, parameters, InputCopy.of(scenario))
+    scenario, parameters = entry.load()
+    return _Read(scenario, parameters, InputCopy.of(scenario))

@@ -1,5 +1,6 @@
-"""Messages between the driver and its gateway to Ray. Neither side ever waits for the other."""
+"""Messages between the driver and a child process. Neither side ever waits for the other."""
 
+import pickle
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,7 +28,7 @@ class Link:
     def _send_all(self) -> None:
         with suppress(OSError):
             while (message := self._outbox.get()) is not None:
-                self._connection.send(message)
+                self._connection.send_bytes(pickle.dumps(message, 5))  # 5 keeps arrays read-only
                 del message  # it may hold a whole network
 
     def _receive_all(self, received: Callable[[Message], object], closed: Callable[[], object]) -> None:

@@ -6,7 +6,6 @@ import secrets
 import shutil
 import socket
 import subprocess
-import sys
 import tempfile
 import textwrap
 from collections.abc import Collection
@@ -20,8 +19,8 @@ from trackalloc.launch.engine import Engine, Failure
 from trackalloc.launch.gateway import EMBEDDED
 from trackalloc.launch.link import Link, Message
 from trackalloc.launch.pool import Event, Events
-from trackalloc.launch.processes import kill_session
 from trackalloc.launch.remote import pack
+from trackalloc.machine.processes import kill_session, python_command, python_environment
 
 _LONGEST_TEMP_ROOT = 22
 """Ray's sockets lie deep below it, and the path of a socket may have about 100 bytes."""
@@ -53,7 +52,7 @@ class RayPool:
             arguments = [str(theirs.fileno()), address or EMBEDDED, str(cpus), self._scratch]
             with theirs, self._log.open("wb") as log:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "trackalloc.launch.gateway", *arguments],
+                    python_command("trackalloc.launch.gateway", *arguments),
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
@@ -111,12 +110,9 @@ class RayPool:
 
 
 def _environment(embedded: bool) -> dict[str, str]:
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+    environment = python_environment() | {
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # would upload the working directory
-        "OMP_NUM_THREADS": "1",
-        "OPENBLAS_NUM_THREADS": "1",
     }
     if embedded:
         environment.pop("RAY_ADDRESS", None)

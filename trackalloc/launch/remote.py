@@ -45,9 +45,11 @@ def prepare(digest: str, engine: bytes) -> Any:
     if digest not in _checked and source_digest() != digest:
         raise ImportError(f"its trackalloc, in {_package()}, is not the same as the command's")
     _checked.add(digest)
-    from trackalloc.launch.engine import warm
+    from trackalloc.launch.engine import warm_for
+    from trackalloc.machine.interpreter import tune_interpreter
 
-    warm(solver := pickle.loads(engine))
+    tune_interpreter()
+    warm_for(solver := pickle.loads(engine), None)
     return solver
 
 
@@ -61,9 +63,8 @@ def solve(digest: str, engine: bytes, network: Parcel, task: bytes) -> Iterator[
 
     yield "placed", ray.get_runtime_context().get_node_id()
     solver, work = prepare(digest, engine), pickle.loads(task)
-    from trackalloc.launch.engine import attempt, warm
+    from trackalloc.launch.engine import attempt, warm_for
 
-    if getattr(work, "sample", None) is not None:
-        warm(solver.under("delay"))
+    warm_for(solver, work)
     yield "started", None
     yield "ended", pickle.dumps(attempt(solver, pickle.loads(network[0], buffers=network[1]), work))

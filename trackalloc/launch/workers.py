@@ -10,8 +10,9 @@ from typing import Any
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.launch.engine import Engine, Failure
+from trackalloc.launch.fork_pool import ForkPool
 from trackalloc.launch.nodes import Roster
-from trackalloc.launch.pool import Event, Events, ForkPool, InlinePool, Pool
+from trackalloc.launch.pool import Event, Events, InlinePool, Pool
 from trackalloc.launch.ray_pool import RayPool
 from trackalloc.launch.retries import Job
 from trackalloc.machine.limits import LINUX, usable_cpus, usable_memory
@@ -19,6 +20,8 @@ from trackalloc.machine.windows import refuse_workers_on_windows
 
 OVERRUN_SECONDS = 30.0
 """A task hangs once it has run for twice its own limit and usual overrun, and this much more."""
+_SLOWEST_SECONDS_PER_UNIT = 50.0
+"""Under a work limit, only a machine this much slower than usual is taken to hang."""
 START_SECONDS = 900.0
 """For a task or a probe on a cluster to start. It may have to queue, or to compile the kernels."""
 LOCAL_START_SECONDS = 60.0
@@ -37,6 +40,7 @@ class Workers:
         if not inline:
             refuse_workers_on_windows()
         self._address, self._note = address, note
+        self.count = count
         self._most = count or (None if address else usable_cpus())
         self._events = Events()
         self._tickets = itertools.count()
@@ -45,22 +49,32 @@ class Workers:
         self._roster = Roster(note, trusting=address is None)
         self._ray: RayPool | None = None
         self._wants_ray = not inline
-        self._local: Pool | None = None
-        if inline:
-            self._local = InlinePool(self._events)
-        elif LINUX and address is None:
-            self._local = ForkPool(self._events)
+        self._wants_forks = LINUX and address is None and not inline
+        self._forks: ForkPool | None = None
+        self._local: Pool | None = InlinePool(self._events) if inline else None
         self._pool: Pool | None = self._local
         self._opened_at = math.inf
-        self._served = self._local is not None
+        self._served = inline or self._wants_forks
         self.capacity = (self._most or 0) if self._pool else 0
         self.memory_bytes = worker_memory(count, address)
         self.retries = 0
         self._announced: int | None = None
 
     @property
+    def on_cluster(self) -> bool:
+        return self._address is not None
+
+    @property
     def busy(self) -> int:
         return len(self._jobs) + len(self._waiting)
+
+    def start(self, engine: Engine) -> None:
+        """Lets the workers start in the background. Ray comes after the forks, which it would slow down."""
+        self._engine = engine
+        if self._wants_forks:
+            self._pool = self._local = self._forks = ForkPool(self._events, engine)
+        else:
+            self.connect()
 
     def connect(self) -> None:
         """Lets Ray start in the background."""
@@ -68,12 +82,13 @@ class Workers:
             self._wants_ray = False
             self._ray = RayPool(self._events, self._address, self._most or 0)
 
-    def open(self, engine: Engine) -> None:
+    def open(self) -> None:
         """To be called once the kernels are in the cache, lest every local worker compile them too."""
-        self._engine, self._opened_at = engine, time.monotonic()
-        self.connect()
-        if self._ray:
-            self._ray.open(engine)
+        self._opened_at = time.monotonic()
+        if self._forks:
+            self._forks.open()
+        elif self._ray:
+            self._ray.open(self._engine)
 
     def submit(self, job: Job) -> None:
         self._waiting.append(job)
@@ -113,14 +128,19 @@ class Workers:
             del self._jobs[ticket]
 
     def forget(self, network: Any) -> None:
-        if self._ray:
-            self._ray.forget(network)
+        for pool in (self._ray, self._forks):
+            if pool:
+                pool.forget(network)
 
     def close(self) -> None:
         for ticket in self._jobs:
             self._cancel(ticket)
         self._jobs.clear()
-        self._leave_ray()
+        try:
+            if self._forks:
+                self._forks.close()
+        finally:
+            self._leave_ray()
 
     @property
     def _where(self) -> str:
@@ -147,9 +167,11 @@ class Workers:
             ray.close()
 
     def _handle(self, event: Event) -> Iterator[Job]:
-        if event.ticket < 0 and self._ray is None:
+        if event.kind == "ready":
+            self._use_forks()
+        elif event.ticket < 0 and self._ray is None:
             return  # the last words of a Ray that has been left
-        if event.kind == "nodes":
+        elif event.kind == "nodes":
             self._pool = self._ray
             self._drop(self._roster.survey(event.value))
         elif event.kind == "probed":
@@ -167,10 +189,20 @@ class Workers:
         elif event.kind == "placed":
             job.node = event.value
         elif event.kind == "started":
-            allowed = 2 * (job.task.seconds + job.overrun_seconds) + OVERRUN_SECONDS
+            seconds = job.task.seconds
+            if job.task.work is not None:
+                seconds = min(seconds, _SLOWEST_SECONDS_PER_UNIT * (job.task.work + job.overrun_seconds))
+            allowed = 2 * (seconds + job.overrun_seconds) + OVERRUN_SECONDS
             job.begun, job.overdue_at = True, time.monotonic() + allowed
         else:
             yield from self._end(event.ticket, event.value)
+
+    def _use_forks(self) -> None:
+        if self._pool is self._forks and not self.capacity:
+            self.capacity = self._most or 1
+            self.connect()
+            if self._ray:
+                self._ray.open(self._engine)
 
     def _drop(self, nodes: Collection[str]) -> None:
         """These are faulty or lost: what failed there counts no longer, and nothing more may go there."""

@@ -6,42 +6,14 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import numba
-from numba.core.caching import UserProvidedCacheLocator
 
 from trackalloc.machine.windows import WINDOWS
 
 _TEMPORARY = ("/var/tmp", "/tmp")
 """These come before TMPDIR, which under a scheduler lasts for one job only."""
-
-
-class _ByContent(UserProvidedCacheLocator):
-    """The folder is named after the source, so a copy at another path or of another date shares it."""
-
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return ""
-
-    def get_source_stamp(self) -> str:
-        return ""
-
-
-@contextmanager
-def cached_under(digest: str) -> Iterator[None]:
-    """For the functions that numba is given in this block. `digest` must change with their source."""
-    config: Any = numba.config
-    previous = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(cache_root() / digest), f"{__name__}._ByContent"
-    try:
-        yield
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = previous
 
 
 @cache

@@ -5,6 +5,7 @@ import time
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from trackalloc.machine.numbers import PlainNumbers
 from trackalloc.results.folder import PRIVATE, Folder
 from trackalloc.results.lock import is_alive, this_process
 
@@ -16,8 +17,11 @@ State = Literal["running", "done", "interrupted", "failed", "died"]
 
 
 @dataclass(frozen=True)
-class Activity:
-    """`finished` counts the scenarios that need no more time, and `active` names those being solved."""
+class Activity(PlainNumbers):
+    """`finished` counts the scenarios that need no more time, and `active` names those being solved.
+
+    `work` and `work_limit` are totals over the scenarios, in a run that has such a limit.
+    """
 
     state: State = "running"
     elapsed_seconds: float = 0.0
@@ -30,6 +34,8 @@ class Activity:
     failed: int = 0
     active: list[str] = field(default_factory=list)
     error: str | None = None
+    work: float | None = None
+    work_limit: float | None = None
 
 
 def write_activity(folder: Folder, activity: Activity) -> None:

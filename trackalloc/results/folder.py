@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from trackalloc.errors import TrackallocError
+from trackalloc.machine.stopping import check
 from trackalloc.machine.windows import WINDOWS
 
 PRIVATE = "_trackalloc"
@@ -139,6 +140,7 @@ class Folder(ABC):
 
     def write_table(self, name: str, table: pa.Table) -> None:
         """Writes nothing if the file says this already, or if there is neither a file nor a row."""
+        check()
         stored = self.read(name)
         if len(table) or stored is not None:
             data = _padded(parquet_bytes(table), len(stored or b""))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from trackalloc.analysis.verify import Verifier
+from trackalloc.machine.stopping import check
 from trackalloc.results.folder import EMPTY, MANIFEST, Folder, Hollow, parquet_bytes
 from trackalloc.results.schemas import FORMAT, SCHEMAS, TODAYS_FIGURES, TOTALS
 from trackalloc.results.trains import cancelled_trains, operators_of, totals_by_solution, trains_table
@@ -61,6 +62,7 @@ ADDED: dict[str, dict[str, Callable[[_OldFile, str], Any] | None]] = {
     "simulations": dict.fromkeys((*_LATENESS, *(f"today_{name}" for name in TODAYS_FIGURES))),
 }
 """The columns that format 1 lacks. Each is derived from what is stored, or else is null."""
+_CURRENT = json.dumps({"format": FORMAT}).encode()
 
 
 def with_added_columns(table: str, rows: pa.Table, results: "Results") -> pa.Table:
@@ -80,14 +82,21 @@ def with_added_columns(table: str, rows: pa.Table, results: "Results") -> pa.Tab
     return rows.select([name for name in schema.names if name in rows.column_names])
 
 
+def is_outdated(folder: Folder) -> bool:
+    """Whether it has files of an older format. `bring_up_to_date` does the last table last."""
+    table, schema = [*SCHEMAS.items()][-1]
+    manifest, empty = folder.read(MANIFEST), folder.read_table(f"{table}/{EMPTY}")
+    return manifest not in (None, _CURRENT) or (empty is not None and empty.column_names != schema.names)
+
+
 def bring_up_to_date(folder: Folder, file_rows: Callable[[str, str], pa.Table | None]) -> None:
     """Gives a new or an old folder the current format. If this is cut short, the next call finishes it.
 
     The version goes first, so that no earlier release writes among the new files. A table's empty file
     goes last, so that its schema shows whether the table is done.
     """
-    if folder.read(MANIFEST) != (manifest := json.dumps({"format": FORMAT}).encode()):
-        folder.write(MANIFEST, manifest)
+    if folder.read(MANIFEST) != _CURRENT:
+        folder.write(MANIFEST, _CURRENT)
     for table, schema in SCHEMAS.items():
         empty = folder.read_table(f"{table}/{EMPTY}")
         if empty is not None and empty.column_names == schema.names:
@@ -95,4 +104,6 @@ def bring_up_to_date(folder: Folder, file_rows: Callable[[str, str], pa.Table | 
         for file in (f"{table}/{name}" for name in folder.names(table) if name != EMPTY):
             if file.endswith(".parquet") and (rows := file_rows(table, file)) is not None:
                 folder.write_table(file, rows)
-        folder.start_table(table, parquet_bytes(schema.empty_table()))
+        no_rows = parquet_bytes(schema.empty_table())
+        check()
+        folder.start_table(table, no_rows)

@@ -6,22 +6,18 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
+from trackalloc.machine.stopping import SIGNAL_SECONDS, Clock
 from trackalloc.results.folder import Outage
 
 BRIEF_SECONDS = 8.0
 """For commands without a deadline, at which somebody waits."""
 NOTICE_SECONDS = 3.0
 """A shorter fault is everyday life in an object store, and is not mentioned."""
-SIGNAL_SECONDS = 4.0
-"""Schedulers kill a job about 30 s after the signal, and people sooner."""
-OVERRUN_SECONDS = 1.0
-"""With a tenth of the limit, how long past the deadline the last results are still offered."""
 LONGEST_PAUSE_SECONDS = 4.0
 
 _FIRST_PAUSE_SECONDS = 0.05
-_LONGEST_OVERRUN_SECONDS = 60.0  # a night's run has an appointment in the morning
 _FIRST_CONTACT_SECONDS = 600.0  # an address that has never answered is likely to be wrong
 _PROMPT_SECONDS = 0.1  # once time is up, a bucket that answers so soon still gets all that is left
 _LAST_CHANCE_SECONDS = 1.0  # what a slower one gets, for one request and for all together
@@ -29,17 +25,6 @@ _USUAL_SECONDS = 1.0  # what a request takes beyond this says nothing about the 
 _POLL_SECONDS = 0.05
 
 T = TypeVar("T")
-
-
-class Clock(Protocol):
-    """A run's deadline."""
-
-    interrupted: bool
-
-    @property
-    def seconds(self) -> float: ...
-    @property
-    def left(self) -> float: ...
 
 
 class Setback(Exception):
@@ -58,7 +43,6 @@ class Patience:
     def __init__(self, clock: Clock | None = None, note: Callable[[str], None] = lambda text: None) -> None:
         self.note, self._clock = note, clock
         self.delay = _Delay()
-        self._signalled_at = math.inf
         self._answered = self._gave_up = False
         self._guard = threading.Lock()
         self._stuck = 0
@@ -109,16 +93,11 @@ class Patience:
 
     @property
     def _late(self) -> bool:
-        clock = self._clock
-        if clock is None:
-            return False
-        return -clock.left > OVERRUN_SECONDS + min(0.1 * clock.seconds, _LONGEST_OVERRUN_SECONDS)
+        return self._clock is not None and self._clock.late_for_storing
 
     @property
     def _over(self) -> bool:
-        if self._clock and self._clock.interrupted:
-            self._signalled_at = min(self._signalled_at, time.monotonic())
-        return self._late or time.monotonic() > self._signalled_at + SIGNAL_SECONDS
+        return self._clock is not None and not self._clock.lets_await_bucket()
 
     def _hopeless(self, waited: float) -> bool:
         chance = _LAST_CHANCE_SECONDS if self._late else SIGNAL_SECONDS

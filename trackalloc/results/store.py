@@ -7,11 +7,11 @@ the next writer tidies up where it finds one.
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from platform import python_version
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -21,11 +21,12 @@ import pyarrow as pa
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
+from trackalloc.machine.stopping import checked
 from trackalloc.results.folder import PRIVATE, Folder, LocalFolder, file_key, input_file, table_file
 from trackalloc.results.lease import Lease
 from trackalloc.results.location import Location, open_folder
 from trackalloc.results.lock import FileLock
-from trackalloc.results.migration import bring_up_to_date
+from trackalloc.results.migration import bring_up_to_date, is_outdated
 from trackalloc.results.reader import Results, holds_results
 from trackalloc.results.salvage import all_timetables, hollow_files, input_columns, stand_in
 from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
@@ -33,6 +34,7 @@ from trackalloc.results.tables import (
     PER_SOLUTION,
     Row,
     derive_tables,
+    in_order_of_solutions,
     of_solutions,
     outcome_columns,
     solutions_in,
@@ -48,6 +50,9 @@ if TYPE_CHECKING:
 
 _NOTES = f"{PRIVATE}/writing"
 _LIBRARIES = ("trackalloc", "numba", "numpy", "pyarrow", "pyscipopt", "ray")
+
+Within = Callable[[Callable[[], None], bool], None]
+"""Does some work, and is told whether that may take long."""
 
 
 class InputCopy(NamedTuple):
@@ -127,13 +132,18 @@ class Store:
         current = solutions_in(self.results.table("frontier", name))
         self._replace(table, name, of_solutions(to_table(table, name, rows), current))
 
-    def recover(self) -> None:
+    def recover(self, within: Within = lambda work, long: work()) -> None:
         """Brings the format up to date, and clears away what a writer that was killed has left half done."""
-        hollow = {file: self._owner(file) for file in hollow_files(self._folder)}
+        hollow = hollow_files(self._folder)
+        long = bool(hollow or self._folder.names(_NOTES)) or is_outdated(self._folder)
+        within(partial(self._recover, hollow), long)
+
+    def _recover(self, hollow_names: Iterable[str]) -> None:
+        hollow = {file: self._owner(file) for file in hollow_names}
         for name in filter(None, hollow.values()):
             self._note(name)
         bring_up_to_date(self._folder, self.results.file_rows)
-        for note in self._folder.names(_NOTES):
+        for note in checked(self._folder.names(_NOTES)):
             name = (self._folder.read(f"{_NOTES}/{note}") or b"").decode()
             row = self.results.row(name)
             if row is None or row["input_hash"] is None:
@@ -210,7 +220,7 @@ class Store:
                 continue
             verifier = verifier or _verifier_of(scenario, new)
             if len(added := derive(verifier, new)):
-                held[table] = pa.concat_tables([held[table], added])
+                held[table] = in_order_of_solutions(pa.concat_tables([held[table], added]))
                 self._replace(table, name, held[table])
         for table, rows in derive_tables(scenario, frontier, held["trains"]).items():
             self._replace(table, name, rows)
@@ -229,9 +239,7 @@ class Store:
 
 
 @contextmanager
-def open_store(
-    location: Location, within: Callable[[Callable[[], None]], None] = lambda work: work()
-) -> Iterator[Store]:
+def open_store(location: Location, within: Within = lambda work, long: work()) -> Iterator[Store]:
     """Creates or reopens a results folder, and holds its writer lock while the block runs.
 
     The recovery is done `within` that function, which may stop it at any point, as a kill would.
@@ -243,7 +251,7 @@ def open_store(
     lock = FileLock(folder) if isinstance(folder, LocalFolder) else Lease(cast("Bucket", folder))
     try:
         store = Store(folder)
-        within(store.recover)
+        store.recover(within)
         yield store
     finally:
         lock.release()

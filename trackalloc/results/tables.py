@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -111,6 +112,15 @@ def by_solution(legs: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 
 def of_solutions(table: pa.Table, solutions: Iterable[str]) -> pa.Table:
     return table.filter(pc.is_in(table["solution"], pa.array(list(solutions), pa.string())))
+
+
+def in_order_of_solutions(table: pa.Table) -> pa.Table:
+    """So that a file does not show when each was stored. The rows of one solution must be adjacent."""
+    runs = pc.run_end_encode(table["solution"].combine_chunks())
+    spans = zip(runs.values.to_pylist(), pairwise([0, *runs.run_ends.to_pylist()]), strict=True)
+    return pa.concat_tables(
+        table.slice(start, end - start) for _, (start, end) in sorted(spans)
+    ).combine_chunks()
 
 
 def solutions_in(table: pa.Table) -> set[str]:

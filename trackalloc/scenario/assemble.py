@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trackalloc.errors import Problem
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.clock import DAY_S, hard_time, next_day
 from trackalloc.scenario.faults import Fault
 from trackalloc.scenario.limits import MAX_PROBLEMS
@@ -54,7 +55,7 @@ class Assembly:
         return self._origins.get((fault.table, fault.row))
 
     def _rows(self, table: str, *needed: str) -> Iterator[Row]:
-        for row in found.rows if (found := self.tables.get(table)) else ():
+        for row in checked(found.rows) if (found := self.tables.get(table)) else ():
             if row.bad and any(column in row.bad for column in needed):
                 self.incomplete.add(table)
             else:

@@ -8,6 +8,7 @@ from os import PathLike
 from typing import Any, get_args
 
 from trackalloc.errors import InputError
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario import limits
 from trackalloc.scenario.clock import DAY_S, format_clock, next_day
 from trackalloc.scenario.delays import delay_settings, setting_name
@@ -110,7 +111,7 @@ def _numbers(scenario: Scenario) -> Iterator[Fault]:
             yield from check(table, key, minutes=minutes)
     for i, link in enumerate(scenario.links):
         yield from check("links", i, min_minutes=link.min_minutes, max_minutes=link.max_minutes)
-    for i, train in enumerate(scenario.trains):
+    for i, train in checked(enumerate(scenario.trains)):
         yield from check("trains", i, value=train.value, penalty=train.penalty)
         yield from check("trains", i, journey_penalty=train.journey_penalty)
         yield from check("trains", i, max_early=train.max_early_minutes, max_late=train.max_late_minutes)
@@ -162,7 +163,7 @@ def _track_references(scenario: Scenario) -> Iterator[Fault]:
 
 def _stop_stations(scenario: Scenario) -> Iterator[Fault]:
     stations = dict.fromkeys(station.id for station in scenario.stations)
-    for i, train in enumerate(scenario.trains):
+    for i, train in checked(enumerate(scenario.trains)):
         for k, stop in enumerate(train.stops):
             if stop.station not in stations:
                 yield Fault("stops", (i, k), "station", _unknown("station", stop.station, stations))
@@ -173,7 +174,7 @@ def _unknown(kind: str, name: str, known: Collection[str]) -> str:
 
 
 def _train_ends(scenario: Scenario) -> Iterator[Fault]:
-    for i, train in enumerate(scenario.trains):
+    for i, train in checked(enumerate(scenario.trains)):
         if len(train.stops) < 2:
             count = "only one stop" if train.stops else "no stops"
             yield Fault("trains", i, "train", f"train {train.id!r} has {count}; it needs at least two")
@@ -182,7 +183,7 @@ def _train_ends(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _times(scenario: Scenario) -> Iterator[Fault]:
-    for i, train in enumerate(scenario.trains):
+    for i, train in checked(enumerate(scenario.trains)):
         previous = 0
         for k, column, seconds in wished_times(train.stops):
             if cause := _bad_time(seconds, previous):
@@ -192,7 +193,7 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _hard_times(scenario: Scenario) -> Iterator[Fault]:
-    for i, train in enumerate(scenario.trains):
+    for i, train in checked(enumerate(scenario.trains)):
         for k, stop in enumerate(train.stops):
             if stop.max_dwell_minutes is not None:
                 cause = _out_of_range("max_dwell", stop.max_dwell_minutes)
@@ -241,7 +242,7 @@ def _routes(scenario: Scenario) -> Iterator[Fault]:
     reach = Reach(scenario)
     stations = {station.id for station in scenario.stations}
     types = dict.fromkeys(kind for _, kind in scenario.run_times)
-    for i, train in enumerate(scenario.trains):
+    for i, train in checked(enumerate(scenario.trains)):
         faults = [
             Fault("stops", (i, k), *fault)
             for k, (before, stop) in enumerate(pairwise(train.stops), 1)

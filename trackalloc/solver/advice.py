@@ -12,14 +12,17 @@ def while_building(scenario: Scenario) -> str:
     return f"time ran out while its routes and graphs were being built; {MORE_TIME}, or {shrinking(scenario)}"
 
 
-def while_searching(scenario: Scenario, concluded: bool, constrained: bool = False) -> str:
-    """`concluded`: the search came to its own end, and was not cut off."""
+def while_searching(
+    scenario: Scenario, concluded: bool, constrained: bool = False, counted: bool = False
+) -> str:
+    """`concluded`: the search came to its own end, and was not cut off. `counted`: that was a work limit."""
+    more = "raise --work-limit" if counted and concluded else MORE_TIME
     mandatory = sum(train.mandatory for train in scenario.trains)
     if constrained:
-        return f"none was found that reaches the least profit or robustness; ask for less, or {MORE_TIME}"
+        return f"none was found that reaches the least profit or robustness; ask for less, or {more}"
     if mandatory and concluded:
         return (
             f"no way was found to run the {count(mandatory, 'mandatory train')}, nor was it ruled out;"
-            f" make fewer mandatory, widen their max_early and max_late, or {MORE_TIME}"
+            f" make fewer mandatory, widen their max_early and max_late, or {more}"
         )
-    return f"time ran out in the first search; {MORE_TIME}, or {shrinking(scenario)}"
+    return f"time ran out in the first search; {more}, or {shrinking(scenario)}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from trackalloc.errors import InputError
+from trackalloc.machine.numbers import PlainNumbers
 
 if TYPE_CHECKING:
     from trackalloc.scenario.timetable import Timetable
@@ -16,7 +17,7 @@ EQUAL = 1e-7
 
 
 @dataclass(frozen=True)
-class Cell:
+class Cell(PlainNumbers):
     """Maximise alpha x profit + (1 - alpha) x robustness over the timetables that meet the epsilons."""
 
     alpha: float
@@ -24,6 +25,7 @@ class Cell:
     min_robustness: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not 0 <= self.alpha <= 1:
             raise InputError(f"alpha must lie between 0 and 1, not {self.alpha}")
         for name, epsilon in (("profit", self.min_profit), ("robustness", self.min_robustness)):
@@ -44,7 +46,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Bound:
+class Bound(PlainNumbers):
     """Proven: no timetable that `cell` admits has a value above `value`; minus infinity if there is none."""
 
     cell: Cell
@@ -52,7 +54,7 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class CellReport:
+class CellReport(PlainNumbers):
     """How one cell ended: a row of the `cells` table.
 
     `scope` says on what SCIP ran (`none`, `groups`, `whole` or `components`), and `gain`
@@ -76,7 +78,7 @@ class CellReport:
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(PlainNumbers):
     """The answer to one cell. `bound` is proven over all timetables; `reason` says why there is none."""
 
     status: Status

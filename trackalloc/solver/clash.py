@@ -1,6 +1,5 @@
 """Decides whether the mandatory trains can all run, and if not, finds a few that clash and where."""
 
-import time
 from itertools import permutations
 from typing import Literal, NamedTuple
 
@@ -21,6 +20,8 @@ from trackalloc.graphs.network import (
 )
 from trackalloc.graphs.part import cut_out
 from trackalloc.graphs.track_graph import build_tracks
+from trackalloc.machine.stopping import Clock
+from trackalloc.solver import work
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.goal import Goal
@@ -37,7 +38,7 @@ class Clash(NamedTuple):
 
 
 def settle_mandatory(
-    network: Network, partial: Plan, deadline: float, rng: np.random.Generator
+    network: Network, partial: Plan, deadline: float, rng: np.random.Generator, clock: Clock
 ) -> Plan | Clash | None:
     """A timetable of all the mandatory trains, or a clash; None if time runs out.
 
@@ -48,27 +49,28 @@ def settle_mandatory(
     running = np.bincount(runs.train, partial != UNUSED, len(runs.mandatory)) > 0
     left_out = np.flatnonzero(runs.mandatory & ~running)
     groups = [np.arange(len(running)) == train for train in left_out[:8]]
-    while groups and time.monotonic() < deadline:
+    while groups and clock.now() < deadline:
         for trains in groups:
-            share = time.monotonic() + (deadline - time.monotonic()) / (2 * len(groups))
-            if _attempt(network, trains, share, rng) is False:
-                return _shrink(network, trains, deadline, rng)
+            share = clock.now() + (deadline - clock.now()) / (2 * len(groups))
+            if _attempt(network, trains, share, rng, clock) is False:
+                return _shrink(network, trains, deadline, rng, clock)
         grown = ((trains, _with_rivals(network, trains)) for trains in groups)
         groups = [more for trains, more in grown if trains.sum() < more.sum() < runs.mandatory.sum()]
-    plan = _attempt(network, runs.mandatory, deadline, rng)
-    return _shrink(network, runs.mandatory.copy(), deadline, rng) if plan is False else plan
+    plan = _attempt(network, runs.mandatory, deadline, rng, clock)
+    return _shrink(network, runs.mandatory.copy(), deadline, rng, clock) if plan is False else plan
 
 
 def _attempt(
-    network: Network, trains: Flags, deadline: float, rng: np.random.Generator
+    network: Network, trains: Flags, deadline: float, rng: np.random.Generator, clock: Clock
 ) -> Plan | Literal[False] | None:
     """A plan in which these mandatory trains run alone; False if there is none, None if that is unknown."""
+    clock.count(work.survey_units(network))
     part = cut_out(network, trains)
     terms = part.network.runs.terms.copy()
     terms[["value", "rate", "journey_rate"]] = 0
     runs = frozen(part.network.runs._replace(profit=np.zeros(len(part.slot)), terms=terms))
-    indifferent = part.network._replace(runs=runs, profit_grid=1.0)
-    solver = CellSolver(indifferent, Goal(indifferent, Cell(1.0)), rng)
+    indifferent = part.network._replace(runs=runs, profit_grid=1.0, profit_scale=0.0)
+    solver = CellSolver(indifferent, Goal(indifferent, Cell(1.0)), rng, clock)
     solver.start([], None, deadline)
     if solver.search.incumbent is None:
         solver.solve(deadline)
@@ -95,13 +97,15 @@ def _with_rivals(network: Network, trains: Flags) -> Flags:
     return trains | (np.isin(np.arange(len(trains)), closest) & (pull > 0))
 
 
-def _shrink(network: Network, trains: Flags, deadline: float, rng: np.random.Generator) -> Clash:
+def _shrink(
+    network: Network, trains: Flags, deadline: float, rng: np.random.Generator, clock: Clock
+) -> Clash:
     """While time lasts, drops each train, link, closure, track and station that the clash can spare."""
     runs = network.runs
 
     def clashes(relaxed: Network, members: Flags) -> bool:
-        now = time.monotonic()
-        return now < deadline and _attempt(relaxed, members, now + (deadline - now) / 4, rng) is False
+        now = clock.now()
+        return now < deadline and _attempt(relaxed, members, now + (deadline - now) / 4, rng, clock) is False
 
     for train in np.flatnonzero(trains):
         rest = trains & (np.arange(len(trains)) != train)

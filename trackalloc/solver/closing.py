@@ -1,7 +1,6 @@
 """Runs branch-and-price on what fixing has left of a cell: as a whole, or one component at a time."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -59,11 +58,11 @@ class Closing:
     ) -> None:
         self._search, self._root, self._schedule, self._tally = search, root, schedule, tally
         self._network, self._goal, self._solver_for = search.network, root.lagrangian.goal, solver_for
-        self._whole_effort = 0
+        self._clock, self._whole_effort = search.clock, 0
 
     def branch(self, deadline: float, effort: int, stalled: bool, seeded: bool) -> float:
         """On whatever is small enough; on more once the cheaper stages have stalled."""
-        schedule, search, now = self._schedule, self._search, time.monotonic()
+        schedule, search, now = self._schedule, self._search, self._clock.now()
         root = self._root.best or self._root.blank(search.ratio)
         domain = self._root.lagrangian.narrow(
             root.multipliers, self._root.domain, self._goal.cutoff(search.value)
@@ -92,13 +91,15 @@ class Closing:
     def _on_whole(self, root: Descent, domain: Domain, deadline: float, seeded: bool) -> float:
         incumbent = self._search.incumbent
         part = parts.narrowed_part(self._network, np.ones(len(domain.must), np.bool_), domain, incumbent)
-        search = self._solver_for(part.network, self._goal).search
+        goal = self._goal.on(part.network)
+        search = self._solver_for(part.network, goal).search
         search.aim(self._search.ratio)
         if incumbent is not None:
             search.offer(part.inward(incumbent))
         bound = -math.inf
         if len(part.run):
-            tree = Tree(search, Lagrangian(part.network, self._goal, self._search.scales), deadline, seeded)
+            lagrangian = Lagrangian(part.network, goal, self._search.scales, self._clock)
+            tree = Tree(search, lagrangian, deadline, seeded)
             inside = Descent(parts.inward(part, root.multipliers), root.bound, root.usage[part.slot])
             bound = self._record(tree.solve(inside, Domain(domain.allowed[part.slot], domain.must)))
         self._take(part, search, empty_plan(self._network))
@@ -112,7 +113,7 @@ class Closing:
         large = [trains for size, trains in components if size > limit]
         if not small:
             return math.inf
-        now, waiting = time.monotonic(), sum(size + 1 for size, _ in small)
+        now, waiting = self._clock.now(), sum(size + 1 for size, _ in small)
         if large:
             share = self._schedule.component_weight * waiting / domain.allowed.sum()
             deadline = now + (deadline - now) * min(self._schedule.large_master_share, share)
@@ -122,7 +123,7 @@ class Closing:
             part = parts.narrowed_part(self._network, trains, domain, plan)
             solver = self._solver_for(part.network, Goal(part.network, self._goal.cell, slack=slack))
             solver.search.offer(part.inward(plan))
-            multipliers, now = parts.inward(part, root.multipliers), time.monotonic()
+            multipliers, now = parts.inward(part, root.multipliers), self._clock.now()
             solver.bound_by(multipliers)
             if size >= 0 and not solver.closed and now < deadline:
                 solver.solve(now + (deadline - now) * min(1, 2 * (size + 1) / waiting), multipliers)

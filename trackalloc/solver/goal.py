@@ -1,38 +1,65 @@
 """What a cell's bounds mean: when one is low enough to prune, and what it proves."""
 
 import math
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
-from trackalloc.graphs.network import Network
-from trackalloc.graphs.terms import profit_range
+from trackalloc.graphs.network import Network, profit_noise
+from trackalloc.graphs.terms import profit_range, train_values
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.weights import Weights
 
 _NOISE = 1e-9
-"""More than the relative rounding error of a bound."""
+"""More than the relative error of a bound from the LP."""
+_GRID_OVER_NOISE = 16
+"""At a profit so large that rounding comes closer to the grid than this, the grid proves nothing."""
 
 
 class Goal:
-    """A timetable may be overlooked if it beats the incumbent by at most `slack` or the share `tolerance`."""
+    """A timetable may be overlooked if it beats the incumbent by at most `slack` or the share `tolerance`.
+
+    The solver and the verifier round a profit differently, so `cell` asks for that much less than was given.
+    What holds for it holds for the given cell. A timetable's *loss* is `all_values` less its profit.
+    """
 
     def __init__(
         self, network: Network, cell: Cell, tolerance: float = 0.0, slack: float = EQUAL / 2
     ) -> None:
-        self.cell, self._tolerance, self._slack, self._grid = cell, tolerance, slack, network.profit_grid
-        self.min_profit = None if cell.min_profit is None else self._least_profit(cell.min_profit)
-        self.min_robustness = None if cell.min_robustness is None else cell.min_robustness - EQUAL
+        self._tolerance, self._slack, self._network = tolerance, slack, network
         runs, rules = network.runs, network.rules
+        self.cell = within_rounding(network, cell)
+        self.values = train_values(runs)
+        self.all_values = math.fsum(self.values.tolist())
+        self.min_profit = None if self.cell.min_profit is None else self._least_profit(self.cell.min_profit)
+        self.min_robustness = None if cell.min_robustness is None else cell.min_robustness - EQUAL
         worst, _ = profit_range(runs)
         profit = float(np.minimum(worst, 0).sum())
         robustness = len(runs.train) * min(rules.earn[0], 0) + len(rules.kinds) * min(rules.empty_bonus, 0)
         profit = profit if self.min_profit is None else max(profit, self.min_profit)
         robustness = robustness if self.min_robustness is None else max(robustness, self.min_robustness)
         least = cell.value(profit, float(robustness))
-        self._floor = least - 1e-4 - 1e-7 * abs(least)
+        self._floor = least - 1e-4 - 1e-7 * abs(least) - 2 * self.rounding(least)
+
+    def on(self, part: Network) -> "Goal":
+        """The same goal, where some trains may no longer be able to run."""
+        goal = copy(self)
+        goal.values = train_values(part.runs)
+        goal.all_values = math.fsum(goal.values.tolist())
+        return goal
+
+    @property
+    def most_loss(self) -> float:
+        """What the least profit allows."""
+        return math.inf if self.min_profit is None else self.all_values - self.min_profit
+
+    def rounding(self, value: float) -> float:
+        """By how much rounding can change this value of the cell."""
+        return float(profit_noise(self.cell.alpha * self._network.profit_scale, value))
 
     def slack(self, incumbent: float) -> float:
-        return max(self._slack, self._tolerance * abs(incumbent))
+        return max(self._slack, self._tolerance * abs(incumbent), 3 * self.rounding(incumbent))
 
     def cutoff(self, incumbent: float) -> float:
         """A bound no higher than this leaves nothing to look for."""
@@ -40,7 +67,7 @@ class Goal:
             return self._floor
         slack = self.slack(incumbent)
         if self.cell.alpha == 1:
-            slack = max(slack, self._grid - 2 * self._noise(incumbent))
+            slack = max(slack, self._grid(incumbent) - 2 * self._noise(incumbent))
         return incumbent + slack
 
     def conclude(self, bound: float, incumbent: float) -> float:
@@ -48,9 +75,9 @@ class Goal:
         if bound <= self._floor and incumbent == -math.inf:
             return -math.inf
         bound = max(bound, self.cutoff(incumbent))
-        if self.cell.alpha == 1 and self._grid and math.isfinite(bound):
-            bound = max(incumbent, math.floor((bound + self._noise(bound)) / self._grid) * self._grid)
-        return bound
+        if self.cell.alpha == 1 and math.isfinite(bound) and (grid := self._grid(bound)):
+            bound = max(incumbent, math.floor((bound + self._noise(bound)) / grid) * grid)
+        return float(bound)
 
     def weights(self, ratio: float) -> Weights:
         """The cell's weights, with an epsilon's multiplier added so that they stand in this ratio."""
@@ -70,7 +97,21 @@ class Goal:
         return on_profit * (self.min_profit or 0.0) + on_robustness * (self.min_robustness or 0.0)
 
     def _least_profit(self, epsilon: float) -> float:
-        return math.ceil((epsilon - EQUAL) / self._grid) * self._grid if self._grid else epsilon - EQUAL
+        if not (grid := self._grid(epsilon)):
+            return epsilon - EQUAL
+        noise = profit_noise(self._network.profit_scale, epsilon)
+        return float(math.ceil((epsilon - EQUAL) / grid) * grid - noise)
 
-    def _noise(self, value: float) -> float:
-        return min(1e-6 + _NOISE * abs(value), self._grid / 4)
+    def _grid(self, profit: float) -> float:
+        grid = self._network.profit_grid
+        return grid if grid > _GRID_OVER_NOISE * profit_noise(self._network.profit_scale, profit) else 0.0
+
+    def _noise(self, profit: float) -> float:
+        return min(1e-6 + _NOISE * abs(profit) + self.rounding(profit), self._grid(profit) / 4)
+
+
+def within_rounding(network: Network, cell: Cell) -> Cell:
+    """The cell that admits every timetable of this one, however its profit is added up."""
+    if cell.min_profit is None:
+        return cell
+    return replace(cell, min_profit=cell.min_profit - profit_noise(network.profit_scale, cell.min_profit))

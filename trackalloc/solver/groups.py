@@ -6,16 +6,16 @@ disjoint groups add up.
 """
 
 import math
-import time
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
 from trackalloc.graphs.slots import is_narrow
-from trackalloc.graphs.terms import profits_at
+from trackalloc.graphs.terms import profits_at, train_values
 from trackalloc.graphs.ties import connected
-from trackalloc.solver.bounds.cuts import train_values
+from trackalloc.machine.stopping import Clock
+from trackalloc.solver import work
 from trackalloc.solver.bounds.evidence import Evidence, Group, pack
 from trackalloc.solver.cell import EQUAL
 from trackalloc.solver.junction import Junction
@@ -39,9 +39,14 @@ class Groups:
     """`offer` says whether a plan keeps every rule. The network needs whole windows, not narrowed ones."""
 
     def __init__(
-        self, network: Network, evidence: Evidence, offer: Callable[[Plan], object], rng: np.random.Generator
+        self,
+        network: Network,
+        evidence: Evidence,
+        offer: Callable[[Plan], object],
+        rng: np.random.Generator,
+        clock: Clock,
     ) -> None:
-        self._network, self._offer = network, offer
+        self._network, self._offer, self._clock = network, offer, clock
         self._rng, self._narrow = rng, is_narrow(network)
         self._junctions: dict[Group, Junction] = {}
         self._best: Plan | None = None
@@ -75,6 +80,7 @@ class Groups:
             self._best = known
         self._stuck.clear()
         while self.most_profit > -math.inf:
+            self._clock.count(work.survey_units(self._network))
             shares = self._train_losses(self._best)
             self._junctions = {
                 group: self._junctions[group] for group in self._open if group in self._junctions
@@ -86,7 +92,7 @@ class Groups:
                 group for group in self._open if group not in self._stuck and len(group) <= _MOST_TRAINS
             ]
             waiting = [group for group in waiting if focus is None or group & focus]
-            if not waiting or time.monotonic() > deadline:
+            if not waiting or self._clock.now() > deadline:
                 return
             self._take_turns(waiting, shares, deadline)
 
@@ -94,7 +100,7 @@ class Groups:
         """No group but the last gets more than half of the time left."""
         better = {}
         for k, group in enumerate(groups):
-            if (now := time.monotonic()) < deadline:
+            if (now := self._clock.now()) < deadline:
                 plan = self._solve(group, shares, now + (deadline - now) / min(len(groups) - k, 2))
                 if plan is None:
                     self._stuck.add(group)
@@ -104,7 +110,7 @@ class Groups:
             self._try(better)
             return
         for group, plan in better.items():
-            if time.monotonic() < deadline + _PATIENCE_S:
+            if self._clock.now() < deadline + _PATIENCE_S:
                 self._try({group: plan})
 
     def _groups(self) -> list[Group]:
@@ -126,27 +132,26 @@ class Groups:
         return self._value - np.bincount(runs.train[used], profit, len(self._value))
 
     def _is_settled(self, group: Group, shares: Floats) -> bool:
-        share = shares[list(group)].sum()
+        share = shares[sorted(group)].sum()
         least = self.losses.get(group, 0.0) if len(group) == 1 else sum(pack(self.losses, group).values())
         return bool(share <= least + self._network.profit_grid / 2 + 1e-9)
 
     def _solve(self, group: Group, shares: Floats, deadline: float) -> Plan | None:
         """Paths with which the group beats its share, if any are found."""
-        network, target = self._network, shares[list(group)].sum()
+        network, target = self._network, shares[sorted(group)].sum()
+        self._clock.count(work.GROUP_RUN * int(np.diff(network.runs.train_start)[sorted(group)].sum()))
         known = {part: loss for part, loss in self.losses.items() if part <= group and loss > 0}
         if self._narrow and self._best is not None and len(group) >= _JUNCTION_TRAINS:
             if group not in self._junctions:
-                self._junctions[group] = Junction(network, group, self._best, self._rng)
-            junction, value = self._junctions[group], self._value[list(group)].sum()
+                self._junctions[group] = Junction(network, group, self._best, self._rng, self._clock)
+            junction, value = self._junctions[group], self._value[sorted(group)].sum()
             if self._is_tight(junction, group, known, target, deadline):
                 return junction.plan if value - junction.profit < target - EQUAL else None
         rivals = sorted(pair for pair in self._rivals if pair[0] in group)
-        crowds = [crowd for crowd in self._crowds if network.runs.train[crowd[0]] in group]
-        most = {
-            i: target - network.profit_grid * 0.999 - sum(pack(known, group - {i}).values()) for i in group
-        }
+        crowds = sorted(crowd for crowd in self._crowds if network.runs.train[crowd[0]] in group)
+        most = {i: target - network.profit_grid * 0.9 - sum(pack(known, group - {i}).values()) for i in group}
         question = Question([Journey(network, i) for i in sorted(group)], rivals, crowds, target, most, known)
-        answer = solve_group(network, question, deadline, _PATIENCE_S)
+        answer = solve_group(network, question, self._clock, deadline, _PATIENCE_S)
         self.nodes += answer.nodes
         self._learn(group, answer.least_loss)
         return answer.plan
@@ -155,7 +160,7 @@ class Groups:
         self, junction: Junction, group: Group, known: dict[Group, float], target: float, deadline: float
     ) -> bool:
         """Works on the group's slots. False if the order model suits it better."""
-        value = self._value[list(group)].sum()
+        value = self._value[sorted(group)].sum()
         if value - junction.profit < target - EQUAL:
             return True
         tree = junction.tree(known, deadline)
@@ -173,9 +178,10 @@ class Groups:
     def _try(self, better: dict[Group, Plan]) -> None:
         """Puts the groups' paths into the best timetable, or notes what they collide with."""
         network = self._network
+        self._clock.count(work.survey_units(network))
         plan = empty_plan(network) if self._best is None else self._best.copy()
         for group, paths in better.items():
-            own = np.isin(network.runs.train, list(group))
+            own = np.isin(network.runs.train, sorted(group))
             plan[own] = paths[own]
         rivals, crowds = find_rivals(network, plan), find_crowds(network, plan)
         improves = self._train_losses(plan).sum() < self._train_losses(self._best).sum()

@@ -7,6 +7,7 @@ import numpy as np
 
 from trackalloc.graphs.network import Network, Plan, empty_plan
 from trackalloc.graphs.part import cut_out
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.evidence import Group
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
@@ -24,9 +25,11 @@ _ROOT_ROUNDS = 600
 class Junction:
     """The group's trains alone, with every rule between them, starting from their paths in `best`."""
 
-    def __init__(self, network: Network, group: Group, best: Plan, rng: np.random.Generator) -> None:
+    def __init__(
+        self, network: Network, group: Group, best: Plan, rng: np.random.Generator, clock: Clock
+    ) -> None:
         self._part = cut_out(network, np.isin(np.arange(len(network.runs.mandatory)), list(group)))
-        self._search = LocalSearch(self._part.network, Cell(1.0), np.zeros((0, 2)), rng)
+        self._search = LocalSearch(self._part.network, Cell(1.0), np.zeros((0, 2)), rng, clock)
         self._search.offer(self._part.inward(best))
         self._search.anneal(math.inf, _MOVES_PER_TRAIN * len(group))
         self._nothing = empty_plan(network)
@@ -44,7 +47,7 @@ class Junction:
         """Made on the first call. `known` is what some of the trains must lose together."""
         if self._tree is None:
             network, goal = self._part.network, Goal(self._part.network, Cell(1.0))
-            lagrangian = Lagrangian(network, goal, self._search.scales)
+            lagrangian = Lagrangian(network, goal, self._search.scales, self._search.clock)
             lagrangian.cuts = Cuts(network, known)
             start, cutoff = lagrangian.first_guess(goal.weights(1.0)), goal.cutoff(self.profit)
             root = lagrangian.descend(start, whole_domain(network), _ROOT_ROUNDS, cutoff, deadline)

@@ -9,13 +9,14 @@ from trackalloc.graphs.network import Network, Plan
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.stage_log import Listener, ignore
 
 
 class Sightings:
     """Filled in by the solving thread. A kernel may be writing to one of `plans`, so each is verified."""
 
-    def __init__(self, cell: Cell) -> None:
-        self.cell = cell
+    def __init__(self, cell: Cell, listener: Listener = ignore) -> None:
+        self.cell, self.listener = cell, listener
         self.verifier: Verifier | None = None
         self.network: Network | None = None
         self._known = Solution("unknown")

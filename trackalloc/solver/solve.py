@@ -1,40 +1,84 @@
 """One cell of one scenario, from the scenario to a verified timetable."""
 
 import math
-import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from trackalloc.analysis.today import todays_timetable
 from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.build import build_network
-from trackalloc.graphs.network import Network
+from trackalloc.graphs.network import Network, profit_noise
 from trackalloc.graphs.plans import to_plan, to_timetable
-from trackalloc.machine.errands import in_bulk
+from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
+from trackalloc.solver.acp.solve import is_well_scaled, relax_arcs, solve_arcs
 from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
+from trackalloc.solver.pcp.relax import relax as relax_paths
 from trackalloc.solver.reasons import describe
 from trackalloc.solver.sightings import Sightings
+from trackalloc.solver.stage_log import StageLog
 from trackalloc.solver.task import Found, Task, run_task
+from trackalloc.solver.warm_up import warm_up
 
 _TOLERANCE = 5e-7
 
 
-def solve_paths(scenario: Scenario, seconds: float, seed: int, seen: Sightings) -> Solution:
-    """The cell of `seen` in the path model. The scenario must be valid, and the kernels warm."""
-    cell, deadline = seen.cell, time.monotonic() + min(seconds, 1e8)
-    with in_bulk():
-        network = build_network(scenario)
-        verifier = seen.verifier = Verifier(scenario)
-        if today := todays_timetable(scenario, verifier):
-            seen.note(today)
-        starts = (to_plan(network, today),) if today else ()
-        sample, seen.network = build_sample(scenario, network), network
-    seconds = max(deadline - time.monotonic(), 0.01)
-    outcome = run_task(
-        network, Task(cell, seconds, (seed,), starts, tolerance=_TOLERANCE, sample=sample, seen=seen)
+def load_model(scenario: Scenario, model: str, clock: Clock, note: Callable[[str], None]) -> None:
+    """Loads the kernels. The arc model needs only those that build a network."""
+    if model == "pcp":
+        warm_up(scenario.settings.measure, clock, note)
+    else:
+        build_network(replace(scenario, trains=(), links=()))
+
+
+def solve_in_model(
+    scenario: Scenario, model: str, relaxed: bool, clock: Clock, seed: int, seen: Sightings
+) -> Solution:
+    """The cell of `seen`, or with `relaxed` its LP. The scenario must be valid, and the model loaded."""
+    if model == "pcp" and not relaxed:
+        return _solve_paths(scenario, clock, seed, seen)
+    network = seen.network = build_network(scenario)
+    own = clock.remainder()
+    if relaxed:
+        with StageLog(own, seen.listener).turn("LP", lambda: _standing(solution)):
+            solution = (relax_paths if model == "pcp" else relax_arcs)(network, seen.cell, own)
+    else:
+        solution = solve_arcs(scenario, network, seen.cell, own, seed, seen)
+    own.now()  # notices if SCIP has ended at the time limit
+    clock.cut_short |= own.cut_short
+    if model == "acp" and solution.status == "infeasible" and not is_well_scaled(network):
+        warm_up(clock=clock)
+        seen.bound = lambda: math.inf
+        return solve_in_model(scenario, "pcp", relaxed, clock, seed, seen)
+    return solution
+
+
+def _standing(solution: Solution) -> tuple[float, float]:
+    value, bound = solution.value, solution.bound
+    return -math.inf if value is None else value, math.inf if bound is None else bound
+
+
+def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: Sightings) -> Solution:
+    cell, network = seen.cell, build_network(scenario, repeatable=clock.counting)
+    verifier = seen.verifier = Verifier(scenario)
+    if today := todays_timetable(scenario, verifier):
+        seen.note(today)
+    starts = (to_plan(network, today),) if today else ()
+    sample, seen.network = build_sample(scenario, network), network
+    task = Task(
+        cell,
+        clock.left,
+        (seed,),
+        starts,
+        tolerance=_TOLERANCE,
+        sample=sample,
+        seen=seen,
+        work=clock.work_limit,
     )
+    outcome = run_task(network, task)
+    clock.cut_short |= outcome.cut_short
     report = outcome.report
     solution = Solution(report.status, bound=report.bound, nodes=report.nodes, columns=report.columns)
     if outcome.clash is not None:
@@ -66,6 +110,6 @@ def verified(verifier: Verifier, network: Network, found: Found) -> tuple[Timeta
     if not verdict.ok:
         raise AssertionError(f"the solver made a timetable that breaks a rule: {verdict.violations[0]}")
     for ours, theirs in ((found.profit, verdict.profit), (found.robustness, verdict.robustness)):
-        if not math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-6):
+        if not math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-6 + profit_noise(network.profit_scale)):
             raise AssertionError(f"the solver scored a timetable {ours}, and the verifier {theirs}")
     return timetable, verdict.profit, verdict.robustness

@@ -2,34 +2,27 @@
 
 import math
 import socket
-import time
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats, Network, Plan
-from trackalloc.graphs.strict_paths import strict_labels
-from trackalloc.machine.errands import in_bulk
-from trackalloc.scenario.model import Scenario, Station, Stop, Track, Train
+from trackalloc.machine.numbers import PlainNumbers
+from trackalloc.machine.stopping import POLISH_SECONDS, SHORTEST_SECONDS, Clock
 from trackalloc.solver.bounds.evidence import Evidence, Group
-from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
+from trackalloc.solver.bounds.lagrangian import cast
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
 from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.clash import Clash, settle_mandatory
 from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.pcp.orders import Order, follow_orders, most_mixed
 from trackalloc.solver.schedule import Schedule, Stages
 from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.sightings import Sightings
-from trackalloc.solver.weights import Weights, measure_scales
+from trackalloc.solver.stage_log import Listener, StageTurn
 
-_POLISH_S = 0.5
-"""Past its limit, a task still finishes the timetable in hand for so long, and then takes up nothing new."""
 _SCORING_SHARE = 0.1
 """Each timetable that is sent back is scored afresh, which on a national scenario takes a while."""
 
@@ -41,12 +34,13 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Task(PlainNumbers):
     """`starts`, `multipliers` and `ratio` (the frontier's slope) come from neighbouring cells.
 
     `known` holds the (profit, robustness) of timetables that need not be sent back. With `sweep`, the
     best timetable is also retimed for other weights. `focus` is the one open group of `evidence` to work on.
-    There is a `sample` under the measure `delay`. `seen` is for a caller in the same process.
+    There is a `sample` under the measure `delay`. `seen` is for a caller in the same process. With `work`,
+    that limit steers the solver, and `seconds` only cuts it short.
     """
 
     cell: Cell
@@ -64,10 +58,13 @@ class Task:
     schedule: Schedule = field(default_factory=Schedule, repr=False)
     sample: Sample | None = field(default=None, repr=False)
     seen: Sightings | None = field(default=None, repr=False)
+    work: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Outcome(PlainNumbers):
+    """What a task has found. `spent` is its work, or without a work limit its seconds."""
+
     report: CellReport
     best: Found | None = field(repr=False)
     others: tuple[Found, ...] = field(repr=False)
@@ -75,6 +72,9 @@ class Outcome:
     multipliers: Multipliers | None = field(repr=False)
     clash: Clash | None = None
     evidence: Evidence | None = field(default=None, repr=False)
+    spent: float = 0.0
+    cut_short: bool = False
+    turns: tuple[StageTurn, ...] = field(default=(), repr=False)
 
     @property
     def seconds(self) -> float:
@@ -82,60 +82,70 @@ class Outcome:
 
 
 def run_task(network: Network, task: Task) -> Outcome:
-    if task.sample is not None:
-        from trackalloc.solver.delay.task import run_delay_task
+    clock, turns = Clock(max(task.seconds, SHORTEST_SECONDS), work=task.work), []
 
-        return run_delay_task(network, task.sample, task)
-    began = time.monotonic()
-    deadline = began + task.seconds
-    rng = np.random.default_rng(task.seed)
+    def listener(turn: StageTurn) -> None:
+        turns.append(turn)
+        if task.seen:
+            task.seen.listener(turn)
+
+    if task.sample is None:
+        outcome = solve_for_buffers(network, task, clock, clock.end, listener)
+    else:
+        from trackalloc.solver.delay.task import solve_for_delay
+
+        outcome = solve_for_delay(network, task.sample, task, clock, listener)
+    clock.now()  # notices if SCIP has ended at the time limit
+    report = replace(outcome.report, seconds=clock.elapsed, host=socket.gethostname())
+    spent = clock.work if clock.counting else report.seconds
+    return replace(outcome, report=report, spent=spent, cut_short=clock.cut_short, turns=tuple(turns))
+
+
+def solve_for_buffers(
+    network: Network, task: Task, clock: Clock, deadline: float, listener: Listener
+) -> Outcome:
+    """The task under a buffer measure, until a moment on the clock."""
+    allowed, rng = deadline - clock.now(), np.random.default_rng(task.seed)
+    goal = Goal(network, task.cell, task.tolerance)
     solver = CellSolver(
-        network,
-        Goal(network, task.cell, task.tolerance),
-        rng,
-        task.known,
-        task.stages,
-        task.schedule,
-        task.evidence,
+        network, goal, rng, clock, task.known, task.stages, task.schedule, task.evidence, listener
     )
     search = solver.search
-    search.deadline = deadline + _POLISH_S
     if task.seen:
         task.seen.plans.append(search.harvest.best_plan)
         if task.cell == task.seen.cell:
             task.seen.bound = lambda: solver.bound
     solver.start([np.array(plan) for plan in task.starts], task.ratio, deadline)
     if task.stages.search and not search.feasible:
-        settled = settle_mandatory(network, search.plan, deadline, rng)
+        with solver.stage("mandatory trains"):
+            settled = settle_mandatory(network, search.plan, deadline, rng, clock)
         if isinstance(settled, Clash):
-            report = CellReport(
-                task.cell, "infeasible", seconds=time.monotonic() - began, host=socket.gethostname()
-            )
+            report = CellReport(task.cell, "infeasible")
             return Outcome(report, None, (), (Bound(Cell(1.0), -math.inf),), None, settled)
         if settled is not None:
             solver.start([settled], task.ratio, deadline)
     known = task.multipliers and cast(task.multipliers, np.float64)
     solver.solve(
-        deadline - (task.schedule.sweep_share * task.seconds if task.sweep else 0), known, focus=task.focus
+        deadline - (task.schedule.sweep_share * allowed if task.sweep else 0), known, focus=task.focus
     )
     if task.sweep:
-        search.sweep(deadline)
-    return _outcome(solver, began, max(_POLISH_S, _SCORING_SHARE * task.seconds))
+        with solver.stage("retiming for other weights"):
+            search.sweep(deadline)
+    return _outcome(solver, task.cell, max(POLISH_SECONDS, _SCORING_SHARE * allowed))
 
 
-def _outcome(solver: CellSolver, began: float, scoring_s: float) -> Outcome:
-    search, cell, bound = solver.search, solver.goal.cell, solver.bound
-    grid = solver.network.profit_grid
+def _outcome(solver: CellSolver, cell: Cell, scoring_s: float) -> Outcome:
+    search, bound, grid = solver.search, solver.bound, solver.network.profit_grid
 
     def score(plan: Plan) -> Found:
         point = search.offer(plan)
         assert point is not None, "the search keeps only timetables that break no rule"
         return Found(round(point[0] / grid) * grid if grid else point[0], point[1], plan)
 
-    started = time.thread_time()
+    before = search.clock.work
     best = None if search.incumbent is None else score(search.incumbent)
     plans = harvested(search.harvest)
-    if (affordable := scoring_s / max(time.thread_time() - started, 1e-9)) < len(plans):
+    if (affordable := scoring_s / max(search.clock.work - before, 1e-9)) < len(plans):
         plans = [plans[k] for k in np.linspace(0, len(plans) - 1, max(int(affordable), 2)).astype(int)]
     others = tuple(map(score, plans))
     status: Status = "infeasible" if solver.closed else "unknown"
@@ -148,8 +158,6 @@ def _outcome(solver: CellSolver, began: float, scoring_s: float) -> Outcome:
         bound=bound if math.isfinite(bound) else None,
         profit=best and best.profit,
         robustness=best and best.robustness,
-        seconds=time.monotonic() - began,
-        host=socket.gethostname(),
         **vars(solver.tally),
     )
     bounds = (*solver.half_planes, *([Bound(cell, bound)] if bound < math.inf else []))
@@ -157,23 +165,3 @@ def _outcome(solver: CellSolver, began: float, scoring_s: float) -> Outcome:
     multipliers = cast(root.multipliers, np.float32) if root else None
     evidence = solver.groups.evidence if solver.groups else None
     return Outcome(report, best, others, bounds, multipliers, evidence=evidence)
-
-
-@cache
-@in_bulk()
-def warm_up() -> None:
-    """Compiles every kernel, or loads it from disk, by solving a problem of three trains."""
-    stops = (Stop("A", departure_s=0), Stop("B"))
-    trains = tuple(Train(name, "", stops, max_early_minutes=0, max_late_minutes=4) for name in "abc")
-    tracks = (Track("AB", "A", "B"),)
-    network = build_network(
-        Scenario("", (Station("A"), Station("B")), tracks, trains, {("AB", ""): 1}), 2**40
-    )
-    for stages in (Stages(), Stages(search=False, lagrangian=False, groups=False)):
-        run_task(network, Task(Cell(0.1), 3600, stages=stages))
-    follow_orders(network, whole_domain(network), [Order(0, 1)])
-    most_mixed(network, np.zeros(len(network.runs.profit)), 0.1)
-    lagrangian = Lagrangian(network, Goal(network, Cell(0.5)), measure_scales(network))
-    lagrangian.bound(
-        lagrangian.first_guess(Weights(0.5, 0.5)), whole_domain(network), strict_labels(network, 2)
-    )

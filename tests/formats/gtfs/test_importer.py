@@ -4,7 +4,7 @@ import pytest
 
 from tests.build import clock, train
 from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, STOPS, journeys, links, load, write_feed
-from trackalloc.analysis.requested import requested_timetable
+from trackalloc import requested_timetable
 from trackalloc.errors import InputError
 from trackalloc.formats.published import pipeline
 from trackalloc.formats.published.options import MODES, ByType

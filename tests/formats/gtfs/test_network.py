@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, journeys, links, load, write_feed
-from trackalloc.analysis.requested import requested_timetable
+from trackalloc import requested_timetable
 
 
 def stops(**places):

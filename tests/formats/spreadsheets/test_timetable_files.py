@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from tests.build import random_scenario, scenario, timetable, track, train
-from trackalloc.analysis.requested import requested_timetable
+from trackalloc import requested_timetable
 from trackalloc.analysis.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable

@@ -8,6 +8,7 @@ import pytest
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
 from tests.cli.command import trackalloc
+from tests.solver.cases import counted
 from trackalloc.graphs.build import build_network
 from trackalloc.scenario.writer import write_scenario
 from trackalloc.solver.acp import files
@@ -49,7 +50,7 @@ def test_highs_reaches_the_enumerated_optimum_and_the_lp_value(tmp_path, suffix,
     options += (cell.min_profit if seed % 2 else cell.min_robustness,)
     best = max(cell.value(*point) for point in frontier if cell.admits(*point))
     assert highs_optimum(exported(problem, tmp_path / f"mip.{suffix}", *options)) == pytest.approx(best)
-    lp = relax_arcs(build_network(problem), cell, 60).value
+    lp = relax_arcs(build_network(problem), cell, counted()).value
     assert highs_optimum(exported(problem, tmp_path / f"lp.{suffix}", *options, "--relax")) == pytest.approx(
         lp
     )

@@ -1,16 +1,18 @@
 import json
 import math
 import subprocess
+import sys
 
 import pytest
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from tests.build import scenario, track, train
 from tests.cli.command import trackalloc
-from tests.solver.cases import GAPPED, optimum
+from tests.solver.cases import GAPPED, counted, optimum
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.graphs.build import build_network
+from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.writer import write_scenario
 from trackalloc.solver.acp import child, scip, solve
 from trackalloc.solver.acp.build import build_matrix
@@ -24,8 +26,8 @@ def three_trains(late=4, **fields):
     return scenario([track("AB")], trains, run=1, buffer_minutes=2)
 
 
-def solved(problem, cell, seconds=60):
-    return solve_arcs(problem, build_network(problem), cell, seconds)
+def solved(problem, cell, clock=None):
+    return solve_arcs(problem, build_network(problem), cell, clock or counted())
 
 
 def test_the_papers_example_spreads_its_buffer():
@@ -42,7 +44,7 @@ def test_a_train_between_two_others_does_not_hide_their_conflict():
     ]
     problem = scenario([track("AB", headway=1)], trains, run=1, headways={("AB", "a", "c"): 5})
     assert solved(problem, Cell(1.0)).profit == 23
-    assert relax_arcs(build_network(problem), Cell(1.0), 60).value == pytest.approx(33)
+    assert relax_arcs(build_network(problem), Cell(1.0), counted()).value == pytest.approx(33)
 
 
 @pytest.mark.parametrize(("room", "profit"), [(0, 0), (1, 10), (2, 20)])
@@ -74,15 +76,15 @@ def test_no_trains_earn_the_bonus_of_every_track():
 def test_a_hit_limit_proves_nothing():
     problem = three_trains(late=1, mandatory=True)
     assert solved(problem, Cell(1.0)).status == "infeasible"
-    assert solved(problem, Cell(1.0), 1e-9).status == "unknown"
-    assert relax_arcs(build_network(problem), Cell(1.0), 1e-9).status == "unknown"
+    assert solved(problem, Cell(1.0), Clock(1e-9)).status == "unknown"
+    assert relax_arcs(build_network(problem), Cell(1.0), Clock(1e-9)).status == "unknown"
 
 
 def test_a_solve_that_is_cut_short_keeps_its_timetable_but_is_not_optimal(monkeypatch):
     optimise = solve.optimise
 
-    def cut_short(matrix, seconds, seed, strict, tell):
-        optimise(matrix, seconds, seed, strict, lambda news: news.solved or tell(news))
+    def cut_short(matrix, clock, seed, strict, tell):
+        optimise(matrix, clock, seed, strict, lambda news: news.solved or tell(news))
 
     monkeypatch.setattr(solve, "optimise", cut_short)
     solution = solved(three_trains(), Cell(1.0))
@@ -104,14 +106,19 @@ def children(monkeypatch):
 
 
 def test_a_child_that_overruns_is_ended(monkeypatch, children):
-    monkeypatch.setattr(child, "_CHILD", "import time; time.sleep(600)")
-    monkeypatch.setattr(child, "_GRACE_S", 0)
-    assert solved(three_trains(late=120), Cell(0.5), 0.5).status == "unknown"
+    clock = Clock(600)
+
+    def sleeper(module):
+        clock.postpone(-600)
+        return [sys.executable, "-c", "import time; time.sleep(600)"]
+
+    monkeypatch.setattr(child, "python_command", sleeper)
+    assert solved(three_trains(late=120), Cell(0.5), clock).status == "unknown"
     assert [process.returncode is not None for process in children] == [True]
 
 
 def test_a_child_that_dies_is_an_error(monkeypatch):
-    monkeypatch.setattr(child, "_CHILD", "raise SystemExit(9)")
+    monkeypatch.setattr(child, "python_command", lambda module: [sys.executable, "-c", "raise SystemExit(9)"])
     with pytest.raises(TrackallocError, match="SCIP stopped with status 9"):
         solved(three_trains(late=120), Cell(0.5))
 
@@ -148,13 +155,14 @@ def test_the_command_solves_and_relaxes_either_model(tmp_path, model):
 def test_a_solve_that_is_cut_short_tells_no_bound_below_the_optimum(monkeypatch):
     def hasty():
         model = Model()
+        model.hideOutput()
         model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrounds": 0})
         model.setParam("branching/mostinf/priority", 10**6)
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         return model
 
-    monkeypatch.setattr(scip, "Model", hasty)
+    monkeypatch.setattr(scip, "quiet_model", hasty)
     told = []
-    scip.optimise(build_matrix(build_network(GAPPED), Cell(0.0)), 600, 0, False, told.append)
+    scip.optimise(build_matrix(build_network(GAPPED), Cell(0.0)), counted(), 0, False, told.append)
     assert not told[-1].solved
     assert optimum(GAPPED, Cell(0.0)) <= min(news.bound for news in told) == told[-1].bound < math.inf

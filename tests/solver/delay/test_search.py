@@ -1,17 +1,15 @@
 """The search under the measure `delay`, against the verifier and against enumeration."""
 
 import math
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 
 from tests.build import link, scenario, track, train
-from tests.solver.cases import CROWDED
+from tests.solver.cases import CROWDED, by_work, counted, solve_cell, task_for
 from tests.solver.delay.cases import drawn, enumerated_frontier, under_delay
-from trackalloc import FrontierOptions, InputError, solve_cell
+from trackalloc import FrontierOptions, InputError
 from trackalloc.analysis.verify import Verifier
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
@@ -19,32 +17,31 @@ from trackalloc.solver.cell import Cell
 from trackalloc.solver.delay.buffers import with_buffer_guide
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.delay.search import DelaySearch
-from trackalloc.solver.delay.task import warm_up_delay
 from trackalloc.solver.delay.tuning import Tuning
 from trackalloc.solver.search.harvest import harvested
 from trackalloc.solver.solve import verified
-from trackalloc.solver.task import Found, Task, run_task
+from trackalloc.solver.task import Found, run_task
 
 
 def searched(problem, cells, previous=None):
     search = FrontierSearch(problem, FrontierOptions(), previous)
     for _ in range(cells):
         if task := search.next_task(600):
-            search.absorb(task, run_task(search.network, task))
+            search.absorb(task, run_task(search.network, by_work(task)))
     return search.snapshot()
 
 
 def test_the_figures_kept_through_every_move_are_the_verifiers():
     checked = 0
-    for seed in range(90):
+    for seed in (*range(90), 1309):
         plain, samples = drawn(seed)
         problem = under_delay(plain, samples=samples, probability=0.8, seed=seed)
         network, verifier = build_network(problem), Verifier(problem)
         sample = build_sample(problem, network)
         network = with_buffer_guide(network, sample)
-        if start := run_task(network, Task(Cell(1.0), 60)).best:
+        if start := run_task(network, task_for(Cell(1.0))).best:
             rng, tuning = np.random.default_rng(seed), Tuning(moves_per_run=40)
-            search = DelaySearch(network, sample, Cell(0.2), np.zeros((0, 2)), rng, tuning)
+            search = DelaySearch(network, sample, Cell(0.2), np.zeros((0, 2)), rng, tuning, counted())
             search.start_from([start.plan], None)
             search.cool(math.inf, heat=50)
             plans = harvested(search.harvest)
@@ -161,14 +158,3 @@ def test_a_sample_too_large_for_the_memory_is_refused():
     many = tuple(replace(problem.trains[0], id=str(k)) for k in range(200))
     with pytest.raises(InputError, match=r"big: too large .* lower samples"):
         build_network(replace(problem, trains=many), 4 * 10**8)
-
-
-def test_warming_up_leaves_nothing_to_compile():
-    def compiled():
-        modules = [module for name, module in sys.modules.items() if name.startswith("trackalloc.")]
-        return {k: len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
-
-    warm_up_delay()
-    before = compiled()
-    searched(under_delay(drawn(4)[0], samples=40), 4)
-    assert compiled() == before

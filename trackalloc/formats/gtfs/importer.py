@@ -7,11 +7,10 @@ from trackalloc.formats.gtfs.day import read_day
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.ties import read_ties
 from trackalloc.formats.published.options import Assumptions, Selection
-from trackalloc.formats.published.pipeline import Imported, build, collector_paused
+from trackalloc.formats.published.pipeline import Imported, build
 from trackalloc.formats.published.trip import Log, Source
 
 
-@collector_paused()
 def import_gtfs(
     path: Path, name: str, selection: Selection, assumptions: Assumptions, encoding: str | None = None
 ) -> Imported:

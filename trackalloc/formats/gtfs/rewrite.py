@@ -11,7 +11,6 @@ from trackalloc.errors import InputError
 from trackalloc.formats.gtfs.export import clock, csv_table
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.revision import Copy, Revision, revise
-from trackalloc.formats.published.pipeline import collector_paused
 from trackalloc.formats.published.trip import unique
 from trackalloc.scenario.tables import cells
 from trackalloc.scenario.timetable import Timetable
@@ -22,7 +21,6 @@ _STOP_TIME = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_
 _REFERENCES = ("trip_id", "from_trip_id", "to_trip_id", "service_id", "record_id")
 
 
-@collector_paused()
 def rewritten_feed(
     path: Path, timetable: Timetable, date: dt.date, encoding: str | None = None
 ) -> tuple[dict[str, bytes], Revision]:

@@ -9,14 +9,13 @@ from trackalloc.errors import InputError
 from trackalloc.formats.netzgrafik.document import Item, read_document
 from trackalloc.formats.netzgrafik.lines import Course, Plan
 from trackalloc.formats.published.options import HEADWAY_MINUTES, Assumptions, Scope
-from trackalloc.formats.published.pipeline import Imported, build, check_rows, collector_paused
+from trackalloc.formats.published.pipeline import Imported, build, check_rows
 from trackalloc.formats.published.trip import Event, Log, Series, Source, Tie, Trip, shifted, unique
 from trackalloc.scenario.clock import DAY_S, format_clock
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.tables import Findings
 
 
-@collector_paused()
 def import_netzgrafik(
     path: Path, name: str, scope: Scope, assumptions: Assumptions, encoding: str | None = None
 ) -> Imported:

@@ -3,14 +3,13 @@
 from pathlib import Path
 
 from trackalloc.formats.published.account import account
-from trackalloc.formats.published.pipeline import Imported, collector_paused
+from trackalloc.formats.published.pipeline import Imported
 from trackalloc.formats.spreadsheets.write import csv_bytes
 from trackalloc.scenario.writer import scenario_files, write_new_files
 
 TIMETABLE_FILE, LOG_FILE = "timetable.csv", "import.log"
 
 
-@collector_paused()
 def write_import(imported: Imported, folder: Path) -> None:
     """Into a new or empty folder, whole or not at all."""
     warnings = "".join(f"warning: {warning}\n" for warning in imported.log.warnings)

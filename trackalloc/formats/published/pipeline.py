@@ -1,9 +1,7 @@
 """From what a reader found to a scenario."""
 
-import gc
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -38,18 +36,6 @@ class Imported:
     conflicts: tuple[Violation, ...]
     assumptions: Assumptions
     log: Log
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """An import makes millions of small objects and few cycles, so looking for cycles only costs time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def build(source: Source, name: str, scope: Scope, assumptions: Assumptions, log: Log) -> Imported:

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from trackalloc.formats.published.grid import timed
 from trackalloc.formats.published.options import Assumptions, Scope
-from trackalloc.formats.published.pipeline import Imported, build, collector_paused
+from trackalloc.formats.published.pipeline import Imported, build
 from trackalloc.formats.published.trip import Log, Source, Trip, unique
 from trackalloc.formats.railml.days import OperatingDays
 from trackalloc.formats.railml.document import read_document
@@ -21,7 +21,6 @@ from trackalloc.scenario.model import Station
 _STEPS_S = (60, 30, 20, 10, 6)
 
 
-@collector_paused()
 def import_railml(
     path: Path, name: str, scope: Scope, assumptions: Assumptions, date: dt.date | None = None
 ) -> Imported:

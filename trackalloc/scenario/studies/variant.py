@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from trackalloc.errors import InputError
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.links import Partners
 from trackalloc.scenario.model import Closure, Link, Scenario, Settings, Stop, Train
 from trackalloc.scenario.reach import Reach
@@ -132,7 +133,7 @@ def _with_tracks(base: Scenario, closed: set[str], scale: float) -> Scenario:
 def _with_routes(scenario: Scenario, trains: list[Train]) -> Iterable[Train]:
     """A row's own run time holds for direct tracks only; without one, the train's type must get through."""
     reach = Reach(scenario)
-    for train in trains:
+    for train in checked(trains):
         stops = [train.stops[0]]
         for before, stop in pairwise(train.stops):
             if stop.run_time_minutes is not None and reach.direct_tracks(before.station, stop.station):

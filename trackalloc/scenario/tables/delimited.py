@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.limits import MAX_TITLE_ROWS
 from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, refuse
 
@@ -44,7 +45,7 @@ def _split_rows(text: str, start: int, delimiter: str, file: str) -> Iterator[tu
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = start
     try:
-        for raw in reader:
+        for raw in checked(reader):
             cells: list[Cell] = list(map(str.strip, raw))
             if any(cells):
                 yield line, cells

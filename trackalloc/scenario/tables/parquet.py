@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, typed_cell, unpacking
 
 
@@ -17,7 +18,8 @@ def read_parquet(data: bytes, file: str) -> Sheet:
         # Repeated text stays one object, so the size checked above is close to the size in memory.
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read(names, use_threads=False)
         columns = [
-            [cell for chunk in column.chunks for cell in arrow_cells(chunk)] for column in table.columns
+            [cell for chunk in checked(column.chunks) for cell in arrow_cells(chunk)]
+            for column in table.columns
         ]
     rows = [table.column_names, *map(list, zip(*columns, strict=True))]
     return Sheet(file, [row for row in enumerate(rows, 1) if any(cell != "" for cell in row[1])])

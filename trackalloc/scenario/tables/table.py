@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from trackalloc.errors import Problem
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.spelling import fold
 from trackalloc.scenario.tables import cells
@@ -89,7 +90,7 @@ def parse_sheet(sheet: Sheet, columns: Sequence[Column], findings: Findings) -> 
             findings.problems.append(Problem("looks like data, but is above the header", sheet.file, line))
     rows = []
     known = len(findings.problems)
-    for start in range(header.index + 1, len(sheet.rows), _BATCH_ROWS):
+    for start in checked(range(header.index + 1, len(sheet.rows), _BATCH_ROWS)):
         if len(findings.problems) - known >= MAX_PROBLEMS:
             refuse("reading stopped here, after too many problems", sheet.file, sheet.rows[start][0])
         rows += parser.parse(sheet.rows[start : start + _BATCH_ROWS], findings.problems)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.tables.archive import open_zip
 from trackalloc.scenario.tables.cells import UNCALCULATED
 from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, refuse, typed_cell, unpacking
@@ -59,7 +60,7 @@ class Workbook:
         # Some programs state the sheet's extent wrongly, and rows outside it would be lost.
         sheet.reset_dimensions()
         count = 0
-        for line, cells in enumerate(sheet.iter_rows(), 1):
+        for line, cells in checked(enumerate(sheet.iter_rows(), 1)):
             count += len(cells)
             check_size(self.label(name), rows=line - 1, cells=count)
             if cells:

@@ -9,36 +9,38 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from trackalloc.errors import TrackallocError
-from trackalloc.machine.errands import shielded
+from trackalloc.machine.processes import end_with_input, python_command, python_environment
+from trackalloc.machine.stopping import SHORTEST_SECONDS, Clock
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import News, optimise
 
-_GRACE_S = 1.0
-_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from trackalloc.solver.acp.child import serve; serve()"
 
-
-def optimise_apart(matrix: Matrix, seconds: float, seed: int, strict: bool) -> Iterator[News]:
-    """What `optimise` tells within `seconds` and a short grace."""
-    command = [sys.executable, "-c", _CHILD, *map(str, sys.path)]
-    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+def optimise_apart(matrix: Matrix, clock: Clock, seed: int, strict: bool) -> Iterator[News]:
+    """What `optimise` tells until the clock's limit and its grace have passed."""
+    child = subprocess.Popen(
+        python_command(__name__),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=python_environment(),
+        start_new_session=True,
+    )
     assert child.stdin is not None and child.stdout is not None
-    overdue = threading.Event()
+    overdue, before = threading.Event(), clock.work
 
     def end() -> None:
         overdue.set()
         child.kill()
 
-    timer = threading.Timer(min(seconds + _GRACE_S, threading.TIMEOUT_MAX), end)
+    timer = threading.Timer(min(clock.left + clock.grace(), threading.TIMEOUT_MAX), end)
     timer.start()
     try:
-        pickle.dump((matrix, seconds, seed, strict), child.stdin)
-        child.stdin.flush()
-        while True:
-            with shielded(end):
-                news = pickle.load(child.stdout)
-            if news is None:
-                return
-            yield news
+        with clock.calling_on_stop(end):
+            work = None if clock.work_limit is None else clock.work_limit - before
+            pickle.dump((matrix, clock.left, work, seed, strict), child.stdin)
+            child.stdin.flush()
+            while (news := pickle.load(child.stdout)) is not None:
+                clock.count(before + news.work - clock.work)
+                yield news
     except (EOFError, pickle.UnpicklingError, BrokenPipeError):
         if not overdue.is_set():
             raise TrackallocError(
@@ -53,7 +55,7 @@ def optimise_apart(matrix: Matrix, seconds: float, seed: int, strict: bool) -> I
             child.stdin.close()
 
 
-def serve() -> None:
+def _serve() -> None:
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever SCIP prints must stay out of the channel
 
@@ -61,11 +63,11 @@ def serve() -> None:
         pickle.dump(news, channel)
         channel.flush()
 
-    def end_with_parent() -> None:
-        os.read(0, 1)
-        os._exit(1)
-
-    matrix, seconds, seed, strict = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    optimise(matrix, seconds, seed, strict, tell)
+    matrix, seconds, work, seed, strict = pickle.load(sys.stdin.buffer)
+    end_with_input()
+    optimise(matrix, Clock(max(seconds, SHORTEST_SECONDS), work=work), seed, strict, tell)
     tell(None)
+
+
+if __name__ == "__main__":
+    _serve()

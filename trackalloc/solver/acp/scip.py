@@ -1,17 +1,19 @@
 """Loads a matrix into SCIP and solves it, in this process."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE, Expr, Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Expr, Model
 
 from trackalloc.graphs.network import Floats
-from trackalloc.machine.errands import shielded
+from trackalloc.machine.stopping import Clock, checked
 from trackalloc.solver.acp.matrix import Matrix
+from trackalloc.solver.scip import Limits, quiet_model
 
 _STRICT_TOLERANCE = 1e-9
+_EPSILON = 1e-9
+"""SCIP takes numbers that differ by this share for equal, so its bound may be as much too low."""
 
 
 class News(NamedTuple):
@@ -25,6 +27,7 @@ class News(NamedTuple):
     values: Floats | None = None
     nodes: int = 0
     solved: bool = False
+    work: float = 0.0  # on the clock of the solve
 
 
 def load(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) -> list[Any]:
@@ -34,11 +37,11 @@ def load(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) -> list[A
     fields = zip(names, matrix.upper.tolist(), matrix.objective.tolist(), strict=True)
     variables = [
         model.addVar(name, "B" if k < matrix.binaries else "C", 0.0, upper, earned)
-        for k, (name, upper, earned) in enumerate(fields)
+        for k, (name, upper, earned) in checked(enumerate(fields))
     ]
     model.setMaximize()
     start, lower, upper = matrix.start.tolist(), matrix.row_lower.tolist(), matrix.row_upper.tolist()
-    for i, name in enumerate(_names(matrix.row_blocks)):
+    for i, name in checked(enumerate(_names(matrix.row_blocks))):
         if lower[i] == upper[i]:
             row = model.addCons(Expr() == lower[i], name)
         else:
@@ -49,34 +52,38 @@ def load(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) -> list[A
     return variables
 
 
-def optimise(matrix: Matrix, seconds: float, seed: int, strict: bool, tell: Callable[[News], None]) -> None:
-    """`strict` tightens SCIP's tolerance. SCIP overruns `seconds` on a large model."""
-    deadline, model = time.monotonic() + seconds, Model()
+def optimise(matrix: Matrix, clock: Clock, seed: int, strict: bool, tell: Callable[[News], None]) -> None:
+    """Solves until the clock's end, which SCIP overruns on a large model. `strict` tightens its tolerance."""
+    model = quiet_model()
     try:
-        model.hideOutput()
         variables = load(model, matrix)[: matrix.binaries or None]
 
         def news(with_values: bool) -> News:
             bound, best = model.getDualbound(), model.getBestSol() if with_values else None
             values = None if best is None else np.array([model.getSolVal(best, v) for v in variables])
             infinite = model.isInfinity(abs(bound))
-            return News(np.inf if infinite else bound, values, model.getNTotalNodes())
+            return News(
+                np.inf if infinite else bound + _EPSILON * abs(bound),
+                values,
+                model.getNTotalNodes(),
+                work=clock.work,
+            )
 
         if matrix.binaries:
             # Not DUALBOUNDIMPROVED: that also fires, with a false bound, while SCIP frees its tree.
             found = SCIP_EVENTTYPE.BESTSOLFOUND
             events = [found, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODEFOCUSED]
             model.attachEventHandlerCallback(lambda _, event: tell(news(event.getType() == found)), events)
-        model.setParam("misc/catchctrlc", False)
         model.setParam("randomization/randomseedshift", seed % 2**30)
-        model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e9))
         if strict:
             model.setParam("numerics/feastol", _STRICT_TOLERANCE)
-        with shielded(model.interruptSolve):
-            model.optimizeNogil()
+        if clock.counting:  # the slower steps of presolving take any time, and count nothing
+            model.setPresolve(SCIP_PARAMSETTING.FAST)
+        if not Limits(model, clock, clock.end).solve():
+            return
         # Every column is bounded, so "infeasible or unbounded" is infeasible.
         if model.getStatus() in ("infeasible", "inforunbd"):
-            tell(News(-np.inf, None, model.getNTotalNodes(), True))
+            tell(News(-np.inf, None, model.getNTotalNodes(), True, clock.work))
         else:
             tell(news(model.getNSols() > 0)._replace(solved=model.getStatus() == "optimal"))
     finally:

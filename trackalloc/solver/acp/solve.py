@@ -1,7 +1,6 @@
 """Solves one cell, or its LP, as the arc model in SCIP."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.graphs.network import Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.graphs.slots import with_slots
+from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.build import build_matrix
 from trackalloc.solver.acp.child import optimise_apart
@@ -19,22 +19,24 @@ from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import News, optimise
 from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.sightings import Sightings
+from trackalloc.solver.stage_log import StageLog
 
 _SMALL_COLUMNS = 2000
 """SCIP keeps to its time limit on a model this small, so it needs no process of its own."""
 _OPTIMAL = 1e-6
+_WIDEST_RANGE = 1e6
+"""The inverse of SCIP's feasibility tolerance."""
 
 
 def solve_arcs(
     scenario: Scenario,
     network: Network,
     cell: Cell,
-    seconds: float,
+    clock: Clock,
     seed: int = 0,
     seen: Sightings | None = None,
 ) -> Solution:
-    """The best verified timetable that SCIP finds in `seconds`, with SCIP's bound."""
-    began = time.monotonic()
+    """The best verified timetable that SCIP finds until the clock's end, with SCIP's bound."""
     network, seen = with_slots(network), seen or Sightings(cell)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
@@ -45,13 +47,17 @@ def solve_arcs(
         if news.values is not None:
             seen.plans = [*seen.plans[-1:], _plan(network, chosen_slots(matrix, news.values))]
 
+    def standing() -> tuple[float, float]:
+        return -math.inf if best.value is None else best.value, bound
+
     while True:
         news, chosen = News(math.inf), None
-        for news in _run(matrix, began + seconds, seed, strict, glimpse):
-            if news.values is not None:
-                chosen = chosen_slots(matrix, news.values)
-                best = _better(best, score(verifier, network, cell, chosen))
-        bound, nodes = min(bound, news.bound), nodes + news.nodes
+        with StageLog(clock, seen.listener).turn("arc model", standing):
+            for news in _run(matrix, clock, seed, strict, glimpse):
+                if news.values is not None:
+                    chosen = chosen_slots(matrix, news.values)
+                    best = _better(best, score(verifier, network, cell, chosen))
+            bound, nodes = min(bound, news.bound), nodes + news.nodes
         proven = news.solved and _closes(bound, best.value)
         if proven or not news.solved or chosen is None:
             break
@@ -66,23 +72,29 @@ def solve_arcs(
     return replace(
         best,
         bound=None if best.bound == math.inf else best.bound,
-        seconds=time.monotonic() - began,
         nodes=nodes,
         columns=len(matrix.upper),
     )
 
 
-def relax_arcs(network: Network, cell: Cell, seconds: float) -> Solution:
+def relax_arcs(network: Network, cell: Cell, clock: Clock) -> Solution:
     """`optimal` means that the LP is solved."""
-    began = time.monotonic()
     matrix = build_matrix(network, cell, relaxed=True)
-    *_, last = News(math.inf), *_run(matrix, began + seconds, 0, False, lambda news: None)
+    *_, last = News(math.inf), *_run(matrix, clock, 0, False, lambda news: None)
     solution = Solution("infeasible" if last.solved else "unknown")
     if last.solved and last.values is not None:
         profit, robustness = float(matrix.profit @ last.values), float(matrix.robustness @ last.values)
         value = cell.value(profit, robustness)
         solution = Solution("optimal", value, value, profit, robustness)
-    return replace(solution, seconds=time.monotonic() - began, nodes=last.nodes, columns=len(matrix.upper))
+    return replace(solution, nodes=last.nodes, columns=len(matrix.upper))
+
+
+def is_well_scaled(network: Network) -> bool:
+    """Whether values and penalties lie close enough together, and to 1, for SCIP's word on infeasibility."""
+    amounts = np.concatenate(
+        [[1.0], *(network.runs.terms[name] for name in ("value", "rate", "journey_rate"))]
+    )
+    return bool(amounts.max() <= _WIDEST_RANGE * amounts[amounts > 0].min())
 
 
 def chosen_slots(matrix: Matrix, values: Floats) -> Ints:
@@ -108,20 +120,20 @@ def _plan(network: Network, slots: Ints) -> Plan:
 
 
 def _run(
-    matrix: Matrix, deadline: float, seed: int, strict: bool, glimpse: Callable[[News], None]
+    matrix: Matrix, clock: Clock, seed: int, strict: bool, glimpse: Callable[[News], None]
 ) -> list[News]:
     """`glimpse` hears of each step as it happens."""
-    seconds, told = deadline - time.monotonic(), []
+    in_time, told = clock.now() < clock.end, []
 
     def tell(news: News) -> None:
         told.append(news)
         glimpse(news)
 
-    if seconds > 0 and len(matrix.upper) > _SMALL_COLUMNS:
-        for news in optimise_apart(matrix, seconds, seed, strict):
+    if in_time and len(matrix.upper) > _SMALL_COLUMNS:
+        for news in optimise_apart(matrix, clock, seed, strict):
             tell(news)
-    elif seconds > 0:
-        optimise(matrix, seconds, seed, strict, tell)
+    elif in_time:
+        optimise(matrix, clock, seed, strict, tell)
     return told
 
 

@@ -9,15 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan, Runs
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan
+from trackalloc.graphs.terms import train_values
 from trackalloc.solver.bounds.evidence import Group
-
-
-def train_values(runs: Runs) -> Floats:
-    """Nothing for a train that cannot run."""
-    value = np.zeros(len(runs.mandatory))
-    np.maximum.at(value, runs.train, runs.terms["value"])
-    return value
 
 
 class Cuts:
@@ -30,7 +24,7 @@ class Cuts:
         if not rows:
             return
         self._row = np.repeat(np.arange(len(rows)), [len(group) for group, _ in rows])
-        self._train = np.array([train for group, _ in rows for train in group])
+        self._train = np.array([train for group, _ in rows for train in sorted(group)])
         self._rejected = np.minimum(train_values(runs)[self._train], self.loss[self._row])
         self._slot = np.flatnonzero(np.isin(runs.train, self._train)[runs.slot_run])
         run = runs.slot_run[self._slot]

@@ -1,7 +1,6 @@
 """Lagrangian bounds for a cell: finds good multipliers, and rules out the slots that they show useless."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,14 @@ from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.strict_paths import StrictLabels
 from trackalloc.graphs.track_paths import label_leaving
 from trackalloc.graphs.train_paths import closed_prices, label_onward
+from trackalloc.machine.stopping import Clock
+from trackalloc.solver import work
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers, evaluate, new_momentum, new_paths, step
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.weights import Scales, Weights
 
+_ROUNDING = 2.0**-50
 _CUT_FORGETTING = 0.2
 """As much momentum as the other multipliers have."""
 _CUT_STEP = 4.0
@@ -52,8 +54,11 @@ def cast(multipliers: Multipliers, kind: type) -> Multipliers:
 
 
 class Lagrangian:
-    def __init__(self, network: Network, goal: Goal, scales: Scales) -> None:
-        self.network, self.goal, self.scales = network, goal, scales
+    """The Lagrangian relaxation of a cell, with a subgradient method for its multipliers."""
+
+    def __init__(self, network: Network, goal: Goal, scales: Scales, clock: Clock) -> None:
+        self.network, self.goal, self.scales, self.clock = network, goal, scales, clock
+        self.round_units = work.round_units(network)
         self.paths, self.cuts = new_paths(network), Cuts(network, {})
         runs = network.runs
         self._width = len(runs.profit) / max(len(runs.train), 1)
@@ -85,8 +90,26 @@ class Lagrangian:
 
     def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
         """With `strict`, the bound of that pricer, which can fall below the LP's."""
-        weighted = evaluate(self.network, self.cuts, domain, multipliers, self.paths, strict)
-        return weighted - self.goal.offset(multipliers.weights)
+        goal, (on_profit, on_robustness) = self.goal, multipliers.weights
+        own = goal.cell.alpha * goal.all_values
+        extra = Weights(on_profit - goal.cell.alpha, on_robustness - (1 - goal.cell.alpha))
+        bound = own + self._dual_value(multipliers, extra, domain, strict)
+        return bound + goal.rounding(bound) if math.isfinite(bound) else bound
+
+    def refutes(self, ray: Multipliers, domain: Domain) -> bool:
+        """Whether these multipliers, with no objective, prove that the cell admits nothing of the domain."""
+        return self._dual_value(ray, ray.weights, domain) < 0
+
+    def _dual_value(
+        self, multipliers: Multipliers, extra: Weights, domain: Domain, strict: StrictLabels | None = None
+    ) -> float:
+        """`extra` is the part of the weights that prices the epsilons."""
+        goal = self.goal
+        self.clock.count(self.round_units * (1 if strict is None else work.STRICT_ROUNDS))
+        value = evaluate(self.network, self.cuts, domain, multipliers, goal.values, self.paths, strict)
+        on_loss = 0.0 if goal.min_profit is None else extra.profit * goal.most_loss
+        on_robustness = extra.robustness * (goal.min_robustness or 0.0)
+        return value + on_loss - on_robustness + _ROUNDING * (abs(on_loss) + abs(on_robustness))
 
     def descend(
         self,
@@ -105,7 +128,7 @@ class Lagrangian:
         start, cut_velocity = start._replace(cut=self.cuts.fitted(start.cut)), np.zeros(len(self.cuts.loss))
         current, momentum = _copy(start), new_momentum(self.network)
         mean, best, lowest = _copy(start), start, math.inf
-        began, done, counted, averaged, progress = time.monotonic(), 0, 0, 0, 0.0
+        began, done, counted, averaged, progress = self.clock.now(), 0, 0, 0, 0.0
         while True:
             bound = self.bound(current, domain, strict)
             if bound < lowest:
@@ -121,11 +144,12 @@ class Lagrangian:
             length = first * (last / first) ** progress
             step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
             if len(cut_velocity):
-                shortfall = self.cuts.shortfall(self.paths.plan, domain.must | (self.paths.train_value > 0))
+                running = domain.must | (self.paths.train_value > self.paths.skip_value)
+                shortfall = self.cuts.shortfall(self.paths.plan, running)
                 cut_velocity += _CUT_FORGETTING * (shortfall - cut_velocity)
                 np.maximum(current.cut + _CUT_STEP * length * cut_velocity, 0, out=current.cut)
             done += 1
-            progress = max(done / rounds, (time.monotonic() - began) / max(deadline - began, 1e-9))
+            progress = max(done / rounds, (self.clock.now() - began) / max(deadline - began, 1e-9))
         if averaged and lowest > cutoff and (bound := self.bound(mean, domain, strict)) < lowest:
             best, lowest = mean, bound
         elif averaged and not start.age and lowest > cutoff and np.array_equal(best.slot, start.slot):
@@ -136,6 +160,7 @@ class Lagrangian:
     def through(self, multipliers: Multipliers) -> Through:
         """Call after a plain `bound` with the same multipliers."""
         network, paths = self.network, self.paths
+        self.clock.count(work.THROUGH_ROUNDS * self.round_units)
         onward, leaving, later = np.empty((3, len(paths.route_weight)))
         follower = np.empty(len(onward), np.int32)
         label_leaving(network, paths.track_weight, multipliers.weights.robustness, leaving, later)
@@ -146,14 +171,23 @@ class Lagrangian:
 
     def narrow(self, multipliers: Multipliers, domain: Domain, cutoff: float) -> Domain | None:
         """Reduced-cost fixing: keeps what a timetable above the cutoff could use. None if there is none."""
-        slack = self.bound(multipliers, domain) - cutoff
+        return self._fix(multipliers, domain, self.bound(multipliers, domain) - cutoff)
+
+    def within_loss(self, domain: Domain) -> Domain | None:
+        """Keeps what the least profit allows even if no train hinders another. None if that is nothing."""
+        if self.goal.min_profit is None:
+            return domain
+        ray = self.first_guess(Weights(1.0, 0.0))
+        return self._fix(ray, domain, self._dual_value(ray, ray.weights, domain))
+
+    def _fix(self, multipliers: Multipliers, domain: Domain, slack: float) -> Domain | None:
         if slack <= 0:
             return None
         through, paths = self.through(multipliers), self.paths
-        best = np.where(domain.must, paths.train_value, np.maximum(paths.train_value, 0))
+        best = np.where(domain.must, paths.train_value, np.maximum(paths.train_value, paths.skip_value))
         loss = best[self._slot_train] - through.route
         loss += paths.track_value[self._slot_track] - through.arriving - through.leaving
-        return Domain(loss < slack, domain.must | (best >= slack))
+        return Domain(loss < slack, domain.must | (best - paths.skip_value >= slack))
 
 
 def _copy(multipliers: Multipliers) -> Multipliers:

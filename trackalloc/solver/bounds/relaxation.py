@@ -1,18 +1,23 @@
-"""Kernels of the Lagrangian relaxation, in which trains and tracks are tied only by multipliers."""
+"""Kernels of the Lagrangian relaxation, in which trains and tracks are tied only by multipliers.
+
+Routes are weighed by what they lose of their train's value, since large values would round penalties away.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, kernel
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs, empty_plan
 from trackalloc.graphs.strict_paths import StrictLabels, price_strictly
 from trackalloc.graphs.track_paths import TrackLabels, price_configurations, track_labels
 from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_labels, stand
+from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.weights import Weights
 
 _MEMORY = 0.82
+_ROUNDING = 1e-14
+"""Of the terms of a bound, which may all but cancel: more than their sum's rounding error."""
 
 
 class Domain(NamedTuple):
@@ -42,6 +47,7 @@ class Paths(NamedTuple):
     routes: RouteLabels
     configurations: TrackLabels
     train_value: Floats
+    skip_value: Floats  # by train: the weight of not running it
     track_value: Floats
     plan: Plan
     chosen: Plan
@@ -69,6 +75,7 @@ def new_paths(network: Network) -> Paths:
         route_labels(network.runs),
         track_labels(network),
         np.empty(len(network.runs.mandatory)),
+        np.empty(len(network.runs.mandatory)),
         np.empty(len(network.rules.kinds)),
         empty_plan(network),
         np.empty(slots, np.int32),
@@ -86,11 +93,16 @@ def evaluate(
     cuts: Cuts,
     domain: Domain,
     multipliers: Multipliers,
+    values: Floats,
     paths: Paths,
     strict: StrictLabels | None,
 ) -> float:
-    """An upper bound on the weighted sum over the domain. The paths behind it are left in `paths`."""
-    _weigh(network.runs.profit, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
+    """An upper bound over the domain on the weighted robustness less the weighted loss, rounding included.
+
+    `values` are the trains'. The paths behind the bound are left in `paths`.
+    """
+    _weigh(network.runs, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
+    np.multiply(values, -multipliers.weights.profit, out=paths.skip_value)
     allowance = 0.0
     if len(multipliers.link):
         allowance = _charge_links(network, multipliers.link, paths.route_weight, paths.link_change)
@@ -105,17 +117,18 @@ def evaluate(
     else:
         count = price_strictly(*weighted, strict, paths.chosen, paths.track_value)
     paths.chosen_count[0] = count
-    return allowance + _total(
-        network.runs.room, domain.must, multipliers.standing, paths.train_value, paths.track_value
-    )
+    return _total(network.runs.room, domain.must, multipliers.standing, paths, allowance)
 
 
 @kernel
-def _weigh(profit: Floats, allowed: Flags, multipliers: Multipliers, route: Floats, track: Floats) -> None:
-    for slot in range(len(profit)):
-        barred = 0.0 if allowed[slot] else np.inf
-        route[slot] = multipliers.weights.profit * profit[slot] - multipliers.slot[slot] - barred
-        track[slot] = multipliers.slot[slot] - barred
+def _weigh(runs: Runs, allowed: Flags, multipliers: Multipliers, route: Floats, track: Floats) -> None:
+    for run in range(len(runs.train)):
+        value = runs.terms[run].value
+        for slot in range(runs.slot_start[run], runs.slot_start[run + 1]):
+            barred = 0.0 if allowed[slot] else np.inf
+            lost = multipliers.weights.profit * (value - runs.profit[slot])
+            route[slot] = -lost - multipliers.slot[slot] - barred
+            track[slot] = multipliers.slot[slot] - barred
 
 
 @kernel
@@ -141,16 +154,22 @@ def _charge_links(network: Network, price: Floats, weight: Floats, change: Float
 
 
 @kernel
-def _total(room: Ints, must: Flags, standing: Floats, train_value: Floats, track_value: Floats) -> float:
-    total = 0.0
+def _total(room: Ints, must: Flags, standing: Floats, paths: Paths, total: float) -> float:
+    size = abs(total)
     for train in range(len(must)):
-        total += train_value[train] if must[train] else max(train_value[train], 0.0)
-    for track in range(len(track_value)):
-        total += track_value[track]
+        value = paths.train_value[train] if _runs(must, paths, train) else paths.skip_value[train]
+        total, size = total + value, size + abs(value)
+    for track in range(len(paths.track_value)):
+        total, size = total + paths.track_value[track], size + abs(paths.track_value[track])
     for cell in range(len(room)):
         if room[cell] > 0:
-            total += room[cell] * standing[cell]
-    return total
+            total, size = total + room[cell] * standing[cell], size + room[cell] * standing[cell]
+    return total + _ROUNDING * size if size < np.inf else total
+
+
+@inlined
+def _runs(must: Flags, paths: Paths, train: int) -> bool:
+    return must[train] or paths.train_value[train] > paths.skip_value[train]
 
 
 @kernel
@@ -206,7 +225,7 @@ def _subgradient(network: Network, must: Flags, paths: Paths, momentum: Momentum
         momentum.standing_slope[cell] = -runs.room[cell]
     for run in range(len(paths.plan)):
         slot, train = paths.plan[run], runs.train[run]
-        if slot != UNUSED and (must[train] or paths.train_value[train] > 0):
+        if slot != UNUSED and _runs(must, paths, train):
             momentum.slope[slot] += 1.0
             momentum.usage[slot] += count_usage
             start, end = stand(runs, paths.plan, run)
@@ -219,7 +238,7 @@ def _subgradient(network: Network, must: Flags, paths: Paths, momentum: Momentum
     for k in range(len(network.links.entries)):
         entry = network.links.entries[k]
         train = runs.train[entry.run]
-        if entry.low <= paths.plan[entry.run] < entry.high and (must[train] or paths.train_value[train] > 0):
+        if entry.low <= paths.plan[entry.run] < entry.high and _runs(must, paths, train):
             momentum.link_slope[entry.row] += entry.sign
     # A slot counts in many rows of one tie, whose steps add up in its weight.
     for row in range(len(network.links.rows)):

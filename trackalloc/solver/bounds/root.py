@@ -1,12 +1,12 @@
 """A cell's bound over all its timetables: from the Lagrangian, and from what is known of profit."""
 
 import math
-import time
 
 import numpy as np
 
 from trackalloc.graphs.network import Network, has_slots
 from trackalloc.graphs.strict_paths import strict_labels
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell
@@ -18,10 +18,12 @@ from trackalloc.solver.weights import Scales
 class RootBound:
     """`best` is the lowest plain descent. Each of `half_planes` holds for every timetable."""
 
-    def __init__(self, network: Network, goal: Goal, scales: Scales, schedule: Schedule) -> None:
+    def __init__(
+        self, network: Network, goal: Goal, scales: Scales, schedule: Schedule, clock: Clock
+    ) -> None:
         assert has_slots(network)
         self._network, self._goal, self._schedule = network, goal, schedule
-        self.lagrangian, self.domain = Lagrangian(network, goal, scales), whole_domain(network)
+        self.lagrangian, self.domain = Lagrangian(network, goal, scales, clock), whole_domain(network)
         self.best: Descent | None = None
         self.half_planes: list[Bound] = []
         self.bound, self._age = math.inf, 0.0
@@ -59,7 +61,7 @@ class RootBound:
         for attempt in range(tries):
             weights = goal.weights(ratio)
             start = lagrangian.first_guess(weights) if start is None else lagrangian.reweigh(start, weights)
-            now = time.monotonic()
+            now = lagrangian.clock.now()
             until = now + (deadline - now) / (tries - attempt)
             found = self._note(lagrangian.descend(start, self.domain, rounds // tries, cutoff, until))
             if self.best is None or found.bound < self.best.bound:
@@ -89,7 +91,7 @@ class RootBound:
     def _wants_profit(self, found: Descent) -> bool:
         """Whether the relaxation's solution lies on the robust side of the epsilon."""
         goal, weights = self._goal, found.multipliers.weights
-        profit = float(found.usage @ self._network.runs.profit)
+        profit = float((found.usage * self._network.runs.profit).sum())  # BLAS would round by its threads
         if goal.min_profit is not None and profit < goal.min_profit:
             return True
         weighted = found.bound + goal.offset(weights)
@@ -97,11 +99,10 @@ class RootBound:
 
     def _note(self, found: Descent) -> Descent:
         weights = found.multipliers.weights
-        weighted, total = found.bound + self._goal.offset(weights), sum(weights)
-        if math.isfinite(weighted):
-            self.half_planes.append(
-                Bound(Cell(weights.profit / total), (weighted + 1e-12 * abs(weighted)) / total)
-            )
+        offset, total = self._goal.offset(weights), sum(weights)
+        if math.isfinite(weighted := found.bound + offset):
+            rounding = 1e-12 * (abs(weighted) + abs(offset) + weights.profit * self._network.profit_scale)
+            self.half_planes.append(Bound(Cell(weights.profit / total), (weighted + rounding) / total))
         self.bound = min(self.bound, found.bound)
         return found
 

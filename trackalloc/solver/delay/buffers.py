@@ -3,6 +3,7 @@
 import numpy as np
 
 from trackalloc.graphs.network import Network, frozen
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.search.local_search import LocalSearch
@@ -18,8 +19,8 @@ def with_buffer_guide(network: Network, sample: Sample) -> Network:
 class BufferSearch(LocalSearch):
     """Lends its board and its moves."""
 
-    def __init__(self, network: Network, rng: np.random.Generator) -> None:
-        super().__init__(network, Cell(0.5), np.zeros((0, 2)), rng)
+    def __init__(self, network: Network, rng: np.random.Generator, clock: Clock) -> None:
+        super().__init__(network, Cell(0.5), np.zeros((0, 2)), rng, clock)
         self.board, self.scratch, self.dice = self._board, self._scratch, self._dice
 
     def climate(self, ratio: float, temperature: float) -> Climate:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Records, empty_plan
 from trackalloc.graphs.track_graph import headway
+from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.sample import BLOCK, Sample
 
 _NEIGHBOURS = "previous", "next", "leader", "follower", "inbound", "outbound"
@@ -38,7 +38,7 @@ EVENT = np.dtype(
 """A run's entry, with its neighbours in its train, on its track and in its vehicle's day, and the least steps
 after those before it. `trial` is its row of `Days.real_s` under the change on trial, or 0."""
 
-MARKED, TRIED = range(2)
+MARKED, TRIED, SIMULATED = range(3)
 _RUN_BITS = 32
 
 
@@ -50,7 +50,7 @@ class Days(NamedTuple):
     real_s: NDArray[np.float32]  # a row for each block and run, then as many for a change on trial
     home: Ints  # for each of those, the row that it would replace
     marked: Ints
-    counts: Ints  # of the marked runs, and of the rows on trial
+    counts: Ints  # of the marked runs, the rows on trial, and the events simulated since Python last read it
     heap: Ints
     change_s: Floats  # by day of a block: in the weighted sum of real times
     lateness: Floats  # one figure: expected minutes
@@ -64,7 +64,7 @@ def new_days(network: Network, sample: Sample) -> Days:
         events[name] = UNUSED
     events["train"], events["stop"], events["weight"] = network.runs.train, sample.stop, sample.weight
     events["all_pairs"] = network.rules.all_pairs[network.runs.track]
-    home, marked, counts, heap = (np.zeros(size, np.int64) for size in (rows, runs, 2, runs))
+    home, marked, counts, heap = (np.zeros(size, np.int64) for size in (rows, runs, 3, runs))
     return Days(
         empty_plan(network),
         events,
@@ -158,6 +158,7 @@ def _pass_on(network: Network, sample: Sample, days: Days, block: int) -> None:
         size -= 1
         event, home, row = events[run], base + run, len(days.home) + days.counts[TRIED]
         event.queued = False
+        days.counts[SIMULATED] += 1
         _simulate(network, sample, days, block, run, row)
         differs = False
         for day in range(BLOCK):

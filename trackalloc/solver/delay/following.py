@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, kernel, subroutine
 from trackalloc.graphs.network import UNUSED, Network, Plan
 from trackalloc.graphs.track_graph import headway
+from trackalloc.jit.decorators import inlined, kernel, subroutine
 from trackalloc.solver.delay.days import MARKED, Days, added_lateness, commit, mark
 from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.search.board import Board, entry_step, keep, lift, position, take_over

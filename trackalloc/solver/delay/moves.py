@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import UNUSED, Network, Plan
+from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.delay.days import Days, added_lateness, commit, forget
 from trackalloc.solver.delay.following import adopt, catch_up, follow
 from trackalloc.solver.delay.proposals import Proposer, list_changes, propose

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Ints, Network
+from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.days import Days
 from trackalloc.solver.delay.following import neighbours_on_track
 from trackalloc.solver.search.board import MISSING, Board, keep, lift, take_over, undo
@@ -41,7 +41,8 @@ def propose(
     elif kind < _GRAFT and len(proposer.donors):
         _graft(network, board, dice, proposer.donors[pick(dice, 0, len(proposer.donors))], train)
     else:
-        anneal(network, board, proposer.scratch, proposer.harvest, dice, climate, 1)
+        moves = len(proposer.changed[:1])  # one; for a literal, numba would compile the kernel again
+        anneal(network, board, proposer.scratch, proposer.harvest, dice, climate, moves)
     _restore_bystanders(network, board, days)
 
 

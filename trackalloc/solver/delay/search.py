@@ -1,15 +1,16 @@
 """The search for one cell under the measure `delay`: its coolings, and the steering toward an epsilon."""
 
 import math
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from trackalloc.graphs.network import Floats, Network, Plan, empty_plan
+from trackalloc.machine.stopping import Clock
+from trackalloc.solver import work
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.delay.buffers import BufferSearch
-from trackalloc.solver.delay.days import new_days
+from trackalloc.solver.delay.days import SIMULATED, new_days
 from trackalloc.solver.delay.following import catch_up
 from trackalloc.solver.delay.moves import Trials, rearrange, shift_about
 from trackalloc.solver.delay.proposals import Proposer
@@ -34,10 +35,12 @@ class DelaySearch:
         known: Floats,
         rng: np.random.Generator,
         tuning: Tuning,
+        clock: Clock,
     ) -> None:
         self._network, self._sample, self._cell, self._rng, self._tuning = network, sample, cell, rng, tuning
+        self._clock = clock
         self.harvest = new_harvest(network, cell, known)
-        self._buffers = BufferSearch(network, rng)
+        self._buffers = BufferSearch(network, rng, clock)
         self._days = new_days(network, sample)
         self._state = network, sample, self._buffers.board, self._days, self.harvest, self._buffers.dice
         plan = empty_plan(network)
@@ -64,6 +67,7 @@ class DelaySearch:
         if self._buffers.offer(plan) is None:
             return None
         catch_up(*self._state[:4])
+        self._count_work()
         if not self._buffers.board.running.any():
             self._days.lateness[0] = 0.0
         offer(self.harvest, self._days.plan, *self._totals())
@@ -89,20 +93,20 @@ class DelaySearch:
 
     def cool(self, deadline: float, heat: float = 1.0) -> None:
         """One cooling, which ends with the time or the moves, whichever runs out first."""
-        tuning, runs, began = self._tuning, len(self._days.plan), time.monotonic()
+        tuning, runs, began = self._tuning, len(self._days.plan), self._clock.now()
         self._trials.failures[:] = 0
         shifts, on_orders, progress = 0, 0.0, 0.0
         while progress < 1 and runs:
-            now = time.monotonic()
+            now = self._clock.now()
             if tuning.order_stage[0] < progress < tuning.order_stage[
                 1
             ] and on_orders <= tuning.order_share * (now - began):
                 self._rearrange(_between(tuning.order_heat, heat, progress))
-                on_orders += time.monotonic() - now
+                on_orders += self._clock.now() - now
             else:
                 shifts += self._shift(_between(tuning.shift_heat, heat, progress))
                 self._steer()
-            elapsed = (time.monotonic() - began) / max(deadline - began, 1e-9)
+            elapsed = (self._clock.now() - began) / max(deadline - began, 1e-9)
             progress = max(shifts / (tuning.moves_per_run * runs), elapsed)
         if (best := self.incumbent) is not None:
             self.offer(best)
@@ -113,19 +117,20 @@ class DelaySearch:
         middle = self._unit / self._profit_unit
         for side, share in ((1, 0.5), (-1, 1.0)):
             self.offer(start)
-            shifts, progress, began = 0, 0.0, time.monotonic()
+            shifts, progress, began = 0, 0.0, self._clock.now()
             while progress < 1 and runs and began < deadline:
                 self.ratio = min(ratio, middle * self._tuning.sweep_factor) * self._tuning.sweep_factor ** (
                     side * progress
                 )
                 shifts += self._shift(self._tuning.shift_heat[1])
-                elapsed = (time.monotonic() - began) / (share * (deadline - began))
+                elapsed = (self._clock.now() - began) / (share * (deadline - began))
                 progress = max(shifts / (self._tuning.moves_per_run * runs), elapsed)
         self.ratio = ratio
 
     def _shift(self, heat: float) -> int:
         moves = self._batch()
         shift_about(*self._state, self._terms(heat / self._stride), moves)
+        self._count_work(shifts=moves)
         return moves
 
     def _batch(self) -> int:
@@ -136,6 +141,14 @@ class DelaySearch:
         worth = self._unit * math.exp(self._rng.normal())
         climate = self._buffers.climate(self.ratio / worth, self._tuning.proposal_heat)
         rearrange(*self._state, self._terms(heat), self._trials, climate, _PROPOSALS)
+        self._count_work(proposals=_PROPOSALS)
+
+    def _count_work(self, shifts: int = 0, proposals: int = 0) -> None:
+        self._buffers.count_work(proposals)
+        scanned = work.PROPOSAL_SCANS * proposals * len(self._days.plan)
+        simulated, self._days.counts[SIMULATED] = int(self._days.counts[SIMULATED]), 0
+        steps = work.SHIFT * shifts + work.RUN_SCANNED * scanned + work.EVENT_SIMULATED * simulated
+        self._clock.count(work.slowdown(self._network) * steps)
 
     def _terms(self, heat: float) -> Terms:
         allowance = self._tuning.allowance * max(self._unit, self.ratio * self._profit_unit)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.graphs.terms import open_span
+from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.days import MARKED, Days, added_lateness, commit, forget, mark
 from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.search.board import Board, keep, lift, take_over, undo

@@ -1,26 +1,21 @@
 """One cell under the measure `delay`. Its only proofs: profit has a bound, and lateness is never negative."""
 
 import math
-import socket
-import time
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from trackalloc.analysis.verify import Verifier
-from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import UNUSED, Network, Plan, empty_plan, frozen
-from trackalloc.graphs.plans import to_timetable
-from trackalloc.machine.errands import in_bulk
-from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.cell import EQUAL, Bound, Cell, CellReport, Status
 from trackalloc.solver.delay.buffers import with_buffer_guide
-from trackalloc.solver.delay.sample import Sample, build_sample
+from trackalloc.solver.delay.sample import Sample
 from trackalloc.solver.delay.search import DelaySearch
 from trackalloc.solver.delay.tuning import Tuning
+from trackalloc.solver.goal import within_rounding
 from trackalloc.solver.search.harvest import harvested
-from trackalloc.solver.task import Found, Outcome, Task, run_task, warm_up
+from trackalloc.solver.stage_log import Listener, StageLog, StageTurn
+from trackalloc.solver.task import Found, Outcome, Task, solve_for_buffers
 
 _FIRST_SHARE = 0.15
 """Of the time, for the most profitable timetable, where nothing is known yet. It is only a start."""
@@ -31,15 +26,17 @@ _PATIENCE, _REHEAT = 4, 4.0
 """So many coolings in a row that find nothing better, each so much hotter, end a cell before its time."""
 
 
-def run_delay_task(network: Network, sample: Sample, task: Task) -> Outcome:
-    began, cell, sample = time.monotonic(), task.cell, frozen(sample)
-    deadline, network = began + task.seconds, with_buffer_guide(network, sample)
-    richest = _for_profit(network, task, deadline)
+def solve_for_delay(
+    network: Network, sample: Sample, task: Task, clock: Clock, listener: Listener
+) -> Outcome:
+    cell, sample = within_rounding(network, task.cell), frozen(sample)
+    network = with_buffer_guide(network, sample)
+    richest = _for_profit(network, task, clock, listener)
     if richest is not None and richest.report.status == "infeasible":
-        return replace(richest, report=replace(richest.report, cell=cell))
+        return replace(richest, report=replace(richest.report, cell=task.cell))
     most_profit = math.inf if richest is None or richest.report.bound is None else richest.report.bound
     bound = _bound(cell, most_profit)
-    search = DelaySearch(network, sample, cell, task.known, np.random.default_rng(task.seed), Tuning())
+    search = DelaySearch(network, sample, cell, task.known, np.random.default_rng(task.seed), Tuning(), clock)
     if task.seen:
         task.seen.plans.append(search.harvest.best_plan)
         task.seen.bound = lambda: bound if cell.alpha else math.inf
@@ -49,7 +46,7 @@ def run_delay_task(network: Network, sample: Sample, task: Task) -> Outcome:
     if cell.alpha < 1 or cell.min_robustness is not None:
         starts += [empty_plan(network)] * (cell.min_profit is None)
     if bound > -math.inf and search.start_from(starts, task.ratio):
-        _search(search, task, bound, deadline)
+        _search(search, task, bound, clock, StageLog(clock, listener))
     best, others = _finds(search, network)
     report = _report(task, best, bound)
     if richest is not None:
@@ -59,27 +56,32 @@ def run_delay_task(network: Network, sample: Sample, task: Task) -> Outcome:
     bounds = [Bound(Cell(1.0), most_profit)] if most_profit < math.inf else []
     if any(found and found.robustness >= -EQUAL for found in (best, *others)):
         bounds.append(Bound(Cell(0.0), 0.0))
-    report = replace(report, seconds=time.monotonic() - began)
     multipliers, evidence = (richest.multipliers, richest.evidence) if richest else (None, None)
     return Outcome(report, best, others, tuple(bounds), multipliers, evidence=evidence)
 
 
-def _for_profit(network: Network, task: Task, deadline: float) -> Outcome | None:
+def _for_profit(network: Network, task: Task, clock: Clock, listener: Listener) -> Outcome | None:
     """Profit does not depend on the measure, so the usual solver finds and bounds it."""
-    asked = task.cell.alpha == 1 and task.cell.min_robustness is None
+    cell = within_rounding(network, task.cell)
+    asked = cell.alpha == 1 and cell.min_robustness is None
     if len(task.known) and not asked:
         return None
+
+    def solve(task: Task, share: float) -> Outcome:
+        def tell(turn: StageTurn) -> None:
+            listener(turn._replace(stage=f"{turn.stage} for profit alone"))
+
+        now = clock.now()
+        return solve_for_buffers(network, task, clock, now + share * max(clock.end - now, 0.0), tell)
+
     plain = replace(task, cell=Cell(1.0), sample=None, known=np.zeros((0, 2)), sweep=False, ratio=math.inf)
-    outcome = run_task(
-        network, replace(plain, seconds=(_PROFIT_SHARE if asked else _FIRST_SHARE) * task.seconds)
-    )
-    lacking = outcome.best is None or not Cell(1.0, task.cell.min_profit).admits(*outcome.best[:2])
-    hopeless = outcome.report.bound is not None and _bound(task.cell, outcome.report.bound) == -math.inf
+    outcome = solve(plain, _PROFIT_SHARE if asked else _FIRST_SHARE)
+    lacking = outcome.best is None or not Cell(1.0, cell.min_profit).admits(*outcome.best[:2])
+    hopeless = outcome.report.bound is not None and _bound(cell, outcome.report.bound) == -math.inf
     if asked or not lacking or hopeless or outcome.report.status == "infeasible":
         return outcome
     starts = (outcome.best.plan,) if outcome.best else ()
-    seconds = _PROFIT_SHARE * max(deadline - time.monotonic(), 0.0)
-    return run_task(network, replace(plain, seconds=seconds, starts=starts, multipliers=outcome.multipliers))
+    return solve(replace(plain, starts=starts, multipliers=outcome.multipliers), _PROFIT_SHARE)
 
 
 def _bound(cell: Cell, most_profit: float) -> float:
@@ -88,16 +90,21 @@ def _bound(cell: Cell, most_profit: float) -> float:
     return cell.value(most_profit, 0.0) if cell.alpha else 0.0
 
 
-def _search(search: DelaySearch, task: Task, bound: float, deadline: float) -> None:
-    until, idle = deadline - (_SWEEP_SHARE * task.seconds if task.sweep else 0.0), 0
-    while idle < _PATIENCE and time.monotonic() < until:
+def _search(search: DelaySearch, task: Task, bound: float, clock: Clock, log: StageLog) -> None:
+    def standing() -> tuple[float, float]:
+        return search.value, bound if task.cell.alpha else math.inf
+
+    until, idle = clock.end * (1 - _SWEEP_SHARE if task.sweep else 1), 0
+    while idle < _PATIENCE and clock.now() < until:
         before = search.value
-        search.cool(until, _REHEAT**idle)
+        with log.turn("annealing on simulated days", standing):
+            search.cool(until, _REHEAT**idle)
         idle = 0 if search.value > before + EQUAL else idle + 1
         if _reaches(search.value, bound, task):
             break
     if task.sweep:
-        search.sweep(deadline)
+        with log.turn("shifting for other weights", standing):
+            search.sweep(clock.end)
 
 
 def _reaches(value: float, bound: float, task: Task) -> bool:
@@ -135,20 +142,4 @@ def _report(task: Task, best: Found | None, bound: float) -> CellReport:
         bound=max(bound, value) if tells else None,
         profit=best and best.profit,
         robustness=best and best.robustness,
-        host=socket.gethostname(),
     )
-
-
-@cache
-@in_bulk()
-def warm_up_delay() -> None:
-    """Compiles this measure's kernels, or loads them from disk. The other measures never need them."""
-    warm_up()
-    stops = (Stop("A", departure_s=0), Stop("B"))
-    trains = tuple(Train(name, "", stops, max_early_minutes=0, max_late_minutes=4) for name in "ab")
-    places, tracks = (Station("A"), Station("B")), (Track("AB", "A", "B"),)
-    scenario = Scenario("", places, tracks, trains, {("AB", ""): 1}, settings=Settings(measure="delay"))
-    network = build_network(scenario, 2**40)
-    outcome = run_task(network, Task(Cell(0.5), 3600, sample=build_sample(scenario, network)))
-    assert outcome.best is not None
-    Verifier(scenario).check(to_timetable(scenario, network, outcome.best.plan))

@@ -70,6 +70,11 @@ class Journey:
             self._add(leg, *terms[:7])
         self._trace()
 
+    @property
+    def prices(self) -> tuple[float, float, float]:
+        """Of not running, of a step off a wish, and of a step of longer journey."""
+        return self.value, self.rate, self.journey_rate
+
     def _add(
         self,
         leg: Leg,

@@ -1,22 +1,26 @@
 """Solves one group of trains for the least loss of profit, as if no other train ran."""
 
 import math
-import time
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from trackalloc.graphs.network import Network, Plan, empty_plan
-from trackalloc.machine.errands import shielded
+from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.evidence import Group
 from trackalloc.solver.orders.collisions import Crowd, Rivals
 from trackalloc.solver.orders.journeys import Journey
 from trackalloc.solver.orders.rivals import break_up, keep_apart, keep_links
 from trackalloc.solver.orders.trains import Passage
+from trackalloc.solver.scip import Limits, quiet_model
 
 _MARGIN = 1e-5
 """Relative, and above SCIP's tolerances: this much is taken from its bound before it counts as proven."""
+_MOST_GRID_UNITS = 1e7
+"""In a larger loss, SCIP cannot be trusted to tell one unit of the grid."""
+_COARSE_UNITS = 1e3
+"""Such a loss is given to SCIP as so many units, and `_MARGIN` is taken from what it proves."""
 _THRESHOLD = 0.43
 """For rounding times: away from the whole and half steps at which SCIP's noise would decide."""
 
@@ -44,20 +48,47 @@ class Answer(NamedTuple):
     nodes: int = 0
 
 
-def solve_group(network: Network, question: Question, deadline: float, patience_s: float) -> Answer:
-    """Once it has beaten the target, it looks for better plans only until `patience_s` have passed."""
-    model = Model()
+class _Scale(NamedTuple):
+    """Losses reach SCIP in multiples of `unit`, and are whole numbers of it if `on_grid`."""
+
+    unit: float
+    on_grid: bool
+
+    @classmethod
+    def of(cls, network: Network, question: Question) -> "_Scale":
+        size = question.target
+        if size == math.inf:
+            size = max(max(journey.prices) for journey in question.journeys)
+        if size <= _MOST_GRID_UNITS * network.profit_grid and network.profit_grid:
+            return cls(network.profit_grid, True)
+        return cls(size / _COARSE_UNITS or 1.0, False)
+
+    def proven(self, units: float) -> float:
+        """The loss that follows from a bound of SCIP's."""
+        margin = min(_MARGIN * (1 + abs(units)), 0.25 if self.on_grid else math.inf)
+        units = max(units - margin, 0.0)
+        return self.unit * (math.ceil(units) if self.on_grid else units)
+
+
+def solve_group(
+    network: Network, question: Question, clock: Clock, deadline: float, patience: float
+) -> Answer:
+    """Once it has beaten the target, it looks for better plans only until `patience` has passed."""
+    model, scale = quiet_model(), _Scale.of(network, question)
     try:
-        model.hideOutput()
         passages = {}
         for journey in question.journeys:
-            most_loss = question.most_loss[journey.train]
+            most_loss = question.most_loss[journey.train] + (
+                0 if scale.on_grid else _MARGIN * question.target
+            )
             must_run = journey.mandatory or most_loss < journey.value
-            passages[journey.train] = Passage(model, network, journey, must_run, most_loss)
+            # One step that costs more than the target is as good as any other such step.
+            prices = (min(price, 2 * question.target) / scale.unit for price in journey.prices)
+            passages[journey.train] = Passage(model, network, journey, must_run, most_loss, *prices)
         if not all(passage.possible for passage in passages.values()):
             return Answer(question.target, None, True)
         for one, two in question.rivals:
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 return Answer(0.0, None, False)
             keep_apart(model, network, passages[one], passages[two])
         keep_links(model, network, passages)
@@ -65,58 +96,39 @@ def solve_group(network: Network, question: Question, deadline: float, patience_
         for crowd in question.crowds:
             break_up(model, [legs[run] for run in crowd])
         for group, loss in question.known.items():
-            model.addCons(quicksum(passages[train].loss for train in group) >= loss * (1 - _MARGIN))
-        return _optimise(model, network, passages, question.target, deadline, patience_s)
+            if scale.on_grid or loss > scale.unit:
+                least = min(loss, question.target) / scale.unit * (1 - _MARGIN)
+                model.addCons(quicksum(passages[train].loss for train in sorted(group)) >= least)
+        _aim(model, passages, question.target, scale)
+        if not Limits(model, clock, deadline, patience).solve():
+            return Answer(0.0, None, False)
+        return _answer(model, network, passages, question.target, scale)
     finally:
         model.free()
 
 
-def _optimise(
-    model: Model,
-    network: Network,
-    passages: dict[int, Passage],
-    target: float,
-    deadline: float,
-    patience_s: float,
-) -> Answer:
-    """Every loss that matters is a whole number of grid units, so one just short of the target is none."""
-    grid = network.profit_grid
-    unit = grid or 1.0
-    model.setObjective(quicksum(passage.loss for passage in passages.values()) * (1 / unit))
+def _aim(model: Model, passages: dict[int, Passage], target: float, scale: _Scale) -> None:
+    """On the grid every loss is a whole number, so one just short of the target is none."""
+    model.setObjective(quicksum(passage.loss for passage in passages.values()))
     if target < math.inf:
-        model.setObjlimit(target / unit - (0.5 if grid else 0))
-    model.setParams(
-        {
-            "limits/time": min(max(deadline - time.monotonic(), 0.0), 1e9),
-            "limits/softtime": min(patience_s, 1e9),
-            "limits/absgap": 0.5 if grid else 0.0,
-            "misc/catchctrlc": False,
-        }
-    )
+        model.setObjlimit(target / scale.unit - (0.5 if scale.on_grid else 0))
+    model.setParam("limits/absgap", 0.5 if scale.on_grid else 0.0)
     # Cuts and heuristics cost most of the time here and gain little: the search has found the timetables.
     model.setSeparating(SCIP_PARAMSETTING.OFF)
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
-    try:
-        with shielded(model.interruptSolve):
-            model.optimizeNogil()
-    except Exception as error:
-        if "LP solver" not in str(error):
-            raise
-        return Answer(0.0, None, False)
-    finished = model.getStatus() in ("optimal", "infeasible", "gaplimit")
+
+
+def _answer(
+    model: Model, network: Network, passages: dict[int, Passage], target: float, scale: _Scale
+) -> Answer:
+    finished, nodes = model.getStatus() in ("optimal", "infeasible", "gaplimit"), model.getNTotalNodes()
     found = model.getNSols() > 0 and model.getSolObjVal(model.getBestSol()) < model.getObjlimit()
-    bound = min(model.getDualbound(), model.getObjlimit())
     if finished and not found:
-        return Answer(
-            target if grid or target == math.inf else target * (1 - _MARGIN) - _MARGIN,
-            None,
-            True,
-            model.getNTotalNodes(),
-        )
-    bound = max(bound - min(_MARGIN * (1 + abs(bound)), 0.25 if grid else math.inf), 0.0)
+        exact = scale.on_grid or target == math.inf
+        return Answer(target if exact else scale.proven(target / scale.unit), None, True, nodes)
     plan = _read_plan(model, network, passages) if found else None
-    return Answer(math.ceil(bound) * grid if grid else bound, plan, finished, model.getNTotalNodes())
+    return Answer(scale.proven(min(model.getDualbound(), model.getObjlimit())), plan, finished, nodes)
 
 
 def _read_plan(model: Model, network: Network, passages: dict[int, Passage]) -> Plan:

@@ -18,8 +18,17 @@ class Passage:
     """
 
     def __init__(
-        self, model: Model, network: Network, journey: Journey, must_run: bool, most_loss: float
+        self,
+        model: Model,
+        network: Network,
+        journey: Journey,
+        must_run: bool,
+        most_loss: float,
+        value: float,
+        rate: float,
+        journey_rate: float,
     ) -> None:
+        """The last three are the journey's prices, in the units of the model."""
         self._model, self.journey = model, journey
         self.absent: Term = 0 if must_run else model.addVar(vtype="B")
         self.window = journey.windows(most_loss if must_run else float("inf"))
@@ -36,7 +45,7 @@ class Passage:
         self._add_routes()
         for leg in journey.legs:
             self._keep_window(network, leg)
-        self.loss: Term = journey.value * self.absent + quicksum(self._penalties())
+        self.loss: Term = value * self.absent + quicksum(self._penalties(rate, journey_rate))
 
     def unused(self, leg: Leg) -> Term:
         """At least 1 unless the train runs over this leg, and else 0."""
@@ -123,24 +132,18 @@ class Passage:
                     entry <= start - leg.steps + (high - start + leg.steps) * (after + self.unused(leg))
                 )
 
-    def _penalties(self) -> list[Term]:
+    def _penalties(self, rate: float, journey_rate: float) -> list[Term]:
         journey, penalties = self.journey, []
-        for call in journey.calls if journey.rate else ():
+        for call in journey.calls if rate else ():
             if call.arrive_wish is not None:
-                penalties.append(
-                    journey.rate * self._miss(self.arrives[call], call.arrive_wish, self.arrivals(call))
-                )
+                penalties.append(rate * self._miss(self.arrives[call], call.arrive_wish, self.arrivals(call)))
             if call.leave_wish is not None:
-                penalties.append(
-                    journey.rate * self._miss(self.leaves[call], call.leave_wish, self.window[call])
-                )
-        if journey.journey_rate:
+                penalties.append(rate * self._miss(self.leaves[call], call.leave_wish, self.window[call]))
+        if journey_rate:
             first, last = journey.calls[0], journey.calls[-1]
             longest = self.arrivals(last)[1] - self.window[first][0]
             taken = self.arrives[last] - self.leaves[first]
-            penalties.append(
-                journey.journey_rate * self._miss(taken, journey.shortest, (journey.shortest, longest))
-            )
+            penalties.append(journey_rate * self._miss(taken, journey.shortest, (journey.shortest, longest)))
         return penalties
 
     def _miss(self, time: Term, wish: int, window: Window) -> Term:

@@ -64,11 +64,30 @@ class Branching:
                 return list(map(Child, children if early else children[::-1]))
         return []
 
+    def halve(self, domain: Domain) -> list[Domain]:
+        """Two children that hold the domain's timetables, without an LP. None if it has at most one."""
+        runs = self._network.runs
+        slots = np.bincount(runs.slot_run, domain.allowed, len(runs.train))
+        undecided = np.flatnonzero((slots > 0) & ~domain.must[runs.train])
+        if len(undecided):
+            train = int(runs.train[undecided[0]])
+            return [self._bar_runs(domain, runs.train == train), self._require(domain, train)]
+        starts = self._starts_route & (slots > 0)
+        contested = np.flatnonzero(starts & (np.bincount(runs.segment, starts)[runs.segment] > 1))
+        if len(contested):
+            only = np.arange(len(slots)) == contested[0]
+            others = starts & (runs.segment == runs.segment[contested[0]]) & ~only
+            return [self._bar_runs(domain, only), self._bar_runs(domain, others)]
+        if slots.max(initial=0) <= 1:
+            return []
+        own = np.flatnonzero(domain.allowed & (runs.slot_run == slots.argmax()))
+        middle = own[len(own) // 2]
+        return [self._bar(domain, own[0], middle), self._bar(domain, middle, own[-1] + 1)]
+
     def exclude(self, domain: Domain, plan: Plan) -> list[Domain]:
         """Children that hold every timetable of the domain but this one, which the master cannot refuse.
 
-        Mostly it has a conflict between trains that are not neighbours. Otherwise it misses an epsilon by
-        less than the LP solver's tolerance.
+        Mostly it has a conflict between trains that are not neighbours.
         """
         runs = self._network.runs
         used = np.flatnonzero(plan != UNUSED)

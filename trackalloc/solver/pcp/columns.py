@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trackalloc.graphs.jit import kernel
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs
 from trackalloc.graphs.train_paths import RouteLabels, trace_back
+from trackalloc.jit.decorators import kernel
 
 
 @kernel

@@ -40,9 +40,15 @@ class Prices(NamedTuple):
 
 
 class Master:
-    """SCIP minimises, so a column costs minus `scale` times its value."""
+    """The restricted master problem. SCIP minimises, so a column costs minus `scale` times its value.
 
-    def __init__(self, model: Model, network: Network, goal: Goal, scale: float) -> None:
+    Profit enters as loss, since the trains' values may dwarf the penalties that decide. Trains that `must`
+    run get no column for not running, and the row of the least profit is in units of `loss_unit`.
+    """
+
+    def __init__(
+        self, model: Model, network: Network, goal: Goal, scale: float, must: Flags, loss_unit: float = 1.0
+    ) -> None:
         self.model, self.network, self.goal, self.scale = model, network, goal, scale
         runs = network.runs
         self.active = np.zeros(len(runs.profit), np.bool_)
@@ -66,16 +72,20 @@ class Master:
         self._lists = _RunLists(network)
         self._solving = False
 
+        self._loss_unit = loss_unit
         self._epsilons = [
-            None if epsilon is None else model.addCons(Expr() >= epsilon, modifiable=True)
-            for epsilon in (goal.min_profit, goal.min_robustness)
+            None if least is None else model.addCons(Expr() >= least, modifiable=True)
+            for least in (
+                None if goal.min_profit is None else -goal.most_loss / loss_unit,
+                goal.min_robustness,
+            )
         ]
-        listed = np.flatnonzero((np.diff(runs.train_start) > 0) | runs.mandatory).tolist()
+        listed = np.flatnonzero((np.diff(runs.train_start) > 0) | must).tolist()
         self._trains = {train: self._row(1) for train in listed}
         self._tracks = {track: self._row(1) for track in np.unique(runs.track).tolist()}
         for train, row in self._trains.items():
-            if not runs.mandatory[train]:
-                self.skips[train] = self._column([(row, 1)])
+            if not must[train]:
+                self.skips[train] = self._column([(row, 1)], loss=float(goal.values[train]))
         bonus = network.rules.empty_bonus
         for row in self._tracks.values():
             self._column([(row, 1)], robustness=bonus)
@@ -108,7 +118,7 @@ class Master:
                     entries += ((self._room(origin + step), 1) for step in range(arrival, self._step[b]))
             entries += ((self._link(row), sign) for slot in route for row, sign in lists.link_rows(slot))
             entries += ((row, 1) for slot in route for row in self._ordered.get(slot, ()))
-            self.routes[route] = self._column(entries, profit=self._profit(route), kind="I")
+            self.routes[route] = self._column(entries, loss=self._loss(route), kind="I")
             self._route_slots += route
             self._route_sizes.append(len(route))
         return len(new)
@@ -200,6 +210,7 @@ class Master:
             return values * factor
 
         extra = [0.0 if row is None else max(0.0, -factor * dual(row)) for row in self._epsilons]
+        extra[0] /= self._loss_unit
         alpha, ordered = (
             self.goal.cell.alpha,
             dict(enumerate(row for order in self.orders for row in self._order_rows[order])),
@@ -217,7 +228,11 @@ class Master:
         )
 
     def value(self) -> float:
-        return float(-self.model.getLPObjVal() / self.scale)
+        return float(self.goal.cell.alpha * self.goal.all_values - self.model.getLPObjVal() / self.scale)
+
+    def cost(self, value: float) -> float:
+        """A value of the cell, as SCIP's objective."""
+        return self.scale * (self.goal.cell.alpha * self.goal.all_values - value)
 
     def robustness(self) -> float:
         return math.fsum(column.getLPSol() * reward for column, reward in self._rewarded)
@@ -234,8 +249,8 @@ class Master:
         route: Ints = np.repeat(np.arange(len(self.routes)), np.array(self._route_sizes, np.int64))
         return np.bincount(route, ~allowed[self._route_slots], len(self.routes)) > 0
 
-    def _profit(self, route: Route) -> float:
-        return math.fsum(self._lists.profit[slot] for slot in route)
+    def _loss(self, route: Route) -> float:
+        return math.fsum(self._lists.loss[slot] for slot in route)
 
     def _add_hubs(self) -> None:
         self._hubs = [self._row(0) for _ in self._lists.rank]
@@ -258,14 +273,15 @@ class Master:
     def _row(self, side: float) -> Any:
         return self.model.addCons(Expr() == side, "row", modifiable=True)
 
-    def _column(
-        self, entries: _Entries, profit: float = 0.0, robustness: float = 0.0, kind: str = "C"
-    ) -> Any:
+    def _column(self, entries: _Entries, loss: float = 0.0, robustness: float = 0.0, kind: str = "C") -> Any:
         # An upper bound would take a share of the duals, which the pricers could not see.
-        cost = -self.scale * self.goal.cell.value(profit, robustness)
+        cost = -self.scale * self.goal.cell.value(-loss, robustness)
         column = self.model.addVar(f"c{self.columns}", kind, 0.0, None, cost, self._solving)
         self.columns += 1
-        for row, coefficient in (*entries, *zip(self._epsilons, (profit, robustness), strict=True)):
+        for row, coefficient in (
+            *entries,
+            *zip(self._epsilons, (-loss / self._loss_unit, robustness), strict=True),
+        ):
             if row is not None and coefficient:
                 self.model.addConsCoeff(row, column, coefficient)
         if robustness:
@@ -282,9 +298,9 @@ class _RunLists:
         self.steps, self.capped = runs.steps.tolist(), runs.capped.tolist()
         self.room_origin, self.slot_start = runs.room_origin.tolist(), runs.slot_start.tolist()
         self.rank, self.far_end = tracks.rank.tolist(), tracks.far_end.tolist()
-        self.run_start, self.profit, self.earn = (
+        self.run_start, self.loss, self.earn = (
             tracks.run_start.tolist(),
-            runs.profit.tolist(),
+            (runs.terms["value"][runs.slot_run] - runs.profit).tolist(),
             rules.earn.tolist(),
         )
         self._row = (rules.matrix_start[runs.track] + runs.kind * rules.kinds[runs.track]).tolist()

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.events import JOURNEY, LIMIT, SEPARATION, Events, propagate
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import (
     ENTRY,
     NO_LIMIT,
@@ -25,6 +24,7 @@ from trackalloc.graphs.network import (
     slot_steps,
 )
 from trackalloc.graphs.track_graph import headway, headways, last_entry
+from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.bounds.lagrangian import Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 

@@ -1,18 +1,19 @@
 """Connects a tree search to SCIP's callbacks."""
 
-import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Branchrule, Conshdlr, Model, Pricer, Prop
 
-from trackalloc.machine.errands import shielded
+from trackalloc.machine.stopping import Clock
+from trackalloc.solver import work
+from trackalloc.solver.scip import Limits, quiet_model
 
 Answer = dict[str, Any]
 
 
 class Stop(Exception):
-    """A callback raises this to end the search. Nothing that SCIP concludes afterwards is used."""
+    """A callback raises this to end the search."""
 
 
 class Callbacks(Protocol):
@@ -25,18 +26,15 @@ class Callbacks(Protocol):
 class _Guard:
     """SCIP would print a callback's exception and raise a nameless one of its own, so this keeps it."""
 
-    def __init__(self, model: Model, callbacks: Callbacks) -> None:
-        self._model, self.callbacks = model, callbacks
+    def __init__(self, model: Model, callbacks: Callbacks, clock: Clock, deadline: float) -> None:
+        self._model, self.callbacks, self._clock = model, callbacks, clock
+        self.limits = Limits(model, clock, deadline)
         self.error: BaseException | None = None
-
-    def halt(self) -> None:
-        """From another thread: an exception raised there could land in a callback before `call` has begun."""
-        self.error = self.error or Stop()
-        self._model.interruptSolve()
 
     def call(self, action: Callable[[], Answer | None], otherwise: int) -> Answer:
         if self.error is None:
             try:
+                self._clock.count(work.CALLBACK)
                 return action() or {"result": otherwise}
             except BaseException as error:
                 self.error = error
@@ -45,8 +43,7 @@ class _Guard:
 
 
 def new_model() -> Model:
-    model = Model()
-    model.hideOutput()
+    model = quiet_model()
     # The pricers cannot see the duals of SCIP's cuts, and its reductions assume that all columns are known.
     model.setPresolve(SCIP_PARAMSETTING.OFF)
     model.setSeparating(SCIP_PARAMSETTING.OFF)
@@ -56,7 +53,6 @@ def new_model() -> Model:
             "misc/allowstrongdualreds": False,
             "misc/allowweakdualreds": False,
             "misc/usesymmetry": 0,
-            "misc/catchctrlc": False,
             "conflict/enable": False,
             "constraints/linear/propfreq": -1,
             "pricing/maxvars": 10**8,
@@ -67,22 +63,17 @@ def new_model() -> Model:
     return model
 
 
-def optimize(model: Model, callbacks: Callbacks, deadline: float) -> bool:
-    """Runs the search, and returns whether it closed every node."""
-    guard = _Guard(model, callbacks)
+def optimize(model: Model, callbacks: Callbacks, clock: Clock, deadline: float) -> None:
+    """Runs the search. SCIP's verdict is not returned: the callbacks keep what they have proven."""
+    guard = _Guard(model, callbacks, clock, deadline)
     _include(model, guard)
-    model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e9))
     try:
-        with shielded(guard.halt):
-            model.optimizeNogil()
-    except Exception as error:
-        # The LP solver's numerical trouble costs the proof, but not the timetables and bounds so far.
-        if guard.error is None and "LP solver" not in str(error):
+        guard.limits.solve()
+    except Exception:
+        if guard.error is None:
             raise
-        guard.error = guard.error or Stop()
     if guard.error is not None and not isinstance(guard.error, Stop):
         raise guard.error
-    return guard.error is None and model.getStatus() == "infeasible"
 
 
 def _give_up() -> None:
@@ -113,10 +104,15 @@ class _Pricer(_Guarded, Pricer):
         self._guard.call(self._tree.begin, SCIP_RESULT.DIDNOTRUN)
 
     def pricerredcost(self) -> Answer:
-        return self._guard.call(lambda: self._tree.price(False), SCIP_RESULT.SUCCESS)
+        return self._guard.call(lambda: self._price(False), SCIP_RESULT.SUCCESS)
 
     def pricerfarkas(self) -> Answer:
-        return self._guard.call(lambda: self._tree.price(True), SCIP_RESULT.SUCCESS)
+        return self._guard.call(lambda: self._price(True), SCIP_RESULT.SUCCESS)
+
+    def _price(self, farkas: bool) -> Answer:
+        answer = self._tree.price(farkas)
+        self._guard.limits.enforce()
+        return answer
 
 
 class _Entry(_Guarded, Prop):

@@ -6,9 +6,9 @@ nodes in the time that SCIP's LP solver takes for one.
 
 import heapq
 import math
-import time
 from itertools import count
 
+from trackalloc.solver import work
 from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian, whole_domain
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.pcp.branching import Branching
@@ -39,10 +39,13 @@ class PricedTree:
     def grow(self, deadline: float) -> None:
         """Until every node is closed, time is up, or the search finds a better timetable."""
         value, room = self.search.value, _MOST_OPEN_BYTES / (5 * len(self.search.network.runs.profit))
-        while 0 < len(self._open) < room and self.search.value == value and time.monotonic() < deadline:
+        while (
+            0 < len(self._open) < room and self.search.value == value and self.search.clock.now() < deadline
+        ):
             lowered, _, domain, orders, known = heapq.heappop(self._open)
             if -lowered > self._lagrangian.goal.cutoff(value):
                 self.nodes += 1
+                self.search.clock.count(work.CALLBACK)
                 self._solve(-lowered, domain, orders, known)
 
     def _solve(self, bound: float, domain: Domain, orders: tuple[Order, ...], known: Multipliers) -> None:

@@ -23,6 +23,8 @@ class Round(NamedTuple):
 
 
 class Pricing:
+    """Column generation for a master, with the Lagrangian's longest paths as the pricers."""
+
     def __init__(self, master: Master, lagrangian: Lagrangian) -> None:
         self._master, self._lagrangian = master, lagrangian
         runs = master.network.runs
@@ -78,6 +80,10 @@ class Pricing:
             if enough():
                 return None
         return Round(*self._add_best(prices, multipliers, domain, least), multipliers)
+
+    def refutes(self, found: Round | None, domain: Domain) -> bool:
+        """Whether a round of Farkas pricing has shown that the domain holds no timetable of the cell."""
+        return found is not None and not found.columns and self._lagrangian.refutes(found.multipliers, domain)
 
     def _add_best(
         self, prices: Prices, multipliers: Multipliers, domain: Domain, least: float

@@ -1,7 +1,6 @@
 """Branch-and-price for one cell on one network. SCIP runs the tree and the LPs; the decisions are here."""
 
 import math
-import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +10,8 @@ from pyscipopt import SCIP_RESULT
 from trackalloc.graphs.network import Flags, Floats, empty_plan
 from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
+from trackalloc.solver.cell import EQUAL
+from trackalloc.solver.pcp.bisection import OpenNode, bisect
 from trackalloc.solver.pcp.branching import Branching, Child
 from trackalloc.solver.pcp.master import Master
 from trackalloc.solver.pcp.orders import Order, enter_orders
@@ -22,6 +23,10 @@ _FEW_SLOTS = 1500
 """Up to this many allowed slots all get their rows at once, which saves rounds of pricing."""
 _NODE_AGE = 2000.0
 _SEARCH_SHARE = 0.1
+_COARSE_LOSS = 1e5
+"""In units of the profit's grid: up to this loss, SCIP's usual tolerance is well below one of them."""
+_BISECTION_SHARE = 0.5
+"""Of the time left. A large node will not close, and then the other stages need the rest."""
 _MOST_OPEN_BYTES = 400e6
 
 
@@ -42,10 +47,14 @@ class _Node:
     entered: bool = False
     seeded: bool = False
     converged: bool = False
+    settled: bool = False  # it is split into children, or shown to hold nothing
 
 
 class Tree:
-    """`seeded=False` leaves out the Lagrangian and the local search: SCIP and the pricers work alone."""
+    """The search tree. SCIP chooses and drops nodes, but each counts until its Lagrangian bound closes it.
+
+    `seeded=False` leaves out the descents and the local search: SCIP and the pricers work alone.
+    """
 
     def __init__(
         self, search: LocalSearch, lagrangian: Lagrangian, deadline: float, seeded: bool = True
@@ -55,23 +64,29 @@ class Tree:
         self._branching = Branching(search.network)
         self._open: dict[int, _Node] = {}
         self._focus, self._newest = 0, 1
-        self._began, self._searched = time.monotonic(), 0.0
+        self._clock = search.clock
+        self._dropped: list[_Node] = []
+        self._began, self._searched = self._clock.now(), 0.0
 
     def solve(self, root: Descent, domain: Domain) -> TreeResult:
+        if (affordable := self._lagrangian.within_loss(domain)) is None:
+            return TreeResult(-math.inf, 0, 0)
+        domain, unit = affordable, self._search.scales.unit(root.multipliers.weights)
         self._model = model = new_model()
         try:
-            scale = 100 / self._search.scales.unit(root.multipliers.weights)
-            self._master = Master(model, self._search.network, self._goal, scale)
+            self._master = Master(
+                model, self._search.network, self._goal, 100 / unit, domain.must, self._loss_unit()
+            )
             self._pricing = Pricing(self._master, self._lagrangian)
             self._open[1] = _Node(domain, root.multipliers, root.bound, usage=root.usage)
-            if self._goal.min_robustness is not None or not self._search.network.profit_grid:
+            fine_loss = math.inf > self._goal.most_loss > _COARSE_LOSS * self._search.network.profit_grid
+            if self._goal.min_robustness is not None or not self._search.network.profit_grid or fine_loss:
                 # Timetables just short of an epsilon would pass the LP, and be refused one at a time.
                 model.setParam("numerics/feastol", 1e-9)
             self._limit = math.inf
             self._pass_cutoff()
-            exhausted = optimize(model, self, self._deadline)
-            bound = -math.inf if exhausted else max(node.bound for node in self._open.values())
-            return TreeResult(bound, model.getNTotalNodes(), self._master.columns)
+            optimize(model, self, self._clock, self._deadline)
+            return TreeResult(self._bound(), model.getNTotalNodes(), self._master.columns)
         finally:
             self._lagrangian.network = self._search.network
             model.free()
@@ -87,7 +102,8 @@ class Tree:
         if self._out_of_time() or number not in self._open:
             raise Stop
         if number != self._focus:
-            self._open.pop(self._focus, None)
+            if (left := self._open.pop(self._focus, None)) and self._is_unproven(left):
+                self._dropped.append(left)
             self._focus = number
         node = self._open[number]
         if node.entered:
@@ -96,9 +112,10 @@ class Tree:
         self._pass_cutoff()
         if (
             node.bound <= self._cutoff()
-            or not self._apply_orders(node)
+            or not self._propagate(node)
             or (self._seeded and not self._tighten(node))
         ):
+            node.settled = True
             return {"result": SCIP_RESULT.CUTOFF}
         barred = self._master.routes_outside(node.domain.allowed)
         fresh = barred.copy()
@@ -122,7 +139,8 @@ class Tree:
         if (self._seeded and not node.seeded and self._seed(node)) or changed:
             return answer
         if farkas:
-            self._pricing.price(node.multipliers, node.domain, True)
+            ray = self._pricing.price(node.multipliers, node.domain, True)
+            node.settled = self._pricing.refutes(ray, node.domain)
             return answer
         found = None
         if not self._worth_branching(node, 0.02):
@@ -133,7 +151,7 @@ class Tree:
             node.bound, node.multipliers = found.bound, found.multipliers
         node.converged = found is not None and not found.columns
         if math.isfinite(node.bound):
-            answer["lowerbound"] = -master.scale * node.bound
+            answer["lowerbound"] = master.cost(node.bound)
         return answer | {"stopearly": found is None}
 
     def branch(self) -> Answer:
@@ -146,14 +164,19 @@ class Tree:
             point = self._search.offer(plan)
             if not node.converged:
                 raise Stop
-            if point is None or not self._goal.cell.admits(*point):
+            if point is None:
                 children = list(map(Child, self._branching.exclude(node.domain, plan)))
+                node.settled = not children
+            elif not self._goal.cell.admits(*point):  # by less than the LP solver's tolerance
+                children = list(map(Child, self._branching.halve(node.domain)))
+                node.settled = not children
         elif self._seeded:
             self._improve(usage)
         narrowed: Domain | None = node.domain
         if children and self._seeded:
             narrowed = self._lagrangian.narrow(node.multipliers, node.domain, self._cutoff())
         if not children or narrowed is None:
+            node.settled |= narrowed is None
             return {"result": SCIP_RESULT.CUTOFF}
         for rank, child in enumerate(children):
             number = self._model.createChild(-rank, self._model.getLPObjVal()).getNumber()
@@ -161,7 +184,24 @@ class Tree:
             domain = Domain(child.domain.allowed & narrowed.allowed, child.domain.must | narrowed.must)
             orders = node.orders if child.order is None else (*node.orders, child.order)
             self._open[number] = _Node(domain, node.multipliers, node.bound, node.barred_routes, orders)
+        node.settled = True
         return {"result": SCIP_RESULT.BRANCHED}
+
+    def _is_unproven(self, node: _Node) -> bool:
+        return not node.settled and node.bound > self._cutoff()
+
+    def _bound(self) -> float:
+        """Once SCIP has ended. If that was before its time, the nodes that it has not closed are halved."""
+        unproven = filter(self._is_unproven, (*self._dropped, *self._open.values()))
+        nodes = [OpenNode(node.bound, node.domain, node.orders, node.multipliers) for node in unproven]
+        now = self._clock.now()
+        seconds = 0.0 if self._out_of_time() else _BISECTION_SHARE * (self._deadline - now)
+        return bisect(self._search, self._lagrangian, nodes, now + seconds)
+
+    def _loss_unit(self) -> float:
+        """The LP solver's tolerances suit a right-hand side from 1 to 10,000."""
+        most = max(abs(self._goal.most_loss), EQUAL)
+        return 1.0 if most == math.inf else most / min(max(most, 1.0), 1e4)
 
     def _current(self) -> int:
         node = self._model.getCurrentNode()
@@ -171,19 +211,20 @@ class Tree:
         return self._goal.cutoff(self._search.value)
 
     def _pass_cutoff(self) -> None:
-        limit = -self._master.scale * self._cutoff()
+        limit = self._master.cost(self._cutoff())
         if limit < self._limit:
             self._limit = limit
             self._model.setObjlimit(limit)
 
     def _out_of_time(self) -> bool:
-        crowded = 6 * len(self._open) * len(self._master.active) > _MOST_OPEN_BYTES
-        return crowded or time.monotonic() > self._deadline
+        crowded = 6 * (len(self._open) + len(self._dropped)) * len(self._master.active) > _MOST_OPEN_BYTES
+        return crowded or self._clock.now() > self._deadline
 
-    def _apply_orders(self, node: _Node) -> bool:
-        """False if they cannot all hold."""
+    def _propagate(self, node: _Node) -> bool:
+        """Narrows a node by its orders and the least profit. False if nothing is left of it."""
         known = node.domain, node.orders, node.multipliers
         domain, node.multipliers = enter_orders(self._lagrangian, self._search.network, *known)
+        domain = domain and self._lagrangian.within_loss(domain)
         node.domain = domain or node.domain
         return domain is not None
 
@@ -220,9 +261,9 @@ class Tree:
         return near_bound and any(0.01 < part < 0.99 for part in self._model.getLPBranchCands()[2])
 
     def _improve(self, usage: Floats) -> None:
-        start = time.monotonic()
+        start = self._clock.now()
         if self._searched < _SEARCH_SHARE * (start - self._began):
             self._search.guide(usage)
             self._search.rebuild()
             self._search.anneal(self._deadline - start, 200, 0.3)
-            self._searched += time.monotonic() - start
+            self._searched += self._clock.now() - start

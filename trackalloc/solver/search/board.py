@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, kernel, subroutine
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Rules, Runs, empty_plan
 from trackalloc.graphs.terms import open_span, slot_profit
 from trackalloc.graphs.track_graph import headway
 from trackalloc.graphs.train_paths import closed_prices, stand
+from trackalloc.jit.decorators import inlined, kernel, subroutine
 
 PROFIT, ROBUSTNESS, MISSING = range(3)
+RUNS_MOVED, RUNS_WEIGHED, SLOTS_WEIGHED, TIMES_SAMPLED = range(4)
 
 
 class Board(NamedTuple):
@@ -24,6 +25,9 @@ class Board(NamedTuple):
     standing: Ints  # as `Runs.room`
     price: Floats  # as `Runs.room`: infinite where the station is full
     totals: Floats  # profit, robustness, and the mandatory trains left out plus the groups that run in part
+    remainders: Floats  # of the first two totals: what rounding has left out
+    profit: Floats  # by train that runs
+    done: Ints  # the counts of work since Python last read them
     # What it takes to undo a change: the trains that it touched, and their earlier slots.
     touched: Ints
     touched_count: Ints
@@ -43,6 +47,9 @@ def new_board(network: Network) -> Board:
         standing=np.zeros(len(runs.room), np.int64),
         price=closed_prices(runs),
         totals=np.zeros(3),
+        remainders=np.zeros(2),
+        profit=np.zeros(trains),
+        done=np.zeros(4, np.int64),
         touched=np.zeros(trains, np.int64),
         touched_count=np.zeros(1, np.int64),
         is_touched=np.zeros(trains, np.bool_),
@@ -62,6 +69,7 @@ def load(network: Network, board: Board, plan: Plan) -> int:
         if board.plan[run] != UNUSED:
             _occupy(runs, board, run, -1)
     board.totals[PROFIT] = board.totals[MISSING] = 0.0
+    board.remainders[PROFIT] = board.remainders[ROBUSTNESS] = 0.0
     board.totals[ROBUSTNESS] = network.rules.empty_bonus * len(board.line_end)
     misfit = UNUSED
     board.plan[:] = UNUSED
@@ -172,14 +180,31 @@ def _contribution(network: Network, board: Board, track: int, k: int) -> float:
     return total
 
 
+@inlined
+def _add(board: Board, total: int, change: float) -> None:
+    """Compensated summation (Knuth's two-sum), so that a total does not drift over millions of moves."""
+    old = board.totals[total]
+    rough = old + change
+    taken = rough - old
+    remainder = board.remainders[total] + ((old - (rough - taken)) + (change - taken))
+    board.totals[total] = rough + remainder
+    board.remainders[total] = remainder - (board.totals[total] - rough)
+
+
 @subroutine
 def place(network: Network, board: Board, train: int) -> None:
     """Enters on the tracks and stations the path that `board.plan` already holds for a lifted train."""
     runs = network.runs
+    # The first run holds the train's value, which is added last so that it rounds no penalty away.
+    opening, rest, robustness = 0.0, 0.0, 0.0
+    board.done[RUNS_MOVED] += runs.train_start[train + 1] - runs.train_start[train]
     for run in range(runs.train_start[train], runs.train_start[train + 1]):
         if board.plan[run] == UNUSED:
             continue
-        board.running[train] = True
+        if board.running[train]:
+            rest += slot_profit(runs, run, board.plan[run])
+        else:
+            opening, board.running[train] = slot_profit(runs, run, board.plan[run]), True
         track, step = runs.track[run], entry_step(runs, run, board.plan[run])
         k = board.line_end[track]
         while k > network.tracks.run_start[track] and board.line_step[k - 1] > step:
@@ -187,10 +212,12 @@ def place(network: Network, board: Board, train: int) -> None:
             k -= 1
         board.line_run[k], board.line_step[k] = run, step
         board.line_end[track] += 1
-        board.totals[PROFIT] += slot_profit(runs, run, board.plan[run])
-        board.totals[ROBUSTNESS] += _contribution(network, board, track, k)
+        robustness += _contribution(network, board, track, k)
         _occupy(runs, board, run, 1)
     if board.running[train]:
+        board.profit[train] = opening + rest
+        _add(board, PROFIT, board.profit[train])
+        _add(board, ROBUSTNESS, robustness)
         board.totals[MISSING] -= _need(network, board, train)
 
 
@@ -207,13 +234,14 @@ def lift(network: Network, board: Board, train: int) -> None:
             board.saved[run] = board.plan[run]
     if not board.running[train]:
         return
+    robustness = 0.0
+    board.done[RUNS_MOVED] += end - first
     for run in range(end - 1, first - 1, -1):
         if board.plan[run] == UNUSED:
             continue
         track = runs.track[run]
         k = position(network, board, track, entry_step(runs, run, board.plan[run]))
-        board.totals[PROFIT] -= slot_profit(runs, run, board.plan[run])
-        board.totals[ROBUSTNESS] -= _contribution(network, board, track, k)
+        robustness += _contribution(network, board, track, k)
         board.line_end[track] -= 1
         while k < board.line_end[track]:
             board.line_run[k], board.line_step[k] = board.line_run[k + 1], board.line_step[k + 1]
@@ -221,6 +249,8 @@ def lift(network: Network, board: Board, train: int) -> None:
         _occupy(runs, board, run, -1)
         board.plan[run] = UNUSED
     board.running[train] = False
+    _add(board, PROFIT, -board.profit[train])
+    _add(board, ROBUSTNESS, -robustness)
     board.totals[MISSING] += _need(network, board, train)
 
 

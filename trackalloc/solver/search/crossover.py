@@ -1,8 +1,8 @@
 """Takes from another timetable each group of trains that it schedules better."""
 
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
 from trackalloc.graphs.track_graph import headway
+from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.search.board import (
     MISSING,
     PROFIT,

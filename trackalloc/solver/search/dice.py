@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined
+from trackalloc.jit.decorators import inlined
 
 Dice = NDArray[np.uint64]
 

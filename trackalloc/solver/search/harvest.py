@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, empty_plan
+from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.cell import EQUAL, Cell
 
 _ROWS = 48

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Floats, Network
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.graphs.train_paths import RouteLabels, best_slot, label_run, trace_back
-from trackalloc.solver.search.board import Board, earned, entry_step, position
+from trackalloc.jit.decorators import inlined, subroutine
+from trackalloc.solver.search.board import RUNS_WEIGHED, SLOTS_WEIGHED, Board, earned, entry_step, position
 from trackalloc.solver.search.sampling import Samples, sample_path
 from trackalloc.solver.search.taste import Taste, is_held_by_pattern, leaves_stop, steps_pushed
 
@@ -61,6 +61,8 @@ def plan_best_path(network: Network, board: Board, scratch: Scratch, train: int,
 def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste: Taste) -> None:
     runs = network.runs
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
+    board.done[RUNS_WEIGHED] += 1
+    board.done[SLOTS_WEIGHED] += end - start
     if taste.conflict == np.inf:
         _weigh_gaps(network, board, scratch, run, taste)
     else:

@@ -1,7 +1,6 @@
 """The primal heuristic for one cell: annealing, retiming and crossover on one board."""
 
 import math
-import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,6 +10,8 @@ from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan,
 from trackalloc.graphs.slots import is_narrow
 from trackalloc.graphs.ties import connected
 from trackalloc.graphs.train_paths import RouteLabels, closed_prices
+from trackalloc.machine.stopping import Clock
+from trackalloc.solver import work
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.search.board import MISSING, load, new_board
 from trackalloc.solver.search.crossover import cross
@@ -44,8 +45,11 @@ _GUIDE = 2.0
 class LocalSearch:
     """Holds the cell's incumbent. An epsilon is met by adapting the weights as the search goes."""
 
-    def __init__(self, network: Network, cell: Cell, known: Floats, rng: np.random.Generator) -> None:
-        self.network, self.cell, self._rng = network, cell, rng
+    def __init__(
+        self, network: Network, cell: Cell, known: Floats, rng: np.random.Generator, clock: Clock
+    ) -> None:
+        self.network, self.cell, self._rng, self.clock = network, cell, rng, clock
+        clock.count(work.task_units(network))
         self.scales = measure_scales(network)
         self.harvest = new_harvest(network, cell, known)
         self._board = new_board(network)
@@ -65,7 +69,6 @@ class LocalSearch:
         self._graph = retiming_graph(self._events)
         self._dice = rng.integers(1, 2**63, 1, np.uint64)
         self._guided = self._overbooked = False
-        self.deadline = math.inf  # past it, timetables are no longer polished
         self._own_ratio = self._clamp(cell.alpha / (1 - cell.alpha) if cell.alpha < 1 else math.inf)
         self.ratio = self._own_ratio
         self.offer(empty_plan(network))
@@ -102,10 +105,6 @@ class LocalSearch:
         return int(rejected.sum()) / max(len(rejected), 1)
 
     @property
-    def late(self) -> bool:
-        return time.monotonic() > self.deadline
-
-    @property
     def weights(self) -> Weights:
         return Weights(self.ratio / (1 + self.ratio), 1 / (1 + self.ratio))
 
@@ -123,6 +122,7 @@ class LocalSearch:
     def offer(self, plan: Plan) -> tuple[float, float] | None:
         """Puts a plan on the board and, if it breaks no rule, returns its profit and robustness."""
         whole = load(self.network, self._board, plan) == UNUSED
+        self.count_work()
         if self._board.totals[MISSING]:
             return None
         profit, robustness = self._totals()
@@ -135,24 +135,24 @@ class LocalSearch:
         scored.sort(key=lambda pair: -pair[0])
         self.offer(scored[0][1] if scored else empty_plan(self.network))
         for _, plan in scored[1:]:
-            if not self.late:
+            if not self.clock.late:
                 self.cross(plan)
-        if not (scored and self.late):
-            self._fill(0.0)
+        if not (scored and self.clock.late):
+            self.fill(0.0)
         self.retime()
 
     def rebuild(self) -> None:
         """Builds a new timetable along the guide, and keeps what is better in it."""
         before = self.plan
         self.offer(empty_plan(self.network))
-        self._fill(10.0)
+        self.fill(10.0)
         self._settle(before)
 
     def anneal(self, seconds: float, moves: float, heat: float = 1.0) -> None:
         """One cooling, which ends with the time or the moves, whichever runs out first."""
         if len(self.network.runs.train):
             before = self.plan
-            self._cool(self.network, seconds, moves, heat)
+            self.cool(self.network, seconds, moves, heat)
             self._settle(before)
 
     def insist(self, seconds: float, moves: float) -> bool:
@@ -169,22 +169,24 @@ class LocalSearch:
         mandatory[group == group[self._rng.choice(rejected)]] = True
         network = frozen(self.network._replace(runs=runs._replace(mandatory=mandatory)))
         load(network, self._board, before)
-        self._cool(network, seconds, moves, self._rng.uniform(1, 3))
+        self.cool(network, seconds, moves, self._rng.uniform(1, 3))
         self.offer(self.plan)
         self._settle(before)
         return True
 
-    def _cool(self, network: Network, seconds: float, moves: float, heat: float) -> None:
-        start = time.monotonic()
+    def cool(self, network: Network, seconds: float, moves: float, heat: float) -> None:
+        """The annealing alone, which leaves the board as it ends."""
+        start = self.clock.now()
         rejected = self.rejected_share
         self._overbooked = rejected > _MANY_REJECTED
         done, batch, progress = 0, 8, 0.0
         while progress < 1:
             climate = self._climate(self._temperature(heat, rejected, progress), _GUIDE)
             anneal(network, self._board, self._scratch, self.harvest, self._dice, climate, batch)
+            self.count_work(batch)
             self._steer(1.05)
             done += batch
-            progress = max(done / moves, (time.monotonic() - start) / max(seconds, 1e-9))
+            progress = max(done / moves, (self.clock.now() - start) / max(seconds, 1e-9))
             batch = max(8, min(2 * batch, int(done / progress / 200), 500))
 
     def retime(self, weights: Weights | None = None) -> None:
@@ -197,11 +199,12 @@ class LocalSearch:
 
     def _shift_while_it_pays(self, weights: Weights, direction: int) -> None:
         failures = 0
-        while failures < 2 and not self.late:
+        while failures < 2 and not self.clock.late:
             before, plan = self.plan, self.plan
             gain = shift(
                 self.network, self._events, self._board.price, self._graph, weights[:2], direction, plan
             )
+            self.count_work()
             if gain > 1e-9 and self.offer(plan):
                 failures = 0
             else:
@@ -218,7 +221,7 @@ class LocalSearch:
         plans = [start, start]
         ratios = [min(max(self.ratio, even / 50), 10 * even)] * 2
         for turn in range(24):
-            if time.monotonic() > deadline:
+            if self.clock.now() > deadline:
                 return
             side = turn % 2
             ratios[side] *= 1.3 if side else 1 / 1.3
@@ -241,8 +244,25 @@ class LocalSearch:
         full = len(self.network.rules.earn) - 1
         for margin in (full, full // 4, 0):
             cross(self.network, self._board, self.harvest, other, self.weights[:2], margin, group)
+            self.count_work()
 
-    def _fill(self, guide: float) -> None:
+    def count_work(self, moves: int = 0) -> None:
+        """Puts on the clock one call of a kernel, with all that the kernels have done since the last."""
+        moved, weighed, slots, sampled = self._board.done.tolist()
+        steps = (
+            work.RUN_SCANNED * len(self._board.plan)
+            + work.MOVE * moves
+            + work.RUN_MOVED * moved
+            + work.RUN_WEIGHED * weighed
+            + work.SLOT_WEIGHED * slots
+            + work.TIME_SAMPLED * sampled
+            + work.NODE_VISITED * int(self._graph.visited[0])
+        )
+        self.clock.count(work.CALL + work.slowdown(self.network) * steps)
+        self._board.done[:] = self._graph.visited[0] = 0
+
+    def fill(self, guide: float) -> None:
+        """Adds the trains that still fit, drawn this much toward the guide."""
         runs = self.network.runs
         guided = runs.slot_run[: len(self._scratch.guide)]
         total = np.bincount(runs.train[guided], self._scratch.guide**2, len(runs.mandatory))

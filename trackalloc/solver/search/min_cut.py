@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Floats, Ints
+from trackalloc.jit.decorators import inlined, subroutine
 
 _NOTHING = 1e-11
 
@@ -24,6 +24,7 @@ class CutGraph(NamedTuple):
     arc_count: Ints
     level: Ints  # after `choose`: 0 or more for the chosen nodes
     queue: Ints
+    visited: Ints  # one count: the nodes that searches have passed since Python last read it
 
 
 def cut_graph(nodes: int, arcs: int) -> CutGraph:
@@ -39,6 +40,7 @@ def cut_graph(nodes: int, arcs: int) -> CutGraph:
         ints(1),
         ints(nodes),
         ints(nodes),
+        ints(1),
     )
 
 
@@ -103,4 +105,5 @@ def _spread(graph: CutGraph, sign: float) -> int:
                 count += 1
             arc = graph.next_arc[arc]
         k += 1
+    graph.visited[0] += count + len(graph.gain) // 8  # the scan for its starts costs far less a node
     return count

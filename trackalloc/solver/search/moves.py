@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.jit import inlined, kernel, subroutine
 from trackalloc.graphs.network import UNUSED, Network
+from trackalloc.jit.decorators import inlined, kernel, subroutine
 from trackalloc.solver.search.board import MISSING, PROFIT, ROBUSTNESS, Board, keep, lift, place, undo
 from trackalloc.solver.search.dice import Dice, pick, uniform
 from trackalloc.solver.search.harvest import Harvest, offer
@@ -89,7 +89,8 @@ def fill(
             for k in range(board.touched_count[0]):
                 _insert(network, board, scratch, dice, climate, board.touched[k], taste, 0.0, False)
             _drop_split_groups(network, board)
-            if board.totals[MISSING] < missing or _score(board, climate) >= before:
+            lacking = board.totals[MISSING] - missing
+            if lacking < 0 or (lacking == 0 and _score(board, climate) >= before):
                 keep(board)
             else:
                 undo(network, board)

@@ -8,9 +8,9 @@ to move by a given number of steps is a minimum cut. Repeating it, down to singl
 import numpy as np
 
 from trackalloc.graphs.events import JOURNEY, SUCCESSION, Events, is_planned, slack
-from trackalloc.graphs.jit import inlined, kernel
 from trackalloc.graphs.network import Floats, Network, Plan, Runs
 from trackalloc.graphs.terms import slot_profit
+from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.search.min_cut import CutGraph, add_arc, choose, clear, cut_graph
 
 

@@ -1,8 +1,8 @@
 """Chooses the trains that a move lifts: those that hinder each other, and those that are tied to them."""
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.board import Board, blocker, broken_link, entry_step, lift, position
 from trackalloc.solver.search.dice import Dice, pick, uniform
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined, subroutine
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Floats, Ints, Network, Runs
 from trackalloc.graphs.terms import open_span, slot_profit
 from trackalloc.graphs.track_graph import headway, last_entry
-from trackalloc.solver.search.board import Board, earned, entry_step, position
+from trackalloc.jit.decorators import inlined, subroutine
+from trackalloc.solver.search.board import TIMES_SAMPLED, Board, earned, entry_step, position
 from trackalloc.solver.search.dice import Dice, uniform
 from trackalloc.solver.search.taste import Taste, is_held_by_pattern, leaves_stop, steps_pushed
 
@@ -130,6 +130,7 @@ def _label(
         value, parent, after = _best_arrival(runs, samples, run, step, full)
         weight, edge = _weigh(network, board, run, step, taste)
         value, free, member = value + weight, weight > -np.inf, -np.inf
+        board.done[TIMES_SAMPLED] += 1 + (followers if free else 0)
         for k in range(followers if free else 0):
             other = samples.followers[k]
             offset = bonds[runs.train[other]].offset - bonds[train].offset

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.jit import inlined
 from trackalloc.graphs.network import UNUSED, Network, Runs
 from trackalloc.graphs.track_graph import last_entry
+from trackalloc.jit.decorators import inlined
 from trackalloc.solver.search.board import Board
 
 

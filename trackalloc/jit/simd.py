@@ -4,14 +4,20 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from trackalloc.graphs.network import LANES
+from trackalloc.jit import LANES
+from trackalloc.jit.decorators import inlined
+from trackalloc.jit.mode import CHECKED, TUNED
 
 
-def _raise_lanes(context: Any, target: Any, at: Any, source: Any, start: Any, offset: Any) -> Any:
-    """`target[at + k] = max(target[at + k], source[start + k] + offset)` for each k below `LANES`."""
+def _as_loop(target: Any, at: int, source: Any, start: int, offset: float) -> None:
+    for k in range(LANES):
+        target[at + k] = max(target[at + k], source[start + k] + offset)
+
+
+def _as_vector(context: Any, target: Any, at: Any, source: Any, start: Any, offset: Any) -> Any:
+    from numba.core import cgutils
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.DoubleType(), LANES)
@@ -36,4 +42,4 @@ def _raise_lanes(context: Any, target: Any, at: Any, source: Any, start: Any, of
     return types.void(target, types.int64, source, types.int64, types.float64), generate
 
 
-raise_lanes: Any = intrinsic(_raise_lanes)
+raise_lanes: Any = intrinsic(_as_vector) if TUNED and not CHECKED else inlined(_as_loop)

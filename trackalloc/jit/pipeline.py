@@ -1,13 +1,19 @@
-"""A numba pipeline in which an index is never counted from the end of its array.
+"""numba's compiler pipeline, with two changes.
 
-numba tests every signed index for being negative, which is about half the instructions of a kernel
-that mostly looks things up. Here only a constant index, such as `earn[-1]`, may be negative.
+An index is never counted from the end of its array. numba tests every signed index for being negative, which
+is about half the instructions of a kernel that mostly looks things up. Here only a constant index, such as
+`earn[-1]`, may be negative.
+
+A function that Python cannot call is left to its callers. numba would optimise it and make its machine code,
+and then do both again inside each of them.
 """
 
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba import types
 from numba.core import ir
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
@@ -45,9 +51,36 @@ class _UnsignedIndices(FunctionPass):
         return True
 
 
-class UnsignedPipeline(CompilerBase):
+class _CalleeLibrary(JITCodeLibrary):
+    """Holds a function's LLVM code for linking, and has no machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        # numba writes to the function's environment variable, so that alone must exist.
+        variables = (variable.name for variable in self._final_module.global_variables)
+        lines = [f'@"{name}" = common global ptr null' for name in variables if "NumbaEnv" in name]
+        header = str(self._codegen._create_empty_module("environment"))
+        self._codegen._add_module(llvm.parse_assembly("\n".join([header, *lines])))
+        self._codegen._engine.finalize_object()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+for _method in ("_optimize_final_module", "_finalize_final_module", "get_pointer_to_function"):
+    getattr(JITCodeLibrary, _method)  # after a rename, an override would never be called
+
+
+class KernelPipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        state = self.state
+        if state.flags.no_cpython_wrapper and state.library is None:
+            state.library = _CalleeLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        passes = DefaultPassBuilder.define_nopython_pipeline(state)
         passes.add_pass_after(_UnsignedIndices, LiteralPropagationSubPipelinePass)
         passes.finalize()
         return [passes]

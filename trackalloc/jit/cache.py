@@ -1,0 +1,90 @@
+"""Keeps each compiled kernel in a folder that is named after all that went into it."""
+
+import hashlib
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import UserProvidedCacheLocator
+from numba.extending import is_jitted
+
+from trackalloc.jit.mode import CHECKED, TUNED
+from trackalloc.machine.kernel_cache import cache_root
+
+_CONSTANTS = bool, int, float, complex, str, bytes, np.generic, np.dtype, type(None)
+
+folders: dict[str, set[str]] = defaultdict(set)
+"""By module, for the kernels that have been defined so far."""
+
+
+class _ByContent(UserProvidedCacheLocator):
+    """The folder is named after the source, so a copy at another path or of another date shares it."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return ""
+
+    def get_source_stamp(self) -> str:
+        return ""
+
+
+@contextmanager
+def cached_for(function: Callable[..., Any]) -> Iterator[None]:
+    """Within the block, numba is to be given this function. By itself it would notice only that one file."""
+    config: Any = numba.config
+    previous = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    folders[function.__module__].add(folder := digest(sys.modules[function.__module__]))
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(cache_root() / folder), f"{__name__}._ByContent"
+    try:
+        yield
+    finally:
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = previous
+
+
+def digest(module: ModuleType) -> str:
+    """Hashes a module's source, and each of its globals that numba could freeze into a kernel."""
+    parts = [_compiler(), _source(module.__file__ or "")]
+    for name, value in sorted(vars(module).items()):
+        if is_jitted(value) and value.__module__ != module.__name__:
+            parts.append(_imported_digest(value.__module__))
+        elif isinstance(value, ModuleType) and value.__name__.startswith("trackalloc."):
+            parts.append(_imported_digest(value.__name__))
+        elif not name.startswith("__") and (described := _describe(value)):
+            parts.append(f"{name} = {described}")
+    return hashlib.blake2b("\n".join(parts).encode(), digest_size=8).hexdigest()
+
+
+def _describe(value: object) -> str:
+    """Empty for what cannot be a constant of a kernel."""
+    if isinstance(value, _CONSTANTS):
+        return repr(value)
+    if isinstance(value, np.ndarray):
+        return repr((value.dtype, value.tolist()))
+    if isinstance(value, tuple):
+        return repr([_describe(item) for item in value])
+    if isinstance(value, type) and hasattr(value, "_fields"):
+        return repr((value._fields, getattr(value, "_field_defaults", None)))
+    return ""
+
+
+@cache
+def _imported_digest(name: str) -> str:
+    return digest(sys.modules[name])
+
+
+@cache
+def _source(file: str) -> str:
+    return hashlib.blake2b(Path(file).read_bytes()).hexdigest()
+
+
+@cache
+def _compiler() -> str:
+    names = "__init__", "decorators", "pipeline", "simd", "views"
+    return repr((TUNED, CHECKED, [_source(str(Path(__file__).with_name(f"{name}.py"))) for name in names]))

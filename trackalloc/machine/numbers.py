@@ -1,0 +1,22 @@
+"""Turns NumPy's numbers into Python's, which JSON, TOML and users' code expect. Needs no NumPy."""
+
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """A NumPy number as Python's, also within tuples, lists and dictionaries. Arrays stay as they are."""
+    if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
+        return value.item()
+    if type(value) in (tuple, list):
+        return type(value)(map(plain, value))
+    if type(value) is dict:
+        return {key: plain(item) for key, item in value.items()}
+    return value
+
+
+class PlainNumbers:
+    """A base for dataclasses that are stored or handed out, and whose fields NumPy may have computed."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, plain(value))
