@@ -17,8 +17,6 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 os.environ.pop("RAY_ADDRESS", None)
-# A shell starts its background jobs with SIGINT ignored, and their children would inherit that.
-signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # `make test-seeds` chooses the other.
 for name, examples in (("quick", 12), ("long", 2000)):
@@ -31,6 +29,13 @@ for name, examples in (("quick", 12), ("long", 2000)):
         phases=(Phase.explicit, Phase.generate),  # a smaller seed is no simpler a scenario
     )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def usual_signals():
+    """A shell's background job ignores SIGINT, and so does a process in which `run` was interrupted."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @pytest.fixture(scope="session")

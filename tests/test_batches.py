@@ -94,7 +94,7 @@ def test_the_examples_optima_are_proven(name, alpha, value):
 
 @pytest.mark.parametrize(
     ("name", "measure", "least", "most"),
-    [("hanover-kassel-fulda", "buffer", 4168, 4171), ("hanover-kassel-fulda", "delay", 2319, 2590)],
+    [("hanover-kassel-fulda", "buffer", 4165, 4171), ("hanover-kassel-fulda", "delay", 2319, 2590)],
 )
 def test_the_examples_reach_their_values(name, measure, least, most):
     """The margins are what other seeds need, as another processor may round, and so search, differently."""

@@ -127,7 +127,20 @@ def test_the_solver_runs_on_ray_and_a_resumed_run_loses_nothing(tmp_path, withou
 
     corridor, out = ROOT / "datasets" / "hanover-kassel-fulda", tmp_path / "out"
     with Command(
-        ["trackalloc", "run", corridor, "--out", out, "--workers", 1, "--time-limit", "1h"], tmp_path / "log"
+        [
+            "trackalloc",
+            "run",
+            corridor,
+            "--out",
+            out,
+            "--workers",
+            1,
+            "--time-limit",
+            "1h",
+            "--max-points",
+            10,
+        ],
+        tmp_path / "log",
     ) as run:
         run.until(on_ray, seconds=600)  # the kernels may have to be compiled
         before = cells()
@@ -136,7 +149,7 @@ def test_the_solver_runs_on_ray_and_a_resumed_run_loses_nothing(tmp_path, withou
         assert run.wait(60) == 130
     assert "warning" not in run.output
     first = open_results(out).frontier(corridor.name).points
-    assert trackalloc("run", corridor, "--out", out, "--work-limit", 1).status == 0
+    assert trackalloc("run", corridor, "--out", out, "--work-limit", 1, "--max-points", 10).status == 0
     second = open_results(out).frontier(corridor.name).points
     for old in first:
         assert any(p.profit >= old.profit - 1e-7 and p.robustness >= old.robustness - 1e-7 for p in second)

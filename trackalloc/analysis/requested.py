@@ -1,4 +1,4 @@
-"""The timetable that was asked for, conflicts and all."""
+"""One train's cheapest path through time, alone or among given traffic."""
 
 from collections.abc import Iterator
 from itertools import pairwise

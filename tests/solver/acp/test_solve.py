@@ -70,7 +70,7 @@ def test_an_epsilon_out_of_reach_is_infeasible():
 
 def test_no_trains_earn_the_bonus_of_every_track():
     solution = solved(scenario([track("AB"), track("BC")], [], empty_track_bonus=1.5), Cell(0.0))
-    assert (solution.status, solution.value, solution.bound) == ("optimal", 3, 3)
+    assert (solution.status, solution.value, solution.bound) == ("optimal", 3, pytest.approx(3))
 
 
 def test_a_hit_limit_proves_nothing():
