@@ -19,7 +19,7 @@ os.environ.update(
 os.environ.pop("RAY_ADDRESS", None)
 
 # `make test-seeds` chooses the other.
-for name, examples in (("quick", 12), ("long", 2000)):
+for name, examples in (("quick", 12), ("long", int(os.environ.get("SEEDS", 2000)))):
     settings.register_profile(
         name,
         max_examples=examples,
