@@ -31,6 +31,8 @@ def work():
         return ta.solve_cell(scenario, 1, work_limit=5).profit
     if call == "compute_frontier":
         return ta.compute_frontier(scenario, work_limit=5).points[0].profit
+    if call == "to_table":
+        return 100 * len(ta.requested_timetable(scenario).to_table())
     if call == "simulate":
         return 100 * ta.simulate(ta.requested_timetable(scenario)).trains_scheduled
     return ta.run_batch(scenario, out, workers=2, work_limit=5).frontier(scenario.name).points[0].profit
@@ -51,9 +53,9 @@ print(json.dumps([interrupted, answer, intact, forks]))
     ("call", "module"),
     [
         ("solve_cell", "numba.core.typing"),
-        ("solve_cell", "numpy._core.numerictypes"),
         ("compute_frontier", "numba.np.arraymath"),
         ("simulate", "numba.core.typing"),
+        ("to_table", "pandas.core.frame"),
         ("run_batch", "pandas.core.frame"),
     ],
 )

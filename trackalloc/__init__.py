@@ -6,7 +6,7 @@ The names below are the public API. Each is imported on first use, so that the c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.machine.stopping import uninterrupted
+from trackalloc.machine.importing import whole_imports
 
 if TYPE_CHECKING:
     from trackalloc.api.comparing import compare
@@ -104,7 +104,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("trackalloc")
     for module, names in _MODULES.items():
         if name in names:
-            with uninterrupted():
+            with whole_imports():
                 return getattr(import_module(f"trackalloc.{module}"), name)
     raise AttributeError(f"module 'trackalloc' has no attribute {name!r}")
 

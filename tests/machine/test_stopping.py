@@ -12,7 +12,8 @@ from tests.launch.commands import ROOT
 from trackalloc.errors import InputError
 from trackalloc.machine import stopping
 from trackalloc.machine.errands import Errand
-from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, Stopped, check, uninterrupted
+from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, Stopped, check
 
 
 @pytest.fixture
@@ -109,9 +110,9 @@ def test_results_and_errors_come_back():
         Errand(lambda: 1 / 0).result()
 
 
-def test_ctrl_c_waits_for_the_end_of_an_uninterrupted_block():
+def test_ctrl_c_waits_for_the_end_of_a_block_of_imports():
     steps = []
-    with pytest.raises(KeyboardInterrupt), uninterrupted():
+    with pytest.raises(KeyboardInterrupt), whole_imports():
         signal.raise_signal(signal.SIGINT)
         steps.append("done")
     assert steps == ["done"] and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.delays import Draws
 from trackalloc.analysis.rules import NO_WISH, Ints, Rules
-from trackalloc.machine.stopping import checked, uninterrupted
+from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.stopping import checked
 from trackalloc.scenario.timetable import Timetable
 
 Seconds = NDArray[np.float32]
@@ -120,7 +121,7 @@ def propagate_blocks(legs: Precedences, blocks: Iterable[Draws]) -> Iterator[Lat
     entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
     for draws in checked(blocks):
         trains = _none_late(draws)
-        with uninterrupted():  # the first call loads numba
+        with whole_imports():  # the first call loads numba
             propagation_kernel()(legs, draws, trains, entered_late_s)
         trains.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
         yield trains

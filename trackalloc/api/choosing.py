@@ -10,6 +10,7 @@ from trackalloc.analysis.verify import Verifier
 from trackalloc.api.inputs import as_results
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
@@ -29,7 +30,8 @@ class Selector(NamedTuple):
 
 
 def choose(results: "Stored", selector: Selector) -> "Selection":
-    from trackalloc.results.select import select
+    with whole_imports():
+        from trackalloc.results.select import select
 
     name, knee, max_loss, solution = selector
     return select(as_results(results), name, knee=knee, max_loss=max_loss, solution=solution)
@@ -67,7 +69,8 @@ class Reference:
     def timetable(self, verifier: Verifier) -> Timetable:
         if not self.stored:
             return read_file(self.location, verifier, self._encoding)
-        from trackalloc.results.tables import restore_timetable
+        with whole_imports():
+            from trackalloc.results.tables import restore_timetable
 
         choices, score = self._choice(verifier.scenario.name)
         try:
@@ -79,7 +82,8 @@ class Reference:
 
     def _choice(self, own_name: str) -> "tuple[Choices, Score]":
         """From the scenario that the selector names; else the one of this name; else the only one."""
-        from trackalloc.results.select import Choices, pick
+        with whole_imports():
+            from trackalloc.results.select import Choices, pick
 
         results = as_results(self.location)
         name = self._selector.scenario or (own_name if results.row(own_name) else None)

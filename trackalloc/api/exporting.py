@@ -12,6 +12,7 @@ from trackalloc.api.import_options import day
 from trackalloc.api.inputs import as_timetable
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.write import csv_bytes as csv_bytes
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.display import count
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
@@ -97,7 +98,8 @@ def export(
 ) -> Written:
     """`cancelled` are trains that a study has taken out of the scenario."""
     if kind == "gtfs":
-        from trackalloc.formats.gtfs.export import imported_date
+        with whole_imports():
+            from trackalloc.formats.gtfs.export import imported_date
 
         date = date or imported_date(timetable.scenario)
         if feed:
@@ -105,7 +107,8 @@ def export(
         zone = timezone or timetable.scenario.timezone or "Etc/UTC"
         return _write_feed(timetable, out, date or dt.date.today(), zone, force)
     if kind == "xlsx":
-        from trackalloc.formats.spreadsheets.workbook import workbook_bytes
+        with whole_imports():
+            from trackalloc.formats.spreadsheets.workbook import workbook_bytes
 
         write_file(out, workbook_bytes(timetable, cancelled), force)
     else:
@@ -118,7 +121,8 @@ def export(
 def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, force: bool) -> Written:
     from zoneinfo import available_timezones
 
-    from trackalloc.formats.gtfs.export import feed_files, unplaced_stations
+    with whole_imports():
+        from trackalloc.formats.gtfs.export import feed_files, unplaced_stations
 
     zones = sorted(available_timezones())  # empty where the system has no list
     if zones and timezone not in zones:
@@ -136,7 +140,8 @@ def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, f
 def _rewrite_feed(
     timetable: Timetable, feed: Path, out: Path, date: dt.date | None, force: bool, encoding: str | None
 ) -> Written:
-    from trackalloc.formats.gtfs.rewrite import rewritten_feed
+    with whole_imports():
+        from trackalloc.formats.gtfs.rewrite import rewritten_feed
 
     if date is None:
         raise InputError("the scenario does not say which day of the feed it is; give --date")
@@ -152,7 +157,8 @@ def _rewrite_feed(
 
 
 def _write_files(out: Path, files: dict[str, bytes], force: bool) -> None:
-    from trackalloc.formats.gtfs.export import zipped
+    with whole_imports():
+        from trackalloc.formats.gtfs.export import zipped
 
     if out.suffix.lower() == ".zip":
         write_file(out, zipped(files), force)

@@ -13,6 +13,7 @@ from trackalloc.formats.published.folder import LOG_FILE as LOG_FILE
 from trackalloc.formats.published.folder import TIMETABLE_FILE as TIMETABLE_FILE
 from trackalloc.formats.published.folder import write_import
 from trackalloc.formats.published.options import Selection
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -53,7 +54,8 @@ def imported(kind: str, source: str | Path, out: str | Path | None, options: Map
 
 
 def _gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    from trackalloc.formats.gtfs import importer
+    with whole_imports():
+        from trackalloc.formats.gtfs import importer
 
     selection = Selection(
         day(given["date"]),
@@ -70,7 +72,8 @@ def _gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
 
 
 def _netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    from trackalloc.formats.netzgrafik import importer
+    with whole_imports():
+        from trackalloc.formats.netzgrafik import importer
 
     return importer.import_netzgrafik(
         path, name, scope(given), assumptions({"step_seconds": 60, **given}), given.get("encoding")
@@ -78,7 +81,8 @@ def _netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
 
 
 def _railml(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    from trackalloc.formats.railml import importer
+    with whole_imports():
+        from trackalloc.formats.railml import importer
 
     return importer.import_railml(
         path, name, scope(given), assumptions(given), given["date"] and day(given["date"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from trackalloc.analysis.verify import Verifier
 from trackalloc.errors import InputError
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.scenario.validate import validate
@@ -66,7 +67,8 @@ def is_stored(given: object) -> bool:
 
 
 def as_results(given: "Stored") -> "Results":
-    from trackalloc.results.reader import Results, open_results
+    with whole_imports():
+        from trackalloc.results.reader import Results, open_results
 
     if not isinstance(given, Results | str | Path):
         raise InputError(f"expected Results or their folder, not {_kind(given)}; run_batch makes them")

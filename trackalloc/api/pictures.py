@@ -8,6 +8,7 @@ from trackalloc.api.choosing import Selector, choose
 from trackalloc.api.files import write_file
 from trackalloc.api.inputs import as_results
 from trackalloc.errors import InputError
+from trackalloc.machine.importing import whole_imports
 from trackalloc.report import MARK
 from trackalloc.scenario.clock import parse_hours
 
@@ -38,7 +39,8 @@ def report_file(
     force: bool,
     note: Callable[[str], None] = lambda text: None,
 ) -> Path:
-    from trackalloc.report.page import render_report
+    with whole_imports():
+        from trackalloc.report.page import render_report
 
     results = as_results(results)
     names = list(dict.fromkeys(scenarios or results.names))
@@ -92,7 +94,8 @@ def draw(
     hours_s: tuple[int, int] | None,
     force: bool,
 ) -> None:
-    from trackalloc.report.plots import Plots
+    with whole_imports():
+        from trackalloc.report.plots import Plots
 
     plots = Plots(chosen, corridor, hours_s)
     for path, kinds in files.items():

@@ -12,7 +12,8 @@ from trackalloc.api.files import write_file
 from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
 from trackalloc.machine.errands import wait_for
-from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime, uninterrupted
+from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.validate import validate
@@ -166,7 +167,7 @@ def write_model(
 def model_file(scenario: Scenario, cell: Cell, relax: bool, suffix: str) -> ModelFile:
     validate(scenario)
     refuse_under_delay(scenario, "export-model")
-    with uninterrupted():
+    with whole_imports():
         from trackalloc.graphs.build import build_network
         from trackalloc.solver.acp.build import build_matrix
         from trackalloc.solver.acp.files import model_bytes

@@ -66,7 +66,7 @@ def run(
             _TIME,
             "TIME",
             "Wall time for the whole command: seconds, or the like of 8h. "
-            f"Default: {DEFAULT_SECONDS:g} s for each scenario, and no limit with --exact.",
+            f"Default: {DEFAULT_SECONDS:g} s for each scenario, and no limit with --exact or --work-limit.",
         ),
     ] = None,
     until: Annotated[str | None, _option(_TIME, "HH:MM", "End by this local time.")] = None,

@@ -231,7 +231,7 @@ class Driver:
         self._closing.remove(case)
         self._work_done += case.work
         self.failed += case.error is not None
-        self.finished += case.error is None and case.finished
+        self.finished += case.error is None and case.over
         self._caveats[turn.name] = None if case.error else case.search.caveat
         again = not case.over and (turn.first or turn.tasks > 0)
         self.budget.end(turn, again, empty_handed=case.empty_handed)

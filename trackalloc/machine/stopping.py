@@ -242,7 +242,7 @@ class Clock:
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
         """SIGINT and SIGTERM raise `KeyboardInterrupt`, except for the first within `deferring`."""
-        with _handling((signal.SIGINT, signal.SIGTERM), self._signalled):
+        with handling((signal.SIGINT, signal.SIGTERM), self._signalled):
             yield
 
     @contextmanager
@@ -288,22 +288,11 @@ def checked(items: Iterable[T]) -> Iterator[T]:
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Ctrl-C takes effect after the block. A library whose loading is cut off stays broken for good."""
-    arrived: list[int] = []
-    try:
-        with _handling((signal.SIGINT,), lambda number, frame: arrived.append(number)):
-            yield
-    finally:
-        if arrived:
-            signal.raise_signal(signal.SIGINT)
-
-
-@contextmanager
-def _handling(numbers: Iterable[int], handler: Callable[[int, Any], object]) -> Iterator[None]:
-    """Only the main thread gets signals. A handler that Python did not install could not be put back."""
+def handling(numbers: Iterable[int], handler: Callable[[int, Any], object]) -> Iterator[None]:
+    """Gives these signals a handler within the block, if this is the main thread, which alone gets them."""
     in_main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.getsignal(number) for number in numbers if in_main}
+    # A handler that Python did not install could not be put back.
     previous = {number: old for number, old in previous.items() if old is not None}
     try:
         for number in previous:

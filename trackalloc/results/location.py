@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from trackalloc.errors import InputError
+from trackalloc.machine.importing import whole_imports
 from trackalloc.results.folder import Folder, LocalFolder
 from trackalloc.results.patience import Patience
 
@@ -25,7 +26,8 @@ def open_folder(location: Location, patience: Patience | None = None) -> Folder:
     label = f"{uri.scheme}://{uri.netloc.rpartition('@')[2]}{uri.path.rstrip('/')}"  # without any keys
     if uri.scheme != "s3" or not uri.hostname:
         raise InputError(f"{label}: results go to a local folder or to s3://BUCKET/PREFIX")
-    from trackalloc.results.bucket import Bucket  # botocore is slow to import
-    from trackalloc.results.s3 import Client
+    with whole_imports():
+        from trackalloc.results.bucket import Bucket  # botocore is slow to import
+        from trackalloc.results.s3 import Client
 
     return Bucket(Client(uri, label), label, patience or Patience())

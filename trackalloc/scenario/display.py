@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.clock import format_clock
 
 if TYPE_CHECKING:
@@ -24,7 +25,8 @@ class Tabular:
 
 def arrow_table(rows: Iterable[Mapping[str, Any]], **types: str) -> "pa.Table":
     """`types` are Arrow's names, so that a table without rows has its columns too."""
-    import pyarrow as pa
+    with whole_imports():
+        import pyarrow as pa
 
     return pa.Table.from_pylist(list(rows), pa.schema({n: pa.type_for_alias(t) for n, t in types.items()}))
 

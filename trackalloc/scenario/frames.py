@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.layout import SETTINGS
 from trackalloc.scenario.source import Entry
 from trackalloc.scenario.tables.parquet import arrow_cells
@@ -32,7 +33,8 @@ def _columns(name: str, frame: Any) -> Iterator[tuple[Any, list[Cell]]]:
     if hasattr(frame, "isna"):
         yield from _pandas_columns(frame)
     elif hasattr(frame, "__arrow_c_stream__"):
-        import pyarrow as pa
+        with whole_imports():
+            import pyarrow as pa
 
         table = pa.table(frame)
         for title, column in zip(table.column_names, table.columns, strict=True):

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
+from trackalloc.machine.importing import whole_imports
+
 
 @lru_cache(maxsize=2**16)
 def fold(name: str) -> str:
@@ -18,7 +20,8 @@ def words(name: str) -> list[str]:
 
 def misspelling_of(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is very probably a slip for. Sure enough to refuse the input over."""
-    from rapidfuzz import distance, process
+    with whole_imports():
+        from rapidfuzz import distance, process
 
     close = process.extract(name, list(known), scorer=distance.OSA.distance, processor=fold, score_cutoff=2)
     candidates = []
@@ -32,7 +35,8 @@ def misspelling_of(name: str, known: Iterable[str]) -> str | None:
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the closest known one, if any is close."""
-    from rapidfuzz import process
+    with whole_imports():
+        from rapidfuzz import process
 
     match = process.extractOne(name, list(known), processor=fold, score_cutoff=65)
     return f"; did you mean {match[0]!r}?" if match else ""

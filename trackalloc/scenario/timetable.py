@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.display import Tabular, count
 from trackalloc.scenario.model import Scenario
 
@@ -101,7 +102,8 @@ class Timetable(Tabular):
 
 
 def legs_table(timetable: Timetable, buffer_minutes: NDArray[np.float64]) -> "pa.Table":
-    import pyarrow as pa
+    with whole_imports():
+        import pyarrow as pa
 
     scenario, way = timetable.scenario, 2 * timetable.track + timetable.reverse
     ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())

@@ -13,6 +13,7 @@ CALL, RUN_SCANNED = 8e-5, 5e-9
 """A call of a kernel of the search with the Python around it, and a pass over the runs."""
 
 _CACHED_SLOTS = 300_000
+"""At this size a step takes half as long again as on a small network."""
 
 # The search
 MOVE, RUN_MOVED = 2e-6, 8e-8

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 
 from trackalloc.errors import InputError
+from trackalloc.machine.importing import whole_imports
 from trackalloc.scenario.spelling import did_you_mean
 
 _USUAL = {"cp932": "shift-jis", "gbk": "gbk", "cp949": "euc-kr", "cp950": "big5"} | {
@@ -59,7 +60,8 @@ def foreign_cells(data: bytes) -> list[bytes]:
 
 def likely_code_page(data: bytes, unless: str | None = None) -> str | None:
     """A guess in words, with a cell by which the user can tell. None if `unless` is plausible."""
-    from charset_normalizer import from_bytes
+    with whole_imports():
+        from charset_normalizer import from_bytes
 
     cells = foreign_cells(data)
     names = b" ".join(cells)

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+from trackalloc.machine.importing import whole_imports
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, typed_cell, unpacking
 
 
 def read_parquet(data: bytes, file: str) -> Sheet:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
+    with whole_imports():
+        import pyarrow as pa
+        import pyarrow.parquet as pq
 
     with unpacking(file, "Parquet"):
         metadata = pq.read_metadata(pa.BufferReader(data))

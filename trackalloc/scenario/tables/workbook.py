@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from trackalloc.machine.importing import whole_imports
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.tables.archive import open_zip
 from trackalloc.scenario.tables.cells import UNCALCULATED
@@ -50,7 +51,8 @@ class Workbook:
         return self._load(data_only=True)
 
     def _load(self, data_only: bool) -> Any:
-        import openpyxl
+        with whole_imports():
+            import openpyxl
 
         stream = io.BytesIO(self._data)
         return openpyxl.load_workbook(stream, read_only=True, data_only=data_only, keep_links=False)
