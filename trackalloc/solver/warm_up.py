@@ -86,11 +86,13 @@ def _is_for_delay(module: str) -> bool:
 
 
 _USUAL = KernelSet(
-    "the solver for this machine, which takes about a minute",
+    "the solver for this machine, which can take a minute",
     lambda module: not _is_for_delay(module),
     {"the search": search, "the bounds": bounds, "retiming and simulation": retiming},
 )
-_DELAY = KernelSet("the search under the measure delay, in about half a minute", _is_for_delay, {"it": delay})
+_DELAY = KernelSet(
+    "the search under the measure delay, which can take a minute", _is_for_delay, {"it": delay}
+)
 
 
 def load_if_compiled() -> None:
