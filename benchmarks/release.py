@@ -52,7 +52,8 @@ def timed(work, count):
     return (time.process_time() - began) / count
 
 moves = timed(lambda count: search.anneal(math.inf, count), 10_000)
-rounds = timed(lambda count: lagrangian.descend(guess, domain, count, -math.inf, math.inf), 200)
+descend = lambda count: lagrangian.descend(guess, domain, count, -math.inf, math.inf)
+rounds = min(timed(descend, 100) for _ in range(8))  # each is the same work, so the rest is noise
 print(json.dumps([moves, rounds]))
 """
 

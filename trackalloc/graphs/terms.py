@@ -23,6 +23,11 @@ def train_values(runs: Runs) -> Floats:
     return value
 
 
+def slot_losses(runs: Runs) -> Floats:
+    """By slot: what it earns less than its run's value."""
+    return runs.terms["value"][runs.slot_run] - runs.profit
+
+
 def profit_range(runs: Runs) -> tuple[Floats, Floats]:
     """By run: the least and the most that it can earn."""
     if len(runs.profit):

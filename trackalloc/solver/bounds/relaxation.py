@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.strict_paths import StrictLabels, price_strictly
+from trackalloc.graphs.terms import slot_losses
 from trackalloc.graphs.track_paths import TrackLabels, price_configurations, track_labels
 from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_labels, stand
 from trackalloc.jit.decorators import inlined, kernel
@@ -41,6 +42,7 @@ class Multipliers(NamedTuple):
 class Paths(NamedTuple):
     """Every train's and every track's longest path under one set of multipliers."""
 
+    slot_loss: Floats  # of its train's value
     route_weight: Floats
     track_weight: Floats
     link_change: Floats  # work space by slot, zero between calls
@@ -69,6 +71,7 @@ class Momentum(NamedTuple):
 def new_paths(network: Network) -> Paths:
     slots = len(network.runs.profit)
     return Paths(
+        slot_losses(network.runs),
         np.empty(slots),
         np.empty(slots),
         np.zeros(slots),
@@ -101,7 +104,7 @@ def evaluate(
 
     `values` are the trains'. The paths behind the bound are left in `paths`.
     """
-    _weigh(network.runs, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
+    _weigh(paths.slot_loss, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
     np.multiply(values, -multipliers.weights.profit, out=paths.skip_value)
     allowance = 0.0
     if len(multipliers.link):
@@ -117,18 +120,16 @@ def evaluate(
     else:
         count = price_strictly(*weighted, strict, paths.chosen, paths.track_value)
     paths.chosen_count[0] = count
-    return _total(network.runs.room, domain.must, multipliers.standing, paths, allowance)
+    terms = paths.train_value, paths.skip_value, paths.track_value
+    return _total(network.runs.room, domain.must, multipliers.standing, *terms, allowance)
 
 
 @kernel
-def _weigh(runs: Runs, allowed: Flags, multipliers: Multipliers, route: Floats, track: Floats) -> None:
-    for run in range(len(runs.train)):
-        value = runs.terms[run].value
-        for slot in range(runs.slot_start[run], runs.slot_start[run + 1]):
-            barred = 0.0 if allowed[slot] else np.inf
-            lost = multipliers.weights.profit * (value - runs.profit[slot])
-            route[slot] = -lost - multipliers.slot[slot] - barred
-            track[slot] = multipliers.slot[slot] - barred
+def _weigh(loss: Floats, allowed: Flags, multipliers: Multipliers, route: Floats, track: Floats) -> None:
+    for slot in range(len(loss)):
+        barred = 0.0 if allowed[slot] else np.inf
+        route[slot] = -multipliers.weights.profit * loss[slot] - multipliers.slot[slot] - barred
+        track[slot] = multipliers.slot[slot] - barred
 
 
 @kernel
@@ -154,13 +155,15 @@ def _charge_links(network: Network, price: Floats, weight: Floats, change: Float
 
 
 @kernel
-def _total(room: Ints, must: Flags, standing: Floats, paths: Paths, total: float) -> float:
+def _total(
+    room: Ints, must: Flags, standing: Floats, running: Floats, skipped: Floats, tracks: Floats, total: float
+) -> float:
     size = abs(total)
     for train in range(len(must)):
-        value = paths.train_value[train] if _runs(must, paths, train) else paths.skip_value[train]
+        value = running[train] if must[train] else max(running[train], skipped[train])
         total, size = total + value, size + abs(value)
-    for track in range(len(paths.track_value)):
-        total, size = total + paths.track_value[track], size + abs(paths.track_value[track])
+    for value in tracks:
+        total, size = total + value, size + abs(value)
     for cell in range(len(room)):
         if room[cell] > 0:
             total, size = total + room[cell] * standing[cell], size + room[cell] * standing[cell]
@@ -190,20 +193,22 @@ def step(
     """
     runs, slope, velocity = network.runs, momentum.slope, momentum.velocity
     _subgradient(network, must, paths, momentum, count_usage)
+    for slot in range(len(slope)):
+        # The small constant keeps a fading velocity out of the slow subnormal range.
+        velocity[slot] = _MEMORY * velocity[slot] + (1 - _MEMORY) * slope[slot] + 1e-30
+        slope[slot] = length * (_MEMORY * velocity[slot] + (1 - _MEMORY) * slope[slot])
     for run in range(len(runs.train)):
         start, end = runs.slot_start[run], runs.slot_start[run + 1]
-        carried = 0.0
-        for slot in range(start, end):
-            # The small constant keeps a fading velocity out of the slow subnormal range.
-            velocity[slot] = _MEMORY * velocity[slot] + (1 - _MEMORY) * slope[slot] + 1e-30
-            slope[slot] = length * (_MEMORY * velocity[slot] + (1 - _MEMORY) * slope[slot])
-            multipliers.slot[slot] += carried * spread
-            carried = carried * spread + slope[slot]
-        carried = 0.0
-        for slot in range(end - 1, start - 1, -1):
-            carried = carried * spread + slope[slot]
-            multipliers.slot[slot] += carried
-            slope[slot] = 0.0
+        onward = backward = 0.0
+        # Each sum waits for its own last term, so the two directions share a loop.
+        for k in range(end - start):
+            onward *= spread
+            multipliers.slot[start + k] += onward
+            onward += slope[start + k]
+            backward = backward * spread + slope[end - 1 - k]
+            multipliers.slot[end - 1 - k] += backward
+    for slot in range(len(slope)):
+        slope[slot] = 0.0
     _step_prices(multipliers.standing, momentum.standing_slope, momentum.standing_velocity, length)
     _step_prices(multipliers.link, momentum.link_slope, momentum.link_velocity, length)
 

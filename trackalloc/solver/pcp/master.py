@@ -19,6 +19,7 @@ import numpy as np
 from pyscipopt import Expr, Model
 
 from trackalloc.graphs.network import Flags, Floats, Ints, Network, slot_steps
+from trackalloc.graphs.terms import slot_losses
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.orders import Order, order_steps
 from trackalloc.solver.weights import Weights
@@ -300,7 +301,7 @@ class _RunLists:
         self.rank, self.far_end = tracks.rank.tolist(), tracks.far_end.tolist()
         self.run_start, self.loss, self.earn = (
             tracks.run_start.tolist(),
-            (runs.terms["value"][runs.slot_run] - runs.profit).tolist(),
+            slot_losses(runs).tolist(),
             rules.earn.tolist(),
         )
         self._row = (rules.matrix_start[runs.track] + runs.kind * rules.kinds[runs.track]).tolist()
