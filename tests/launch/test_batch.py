@@ -38,6 +38,13 @@ def test_every_scenario_gets_a_first_frontier_before_any_is_refined(log, out):
     assert_consistent(out)
 
 
+def test_too_much_time_kept_for_saving_costs_no_scenario_its_first_result(log, out, monkeypatch):
+    """A single slow save on a busy machine is enough for that."""
+    monkeypatch.setattr(Search, "saving_seconds", property(lambda search: 10_000 * search.done))
+    results = run_batch([scripted(name, log) for name in "abc"], out, workers=1, time_limit=900)
+    assert statuses(results) == dict.fromkeys("abc", "feasible")
+
+
 def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):
     solved_before, validate = [], plan.validate
     monkeypatch.setattr(plan, "validate", lambda s: (solved_before.append(len(attempts(log))), validate(s)))

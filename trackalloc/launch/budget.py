@@ -32,6 +32,11 @@ class Turn:
         return math.inf if self.allowance == math.inf else max(0.0, self.allowance - self.used)
 
     @property
+    def unserved(self) -> bool:
+        """Whether no task of its scenario has returned yet."""
+        return self.first and self.tasks == self.running
+
+    @property
     def spent(self) -> bool:
         if self.first and self.tasks >= FIRST_TASKS:
             return True
@@ -57,6 +62,10 @@ class Budget:
     @property
     def queued(self) -> int:
         return self.unread + len(self.fresh) + len(self._this_round) + len(self._next_round)
+
+    @property
+    def any_unserved(self) -> bool:
+        return bool(self.unread or self.fresh) or any(turn.unserved for turn in self.turns)
 
     def add_fresh(self, name: str) -> None:
         self.fresh.append(name)

@@ -101,7 +101,7 @@ class Driver:
 
     def _loop(self, tick: Callable[[], bool]) -> None:
         reading = False
-        while self._goes_on():
+        while self._goes_on() or self._goes_on_after_saving():
             self._dispatch(reading)
             self._save_and_close()
             reading = tick()
@@ -121,6 +121,17 @@ class Driver:
             return self._wall_left > 0 or (not self.tasks and self.clock.lets_prepare(self._building_since))
         # However short the limit, one task is tried.
         return self._wall_left > SHORTEST_TASK_SECONDS or not (self.tasks or self.failed or self.finished)
+
+    def _goes_on_after_saving(self) -> bool:
+        """The time kept for the last saves is a guess, which must not cost a scenario its first result."""
+        served = [case for case in self._open.values() if not case.turn.unserved]
+        waiting = self.budget.any_unserved and self.clock.left > 0 and not self.clock.interrupted
+        if not (waiting and (served or self._closing)):
+            return False
+        self._close_and_wait(served)
+        while self.ledger.writing and self.clock.left > 0 and not self.clock.interrupted:
+            time.sleep(POLL_SECONDS)
+        return self.clock.left > 0 and self._goes_on()
 
     def _dispatch(self, reading: bool) -> None:
         self._take_opened()
@@ -240,7 +251,10 @@ class Driver:
         self._opening.stop()
         if self.clock.interrupted and (seconds := self._saving_seconds) > CHECKPOINT_SECONDS:
             self.note(f"storing what was found, in about {seconds:.0f} s; another signal stops at once")
-        for case in list(self._open.values()):
+        self._close_and_wait(list(self._open.values()))
+
+    def _close_and_wait(self, cases: list[Case]) -> None:
+        for case in cases:
             self._close(case)
         for case in list(self._closing):
             case.settle(None)

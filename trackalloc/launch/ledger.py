@@ -33,6 +33,8 @@ class Ledger(Protocol):
     save_seconds: float
     """About how long one save takes."""
 
+    @property
+    def writing(self) -> bool: ...
     def load(self, name: str) -> Record: ...
     def save(self, record: Record) -> None: ...
     def fail(self, name: str, error: Exception) -> None: ...
@@ -41,7 +43,7 @@ class Ledger(Protocol):
 class MemoryLedger:
     """For a single scenario."""
 
-    save_seconds = 0.0
+    save_seconds, writing = 0.0, False
 
     def __init__(self, scenario: Scenario) -> None:
         self.record = Record(scenario)
@@ -88,6 +90,10 @@ class StoreLedger:
         self._threads = [threading.Thread(target=work, daemon=True) for work in (self._write_all, self._beat)]
         for thread in self._threads:
             thread.start()
+
+    @property
+    def writing(self) -> bool:
+        return bool(self._pending) and self._fault is None
 
     def load(self, name: str) -> Record:
         with self._changed:
