@@ -18,6 +18,7 @@ from tests.schedule import warmed
 from tests.solver.cases import CROWDED, solve_cell
 from tests.solver.delay.cases import under_delay
 from trackalloc.analysis.delays import Draws
+from trackalloc.graphs.events import propagate
 from trackalloc.jit import ahead, cache
 from trackalloc.jit.mode import TUNED
 from trackalloc.machine.errands import Errand
@@ -70,10 +71,24 @@ def test_other_code_keeps_numbas_own_behaviour():
     draws = Draws(np.zeros(2), np.arange(2.0))
     assert isinstance(numba.typeof(draws), numba.types.BaseNamedTuple)
     assert numba.njit(lambda given, k: (given.delay_s + 1)[k])(draws, -1) == 2
-    assert (
-        os.environ.get("NUMBA_CACHE_DIR", "") == numba.config.CACHE_DIR
-        and not numba.config.CACHE_LOCATOR_CLASSES
-    )
+
+
+def test_numbas_settings_neither_change_for_a_moment_nor_move_the_kernels():
+    """After Ctrl-C, two threads may be defining kernels at once."""
+    code = """
+import json, numba
+changed = []
+class Watched(type(numba.config)):
+    def __setattr__(self, name, value):
+        changed.append(name)
+numba.config.__class__ = Watched
+from trackalloc.graphs.events import propagate
+print(json.dumps([changed, propagate.stats.cache_path]))
+"""
+    assert run_python(code, NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == [
+        [],
+        propagate.stats.cache_path,
+    ]
 
 
 PRICING = """

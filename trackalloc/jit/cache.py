@@ -3,16 +3,14 @@
 import hashlib
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.extending import is_jitted
 
 from trackalloc.jit.mode import CHECKED, TUNED
@@ -27,25 +25,39 @@ folders: dict[str, set[str]] = defaultdict(set)
 class _ByContent(UserProvidedCacheLocator):
     """The folder is named after the source, so a copy at another path or of another date shares it."""
 
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        folders[function.__module__].add(folder := digest(sys.modules[function.__module__]))
+        self._cache_path = str(cache_root() / folder)
+
     @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return ""
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_ByContent":
+        return cls(py_func, py_file)
 
     def get_source_stamp(self) -> str:
         return ""
 
 
-@contextmanager
-def cached_for(function: Callable[..., Any]) -> Iterator[None]:
-    """Within the block, numba is to be given this function. By itself it would notice only that one file."""
-    config: Any = numba.config
-    previous = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    folders[function.__module__].add(folder := digest(sys.modules[function.__module__]))
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(cache_root() / folder), f"{__name__}._ByContent"
-    try:
-        yield
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = previous
+class _Files(CompileResultCacheImpl):
+    _locator_classes = (_ByContent,)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        if not isinstance(self.locator, _ByContent):  # the user's NUMBA_CACHE_LOCATOR_CLASSES
+            self._locator = _ByContent(function, function.__code__.co_filename)
+
+
+class _Cache(FunctionCache):
+    _impl_class = _Files
+
+
+def cached(kernel: Any, function: Callable[..., Any]) -> Any:
+    """Gives the function's kernel a cache. numba's own would notice changes to only that one file.
+
+    numba's settings are left alone, as other threads may be defining functions too.
+    """
+    kernel._cache = _Cache(function)
+    return kernel
 
 
 def digest(module: ModuleType) -> str:

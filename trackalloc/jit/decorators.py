@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from trackalloc.jit.cache import cached_for
+from trackalloc.jit.cache import cached
 from trackalloc.jit.mode import TUNED
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -15,8 +15,7 @@ _njit: Any = numba.njit
 
 def kernel(function: F) -> F:
     """A compiled function. It cannot allocate, and so pays nothing for reference counts."""
-    with cached_for(function):
-        return _compiled(function, {"cache": True, "nogil": True})
+    return cached(_compiled(function, {"nogil": True}), function)
 
 
 def inlined(function: F) -> F:
@@ -31,8 +30,7 @@ def subroutine(function: F) -> F:
 
 def ordinary_kernel(function: F) -> F:
     """A function compiled as numba always does, so it may allocate and use negative indices."""
-    with cached_for(function):
-        return _njit(cache=True, nogil=True)(function)
+    return cached(_njit(nogil=True)(function), function)
 
 
 def _compiled(function: F, options: dict[str, Any], **tuning: bool) -> F:
