@@ -1,13 +1,15 @@
 """Batches of the scripted solver, in this process and in forks of it."""
 
 import os
+import signal
+import threading
 from collections import Counter
 from dataclasses import replace
 
 import psutil
 import pytest
 
-from tests.launch.commands import write_all
+from tests.launch.commands import eventually, write_all
 from tests.launch.scripted import Search, attempts, scripted
 from tests.results.samples import assert_consistent
 from trackalloc.api.running import run_batch
@@ -15,6 +17,8 @@ from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch import plan, retries, workers
 from trackalloc.launch.budget import FIRST_TASKS
+from trackalloc.launch.fork_pool import ForkPool
+from trackalloc.launch.ledger import StoreLedger
 from trackalloc.results import folder as files
 from trackalloc.results.activity import read_activity
 from trackalloc.results.folder import StorageError
@@ -43,6 +47,21 @@ def test_too_much_time_kept_for_saving_costs_no_scenario_its_first_result(log, o
     monkeypatch.setattr(Search, "saving_seconds", property(lambda search: 10_000 * search.done))
     results = run_batch([scripted(name, log) for name in "abc"], out, workers=1, time_limit=900)
     assert statuses(results) == dict.fromkeys("abc", "feasible")
+
+
+@pytest.mark.parametrize(
+    ("kind", "method"),
+    [(ForkPool, "__init__"), (StoreLedger, "__init__"), (files.LocalFolder, "clear_staging")],
+)
+def test_ctrl_c_while_a_run_sets_up_leaves_nothing_behind(log, out, monkeypatch, kind, method):
+    threads, children = set(threading.enumerate()), set(psutil.Process().children())
+    original = getattr(kind, method)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as kept:
+        patch.setattr(kind, method, lambda *given: original(*given) or signal.raise_signal(signal.SIGINT))
+        run_batch(scripted("a", log), out, workers=2)
+    eventually(lambda: set(threading.enumerate()) <= threads)
+    assert kept.tb and set(psutil.Process().children()) <= children
+    assert statuses(run_batch(scripted("a", log), out, workers=1)) == {"a": "feasible"}
 
 
 def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):

@@ -17,7 +17,14 @@ from trackalloc.launch.ledger import StoreLedger, explain
 from trackalloc.launch.plan import Entry, provable
 from trackalloc.launch.workers import Workers
 from trackalloc.machine.errands import wait_for
-from trackalloc.machine.stopping import DEFAULT_SECONDS, POLL_SECONDS, STORING_SECONDS, Clock, OutOfTime
+from trackalloc.machine.stopping import (
+    DEFAULT_SECONDS,
+    POLL_SECONDS,
+    STORING_SECONDS,
+    Clock,
+    OutOfTime,
+    holding_ctrl_c,
+)
 from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
@@ -82,25 +89,27 @@ class Batch:
         wait_for(work, lambda: not long or self.clock.left > least, STORING_SECONDS)
 
     def _work(self, store: Store, intake: Intake, budget: Budget) -> None:
-        ledger = StoreLedger(
-            store, self.options, self._activity, self.observer.note, alone=len(self.plan) == 1
-        )
-        try:
+        with ExitStack() as opened:
+            with holding_ctrl_c():  # the ledger starts threads
+                alone = len(self.plan) == 1
+                ledger = StoreLedger(store, self.options, self._activity, self.observer.note, alone)
+                opened.callback(self._close, ledger, intake)
             while (budget.unread or budget.awaited) and not intake.due and intake.has_time(self.clock):
                 if self._read_on(store, intake, budget):
                     time.sleep(POLL_SECONDS)
             if intake.due:
                 self._drive(store, ledger, intake, budget)
-        finally:
-            with self.clock.deferring(), ExitStack() as last:
-                last.callback(lambda: ledger.close(wait=not self.clock.impatient))
-                last.callback(intake.close)
-                self.workers.close()
         if self.clock.interrupted:
             raise KeyboardInterrupt
         if intake.left:
             self.clock.cut_short = True
             self.observer.note(f"warning: {listed(intake.left)}: not solved: {WHILE_READING}")
+
+    def _close(self, ledger: StoreLedger, intake: Intake) -> None:
+        with self.clock.deferring(), ExitStack() as last:
+            last.callback(lambda: ledger.close(wait=not self.clock.impatient))
+            last.callback(intake.close)
+            self.workers.close()
 
     def _read_on(self, store: Store, intake: Intake, budget: Budget) -> bool:
         """Returns whether a scenario is slow to come."""

@@ -16,6 +16,7 @@ from trackalloc.launch.pool import Event, Events, InlinePool, Pool
 from trackalloc.launch.ray_pool import RayPool
 from trackalloc.launch.retries import Job
 from trackalloc.machine.limits import LINUX, usable_cpus, usable_memory
+from trackalloc.machine.stopping import holding_ctrl_c
 from trackalloc.machine.windows import refuse_workers_on_windows
 
 OVERRUN_SECONDS = 30.0
@@ -72,7 +73,8 @@ class Workers:
         """Lets the workers start in the background. Ray comes after the forks, which it would slow down."""
         self._engine = engine
         if self._wants_forks:
-            self._pool = self._local = self._forks = ForkPool(self._events, engine)
+            with holding_ctrl_c():  # or `close` would not know of the process
+                self._pool = self._local = self._forks = ForkPool(self._events, engine)
         else:
             self.connect()
 
@@ -80,7 +82,8 @@ class Workers:
         """Lets Ray start in the background."""
         if self._wants_ray:
             self._wants_ray = False
-            self._ray = RayPool(self._events, self._address, self._most or 0)
+            with holding_ctrl_c():
+                self._ray = RayPool(self._events, self._address, self._most or 0)
 
     def open(self) -> None:
         """To be called once the kernels are in the cache, lest every local worker compile them too."""
@@ -133,14 +136,15 @@ class Workers:
                 pool.forget(network)
 
     def close(self) -> None:
-        for ticket in self._jobs:
-            self._cancel(ticket)
-        self._jobs.clear()
-        try:
-            if self._forks:
-                self._forks.close()
-        finally:
-            self._leave_ray()
+        with holding_ctrl_c():
+            for ticket in self._jobs:
+                self._cancel(ticket)
+            self._jobs.clear()
+            try:
+                if self._forks:
+                    self._forks.close()
+            finally:
+                self._leave_ray()
 
     @property
     def _where(self) -> str:

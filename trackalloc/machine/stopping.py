@@ -242,7 +242,7 @@ class Clock:
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
         """SIGINT and SIGTERM raise `KeyboardInterrupt`, except for the first within `deferring`."""
-        with handling((signal.SIGINT, signal.SIGTERM), self._signalled):
+        with _handling((signal.SIGINT, signal.SIGTERM), self._signalled):
             yield
 
     @contextmanager
@@ -288,7 +288,19 @@ def checked(items: Iterable[T]) -> Iterator[T]:
 
 
 @contextmanager
-def handling(numbers: Iterable[int], handler: Callable[[int, Any], object]) -> Iterator[None]:
+def holding_ctrl_c() -> Iterator[None]:
+    """Ctrl-C takes effect after the block, for a short step that must not be left half done."""
+    arrived: list[int] = []
+    try:
+        with _handling((signal.SIGINT,), lambda number, frame: arrived.append(number)):
+            yield
+    finally:
+        if arrived:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def _handling(numbers: Iterable[int], handler: Callable[[int, Any], object]) -> Iterator[None]:
     """Gives these signals a handler within the block, if this is the main thread, which alone gets them."""
     in_main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.getsignal(number) for number in numbers if in_main}

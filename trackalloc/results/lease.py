@@ -37,11 +37,12 @@ class Lease:
         self._renewed = -math.inf
         try:
             self._take(self._outwait_holder())
+            bucket.fence = self._fence
+            threading.Thread(target=self._keep, daemon=True).start()
         except BaseException:
+            self._released.set()
             _given_up.add(self._token)
             raise
-        bucket.fence = self._fence
-        threading.Thread(target=self._keep, daemon=True).start()
 
     def release(self) -> None:
         self._released.set()

@@ -60,7 +60,11 @@ class FileLock:
             raise refusal(folder) from None
         except OSError as error:
             raise StorageError(f"cannot write to {folder}: {error.strerror}") from error
-        folder.clear_staging()
+        try:
+            folder.clear_staging()
+        except BaseException:  # a notebook keeps the traceback of Ctrl-C, and the lock with it
+            self.release()
+            raise
 
     def release(self) -> None:
         self._lock.release()
