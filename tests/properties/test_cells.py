@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 
 from tests.properties.cases import alphas, assert_answers, case, cells, seeds
 from tests.solver.cases import counted, solve_cell, task_for
@@ -43,10 +43,16 @@ def test_the_arc_model_matches_enumeration(drawn):
 
 # An LP that misses an epsilon by less than its tolerance may be called either feasible or not.
 @given(cells(offsets=(0.0, -0.3, 0.05, 0.7)))
+@example((111814, Cell(0.1, None, 2.0)))
 def test_the_path_model_and_the_arc_model_have_one_lp_value(drawn):
     seed, cell = drawn
     known = case(seed)
     paths, arcs = relax(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
+    # SCIP may also refuse one that is only just met, so `solve` does not take its word.
+    if (paths.status, arcs.status) == ("optimal", "infeasible"):
+        least = (None if own is None else own - 1e-5 for own in (cell.min_profit, cell.min_robustness))
+        cell = Cell(cell.alpha, *least)
+        paths, arcs = relax(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
     assert paths.status == arcs.status != "unknown"
     assert paths.value == pytest.approx(arcs.value, abs=1e-4)
     if (optimum := known.optimum(cell)) is not None:

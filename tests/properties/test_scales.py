@@ -91,6 +91,12 @@ def test_an_lp_is_not_called_infeasible_if_there_is_a_timetable(model, seed):
     assert not possible or solve(problem, cell, model=model, relax=True).status != "infeasible"
 
 
+def test_an_lp_whose_epsilon_is_only_just_met_is_solved():
+    """SCIP's presolving calls this one infeasible."""
+    solution = solve(drawn_scenario(111814), Cell(0.1, None, 2.0), model="acp", relax=True)
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(1.8))
+
+
 @fewer
 @given(seeds)
 def test_a_frontier_claims_nothing_false(seed):

@@ -12,7 +12,7 @@ from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
-from trackalloc.solver.acp.solve import is_well_scaled, relax_arcs, solve_arcs
+from trackalloc.solver.acp.solve import is_conclusive, relax_arcs, solve_arcs
 from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.pcp.relax import relax as relax_paths
@@ -48,7 +48,7 @@ def solve_in_model(
         solution = solve_arcs(scenario, network, seen.cell, own, seed, seen)
     own.now()  # notices if SCIP has ended at the time limit
     clock.cut_short |= own.cut_short
-    if model == "acp" and solution.status == "infeasible" and not is_well_scaled(network):
+    if model == "acp" and solution.status == "infeasible" and not is_conclusive(network, seen.cell):
         warm_up(clock=clock)
         seen.bound = lambda: math.inf
         return solve_in_model(scenario, "pcp", relaxed, clock, seed, seen)

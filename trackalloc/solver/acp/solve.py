@@ -26,6 +26,7 @@ _SMALL_COLUMNS = 2000
 _OPTIMAL = 1e-6
 _WIDEST_RANGE = 1e6
 """The inverse of SCIP's feasibility tolerance."""
+_CLASH = "the mandatory trains cannot all run; --model pcp names those that clash"
 
 
 def solve_arcs(
@@ -36,7 +37,10 @@ def solve_arcs(
     seed: int = 0,
     seen: Sightings | None = None,
 ) -> Solution:
-    """The best verified timetable that SCIP finds until the clock's end, with SCIP's bound."""
+    """The best verified timetable that SCIP finds until the clock's end, with SCIP's bound.
+
+    An `infeasible` holds only if it `is_conclusive`.
+    """
     network, seen = with_slots(network), seen or Sightings(cell)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
@@ -66,7 +70,7 @@ def solve_arcs(
     if best.value is not None:
         best = replace(best, status="optimal" if proven else "feasible", bound=max(bound, best.value))
     elif proven:
-        best = Solution("infeasible", reason=_reason(network, cell))
+        best = Solution("infeasible", reason=_CLASH)
     else:
         best = replace(best, bound=bound)
     return replace(
@@ -89,12 +93,15 @@ def relax_arcs(network: Network, cell: Cell, clock: Clock) -> Solution:
     return replace(solution, nodes=last.nodes, columns=len(matrix.upper))
 
 
-def is_well_scaled(network: Network) -> bool:
-    """Whether values and penalties lie close enough together, and to 1, for SCIP's word on infeasibility."""
+def is_conclusive(network: Network, cell: Cell) -> bool:
+    """Whether SCIP's `infeasible` is a proof.
+
+    It may refuse an epsilon that is only just met, and go astray where values and penalties lie far apart.
+    """
     amounts = np.concatenate(
         [[1.0], *(network.runs.terms[name] for name in ("value", "rate", "journey_rate"))]
     )
-    return bool(amounts.max() <= _WIDEST_RANGE * amounts[amounts > 0].min())
+    return not cell.constrained and bool(amounts.max() <= _WIDEST_RANGE * amounts[amounts > 0].min())
 
 
 def chosen_slots(matrix: Matrix, values: Floats) -> Ints:
@@ -143,10 +150,3 @@ def _better(old: Solution, new: Solution) -> Solution:
 
 def _closes(bound: float, value: float | None) -> bool:
     return bound == -math.inf if value is None else bound - value <= _OPTIMAL * max(abs(value), 0.1)
-
-
-def _reason(network: Network, cell: Cell) -> str:
-    if not cell.constrained:
-        return "the mandatory trains cannot all run; --model pcp names those that clash"
-    which = "with all the mandatory trains " if network.runs.mandatory.any() else ""
-    return f"no timetable {which}reaches the least profit or robustness asked for"
