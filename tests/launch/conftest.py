@@ -1,8 +1,13 @@
+import threading
+from contextlib import suppress
+
 import pytest
 
+from tests.launch.commands import eventually
 from tests.launch.scripted import ENGINE
 from trackalloc.launch import batch, retries, sideline
 from trackalloc.launch.workers import Workers
+from trackalloc.machine.stopping import Clock
 
 
 @pytest.fixture
@@ -13,6 +18,27 @@ def scripted_engine(monkeypatch):
     monkeypatch.setattr(sideline, "BRIEF_SECONDS", 3)  # keeps their order on a busy machine
     monkeypatch.setattr(batch, "solver_engine", lambda: ENGINE)
     monkeypatch.setattr(Workers, "connect", lambda workers: workers._address and connect(workers))
+
+
+@pytest.fixture
+def time_is_up(monkeypatch):
+    """Once a condition holds, so that a busy machine cannot fail the test."""
+
+    over, threads = threading.Event(), []
+
+    def when(condition):
+        def watch():
+            with suppress(AssertionError):
+                eventually(lambda: over.is_set() or condition())
+            monkeypatch.setattr(Clock, "left", -99)
+
+        threads.append(threading.Thread(target=watch))
+        threads[-1].start()
+
+    yield when
+    over.set()
+    for thread in threads:
+        thread.join()
 
 
 @pytest.fixture

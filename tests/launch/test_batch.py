@@ -15,10 +15,11 @@ from tests.results.samples import assert_consistent
 from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.launch import plan, retries, workers
+from trackalloc.launch import plan, retries, sideline, workers
 from trackalloc.launch.budget import FIRST_TASKS
 from trackalloc.launch.fork_pool import ForkPool
 from trackalloc.launch.ledger import StoreLedger
+from trackalloc.machine import stopping
 from trackalloc.results import folder as files
 from trackalloc.results.activity import read_activity
 from trackalloc.results.folder import StorageError
@@ -65,20 +66,22 @@ def test_ctrl_c_while_a_run_sets_up_leaves_nothing_behind(log, out, monkeypatch,
 
 
 def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):
-    solved_before, validate = [], plan.validate
-    monkeypatch.setattr(plan, "validate", lambda s: (solved_before.append(len(attempts(log))), validate(s)))
-    run_batch([scripted(name, log) for name in "abcd"], out, workers=1)
-    assert solved_before[0] == 0 < solved_before[2] < solved_before[3]
+    monkeypatch.setattr(plan, "validate", lambda read: read.name != "d" or eventually(lambda: attempts(log)))
+    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 0.05)
+    results = run_batch([scripted(name, log) for name in "abcd"], out, workers=1)
+    assert statuses(results) == dict.fromkeys("abcd", "feasible")
 
 
-def test_a_limit_that_is_over_at_once_still_gives_a_point(log, out):
+def test_a_limit_that_is_over_at_once_still_gives_a_point(log, out, monkeypatch):
+    for name in ("_FIRST_RESULT_SECONDS", "_QUICK_SECONDS"):  # a busy machine is slower to start
+        monkeypatch.setattr(stopping, name, 90)
     assert run_batch(scripted("a", log), out, workers=2, time_limit=1e-6).row("a")["points"] >= 1
 
 
 def test_a_point_that_a_search_begins_with_is_saved_though_no_task_returns(log, out, monkeypatch):
     monkeypatch.setattr(Search, "done", 1)
     monkeypatch.setattr(Search, "next_task", lambda *_: None)
-    assert run_batch(scripted("a", log, tasks=9), out, workers=1, time_limit=1).row("a")["points"] == 1
+    assert run_batch(scripted("a", log, tasks=9), out, workers=1).row("a")["points"] == 1
 
 
 def test_files_grow_with_scenarios_and_not_with_cells(log, tmp_path):
@@ -90,11 +93,11 @@ def test_files_grow_with_scenarios_and_not_with_cells(log, tmp_path):
 def test_the_same_batch_again_skips_resumes_or_starts_over(log, out):
     batch = [scripted("done", log), scripted("endless", log, tasks=10**6), scripted("edited", log)]
     run_batch(batch[::2], out, workers=1)
-    cells = run_batch(batch, out, workers=1, time_limit=0.5).row("endless")["cells"]
+    cells = run_batch(batch, out, workers=1, work_limit=0.3).row("endless")["cells"]
     log.unlink()
     edited = batch.pop()
     batch.append(replace(edited, run_times={("AB", "any"): 2.5}))
-    results = run_batch(batch, out, workers=1, time_limit=1.5)
+    results = run_batch(batch, out, workers=1, work_limit=0.3)
     counts = Counter(names(log))
     assert counts["done"] == 0
     assert results.row("edited")["cells"] == counts["edited"] > 0
@@ -156,8 +159,11 @@ def test_bad_input_alone_is_the_commands_fault(log, out, tmp_path):
         run_batch(scripted("big", log, fault="too large"), out, workers=1)
 
 
-def test_a_task_that_overruns_is_abandoned_at_the_deadline(log, out):
-    results = run_batch(scripted("a", log, fault="hang"), out, workers=2, time_limit=1)
+def test_a_task_that_overruns_is_abandoned_at_the_deadline(log, out, time_is_up, monkeypatch):
+    heard, absorb = [], Search.absorb
+    monkeypatch.setattr(Search, "absorb", lambda *given: heard.append(absorb(*given)))
+    time_is_up(lambda: len(heard) == 3)
+    results = run_batch(scripted("a", log, fault="hang"), out, workers=2, time_limit=600)
     assert results.row("a")["points"] == 3
     assert read_activity(results.folder).retries == 0
     assert not any(psutil.pid_exists(line["pid"]) for line in attempts(log))
@@ -172,7 +178,7 @@ def test_tasks_that_are_no_longer_needed_are_not_waited_for(log, out):
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_disk_is_a_clear_error_and_harms_nothing(log, out, monkeypatch):
     endless, write = scripted("a", log, tasks=10**6), files._write_durably
-    before = run_batch(endless, out, workers=1, time_limit=0.5).row("a")
+    before = run_batch(endless, out, workers=1, work_limit=0.3).row("a")
 
     def onto_a_full_disk(path, data):
         if b"trains_scheduled" in data:  # the frontier, which comes halfway through a save

@@ -55,7 +55,7 @@ def test_faults_on_ray_and_then_a_killed_driver(tmp_path, log, out, scripted_eng
     assert [table for table in SCHEMAS if count_rows(out, table)][:2] == ["scenarios", "frontier"]
     assert_consistent(out, orphans=True)
     cells = open_results(out).row("endless")["cells"]
-    assert run_batch(batch, out, workers=1, time_limit=1).row("endless")["cells"] > cells > 0
+    assert run_batch(batch, out, workers=1, work_limit=0.2).row("endless")["cells"] > cells > 0
     assert_consistent(out)
 
 

@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 import time
-from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -52,27 +51,6 @@ def _noting(method, calls, wanted):
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(sideline, "BRIEF_SECONDS", 0.05)
-
-
-@pytest.fixture
-def time_is_up(monkeypatch):
-    """Once a condition holds, so that a busy machine cannot fail the test."""
-
-    over, threads = threading.Event(), []
-
-    def when(condition):
-        def watch():
-            with suppress(AssertionError):
-                eventually(lambda: over.is_set() or condition())
-            monkeypatch.setattr(Clock, "left", -99)
-
-        threads.append(threading.Thread(target=watch))
-        threads[-1].start()
-
-    yield when
-    over.set()
-    for thread in threads:
-        thread.join()
 
 
 def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, caplog, time_is_up, monkeypatch):
