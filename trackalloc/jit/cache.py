@@ -39,7 +39,7 @@ class _ByContent(UserProvidedCacheLocator):
 
 
 class _Files(CompileResultCacheImpl):
-    _locator_classes = (_ByContent,)
+    _locator_classes = [_ByContent]  # noqa: RUF012
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
