@@ -21,6 +21,11 @@ def scripted_engine(monkeypatch):
 
 
 @pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 0.05)
+
+
+@pytest.fixture
 def time_is_up(monkeypatch):
     """Once a condition holds, so that a busy machine cannot fail the test."""
 

@@ -15,7 +15,7 @@ from tests.results.samples import assert_consistent
 from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.launch import plan, retries, sideline, workers
+from trackalloc.launch import plan, retries, workers
 from trackalloc.launch.budget import FIRST_TASKS
 from trackalloc.launch.fork_pool import ForkPool
 from trackalloc.launch.ledger import StoreLedger
@@ -65,9 +65,8 @@ def test_ctrl_c_while_a_run_sets_up_leaves_nothing_behind(log, out, monkeypatch,
     assert statuses(run_batch(scripted("a", log), out, workers=1)) == {"a": "feasible"}
 
 
-def test_solving_starts_before_the_whole_batch_is_read(log, out, monkeypatch):
+def test_solving_starts_before_the_whole_batch_is_read(log, out, impatient, monkeypatch):
     monkeypatch.setattr(plan, "validate", lambda read: read.name != "d" or eventually(lambda: attempts(log)))
-    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 0.05)
     results = run_batch([scripted(name, log) for name in "abcd"], out, workers=1)
     assert statuses(results) == dict.fromkeys("abcd", "feasible")
 

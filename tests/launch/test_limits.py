@@ -16,7 +16,7 @@ from tests.launch.commands import SCRIPTED, Command, eventually, write_all
 from tests.launch.scripted import attempts, scripted
 from trackalloc.api.solving import Interrupted
 from trackalloc.graphs.itinerary import Itineraries
-from trackalloc.launch import plan, sideline
+from trackalloc.launch import plan
 from trackalloc.launch.ledger import StoreLedger
 from trackalloc.machine import errands, limits
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
@@ -46,11 +46,6 @@ def _noting(method, calls, wanted):
         return method(self, first, *rest)
 
     return noted
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 0.05)
 
 
 def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, caplog, time_is_up, monkeypatch):
