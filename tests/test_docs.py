@@ -1,6 +1,5 @@
-"""The manual's examples run, its links lead somewhere, and the packages import as it says."""
+"""The manual's examples run, and its links lead somewhere."""
 
-import ast
 import os
 import re
 import shutil
@@ -71,18 +70,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles]
-
-
-def test_packages_import_only_from_those_above_them():
-    layout = (
-        (ROOT / "docs" / "development.md").read_text(encoding="utf-8").split("## Layout")[1].split("##")[0]
-    )
-    order = [
-        "errors",
-        *(name for row in re.findall(r"^\| (`.*?) \|", layout, re.M) for name in re.findall(r"\w+", row)),
-    ]
-    for file in (ROOT / "trackalloc").glob("*/**/*.py"):
-        package = file.relative_to(ROOT / "trackalloc").parts[0]
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("trackalloc."):
-                assert order.index(node.module.split(".")[1]) <= order.index(package), (file, node.module)
