@@ -24,8 +24,8 @@ import psutil
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.launch.engine import Engine
-from trackalloc.launch.pool import Events
-from trackalloc.launch.ray_pool import RayPool
+from trackalloc.launch.pools.base import Events
+from trackalloc.launch.pools.ray_pool import RayPool
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.writer import write_scenario

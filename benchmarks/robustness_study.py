@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from trackalloc import Scenario, Solution, read_scenario, solve_cell
-from trackalloc.analysis.delays import DelayModel
-from trackalloc.analysis.rules import Rules
-from trackalloc.analysis.simulation import Sample, Simulator
-from trackalloc.analysis.verify import added_journey_minutes
+from trackalloc.analysis.delays.primary import DelayModel
+from trackalloc.analysis.delays.simulator import ScenarioDays, Simulator
+from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.verification.verifier import added_journey_minutes
 
 DAYS = 20_000
 OTHER_MODELS = {"rare, long": DelayModel(0.15, 15), "common, short": DelayModel(1, 1.5)}
@@ -36,7 +36,10 @@ def study(scenario: Scenario, loss: float, seconds: float) -> Iterator[list[str]
     """Minutes are for each train that runs."""
     rules = Rules(scenario)
     models = DelayModel.of(scenario), *OTHER_MODELS.values()
-    sample, simulators = Sample(rules), [Simulator(rules, replace(m, replications=DAYS)) for m in models]
+    sample, simulators = (
+        ScenarioDays(rules),
+        [Simulator(rules, replace(m, replications=DAYS)) for m in models],
+    )
     for k, (label, solution) in enumerate(solutions(scenario, loss, seconds)):
         timetable, trains = solution.timetable, solution.timetable.trains_scheduled
         own, *others = (simulator.run(timetable) for simulator in simulators)

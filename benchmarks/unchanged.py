@@ -22,6 +22,7 @@ import typer.main
 
 from trackalloc.cli.app import app
 
+OPTION_FIELDS = ("opts", "secondary_opts", "default", "required", "multiple", "nargs", "metavar", "is_flag")
 MEASURES = ("buffer", "shortfall", "delay")
 VARYING = re.compile(r"seconds|host|pid|.*_utc|started|updated")
 """The columns and keys that tell when and where a run took place."""
@@ -75,10 +76,7 @@ class Recording:
 def record_options(recording):
     for name, command in typer.main.get_command(app).commands.items():
         recording.command(f"help.{name}", name, "--help")
-        options = [
-            [p.opts, p.secondary_opts, p.type.name, p.default, p.required, p.multiple, p.nargs, p.metavar]
-            for p in command.params
-        ]
+        options = [[getattr(option, field, None) for field in OPTION_FIELDS] for option in command.params]
         recording.store(f"options.{name}", options)
 
 

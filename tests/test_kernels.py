@@ -17,11 +17,11 @@ from tests.launch.commands import ROOT, eventually
 from tests.schedule import warmed
 from tests.solver.cases import CROWDED, solve_cell
 from tests.solver.delay.cases import under_delay
-from trackalloc.analysis.delays import Draws
+from trackalloc.analysis.delays.primary import Draws
 from trackalloc.graphs.events import propagate
 from trackalloc.jit import ahead, cache
 from trackalloc.jit.mode import TUNED
-from trackalloc.machine.errands import Errand
+from trackalloc.machine.background import BackgroundThread
 from trackalloc.machine.stopping import Clock, Stopped
 from trackalloc.solver.delay import days, moves
 from trackalloc.solver.warm_up import warm_up
@@ -95,7 +95,7 @@ PRICING = """
 import json, numpy as np
 from tests.solver.cases import CROWDED
 from trackalloc.graphs.build import build_network
-from trackalloc.graphs.track_paths import price_configurations, track_labels
+from trackalloc.graphs.pricing.track_paths import price_configurations, track_labels
 from trackalloc.jit.mode import TUNED
 network = build_network(CROWDED)
 weight, value = np.sin(np.arange(len(network.runs.profit))), np.zeros(2)
@@ -182,7 +182,7 @@ def test_compiling_is_announced_and_done_only_once(folder):
 
 
 def test_a_stop_ends_the_compilers(folder):
-    errand = Errand(lambda: ahead.KernelSet("", bool, {"": hang_in_a_child}).load(Clock(), print))
+    errand = BackgroundThread(lambda: ahead.KernelSet("", bool, {"": hang_in_a_child}).load(Clock(), print))
     (file,) = eventually(lambda: list(folder.iterdir()))
     errand.stop()
     with pytest.raises(Stopped):

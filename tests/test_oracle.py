@@ -7,8 +7,8 @@ import pytest
 
 from tests import oracle
 from tests.build import random_scenario, scenario, track, train
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.reader import read_scenario
-from trackalloc.scenario.validate import validate
 
 
 @pytest.mark.parametrize("family", ["tiny", "tiny-linked"])

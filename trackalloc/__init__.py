@@ -6,7 +6,7 @@ The names below are the public API. Each is imported on first use, so that the c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 
 if TYPE_CHECKING:
     from trackalloc.api.comparing import compare

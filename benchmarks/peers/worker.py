@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.scenario.reader import read_scenario
 from trackalloc.solver.cell import Cell

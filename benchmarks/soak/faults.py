@@ -11,7 +11,7 @@ import psutil
 
 from benchmarks.soak.rig import Rig
 from tests.launch import proxy
-from trackalloc.results.lease import LEASE_SECONDS
+from trackalloc.results.storage.lease import LEASE_SECONDS
 
 _WRITES_IN_A_SAVE = 10
 _LONG_OUTAGES = 0.1  # the share that outlast the lease

@@ -14,7 +14,7 @@ import psutil
 from benchmarks.soak.witness import Mirror, Witness
 from tests.launch.commands import Command, free_port, loopback_ray
 from tests.launch.proxy import KEYS, Proxy, mock_s3
-from trackalloc.results.s3 import SILENCE_SECONDS
+from trackalloc.results.storage.s3 import SILENCE_SECONDS
 
 OUT = "s3://soak"
 TRACKALLOC = [sys.executable, "-m", "trackalloc"]

@@ -1,7 +1,7 @@
 """Timetables of random scenarios, made without the solver."""
 
 from tests import oracle
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
 

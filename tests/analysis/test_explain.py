@@ -9,8 +9,8 @@ from tests import oracle
 from tests.analysis.samples import clashes, random_timetable
 from tests.build import clock, closure, link, random_scenario, scenario, stop, timetable, track, train
 from tests.solver.delay.cases import under_delay
-from trackalloc.analysis.explain import Squeeze, explain
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.explaining.explain import Squeeze, explain
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.display import figure
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from tests import oracle
 from tests.build import link, random_scenario, scenario, stop, track, train
-from trackalloc.analysis.freedom import freedom_of
-from trackalloc.analysis.obstacles import find_obstacles
-from trackalloc.analysis.rules import Rules
+from trackalloc.analysis.paths.feasible_times import freedom_of
+from trackalloc.analysis.paths.obstacles import find_obstacles
+from trackalloc.analysis.verification.rules import Rules
 
 LINE = [track("AB", both=True), track("BC", both=True)]
 

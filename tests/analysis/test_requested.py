@@ -5,8 +5,8 @@ import pytest
 from tests import oracle
 from tests.build import random_scenario, scenario, timetable, track, train
 from trackalloc import Timetable, requested_timetable
-from trackalloc.analysis.requested import Traffic, cheapest_path
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.paths.requested import Traffic, cheapest_path
+from trackalloc.analysis.verification.verifier import Verifier
 
 
 def test_conflicts_stay_and_a_train_that_cannot_run_is_left_out():

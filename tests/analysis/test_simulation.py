@@ -7,11 +7,11 @@ import pytest
 
 from tests.analysis.samples import random_timetable
 from tests.build import link, random_scenario, scenario, stop, timetable, track, train
-from trackalloc.analysis.delays import EVEN_DAYS, DelayModel, Draws, draw_delays, draw_sample
-from trackalloc.analysis.propagation import precedences, propagate
-from trackalloc.analysis.rules import Rules
-from trackalloc.analysis.simulation import Simulator, estimate
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.delays.primary import EVEN_DAYS, DelayModel, Draws, draw_delays, draw_sample
+from trackalloc.analysis.delays.propagation import precedences, propagate
+from trackalloc.analysis.delays.simulator import Simulator, estimate
+from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import Delays
 

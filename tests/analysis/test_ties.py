@@ -4,7 +4,7 @@ import pytest
 
 from tests.build import clock, link, scenario, stop, timetable, track, train
 from trackalloc.analysis.outcomes import Requests
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 
 LINE = [track("AB", 1, both=True), track("BC", 1, both=True)]
 

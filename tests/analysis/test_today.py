@@ -6,7 +6,7 @@ import pytest
 
 from tests.build import link, scenario, stop, timetable, track, train
 from trackalloc import FrontierOptions
-from trackalloc.analysis.today import todays_timetable
+from trackalloc.analysis.paths.today import todays_timetable
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.scenario.model import Stop
 

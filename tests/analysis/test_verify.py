@@ -8,7 +8,7 @@ import pytest
 from tests import oracle
 from tests.build import clock, random_scenario, scenario, stop, timetable, track, train
 from trackalloc import requested_timetable
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
 

@@ -6,7 +6,7 @@ import pytest
 from tests.cli.command import trackalloc
 from tests.report.stored import infeasible, line, lone, store
 from tests.results.samples import assert_consistent, count_rows
-from trackalloc.api.batches import Job
+from trackalloc.api.batches import BatchRequest
 from trackalloc.api.delays import simulate_batch
 from trackalloc.machine.stopping import Clock
 from trackalloc.results.reader import open_results
@@ -78,7 +78,7 @@ def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_pat
         limits.append(job.clock.seconds)
         return open_results(store(out, line()))
 
-    monkeypatch.setattr(Job, "solve", solve)
+    monkeypatch.setattr(BatchRequest, "solve", solve)
     write_scenario(line()[0], tmp_path / "line")
     command = "run", tmp_path / "line", "--out", tmp_path / "out", "--time-limit", 100, "--simulate"
     assert trackalloc(*command, "--mean-delay", "tram=2").status == 2 and not limits

@@ -6,9 +6,9 @@ import pytest
 
 from tests.build import scenario, timetable, track, train
 from tests.cli.command import trackalloc
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point
-from trackalloc.results.folder import table_file
+from trackalloc.results.storage.folder import table_file
 from trackalloc.results.store import open_store
 from trackalloc.scenario.writer import write_scenario
 

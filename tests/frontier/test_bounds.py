@@ -6,7 +6,7 @@ import pytest
 from trackalloc.frontier.archive import Archive, hypervolume, thin
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.solver.cell import Bound, Cell
-from trackalloc.solver.task import Found
+from trackalloc.solver.task import ScoredPlan
 
 POINTS = np.array([(10.0, 1.0), (8.0, 2.0), (4.0, 5.0)])
 
@@ -19,8 +19,10 @@ def outer(*bounds):
 
 def test_the_archive_drops_weakly_dominated_and_equal_points():
     archive = Archive()
-    archive.add(Found(p, r, name) for p, r, name in [(4, 5, "a"), (9, 1, "b"), (10, 1, "c"), (8, 2, "d")])
-    assert not archive.add([Found(8, 2 + 5e-8, "e"), Found(7, 2, "f")])
+    archive.add(
+        ScoredPlan(p, r, name) for p, r, name in [(4, 5, "a"), (9, 1, "b"), (10, 1, "c"), (8, 2, "d")]
+    )
+    assert not archive.add([ScoredPlan(8, 2 + 5e-8, "e"), ScoredPlan(7, 2, "f")])
     assert [found.plan for found in archive.found] == ["c", "d", "a"]
 
 

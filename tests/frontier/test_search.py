@@ -10,7 +10,7 @@ import trackalloc
 from tests import oracle
 from tests.build import scenario, track, train
 from tests.solver.cases import CROWDED, by_work
-from trackalloc.frontier.costs import Room
+from trackalloc.frontier.costs import SaveBudget
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.solver.cell import Cell
@@ -172,13 +172,13 @@ def test_no_more_timetables_are_kept_than_can_be_stored_and_it_says_so():
             search.absorb(task, run_task(search.network, task))
         return search
 
-    whole = search_within(Room()).snapshot()
-    for room in (Room(seconds=0), Room(bytes=0)):
+    whole = search_within(SaveBudget()).snapshot()
+    for room in (SaveBudget(seconds=0), SaveBudget(bytes=0)):
         frontier = (search := search_within(room)).snapshot()
         assert len(frontier.points) == 3 < len(whole.points) and not (frontier.finished or frontier.complete)
         assert points(frontier)[[0, -1]] == pytest.approx(points(whole)[[0, -1]])
         assert "keeps 3 timetables, not --max-points 200" in search.caveat
-    assert len(search_within(Room(seconds=0), whole).snapshot().points) == len(whole.points)
+    assert len(search_within(SaveBudget(seconds=0), whole).snapshot().points) == len(whole.points)
 
 
 def test_a_draft_is_of_the_moment_at_which_it_was_made():

@@ -14,7 +14,7 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import UNUSED, slot_steps
 from trackalloc.graphs.plans import to_plan
-from trackalloc.graphs.strict_paths import price_strictly, strict_labels
+from trackalloc.graphs.pricing.strict_paths import price_strictly, strict_labels
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.bounds.lagrangian import Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers

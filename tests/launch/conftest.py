@@ -5,8 +5,9 @@ import pytest
 
 from tests.launch.commands import eventually
 from tests.launch.scripted import ENGINE
-from trackalloc.launch import batch, retries, sideline
+from trackalloc.launch import batch, retries
 from trackalloc.launch.workers import Workers
+from trackalloc.machine import background
 from trackalloc.machine.stopping import Clock
 
 
@@ -15,14 +16,14 @@ def scripted_engine(monkeypatch):
     """Batches in this process use the scripted solver, and never wait for an embedded Ray."""
     connect = Workers.connect
     monkeypatch.setattr(retries, "BACK_OFF_SECONDS", 0.01)
-    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 3)  # keeps their order on a busy machine
+    monkeypatch.setattr(background, "BRIEF_SECONDS", 3)  # keeps their order on a busy machine
     monkeypatch.setattr(batch, "solver_engine", lambda: ENGINE)
     monkeypatch.setattr(Workers, "connect", lambda workers: workers._address and connect(workers))
 
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(sideline, "BRIEF_SECONDS", 0.05)
+    monkeypatch.setattr(background, "BRIEF_SECONDS", 0.05)
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.build import scenario, timetable, track, train
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point, Progress
 from trackalloc.launch.engine import Engine

@@ -17,12 +17,12 @@ from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch import plan, retries, workers
 from trackalloc.launch.budget import FIRST_TASKS
-from trackalloc.launch.fork_pool import ForkPool
 from trackalloc.launch.ledger import StoreLedger
+from trackalloc.launch.pools.fork_pool import ForkPool
 from trackalloc.machine import stopping
-from trackalloc.results import folder as files
 from trackalloc.results.activity import read_activity
-from trackalloc.results.folder import StorageError
+from trackalloc.results.storage import folder as files
+from trackalloc.results.storage.folder import StorageError
 
 pytestmark = pytest.mark.usefixtures("scripted_engine")
 

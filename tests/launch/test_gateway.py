@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from trackalloc.launch.gateway import Gateway
+from trackalloc.launch.pools.gateway import Gateway
 
 UNWANTED = {"start_api_server", "start_monitor"}
 

@@ -18,7 +18,7 @@ from trackalloc.api.solving import Interrupted
 from trackalloc.graphs.itinerary import Itineraries
 from trackalloc.launch import plan
 from trackalloc.launch.ledger import StoreLedger
-from trackalloc.machine import errands, limits
+from trackalloc.machine import background, resources
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
 from trackalloc.results.store import Store
 from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
@@ -63,7 +63,7 @@ def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, capl
     assert (results.row("grid")["status"], results.row("small")["status"]) == ("unknown", "complete")
     assert "grid: no timetable: time ran out while its routes and graphs" in caplog.text
     assert "lower max_routes (now 100)" in caplog.text
-    eventually(lambda: not errands.lingering())
+    eventually(lambda: not background.lingering())
 
 
 def test_solve_gives_up_on_the_graphs_and_says_what_to_change(time_is_up, monkeypatch):
@@ -74,7 +74,7 @@ def test_solve_gives_up_on_the_graphs_and_says_what_to_change(time_is_up, monkey
     time_is_up(lambda: building)
     solution = ta.solve_cell(grid(), 1, time_limit=600)
     assert (solution.status, solution.bound) == ("unknown", None) and "max_routes" in solution.reason
-    eventually(lambda: not errands.lingering())
+    eventually(lambda: not background.lingering())
 
 
 def test_a_scenario_that_is_slow_to_read_is_passed(
@@ -147,7 +147,7 @@ def test_ctrl_c_inside_branch_and_price_prints_the_best_timetable(tmp_path, monk
     assert (outcome.status, found["status"]) == (130, "feasible") and "best timetable so far" in outcome.err
     assert found["value"] == pytest.approx(0.1 * found["profit"] + 0.9 * found["robustness"])
     assert found["trains_scheduled"] > 4 and found["bound"] > found["value"]
-    eventually(lambda: not errands.lingering())
+    eventually(lambda: not background.lingering())
     assert capfd.readouterr().err == "", "SCIP has no error to report"
 
 
@@ -212,16 +212,16 @@ def test_check_and_the_dry_run_refuse_what_run_refuses(tmp_path, out, monkeypatc
     one = train("", "A 8:00", "B")
     crowd = scenario([track("AB")], [replace(one, id=str(k)) for k in range(3000)], run=1, name="crowd")
     folder = write_all(tmp_path / "in", crowd) / "crowd"
-    monkeypatch.setattr(limits, "_ulimit_room", lambda: [10**9])
+    monkeypatch.setattr(resources, "_ulimit_room", lambda: [10**9])
     for command in (["check"], ["run", "--dry-run"], ["run", "--out", out], ["solve", "--alpha", 1]):
         outcome = trackalloc(*command, folder)
         assert outcome.status == 2
         assert "9,000,000 pairs of runs need about 1.1 GB a worker, and there is 1.0 GB" in outcome.err
 
 
-@pytest.mark.skipif(limits.usable_cpus() < 2 or sys.platform != "linux", reason="needs two CPUs")
+@pytest.mark.skipif(resources.usable_cpus() < 2 or sys.platform != "linux", reason="needs two CPUs")
 def test_check_says_how_many_workers_fit(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: type("", (), {"available": 5 * 10**8}))
+    monkeypatch.setattr(resources.psutil, "virtual_memory", lambda: type("", (), {"available": 5 * 10**8}))
     folder = write_all(tmp_path, crowded())
     assert "give --workers 1" in trackalloc("check", folder).err
     assert [trackalloc("run", folder, "--dry-run", "--workers", n).status for n in (1, 2)] == [0, 2]

@@ -7,12 +7,13 @@ from types import SimpleNamespace
 import pytest
 
 from trackalloc.errors import TrackallocError
-from trackalloc.launch import nodes, retries, workers
+from trackalloc.launch import retries, workers
 from trackalloc.launch.engine import Failure
-from trackalloc.launch.nodes import Offer
-from trackalloc.launch.pool import Event
-from trackalloc.launch.retries import ATTEMPTS, Job
-from trackalloc.machine.limits import LINUX
+from trackalloc.launch.pools import nodes
+from trackalloc.launch.pools.base import PoolEvent
+from trackalloc.launch.pools.nodes import Offer
+from trackalloc.launch.retries import ATTEMPTS, SubmittedTask
+from trackalloc.machine.resources import LINUX
 
 CRASH = Failure("the worker died")
 
@@ -31,7 +32,7 @@ class Cluster:
         self.workers.open()
 
     def _connect(self, events, *_):
-        self.put = lambda *event: events.put(Event(*event))
+        self.put = lambda *event: events.put(PoolEvent(*event))
         return self
 
     def open(self, engine):
@@ -57,7 +58,9 @@ class Cluster:
             yield from self.workers.collect(0)
 
     def outcome(self, poison=False, seconds=600):
-        self.workers.submit(Job("scenario", None, SimpleNamespace(seconds=1, work=None, poison=poison)))
+        self.workers.submit(
+            SubmittedTask("scenario", None, SimpleNamespace(seconds=1, work=None, poison=poison))
+        )
         return next((job.outcome for job in self.wait(seconds)), None)
 
 
@@ -122,8 +125,8 @@ def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(mon
 
     def forks(events, engine):
         return SimpleNamespace(
-            open=lambda: events.put(Event("ready")),
-            submit=lambda ticket, *_: events.put(Event("ended", ticket, "forked")),
+            open=lambda: events.put(PoolEvent("ready")),
+            submit=lambda ticket, *_: events.put(PoolEvent("ended", ticket, "forked")),
         )
 
     monkeypatch.setattr(workers, "ForkPool", forks)

@@ -19,7 +19,7 @@ from tests.solver.cases import CROWDED
 from trackalloc.launch import driver, workers
 from trackalloc.launch.counted import CountedCase
 from trackalloc.launch.engine import Failure, attempt
-from trackalloc.launch.pool import Event
+from trackalloc.launch.pools.base import PoolEvent
 from trackalloc.machine.stopping import Clock
 from trackalloc.results.activity import read_activity
 from trackalloc.scenario.model import Delays
@@ -42,7 +42,7 @@ class Shuffled:
         return self
 
     def open(self):
-        self._events.put(Event("ready"))
+        self._events.put(PoolEvent("ready"))
 
     def submit(self, ticket, engine, network, task, nodes):
         self._held.append((ticket, engine, network, task))
@@ -51,7 +51,7 @@ class Shuffled:
         if self._held:
             ticket, *work = self._held.pop(self._rng.randrange(len(self._held)))
             lost = self._rng.random() < 0.2
-            self._events.put(Event("ended", ticket, Failure("lost", True) if lost else attempt(*work)))
+            self._events.put(PoolEvent("ended", ticket, Failure("lost", True) if lost else attempt(*work)))
 
     def cancel(self, ticket):
         self._held = [held for held in self._held if held[0] != ticket]

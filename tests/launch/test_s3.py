@@ -31,12 +31,12 @@ from trackalloc.errors import InputError
 from trackalloc.launch.ledger import Record, StoreLedger
 from trackalloc.machine import stopping
 from trackalloc.machine.stopping import Clock
-from trackalloc.results import lease, patience, s3
 from trackalloc.results.activity import Activity, read_activity
-from trackalloc.results.folder import LeaseLost, Outage, StorageError
-from trackalloc.results.location import open_folder
-from trackalloc.results.lock import this_process
-from trackalloc.results.patience import Patience
+from trackalloc.results.storage import lease, retry, s3
+from trackalloc.results.storage.folder import LeaseLost, Outage, StorageError
+from trackalloc.results.storage.location import open_folder
+from trackalloc.results.storage.lock import this_process
+from trackalloc.results.storage.retry import RetryPolicy
 from trackalloc.results.store import Store, open_store
 
 THEIRS = json.dumps(this_process() | {"host": "elsewhere", "token": "theirs"}).encode()
@@ -79,7 +79,7 @@ def proxy(server, monkeypatch):
     for module, names in ((patience, ("BRIEF", "NOTICE", "SIGNAL")), (stopping, ("SIGNAL", "STORING"))):
         for name in names:
             monkeypatch.setattr(module, f"{name}_SECONDS", 0.5)
-    monkeypatch.setattr(patience, "LONGEST_PAUSE_SECONDS", 0.05)
+    monkeypatch.setattr(retry, "LONGEST_PAUSE_SECONDS", 0.05)
     with closing(faults.Proxy(server)) as proxy:
         monkeypatch.setenv("AWS_ENDPOINT_URL_S3", proxy.url)
         yield proxy
@@ -129,7 +129,7 @@ def run(uri, log, tmp_path, scripted_engine):
 
 
 def patient(uri):
-    return open_folder(uri, Patience(Clock(60)))
+    return open_folder(uri, RetryPolicy(Clock(60)))
 
 
 def in_turn(*behaviours):
@@ -219,7 +219,7 @@ def test_a_write_that_is_cut_changes_nothing_and_carries_a_checksum(proxy, uri, 
 
 
 def test_an_answer_that_is_cut_anywhere_is_asked_for_again(proxy, uri, direct, monkeypatch):
-    monkeypatch.setattr(patience, "_FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(retry, "_FIRST_PAUSE_SECONDS", 0)
     direct.write("table/file", b"whole" * 20)
     folder = patient(uri)
     for end in (0, 5, 17, 40, 100, 150, 200, -105, -100, -1):
@@ -259,7 +259,7 @@ def test_a_write_that_arrives_late_undoes_nothing(proxy, uri, direct):
 
 
 def test_solving_goes_on_through_an_outage_of_every_kind(run, proxy, direct, log, setbacks, monkeypatch):
-    monkeypatch.setattr(patience, "NOTICE_SECONDS", 0)
+    monkeypatch.setattr(retry, "NOTICE_SECONDS", 0)
     monkeypatch.setattr(s3, "SILENCE_SECONDS", 600)
 
     def await_setback(cause):
@@ -339,7 +339,7 @@ def test_an_outage_at_the_start_is_waited_out_and_one_after_solving_loses_nothin
     assert points(direct) == 1
     proxy.behaviour = faults.sound
     notes = []
-    lease.Lease(open_folder(uri, Patience(None, notes.append))).release()
+    lease.Lease(open_folder(uri, RetryPolicy(None, notes.append))).release()
     assert not notes  # of waiting for its own lease, which it could not release
 
 
@@ -395,7 +395,7 @@ def test_a_live_writer_is_respected_with_or_without_conditions(proxy, uri, direc
 
     proxy.behaviour = provider
     with leased(uri), pytest.raises(InputError, match="another trackalloc"):
-        lease.Lease(open_folder(uri, Patience(None, await_renewal)))
+        lease.Lease(open_folder(uri, RetryPolicy(None, await_renewal)))
     lease.Lease(patient(uri)).release()
 
 

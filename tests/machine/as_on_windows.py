@@ -13,7 +13,7 @@ from unittest.mock import patch
 for library in ("filelock", "psutil", "numba", "pyarrow", "multiprocessing.connection", "asyncio", "uuid"):
     importlib.import_module(library)
 with patch.object(sys, "platform", "win32"):
-    import trackalloc.machine.limits
+    import trackalloc.machine.resources
     import trackalloc.machine.windows
 
 for name in ("fork", "getuid", "getsid", "setsid", "killpg", "sched_getaffinity", "WNOHANG"):

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from trackalloc.launch import gateway
+from trackalloc.launch.pools import gateway
 
 
 def test_ray_accepts_the_object_store_of_a_large_mac(monkeypatch, tmp_path):

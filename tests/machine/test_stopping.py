@@ -11,8 +11,8 @@ import pytest
 from tests.launch.commands import ROOT
 from trackalloc.errors import InputError
 from trackalloc.machine import stopping
-from trackalloc.machine.errands import Errand
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.background import BackgroundThread
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, Stopped, check
 
 
@@ -82,7 +82,7 @@ def test_a_loop_that_asks_is_stopped(ask):
             looping.set()
             ask()
 
-    errand = Errand(endless)
+    errand = BackgroundThread(endless)
     assert looping.wait(60)
     errand.stop()
     with pytest.raises(Stopped):
@@ -98,16 +98,16 @@ def test_a_call_that_cannot_ask_is_hurried():
             steps.append(hurried.wait(60))
         steps.append("after")
 
-    errand = Errand(work, steps.append)
+    errand = BackgroundThread(work, steps.append)
     assert inside.wait(60)
     errand.stop()
     assert errand.wait(60) and steps == [True]
 
 
 def test_results_and_errors_come_back():
-    assert Errand(lambda: 7).result() == 7
+    assert BackgroundThread(lambda: 7).result() == 7
     with pytest.raises(ZeroDivisionError):
-        Errand(lambda: 1 / 0).result()
+        BackgroundThread(lambda: 1 / 0).result()
 
 
 def test_ctrl_c_waits_for_the_end_of_a_block_of_imports():

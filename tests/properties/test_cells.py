@@ -7,7 +7,7 @@ from hypothesis import assume, example, given
 
 from tests.properties.cases import alphas, assert_answers, case, cells, seeds
 from tests.solver.cases import counted, solve_cell, task_for
-from trackalloc.graphs.strict_paths import strict_labels
+from trackalloc.graphs.pricing.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests import oracle
 from tests.build import random_scenario
 from tests.properties.cases import drawn_scenario, seeds
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
 randoms = st.randoms(use_true_random=True)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tests.build import clock, scenario, timetable, track, train
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point, TrackPrice
 from trackalloc.results.store import open_store
 from trackalloc.scenario.model import Station

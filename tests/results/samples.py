@@ -9,11 +9,11 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from tests.build import scenario, timetable, track, train
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.model import Frontier, Point, TrackPrice
-from trackalloc.results.folder import LocalFolder
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.storage.folder import LocalFolder
 from trackalloc.solver.cell import Bound, Cell, CellReport
 
 

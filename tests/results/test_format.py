@@ -13,10 +13,10 @@ from tests.launch.commands import ROOT
 from tests.report.stored import store
 from tests.results.samples import assert_consistent, count_rows, killed_after
 from trackalloc import FrontierOptions, open_results, run_batch, simulate
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.results.audit import audit
-from trackalloc.results.folder import MANIFEST
 from trackalloc.results.schemas import FORMAT, SCHEMAS
+from trackalloc.results.storage.folder import MANIFEST
 from trackalloc.results.store import open_store
 
 STORED = Path(__file__).parent / "format-1"

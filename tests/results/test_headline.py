@@ -7,7 +7,7 @@ import pytest
 from tests.build import scenario, timetable, track, train
 from tests.report.stored import line, lone, points_of, store
 from trackalloc import Frontier, open_results
-from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.results.headline import headline, judge_of
 from trackalloc.results.select import Choices
 

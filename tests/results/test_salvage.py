@@ -11,8 +11,8 @@ from tests.results.samples import assert_consistent, count_rows, killed_after
 from tests.results.test_format import STORED
 from trackalloc import FrontierOptions, open_results, run_batch
 from trackalloc.cli.app import app
-from trackalloc.results.folder import MANIFEST, PRIVATE, input_file, table_file
 from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.storage.folder import MANIFEST, PRIVATE, input_file, table_file
 from trackalloc.results.store import open_store
 
 NAME = "paper-example"

@@ -17,9 +17,9 @@ from tests.results.samples import (
 )
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point
-from trackalloc.results.folder import MANIFEST
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.storage.folder import MANIFEST
 from trackalloc.results.store import open_store
 from trackalloc.scenario.serial import input_hash
 

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.soak.witness import Witness
 from tests.results.samples import pair
 from tests.results.test_store import store_frontier
-from trackalloc.results.folder import table_file
+from trackalloc.results.storage.folder import table_file
 from trackalloc.results.store import open_store
 
 

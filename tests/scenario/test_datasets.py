@@ -8,14 +8,14 @@ import pytest
 
 from tests.oracle import enumerate_frontier
 from trackalloc import requested_timetable
-from trackalloc.analysis.obstacles import find_obstacles
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.paths.obstacles import find_obstacles
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
-from trackalloc.scenario.advice import find_warnings
+from trackalloc.scenario.checks.validate import validate
+from trackalloc.scenario.checks.warnings import find_warnings
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.reader import check_scenario, read_scenario
 from trackalloc.scenario.serial import input_hash
-from trackalloc.scenario.validate import validate
 from trackalloc.scenario.writer import write_scenario
 
 DATASETS = Path(__file__).resolve().parents[2] / "datasets"

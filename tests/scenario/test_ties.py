@@ -11,9 +11,9 @@ import pytest
 from tests.build import clock, closure, link
 from tests.scenario.files import CLEAN, problems, warnings, write
 from trackalloc.errors import InputError
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.reader import is_scenario, read_scenario
 from trackalloc.scenario.serial import input_hash
-from trackalloc.scenario.validate import validate
 from trackalloc.scenario.writer import write_scenario
 
 LINKS = "kind,first_train,second_train,station,min_minutes,max_minutes,together\n"

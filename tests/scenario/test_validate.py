@@ -6,9 +6,9 @@ import pytest
 from tests.build import random_scenario
 from tests.oracle import train_paths
 from trackalloc.errors import InputError
-from trackalloc.scenario.advice import find_warnings
+from trackalloc.scenario.checks.validate import validate
+from trackalloc.scenario.checks.warnings import find_warnings
 from trackalloc.scenario.model import Settings, Stop
-from trackalloc.scenario.validate import validate
 
 
 def causes(scenario):

@@ -10,13 +10,13 @@ from tests import oracle
 from tests.build import link, random_scenario, scenario, stop, track, train
 from tests.solver.cases import optimum, solve_cell, task_for
 from tests.solver.test_local_search import new_search
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs import build
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import has_slots
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.search.harvest import harvested
+from trackalloc.solver.search.pareto_archive import harvested
 from trackalloc.solver.task import run_task
 
 

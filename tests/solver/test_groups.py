@@ -13,13 +13,13 @@ from tests.solver.test_local_search import new_search
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
-from trackalloc.solver import groups as groups_module
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.bounds.evidence import Evidence, pack
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.groups import Groups
+from trackalloc.solver.groups import bound as groups_module
+from trackalloc.solver.groups.bound import Groups
 from trackalloc.solver.pcp.relax import relax
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import run_task

@@ -5,13 +5,13 @@ import pytest
 
 from tests.build import random_scenario, scenario, timetable, track, train
 from tests.solver.cases import counted
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.search.harvest import harvested, new_harvest, offer
 from trackalloc.solver.search.local_search import LocalSearch
 from trackalloc.solver.search.moves import anneal
+from trackalloc.solver.search.pareto_archive import harvested, new_harvest, offer
 
 
 def new_search(network, cell, seed=0):

@@ -8,7 +8,7 @@ import pytest
 import trackalloc
 from tests.build import scenario, track, train
 from tests.solver.cases import CROWDED, GAPPED, counted, optimum, solve_cell, solved, task_for
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.solver import solve
 from trackalloc.solver.cell import Cell

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.analysis.routes import route_seconds
-from trackalloc.analysis.rules import NO_WISH, Demands, Ints, Rules
-from trackalloc.analysis.verify import Tariff, missed_minutes
+from trackalloc.analysis.verification.routes import route_seconds
+from trackalloc.analysis.verification.rules import NO_WISH, Demands, Ints, Rules
+from trackalloc.analysis.verification.verifier import Tariff, missed_minutes
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.timetable import Timetable
 

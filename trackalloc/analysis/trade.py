@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.delays.figures import Simulation
+from trackalloc.analysis.delays.primary import DelayModel
+from trackalloc.analysis.delays.simulator import Estimate, Replications, Simulator, estimate
 from trackalloc.analysis.outcomes import REJECTED, Requests
-from trackalloc.analysis.punctuality import Simulation
-from trackalloc.analysis.simulation import Estimate, Replications, Simulator, estimate
-from trackalloc.analysis.today import todays_timetable
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.paths.today import todays_timetable
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
 

@@ -10,10 +10,10 @@ from trackalloc.errors import InputError
 from trackalloc.results.audit import audit, stored_rows
 from trackalloc.results.reader import Results
 from trackalloc.results.tables import Row
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.display import Tabular, arrow_table, count, listed
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import input_hash
-from trackalloc.scenario.validate import validate
 
 
 class Checked(NamedTuple):

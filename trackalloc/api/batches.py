@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import Headline
 from trackalloc.api.delays import Simulated, simulate_batch, with_timetables
 from trackalloc.api.keeping import Kept, plan_keeping
@@ -20,17 +20,17 @@ from trackalloc.frontier.model import FrontierOptions
 from trackalloc.graphs.layout import measure
 from trackalloc.launch.batch import Batch, Observer
 from trackalloc.launch.intake import action_for, load_each
-from trackalloc.launch.plan import Entry, Source, make_plan, provable
-from trackalloc.launch.ray_pool import cluster_address
+from trackalloc.launch.plan import PlannedScenario, Source, make_plan, provable
+from trackalloc.launch.pools.ray_pool import cluster_address
 from trackalloc.launch.workers import Workers, worker_memory
-from trackalloc.machine.errands import prepare, sum_up
+from trackalloc.machine.background import prepare, sum_up
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.machine.windows import WINDOWS
-from trackalloc.results.folder import Outage as Outage
-from trackalloc.results.location import Location, open_folder
-from trackalloc.results.patience import Patience
 from trackalloc.results.possessions import Possession, possessions
 from trackalloc.results.reader import Results, holds_results
+from trackalloc.results.storage.folder import Outage as Outage
+from trackalloc.results.storage.location import Location, open_folder
+from trackalloc.results.storage.retry import RetryPolicy
 from trackalloc.results.summary import outcomes
 from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular, arrow_table
@@ -94,10 +94,10 @@ class Outcome(NamedTuple):
 
 
 @dataclass(eq=False)
-class Job:
+class BatchRequest:
     """`delays` are changes to each scenario's delays if its timetables are to be simulated, and else None."""
 
-    plan: list[Entry]
+    plan: list[PlannedScenario]
     options: FrontierOptions
     clock: Clock
     delays: Mapping[str, Any] | None = None
@@ -113,10 +113,10 @@ class Job:
         kept: Kept | None = None,
         encoding: str | None = None,
         timed: bool = True,
-    ) -> "Job":
+    ) -> "BatchRequest":
         """Reading a study's base can take long, so unless it is for a preview, it is `timed`."""
 
-        def checked() -> "Job":
+        def checked() -> "BatchRequest":
             plan = make_plan(sources, settings, encoding)
             job = cls(plan_keeping(plan, kept) if kept else plan, options, clock, delays)
             if delays is not None:
@@ -165,14 +165,14 @@ class Job:
         """With `inline`, one worker and no cluster, all is solved in this process."""
         cluster, inline = cluster_address(address), inline or WINDOWS
         pool = Workers(workers, cluster, observer.note, inline=inline and workers == 1 and cluster is None)
-        folder = open_folder(out, Patience(self.clock, observer.note))
+        folder = open_folder(out, RetryPolicy(self.clock, observer.note))
         Batch(self.plan, self.options, self.clock, pool, observer).run(folder)
         return Results(open_folder(out))
 
     def run(self, out: str | Path, observer: Observer, workers: int | None, address: str | None) -> Outcome:
         """Solves, simulates and sums up, all within the time limit."""
         names, alone = {entry.name for entry in self.plan}, len(self.plan) == 1
-        folder = open_folder(out, Patience(self.clock, observer.note))
+        folder = open_folder(out, RetryPolicy(self.clock, observer.note))
         with self.clock.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
             results = self.solve(folder, observer, workers, address)
         solved = with_timetables(results, (entry.name for entry in self.plan))

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.api.inputs import as_results
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 

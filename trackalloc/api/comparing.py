@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from trackalloc.analysis import compare as changes
 from trackalloc.analysis.compare import CHANGES as CHANGES
 from trackalloc.analysis.compare import Comparison
-from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import in_words
 from trackalloc.analysis.trade import Judge, Named
-from trackalloc.analysis.verify import Verdict
+from trackalloc.analysis.verification.verifier import Verdict
 from trackalloc.api.choosing import Selector, choose, names_results
 from trackalloc.api.inputs import as_timetable, verifier_for
 from trackalloc.api.timetables import read_timetable, requested_timetable, verify
@@ -19,7 +19,7 @@ from trackalloc.results.headline import judge_of
 from trackalloc.results.select import Selection
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import read_scenario
-from trackalloc.scenario.source import is_scenario
+from trackalloc.scenario.reading.source import is_scenario
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import pyarrow as pa
 
-from trackalloc.analysis.delays import DelayModel
-from trackalloc.analysis.punctuality import Simulation
+from trackalloc.analysis.delays.figures import Simulation
+from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import Headline, in_words
 from trackalloc.analysis.trade import Judge, Named
-from trackalloc.analysis.verify import Verdict
+from trackalloc.analysis.verification.verifier import Verdict
 from trackalloc.api.choosing import names_results
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, verifier_for
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
-from trackalloc.machine.errands import sum_up
+from trackalloc.machine.background import sum_up
 from trackalloc.machine.numbers import plain
 from trackalloc.machine.stopping import Clock, OutOfTime
 from trackalloc.results.headline import headline, judge_of

@@ -12,7 +12,7 @@ from trackalloc.api.import_options import day
 from trackalloc.api.inputs import as_timetable
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.write import csv_bytes as csv_bytes
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.display import count
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable

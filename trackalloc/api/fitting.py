@@ -9,17 +9,17 @@ from trackalloc.analysis.fitting.fitter import Fitter
 from trackalloc.analysis.fitting.placing import without
 from trackalloc.analysis.fitting.request import Newcomer, with_request
 from trackalloc.analysis.fitting.request import Request as Request
-from trackalloc.analysis.today import wished_timetable
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.paths.today import wished_timetable
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.api.choosing import Reference
 from trackalloc.api.inputs import as_timetable, on_scenario
 from trackalloc.errors import InputError
-from trackalloc.scenario.clock import parse_hours
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.spelling import train_hint
+from trackalloc.scenario.times import parse_hours
 from trackalloc.scenario.timetable import Timetable
-from trackalloc.scenario.validate import validate
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trackalloc.api.import_options import assumptions, check_names, day, route_types, scope, texts
-from trackalloc.formats.published.account import account
-from trackalloc.formats.published.folder import LOG_FILE as LOG_FILE
-from trackalloc.formats.published.folder import TIMETABLE_FILE as TIMETABLE_FILE
-from trackalloc.formats.published.folder import write_import
-from trackalloc.formats.published.options import Selection
-from trackalloc.machine.importing import whole_imports
+from trackalloc.formats.published.account import LOG_FILE as LOG_FILE
+from trackalloc.formats.published.account import TIMETABLE_FILE as TIMETABLE_FILE
+from trackalloc.formats.published.account import account, write_import
+from trackalloc.formats.published.options import TripFilter
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ def _gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
     with whole_imports():
         from trackalloc.formats.gtfs import importer
 
-    selection = Selection(
+    selection = TripFilter(
         day(given["date"]),
         routes=texts(given.get("route")),
         excluded_routes=texts(given.get("exclude_route")),

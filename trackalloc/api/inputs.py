@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
-from trackalloc.scenario.validate import validate
 
 if TYPE_CHECKING:
     from trackalloc.frontier.model import Point

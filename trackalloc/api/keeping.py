@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.analysis.verify import Verifier
-from trackalloc.analysis.violations import in_time_order
+from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.analysis.verification.violations import in_time_order
 from trackalloc.api.inputs import as_timetable, on_scenario
 from trackalloc.errors import InputError, Problem
-from trackalloc.launch.plan import Entry
+from trackalloc.launch.plan import PlannedScenario
 from trackalloc.scenario.keeping import keeping
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
@@ -44,8 +44,8 @@ def with_kept(scenario: Scenario, kept: Kept) -> Scenario:
     return keeping(timetable)
 
 
-def plan_keeping(plan: list[Entry], kept: Kept) -> list[Entry]:
-    def load(entry: Entry) -> tuple[Scenario, dict[str, Any]]:
+def plan_keeping(plan: list[PlannedScenario], kept: Kept) -> list[PlannedScenario]:
+    def load(entry: PlannedScenario) -> tuple[Scenario, dict[str, Any]]:
         scenario, parameters = entry.load()
         return with_kept(scenario, kept), parameters
 

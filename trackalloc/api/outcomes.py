@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pyarrow as pa
 
-from trackalloc.analysis.explain import Explanation, explain
+from trackalloc.analysis.explaining.explain import Explanation, explain
 from trackalloc.analysis.outcomes import OUTCOMES, tight_minutes, tightest_tracks
 from trackalloc.analysis.sentence import Headline
 from trackalloc.api.inputs import as_timetable, verifier_for

@@ -8,9 +8,9 @@ from trackalloc.api.choosing import Selector, choose
 from trackalloc.api.files import write_file
 from trackalloc.api.inputs import as_results
 from trackalloc.errors import InputError
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.report import MARK
-from trackalloc.scenario.clock import parse_hours
+from trackalloc.scenario.times import parse_hours
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Stored

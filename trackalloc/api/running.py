@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.api.batches import Job, Preview
+from trackalloc.api.batches import BatchRequest, Preview
 from trackalloc.api.keeping import kept_from, with_kept
 from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
@@ -19,12 +19,12 @@ from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.ledger import MemoryLedger
 from trackalloc.launch.plan import Source
 from trackalloc.launch.workers import Workers
-from trackalloc.machine.errands import prepare
+from trackalloc.machine.background import prepare
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.results.reader import Results
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.validate import validate
 from trackalloc.solver.advice import WHILE_READING
 
 if TYPE_CHECKING:
@@ -117,10 +117,12 @@ def _job(
     settings: Mapping[str, Any] | None,
     keep: "Planned | None",
     encoding: str | None,
-) -> Job:
+) -> BatchRequest:
     one = isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
     sources: Any = [scenarios] if one else scenarios
-    return Job.of(sources, settings, _options(options), clock, kept=kept_from(keep), encoding=encoding)
+    return BatchRequest.of(
+        sources, settings, _options(options), clock, kept=kept_from(keep), encoding=encoding
+    )
 
 
 def _options(options: FrontierOptions | None) -> FrontierOptions:

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.analysis.obstacles import find_obstacles
+from trackalloc.analysis.paths.obstacles import find_obstacles
 from trackalloc.errors import InputError, Problem
 from trackalloc.graphs.layout import measure
-from trackalloc.machine.limits import shared_memory, usable_cpus, usable_memory
+from trackalloc.machine.resources import shared_memory, usable_cpus, usable_memory
 from trackalloc.scenario import reader
+from trackalloc.scenario.checks.faults import Fault
 from trackalloc.scenario.display import Tabular, arrow_table, count
-from trackalloc.scenario.faults import Fault
-from trackalloc.scenario.frames import frame_parts
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.source import scenarios_in
+from trackalloc.scenario.reading.frames import frame_parts
+from trackalloc.scenario.reading.source import scenarios_in
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, NamedTuple
 from trackalloc.api.files import write_file
 from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
-from trackalloc.machine.errands import wait_for
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.background import wait_for
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.validate import validate
 from trackalloc.solver import advice
 from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.stage_log import log_turn
 
 if TYPE_CHECKING:
-    from trackalloc.solver.sightings import Sightings
+    from trackalloc.solver.best_so_far import BestSoFar
 
 _VERIFYING_S = 1.5
 """For the best timetable so far, once a search has been given up."""
@@ -83,7 +83,7 @@ class Attempt:
         if self.seed < 0:
             raise InputError("the seed must not be negative")
         self.scenario: Scenario | None = None
-        self._seen: Sightings | None = None
+        self._seen: BestSoFar | None = None
         self._began = time.monotonic()  # reading, and then building
 
     def solve(self, load: Callable[[], Scenario]) -> Solution:
@@ -133,12 +133,12 @@ class Attempt:
             refuse_under_delay(scenario, "--relax" if self.relax else "the arc model (--model acp)")
         self._began = math.inf
         with self.clock.paused():  # loading the solver takes as long for any scenario
-            from trackalloc.solver.sightings import Sightings
+            from trackalloc.solver.best_so_far import BestSoFar
             from trackalloc.solver.solve import load_model, solve_in_model
 
             load_model(scenario, self.model, self.clock, self.note)
         self._began = time.monotonic()
-        self._seen = Sightings(self.cell, partial(log_turn, scenario.name, self.cell))
+        self._seen = BestSoFar(self.cell, partial(log_turn, scenario.name, self.cell))
         return solve_in_model(scenario, self.model, self.relax, self.clock, self.seed, self._seen)
 
 

@@ -11,11 +11,10 @@ from trackalloc.api.inputs import as_results
 from trackalloc.frontier.choice import knee_caveat, most_profitable
 from trackalloc.results.activity import Activity, read_activity
 from trackalloc.results.headline import headline, judge_of
-from trackalloc.results.landmarks import landmarks
 from trackalloc.results.possessions import Possession, possessions
 from trackalloc.results.reader import Results
 from trackalloc.results.select import with_choices
-from trackalloc.results.summary import LOSSES, Score, outcomes, price_of_robustness, scores
+from trackalloc.results.summary import LOSSES, Score, landmarks, outcomes, price_of_robustness, scores
 from trackalloc.results.tables import Row, searched_loss
 from trackalloc.scenario.display import Tabular, arrow_table, count
 

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from trackalloc.analysis.today import wished_timetable
-from trackalloc.analysis.verify import Verdict
+from trackalloc.analysis.paths.today import wished_timetable
+from trackalloc.analysis.verification.verifier import Verdict
 from trackalloc.api.choosing import read_file
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, on_scenario, verifier_for
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.explain import Explanation
+    from trackalloc.analysis.explaining.explain import Explanation
     from trackalloc.api.audits import Audits
     from trackalloc.api.inputs import Planned, Stored
 
@@ -46,6 +46,6 @@ def verify(timetable: Any, scenario: Scenario | None = None) -> "Verdict | Audit
 
 def explain(timetable: "Planned", train: str) -> "Explanation":
     """Why a train was rejected or moved: what it would meet, with all the others as they are."""
-    from trackalloc.analysis.explain import explain as explain_train
+    from trackalloc.analysis.explaining.explain import explain as explain_train
 
     return explain_train(as_timetable(timetable), str(train))

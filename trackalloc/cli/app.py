@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import trackalloc
-from trackalloc.cli import (
+from trackalloc.cli.commands import (
     check,
     compare,
     explain,
@@ -31,7 +31,7 @@ from trackalloc.cli import (
 from trackalloc.cli.flags import PlainFlags
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
-from trackalloc.machine.errands import lingering
+from trackalloc.machine.background import lingering
 from trackalloc.machine.interpreter import tune_interpreter
 
 _INTERRUPTED = 130

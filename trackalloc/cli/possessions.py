@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from trackalloc.cli.outcome import print_table
-from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.display import count, figure
+from trackalloc.scenario.times import format_clock
 
 if TYPE_CHECKING:
     from trackalloc.results.possessions import Possession, Trial

@@ -7,7 +7,7 @@ import numpy as np
 
 from trackalloc.graphs.network import Floats
 from trackalloc.solver.cell import EQUAL, Cell
-from trackalloc.solver.task import Found
+from trackalloc.solver.task import ScoredPlan
 
 _ROUND_ALPHAS = (0.5, 0.1, 0.9, 0.25, 0.75, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.02, 0.01)
 
@@ -16,10 +16,10 @@ class Archive:
     """`found` runs from the most profitable to the most robust; `points` holds their two objectives."""
 
     def __init__(self) -> None:
-        self.found: list[Found] = []
+        self.found: list[ScoredPlan] = []
         self.points: Floats = np.zeros((0, 2))
 
-    def add(self, candidates: Iterable[Found]) -> bool:
+    def add(self, candidates: Iterable[ScoredPlan]) -> bool:
         """Returns whether anything changed. Of two equal timetables the earlier stays."""
         changed = False
         for new in candidates:

@@ -11,7 +11,7 @@ _STORE_BYTES_PER_LEG = 400
 """A row of `timetables`, as it is held, added to and written."""
 
 
-class Room(NamedTuple):
+class SaveBudget(NamedTuple):
     """What one save of a scenario may take. If `repeatable`, nothing that is measured may change a result."""
 
     seconds: float = math.inf
@@ -19,14 +19,14 @@ class Room(NamedTuple):
     repeatable: bool = False
 
 
-REPEATABLE_ROOM = Room(bytes=4e9, repeatable=True)
+REPEATABLE_ROOM = SaveBudget(bytes=4e9, repeatable=True)
 """A quarter of the memory that a driver can be expected to have."""
 
 
 class Costs:
     """`overrun_seconds` is a task's setting up and summing up, which no limit shortens."""
 
-    def __init__(self, legs: int, runs: int, pairs: int, listed_slots: int, room: Room) -> None:
+    def __init__(self, legs: int, runs: int, pairs: int, listed_slots: int, room: SaveBudget) -> None:
         self._legs, self._room = max(legs, 1), room
         self._verify_seconds = _VERIFY_SECONDS_PER_LEG * legs
         self.overrun_seconds = _TASK_SECONDS_PER_RUN * runs + _TASK_SECONDS_PER_PAIR * pairs

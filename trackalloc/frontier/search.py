@@ -8,14 +8,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.archive import Archive, thin
-from trackalloc.frontier.costs import Costs, Room
+from trackalloc.frontier.costs import Costs, SaveBudget
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point, Progress, TrackPrice
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.frontier.planner import Planner
 from trackalloc.frontier.prices import track_prices
-from trackalloc.frontier.standing import Standing
+from trackalloc.frontier.snapshot import FrontierSnapshot
 from trackalloc.frontier.warm_start import WarmStarts
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats
@@ -27,10 +27,10 @@ from trackalloc.solver.advice import while_searching
 from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.delay.sample import build_sample
-from trackalloc.solver.reasons import describe
+from trackalloc.solver.infeasibility import describe
 from trackalloc.solver.solve import as_wished, verified
 from trackalloc.solver.stage_log import log_turn
-from trackalloc.solver.task import Found, Outcome, Task
+from trackalloc.solver.task import ScoredPlan, Task, TaskResult
 
 _LONGEST_TASK_S = 30.0
 _OVERRUNS = 6, 20
@@ -48,7 +48,7 @@ class FrontierSearch:
         options: FrontierOptions,
         previous: Frontier | None = None,
         memory_bytes: int | None = None,
-        room: Room = Room(),
+        room: SaveBudget = SaveBudget(),
     ) -> None:
         self.scenario, self.options, self._repeatable = scenario, options, room.repeatable
         self.network = build_network(scenario, memory_bytes, room.repeatable)
@@ -67,7 +67,9 @@ class FrontierSearch:
         self._prices: Callable[[], tuple[TrackPrice, ...]] = lambda: previous.prices if previous else ()
         self._new_prices = False
         self._clash: str | None = None
-        self._verified: dict[int, tuple[Found, Point]] = {}  # by identity, as two timetables may score alike
+        self._verified: dict[
+            int, tuple[ScoredPlan, Point]
+        ] = {}  # by identity, as two timetables may score alike
         self._stored: Floats = np.zeros((0, 2))
         self._handed_out = self._fruitless = 0
         self._unlimited = False
@@ -113,7 +115,7 @@ class FrontierSearch:
             focus=focus,
         )
 
-    def absorb(self, task: Task, outcome: Outcome) -> None:
+    def absorb(self, task: Task, outcome: TaskResult) -> None:
         improved = self._archive.add((*([outcome.best] if outcome.best else []), *outcome.others))
         self._outer.add(outcome.bounds)
         self._record(task, outcome.report, outcome.spent)
@@ -186,8 +188,8 @@ class FrontierSearch:
             self.options.max_points, len(self._archive.found)
         )
 
-    def _standing(self) -> Standing:
-        return Standing(
+    def _standing(self) -> FrontierSnapshot:
+        return FrontierSnapshot(
             self.scenario.name,
             self._archive.found,
             self._archive.points,
@@ -200,7 +202,7 @@ class FrontierSearch:
 
     def _resume(self, previous: Frontier) -> None:
         self._archive.add(
-            Found(p.profit, p.robustness, to_plan(self.network, p.timetable)) for p in previous.points
+            ScoredPlan(p.profit, p.robustness, to_plan(self.network, p.timetable)) for p in previous.points
         )
         self._stored = self._archive.points
         self._outer.add(previous.bounds)
@@ -252,7 +254,7 @@ class FrontierSearch:
     def _thinned(self, points: Floats, most: int) -> list[int]:
         return thin(points, most, self.options.alphas or (), self._stored)
 
-    def _verify(self, found: list[Found]) -> list[Point]:
+    def _verify(self, found: list[ScoredPlan]) -> list[Point]:
         known, seconds = self._verified, []
         for each in checked(found):
             if id(each) not in known:

@@ -8,8 +8,9 @@ from operator import attrgetter
 import numpy as np
 
 from trackalloc.graphs.closures import closure_ranges, list_closures
-from trackalloc.graphs.itinerary import Run
+from trackalloc.graphs.itinerary import WindowedRun
 from trackalloc.graphs.layout import ints, lay_out
+from trackalloc.graphs.link_constraints import together_rows
 from trackalloc.graphs.links import build_links
 from trackalloc.graphs.network import (
     NO_LIMIT,
@@ -25,9 +26,8 @@ from trackalloc.graphs.network import (
     records,
 )
 from trackalloc.graphs.slots import is_worth_listing, with_slots
-from trackalloc.graphs.ties import together_rows
 from trackalloc.graphs.track_graph import build_tracks
-from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 
@@ -86,7 +86,9 @@ def build_network(scenario: Scenario, memory_bytes: int | None = None, repeatabl
     return with_slots(network, math.inf if size.needs_slots else spare)
 
 
-def _terms(scenario: Scenario, listed: list[Run], train: Ints, closures: tuple[Ints, Ints]) -> Records:
+def _terms(
+    scenario: Scenario, listed: list[WindowedRun], train: Ints, closures: tuple[Ints, Ints]
+) -> Records:
     """A train's value sits on its first runs, and each penalty on the run that it times."""
     tariffs = np.array([(t.value, t.penalty, t.journey_penalty) for t in scenario.trains], np.float64)
     value, penalty, journey_penalty = tariffs.reshape(-1, 3)[train].T
@@ -99,7 +101,7 @@ def _terms(scenario: Scenario, listed: list[Run], train: Ints, closures: tuple[I
     return records(TERMS, *rates, *times, *closures)
 
 
-def _room(scenario: Scenario, listed: list[Run]) -> tuple[Flags, Ints, Ints]:
+def _room(scenario: Scenario, listed: list[WindowedRun]) -> tuple[Flags, Ints, Ints]:
     capacity = {s.id: s.capacity for s in scenario.stations if s.capacity is not None}
     leaving = defaultdict(list)
     for k, run in enumerate(checked(listed)):

@@ -8,16 +8,16 @@ from functools import cache, partial
 from itertools import pairwise
 
 from trackalloc.graphs.closures import list_closures
-from trackalloc.graphs.routing import Hop, Map, Route
+from trackalloc.graphs.routing import DirectedTrack, Map, Route
 from trackalloc.machine.stopping import check
 from trackalloc.scenario.model import KeptRun, Scenario, Stop, Train
 
 
 @dataclass(eq=False)
-class Run:
-    hop: Hop
+class WindowedRun:
+    hop: DirectedTrack
     segment: int
-    before: list["Run"] = field(repr=False)
+    before: list["WindowedRun"] = field(repr=False)
     dwell: int = 0
     most_dwell: float = math.inf
     final: bool = False
@@ -42,7 +42,7 @@ class Itineraries:
         for _, j, start_step, end_step in list_closures(scenario).tolist():
             self._closures[j].append((start_step, end_step))
 
-    def runs(self, train: Train, trim: bool = True) -> list[Run]:
+    def runs(self, train: Train, trim: bool = True) -> list[WindowedRun]:
         """The runs that lie on some route within the train's windows, each after those before it.
 
         With `trim`, no window opens or closes inside a closure.
@@ -62,14 +62,14 @@ class Itineraries:
         fastest = sum(min(sum(hop.steps for hop in route) for route in routes) for routes in choices)
         on_time = departures[0] or 0, (departures[0] or 0) + fastest + sum(dwells[:-1])
 
-        runs: list[Run] = []
-        arriving: list[Run] = []
+        runs: list[WindowedRun] = []
+        arriving: list[WindowedRun] = []
         for segment, routes in enumerate(choices):
             ends = []
             for route in self._as_kept(routes, train.kept[len(runs) :]) if train.kept else routes:
-                chain = [Run(route[0], segment, arriving, dwells[segment])]
+                chain = [WindowedRun(route[0], segment, arriving, dwells[segment])]
                 for hop in route[1:]:
-                    chain.append(Run(hop, segment, [chain[-1]]))
+                    chain.append(WindowedRun(hop, segment, [chain[-1]]))
                 for run, kept in zip(chain, train.kept[len(runs) :], strict=False):
                     run.first = run.last = kept.departure_s // self._step
                 chain[0].leave_wish = self._wish(train, chain[0], departures[segment], 0)
@@ -89,7 +89,7 @@ class Itineraries:
         tracks, ids = self._scenario.tracks, [run.track for run in kept]
         return [route for route in routes if [tracks[hop.track].id for hop in route] == ids[: len(route)]]
 
-    def _limit(self, chain: list[Run], start: Stop, end: Stop) -> None:
+    def _limit(self, chain: list[WindowedRun], start: Stop, end: Stop) -> None:
         leaving, arriving = chain[0], chain[-1]
         if start.max_dwell_minutes is not None and leaving.before:
             steps = math.floor(round(start.max_dwell_minutes * 60 / self._step, 9))
@@ -108,7 +108,7 @@ class Itineraries:
         arrival, departure = self._clock(stop.arrival_s), self._clock(stop.departure_s)
         return 0 if arrival is None or departure is None else max(0, departure - arrival)
 
-    def _wish(self, train: Train, run: Run, wish: int | None, after_entry: int) -> int | None:
+    def _wish(self, train: Train, run: WindowedRun, wish: int | None, after_entry: int) -> int | None:
         if wish is None:
             return None
         entry = wish - after_entry
@@ -130,7 +130,7 @@ def _earliest_arrival(choices: list[list[Route]], departures: list[int | None], 
     return time
 
 
-def _narrow(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]]) -> list[Run]:
+def _narrow(runs: list[WindowedRun], closures: Mapping[int, list[tuple[int, int]]]) -> list[WindowedRun]:
     """Carries the windows forward and backward along the routes, and drops the runs left without one."""
     # Without closures and longest dwells, one pass each way settles every window.
     repeat = any(run.most_dwell < math.inf or run.hop.track in closures for run in runs)
@@ -146,7 +146,7 @@ def _narrow(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]]) -> l
             return runs
 
 
-def _carry_forward(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]]) -> None:
+def _carry_forward(runs: list[WindowedRun], closures: Mapping[int, list[tuple[int, int]]]) -> None:
     for run in runs:
         if run.leaves_at is None:
             arriving = [a for a in run.before if a.first <= a.last]
@@ -162,7 +162,7 @@ def _carry_forward(runs: list[Run], closures: Mapping[int, list[tuple[int, int]]
                 run.last = start - run.hop.steps
 
 
-def _carry_backward(runs: list[Run]) -> None:
+def _carry_backward(runs: list[WindowedRun]) -> None:
     latest = {run: math.inf if run.final else -math.inf for run in runs}
     earliest = {run: -bound for run, bound in latest.items()}
     for run in reversed(runs):
@@ -173,5 +173,5 @@ def _carry_backward(runs: list[Run]) -> None:
                 earliest[a] = min(earliest[a], run.first - run.most_dwell - a.hop.steps)
 
 
-def _open(run: Run) -> bool:
+def _open(run: WindowedRun) -> bool:
     return run.first <= run.last and math.isfinite(run.first)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.errors import InputError
-from trackalloc.graphs.itinerary import Itineraries, Run
-from trackalloc.graphs.network import Ints, Records, Rules
-from trackalloc.graphs.separation import Kind, build_rules
+from trackalloc.graphs.itinerary import Itineraries, WindowedRun
+from trackalloc.graphs.link_constraints import list_ties, together_groups
+from trackalloc.graphs.network import HeadwayTables, Ints, Records
+from trackalloc.graphs.separation import RunKind, build_rules
 from trackalloc.graphs.size import Size, near_pair_limit
-from trackalloc.graphs.ties import list_ties, together_groups
-from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 
@@ -23,12 +23,12 @@ class Layout(NamedTuple):
     """`track`, `first`, `last` and `kind` are by run, in the order of `by_train`."""
 
     mandatory: list[bool]
-    by_train: list[list[Run]]
+    by_train: list[list[WindowedRun]]
     track: Ints
     first: Ints
     last: Ints
     kind: Ints
-    rules: Rules
+    rules: HeadwayTables
     ties: Records
     size: Size
 
@@ -77,16 +77,20 @@ def ints(values: Iterable[float]) -> Ints:
     return np.fromiter(values, np.int64)
 
 
-def _kinds(scenario: Scenario, by_train: list[list[Run]]) -> tuple[Ints, list[dict[Kind, int]], set[int]]:
+def _kinds(
+    scenario: Scenario, by_train: list[list[WindowedRun]]
+) -> tuple[Ints, list[dict[RunKind, int]], set[int]]:
     with_matrix = {key.track for key in scenario.headways}
-    kinds: list[dict[Kind, int]] = [{} for _ in scenario.tracks]
+    kinds: list[dict[RunKind, int]] = [{} for _ in scenario.tracks]
     kind, revisited = [], set()
     for train, runs in checked(zip(scenario.trains, by_train, strict=True)):
         segment_on: dict[int, int] = {}
         for run in runs:
             j = run.hop.track
             train_type = train.train_type if scenario.tracks[j].id in with_matrix else ""
-            kind.append(kinds[j].setdefault(Kind(train_type, run.hop.reverse, run.hop.steps), len(kinds[j])))
+            kind.append(
+                kinds[j].setdefault(RunKind(train_type, run.hop.reverse, run.hop.steps), len(kinds[j]))
+            )
             if segment_on.setdefault(j, run.segment) != run.segment:
                 revisited.add(j)
     return ints(kind), kinds, revisited

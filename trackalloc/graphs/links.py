@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from trackalloc.graphs.link_constraints import Moments, connected
 from trackalloc.graphs.network import (
     BOND,
     ENTRY,
@@ -16,7 +17,6 @@ from trackalloc.graphs.network import (
     offsets,
     records,
 )
-from trackalloc.graphs.ties import Moments, connected
 
 
 def build_links(runs: Runs, ties: Records, rows: Records) -> tuple[Links, Ints]:

@@ -55,7 +55,7 @@ class Runs(NamedTuple):
     room: Ints  # how many trains may stand, by station and step
 
 
-class Rules(NamedTuple):
+class HeadwayTables(NamedTuple):
     """Separation and reward on the tracks."""
 
     matrix_start: Ints  # by track
@@ -129,7 +129,7 @@ class Links(NamedTuple):
 
 class Network(NamedTuple):
     runs: Runs
-    rules: Rules
+    rules: HeadwayTables
     tracks: Tracks
     links: Links
     closures: Records

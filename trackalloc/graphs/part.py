@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackalloc.graphs.link_constraints import connected
 from trackalloc.graphs.links import build_links
 from trackalloc.graphs.network import (
     UNUSED,
@@ -16,7 +17,6 @@ from trackalloc.graphs.network import (
     has_slots,
     offsets,
 )
-from trackalloc.graphs.ties import connected
 from trackalloc.graphs.track_graph import build_tracks
 
 _BY_RUN = (

@@ -10,7 +10,7 @@ from trackalloc.machine.stopping import check
 from trackalloc.scenario.model import Scenario
 
 
-class Hop(NamedTuple):
+class DirectedTrack(NamedTuple):
     track: int
     reverse: bool
     start: str
@@ -18,7 +18,7 @@ class Hop(NamedTuple):
     steps: int
 
 
-Route = tuple[Hop, ...]
+Route = tuple[DirectedTrack, ...]
 
 
 class Map:
@@ -52,12 +52,14 @@ class Map:
             minutes = self._scenario.run_times.get((self.ids[track], train_type))
         return None if minutes is None else max(1, self._duration(minutes))
 
-    def hops(self, train_type: str, start: str) -> list[Hop]:
+    def hops(self, train_type: str, start: str) -> list[DirectedTrack]:
         return [hop for end in self._leaving[start] for hop in self._direct(train_type, start, end)]
 
-    def _direct(self, train_type: str, start: str, end: str, minutes: float | None = None) -> list[Hop]:
+    def _direct(
+        self, train_type: str, start: str, end: str, minutes: float | None = None
+    ) -> list[DirectedTrack]:
         return [
-            Hop(j, reverse, start, end, steps)
+            DirectedTrack(j, reverse, start, end, steps)
             for j, reverse in self._leaving[start].get(end, ())
             if (steps := self.steps(j, train_type, minutes))
         ]
@@ -85,7 +87,7 @@ class _Ranking:
 
     def __init__(self, network: Map, train_type: str, start: str, goal: str) -> None:
         self._map, self._type, self._start, self._goal = network, train_type, start, goal
-        self._known: dict[str, list[Hop]] = {}
+        self._known: dict[str, list[DirectedTrack]] = {}
         self._left = self._steps_to_goal(start, (), ())
         self._queue: list[_Branch] = []
 
@@ -134,7 +136,7 @@ class _Ranking:
 
     def _descend(self, here: str, left: dict[str, int], barred: Collection[int]) -> Route | None:
         """The first by track ids of the ways that take just the steps `left`."""
-        tail: list[Hop] = []
+        tail: list[DirectedTrack] = []
         while here != self._goal:
             tight = [
                 hop
@@ -160,7 +162,7 @@ class _Ranking:
                         heapq.heappush(queue, (distance + steps, origin))
         return left
 
-    def _hops(self, station: str) -> list[Hop]:
+    def _hops(self, station: str) -> list[DirectedTrack]:
         if station not in self._known:
             self._known[station] = self._map.hops(self._type, station)
         return self._known[station]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import Floats, Rules, frozen, offsets
+from trackalloc.graphs.network import Floats, HeadwayTables, frozen, offsets
 from trackalloc.scenario.model import HeadwayKey, Scenario, Settings, Track
 
 
-class Kind(NamedTuple):
+class RunKind(NamedTuple):
     """Runs of one kind need the same separation. The type is empty where no matrix tells types apart."""
 
     train_type: str
@@ -20,11 +20,11 @@ class Kind(NamedTuple):
 
 def build_rules(
     scenario: Scenario,
-    kinds: list[dict[Kind, int]],
+    kinds: list[dict[RunKind, int]],
     revisited: set[int],
     horizon_steps: int,
     duration: Callable[[float], int],
-) -> Rules:
+) -> HeadwayTables:
     """`kinds` lists each track's kinds, and `revisited` the tracks that some train may use twice."""
     with_matrix = {key.track for key in scenario.headways}
     headways: list[int] = []
@@ -40,11 +40,13 @@ def build_rules(
     bonus = float(scenario.settings.empty_track_bonus)
     stride = max(60 // scenario.settings.step_seconds, 1)
     return frozen(
-        Rules(offsets(sizes**2), sizes, np.array(headways, np.int64), all_pairs, earn, bonus, stride)
+        HeadwayTables(offsets(sizes**2), sizes, np.array(headways, np.int64), all_pairs, earn, bonus, stride)
     )
 
 
-def _headway(scenario: Scenario, track: Track, a: Kind, b: Kind, duration: Callable[[float], int]) -> int:
+def _headway(
+    scenario: Scenario, track: Track, a: RunKind, b: RunKind, duration: Callable[[float], int]
+) -> int:
     opposing = a.reverse != b.reverse
     minutes = scenario.headways.get(HeadwayKey(track.id, a.train_type, b.train_type, opposing))
     if minutes is not None:

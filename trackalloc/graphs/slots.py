@@ -3,14 +3,14 @@
 import numpy as np
 
 from trackalloc.errors import InputError
+from trackalloc.graphs.link_constraints import timing_rows
 from trackalloc.graphs.links import build_links
 from trackalloc.graphs.network import Network, frozen, has_slots, mean_width, slot_steps
 from trackalloc.graphs.size import WIDE_WINDOW, slot_bytes
 from trackalloc.graphs.terms import profits_at
-from trackalloc.graphs.ties import timing_rows
 from trackalloc.graphs.track_graph import with_slot_order
 from trackalloc.jit import LANES
-from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.resources import usable_memory
 
 _PRICING_WORK_PER_SECOND = 2e8
 """Vector operations, on the benchmark machine."""

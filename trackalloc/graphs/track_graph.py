@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.network import Ints, Network, Rules, Runs, Tracks, frozen, offsets, slot_steps
+from trackalloc.graphs.network import HeadwayTables, Ints, Network, Runs, Tracks, frozen, offsets, slot_steps
 from trackalloc.jit import LANES
 from trackalloc.jit.decorators import inlined, kernel
 
 
 @inlined
-def headway(runs: Runs, rules: Rules, a: int, b: int) -> int:
+def headway(runs: Runs, rules: HeadwayTables, a: int, b: int) -> int:
     """The least time in steps from run a's entry to run b's, on their common track."""
     if runs.train[a] == runs.train[b]:
         return runs.steps[a]
@@ -29,7 +29,7 @@ def last_entry(runs: Runs, run: int) -> int:
     return runs.first[run] + runs.slot_start[run + 1] - runs.slot_start[run] - 1
 
 
-def build_tracks(runs: Runs, rules: Rules) -> Tracks:
+def build_tracks(runs: Runs, rules: HeadwayTables) -> Tracks:
     track_count, run_count = len(rules.kinds), len(runs.train)
     width = np.diff(runs.slot_start)
     last = runs.first + width - 1
@@ -80,7 +80,7 @@ def with_slot_order(runs: Runs, tracks: Tracks) -> Tracks:
 
 
 @kernel
-def _release_steps(runs: Runs, rules: Rules, release: Ints, longest: Ints) -> None:
+def _release_steps(runs: Runs, rules: HeadwayTables, release: Ints, longest: Ints) -> None:
     for a in range(len(release)):
         j = runs.track[a]
         row = rules.matrix_start[j] + runs.kind[a] * rules.kinds[j]
@@ -108,7 +108,12 @@ def _revisits(runs: Runs, a: int) -> bool:
 
 @kernel
 def _near_pairs(
-    runs: Runs, rules: Rules, run_start: Ints, by_release: Ints, far_end: Ints, pairs: NDArray[np.int32]
+    runs: Runs,
+    rules: HeadwayTables,
+    run_start: Ints,
+    by_release: Ints,
+    far_end: Ints,
+    pairs: NDArray[np.int32],
 ) -> int:
     """Counts the pairs (a, b) in which b can follow a closely, and lists them if there is room."""
     count = 0

@@ -21,8 +21,8 @@ from filelock import FileLock, Timeout
 from trackalloc.jit import cache
 from trackalloc.machine.interpreter import tune_interpreter
 from trackalloc.machine.kernel_cache import cache_root
-from trackalloc.machine.limits import usable_cpus
 from trackalloc.machine.processes import end_with_input, python_command, python_environment
+from trackalloc.machine.resources import usable_cpus
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
 
 Jobs = Mapping[str, Callable[[], object]]

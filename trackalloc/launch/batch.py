@@ -14,9 +14,9 @@ from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.intake import Intake
 from trackalloc.launch.ledger import StoreLedger, explain
-from trackalloc.launch.plan import Entry, provable
+from trackalloc.launch.plan import PlannedScenario, provable
 from trackalloc.launch.workers import Workers
-from trackalloc.machine.errands import wait_for
+from trackalloc.machine.background import wait_for
 from trackalloc.machine.stopping import (
     DEFAULT_SECONDS,
     POLL_SECONDS,
@@ -26,7 +26,7 @@ from trackalloc.machine.stopping import (
     holding_ctrl_c,
 )
 from trackalloc.results.activity import Activity, write_activity
-from trackalloc.results.folder import Folder, StorageError
+from trackalloc.results.storage.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
 from trackalloc.scenario.display import listed
 from trackalloc.solver.advice import MORE_TIME, WHILE_READING
@@ -50,7 +50,7 @@ class Silence:
 
 @dataclass(eq=False)
 class Batch:
-    plan: list[Entry]
+    plan: list[PlannedScenario]
     options: FrontierOptions
     clock: Clock
     workers: Workers

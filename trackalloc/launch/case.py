@@ -12,8 +12,7 @@ from trackalloc.frontier.model import Frontier
 from trackalloc.launch.budget import Turn
 from trackalloc.launch.engine import Failure, Search
 from trackalloc.launch.ledger import Ledger, Record, explain
-from trackalloc.launch.sideline import briefly
-from trackalloc.machine.errands import Errand
+from trackalloc.machine.background import BackgroundThread, briefly
 
 _FAILURES_IN_A_ROW = 3
 _FADING = 0.8
@@ -42,7 +41,7 @@ class Case:
         self.saved_at, self.heard_at = -math.inf, 0.0
         self.overrun_seconds, self._expected_seconds = search.overrun_seconds, search.saving_seconds
         self._failures, self._verifying_seconds = 0, 0.0
-        self._saving: Errand[Record] | None = None
+        self._saving: BackgroundThread[Record] | None = None
 
     def __str__(self) -> str:
         return self.turn.name

@@ -11,18 +11,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from trackalloc.frontier.costs import REPEATABLE_ROOM, Room
+from trackalloc.frontier.costs import REPEATABLE_ROOM, SaveBudget
 from trackalloc.frontier.model import FrontierOptions, Progress
 from trackalloc.launch.budget import SHORTEST_TASK_SECONDS, Budget, Turn
 from trackalloc.launch.case import Case
 from trackalloc.launch.counted import CountedCase, count_lanes
 from trackalloc.launch.engine import Engine
 from trackalloc.launch.ledger import Ledger
-from trackalloc.launch.retries import Job
-from trackalloc.launch.sideline import Sideline
+from trackalloc.launch.retries import SubmittedTask
 from trackalloc.launch.workers import Workers
-from trackalloc.machine.errands import wait_for
-from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.background import Sideline, wait_for
+from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.display import listed
 from trackalloc.solver.advice import MORE_TIME, while_building
@@ -163,7 +162,7 @@ class Driver:
             return False
         task = case.next_task(max(min(max(seconds, 2 * overrun), left), SHORTEST_TASK_SECONDS))
         if task is not None:
-            self.workers.submit(Job(case, case.network, task, overrun))
+            self.workers.submit(SubmittedTask(case, case.network, task, overrun))
         return task is not None
 
     def _begin_turn(self) -> Case | None:
@@ -176,15 +175,15 @@ class Driver:
         self._take_opened()
         return self._open.get(turn)
 
-    def _room(self) -> Room:
+    def _room(self) -> SaveBudget:
         """Saving may take a quarter of a short limit, and less of a long one, lest a signal wait for it."""
         if self.clock.counting:
             return REPEATABLE_ROOM
         limit, together = self.clock.seconds, len(self.budget.turns) + self.budget.queued
         seconds = 2 + min(0.25 * limit, 15 + 0.03 * limit) / max(1, min(together, self.workers.capacity))
-        return Room(seconds, _SAVING_MEMORY_SHARE * self._memory_bytes)
+        return SaveBudget(seconds, _SAVING_MEMORY_SHARE * self._memory_bytes)
 
-    def _prepare(self, turn: Turn, room: Room) -> Case:
+    def _prepare(self, turn: Turn, room: SaveBudget) -> Case:
         """Loads a scenario and builds its search, in an errand."""
         record = self.ledger.load(turn.name)
         scenario, stored = record.scenario, record.frontier

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from trackalloc.frontier.costs import Room
+from trackalloc.frontier.costs import SaveBudget
 from trackalloc.frontier.model import Frontier, FrontierOptions, Progress
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.verify import Verifier
+    from trackalloc.analysis.verification.verifier import Verifier
 
 
 class Search(Protocol):
@@ -45,7 +45,7 @@ class Engine(NamedTuple):
     as it can without compiling.
     """
 
-    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, Room], Search]
+    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, SaveBudget], Search]
     run_task: Callable[[Any, Any], Any]
     warm_up: Callable[[str, Clock, Note], object]
     preload: Callable[[], object] = object

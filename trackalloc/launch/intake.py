@@ -10,9 +10,8 @@ from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.budget import Budget
 from trackalloc.launch.ledger import explain
-from trackalloc.launch.plan import Entry
-from trackalloc.launch.sideline import Sideline, briefly
-from trackalloc.machine.errands import Errand
+from trackalloc.launch.plan import PlannedScenario
+from trackalloc.machine.background import BackgroundThread, Sideline, briefly
 from trackalloc.machine.stopping import POLL_SECONDS, Clock
 from trackalloc.results.store import InputCopy, Store, options_json
 from trackalloc.results.tables import Row
@@ -36,7 +35,9 @@ def action_for(row: Row | None, digest: str, options: FrontierOptions) -> Action
     return "skip" if row["finished"] and row["options"] == options_json(options) else "resume"
 
 
-def load_each(plan: list[Entry]) -> Iterator[tuple[Entry, tuple[Scenario, Row] | Exception]]:
+def load_each(
+    plan: list[PlannedScenario],
+) -> Iterator[tuple[PlannedScenario, tuple[Scenario, Row] | Exception]]:
     for entry in plan:
         try:
             yield entry, entry.load()
@@ -51,14 +52,18 @@ class Intake:
     """
 
     def __init__(
-        self, plan: list[Entry], budget: Budget, options: FrontierOptions, note: Callable[[str], None]
+        self,
+        plan: list[PlannedScenario],
+        budget: Budget,
+        options: FrontierOptions,
+        note: Callable[[str], None],
     ) -> None:
         self._budget, self._options, self._note = budget, options, note
         self._planned = deque(enumerate(plan))
         self._entries = plan
         self._reading: Sideline[int, _Read] = Sideline()
-        self._read: deque[tuple[Entry, _Read | Exception]] = deque()
-        self._storing: Errand[tuple[Action, Row] | None] | None = None
+        self._read: deque[tuple[PlannedScenario, _Read | Exception]] = deque()
+        self._storing: BackgroundThread[tuple[Action, Row] | None] | None = None
         self._resumed: list[tuple[float, str]] = []
         self.due = self.skipped = self.failed = self._resuming = 0
         self._count()
@@ -123,7 +128,9 @@ class Intake:
                 self._read.append((self._entries[number], error))
         return len(self._read) > before
 
-    def _store(self, store: Store, entry: Entry, result: _Read | Exception) -> tuple[Action, Row] | None:
+    def _store(
+        self, store: Store, entry: PlannedScenario, result: _Read | Exception
+    ) -> tuple[Action, Row] | None:
         """In an errand, since a bucket may be out of reach."""
         if isinstance(result, Exception):
             store.save_error(entry.name, explain(result), entry.parameters)
@@ -131,7 +138,9 @@ class Intake:
         before, row = store.results.row(result.scenario.name), store.register(*result)
         return action_for(before, row["input_hash"], self._options), row
 
-    def _admit(self, entry: Entry, result: _Read | Exception, stored: tuple[Action, Row] | None) -> None:
+    def _admit(
+        self, entry: PlannedScenario, result: _Read | Exception, stored: tuple[Action, Row] | None
+    ) -> None:
         if stored is None:
             assert isinstance(result, Exception)
             self.failed += 1
@@ -156,6 +165,6 @@ class Intake:
             self._note(f"stored results: {self.skipped} finished and skipped, {self._resuming} to resume")
 
 
-def _read(entry: Entry) -> _Read:
+def _read(entry: PlannedScenario) -> _Read:
     scenario, parameters = entry.load()
     return _Read(scenario, parameters, InputCopy.of(scenario))

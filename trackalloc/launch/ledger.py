@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.engine import describe
 from trackalloc.results.activity import Activity, write_activity
-from trackalloc.results.folder import LeaseLost, Outage, StorageError
+from trackalloc.results.storage.folder import LeaseLost, Outage, StorageError
 from trackalloc.results.store import Store
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario

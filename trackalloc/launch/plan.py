@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import refuse_under_delay
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import check_overrides, is_scenario, read_scenario
-from trackalloc.scenario.source import scenario_name, scenarios_in
+from trackalloc.scenario.reading.source import scenario_name, scenarios_in
 from trackalloc.scenario.studies.study import read_study
-from trackalloc.scenario.validate import validate
 
 Source = str | Path | Scenario
 
 
 @dataclass(frozen=True)
-class Entry:
+class PlannedScenario:
     """`load` returns the scenario and its columns of `scenarios`; `parameters` are those known beforehand."""
 
     name: str
@@ -30,11 +30,11 @@ class Entry:
 
 def make_plan(
     sources: Iterable[Source], overrides: Mapping[str, Any] | None = None, encoding: str | None = None
-) -> list[Entry]:
+) -> list[PlannedScenario]:
     """Raises `InputError` for a missing path, a faulty study file, or two scenarios with one name."""
     given = {name: value for name, value in (overrides or {}).items() if value is not None}
     check_overrides(given)
-    entries: dict[str, Entry] = {}
+    entries: dict[str, PlannedScenario] = {}
     problems: list[Problem] = []
     for source in sources:
         try:
@@ -49,10 +49,10 @@ def make_plan(
     return list(entries.values())
 
 
-def provable(plan: list[Entry]) -> list[Entry]:
+def provable(plan: list[PlannedScenario]) -> list[PlannedScenario]:
     """The plan for an exact run: a scenario whose measure allows none then fails to load."""
 
-    def load(entry: Entry) -> tuple[Scenario, dict[str, Any]]:
+    def load(entry: PlannedScenario) -> tuple[Scenario, dict[str, Any]]:
         scenario, parameters = entry.load()
         refuse_under_delay(scenario, "--exact")
         return scenario, parameters
@@ -60,9 +60,9 @@ def provable(plan: list[Entry]) -> list[Entry]:
     return [replace(entry, load=partial(load, entry)) for entry in plan]
 
 
-def _entries(source: Source, overrides: dict[str, Any], encoding: str | None) -> Iterator[Entry]:
+def _entries(source: Source, overrides: dict[str, Any], encoding: str | None) -> Iterator[PlannedScenario]:
     if isinstance(source, Scenario):
-        yield Entry(source.name, "a Scenario object", partial(_checked, source, overrides))
+        yield PlannedScenario(source.name, "a Scenario object", partial(_checked, source, overrides))
         return
     if not isinstance(source, str | PathLike):
         raise InputError(f"expected a Scenario or a path, not a {type(source).__name__}")
@@ -70,12 +70,14 @@ def _entries(source: Source, overrides: dict[str, Any], encoding: str | None) ->
     if path.suffix.lower() == ".toml" and path.is_file() and path.name != "scenario.toml":
         study = read_study(path, overrides, encoding)
         for name, variant in study.variants:
-            yield Entry(name, str(path), partial(study.build, name, variant), study.parameters(variant))
+            yield PlannedScenario(
+                name, str(path), partial(study.build, name, variant), study.parameters(variant)
+            )
         return
     if not path.is_dir() and not is_scenario(path):
         read_scenario(path)  # says what is wrong with the path
     for member in scenarios_in(path):
-        yield Entry(
+        yield PlannedScenario(
             scenario_name(member), str(member), partial(_read, member, overrides | {"encoding": encoding})
         )
 

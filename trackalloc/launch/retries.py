@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from trackalloc.launch.pool import Pool
+from trackalloc.launch.pools.base import Pool
 
 ATTEMPTS = 3
 """Failures that may be the task's own."""
@@ -16,7 +16,7 @@ BACK_OFF_SECONDS, _LONGEST_BACK_OFF_SECONDS = 0.5, 15.0
 
 
 @dataclass(eq=False)
-class Job:
+class SubmittedTask:
     """In the end `outcome` is set, to a `Failure` if all attempts failed.
 
     `overrun_seconds` is how long past its limit a sound task of this scenario may take.

@@ -10,12 +10,12 @@ from typing import Any
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.launch.engine import Engine, Failure
-from trackalloc.launch.fork_pool import ForkPool
-from trackalloc.launch.nodes import Roster
-from trackalloc.launch.pool import Event, Events, InlinePool, Pool
-from trackalloc.launch.ray_pool import RayPool
-from trackalloc.launch.retries import Job
-from trackalloc.machine.limits import LINUX, usable_cpus, usable_memory
+from trackalloc.launch.pools.base import Events, InlinePool, Pool, PoolEvent
+from trackalloc.launch.pools.fork_pool import ForkPool
+from trackalloc.launch.pools.nodes import NodePool
+from trackalloc.launch.pools.ray_pool import RayPool
+from trackalloc.launch.retries import SubmittedTask
+from trackalloc.machine.resources import LINUX, usable_cpus, usable_memory
 from trackalloc.machine.stopping import holding_ctrl_c
 from trackalloc.machine.windows import refuse_workers_on_windows
 
@@ -45,9 +45,9 @@ class Workers:
         self._most = count or (None if address else usable_cpus())
         self._events = Events()
         self._tickets = itertools.count()
-        self._jobs: dict[int, Job] = {}
-        self._waiting: list[Job] = []
-        self._roster = Roster(note, trusting=address is None)
+        self._jobs: dict[int, SubmittedTask] = {}
+        self._waiting: list[SubmittedTask] = []
+        self._roster = NodePool(note, trusting=address is None)
         self._ray: RayPool | None = None
         self._wants_ray = not inline
         self._wants_forks = LINUX and address is None and not inline
@@ -93,11 +93,11 @@ class Workers:
         elif self._ray:
             self._ray.open(self._engine)
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: SubmittedTask) -> None:
         self._waiting.append(job)
         self._send_waiting()
 
-    def collect(self, timeout: float) -> Iterator[Job]:
+    def collect(self, timeout: float) -> Iterator[SubmittedTask]:
         """Waits for news, and yields the jobs that have ended for good."""
         with suppress(Empty):
             yield from self._handle(self._events.get(timeout=timeout))
@@ -170,7 +170,7 @@ class Workers:
         if ray:
             ray.close()
 
-    def _handle(self, event: Event) -> Iterator[Job]:
+    def _handle(self, event: PoolEvent) -> Iterator[SubmittedTask]:
         if event.kind == "ready":
             self._use_forks()
         elif event.ticket < 0 and self._ray is None:
@@ -234,7 +234,7 @@ class Workers:
             self._announced = count
             self._note(f"workers on the cluster: {count or 'none; waiting for a sound node with CPUs'}")
 
-    def _carry_on_without_ray(self, cause: str) -> Iterator[Job]:
+    def _carry_on_without_ray(self, cause: str) -> Iterator[SubmittedTask]:
         if self._local is None:
             raise TrackallocError(f"{'lost' if self._pool else 'cannot reach'} {self._where}: {cause}")
         self._note(f"warning: Ray has stopped ({cause}); carrying on with plain processes")
@@ -243,7 +243,7 @@ class Workers:
         for ticket in [ticket for ticket, job in self._jobs.items() if job.pool is not self._local]:
             yield from self._end(ticket, Failure("Ray stopped", blameless=True))
 
-    def _end(self, ticket: int, outcome: Any) -> Iterator[Job]:
+    def _end(self, ticket: int, outcome: Any) -> Iterator[SubmittedTask]:
         job = self._jobs.pop(ticket)
         if not isinstance(outcome, Failure):
             self._roster.succeeded(job.node)
@@ -260,7 +260,7 @@ class Workers:
         job.outcome = outcome
         yield job
 
-    def _is_at_fault(self, job: Job, failure: Failure) -> bool:
+    def _is_at_fault(self, job: SubmittedTask, failure: Failure) -> bool:
         if job.node is None or failure.blameless:
             self._roster.doubt(job.places if job.node is None else [job.node])
             return job.begun and not failure.blameless

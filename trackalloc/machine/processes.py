@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import psutil
 
-from trackalloc.machine.limits import LINUX
+from trackalloc.machine.resources import LINUX
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = ctypes.CDLL(None).prctl if LINUX else None

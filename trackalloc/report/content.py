@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from trackalloc.analysis.explaining.reasons import reasons
 from trackalloc.analysis.outcomes import AS_REQUESTED, REJECTED, Requests, tight_minutes, tightest_tracks
-from trackalloc.analysis.reasons import reasons
-from trackalloc.analysis.rules import Rules
-from trackalloc.analysis.today import wished_timetable
+from trackalloc.analysis.paths.today import wished_timetable
 from trackalloc.analysis.trade import Judge
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
 from trackalloc.frontier.model import Frontier, Point
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.packing import PathBook
 from trackalloc.report.style import robustness_label, type_colours, visible_outline
 from trackalloc.results.headline import headline
-from trackalloc.results.landmarks import landmarks
 from trackalloc.results.select import Choices
 from trackalloc.results.simulations import simulation_rows
+from trackalloc.results.summary import landmarks
 from trackalloc.scenario.model import Scenario, Station
 from trackalloc.scenario.timetable import Timetable
 

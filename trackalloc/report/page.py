@@ -7,7 +7,7 @@ from string import Template
 
 from plotly.offline import get_plotlyjs
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.report import MARK
 from trackalloc.report.content import Content, detail_content, frontier_content

@@ -13,15 +13,15 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from trackalloc.analysis.outcomes import tight_minutes
-from trackalloc.analysis.today import wished_timetable
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.paths.today import wished_timetable
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
 from trackalloc.report import MARK
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.fonts import fonts_for
 from trackalloc.report.style import COLOURS, robustness_label, type_colours, visible_outline
 from trackalloc.results.select import Selection
-from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg
 
 _STYLE: dict[Any, Any] = {

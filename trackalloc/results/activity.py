@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from trackalloc.machine.numbers import PlainNumbers
-from trackalloc.results.folder import PRIVATE, Folder
-from trackalloc.results.lock import is_alive, this_process
+from trackalloc.results.storage.folder import PRIVATE, Folder
+from trackalloc.results.storage.lock import is_alive, this_process
 
 _FILE = f"{PRIVATE}/run.json"
 _SILENCE_SECONDS = 120

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trackalloc.analysis.verify import Verdict, Verifier
-from trackalloc.results.folder import StorageError
+from trackalloc.analysis.verification.verifier import Verdict, Verifier
 from trackalloc.results.reader import Results
 from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.storage.folder import StorageError
 from trackalloc.results.tables import Row, by_solution, restore_timetable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable

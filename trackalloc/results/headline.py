@@ -1,9 +1,9 @@
 """The sentence for a stored timetable, measured from today if it can be, else from the most profitable."""
 
-from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import Headline, in_words
 from trackalloc.analysis.trade import Judge, Named
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point, most_profitable, most_robust
 from trackalloc.results.select import Choices, Selection
 from trackalloc.results.simulations import stored_model

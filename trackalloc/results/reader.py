@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point
-from trackalloc.results.folder import MANIFEST, Folder, Hollow, StorageError, input_file, table_file
-from trackalloc.results.location import open_folder
-from trackalloc.results.migration import with_added_columns
-from trackalloc.results.salvage import stand_in
+from trackalloc.results.legacy.empty_files import stand_in
+from trackalloc.results.legacy.format_1 import with_added_columns
 from trackalloc.results.schemas import FORMAT, SCHEMAS
+from trackalloc.results.storage.folder import MANIFEST, Folder, Hollow, StorageError, input_file, table_file
+from trackalloc.results.storage.location import open_folder
 from trackalloc.results.tables import Row, by_solution, of_solutions, restore_frontier, restore_timetable
 from trackalloc.scenario.display import html, listed
 from trackalloc.scenario.model import Scenario

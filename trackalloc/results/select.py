@@ -9,9 +9,9 @@ import pyarrow as pa
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import beyond_range, knee_caveat, knee_point, within_loss
 from trackalloc.frontier.model import Point
-from trackalloc.results.folder import Outage, StorageError, table_file
 from trackalloc.results.reader import Results, by_short_id
 from trackalloc.results.schemas import SCHEMAS
+from trackalloc.results.storage.folder import Outage, StorageError, table_file
 from trackalloc.results.summary import Score, scores
 from trackalloc.results.tables import of_solutions, searched_loss
 from trackalloc.results.trains import cancelled_trains

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from trackalloc.analysis.delays import DelayModel
+from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.trade import Judge
 from trackalloc.frontier.model import Point
 from trackalloc.results.reader import Results

@@ -18,18 +18,18 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import pyarrow as pa
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.machine.stopping import checked
-from trackalloc.results.folder import PRIVATE, Folder, LocalFolder, file_key, input_file, table_file
-from trackalloc.results.lease import Lease
-from trackalloc.results.location import Location, open_folder
-from trackalloc.results.lock import FileLock
-from trackalloc.results.migration import bring_up_to_date, is_outdated
+from trackalloc.results.legacy.empty_files import all_timetables, hollow_files, input_columns, stand_in
+from trackalloc.results.legacy.format_1 import bring_up_to_date, is_outdated
 from trackalloc.results.reader import Results, holds_results
-from trackalloc.results.salvage import all_timetables, hollow_files, input_columns, stand_in
 from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
+from trackalloc.results.storage.folder import PRIVATE, Folder, LocalFolder, file_key, input_file, table_file
+from trackalloc.results.storage.lease import Lease
+from trackalloc.results.storage.location import Location, open_folder
+from trackalloc.results.storage.lock import FileLock
 from trackalloc.results.tables import (
     PER_SOLUTION,
     Row,
@@ -46,7 +46,7 @@ from trackalloc.scenario.serial import to_json
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
-    from trackalloc.results.bucket import Bucket
+    from trackalloc.results.storage.bucket import Bucket
 
 _NOTES = f"{PRIVATE}/writing"
 _LIBRARIES = ("trackalloc", "numba", "numpy", "pyarrow", "pyscipopt", "ray")

@@ -1,11 +1,11 @@
 """The price of robustness: what a share of the profit buys, in each scenario and across them."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from statistics import median
 from typing import NamedTuple
 
-from trackalloc.frontier.choice import beyond_range, most_profitable, within_loss
+from trackalloc.frontier.choice import P, beyond_range, knee_point, most_profitable, most_robust, within_loss
 from trackalloc.results.reader import Results
 from trackalloc.results.tables import Row, searched_loss
 
@@ -89,3 +89,14 @@ def _across(offers: list[Row]) -> Row:
         "median_gain_share": median(shares) if shares else None,
         "most_gain_share": max(shares, default=None),
     }
+
+
+def landmarks(points: Sequence[P]) -> dict[P, str]:
+    """The ends, the knee, and what a few shares of the profit buy, with labels, by falling profit."""
+    labels = {most_profitable(points): "most profit"}
+    labels.setdefault(most_robust(points), "most robust")
+    for loss in LOSSES:
+        labels.setdefault(within_loss(points, loss), f"within {loss:.0%}")
+    knee = knee_point(points)
+    labels[knee] = f"{labels[knee]}, knee" if knee in labels else "knee"
+    return dict(sorted(labels.items(), key=lambda item: -item[0].profit))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.model import Frontier, Point, TrackPrice
 from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.results.trains import totals_by_solution, trains_table

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackalloc.analysis.outcomes import OUTCOMES, REJECTED, Requests
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable

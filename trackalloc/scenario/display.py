@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.machine.importing import whole_imports
-from trackalloc.scenario.clock import format_clock
+from trackalloc.machine.interpreter import whole_imports
+from trackalloc.scenario.times import format_clock
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from trackalloc.scenario.clock import duration_steps, format_clock, whole_steps
 from trackalloc.scenario.model import Closure, Link, Train
+from trackalloc.scenario.times import duration_steps, format_clock, whole_steps
 
 
 class Partners:

@@ -8,8 +8,8 @@ from functools import cached_property
 from html import escape
 from typing import Literal, NamedTuple
 
-from trackalloc.scenario.clock import format_clock
 from trackalloc.scenario.display import count
+from trackalloc.scenario.times import format_clock
 
 Measure = Literal["buffer", "shortfall", "delay"]
 LinkKind = Literal["vehicle", "connection", "interval"]

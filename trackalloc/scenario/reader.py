@@ -10,22 +10,28 @@ from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.advice import find_warnings
-from trackalloc.scenario.assemble import Assembly
+from trackalloc.scenario.checks.faults import Fault
+from trackalloc.scenario.checks.typos import delay_slips, station_slips, type_slips
+from trackalloc.scenario.checks.validate import find_faults
+from trackalloc.scenario.checks.warnings import find_warnings
 from trackalloc.scenario.delays import delays_from
-from trackalloc.scenario.faults import Fault
-from trackalloc.scenario.layout import ADDED_TABLES, SETTINGS, TABLES
 from trackalloc.scenario.limits import MAX_PROBLEMS
 from trackalloc.scenario.model import Scenario, Settings
-from trackalloc.scenario.settings import Given, read_settings
-from trackalloc.scenario.slips import delay_slips, station_slips, type_slips
-from trackalloc.scenario.source import Entry, find_parts, is_foreign, is_scenario, scenario_name
+from trackalloc.scenario.reading.assemble import Assembly
+from trackalloc.scenario.reading.columns import ADDED_TABLES, SETTINGS, TABLES
+from trackalloc.scenario.reading.settings import Given, read_settings
+from trackalloc.scenario.reading.source import (
+    PartCandidate,
+    find_parts,
+    is_foreign,
+    is_scenario,
+    scenario_name,
+)
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import Findings, Table
 from trackalloc.scenario.tables.code_pages import check_encoding
 from trackalloc.scenario.tables.sheet import in_file_order
 from trackalloc.scenario.tables.table import parse_sheet
-from trackalloc.scenario.validate import find_faults
 
 __all__ = ["check_scenario", "is_scenario", "read_scenario"]
 
@@ -55,7 +61,7 @@ def read_scenario(
     return _warned(_read(path, overrides, encoding))
 
 
-def scenario_from_parts(name: str, parts: Mapping[str, Entry | None]) -> Scenario:
+def scenario_from_parts(name: str, parts: Mapping[str, PartCandidate | None]) -> Scenario:
     return _warned(_Reading(name, parts, Findings(), {}))
 
 
@@ -100,7 +106,11 @@ def check_scenario(
 
 class _Reading:
     def __init__(
-        self, name: str, parts: Mapping[str, Entry | None], findings: Findings, overrides: Mapping[str, Any]
+        self,
+        name: str,
+        parts: Mapping[str, PartCandidate | None],
+        findings: Findings,
+        overrides: Mapping[str, Any],
     ) -> None:
         self.findings = findings
         self._given: dict[str, Given] = {}
@@ -112,7 +122,7 @@ class _Reading:
             self.findings.problems.append(Problem(f"{name} may have more problems than these"))
         self.findings.raise_problems()
 
-    def _read_parts(self, parts: Mapping[str, Entry | None]) -> dict[str, Table | None]:
+    def _read_parts(self, parts: Mapping[str, PartCandidate | None]) -> dict[str, Table | None]:
         tables: dict[str, Table | None] = {}
         for name, entry in parts.items():
             with self.findings.collecting():

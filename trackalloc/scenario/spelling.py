@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 
 
 @lru_cache(maxsize=2**16)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.display import Tabular, count
 from trackalloc.scenario.model import Scenario
 

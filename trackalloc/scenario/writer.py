@@ -10,10 +10,10 @@ from itertools import compress
 from pathlib import Path
 
 from trackalloc.errors import InputError, TrackallocError
-from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import SECTION, delay_settings, train_types
 from trackalloc.scenario.model import Delays, Scenario, Stop, Train
-from trackalloc.scenario.validate import validate
+from trackalloc.scenario.times import format_clock
 
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:

@@ -15,9 +15,9 @@ from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.bounds.root import RootBound, most_robustness
 from trackalloc.solver.cell import EQUAL, Bound, Cell
-from trackalloc.solver.closing import Closing, Tally
 from trackalloc.solver.goal import Goal
-from trackalloc.solver.groups import Groups
+from trackalloc.solver.groups.bound import Groups
+from trackalloc.solver.pcp.driver import Closing, Tally
 from trackalloc.solver.schedule import Cooling, Schedule, Stages
 from trackalloc.solver.search.local_search import LocalSearch
 from trackalloc.solver.stage_log import Listener, StageLog, ignore

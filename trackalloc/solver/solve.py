@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from trackalloc.analysis.today import todays_timetable
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.paths.today import todays_timetable
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Network, profit_noise
 from trackalloc.graphs.plans import to_plan, to_timetable
@@ -13,13 +13,13 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.acp.solve import is_conclusive, relax_arcs, solve_arcs
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
+from trackalloc.solver.infeasibility import describe
 from trackalloc.solver.pcp.relax import relax as relax_paths
-from trackalloc.solver.reasons import describe
-from trackalloc.solver.sightings import Sightings
 from trackalloc.solver.stage_log import StageLog
-from trackalloc.solver.task import Found, Task, run_task
+from trackalloc.solver.task import ScoredPlan, Task, run_task
 from trackalloc.solver.warm_up import warm_up
 
 _TOLERANCE = 5e-7
@@ -34,7 +34,7 @@ def load_model(scenario: Scenario, model: str, clock: Clock, note: Callable[[str
 
 
 def solve_in_model(
-    scenario: Scenario, model: str, relaxed: bool, clock: Clock, seed: int, seen: Sightings
+    scenario: Scenario, model: str, relaxed: bool, clock: Clock, seed: int, seen: BestSoFar
 ) -> Solution:
     """The cell of `seen`, or with `relaxed` its LP. The scenario must be valid, and the model loaded."""
     if model == "pcp" and not relaxed:
@@ -60,7 +60,7 @@ def _standing(solution: Solution) -> tuple[float, float]:
     return -math.inf if value is None else value, math.inf if bound is None else bound
 
 
-def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: Sightings) -> Solution:
+def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: BestSoFar) -> Solution:
     cell, network = seen.cell, build_network(scenario, repeatable=clock.counting)
     verifier = seen.verifier = Verifier(scenario)
     if today := todays_timetable(scenario, verifier):
@@ -95,15 +95,15 @@ def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: Sightings) -
     return solution
 
 
-def as_wished(verifier: Verifier, network: Network) -> tuple[Found, ...]:
+def as_wished(verifier: Verifier, network: Network) -> tuple[ScoredPlan, ...]:
     """The timetable with every train at its wishes, to start from; none if it breaks a rule."""
     if (timetable := todays_timetable(verifier.scenario, verifier)) is None:
         return ()
     verdict = verifier.check(timetable)
-    return (Found(verdict.profit, verdict.robustness, to_plan(network, timetable)),)
+    return (ScoredPlan(verdict.profit, verdict.robustness, to_plan(network, timetable)),)
 
 
-def verified(verifier: Verifier, network: Network, found: Found) -> tuple[Timetable, float, float]:
+def verified(verifier: Verifier, network: Network, found: ScoredPlan) -> tuple[Timetable, float, float]:
     """The timetable with the verifier's profit and robustness. Any disagreement is a bug, and is raised."""
     timetable = to_timetable(verifier.scenario, network, found.plan)
     verdict = verifier.check(timetable)

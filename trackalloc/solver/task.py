@@ -10,24 +10,24 @@ import numpy as np
 from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.machine.numbers import PlainNumbers
 from trackalloc.machine.stopping import POLISH_SECONDS, SHORTEST_SECONDS, Clock
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.bounds.evidence import Evidence, Group
 from trackalloc.solver.bounds.lagrangian import cast
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport, Status
 from trackalloc.solver.cell_solver import CellSolver
-from trackalloc.solver.clash import Clash, settle_mandatory
-from trackalloc.solver.delay.sample import Sample
+from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.goal import Goal
+from trackalloc.solver.infeasibility import Clash, settle_mandatory
 from trackalloc.solver.schedule import Schedule, Stages
-from trackalloc.solver.search.harvest import harvested
-from trackalloc.solver.sightings import Sightings
+from trackalloc.solver.search.pareto_archive import harvested
 from trackalloc.solver.stage_log import Listener, StageTurn
 
 _SCORING_SHARE = 0.1
 """Each timetable that is sent back is scored afresh, which on a national scenario takes a while."""
 
 
-class Found(NamedTuple):
+class ScoredPlan(NamedTuple):
     profit: float
     robustness: float
     plan: Plan
@@ -56,18 +56,18 @@ class Task(PlainNumbers):
     focus: Group | None = None
     stages: Stages = field(default_factory=Stages)
     schedule: Schedule = field(default_factory=Schedule, repr=False)
-    sample: Sample | None = field(default=None, repr=False)
-    seen: Sightings | None = field(default=None, repr=False)
+    sample: SampledDelays | None = field(default=None, repr=False)
+    seen: BestSoFar | None = field(default=None, repr=False)
     work: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome(PlainNumbers):
+class TaskResult(PlainNumbers):
     """What a task has found. `spent` is its work, or without a work limit its seconds."""
 
     report: CellReport
-    best: Found | None = field(repr=False)
-    others: tuple[Found, ...] = field(repr=False)
+    best: ScoredPlan | None = field(repr=False)
+    others: tuple[ScoredPlan, ...] = field(repr=False)
     bounds: tuple[Bound, ...] = field(repr=False)
     multipliers: Multipliers | None = field(repr=False)
     clash: Clash | None = None
@@ -81,7 +81,7 @@ class Outcome(PlainNumbers):
         return self.report.seconds
 
 
-def run_task(network: Network, task: Task) -> Outcome:
+def run_task(network: Network, task: Task) -> TaskResult:
     clock, turns = Clock(max(task.seconds, SHORTEST_SECONDS), work=task.work), []
 
     def listener(turn: StageTurn) -> None:
@@ -103,7 +103,7 @@ def run_task(network: Network, task: Task) -> Outcome:
 
 def solve_for_buffers(
     network: Network, task: Task, clock: Clock, deadline: float, listener: Listener
-) -> Outcome:
+) -> TaskResult:
     """The task under a buffer measure, until a moment on the clock."""
     allowed, rng = deadline - clock.now(), np.random.default_rng(task.seed)
     goal = Goal(network, task.cell, task.tolerance)
@@ -121,7 +121,7 @@ def solve_for_buffers(
             settled = settle_mandatory(network, search.plan, deadline, rng, clock)
         if isinstance(settled, Clash):
             report = CellReport(task.cell, "infeasible")
-            return Outcome(report, None, (), (Bound(Cell(1.0), -math.inf),), None, settled)
+            return TaskResult(report, None, (), (Bound(Cell(1.0), -math.inf),), None, settled)
         if settled is not None:
             solver.start([settled], task.ratio, deadline)
     known = task.multipliers and cast(task.multipliers, np.float64)
@@ -134,13 +134,13 @@ def solve_for_buffers(
     return _outcome(solver, task.cell, max(POLISH_SECONDS, _SCORING_SHARE * allowed))
 
 
-def _outcome(solver: CellSolver, cell: Cell, scoring_s: float) -> Outcome:
+def _outcome(solver: CellSolver, cell: Cell, scoring_s: float) -> TaskResult:
     search, bound, grid = solver.search, solver.bound, solver.network.profit_grid
 
-    def score(plan: Plan) -> Found:
+    def score(plan: Plan) -> ScoredPlan:
         point = search.offer(plan)
         assert point is not None, "the search keeps only timetables that break no rule"
-        return Found(round(point[0] / grid) * grid if grid else point[0], point[1], plan)
+        return ScoredPlan(round(point[0] / grid) * grid if grid else point[0], point[1], plan)
 
     before = search.clock.work
     best = None if search.incumbent is None else score(search.incumbent)
@@ -164,4 +164,4 @@ def _outcome(solver: CellSolver, cell: Cell, scoring_s: float) -> Outcome:
     root = solver.root.best if solver.root else None
     multipliers = cast(root.multipliers, np.float32) if root else None
     evidence = solver.groups.evidence if solver.groups else None
-    return Outcome(report, best, others, bounds, multipliers, evidence=evidence)
+    return TaskResult(report, best, others, bounds, multipliers, evidence=evidence)

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from trackalloc.analysis.propagation import propagation_kernel
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.delays.propagation import propagation_kernel
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Network, empty_plan
 from trackalloc.graphs.plans import to_timetable
-from trackalloc.graphs.strict_paths import strict_labels
+from trackalloc.graphs.pricing.strict_paths import strict_labels
 from trackalloc.jit.ahead import KernelSet
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Link, Scenario, Settings, Station, Stop, Track, Train

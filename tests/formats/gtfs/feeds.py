@@ -4,8 +4,8 @@ import datetime as dt
 from dataclasses import fields
 
 from trackalloc.formats.gtfs.importer import import_gtfs
-from trackalloc.formats.published.options import Assumptions, Selection
-from trackalloc.scenario.clock import format_clock
+from trackalloc.formats.published.options import Assumptions, TripFilter
+from trackalloc.scenario.times import format_clock
 
 DATE = dt.date(2024, 3, 6)
 STOPS = "stop_id,stop_name,stop_lat,stop_lon\nP,P,50.2,9.3\n" + "".join(
@@ -46,7 +46,7 @@ def write_feed(folder, journeys, **tables):
 
 def load(feed, date=DATE, **options):
     assumed = {f.name: options.pop(f.name) for f in fields(Assumptions) if f.name in options}
-    return import_gtfs(feed, "imported", Selection(date, **options), Assumptions(**assumed))
+    return import_gtfs(feed, "imported", TripFilter(date, **options), Assumptions(**assumed))
 
 
 def journeys(imported):

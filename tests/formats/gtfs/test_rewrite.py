@@ -8,7 +8,7 @@ import pytest
 
 from tests.build import train
 from tests.formats.gtfs.feeds import DATE, LOCAL, STOP_TIMES, journeys, load, write_feed
-from trackalloc.analysis.today import todays_timetable
+from trackalloc.analysis.paths.today import todays_timetable
 from trackalloc.errors import InputError
 from trackalloc.formats.gtfs.export import imported_date, zipped
 from trackalloc.formats.gtfs.rewrite import rewritten_feed

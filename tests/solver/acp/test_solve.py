@@ -9,7 +9,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 from tests.build import scenario, track, train
 from tests.cli.command import trackalloc
 from tests.solver.cases import GAPPED, counted, optimum
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.graphs.build import build_network
 from trackalloc.machine.stopping import Clock

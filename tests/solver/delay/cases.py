@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tests import oracle
 from tests.build import random_scenario
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.model import Delays
 from trackalloc.scenario.timetable import Timetable
 

@@ -10,7 +10,7 @@ from tests.build import link, scenario, track, train
 from tests.solver.cases import CROWDED, by_work, counted, solve_cell, task_for
 from tests.solver.delay.cases import drawn, enumerated_frontier, under_delay
 from trackalloc import FrontierOptions, InputError
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.cell import Cell
@@ -18,9 +18,9 @@ from trackalloc.solver.delay.buffers import with_buffer_guide
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.delay.search import DelaySearch
 from trackalloc.solver.delay.tuning import Tuning
-from trackalloc.solver.search.harvest import harvested
+from trackalloc.solver.search.pareto_archive import harvested
 from trackalloc.solver.solve import verified
-from trackalloc.solver.task import Found, run_task
+from trackalloc.solver.task import ScoredPlan, run_task
 
 
 def searched(problem, cells, previous=None):
@@ -46,7 +46,7 @@ def test_the_figures_kept_through_every_move_are_the_verifiers():
             search.cool(math.inf, heat=50)
             plans = harvested(search.harvest)
             for found in zip(search.harvest.profit, search.harvest.robustness, plans, strict=False):
-                verified(verifier, network, Found(*found))
+                verified(verifier, network, ScoredPlan(*found))
             checked += len(plans)
     assert checked > 300
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from trackalloc.analysis.compare import Comparison
 from trackalloc.analysis.fitting.text import describe
-from trackalloc.analysis.violations import Violation
+from trackalloc.analysis.verification.violations import Violation
 from trackalloc.scenario.display import Tabular, arrow_table
 from trackalloc.scenario.timetable import Leg, Timetable
 

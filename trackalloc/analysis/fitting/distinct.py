@@ -6,18 +6,18 @@ from itertools import count
 
 import numpy as np
 
-from trackalloc.analysis.fitting.slots import Found, Slots, Step, Weights
+from trackalloc.analysis.paths.search import Found, PathCosts, Slots, Step
 from trackalloc.scenario.model import Train
 
 # Decides only between paths of equal profit, for the one with more buffer and less waiting.
 _TIE = 1e-7
 
 
-def profit_weights(train: Train) -> Weights:
+def profit_weights(train: Train) -> PathCosts:
     """In units of the dearer penalty."""
     dearer = max(train.penalty, train.journey_penalty) or 1.0
     window_minutes = 1 + train.max_early_minutes + train.max_late_minutes
-    return Weights(train.penalty / dearer, train.journey_penalty / dearer or _TIE / window_minutes, _TIE)
+    return PathCosts(train.penalty / dearer, train.journey_penalty / dearer or _TIE / window_minutes, _TIE)
 
 
 def distinct_paths(slots: Slots, most_slack: int | None = None) -> Iterator[Found]:

@@ -15,13 +15,13 @@ from trackalloc.analysis.fitting.placing import alone, joined, only
 from trackalloc.analysis.fitting.repeats import Packing
 from trackalloc.analysis.fitting.request import Newcomer
 from trackalloc.analysis.fitting.room import Crowd
-from trackalloc.analysis.fitting.slots import Found, Slots, Weights
 from trackalloc.analysis.fitting.spread import Spread
-from trackalloc.analysis.freedom import bars, closures_met
-from trackalloc.analysis.others import Others
-from trackalloc.analysis.verify import Tariff, Verifier, missed_minutes
-from trackalloc.scenario.clock import whole_steps
+from trackalloc.analysis.paths.feasible_times import bars, closures_met
+from trackalloc.analysis.paths.occupancy import Occupancy
+from trackalloc.analysis.paths.search import Found, PathCosts, Slots
+from trackalloc.analysis.verification.verifier import Tariff, Verifier, missed_minutes
 from trackalloc.scenario.links import closure_name
+from trackalloc.scenario.times import whole_steps
 from trackalloc.scenario.timetable import Timetable
 
 _MOST_WORK = 600  # runs searched to make room, for all trains together: about half a second
@@ -55,7 +55,7 @@ class Fitter:
 
     def _answer(self, newcomer: Newcomer, paths: int) -> Answer:
         train, most_slack = self._rules.scenario.trains[newcomer.train], self._most_slack(newcomer)
-        others = Others(self._rules, self._timetable, newcomer.train, self._verifier.ties)
+        others = Occupancy(self._rules, self._timetable, newcomer.train, self._verifier.ties)
         slots = Slots(self._rules, newcomer.train, others, profit_weights(train), newcomer.last_departure_s)
         if found := [self._path(slots, one) for one in islice(distinct_paths(slots, most_slack), paths)]:
             return Answer(train.id, tuple(found))
@@ -106,8 +106,8 @@ class Fitter:
         return Room(legs, replace(compare(self._timetable, change.timetable), added=[]), change.timetable)
 
     def _repeats(self, newcomer: Newcomer) -> Repeats:
-        others = Others(self._rules, self._timetable, newcomer.train, None)
-        slots = Slots(self._rules, newcomer.train, others, Weights(0.0, 0.0), newcomer.last_departure_s)
+        others = Occupancy(self._rules, self._timetable, newcomer.train, None)
+        slots = Slots(self._rules, newcomer.train, others, PathCosts(0.0, 0.0), newcomer.last_departure_s)
         if not slots.width or not len(leaves := np.flatnonzero(np.isfinite(slots.leaving[0]))):
             return Repeats((), 0, ())
         packing, hour_of = Packing(slots, self._most_slack(newcomer)), (slots.first_s + slots.lags_s) // 3600

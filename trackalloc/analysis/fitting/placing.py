@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from trackalloc.analysis.fitting.slots import Found, Slots
+from trackalloc.analysis.paths.search import Found, Slots
 from trackalloc.scenario.timetable import Timetable
 
 _COLUMNS = ("train", "track", "reverse", "departure_s", "arrival_s")

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from trackalloc.analysis.fitting.slots import Found, Hop, Slots, Sweep
-from trackalloc.analysis.routes import Run
-from trackalloc.analysis.rules import Ints
+from trackalloc.analysis.paths.search import Found, Hop, Slots, Sweep
+from trackalloc.analysis.verification.routes import RouteRun
+from trackalloc.analysis.verification.rules import Ints
 from trackalloc.scenario.timetable import Timetable
 
 _LOOK_AHEAD_S = 1800  # the next copy is mostly this near, and a short sweep is quick
@@ -86,7 +86,7 @@ class Packing:
     def _steps(self, start_s: int, end_s: int, origin_s: int) -> slice:
         return slice(*(max(0, (time_s - origin_s) // self._slots.step_s) for time_s in (start_s, end_s)))
 
-    def _copies_apart_s(self, first: Run, second: Run) -> int:
+    def _copies_apart_s(self, first: RouteRun, second: RouteRun) -> int:
         rules, train = self._slots.rules, np.full(2, self._slots.train)
         track, reverse, seconds = (
             np.array([getattr(run, n) for run in (first, second)]) for n in ("track", "reverse", "seconds")

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
-from trackalloc.scenario.clock import DAY_S, clock_step
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import train_types
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.limits import MAX_MINUTES
 from trackalloc.scenario.model import Scenario, Stop, Train
 from trackalloc.scenario.spelling import did_you_mean, fold
 from trackalloc.scenario.stations import find_station
-from trackalloc.scenario.validate import validate
+from trackalloc.scenario.times import DAY_S, clock_step
 
 MAX_WAIT_MINUTES = 30.0
 """Without a limit, any train fits by standing aside until the night."""

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.analysis.fitting.placing import alone, joined, only, without
-from trackalloc.analysis.fitting.slots import Found, Slots, Weights
-from trackalloc.analysis.others import Others
-from trackalloc.analysis.verify import Verifier
-from trackalloc.analysis.violations import Violation, in_time_order
+from trackalloc.analysis.paths.occupancy import Occupancy
+from trackalloc.analysis.paths.search import Found, PathCosts, Slots
+from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.analysis.verification.violations import Violation, in_time_order
 from trackalloc.scenario.links import Partners
 from trackalloc.scenario.timetable import Timetable
 
@@ -42,7 +42,7 @@ class Crowd:
         self, train: int, last_departure_s: int | None, most_slack: int | None
     ) -> list[Timetable]:
         """Paths that overlap the others little, the least first; none if it cannot run even alone."""
-        weights = Weights(_OWN_SHARE * bool(self._trains[train].penalty), _OWN_SHARE)
+        weights = PathCosts(_OWN_SHARE * bool(self._trains[train].penalty), _OWN_SHARE)
         slots = self._pushing(train, self._timetable, set(), weights, last_departure_s)
         spans = [
             (0, slots.width),
@@ -130,7 +130,7 @@ class Crowd:
         """Its path nearest to the one that it had, and the most minutes by which a call moves."""
         old = self._call_times(only(self._timetable, [train]))
         for push in pushes if old else ():
-            weights = Weights(1 / len(old), 0.0)
+            weights = PathCosts(1 / len(old), 0.0)
             if push:
                 slots = self._pushing(train, timetable, placed, weights, targets=old)
             else:
@@ -151,7 +151,7 @@ class Crowd:
         train: int,
         timetable: Timetable,
         placed: set[int],
-        weights: Weights,
+        weights: PathCosts,
         last_departure_s: int | None = None,
         targets: list[tuple[int | None, int | None]] | None = None,
     ) -> Slots:
@@ -178,8 +178,8 @@ class Crowd:
                     )
         return slots
 
-    def _others(self, timetable: Timetable, train: int) -> Others:
-        return Others(self._rules, timetable, train, self._verifier.ties)
+    def _others(self, timetable: Timetable, train: int) -> Occupancy:
+        return Occupancy(self._rules, timetable, train, self._verifier.ties)
 
     def _call_times(self, path: Timetable) -> list[tuple[int | None, int | None]]:
         """The arrival and the departure at each call; none if the train is off its routes."""

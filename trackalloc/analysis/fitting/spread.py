@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trackalloc.analysis.delays import DelayModel, draw_delays
-from trackalloc.analysis.propagation import Precedences, Seconds, precedences
-from trackalloc.analysis.rules import Rules
-from trackalloc.analysis.simulation import Estimate, estimate
+from trackalloc.analysis.delays.primary import DelayModel, draw_delays
+from trackalloc.analysis.delays.propagation import Precedences, Seconds, precedences
+from trackalloc.analysis.delays.simulator import Estimate, estimate
+from trackalloc.analysis.verification.rules import Rules
 from trackalloc.scenario.timetable import Timetable
 
 DAYS = 500

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from trackalloc.analysis.explanation_text import blockers, no_path
-from trackalloc.scenario.clock import format_clock
+from trackalloc.analysis.explaining.text import blockers, no_path
 from trackalloc.scenario.display import count, figure
+from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from trackalloc.errors import Problem
 from trackalloc.formats.gtfs.feed import Feed
-from trackalloc.formats.gtfs.table import Batch
+from trackalloc.formats.gtfs.table import RowBatch
 from trackalloc.scenario.tables import cells
 from trackalloc.scenario.tables.sheet import refuse
 
@@ -54,7 +54,7 @@ class Calendar:
                 )
         feed.findings.warnings += self.faults.values()
 
-    def _add_weeks(self, batch: Batch) -> None:
+    def _add_weeks(self, batch: RowBatch) -> None:
         first, last = (batch.parse(column, _day).tolist() for column in ("start_date", "end_date"))
         weekdays = np.stack([batch.parse(name, cells.yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
         batch.note_faults(self.faults, "service_id")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from trackalloc.errors import InputError, Problem
 from trackalloc.formats.gtfs.feed import Feed
-from trackalloc.formats.published.options import Selection
+from trackalloc.formats.published.options import TripFilter
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import cells
 
@@ -41,7 +41,7 @@ class Listing(NamedTuple):
 class Catalogue:
     """Trips that are unwanted but on a railway still show where tracks lie."""
 
-    def __init__(self, feed: Feed, selection: Selection) -> None:
+    def __init__(self, feed: Feed, selection: TripFilter) -> None:
         self._route_types = selection.route_types
         self._route_faults: dict[str, Problem] = {}
         self._trip_faults: dict[str, Problem] = {}

@@ -14,12 +14,12 @@ from trackalloc.formats.gtfs.calendar import Calendar
 from trackalloc.formats.gtfs.catalogue import Catalogue
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.stop_times import StopTimes, UnusableTrip, clock_s
-from trackalloc.formats.published.options import Selection
+from trackalloc.formats.published.options import TripFilter
 from trackalloc.formats.published.pipeline import check_rows
-from trackalloc.formats.published.trip import OUTSIDE_HOURS, Call, Log, Trip, shifted, unique
-from trackalloc.scenario.clock import DAY_S, format_clock
+from trackalloc.formats.published.trip import OUTSIDE_HOURS, Log, Trip, TripCall, shifted, unique
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.tables import cells
+from trackalloc.scenario.times import DAY_S, format_clock
 
 PREVIOUS_DAY = " (previous day)"
 _SAMPLES_PER_PATTERN = 5
@@ -27,7 +27,7 @@ _SAMPLES_PER_PATTERN = 5
 _SEVERAL_STATIONS = 3
 
 
-class Journey(NamedTuple):
+class TripInstance(NamedTuple):
     """One running of a trip. Its day starts at `day_s`, and it runs `shift_s` later than its rows say."""
 
     trip: Trip
@@ -42,8 +42,8 @@ class Journey(NamedTuple):
 class Day:
     """`evidence` samples every stopping pattern of the day, chosen or not, to infer the tracks from."""
 
-    journeys: list[Journey]
-    evidence: list[tuple[Call, ...]]
+    journeys: list[TripInstance]
+    evidence: list[tuple[TripCall, ...]]
     stations: dict[str, Station]
     train_types: frozenset[str]
     timezone: str | None
@@ -52,13 +52,13 @@ class Day:
 class Running:
     """The trips of the day. `days` maps each to the starts of its days, in seconds from that midnight."""
 
-    def __init__(self, feed: Feed, selection: Selection, log: Log) -> None:
+    def __init__(self, feed: Feed, selection: TripFilter, log: Log) -> None:
         self._feed, self._selection, self._log = feed, selection, log
         self.catalogue = Catalogue(feed, selection)
         self.days = _running_trips(self.catalogue, Calendar(feed, selection.date), selection, log)
         self.labels = self.catalogue.labels(self.days)
 
-    def journeys(self, times: StopTimes, trip_ids: list[str]) -> Iterator[Journey]:
+    def journeys(self, times: StopTimes, trip_ids: list[str]) -> Iterator[TripInstance]:
         """Those within the chosen hours. The log takes the others, and the trips that cannot be used."""
         repeats, faults = _read_frequencies(self._feed, trip_ids)
         names: set[str] = set()
@@ -75,7 +75,7 @@ class Running:
 
     def _journeys(
         self, trip_id: str, times: StopTimes, repeats: list[range], names: set[str]
-    ) -> Iterator[Journey]:
+    ) -> Iterator[TripInstance]:
         (name, kind), listing = self.labels[trip_id], self.catalogue.trips[trip_id]
         first_s, last_s = times.ends_s(trip_id)
         operator, calls = self.catalogue.routes[listing.route].operator, None
@@ -88,10 +88,10 @@ class Running:
             calls = calls or times.calls(trip_id)
             number = "" if repeats else listing.number
             trip = Trip(unique(label, names), kind, shifted(calls, shift_s), listing.block, number, operator)
-            yield Journey(trip, trip_id, listing.route, day_s, shift_s, bool(repeats))
+            yield TripInstance(trip, trip_id, listing.route, day_s, shift_s, bool(repeats))
 
 
-def read_day(feed: Feed, selection: Selection, log: Log) -> Day:
+def read_day(feed: Feed, selection: TripFilter, log: Log) -> Day:
     running = Running(feed, selection, log)
     catalogue = running.catalogue
     on_rails = [trip for trip in running.days if not catalogue.no_railway(trip)]
@@ -122,7 +122,7 @@ def _likeliest_railways(routes: dict[str, list[str]], times: StopTimes) -> Itera
 
 
 def _running_trips(
-    catalogue: Catalogue, calendar: Calendar, selection: Selection, log: Log
+    catalogue: Catalogue, calendar: Calendar, selection: TripFilter, log: Log
 ) -> dict[str, list[int]]:
     date = selection.date
     days = {0: calendar.services(date)}
@@ -200,7 +200,7 @@ def _departures(
             yield f"{label} at {format_clock(start_s)}", day_s, day_s + start_s - first_s
 
 
-def _evidence(times: StopTimes, trip_ids: list[str]) -> Iterator[tuple[Call, ...]]:
+def _evidence(times: StopTimes, trip_ids: list[str]) -> Iterator[tuple[TripCall, ...]]:
     patterns = defaultdict(list)
     for trip_id in sorted(trip_ids):
         patterns[times.pattern(trip_id)].append(trip_id)
@@ -211,7 +211,7 @@ def _evidence(times: StopTimes, trip_ids: list[str]) -> Iterator[tuple[Call, ...
         yield from usable
 
 
-def _usable(times: StopTimes, trip_ids: list[str]) -> Iterator[tuple[Call, ...]]:
+def _usable(times: StopTimes, trip_ids: list[str]) -> Iterator[tuple[TripCall, ...]]:
     for trip_id in trip_ids:
         with suppress(UnusableTrip):
             yield times.calls(trip_id)

@@ -12,8 +12,8 @@ from statistics import median
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
-from trackalloc.scenario.clock import DAY_S
 from trackalloc.scenario.model import Scenario, Station, Train
+from trackalloc.scenario.times import DAY_S
 from trackalloc.scenario.timetable import Leg, Timetable
 
 _RAIL = 2

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.formats.gtfs.table import LONGEST_LINE, Batch, Table
+from trackalloc.formats.gtfs.table import LONGEST_LINE, FeedTable, RowBatch
 from trackalloc.scenario.tables import Findings
 from trackalloc.scenario.tables.code_pages import check_encoding, codec_of
 from trackalloc.scenario.tables.encoding import decode, unmarked_encoding
@@ -80,7 +80,7 @@ class Feed:
         optional: Sequence[str] = (),
         extra: Sequence[str] = (),
         all_columns: bool = False,
-    ) -> Iterator[Batch]:
+    ) -> Iterator[RowBatch]:
         if not self.has(table):
             refuse(f"{table} is missing or empty; a GTFS feed needs it", str(self.path))
         file, size = self._file(table), self._members[table][1]
@@ -89,7 +89,7 @@ class Feed:
                 text: IO[str] = io.StringIO(self._decode(raw.read(size + 1), file))
             else:
                 text = io.TextIOWrapper(raw, self._codec_of_large(table), errors="replace")
-            reader = Table(file, text, required, optional, extra)
+            reader = FeedTable(file, text, required, optional, extra)
             if all_columns:
                 reader.take_all_columns()
             yield from reader.batches()

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from trackalloc.formats.gtfs.day import read_day
 from trackalloc.formats.gtfs.feed import Feed
-from trackalloc.formats.gtfs.ties import read_ties
-from trackalloc.formats.published.options import Assumptions, Selection
+from trackalloc.formats.gtfs.links import read_ties
+from trackalloc.formats.published.options import Assumptions, TripFilter
 from trackalloc.formats.published.pipeline import Imported, build
 from trackalloc.formats.published.trip import Log, Source
 
 
 def import_gtfs(
-    path: Path, name: str, selection: Selection, assumptions: Assumptions, encoding: str | None = None
+    path: Path, name: str, selection: TripFilter, assumptions: Assumptions, encoding: str | None = None
 ) -> Imported:
     """Raises `InputError` if the feed cannot be read or no train is left."""
     feed, log = Feed(path, encoding), Log()

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.routes import route_seconds
-from trackalloc.analysis.rules import Rules
+from trackalloc.analysis.verification.routes import route_seconds
+from trackalloc.analysis.verification.rules import Rules
 from trackalloc.formats.published.coupling import Couplings
-from trackalloc.formats.published.trip import Event, Trip
+from trackalloc.formats.published.trip import Trip, TripEvent
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.timetable import Timetable
 
@@ -61,7 +61,7 @@ class Moves:
         A time that no train has, as outside a corridor, moves with the one before it, or else the first.
         """
         events = [
-            Event(trip.name, call.number, arriving) for call in trip.calls for arriving in (True, False)
+            TripEvent(trip.name, call.number, arriving) for call in trip.calls for arriving in (True, False)
         ]
         stands = [None, *map(self._stand, events[1:-1]), None]
         if trip.name in self._cancelled or any(stand and stand.time_s is None for stand in stands):
@@ -72,7 +72,7 @@ class Moves:
         first = next((move for move in moves if move is not None), 0)
         return list(accumulate(moves, lambda last, move: last if move is None else move, initial=first))[1:]
 
-    def _stand(self, event: Event) -> Stand | None:
+    def _stand(self, event: TripEvent) -> Stand | None:
         call = self._trips[event.trip].calls[event.call]
         time_s, station = call.arrival_s if event.arriving else call.departure_s, self._station[call.station]
         options = [

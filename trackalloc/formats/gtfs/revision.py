@@ -8,14 +8,14 @@ from itertools import groupby
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
-from trackalloc.formats.gtfs.day import PREVIOUS_DAY, Journey, Running
+from trackalloc.formats.gtfs.day import PREVIOUS_DAY, Running, TripInstance
 from trackalloc.formats.gtfs.export import served_calls
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.moves import Moves, trip_name
-from trackalloc.formats.gtfs.stop_times import Row, StopTimes
-from trackalloc.formats.published.options import Selection
+from trackalloc.formats.gtfs.stop_times import StopTimeRow, StopTimes
+from trackalloc.formats.published.options import TripFilter
 from trackalloc.formats.published.trip import Log, unique
-from trackalloc.scenario.clock import DAY_S, format_clock
+from trackalloc.scenario.times import DAY_S, format_clock
 from trackalloc.scenario.timetable import Timetable
 
 _EVERY_TYPE = frozenset(range(10_000))
@@ -57,7 +57,7 @@ def revise(feed: Feed, timetable: Timetable, date: dt.date) -> Revision:
     """Trips that were not imported, such as buses, stay as they are."""
     trains = timetable.scenario.trains
     overnight = any(PREVIOUS_DAY in train.id for train in trains)
-    running = Running(feed, Selection(date, route_types=_EVERY_TYPE, previous_day=overnight), Log())
+    running = Running(feed, TripFilter(date, route_types=_EVERY_TYPE, previous_day=overnight), Log())
     trip_ids = _railway_trips(running, [train.id for train in trains])
     times = StopTimes(feed, trip_ids)
     journeys = list(running.journeys(times, trip_ids))
@@ -86,7 +86,7 @@ def _railway_trips(running: Running, trains: list[str]) -> list[str]:
 
 
 def _revise_trip(
-    revision: Revision, journeys: list[Journey], rows: list[Row], moves: Moves, taken: set[str]
+    revision: Revision, journeys: list[TripInstance], rows: list[StopTimeRow], moves: Moves, taken: set[str]
 ) -> None:
     trip_id, found = journeys[0].trip_id, [moves.of(journey.trip) for journey in journeys]
     revision.cancelled += found.count(None)
@@ -112,7 +112,7 @@ def _revise_trip(
         copies.append(Copy(name, journey.day_s // DAY_S + early, times))
 
 
-def _moved(rows: list[Row], seconds: list[int]) -> Iterator[tuple[int, Times]]:
+def _moved(rows: list[StopTimeRow], seconds: list[int]) -> Iterator[tuple[int, Times]]:
     """Of several rows at one station, only the last has the departure. No time falls before an earlier."""
     latest = 0
     for row, after in zip(rows, [*rows[1:], None], strict=True):
@@ -127,7 +127,7 @@ def _add_new_trains(
     revision: Revision,
     timetable: Timetable,
     matched: set[str],
-    journeys: Sequence[Journey],
+    journeys: Sequence[TripInstance],
     stop_ids: dict[str, str],
     taken: set[str],
 ) -> None:

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from trackalloc.errors import Problem
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.stations import Stops
-from trackalloc.formats.gtfs.table import Batch
+from trackalloc.formats.gtfs.table import RowBatch
 from trackalloc.formats.published.geometry import distance_km, times_between
-from trackalloc.formats.published.trip import Call
-from trackalloc.scenario.clock import DAY_S
+from trackalloc.formats.published.trip import TripCall
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.tables import cells
+from trackalloc.scenario.times import DAY_S
 
 _REQUIRED = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
 _OPTIONAL = ("pickup_type", "drop_off_type", "shape_dist_traveled")
@@ -44,7 +44,7 @@ class UnusableTrip(Exception):
     """Its argument is the reason: a text, or the `Problem` of a row."""
 
 
-class Row(NamedTuple):
+class StopTimeRow(NamedTuple):
     """A row of a trip, and the number of the call that it belongs to."""
 
     sequence: int
@@ -72,7 +72,7 @@ class StopTimes:
         self.stations = stops.stations(used)
         self._station_of = {k: self.stations[stops.ids[k]] for k in used}
 
-    def _parse(self, batch: Batch, trip_ids: pa.Array) -> NDArray:
+    def _parse(self, batch: RowBatch, trip_ids: pa.Array) -> NDArray:
         others = batch.where("trip_id", self._others)
         for trip_id, stop_id in zip(others.texts("trip_id"), others.texts("stop_id"), strict=True):
             self._other_stops[trip_id].add(self._stops.root(stop_id))
@@ -115,7 +115,7 @@ class StopTimes:
         calls = self.calls(trip_id)
         return int(calls[0].departure_s), int(calls[-1].arrival_s)
 
-    def calls(self, trip_id: str) -> tuple[Call, ...]:
+    def calls(self, trip_id: str) -> tuple[TripCall, ...]:
         """With every time filled in. Raises `UnusableTrip`."""
         rows = self._of(trip_id).tolist()
         faults = (self._faults.get(trip_id), *(self._stop_faults.get(row[2]) for row in rows))
@@ -138,28 +138,28 @@ class StopTimes:
                 calls[start + 1 : end] = self._interpolated(calls[start : end + 1], stops)
         return _without_repeats(calls)
 
-    def rows(self, trip_id: str) -> list[Row]:
+    def rows(self, trip_id: str) -> list[StopTimeRow]:
         """Those of a trip that can be used, in order."""
         rows = self._of(trip_id).tolist()
         times = [None if t == _BLANK else t for t in _unwrapped([time for row in rows for time in row[3:5]])]
         stations = [self._station_of[row[2]].id for row in rows]
         calls = accumulate((a != b for a, b in pairwise(stations)), initial=0)
-        return list(map(Row, (int(row[1]) for row in rows), calls, times[::2], times[1::2]))
+        return list(map(StopTimeRow, (int(row[1]) for row in rows), calls, times[::2], times[1::2]))
 
     def stop_ids(self) -> dict[str, str]:
         """For each station, a stop at which trains call."""
         return {station.id: self._stops.ids[k] for k, station in reversed(self._station_of.items())}
 
-    def _call(self, number: int, row: tuple, arrival_s: int, departure_s: int) -> Call:
+    def _call(self, number: int, row: tuple, arrival_s: int, departure_s: int) -> TripCall:
         _, _, stop, _, _, closed, distance, code = row
         platform = self._platform_names[code] or self._stops.platform(stop)
         kind: Literal["technical", "public"] = "technical" if closed else "public"
-        return Call(self._station_of[stop].id, arrival_s, departure_s, kind, number, distance, platform)
+        return TripCall(self._station_of[stop].id, arrival_s, departure_s, kind, number, distance, platform)
 
     def _of(self, trip_id: str) -> NDArray:
         return self._rows[slice(*self._spans[trip_id])]
 
-    def _interpolated(self, calls: list[Call], stops: list[int]) -> list[Call]:
+    def _interpolated(self, calls: list[TripCall], stops: list[int]) -> list[TripCall]:
         by_shape = [b.distance - a.distance for a, b in pairwise(calls)]
         by_air = [distance_km(self._station_of[a], self._station_of[b]) for a, b in pairwise(stops)]
         times = times_between(calls[0].departure_s, calls[-1].arrival_s, by_shape, by_air)
@@ -182,7 +182,7 @@ def _unwrapped(times: list[int]) -> list[int]:
     return result
 
 
-def _without_repeats(calls: list[Call]) -> tuple[Call, ...]:
+def _without_repeats(calls: list[TripCall]) -> tuple[TripCall, ...]:
     """Two calls in a row at one station, as at two of its platforms, are one stand."""
     merged = calls[:1]
     for call in calls[1:]:

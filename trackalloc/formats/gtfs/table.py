@@ -24,7 +24,7 @@ LONGEST_LINE = 2**20
 
 
 @dataclass(frozen=True)
-class Batch:
+class RowBatch:
     """Some rows of a table as trimmed text. A column that the file lacks is blank.
 
     `faults` holds None for a sound row, else the first thing that is wrong with it, without the line.
@@ -35,12 +35,12 @@ class Batch:
     columns: dict[str, pa.Array]
     faults: NDArray[np.object_]
 
-    def where(self, column: str, among: pa.Array) -> "Batch":
+    def where(self, column: str, among: pa.Array) -> "RowBatch":
         return self.keep(pc.is_in(self.columns[column], among).to_numpy(zero_copy_only=False))
 
-    def keep(self, mask: NDArray[np.bool_]) -> "Batch":
+    def keep(self, mask: NDArray[np.bool_]) -> "RowBatch":
         columns = {name: column.filter(mask) for name, column in self.columns.items()}
-        return Batch(self.file, self.lines[mask], columns, self.faults[mask])
+        return RowBatch(self.file, self.lines[mask], columns, self.faults[mask])
 
     def sound(self) -> NDArray[np.bool_]:
         return ~self.faults.astype(np.bool_)
@@ -81,7 +81,7 @@ class Batch:
                 faults.setdefault(key, Problem(cause, self.file, line, column))
 
 
-class Table:
+class FeedTable:
     """A near miss of an `optional` column is refused as a slip. One of an `extra` column is not."""
 
     def __init__(
@@ -132,7 +132,7 @@ class Table:
         if problems:
             raise InputError(problems)
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         while block := self._next_block():
             count = block.count("\n")
             batch = self._split_regular(block, count) or self._split_irregular(block)
@@ -140,7 +140,7 @@ class Table:
             blank = pa.repeat("", len(batch.lines))
             trimmed = {n: pc.utf8_trim_whitespace(batch.columns.get(n, blank)) for n in self._wanted}
             filled = sum(pc.binary_length(column).to_numpy() for column in trimmed.values())
-            yield Batch(self._file, batch.lines, trimmed, batch.faults).keep(np.asarray(filled) > 0)
+            yield RowBatch(self._file, batch.lines, trimmed, batch.faults).keep(np.asarray(filled) > 0)
 
     def _next_block(self) -> str:
         """Whole lines, and if possible not ending inside a quoted cell."""
@@ -154,7 +154,7 @@ class Table:
         block = "".join(parts)
         return block if not block or block.endswith("\n") else block + "\n"
 
-    def _split_regular(self, block: str, count: int) -> Batch | None:
+    def _split_regular(self, block: str, count: int) -> RowBatch | None:
         """None unless each line is one full row, with paired quotes and no padding before one."""
         padded = block.startswith(' "') or any(f'{mark} "' in block for mark in (self._delimiter, " ", "\n"))
         if padded or block.count('"') % 2:
@@ -177,9 +177,9 @@ class Table:
         if table.num_rows != count:
             return None
         columns = {name: table[str(k)].combine_chunks() for name, k in self._positions.items()}
-        return Batch(self._file, self._line + 1 + np.arange(count), columns, np.full(count, None))
+        return RowBatch(self._file, self._line + 1 + np.arange(count), columns, np.full(count, None))
 
-    def _split_irregular(self, block: str) -> Batch:
+    def _split_irregular(self, block: str) -> RowBatch:
         width, lines, rows, faults = len(self.titles), [], [], []
         for line, row, cause in self._rows([f"{text}\n" for text in block.split("\n")[:-1]]):
             if cause is None and any(cell.strip() for cell in row[width:]):
@@ -191,7 +191,7 @@ class Table:
             rows.append(row + [""] * (width - len(row)))
             faults.append(cause and Problem(cause))
         columns = {n: pa.array([row[k] for row in rows], pa.string()) for n, k in self._positions.items()}
-        return Batch(self._file, np.array(lines, np.int64), columns, np.array(faults, object))
+        return RowBatch(self._file, np.array(lines, np.int64), columns, np.array(faults, object))
 
     def _rows(self, texts: list[str]) -> Iterator[tuple[int, list[str], str | None]]:
         """Each row's line, cells and fault. After bad quotes, reading starts afresh on the next line."""

@@ -10,10 +10,10 @@ from trackalloc.formats.netzgrafik.document import Item, read_document
 from trackalloc.formats.netzgrafik.lines import Course, Plan
 from trackalloc.formats.published.options import HEADWAY_MINUTES, Assumptions, Scope
 from trackalloc.formats.published.pipeline import Imported, build, check_rows
-from trackalloc.formats.published.trip import Event, Log, Series, Source, Tie, Trip, shifted, unique
-from trackalloc.scenario.clock import DAY_S, format_clock
+from trackalloc.formats.published.trip import Log, Series, Source, Tie, Trip, TripEvent, shifted, unique
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.tables import Findings
+from trackalloc.scenario.times import DAY_S, format_clock
 
 
 def import_netzgrafik(
@@ -105,11 +105,11 @@ class _Trains:
 
     def _meetings(
         self, first: Course, i: int, second: Course, j: int, least_s: int
-    ) -> Iterator[tuple[Event, Event]]:
+    ) -> Iterator[tuple[TripEvent, TripEvent]]:
         """Arrivals at call i and departures from call j that are each other's nearest, `least_s` apart."""
         leaving, longest_s = self.trips[second], min(first.every_s, second.every_s)
         for trip in self.trips[first]:
             ready_s = trip.calls[i].arrival_s + least_s
             k = bisect_left(leaving, ready_s, key=lambda other: other.calls[j].departure_s)
             if k < len(leaving) and leaving[k].calls[j].departure_s < ready_s + longest_s:
-                yield Event(trip.name, i, True), Event(leaving[k].name, j, False)
+                yield TripEvent(trip.name, i, True), TripEvent(leaving[k].name, j, False)

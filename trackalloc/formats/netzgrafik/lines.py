@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from trackalloc.formats.netzgrafik.document import Item
-from trackalloc.formats.published.trip import Call, unique
+from trackalloc.formats.published.trip import TripCall, unique
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.model import Station
 
@@ -49,7 +49,7 @@ class Course:
     `ports` maps where it enters (True) or leaves (False) a node to the number of that call.
     """
 
-    calls: tuple[Call, ...]
+    calls: tuple[TripCall, ...]
     every_s: int
     ports: dict[tuple[Port, bool], int]
 
@@ -123,14 +123,14 @@ class Plan:
             del left[leg.port(True)]
         return found
 
-    def _calls(self, legs: list[_Leg], time_s: int, dwell_class: str) -> tuple[Call, ...]:
-        calls = [Call(self.stations[legs[0].port(False)[0]].id, time_s, time_s, "public", 0)]
+    def _calls(self, legs: list[_Leg], time_s: int, dwell_class: str) -> tuple[TripCall, ...]:
+        calls = [TripCall(self.stations[legs[0].port(False)[0]].id, time_s, time_s, "public", 0)]
         for leg, onward in zip(legs, [*legs[1:], None], strict=True):
             node, _ = port = leg.port(True)
             arrival_s = time_s = time_s + leg.run_s()
             if onward:
                 time_s += (onward.time(False).seconds("time") - arrival_s) % HOUR_S
-            call = Call(self.stations[node].id, arrival_s, time_s, "public", len(calls))
+            call = TripCall(self.stations[node].id, arrival_s, time_s, "public", len(calls))
             dwell = self.nodes[node].part("trainrunCategoryHaltezeiten", True).part(dwell_class, True)
             if onward and self._through[port][1]:
                 call = call._replace(kind="technical")

@@ -8,8 +8,8 @@ from statistics import median_low
 
 from trackalloc.formats.published.grid import Timed, minutes
 from trackalloc.formats.published.options import Assumptions
-from trackalloc.scenario.clock import duration_steps
 from trackalloc.scenario.model import HeadwayKey, Stop, Track, Train
+from trackalloc.scenario.times import duration_steps
 
 RunTimes = dict[tuple[str, str], float]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from trackalloc.formats.published.trip import Call, Event, Log, Tie, Trip
+from trackalloc.formats.published.trip import Log, Tie, Trip, TripCall, TripEvent
 
 # Portions are often timed apart, so their times may differ a little; more, where a number shows them as one.
 TOLERANCE_S = 60
@@ -33,18 +33,20 @@ class Couplings:
 
     def __init__(self, trips: Sequence[Trip]) -> None:
         self._stretches: dict[str, list[_Stretch]] = defaultdict(list)
-        self._same: dict[Event, list[Event]] = defaultdict(list)
+        self._same: dict[TripEvent, list[TripEvent]] = defaultdict(list)
         for one, other, calls in _coupled(trips):
             self._add(one.name, other.name, calls)
             self._add(other.name, one.name, [(b, a) for a, b in calls])
 
-    def _add(self, name: str, partner: str, calls: list[tuple[Call, Call]]) -> None:
+    def _add(self, name: str, partner: str, calls: list[tuple[TripCall, TripCall]]) -> None:
         self._stretches[name].append(_Stretch(partner, calls[0][0].number, calls[-1][0].number))
         for run in pairwise(calls):
             for arriving, (own, theirs) in zip((False, True), run, strict=True):
-                self._same[Event(name, own.number, arriving)].append(Event(partner, theirs.number, arriving))
+                self._same[TripEvent(name, own.number, arriving)].append(
+                    TripEvent(partner, theirs.number, arriving)
+                )
 
-    def same(self, event: Event) -> list[Event]:
+    def same(self, event: TripEvent) -> list[TripEvent]:
         """The event itself, and then that of each trip on the same physical train."""
         found = [event]
         for known in found:
@@ -55,7 +57,7 @@ class Couplings:
         """Wherever a trip starts or stops being coupled, its passengers change from one train to another."""
         for name, stretches in self._stretches.items():
             for call in sorted({call for stretch in stretches for call in stretch[1:]}):
-                yield Tie("portions", Event(name, call, True), Event(name, call, False))
+                yield Tie("portions", TripEvent(name, call, True), TripEvent(name, call, False))
 
     def uncouple(self, trips: list[Trip], log: Log) -> list[Trip]:
         """The longest of the coupled trips keeps the shared stretch, and the others the rest of theirs."""
@@ -89,7 +91,7 @@ def _carried(trip: Trip, stretch: _Stretch, other: Trip) -> Iterator[int]:
             yield k
 
 
-def _coupled(trips: Sequence[Trip]) -> Iterator[tuple[Trip, Trip, list[tuple[Call, Call]]]]:
+def _coupled(trips: Sequence[Trip]) -> Iterator[tuple[Trip, Trip, list[tuple[TripCall, TripCall]]]]:
     timed = [[call for call in trip.calls if call.published] for trip in trips]
     numbers = _train_numbers(trips)
     leaving = defaultdict(list)
@@ -123,7 +125,9 @@ def _train_numbers(trips: Sequence[Trip]) -> list[set[str]]:
     return [{number for number in own if uses[number] <= MOST_PORTIONS} for own in numbers]
 
 
-def _common_calls(ours: list[Call], theirs: list[Call], tolerance_s: int) -> list[tuple[Call, Call]]:
+def _common_calls(
+    ours: list[TripCall], theirs: list[TripCall], tolerance_s: int
+) -> list[tuple[TripCall, TripCall]]:
     """From a common departure on, until they part. Between two of them, one trip may have more calls."""
     common, places, i, j = [(ours[0], theirs[0])], [call.station for call in theirs], 0, 0
     for k, call in enumerate(ours[1:], 1):
@@ -138,7 +142,7 @@ def _common_calls(ours: list[Call], theirs: list[Call], tolerance_s: int) -> lis
     return common
 
 
-def _one_train(one: Trip, other: Trip, common: list[tuple[Call, Call]], one_number: bool) -> bool:
+def _one_train(one: Trip, other: Trip, common: list[tuple[TripCall, TripCall]], one_number: bool) -> bool:
     gaps = [abs(a.departure_s - b.departure_s) for a, b in common[:-1]]
     gaps += [abs(a.arrival_s - b.arrival_s) for a, b in common[1:]]
     if (one_number or (one.block and one.block == other.block)) and min(gaps) <= TOLERANCE_S:
@@ -158,6 +162,6 @@ def _one_train(one: Trip, other: Trip, common: list[tuple[Call, Call]], one_numb
     return together_s >= ENOUGH_S.get(runs + whole, 0)
 
 
-def _platform(call: Call) -> str:
+def _platform(call: TripCall) -> str:
     """Portions stand in different sectors, such as 5a and 5b."""
     return next(iter(re.findall(r"\d+", call.platform)), call.platform)

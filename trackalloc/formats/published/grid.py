@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from trackalloc.formats.published.trip import Log, Trip, unique
-from trackalloc.scenario.clock import clock_step
 from trackalloc.scenario.limits import HORIZON_HOURS, MAX_MINUTES
+from trackalloc.scenario.times import clock_step
 
 
 @dataclass(frozen=True, eq=False)

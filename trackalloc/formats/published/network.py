@@ -10,7 +10,7 @@ from statistics import median
 from typing import NamedTuple
 
 from trackalloc.formats.published.geometry import distance_km, times_between
-from trackalloc.formats.published.trip import Call, Trip
+from trackalloc.formats.published.trip import Trip, TripCall
 from trackalloc.scenario.model import Station
 
 Pair = tuple[str, str]
@@ -43,12 +43,12 @@ def pair(a: str, b: str) -> Pair:
     return (a, b) if a < b else (b, a)
 
 
-class Network:
+class InferredNetwork:
     """A hop among `own_lines` is a track whatever the evidence says. Without `infer`, every hop is."""
 
     def __init__(
         self,
-        evidence: Sequence[Sequence[Call]],
+        evidence: Sequence[Sequence[TripCall]],
         stations: Iterable[Station],
         own_lines: Collection[Pair] = (),
         infer: bool = True,
@@ -175,12 +175,12 @@ class Network:
                 km, seconds, _, shape = zip(*(self._hops[pair(a, b)] for a, b in pairwise(way)), strict=True)
                 times = times_between(before.departure_s, call.arrival_s, shape, km, seconds)
                 passed = zip(way[1:-1], times, strict=True)
-                calls += [Call(station, t, t, "passing", before.number) for station, t in passed]
+                calls += [TripCall(station, t, t, "passing", before.number) for station, t in passed]
             calls.append(call)
         return replace(trip, calls=tuple(calls))
 
 
-def _measure_hops(evidence: Iterable[Sequence[Call]], stations: dict[str, Station]) -> dict[Pair, _Hop]:
+def _measure_hops(evidence: Iterable[Sequence[TripCall]], stations: dict[str, Station]) -> dict[Pair, _Hop]:
     seconds, shapes = defaultdict(list), defaultdict(list)
     for calls in evidence:
         for a, b in pairwise(calls):

@@ -52,7 +52,7 @@ class Scope:
 
 
 @dataclass(frozen=True)
-class Selection(Scope):
+class TripFilter(Scope):
     """Which trips of a feed to take. Routes and agencies are patterns."""
 
     date: dt.date

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
-from trackalloc.formats.published.crowding import MOST_TRACKS, Line, Run, tracks_needed
+from trackalloc.formats.published.crowding import MOST_TRACKS, Section, SectionRun, tracks_needed
 from trackalloc.formats.published.grid import Timed
 from trackalloc.formats.published.retiming import REACH, Piece
 
@@ -27,7 +27,7 @@ _Undo = list[tuple[Piece, list[int]]]
 
 
 def fit_passing_times(
-    series: Sequence[Sequence[Timed]], lines: Iterable[Line], headways: range, step_s: int
+    series: Sequence[Sequence[Timed]], lines: Iterable[Section], headways: range, step_s: int
 ) -> int:
     """Changes the trains and the lines' runs. Returns how many times moved. `headways` are those allowed."""
     fit = _Fit(series, list(lines), step_s)
@@ -38,10 +38,10 @@ def fit_passing_times(
 
 
 class _Fit:
-    def __init__(self, series: Sequence[Sequence[Timed]], lines: list[Line], step_s: int) -> None:
+    def __init__(self, series: Sequence[Sequence[Timed]], lines: list[Section], step_s: int) -> None:
         self._lines, self._step_s, self._stride = lines, step_s, max(1, STRIDE_S // step_s)
         self._margin, self._effort = 2 * REACH * self._stride, EFFORT
-        self._place: dict[Run, tuple[Piece, int]] = {}
+        self._place: dict[SectionRun, tuple[Piece, int]] = {}
         found = {(run.train, run.k): (line, run) for line in lines for run in line.runs}
         self._quickest = {line: _quickest_published(line) for line in lines}
         for trains in series:
@@ -52,7 +52,10 @@ class _Fit:
                     self._add_piece(trains, range(start, end), found)
 
     def _add_piece(
-        self, trains: Sequence[Timed], hops: range, found: Mapping[tuple[Timed, int], tuple[Line, Run]]
+        self,
+        trains: Sequence[Timed],
+        hops: range,
+        found: Mapping[tuple[Timed, int], tuple[Section, SectionRun]],
     ) -> None:
         lines, calls = [found[trains[0], k][0] for k in hops], trains[0].trip.calls
         runs = [[found[train, k][1] for train in trains] for k in hops]
@@ -95,17 +98,17 @@ class _Fit:
             run.train.departures[run.k], run.train.arrivals[run.k + 1] = run.entry, run.exit
         return moved
 
-    def _has_spare(self, line: Line) -> bool:
+    def _has_spare(self, line: Section) -> bool:
         return line.tracks > 1 and not line.declared
 
-    def _objections(self, line: Line) -> int:
+    def _objections(self, line: Section) -> int:
         """How many runs would find no room with one track fewer."""
         line.tracks -= 1
         count = sum(bool(line.crowd(run, self._margin)) for run in line.runs)
         line.tracks += 1
         return count
 
-    def _tighten(self, line: Line, tracks: int, headway: int) -> bool:
+    def _tighten(self, line: Section, tracks: int, headway: int) -> bool:
         """Holds the line to less room if its runs can be moved to suit; else changes nothing."""
         if tracks_needed([run for run in line.runs if run not in self._place], headway) > tracks:
             return False
@@ -118,10 +121,10 @@ class _Fit:
         _revert(undo)
         return False
 
-    def _clear(self, line: Line, run: Run, undo: _Undo) -> bool:
+    def _clear(self, line: Section, run: SectionRun, undo: _Undo) -> bool:
         """Moves the run or its rivals, then whatever they run into. Each clash makes its line dearer."""
         suspects = [(line, run)]
-        weights: Counter[Line] = Counter()
+        weights: Counter[Section] = Counter()
         turns: Counter[Piece] = Counter()
         while suspects:
             line, run = suspects[-1]
@@ -146,6 +149,6 @@ def _revert(undo: _Undo) -> None:
         piece.move(shifts)
 
 
-def _quickest_published(line: Line) -> float:
+def _quickest_published(line: Section) -> float:
     published = (r for r in line.runs if all(call.published for call in r.train.trip.calls[r.k : r.k + 2]))
     return min((run.exit - run.entry for run in published), default=float("inf"))

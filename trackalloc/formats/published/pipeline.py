@@ -5,24 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
-from trackalloc.analysis.today import wished_timetable
-from trackalloc.analysis.verify import Verifier
-from trackalloc.analysis.violations import Violation
+from trackalloc.analysis.paths.today import wished_timetable
+from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.analysis.verification.violations import Violation
 from trackalloc.errors import InputError, as_text
 from trackalloc.formats.published.assemble import make_train, usual_run_times, with_type_headways
 from trackalloc.formats.published.coupling import Couplings
 from trackalloc.formats.published.grid import Timed, on_grid
-from trackalloc.formats.published.intervals import regular_series
-from trackalloc.formats.published.links import Linker, interval_links
+from trackalloc.formats.published.links import Linker, interval_links, regular_series
 from trackalloc.formats.published.options import Assumptions, Scope
 from trackalloc.formats.published.stretches import chosen_parts, declared_tracks, lay_network
 from trackalloc.formats.published.tracks import lay_tracks
 from trackalloc.formats.published.trip import Log, Source
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.limits import MAX_ROWS
 from trackalloc.scenario.model import HeadwayKey, Link, Scenario, Settings, Track
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
-from trackalloc.scenario.validate import validate
 
 _SHOWN_FAULTS = 20
 

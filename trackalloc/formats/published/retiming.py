@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from trackalloc.formats.published.crowding import MOST_TRACKS, Line, Run
+from trackalloc.formats.published.crowding import MOST_TRACKS, Section, SectionRun
 
 # An inferred time may move by this many strides either way.
 REACH = 6
@@ -28,13 +28,13 @@ class Piece:
     it `shifts[k]` strides later than at first. A stride is `stride` steps.
     """
 
-    lines: list[Line]
-    runs: list[list[Run]]
+    lines: list[Section]
+    runs: list[list[SectionRun]]
     give: list[int]
     shifts: list[int]
     stride: int
 
-    def move(self, shifts: list[int]) -> list[tuple[Line, Run]]:
+    def move(self, shifts: list[int]) -> list[tuple[Section, SectionRun]]:
         """Returns the runs that change."""
         changes = [(new - old) * self.stride for new, old in zip(shifts, self.shifts, strict=True)]
         self.shifts, moved = shifts, []
@@ -45,7 +45,7 @@ class Piece:
                 moved.append((line, run))
         return moved
 
-    def best_shifts(self, hops: range, weights: Mapping[Line, int]) -> list[int]:
+    def best_shifts(self, hops: range, weights: Mapping[Section, int]) -> list[int]:
         """A shortest path over these hops: clear of the lines' other runs first, then near to even speed."""
         first, last = self.shifts[hops.start], self.shifts[hops.stop]
         spare = list(accumulate((self.give[k] for k in reversed(hops[1:])), initial=0))[::-1]
@@ -78,7 +78,7 @@ class Piece:
                 blocked |= _crowded(line, rivals, line.tracks, _ALL & ~blocked)
         return blocked
 
-    def _clashing(self, k: int, run: Run, other: Run) -> int:
+    def _clashing(self, k: int, run: SectionRun, other: SectionRun) -> int:
         stride, h = self.stride, self.lines[k].headway
         entry, end = run.entry - self.shifts[k] * stride, run.exit - self.shifts[k + 1] * stride
 
@@ -93,7 +93,7 @@ class Piece:
         return (late_in | at_least(_EXIT_FROM, other.exit - h - end + 1)) & ~behind
 
 
-def _crowded(line: Line, rivals: Sequence[tuple[Run, int]], count: int, among: int) -> int:
+def _crowded(line: Section, rivals: Sequence[tuple[SectionRun, int]], count: int, among: int) -> int:
     """Those of the shifts `among` that clash with `count` rivals which all clash with each other."""
     found = 0
     for k, (run, mask) in enumerate(rivals[: len(rivals) - count + 1]):

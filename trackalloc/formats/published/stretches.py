@@ -4,28 +4,28 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 from trackalloc.errors import InputError
-from trackalloc.formats.published.network import Network, Pair, pair
+from trackalloc.formats.published.network import InferredNetwork, Pair, pair
 from trackalloc.formats.published.options import Assumptions, Scope
 from trackalloc.formats.published.trip import OUTSIDE_HOURS, Log, Source, Trip
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.spelling import did_you_mean, fold
 
 
-def lay_network(source: Source, assumptions: Assumptions) -> Network:
+def lay_network(source: Source, assumptions: Assumptions) -> InferredNetwork:
     own = [
         pair(a, b)
         for text in assumptions.own_lines
         for a, b in pairwise(named_stations(text, source.stations, "--own-line"))
     ]
     evidence = source.evidence or [trip.calls for trip in source.trips]
-    network = Network(evidence, source.stations.values(), own, infer=source.evidence is not None)
+    network = InferredNetwork(evidence, source.stations.values(), own, infer=source.evidence is not None)
     for a, b in own:
         if not network.has_hop((a, b)):
             raise InputError(f"--own-line: no train runs between {a!r} and {b!r} without a call")
     return network
 
 
-def chosen_parts(source: Source, network: Network, scope: Scope, log: Log) -> Iterator[Trip]:
+def chosen_parts(source: Source, network: InferredNetwork, scope: Scope, log: Log) -> Iterator[Trip]:
     """What lies within the scope, with the stations that it passes."""
     corridor = None
     if scope.corridor is not None:
@@ -49,7 +49,7 @@ def chosen_parts(source: Source, network: Network, scope: Scope, log: Log) -> It
 
 
 def declared_tracks(
-    source: Source, network: Network, trips: Iterable[Trip], assumptions: Assumptions
+    source: Source, network: InferredNetwork, trips: Iterable[Trip], assumptions: Assumptions
 ) -> dict[Pair, int]:
     """How many tracks join two neighbours, where the user says. A named stretch comes before `all`."""
     given = [("--single-track", text, 1) for text in assumptions.single_track]
@@ -61,7 +61,7 @@ def declared_tracks(
     return declared
 
 
-def _stretch(source: Source, network: Network, text: str, flag: str) -> set[Pair]:
+def _stretch(source: Source, network: InferredNetwork, text: str, flag: str) -> set[Pair]:
     """The neighbours on the shortest way through the named stations."""
     links = set()
     for start, end in pairwise(named_stations(text, source.stations, flag)):

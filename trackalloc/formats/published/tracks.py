@@ -4,14 +4,14 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from trackalloc.formats.published.crowding import Line, lines_of, tracks_needed
+from trackalloc.formats.published.crowding import Section, lines_of, tracks_needed
 from trackalloc.formats.published.grid import Timed, minutes
 from trackalloc.formats.published.network import Pair, pair
 from trackalloc.formats.published.options import Assumptions
 from trackalloc.formats.published.passing import fit_passing_times
 from trackalloc.formats.published.trip import Log, unique
-from trackalloc.scenario.clock import duration_steps
 from trackalloc.scenario.model import Track
+from trackalloc.scenario.times import duration_steps
 
 
 def lay_tracks(
@@ -34,7 +34,7 @@ def lay_tracks(
     return list(_tracks(lines, headway, declared))
 
 
-def _longest_headway(line: Line, allowed: range) -> int:
+def _longest_headway(line: Section, allowed: range) -> int:
     """That which leaves no more runs without a track than the shortest does."""
 
     def shortage(headway: int) -> int:
@@ -43,12 +43,12 @@ def _longest_headway(line: Line, allowed: range) -> int:
         line.headway = headway
         return sum(bool(line.crowd(run, 0)) for run in line.runs)
 
-    line = Line(line.runs, line.declared, line.tracks)  # in the order of the times as they now are
+    line = Section(line.runs, line.declared, line.tracks)  # in the order of the times as they now are
     return allowed[bisect_right(allowed, shortage(allowed[0]), lo=1, key=shortage) - 1]
 
 
 def _tracks(
-    lines: Mapping[Pair, Line], headway: Mapping[Pair, float], declared: Mapping[Pair, int]
+    lines: Mapping[Pair, Section], headway: Mapping[Pair, float], declared: Mapping[Pair, int]
 ) -> Iterator[Track]:
     names: set[str] = set()
     for (a, b), line in lines.items():
@@ -61,7 +61,7 @@ def _tracks(
             yield Track(unique(name, names), a, b, least, True)
 
 
-def _report(lines: Mapping[Pair, Line], headway: Mapping[Pair, float], usual: float, log: Log) -> None:
+def _report(lines: Mapping[Pair, Section], headway: Mapping[Pair, float], usual: float, log: Log) -> None:
     lowered, widened = defaultdict(list), defaultdict(list)
     for ends, line in sorted(lines.items(), key=lambda item: -len(item[1].runs)):
         if headway[ends] < usual:

@@ -14,7 +14,7 @@ OUTSIDE_HOURS = "departs outside --from and --to"
 FAULTY = "rests on a faulty entry"
 
 
-class Call(NamedTuple):
+class TripCall(NamedTuple):
     """A trip at a station. `distance` is how far it has come, in any unit, or NaN.
 
     The kinds: `public` has published times and passengers; `untimed` has passengers but interpolated
@@ -49,7 +49,7 @@ class Trip:
 
     name: str
     train_type: str
-    calls: tuple[Call, ...]
+    calls: tuple[TripCall, ...]
     block: str = ""
     train_number: str = ""
     operator: str | None = None
@@ -76,7 +76,7 @@ class Trip:
         ]
 
 
-class Event(NamedTuple):
+class TripEvent(NamedTuple):
     """The arrival or the departure of a reader's trip, at the call with this number."""
 
     trip: str
@@ -91,8 +91,8 @@ class Tie(NamedTuple):
     """
 
     kind: Literal["vehicles", "transfers", "portions"]
-    arrival: Event
-    departure: Event
+    arrival: TripEvent
+    departure: TripEvent
     least_s: float | None = None
     through: bool | None = None
 
@@ -109,7 +109,7 @@ class Source:
     trips: Sequence[Trip]
     stations: Mapping[str, Station]
     ties: Sequence[Tie] = ()
-    evidence: Sequence[Sequence[Call]] | None = None
+    evidence: Sequence[Sequence[TripCall]] | None = None
     portions: bool = False
     train_types: frozenset[str] = frozenset()
     headway_minutes: Mapping[str, float] = field(default_factory=dict)
@@ -139,7 +139,7 @@ class Log:
         self.faults[fault] = None
 
 
-def shifted(calls: tuple[Call, ...], shift_s: int) -> tuple[Call, ...]:
+def shifted(calls: tuple[TripCall, ...], shift_s: int) -> tuple[TripCall, ...]:
     if not shift_s:
         return calls
     return tuple(

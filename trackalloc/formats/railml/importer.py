@@ -14,7 +14,7 @@ from trackalloc.formats.published.trip import Log, Source, Trip, unique
 from trackalloc.formats.railml.days import OperatingDays
 from trackalloc.formats.railml.document import read_document
 from trackalloc.formats.railml.ends import with_timed_ends
-from trackalloc.formats.railml.trains import Trains, label
+from trackalloc.formats.railml.trains import DayTrains, label
 from trackalloc.scenario.model import Station
 
 # Points may lie seconds apart, and each run takes a step. Finer steps than these make solving too slow.
@@ -32,7 +32,7 @@ def import_railml(
         date = day if days.first_date() else None
         log.notes.append(f"the day is {date or f'a {day:%A}'}, the first with the most train parts (--date)")
     stations = {key: _station(ocp, taken) for key, ocp in document["ocp"].items()}
-    trains = Trains(document, stations, day, str(path), log)
+    trains = DayTrains(document, stations, day, str(path), log)
     trips = with_timed_ends(trains.trips, log)
     # A passenger timetable lists only the stops, so its tracks must be inferred as those of a feed are.
     passes = any(p.get("ocpType") == "pass" for part in document["trainPart"].values() for p in part.iter())

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from trackalloc.formats.published.geometry import distance_km, times_between
-from trackalloc.formats.published.trip import Call
-from trackalloc.scenario.clock import DAY_S
+from trackalloc.formats.published.trip import TripCall
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.model import Station
+from trackalloc.scenario.times import DAY_S
 
 # A part takes all its times from the first of these scopes that it has.
 _SCOPES = ("scheduled", "published", "calculated", "expected", "actual", "earliest", "latest")
@@ -21,7 +21,7 @@ _DURATION = re.compile(
 )
 
 
-class Point(NamedTuple):
+class TimingPoint(NamedTuple):
     """An `ocpTT`. `onward` is the distance to the next."""
 
     station: Station
@@ -36,11 +36,11 @@ class Point(NamedTuple):
     def times(self) -> list[float]:
         return [time for time in (self.arrival_s, self.departure_s) if time is not None]
 
-    def later(self, seconds: float) -> "Point":
+    def later(self, seconds: float) -> "TimingPoint":
         arrival, departure = (None if t is None else t + seconds for t in (self.arrival_s, self.departure_s))
         return self._replace(arrival_s=arrival, departure_s=departure)
 
-    def joined(self, after: "Point") -> "Point":
+    def joined(self, after: "TimingPoint") -> "TimingPoint":
         """With the next point, at the same place."""
         return after._replace(
             stops=self.stops or after.stops,
@@ -51,7 +51,7 @@ class Point(NamedTuple):
         )
 
 
-def read_points(part: Element, stations: Mapping[str, Station]) -> list[Point]:
+def read_points(part: Element, stations: Mapping[str, Station]) -> list[TimingPoint]:
     """Where a part's times go back by half a day without saying so, they have passed midnight."""
     elements = part.findall("ocpsTT/ocpTT")
     if all(element.get("sequence") for element in elements):
@@ -81,13 +81,17 @@ def whole_number(element: Element, name: str) -> int:
     return int(text)
 
 
-def _point(element: Element, station: Station, arrival_s: float | None, departure_s: float | None) -> Point:
+def _point(
+    element: Element, station: Station, arrival_s: float | None, departure_s: float | None
+) -> TimingPoint:
     stops = element.get("ocpType") != "pass"
     commercial = all(d.get("commercial") not in ("false", "0") for d in element.findall("stopDescription"))
     least = (_duration_s(text) for t in element.iter("stopTimes") if (text := t.get("minimalTime")))
     far = [text for section in element.findall("sectionTT") if (text := section.get("distance"))]
     onward = float(far[0]) if far and re.fullmatch(r"\d{1,9}(\.\d*)?", far[0]) else None
-    return Point(station, stops, stops and commercial, arrival_s, departure_s, next(least, None), onward)
+    return TimingPoint(
+        station, stops, stops and commercial, arrival_s, departure_s, next(least, None), onward
+    )
 
 
 def _time_s(times: Element, name: str) -> float | None:
@@ -106,7 +110,7 @@ def _duration_s(text: str) -> float:
     return sum(float(n) * unit for n, unit in zip(match.groups("0"), (DAY_S, 3600, 60, 1), strict=True))
 
 
-def make_calls(points: Sequence[Point]) -> tuple[Call, ...]:
+def make_calls(points: Sequence[TimingPoint]) -> tuple[TripCall, ...]:
     """One for each point. Those before the first time and after the last have NaN for theirs."""
     if any(b < a for a, b in pairwise(time for point in points for time in point.times)):
         raise ValueError("its times run backwards")
@@ -128,7 +132,7 @@ def make_calls(points: Sequence[Point]) -> tuple[Call, ...]:
     return tuple(call._replace(distance=distance) for call, distance in zip(calls, far, strict=False))
 
 
-def _stand(points: Sequence[Point], before: int, k: int) -> tuple[float, float]:
+def _stand(points: Sequence[TimingPoint], before: int, k: int) -> tuple[float, float]:
     """A stop with only a departure is reached its least dwell earlier, if that leaves half the run's time."""
     point, (arrival_s, departure_s) = points[k], (points[k].times[0], points[k].times[-1])
     if point.stops and point.arrival_s is None and k < len(points) - 1:
@@ -136,10 +140,12 @@ def _stand(points: Sequence[Point], before: int, k: int) -> tuple[float, float]:
     return arrival_s, departure_s
 
 
-def _untimed(point: Point, number: int, time_s: float) -> Call:
-    return Call(point.station.id, time_s, time_s, "untimed" if point.public else "passing", number)
+def _untimed(point: TimingPoint, number: int, time_s: float) -> TripCall:
+    return TripCall(point.station.id, time_s, time_s, "untimed" if point.public else "passing", number)
 
 
-def _call(point: Point, number: int, arrival_s: float, departure_s: float) -> Call:
-    call = Call(point.station.id, arrival_s, departure_s, "public" if point.public else "technical", number)
+def _call(point: TimingPoint, number: int, arrival_s: float, departure_s: float) -> TripCall:
+    call = TripCall(
+        point.station.id, arrival_s, departure_s, "public" if point.public else "technical", number
+    )
     return call._replace(least_dwell_s=point.least_dwell_s)

@@ -9,20 +9,20 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from trackalloc.errors import Problem
-from trackalloc.formats.published.trip import Event, Log, Tie, Trip, unique
+from trackalloc.formats.published.trip import Log, Tie, Trip, TripEvent, unique
 from trackalloc.formats.railml.days import OperatingDays
 from trackalloc.formats.railml.document import Document
-from trackalloc.formats.railml.points import Point, days_behind, make_calls, read_points, whole_number
-from trackalloc.scenario.clock import DAY_S
+from trackalloc.formats.railml.points import TimingPoint, days_behind, make_calls, read_points, whole_number
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.tables import cells
+from trackalloc.scenario.times import DAY_S
 
 
 class _Stage(NamedTuple):
     """The parts that run coupled over one stretch of a train's way, and the points of the first."""
 
     parts: list[Element]
-    points: list[Point]
+    points: list[TimingPoint]
 
 
 def label(element: Element | None, *attributes: str) -> str:
@@ -34,7 +34,7 @@ def label(element: Element | None, *attributes: str) -> str:
     return ""
 
 
-class Trains:
+class DayTrains:
     """Operational trains hold the tracks. A commercial train, or a lone part, counts only if none has it."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Trains:
     ) -> None:
         self._document, self._stations, self._date, self._log = document, stations, date, log
         self._days, self._names = OperatingDays(document), set[str]()
-        self._ends: dict[str, tuple[Event, Event]] = {}
+        self._ends: dict[str, tuple[TripEvent, TripEvent]] = {}
         self.trips: list[Trip] = []
         taken: set[str] = set()
         trains = sorted(document["train"].values(), key=lambda train: train.get("type") == "commercial")
@@ -90,7 +90,7 @@ class Trains:
             latest_s = max([latest_s, *(time for point in points for time in point.times)])
             yield _Stage([part for part, _ in running], points)
 
-    def _part(self, part: Element, latest_s: float) -> tuple[list[Point], bool]:
+    def _part(self, part: Element, latest_s: float) -> tuple[list[TimingPoint], bool]:
         period, points = self._days.period(part), read_points(part, self._stations)
         offset_s = 0 if period is None else whole_number(period, "dayOffset") * DAY_S
         first_s = next((point.times[-1] for point in points if point.times), math.inf)
@@ -99,7 +99,7 @@ class Trains:
         return [point.later(offset_s + days * DAY_S) for point in points], runs and not _cancelled(part)
 
     def _add_trip(self, stages: list[_Stage], name: str) -> None:
-        points: list[Point] = []
+        points: list[TimingPoint] = []
         spans = []
         for stage in stages:
             numbers = []
@@ -114,7 +114,7 @@ class Trains:
         operator = label(self._named("railwayUndertaking", part.find(".//railwayUndertaking"), "ref"), "name")
         self.trips.append(Trip(name, self._type(part), calls, operator=operator or None))
         for key, first, last in spans:
-            self._ends[key] = Event(name, first, False), Event(name, last, True)
+            self._ends[key] = TripEvent(name, first, False), TripEvent(name, last, True)
 
     def _type(self, part: Element) -> str:
         category = label(self._named("category", part, "categoryRef"), "code", "abbreviation", "name", "id")

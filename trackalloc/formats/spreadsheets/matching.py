@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from trackalloc.analysis.routes import Route, Run, route_seconds
-from trackalloc.analysis.rules import Rules
+from trackalloc.analysis.verification.routes import Route, RouteRun, route_seconds
+from trackalloc.analysis.verification.rules import Rules
 from trackalloc.scenario.timetable import Leg
 
 
-class Hop(NamedTuple):
+class ListedRun(NamedTuple):
     """From one row to the next time. It names a track, both stations, or all three."""
 
     line: int
@@ -33,13 +33,13 @@ class Matcher:
 
     def __init__(self, rules: Rules, train: int) -> None:
         self._tracks, self._train = rules.scenario.tracks, rules.scenario.trains[train]
-        self._exits: dict[str, dict[Run, None]] = defaultdict(dict)
+        self._exits: dict[str, dict[RouteRun, None]] = defaultdict(dict)
         self._usual: set[tuple[str, str, str, int]] = set()
         for run in (run for call in rules.calls[train] for route in call.routes for run in route):
             self._exits[run.start][run] = None
             self._usual.add((self._tracks[run.track].id, run.start, run.end, run.seconds))
 
-    def legs(self, hops: Iterable[Hop]) -> list[Leg]:
+    def legs(self, hops: Iterable[ListedRun]) -> list[Leg]:
         legs: list[Leg] = []
         for hop in hops:
             _, start, end, track, departure_s, arrival_s = hop
@@ -55,7 +55,7 @@ class Matcher:
                 legs += self._place(hop, legs[-1].to_station if legs else self._train.stops[0].station)
         return legs
 
-    def _place(self, hop: Hop, here: str) -> Iterator[Leg]:
+    def _place(self, hop: ListedRun, here: str) -> Iterator[Leg]:
         start, end = self._ends(hop, here)
         seconds = None if hop.arrival_s is None else hop.arrival_s - hop.departure_s
         routes: list[Route] = [
@@ -80,7 +80,7 @@ class Matcher:
             )
             time_s += taken_s
 
-    def _ends(self, hop: Hop, here: str) -> tuple[str, str]:
+    def _ends(self, hop: ListedRun, here: str) -> tuple[str, str]:
         if hop.start is not None and hop.end is not None:
             return hop.start, hop.end
         a, b = next((t.from_station, t.to_station) for t in self._tracks if t.id == hop.track)
@@ -93,7 +93,7 @@ class Matcher:
             raise Mismatch(f"takes track {hop.track}, which does not touch {hop.start or hop.end}", hop.line)
         return max(ways, key=lambda way: way[0] == here)
 
-    def _nonstop(self, hop: Hop, start: str, end: str, seconds: int) -> list[Route]:
+    def _nonstop(self, hop: ListedRun, start: str, end: str, seconds: int) -> list[Route]:
         """Up to two of the train's own routes that take exactly this long, and end on the hop's track."""
         found: list[Route] = []
         frontier: dict[tuple[str, int], list[Route]] = {(start, 0): [()]}
@@ -109,10 +109,10 @@ class Matcher:
             frontier = onward
         return found[:2]
 
-    def _unpermitted(self, hop: Hop, start: str, end: str) -> list[Route]:
+    def _unpermitted(self, hop: ListedRun, start: str, end: str) -> list[Route]:
         """The tracks that join the stations, though they are on no route of this train."""
         runs = [
-            Run(j, track.from_station != start, start, end, 0)
+            RouteRun(j, track.from_station != start, start, end, 0)
             for j, track in enumerate(self._tracks)
             if {track.from_station, track.to_station} == {start, end} and hop.track in (None, track.id)
         ]

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from trackalloc.analysis.rules import Rules
+from trackalloc.analysis.verification.rules import Rules
 from trackalloc.errors import Problem
-from trackalloc.formats.spreadsheets.matching import Hop, Matcher, Mismatch
+from trackalloc.formats.spreadsheets.matching import ListedRun, Matcher, Mismatch
 from trackalloc.formats.spreadsheets.write import SHEET, TEXT_MARK
-from trackalloc.scenario.clock import DAY_S
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import Column, Findings, Row, Table, cells, read_table
 from trackalloc.scenario.tables.sheet import Cell, refuse
+from trackalloc.scenario.times import DAY_S
 from trackalloc.scenario.timetable import Leg, Timetable
 
 _ORDERS = ("sequence", "leg")
@@ -134,13 +134,13 @@ def _settle_times(rows: list[Row], rules: Rules) -> list[int]:
     return rounded
 
 
-def _hop_of_run(row: Row) -> Hop:
+def _hop_of_run(row: Row) -> ListedRun:
     get = row.values.get
     if "departure" not in row.values:
         raise Mismatch("has no departure", row.line)
     if "track" not in row.values and None in (get("from_station"), get("to_station")):
         raise Mismatch("has neither a track nor both its stations", row.line)
-    return Hop(
+    return ListedRun(
         row.line,
         get("from_station"),
         get("to_station"),
@@ -150,7 +150,7 @@ def _hop_of_run(row: Row) -> Hop:
     )
 
 
-def _hops_of_calls(rows: list[Row]) -> Iterator[Hop]:
+def _hops_of_calls(rows: list[Row]) -> Iterator[ListedRun]:
     """A row's track is the one on which the train arrives. Rows with no time in mid-journey are passed."""
     for row in rows:
         if "station" not in row.values:
@@ -163,4 +163,4 @@ def _hops_of_calls(rows: list[Row]) -> Iterator[Hop]:
         if departure_s is None:
             raise Mismatch("has no departure", before.line)
         start, end, get = before.values["station"], row.values["station"], row.values.get
-        yield Hop(row.line, start, end, get("track"), departure_s, get("arrival"))
+        yield ListedRun(row.line, start, end, get("track"), departure_s, get("arrival"))

@@ -11,9 +11,9 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from trackalloc.formats.spreadsheets.boards import Board, boards
+from trackalloc.formats.spreadsheets.line_tables import LineTable, line_tables
 from trackalloc.formats.spreadsheets.write import HEADER, SHEET, Value, run_rows
-from trackalloc.scenario.clock import format_clock
+from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 
 _MOST_TITLE, _MOST_COLUMNS = 31, 16_000  # Excel's limits
@@ -26,7 +26,7 @@ def workbook_bytes(timetable: Timetable, cancelled: Sequence[str] = ()) -> bytes
     _add_sheet(book, SHEET, [HEADER, *run_rows(timetable)], "[hh]:mm:ss")
     clock = "[hh]:mm" if timetable.scenario.settings.step_seconds % 60 == 0 else "[hh]:mm:ss"
     _add_sheet(book, "rejected", list(_rejected(timetable, cancelled)), clock)
-    for board in boards(timetable, _MOST_COLUMNS):
+    for board in line_tables(timetable, _MOST_COLUMNS):
         _add_sheet(book, _title(board, book.sheetnames), board.rows, clock, grid=True)
     stream = io.BytesIO()
     book.save(stream)
@@ -52,7 +52,7 @@ def _rejected(timetable: Timetable, cancelled: Sequence[str]) -> Iterator[tuple[
     yield from ((train, "cancelled by the study", *[None] * 6) for train in cancelled)
 
 
-def _title(board: Board, taken: Sequence[str]) -> str:
+def _title(board: LineTable, taken: Sequence[str]) -> str:
     start, end = (
         re.sub(r"[\[\]:*?/\\']", " ", name)[:12].strip() for name in (board.origin, board.destination)
     )

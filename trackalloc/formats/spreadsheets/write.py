@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-from trackalloc.analysis.verify import Verifier
-from trackalloc.scenario.clock import format_clock
+from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 
 HEADER = (

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from trackalloc.errors import InputError
 from trackalloc.scenario.generator.demand import make_trains
+from trackalloc.scenario.generator.links import make_links
 from trackalloc.scenario.generator.network import make_network
-from trackalloc.scenario.generator.ties import make_links
 from trackalloc.scenario.model import Scenario
 
 MAX_TRAINS = 100_000

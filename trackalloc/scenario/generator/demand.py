@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
+from trackalloc.scenario.checks.reach import Reach
 from trackalloc.scenario.generator.network import FREIGHT, TRAIN_TYPES
 from trackalloc.scenario.model import Scenario, Stop, Train
-from trackalloc.scenario.reach import Reach
 
 _START_MINUTE = 9 * 60
 _FREIGHT_SHARE = 30 / 146
 _RECOVERY_SHARE = 0.05  # of the journey time, added to the wished arrival
 
 
-class Line(NamedTuple):
+class PassengerLine(NamedTuple):
     """`path` names stations in order; a train passes those in brackets without a stop."""
 
     name: str
@@ -28,10 +28,10 @@ class Line(NamedTuple):
         return self.name.rstrip("0123456789")
 
 
-class Request(NamedTuple):
+class Departure(NamedTuple):
     """`service` tells apart the times that one line is laid on."""
 
-    line: Line
+    line: PassengerLine
     reverse: bool
     minute: int
     service: int = 0
@@ -39,31 +39,37 @@ class Request(NamedTuple):
 
 _SOUTH = "(Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe (Kirchheim) Fulda"
 _PASSENGER_LINES = (
-    Line("ICE1", 60, f"Hannover (Laatzen) {_SOUTH}"),
-    Line("ICE2", 60, f"Wunstorf Hannover (Laatzen) {_SOUTH}"),
-    Line("ICE3", 60, f"Hildesheim {_SOUTH}"),
-    Line("IC1", 120, "Hannover (Laatzen) (Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe"),
-    Line("IC2", 120, "Warburg (Hofgeismar) Wilhelmshoehe (Guntershausen) (Melsungen) (Rotenburg) Bebra"),
-    Line("IC3", 60, "Wunstorf Hannover Lehrte"),
-    Line("RE1", 60, "Hannover (Laatzen) Sarstedt Nordstemmen Elze Alfeld Kreiensen Northeim Goettingen"),
-    Line("RE2", 60, "Goettingen Eichenberg Witzenhausen Muenden Kassel"),
-    Line("RE3", 60, "Kassel Wilhelmshoehe (Guntershausen) Wabern"),
-    Line("RE4", 60, "Wilhelmshoehe Hofgeismar Warburg"),
-    Line("RE5", 60, "Wilhelmshoehe (Guntershausen) Melsungen Rotenburg Bebra Hersfeld Huenfeld Fulda"),
-    Line("RE6", 60, "Hannover (Laatzen) Sarstedt Hildesheim"),
-    Line("RE7", 60, "Wunstorf Hannover Lehrte"),
-    Line("RB1", 60, "Hameln Elze Nordstemmen Hildesheim"),
-    Line("RB2", 60, "Kreiensen Northeim Goettingen"),
-    Line("RB3", 60, "Goettingen Eichenberg Sooden Eschwege Sontra Bebra"),
-    Line("RB4", 60, "Bebra Hersfeld Huenfeld Fulda"),
-    Line("RB5", 60, "Eichenberg Witzenhausen Muenden Kassel"),
-    Line("RB6", 60, "Kassel Wilhelmshoehe Guntershausen Melsungen Rotenburg Bebra"),
-    Line("S1", 30, "Wunstorf Hannover Lehrte"),
-    Line("S2", 30, "Hannover Weetzen Springe Hameln"),
-    Line("S3", 30, "Hannover Laatzen Sarstedt Hildesheim"),
-    Line("S4", 60, "Lehrte Hildesheim"),
-    Line("S5", 30, "Kassel Wilhelmshoehe Guntershausen Melsungen"),
-    Line("S6", 30, "Kassel Hofgeismar"),
+    PassengerLine("ICE1", 60, f"Hannover (Laatzen) {_SOUTH}"),
+    PassengerLine("ICE2", 60, f"Wunstorf Hannover (Laatzen) {_SOUTH}"),
+    PassengerLine("ICE3", 60, f"Hildesheim {_SOUTH}"),
+    PassengerLine("IC1", 120, "Hannover (Laatzen) (Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe"),
+    PassengerLine(
+        "IC2", 120, "Warburg (Hofgeismar) Wilhelmshoehe (Guntershausen) (Melsungen) (Rotenburg) Bebra"
+    ),
+    PassengerLine("IC3", 60, "Wunstorf Hannover Lehrte"),
+    PassengerLine(
+        "RE1", 60, "Hannover (Laatzen) Sarstedt Nordstemmen Elze Alfeld Kreiensen Northeim Goettingen"
+    ),
+    PassengerLine("RE2", 60, "Goettingen Eichenberg Witzenhausen Muenden Kassel"),
+    PassengerLine("RE3", 60, "Kassel Wilhelmshoehe (Guntershausen) Wabern"),
+    PassengerLine("RE4", 60, "Wilhelmshoehe Hofgeismar Warburg"),
+    PassengerLine(
+        "RE5", 60, "Wilhelmshoehe (Guntershausen) Melsungen Rotenburg Bebra Hersfeld Huenfeld Fulda"
+    ),
+    PassengerLine("RE6", 60, "Hannover (Laatzen) Sarstedt Hildesheim"),
+    PassengerLine("RE7", 60, "Wunstorf Hannover Lehrte"),
+    PassengerLine("RB1", 60, "Hameln Elze Nordstemmen Hildesheim"),
+    PassengerLine("RB2", 60, "Kreiensen Northeim Goettingen"),
+    PassengerLine("RB3", 60, "Goettingen Eichenberg Sooden Eschwege Sontra Bebra"),
+    PassengerLine("RB4", 60, "Bebra Hersfeld Huenfeld Fulda"),
+    PassengerLine("RB5", 60, "Eichenberg Witzenhausen Muenden Kassel"),
+    PassengerLine("RB6", 60, "Kassel Wilhelmshoehe Guntershausen Melsungen Rotenburg Bebra"),
+    PassengerLine("S1", 30, "Wunstorf Hannover Lehrte"),
+    PassengerLine("S2", 30, "Hannover Weetzen Springe Hameln"),
+    PassengerLine("S3", 30, "Hannover Laatzen Sarstedt Hildesheim"),
+    PassengerLine("S4", 60, "Lehrte Hildesheim"),
+    PassengerLine("S5", 30, "Kassel Wilhelmshoehe Guntershausen Melsungen"),
+    PassengerLine("S6", 30, "Kassel Hofgeismar"),
 )
 # Where two of these stations have no direct track, the route between them is the solver's to choose.
 _FREIGHT_PATHS = (
@@ -79,7 +85,7 @@ _FREIGHT_PATHS = (
 
 def make_trains(
     network: Scenario, rng: random.Random, count: int, span_minutes: int
-) -> list[tuple[Request, Train]]:
+) -> list[tuple[Departure, Train]]:
     freight = round(count * _FREIGHT_SHARE)
     requests = [
         *islice(_passenger_requests(rng, span_minutes), count - freight),
@@ -97,20 +103,20 @@ def make_trains(
     return trains
 
 
-def _passenger_requests(rng: random.Random, span_minutes: int) -> Iterator[Request]:
+def _passenger_requests(rng: random.Random, span_minutes: int) -> Iterator[Departure]:
     """Whole lines in random order. When all have run, they come again at other minutes of the hour."""
     for service in itertools.count():
         for line in sorted(_PASSENGER_LINES, key=lambda _: rng.random()):
             for reverse in (False, True):
                 first = _draw(rng, min(line.interval_minutes, span_minutes))
                 for minute in range(first, span_minutes, line.interval_minutes):
-                    yield Request(line, reverse, minute, service)
+                    yield Departure(line, reverse, minute, service)
 
 
-def _freight_requests(rng: random.Random, span_minutes: int) -> Iterator[Request]:
+def _freight_requests(rng: random.Random, span_minutes: int) -> Iterator[Departure]:
     while True:
-        line = Line(FREIGHT, 0, _FREIGHT_PATHS[_draw(rng, len(_FREIGHT_PATHS))])
-        yield Request(line, rng.random() < 0.5, _draw(rng, span_minutes))
+        line = PassengerLine(FREIGHT, 0, _FREIGHT_PATHS[_draw(rng, len(_FREIGHT_PATHS))])
+        yield Departure(line, rng.random() < 0.5, _draw(rng, span_minutes))
 
 
 def _draw(rng: random.Random, count: int) -> int:
@@ -118,7 +124,7 @@ def _draw(rng: random.Random, count: int) -> int:
     return int(rng.random() * count)
 
 
-def _stops(request: Request, reach: Reach) -> tuple[Stop, ...]:
+def _stops(request: Departure, reach: Reach) -> tuple[Stop, ...]:
     train_type = request.line.train_type
     path = request.line.path.split()[:: -1 if request.reverse else 1]
     dwell = float(TRAIN_TYPES[train_type].dwell_minutes)

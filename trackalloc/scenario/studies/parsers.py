@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from trackalloc.scenario.clock import next_day
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.model import Measure
 from trackalloc.scenario.tables import cells
 from trackalloc.scenario.tables.sheet import typed_cell
+from trackalloc.scenario.times import next_day
 
 MAX_VARIANTS = 10_000
 

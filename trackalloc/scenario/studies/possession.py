@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from trackalloc.scenario.clock import next_day
+from trackalloc.scenario.times import next_day
 
 KEYS = ("closure_start", "closure_end", "closure_minutes")
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.clock import format_clock, hard_time, next_day
 from trackalloc.scenario.model import Closure, Link, Scenario, Stop
 from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.spelling import did_you_mean
@@ -31,6 +30,7 @@ from trackalloc.scenario.studies.variant import NewTrain, Variant, check_referen
 from trackalloc.scenario.tables import Findings
 from trackalloc.scenario.tables.archive import read_file
 from trackalloc.scenario.tables.encoding import decode
+from trackalloc.scenario.times import format_clock, hard_time, next_day
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 
 from trackalloc.errors import InputError
 from trackalloc.machine.stopping import checked
+from trackalloc.scenario.checks.reach import Reach
+from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.links import Partners
 from trackalloc.scenario.model import Closure, Link, Scenario, Settings, Stop, Train
-from trackalloc.scenario.reach import Reach
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.studies.possession import closed_span
-from trackalloc.scenario.validate import validate
 
 SETTINGS = tuple(setting.name for setting in fields(Settings))
 _ADDED = "\0"  # no id holds a control character

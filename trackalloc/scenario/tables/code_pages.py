@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 
 from trackalloc.errors import InputError
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.spelling import did_you_mean
 
 _USUAL = {"cp932": "shift-jis", "gbk": "gbk", "cp949": "euc-kr", "cp950": "big5"} | {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, typed_cell, unpacking
 

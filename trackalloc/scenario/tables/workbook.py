@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-from trackalloc.machine.importing import whole_imports
+from trackalloc.machine.interpreter import whole_imports
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.tables.archive import open_zip
 from trackalloc.scenario.tables.cells import UNCALCULATED

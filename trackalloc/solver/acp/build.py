@@ -6,7 +6,7 @@ from trackalloc.errors import InputError
 from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network
 from trackalloc.graphs.slots import with_slots
-from trackalloc.machine.limits import usable_memory
+from trackalloc.machine.resources import usable_memory
 from trackalloc.solver.acp.conflicts import add_conflicts, conflict_entries, find_conflicts
 from trackalloc.solver.acp.matrix import Builder, Matrix
 from trackalloc.solver.acp.tracks import add_tracks, count_successions

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from trackalloc.analysis.verify import Verifier
+from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.network import Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.graphs.slots import with_slots
@@ -17,8 +17,8 @@ from trackalloc.solver.acp.build import build_matrix
 from trackalloc.solver.acp.child import optimise_apart
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import News, optimise
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Cell, Solution
-from trackalloc.solver.sightings import Sightings
 from trackalloc.solver.stage_log import StageLog
 
 _SMALL_COLUMNS = 2000
@@ -35,13 +35,13 @@ def solve_arcs(
     cell: Cell,
     clock: Clock,
     seed: int = 0,
-    seen: Sightings | None = None,
+    seen: BestSoFar | None = None,
 ) -> Solution:
     """The best verified timetable that SCIP finds until the clock's end, with SCIP's bound.
 
     An `infeasible` holds only if it `is_conclusive`.
     """
-    network, seen = with_slots(network), seen or Sightings(cell)
+    network, seen = with_slots(network), seen or BestSoFar(cell)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
     seen.verifier, seen.network = verifier, network

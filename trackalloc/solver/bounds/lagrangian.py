@@ -7,9 +7,9 @@ import numpy as np
 
 from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network, Plan
-from trackalloc.graphs.strict_paths import StrictLabels
-from trackalloc.graphs.track_paths import label_leaving
-from trackalloc.graphs.train_paths import closed_prices, label_onward
+from trackalloc.graphs.pricing.strict_paths import StrictLabels
+from trackalloc.graphs.pricing.track_paths import label_leaving
+from trackalloc.graphs.pricing.train_paths import closed_prices, label_onward
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
 from trackalloc.solver.bounds.cuts import Cuts

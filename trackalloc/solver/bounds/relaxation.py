@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, empty_plan
-from trackalloc.graphs.strict_paths import StrictLabels, price_strictly
+from trackalloc.graphs.pricing.strict_paths import StrictLabels, price_strictly
+from trackalloc.graphs.pricing.track_paths import TrackLabels, price_configurations, track_labels
+from trackalloc.graphs.pricing.train_paths import RouteLabels, price_routes, route_labels, stand
 from trackalloc.graphs.terms import slot_losses
-from trackalloc.graphs.track_paths import TrackLabels, price_configurations, track_labels
-from trackalloc.graphs.train_paths import RouteLabels, price_routes, route_labels, stand
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.bounds.cuts import Cuts
 from trackalloc.solver.weights import Weights

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trackalloc.graphs.network import Network, has_slots
-from trackalloc.graphs.strict_paths import strict_labels
+from trackalloc.graphs.pricing.strict_paths import strict_labels
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Records, empty_plan
 from trackalloc.graphs.track_graph import headway
 from trackalloc.jit.decorators import inlined, subroutine
-from trackalloc.solver.delay.sample import BLOCK, Sample
+from trackalloc.solver.delay.sample import BLOCK, SampledDelays
 
 _NEIGHBOURS = "previous", "next", "leader", "follower", "inbound", "outbound"
 _NUMBERS = (
@@ -56,7 +56,7 @@ class Days(NamedTuple):
     lateness: Floats  # one figure: expected minutes
 
 
-def new_days(network: Network, sample: Sample) -> Days:
+def new_days(network: Network, sample: SampledDelays) -> Days:
     runs = len(network.runs.train)
     rows = runs * -(-sample.days // BLOCK)
     events = np.zeros(runs, EVENT)
@@ -114,7 +114,13 @@ def commit(days: Days, added_minutes: float) -> None:
 
 @subroutine
 def added_lateness(
-    network: Network, sample: Sample, days: Days, planned_steps: float, most: float, first: int, doubt: float
+    network: Network,
+    sample: SampledDelays,
+    days: Days,
+    planned_steps: float,
+    most: float,
+    first: int,
+    doubt: float,
 ) -> float:
     """The expected minutes that the marked change adds, given what it adds to the weighted planned times.
 
@@ -146,7 +152,7 @@ def _moments(change_s: Floats, count: int, planned_s: float) -> tuple[float, flo
 
 
 @inlined
-def _pass_on(network: Network, sample: Sample, days: Days, block: int) -> None:
+def _pass_on(network: Network, sample: SampledDelays, days: Days, block: int) -> None:
     events, real_s, change_s = days.events, days.real_s, days.change_s
     base, start, size = block * len(events), days.counts[TRIED], 0
     for day in range(BLOCK):
@@ -183,7 +189,7 @@ def _pass_on(network: Network, sample: Sample, days: Days, block: int) -> None:
 
 
 @inlined
-def _simulate(network: Network, sample: Sample, days: Days, block: int, run: int, row: int) -> None:
+def _simulate(network: Network, sample: SampledDelays, days: Days, block: int, run: int, row: int) -> None:
     """Writes into a row when the run enters its track on each day of the block."""
     events, real_s, step_s = days.events, days.real_s, sample.step_s
     event, base = events[run], block * len(events)

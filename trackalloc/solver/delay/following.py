@@ -6,14 +6,14 @@ from trackalloc.graphs.network import UNUSED, Network, Plan
 from trackalloc.graphs.track_graph import headway
 from trackalloc.jit.decorators import inlined, kernel, subroutine
 from trackalloc.solver.delay.days import MARKED, Days, added_lateness, commit, mark
-from trackalloc.solver.delay.sample import Sample
+from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.search.board import Board, entry_step, keep, lift, position, take_over
 
 _NO_MOST = 2**30  # fits a field of an event
 
 
 @kernel
-def catch_up(network: Network, sample: Sample, board: Board, days: Days) -> None:
+def catch_up(network: Network, sample: SampledDelays, board: Board, days: Days) -> None:
     """Simulates the board's timetable."""
     commit(days, added_lateness(network, sample, days, follow(network, board, days), np.inf, 0, 0.0))
 

@@ -11,12 +11,12 @@ from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.delay.days import Days, added_lateness, commit, forget
 from trackalloc.solver.delay.following import adopt, catch_up, follow
 from trackalloc.solver.delay.proposals import Proposer, list_changes, propose
-from trackalloc.solver.delay.sample import Sample
+from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.delay.shifts import Terms, try_shift
 from trackalloc.solver.search.board import PROFIT, Board
-from trackalloc.solver.search.dice import Dice, pick, uniform
-from trackalloc.solver.search.harvest import Harvest, offer
-from trackalloc.solver.search.moves import Climate
+from trackalloc.solver.search.moves import AnnealingParams
+from trackalloc.solver.search.pareto_archive import ParetoArchive, offer
+from trackalloc.solver.search.rng import Dice, pick, uniform
 
 _STAY = 32  # shifts among neighbouring trains, whose days are then in the processor's cache
 _HOP = 0.3  # the chance that the next shift is one of a neighbour on the track
@@ -36,10 +36,10 @@ class Trials(NamedTuple):
 @kernel
 def shift_about(
     network: Network,
-    sample: Sample,
+    sample: SampledDelays,
     board: Board,
     days: Days,
-    harvest: Harvest,
+    harvest: ParetoArchive,
     dice: Dice,
     terms: Terms,
     moves: int,
@@ -55,14 +55,14 @@ def shift_about(
 @kernel
 def rearrange(
     network: Network,
-    sample: Sample,
+    sample: SampledDelays,
     board: Board,
     days: Days,
-    harvest: Harvest,
+    harvest: ParetoArchive,
     dice: Dice,
     terms: Terms,
     trials: Trials,
-    climate: Climate,
+    climate: AnnealingParams,
     moves: int,
 ) -> None:
     """A proposal comes with rough times, so it is judged only after shifts have had a chance to mend them."""
@@ -90,7 +90,13 @@ def rearrange(
 
 @inlined
 def _take_on(
-    network: Network, sample: Sample, board: Board, days: Days, terms: Terms, trials: Trials, least: float
+    network: Network,
+    sample: SampledDelays,
+    board: Board,
+    days: Days,
+    terms: Terms,
+    trials: Trials,
+    least: float,
 ) -> bool:
     """Simulates the board's proposal if its value reaches `least`, and else takes it back."""
     most = _value(board, days, terms) - least
@@ -107,7 +113,7 @@ def _take_on(
 @inlined
 def _repair(
     network: Network,
-    sample: Sample,
+    sample: SampledDelays,
     board: Board,
     days: Days,
     dice: Dice,

@@ -10,10 +10,10 @@ from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.days import Days
 from trackalloc.solver.delay.following import neighbours_on_track
 from trackalloc.solver.search.board import MISSING, Board, keep, lift, take_over, undo
-from trackalloc.solver.search.dice import Dice, pick, uniform
-from trackalloc.solver.search.harvest import Harvest
 from trackalloc.solver.search.insertion import Scratch
-from trackalloc.solver.search.moves import Climate, anneal, fill
+from trackalloc.solver.search.moves import AnnealingParams, anneal, fill
+from trackalloc.solver.search.pareto_archive import ParetoArchive
+from trackalloc.solver.search.rng import Dice, pick, uniform
 from trackalloc.solver.search.ruin import clear_path
 
 _CANCEL, _ADD, _GRAFT = 0.05, 0.1, 0.3
@@ -22,14 +22,14 @@ _CANCEL, _ADD, _GRAFT = 0.05, 0.1, 0.3
 
 class Proposer(NamedTuple):
     scratch: Scratch
-    harvest: Harvest  # the buffer search insists on one
+    harvest: ParetoArchive  # the buffer search insists on one
     donors: NDArray[np.int32]  # other good plans
     changed: Ints  # the runs of the trains that the last proposal changed
 
 
 @subroutine
 def propose(
-    network: Network, board: Board, days: Days, dice: Dice, proposer: Proposer, climate: Climate
+    network: Network, board: Board, days: Days, dice: Dice, proposer: Proposer, climate: AnnealingParams
 ) -> None:
     """Changes the board, which stays a valid timetable. It may also stay as it is."""
     kind, train = uniform(dice), pick(dice, 0, len(board.running))

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.analysis.delays import EVEN_DAYS, draw_sample
+from trackalloc.analysis.delays.primary import EVEN_DAYS, draw_sample
+from trackalloc.graphs.link_constraints import Moments
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen, offsets
-from trackalloc.graphs.ties import Moments
 from trackalloc.scenario.model import Scenario
 
 BLOCK = EVEN_DAYS
 """Days that are simulated together: enough to fill the vector registers and to rule out a poor move."""
 
 
-class Sample(NamedTuple):
+class SampledDelays(NamedTuple):
     """The last block is filled up with days on which nothing is late."""
 
     days: int
@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     drawn_s: NDArray[np.float32]
 
 
-def build_sample(scenario: Scenario, network: Network) -> Sample | None:
+def build_sample(scenario: Scenario, network: Network) -> SampledDelays | None:
     """None under the other measures."""
     if scenario.settings.measure != "delay":
         return None
@@ -39,7 +39,7 @@ def build_sample(scenario: Scenario, network: Network) -> Sample | None:
     weight[arriving] = _arrival_weights(scenario)[runs.segment[arriving] + 1]
     drawn_stop, drawn_s = map(_in_blocks, draw_sample(scenario))
     step_s, mean_s = scenario.settings.step_seconds, drawn_s.sum() / max(np.count_nonzero(drawn_s), 1)
-    return frozen(Sample(days, step_s, float(max(mean_s, step_s)), stop, weight, drawn_stop, drawn_s))
+    return frozen(SampledDelays(days, step_s, float(max(mean_s, step_s)), stop, weight, drawn_stop, drawn_s))
 
 
 def _arrival_weights(scenario: Scenario) -> Floats:

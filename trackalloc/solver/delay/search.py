@@ -14,11 +14,11 @@ from trackalloc.solver.delay.days import SIMULATED, new_days
 from trackalloc.solver.delay.following import catch_up
 from trackalloc.solver.delay.moves import Trials, rearrange, shift_about
 from trackalloc.solver.delay.proposals import Proposer
-from trackalloc.solver.delay.sample import BLOCK, Sample
+from trackalloc.solver.delay.sample import BLOCK, SampledDelays
 from trackalloc.solver.delay.shifts import Terms
 from trackalloc.solver.delay.tuning import Tuning
 from trackalloc.solver.search.board import PROFIT
-from trackalloc.solver.search.harvest import VALUE, new_harvest, offer
+from trackalloc.solver.search.pareto_archive import VALUE, new_harvest, offer
 
 _SHIFTS, _PROPOSALS = 256, 16  # in a batch: a few milliseconds, against which a call costs little
 _REMEMBERED = 2**16
@@ -30,7 +30,7 @@ class DelaySearch:
     def __init__(
         self,
         network: Network,
-        sample: Sample,
+        sample: SampledDelays,
         cell: Cell,
         known: Floats,
         rng: np.random.Generator,

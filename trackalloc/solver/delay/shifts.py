@@ -6,9 +6,9 @@ from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.graphs.terms import open_span
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.days import MARKED, Days, added_lateness, commit, forget, mark
-from trackalloc.solver.delay.sample import Sample
+from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.search.board import Board, keep, lift, take_over, undo
-from trackalloc.solver.search.dice import Dice, uniform
+from trackalloc.solver.search.rng import Dice, uniform
 
 # The mix of stretches. It matters little, as long as each kind occurs.
 _WHOLE, _TO_END, _AT_STAND, _RIGID = 0.15, 0.5, 0.7, 0.5
@@ -29,7 +29,7 @@ class Terms(NamedTuple):
 @subroutine
 def try_shift(
     network: Network,
-    sample: Sample,
+    sample: SampledDelays,
     board: Board,
     days: Days,
     dice: Dice,

@@ -9,13 +9,13 @@ from trackalloc.graphs.network import UNUSED, Network, Plan, empty_plan, frozen
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver.cell import EQUAL, Bound, Cell, CellReport, Status
 from trackalloc.solver.delay.buffers import with_buffer_guide
-from trackalloc.solver.delay.sample import Sample
+from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.delay.search import DelaySearch
 from trackalloc.solver.delay.tuning import Tuning
 from trackalloc.solver.goal import within_rounding
-from trackalloc.solver.search.harvest import harvested
+from trackalloc.solver.search.pareto_archive import harvested
 from trackalloc.solver.stage_log import Listener, StageLog, StageTurn
-from trackalloc.solver.task import Found, Outcome, Task, solve_for_buffers
+from trackalloc.solver.task import ScoredPlan, Task, TaskResult, solve_for_buffers
 
 _FIRST_SHARE = 0.15
 """Of the time, for the most profitable timetable, where nothing is known yet. It is only a start."""
@@ -27,8 +27,8 @@ _PATIENCE, _REHEAT = 4, 4.0
 
 
 def solve_for_delay(
-    network: Network, sample: Sample, task: Task, clock: Clock, listener: Listener
-) -> Outcome:
+    network: Network, sample: SampledDelays, task: Task, clock: Clock, listener: Listener
+) -> TaskResult:
     cell, sample = within_rounding(network, task.cell), frozen(sample)
     network = with_buffer_guide(network, sample)
     richest = _for_profit(network, task, clock, listener)
@@ -57,17 +57,17 @@ def solve_for_delay(
     if any(found and found.robustness >= -EQUAL for found in (best, *others)):
         bounds.append(Bound(Cell(0.0), 0.0))
     multipliers, evidence = (richest.multipliers, richest.evidence) if richest else (None, None)
-    return Outcome(report, best, others, tuple(bounds), multipliers, evidence=evidence)
+    return TaskResult(report, best, others, tuple(bounds), multipliers, evidence=evidence)
 
 
-def _for_profit(network: Network, task: Task, clock: Clock, listener: Listener) -> Outcome | None:
+def _for_profit(network: Network, task: Task, clock: Clock, listener: Listener) -> TaskResult | None:
     """Profit does not depend on the measure, so the usual solver finds and bounds it."""
     cell = within_rounding(network, task.cell)
     asked = cell.alpha == 1 and cell.min_robustness is None
     if len(task.known) and not asked:
         return None
 
-    def solve(task: Task, share: float) -> Outcome:
+    def solve(task: Task, share: float) -> TaskResult:
         def tell(turn: StageTurn) -> None:
             listener(turn._replace(stage=f"{turn.stage} for profit alone"))
 
@@ -111,10 +111,10 @@ def _reaches(value: float, bound: float, task: Task) -> bool:
     return value > -math.inf and bound - value <= max(task.tolerance * abs(value), EQUAL)
 
 
-def _finds(search: DelaySearch, network: Network) -> tuple[Found | None, tuple[Found, ...]]:
-    def found(profit: float, robustness: float, plan: Plan) -> Found:
+def _finds(search: DelaySearch, network: Network) -> tuple[ScoredPlan | None, tuple[ScoredPlan, ...]]:
+    def found(profit: float, robustness: float, plan: Plan) -> ScoredPlan:
         grid = network.profit_grid
-        return Found(round(profit / grid) * grid if grid else profit, min(robustness, 0.0), plan)
+        return ScoredPlan(round(profit / grid) * grid if grid else profit, min(robustness, 0.0), plan)
 
     harvest, best = search.harvest, search.incumbent
     steps = np.flatnonzero(harvest.row[: harvest.counts[0]] != UNUSED)
@@ -128,7 +128,7 @@ def _finds(search: DelaySearch, network: Network) -> tuple[Found | None, tuple[F
     return found(*point, best), others
 
 
-def _report(task: Task, best: Found | None, bound: float) -> CellReport:
+def _report(task: Task, best: ScoredPlan | None, bound: float) -> CellReport:
     cell = task.cell
     value = -math.inf if best is None else cell.value(best.profit, best.robustness)
     status: Status = "infeasible" if bound == -math.inf else "unknown"

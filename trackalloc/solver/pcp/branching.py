@@ -16,7 +16,7 @@ _CLEARLY = 0.1
 """A decision that is split by more than this comes before any that is barely split."""
 
 
-class Child(NamedTuple):
+class ChildNode(NamedTuple):
     domain: Domain
     order: Order | None = None
 
@@ -31,7 +31,7 @@ class Branching:
         self._opening = opening
         self._starts_route = opening | (runs.segment[previous] != runs.segment)
 
-    def split(self, domain: Domain, usage: Floats) -> list[Child]:
+    def split(self, domain: Domain, usage: Floats) -> list[ChildNode]:
         """Children that together hold the domain's timetables, none of which admits the fractional usage.
 
         The likelier child comes first. There are none if the usage is whole.
@@ -47,21 +47,21 @@ class Branching:
             if undecided.max() > least:
                 train = int(undecided.argmax())
                 children = [self._require(domain, train), self._bar_runs(domain, runs.train == train)]
-                return list(map(Child, children if running[train] >= 0.5 else children[::-1]))
+                return list(map(ChildNode, children if running[train] >= 0.5 else children[::-1]))
             if contested.max() > least:
                 run = int(contested.argmax())
                 only = np.arange(len(share)) == run
                 others = self._starts_route & (runs.segment == runs.segment[run]) & ~only
-                return [Child(self._bar_runs(domain, others)), Child(self._bar_runs(domain, only))]
+                return [ChildNode(self._bar_runs(domain, others)), ChildNode(self._bar_runs(domain, only))]
             first, second = most_mixed(self._network, self._running_sum(usage), _CLEARLY)
             if first >= 0:
-                return [Child(domain, Order(first, second)), Child(domain, Order(second, first))]
+                return [ChildNode(domain, Order(first, second)), ChildNode(domain, Order(second, first))]
             if spread > least:
                 run = int(runs.slot_run[slot])
                 start, end = runs.slot_start[run : run + 2]
                 children = [self._bar(domain, slot + 1, end), self._bar(domain, start, slot + 1)]
                 early = usage[start : slot + 1].sum() >= share[run] / 2
-                return list(map(Child, children if early else children[::-1]))
+                return list(map(ChildNode, children if early else children[::-1]))
         return []
 
     def halve(self, domain: Domain) -> list[Domain]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs
-from trackalloc.graphs.train_paths import RouteLabels, trace_back
+from trackalloc.graphs.pricing.train_paths import RouteLabels, trace_back
 from trackalloc.jit.decorators import kernel
 
 

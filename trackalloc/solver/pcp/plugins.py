@@ -12,7 +12,7 @@ from trackalloc.solver.scip import Limits, quiet_model
 Answer = dict[str, Any]
 
 
-class Stop(Exception):
+class AbortSearch(Exception):
     """A callback raises this to end the search."""
 
 
@@ -72,13 +72,13 @@ def optimize(model: Model, callbacks: Callbacks, clock: Clock, deadline: float) 
     except Exception:
         if guard.error is None:
             raise
-    if guard.error is not None and not isinstance(guard.error, Stop):
+    if guard.error is not None and not isinstance(guard.error, AbortSearch):
         raise guard.error
 
 
 def _give_up() -> None:
     """SCIP could not solve a node's LP."""
-    raise Stop
+    raise AbortSearch
 
 
 def _include(model: Model, guard: _Guard) -> None:
@@ -98,7 +98,7 @@ class _Guarded:
 
 
 class _Pricer(_Guarded, Pricer):
-    """Reports success even after a `Stop`: aborted Farkas pricing can end in an error inside SCIP."""
+    """Reports success even after a `AbortSearch`: aborted Farkas pricing can end in an error inside SCIP."""
 
     def pricerinit(self) -> None:
         self._guard.call(self._tree.begin, SCIP_RESULT.DIDNOTRUN)

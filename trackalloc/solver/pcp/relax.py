@@ -12,7 +12,7 @@ from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.master import Master
-from trackalloc.solver.pcp.plugins import Answer, Stop, new_model, optimize
+from trackalloc.solver.pcp.plugins import AbortSearch, Answer, new_model, optimize
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.weights import measure_scales
 
@@ -62,7 +62,7 @@ class _RootLP:
 
     def price(self, farkas: bool) -> Answer:
         if self._clock.now() > self._clock.end:
-            raise Stop
+            raise AbortSearch
         before = self._master.columns
         if not self._seeded:
             self._seeded = True

@@ -12,10 +12,10 @@ from trackalloc.solver.bounds.lagrangian import Descent, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.cell import EQUAL
 from trackalloc.solver.pcp.bisection import OpenNode, bisect
-from trackalloc.solver.pcp.branching import Branching, Child
+from trackalloc.solver.pcp.branching import Branching, ChildNode
 from trackalloc.solver.pcp.master import Master
 from trackalloc.solver.pcp.orders import Order, enter_orders
-from trackalloc.solver.pcp.plugins import Answer, Stop, new_model, optimize
+from trackalloc.solver.pcp.plugins import AbortSearch, Answer, new_model, optimize
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.search.local_search import LocalSearch
 
@@ -100,7 +100,7 @@ class Tree:
         if number not in self._open and number <= self._newest:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         if self._out_of_time() or number not in self._open:
-            raise Stop
+            raise AbortSearch
         if number != self._focus:
             if (left := self._open.pop(self._focus, None)) and self._is_unproven(left):
                 self._dropped.append(left)
@@ -131,7 +131,7 @@ class Tree:
 
     def price(self, farkas: bool) -> Answer:
         if self._out_of_time() or self._current() != self._focus:
-            raise Stop
+            raise AbortSearch
         node, master = self._open[self._focus], self._master
         node.converged = False
         answer: Answer = {"result": SCIP_RESULT.SUCCESS}
@@ -163,12 +163,12 @@ class Tree:
             plan[self._search.network.runs.slot_run[slots]] = slots
             point = self._search.offer(plan)
             if not node.converged:
-                raise Stop
+                raise AbortSearch
             if point is None:
-                children = list(map(Child, self._branching.exclude(node.domain, plan)))
+                children = list(map(ChildNode, self._branching.exclude(node.domain, plan)))
                 node.settled = not children
             elif not self._goal.cell.admits(*point):  # by less than the LP solver's tolerance
-                children = list(map(Child, self._branching.halve(node.domain)))
+                children = list(map(ChildNode, self._branching.halve(node.domain)))
                 node.settled = not children
         elif self._seeded:
             self._improve(usage)

@@ -4,10 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Rules, Runs, empty_plan
+from trackalloc.graphs.network import (
+    UNUSED,
+    Flags,
+    Floats,
+    HeadwayTables,
+    Ints,
+    Network,
+    Plan,
+    Runs,
+    empty_plan,
+)
+from trackalloc.graphs.pricing.train_paths import closed_prices, stand
 from trackalloc.graphs.terms import open_span, slot_profit
 from trackalloc.graphs.track_graph import headway
-from trackalloc.graphs.train_paths import closed_prices, stand
 from trackalloc.jit.decorators import inlined, kernel, subroutine
 
 PROFIT, ROBUSTNESS, MISSING = range(3)
@@ -159,7 +169,7 @@ def _need(network: Network, board: Board, train: int) -> int:
 
 
 @inlined
-def earned(runs: Runs, rules: Rules, a: int, b: int, steps_apart: int) -> float:
+def earned(runs: Runs, rules: HeadwayTables, a: int, b: int, steps_apart: int) -> float:
     return rules.earn[max(0, min(steps_apart - headway(runs, rules, a, b), len(rules.earn) - 1))]
 
 

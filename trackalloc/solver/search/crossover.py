@@ -15,14 +15,14 @@ from trackalloc.solver.search.board import (
     take_over,
     undo,
 )
-from trackalloc.solver.search.harvest import Harvest, offer
+from trackalloc.solver.search.pareto_archive import ParetoArchive, offer
 
 
 @kernel
 def cross(
     network: Network,
     board: Board,
-    harvest: Harvest,
+    harvest: ParetoArchive,
     other: Plan,
     weights: tuple[float, float],
     margin: int,

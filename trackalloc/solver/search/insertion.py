@@ -8,12 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Floats, Network
+from trackalloc.graphs.pricing.train_paths import RouteLabels, best_slot, label_run, trace_back
 from trackalloc.graphs.track_graph import headway, last_entry
-from trackalloc.graphs.train_paths import RouteLabels, best_slot, label_run, trace_back
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.board import RUNS_WEIGHED, SLOTS_WEIGHED, Board, earned, entry_step, position
+from trackalloc.solver.search.insertion_costs import (
+    InsertionCosts,
+    is_held_by_pattern,
+    leaves_stop,
+    steps_pushed,
+)
 from trackalloc.solver.search.sampling import Samples, sample_path
-from trackalloc.solver.search.taste import Taste, is_held_by_pattern, leaves_stop, steps_pushed
 
 
 class Scratch(NamedTuple):
@@ -28,7 +33,9 @@ class Scratch(NamedTuple):
 
 
 @subroutine
-def plan_best_path(network: Network, board: Board, scratch: Scratch, train: int, taste: Taste) -> bool:
+def plan_best_path(
+    network: Network, board: Board, scratch: Scratch, train: int, taste: InsertionCosts
+) -> bool:
     """Writes a lifted train's best path into `board.plan`, without placing it. False if it has none."""
     runs = network.runs
     first, end = runs.train_start[train], runs.train_start[train + 1]
@@ -58,7 +65,7 @@ def plan_best_path(network: Network, board: Board, scratch: Scratch, train: int,
 
 
 @inlined
-def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste: Taste) -> None:
+def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste: InsertionCosts) -> None:
     runs = network.runs
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     board.done[RUNS_WEIGHED] += 1
@@ -89,7 +96,9 @@ def _weigh_run(network: Network, board: Board, scratch: Scratch, run: int, taste
 
 
 @subroutine
-def _weigh_pattern(network: Network, board: Board, scratch: Scratch, train: int, taste: Taste) -> bool:
+def _weigh_pattern(
+    network: Network, board: Board, scratch: Scratch, train: int, taste: InsertionCosts
+) -> bool:
     """Fills `scratch.share` from the pattern's lifted trains. False if a planned one leaves no choice."""
     runs, links = network.runs, network.links
     first, end = runs.train_start[train], runs.train_start[train + 1]
@@ -135,7 +144,7 @@ def _add_share(network: Network, scratch: Scratch, train: int, other: int) -> No
 
 @inlined
 def _weigh(
-    network: Network, scratch: Scratch, run: int, start: int, end: int, constant: float, taste: Taste
+    network: Network, scratch: Scratch, run: int, start: int, end: int, constant: float, taste: InsertionCosts
 ) -> None:
     constant += taste.lateness * (start - network.runs.slot_start[run])
     for slot in range(start, end):
@@ -146,7 +155,7 @@ def _weigh(
 
 
 @inlined
-def _weigh_gaps(network: Network, board: Board, scratch: Scratch, run: int, taste: Taste) -> None:
+def _weigh_gaps(network: Network, board: Board, scratch: Scratch, run: int, taste: InsertionCosts) -> None:
     """Weighs each slot by the exact change in both objectives, one gap between planned runs at a time."""
     runs, rules = network.runs, network.rules
     track, full = runs.track[run], len(rules.earn) - 1
@@ -186,7 +195,7 @@ def _weigh_gaps(network: Network, board: Board, scratch: Scratch, run: int, tast
 
 
 @inlined
-def _weigh_pushes(network: Network, board: Board, scratch: Scratch, run: int, taste: Taste) -> None:
+def _weigh_pushes(network: Network, board: Board, scratch: Scratch, run: int, taste: InsertionCosts) -> None:
     """Opens the slots that only untouched trains hold, at a cost for each step that these must move."""
     runs, rules = network.runs, network.rules
     start, end = runs.slot_start[run], runs.slot_start[run + 1]

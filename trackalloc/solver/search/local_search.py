@@ -6,18 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from trackalloc.graphs.events import new_events, read_events
+from trackalloc.graphs.link_constraints import connected
 from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan, frozen
+from trackalloc.graphs.pricing.train_paths import RouteLabels, closed_prices
 from trackalloc.graphs.slots import is_narrow
-from trackalloc.graphs.ties import connected
-from trackalloc.graphs.train_paths import RouteLabels, closed_prices
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.search.board import MISSING, load, new_board
 from trackalloc.solver.search.crossover import cross
-from trackalloc.solver.search.harvest import VALUE, new_harvest, offer
 from trackalloc.solver.search.insertion import Scratch
-from trackalloc.solver.search.moves import Climate, Pushing, anneal, fill
+from trackalloc.solver.search.moves import AnnealingParams, Pushing, anneal, fill
+from trackalloc.solver.search.pareto_archive import VALUE, new_harvest, offer
 from trackalloc.solver.search.retiming import retiming_graph, shift
 from trackalloc.solver.search.sampling import new_samples
 from trackalloc.solver.weights import Weights, measure_scales
@@ -271,10 +271,10 @@ class LocalSearch:
         fill(self.network, self._board, self._scratch, self._dice, order, self._climate(0.0, guide))
         self.offer(self.plan)
 
-    def _climate(self, temperature: float, guide: float) -> Climate:
+    def _climate(self, temperature: float, guide: float) -> AnnealingParams:
         unit = self.scales.stride_unit(self.weights, self.network.rules.stride)
         pull = guide * unit if self._guided else 0.0
-        return Climate(*self.weights, float(temperature), unit, pull, self._pushing())
+        return AnnealingParams(*self.weights, float(temperature), unit, pull, self._pushing())
 
     def _pushing(self) -> Pushing:
         if self._wide:

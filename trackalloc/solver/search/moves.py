@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.jit.decorators import inlined, kernel, subroutine
 from trackalloc.solver.search.board import MISSING, PROFIT, ROBUSTNESS, Board, keep, lift, place, undo
-from trackalloc.solver.search.dice import Dice, pick, uniform
-from trackalloc.solver.search.harvest import Harvest, offer
 from trackalloc.solver.search.insertion import Scratch, plan_best_path
+from trackalloc.solver.search.insertion_costs import InsertionCosts
+from trackalloc.solver.search.pareto_archive import ParetoArchive, offer
+from trackalloc.solver.search.rng import Dice, pick, uniform
 from trackalloc.solver.search.ruin import add_rejected, clear_path, lift_neighbour, lift_tied
 from trackalloc.solver.search.sampling import scatter
-from trackalloc.solver.search.taste import Taste
 
 _MOST_LIFTED = 7
 _REJECTED_SEEDS = 0.25  # the share of moves that start from a rejected train, if there is one
@@ -38,7 +38,7 @@ class Pushing(NamedTuple):
     forced: float  # the share of the usual moves by force that it keeps
 
 
-class Climate(NamedTuple):
+class AnnealingParams(NamedTuple):
     """The objective's weights and the search's settings for one batch of moves."""
 
     profit: float
@@ -54,9 +54,9 @@ def anneal(
     network: Network,
     board: Board,
     scratch: Scratch,
-    harvest: Harvest,
+    harvest: ParetoArchive,
     dice: Dice,
-    climate: Climate,
+    climate: AnnealingParams,
     moves: int,
 ) -> None:
     for _ in range(moves):
@@ -77,10 +77,15 @@ def anneal(
 
 @kernel
 def fill(
-    network: Network, board: Board, scratch: Scratch, dice: Dice, order: NDArray[np.int64], climate: Climate
+    network: Network,
+    board: Board,
+    scratch: Scratch,
+    dice: Dice,
+    order: NDArray[np.int64],
+    climate: AnnealingParams,
 ) -> None:
     """Inserts, in this order, each train that does not run yet and is worth running, with its like."""
-    taste = Taste(climate.profit, climate.robustness, climate.guide, 0.0, np.inf, np.inf)
+    taste = InsertionCosts(climate.profit, climate.robustness, climate.guide, 0.0, np.inf, np.inf)
     scatter(scratch.samples, dice, network.rules.stride, climate.unit)
     for train in order:
         if not board.running[train]:
@@ -122,13 +127,19 @@ def _seed_train(board: Board, dice: Dice) -> int:
 
 
 @inlined
-def _score(board: Board, climate: Climate) -> float:
+def _score(board: Board, climate: AnnealingParams) -> float:
     return climate.profit * board.totals[PROFIT] + climate.robustness * board.totals[ROBUSTNESS]
 
 
 @subroutine
 def _move(
-    network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate, seed: int, needed: float
+    network: Network,
+    board: Board,
+    scratch: Scratch,
+    dice: Dice,
+    climate: AnnealingParams,
+    seed: int,
+    needed: float,
 ) -> None:
     step_unit = climate.unit / network.rules.stride
     if len(scratch.samples.size):
@@ -139,7 +150,7 @@ def _move(
     if uniform(dice) < _PUSHING:
         least, most = climate.pushing.least, climate.pushing.most
         push = step_unit * least * (most / least) ** uniform(dice)
-    taste = Taste(climate.profit, climate.robustness, guide, 0.0, np.inf, push)
+    taste = InsertionCosts(climate.profit, climate.robustness, guide, 0.0, np.inf, push)
     forced = not board.running[seed] or uniform(dice) < _FORCED
     lift_tied(network, board, dice, seed)
     wanted = pick(dice, 0, _MOST_LIFTED)
@@ -174,8 +185,8 @@ def _recreate(
     board: Board,
     scratch: Scratch,
     dice: Dice,
-    climate: Climate,
-    taste: Taste,
+    climate: AnnealingParams,
+    taste: InsertionCosts,
     skew: float,
     lifted: int,
 ) -> None:
@@ -195,7 +206,7 @@ def _recreate(
         lateness = lateness if drift or uniform(dice) < 0.5 else -lateness
         per_run = 0.0 if k >= count else lateness / (runs.train_start[train + 1] - runs.train_start[train])
         push = taste.push if board.touched_count[0] < count + _MOST_PUSHED else np.inf
-        own = Taste(taste.profit, taste.robustness, taste.guide, per_run, np.inf, push)
+        own = InsertionCosts(taste.profit, taste.robustness, taste.guide, per_run, np.inf, push)
         least = -climate.temperature * uniform(dice)
         while True:
             if board.is_touched[member] and not board.running[member]:
@@ -206,10 +217,10 @@ def _recreate(
 
 
 @inlined
-def _polish(network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate) -> None:
+def _polish(network: Network, board: Board, scratch: Scratch, dice: Dice, climate: AnnealingParams) -> None:
     """Gives each train, or each pattern, its best path without the biases that varied the search."""
     bonds = network.links.bonds
-    plain = Taste(climate.profit, climate.robustness, 0.0, 0.0, np.inf, np.inf)
+    plain = InsertionCosts(climate.profit, climate.robustness, 0.0, 0.0, np.inf, np.inf)
     for k in range(board.touched_count[0]):
         train = member = board.touched[k]
         if not board.running[train] or not _heads_pattern(network, board, train):
@@ -242,9 +253,9 @@ def _insert(
     board: Board,
     scratch: Scratch,
     dice: Dice,
-    climate: Climate,
+    climate: AnnealingParams,
     train: int,
-    taste: Taste,
+    taste: InsertionCosts,
     least: float,
     alone: bool,
 ) -> None:
@@ -261,7 +272,13 @@ def _insert(
 
 @subroutine
 def _force(
-    network: Network, board: Board, scratch: Scratch, dice: Dice, climate: Climate, train: int, taste: Taste
+    network: Network,
+    board: Board,
+    scratch: Scratch,
+    dice: Dice,
+    climate: AnnealingParams,
+    train: int,
+    taste: InsertionCosts,
 ) -> None:
     """Chooses paths for a train and its pattern that may cross others, lifts those, and lets it go first."""
     runs, bonds = network.runs, network.links.bonds
@@ -273,8 +290,10 @@ def _force(
         / (runs.train_start[train + 1] - runs.train_start[train])
     )
     conflict = 10 * climate.unit * uniform(dice) ** 2
-    bold = Taste(climate.profit, 0.0, taste.guide, lateness, conflict, conflict / network.rules.stride)
-    careful = Taste(climate.profit, climate.robustness, taste.guide, lateness, np.inf, np.inf)
+    bold = InsertionCosts(
+        climate.profit, 0.0, taste.guide, lateness, conflict, conflict / network.rules.stride
+    )
+    careful = InsertionCosts(climate.profit, climate.robustness, taste.guide, lateness, np.inf, np.inf)
     for stage in range(3):
         member = train
         while True:

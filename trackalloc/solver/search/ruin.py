@@ -4,7 +4,7 @@ from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.board import Board, blocker, broken_link, entry_step, lift, position
-from trackalloc.solver.search.dice import Dice, pick, uniform
+from trackalloc.solver.search.rng import Dice, pick, uniform
 
 _WHOLE_PATTERN = 0.9
 """The chance that a train's pattern is lifted with it. Alone it can change only its tracks, or give way."""

@@ -14,8 +14,13 @@ from trackalloc.graphs.terms import open_span, slot_profit
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.board import TIMES_SAMPLED, Board, earned, entry_step, position
-from trackalloc.solver.search.dice import Dice, uniform
-from trackalloc.solver.search.taste import Taste, is_held_by_pattern, leaves_stop, steps_pushed
+from trackalloc.solver.search.insertion_costs import (
+    InsertionCosts,
+    is_held_by_pattern,
+    leaves_stop,
+    steps_pushed,
+)
+from trackalloc.solver.search.rng import Dice, uniform
 
 _LABELS = 96
 """For each run. Only a train that cannot wait keeps more than a dozen."""
@@ -67,7 +72,7 @@ def sample_path(
     price: Floats,
     stranding: float,
     train: int,
-    taste: Taste,
+    taste: InsertionCosts,
 ) -> bool:
     """Writes a lifted train's path into `board.plan`. False if none of the times tried gives one."""
     runs = network.runs
@@ -112,7 +117,7 @@ def _label(
     run: int,
     followers: int,
     waits_freely: bool,
-    taste: Taste,
+    taste: InsertionCosts,
 ) -> None:
     runs, bonds, train = network.runs, network.links.bonds, network.runs.train[run]
     place = run - runs.train_start[train]
@@ -218,13 +223,13 @@ def _next_special(runs: Runs, board: Board, samples: Samples, run: int, step: in
 
 
 @inlined
-def _own_weight(runs: Runs, run: int, step: int, taste: Taste) -> float:
+def _own_weight(runs: Runs, run: int, step: int, taste: InsertionCosts) -> float:
     offset = step - runs.first[run]
     return taste.profit * slot_profit(runs, run, runs.slot_start[run] + offset) + taste.lateness * offset
 
 
 @inlined
-def _weigh(network: Network, board: Board, run: int, step: int, taste: Taste) -> tuple[float, int]:
+def _weigh(network: Network, board: Board, run: int, step: int, taste: InsertionCosts) -> tuple[float, int]:
     """An entry's weight, and the next step worth trying: if this one is barred, the first that may not be."""
     runs, last = network.runs, last_entry(network.runs, run)
     low, high = open_span(network, run, step)
@@ -251,13 +256,17 @@ def _weigh(network: Network, board: Board, run: int, step: int, taste: Taste) ->
 
 
 @subroutine
-def _weigh_apart(network: Network, board: Board, run: int, step: int, taste: Taste) -> tuple[float, int]:
+def _weigh_apart(
+    network: Network, board: Board, run: int, step: int, taste: InsertionCosts
+) -> tuple[float, int]:
     """For the rarer callers, as each inlined copy adds seconds to the compilation."""
     return _weigh(network, board, run, step, taste)
 
 
 @inlined
-def _weigh_on_track(network: Network, board: Board, run: int, step: int, taste: Taste) -> tuple[float, int]:
+def _weigh_on_track(
+    network: Network, board: Board, run: int, step: int, taste: InsertionCosts
+) -> tuple[float, int]:
     runs, rules, track = network.runs, network.rules, network.runs.track[run]
     start, end, longest = (
         network.tracks.run_start[track],
@@ -308,7 +317,7 @@ def _deference(push: float, train: int) -> float:
 
 @inlined
 def _as_late_as_it_pays(
-    network: Network, board: Board, samples: Samples, run: int, step: int, limit: int, taste: Taste
+    network: Network, board: Board, samples: Samples, run: int, step: int, limit: int, taste: InsertionCosts
 ) -> int:
     """A train that leaves early to pass a place in time need not be earlier than that takes."""
     weight, _ = _weigh_apart(network, board, run, step, taste)

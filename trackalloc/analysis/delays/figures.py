@@ -1,0 +1,66 @@
+"""A simulation's replications as the figures that a user sees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from trackalloc.analysis.delays.primary import DelayModel
+from trackalloc.analysis.delays.simulator import Replications, estimate
+from trackalloc.scenario.display import Tabular, arrow_table
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FIGURES = (
+    "lateness_minutes",
+    "lateness_minutes_per_train",
+    "knock_on_minutes",
+    "knock_on_minutes_per_train",
+    "punctuality",
+)
+
+
+@dataclass(frozen=True)
+class Simulation(Tabular):
+    """Means over the simulated days. Where no train runs, the figures per train are None.
+
+    `intervals` has the 95% confidence interval of each figure, by its name. `sentence` sets the
+    timetable against today's, where the requested timetable is valid.
+    """
+
+    model: DelayModel = field(repr=False)
+    trains_scheduled: int
+    primary_minutes: float
+    intervals: Mapping[str, tuple[float, float]] = field(repr=False)
+    lateness_minutes: float
+    knock_on_minutes: float
+    lateness_minutes_per_train: float | None = None
+    knock_on_minutes_per_train: float | None = None
+    punctuality: float | None = None
+    sentence: str = field(default="", repr=False)
+
+    @classmethod
+    def of(cls, runs: Replications, model: DelayModel) -> "Simulation":
+        totals = {"lateness_minutes": runs.lateness_minutes, "knock_on_minutes": runs.knock_on_minutes}
+        found = {name: estimate(days, 0.0) for name, days in totals.items()}
+        if runs.trains:
+            found |= {f"{name}_per_train": estimate(days / runs.trains, 0.0) for name, days in totals.items()}
+            found["punctuality"] = estimate(runs.punctual_trains / runs.trains, 0.0, 1.0)
+        intervals = {name: (low, high) for name, (_, low, high) in found.items()}
+        means = {name: mean for name, (mean, _, _) in found.items()}
+        return cls(model, runs.trains, float(runs.primary_minutes.mean()), intervals, sentence="", **means)
+
+    def row(self) -> dict[str, Any]:
+        """As in the table `simulations`."""
+        row: dict[str, Any] = {name: getattr(self, name) for name in ("trains_scheduled", "primary_minutes")}
+        for name in FIGURES:
+            low, high = self.intervals.get(name, (None, None))
+            row |= {name: getattr(self, name), f"{name}_low": low, f"{name}_high": high}
+        return row
+
+    def to_table(self) -> "pa.Table":
+        row = self.row()
+        return arrow_table([row], **dict.fromkeys(row, "float64") | {"trains_scheduled": "int64"})
+
+    def __str__(self) -> str:
+        return f"{self.sentence} Simulated over {self.model.describe()}.".strip()

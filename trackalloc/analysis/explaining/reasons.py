@@ -1,0 +1,70 @@
+"""For all trains at once, what each would meet on its requested path. `explain` goes further for one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackalloc.analysis.verification.rules import UNLIMITED, Ints
+from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.scenario.timetable import Timetable
+
+_NEIGHBOURS = (-3, -2, -1, 0, 1, 2)  # one may be the train itself, and a headway may reach past the next
+
+
+class Reasons(NamedTuple):
+    """One entry for each train of the scenario, with -1 where there is none.
+
+    The train would enter `track` at `time_s` with `margin_s` to spare to the train `other`: this is its first
+    conflict, or else its least buffer. It would break a link with `linked`, and use the track `closed`.
+    """
+
+    other: Ints
+    track: Ints
+    time_s: Ints
+    margin_s: Ints
+    linked: Ints
+    closed: Ints
+
+
+def reasons(verifier: Verifier, requested: Timetable, timetable: Timetable) -> Reasons:
+    found = Reasons(*np.full((len(Reasons._fields), len(verifier.scenario.trains)), -1))
+    other, margin_s = _nearest(verifier, requested, timetable)
+    order = np.lexsort((requested.departure_s, np.maximum(margin_s, -1), requested.train))
+    worst = order[np.diff(requested.train[order], prepend=-1) != 0]
+    worst = worst[other[worst] >= 0]
+    for column, values in zip(found, (other, requested.track, requested.departure_s, margin_s), strict=False):
+        column[requested.train[worst]] = values[worst]
+    held, holder = verifier.ties.held(requested, timetable)
+    found.linked[held] = holder
+    closed = verifier.ties.closed_legs(requested)
+    found.closed[requested.train[closed]] = requested.track[closed]
+    return found
+
+
+def _nearest(verifier: Verifier, requested: Timetable, timetable: Timetable) -> tuple[Ints, Ints]:
+    """For each requested leg, the other train to which it has the least to spare, and how much."""
+    count = len(timetable.train)
+    names = ("train", "track", "reverse", "departure_s", "arrival_s")
+    both = Timetable(
+        timetable.scenario, *(np.append(getattr(timetable, n), getattr(requested, n)) for n in names)
+    )
+    keys = (both.track << 40) + both.departure_s
+    order, own = np.argsort(keys[:count]), np.arange(count, len(keys))
+    at = keys[order].searchsorted(keys[own])
+    other, least_s = np.full(len(own), -1), np.full(len(own), UNLIMITED)
+    for offset in _NEIGHBOURS if count else ():
+        theirs = order[np.clip(at + offset, 0, count - 1)]
+        ahead = keys[theirs] < keys[own]
+        first, second = np.where(ahead, theirs, own), np.where(ahead, own, theirs)
+        margin_s = (
+            both.departure_s[second]
+            - both.departure_s[first]
+            - verifier.rules.separation_s(both, first, second)
+        )
+        nearer = (
+            (both.track[theirs] == both.track[own])
+            & (both.train[theirs] != both.train[own])
+            & (margin_s < least_s)
+        )
+        other[nearer], least_s[nearer] = both.train[theirs[nearer]], margin_s[nearer]
+    return other, least_s

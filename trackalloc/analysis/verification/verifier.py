@@ -1,0 +1,176 @@
+"""Checks a timetable against every rule and scores it. Shares no code with the solver's graphs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackalloc.analysis.verification import violations
+from trackalloc.analysis.verification.link_violations import Ties
+from trackalloc.analysis.verification.rules import NO_WISH, Demands, Ints, Rules
+from trackalloc.analysis.verification.violations import Violation, in_time_order
+from trackalloc.scenario.display import Tabular, arrow_table, count
+from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.timetable import Timetable
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from trackalloc.analysis.delays.simulator import ScenarioDays
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Tabular):
+    """What is wrong with a timetable, and what it earns.
+
+    `buffer_minutes` has one entry per leg: the buffer to the next train on the track, NaN for the last.
+    A broken timetable is scored too: a negative buffer counts as none, and a train that is off its
+    routes earns no profit.
+    """
+
+    violations: tuple[Violation, ...]
+    profit: float
+    robustness: float
+    buffer_minutes: NDArray[np.float64] = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+    def to_table(self) -> "pa.Table":
+        """A row for each violation, in order of time."""
+        rows = (vars(found) | {"trains": ", ".join(found.trains)} for found in in_time_order(self.violations))
+        texts = dict.fromkeys(("kind", "trains", "track", "station"), "string")
+        return arrow_table(rows, **texts, time_s="int64", message="string")
+
+    def __str__(self) -> str:
+        conflicts = sum(violation.kind == "separation" for violation in self.violations)
+        faults = (
+            f"{count(conflicts, 'conflict')} and {count(len(self.violations) - conflicts, 'other fault')}"
+        )
+        return "verified, it keeps every rule" if self.ok else f"not verified, {faults}"
+
+
+class Verifier:
+    """Prepares a scenario once, so that each check is quick."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.rules = Rules(scenario)
+        self.ties, self._tariff = Ties(self.rules), Tariff(self.rules)
+        self._mandatory = np.array([train.mandatory for train in scenario.trains], np.bool_)
+
+    def check(self, timetable: Timetable, *, robustness: bool = True) -> Verdict:
+        """The timetable's indices must refer to this verifier's scenario.
+
+        Without `robustness`, which may take a simulation, that figure is NaN.
+        """
+        if np.any(np.diff(timetable.train) < 0):
+            raise ValueError("the legs of a timetable must be ordered by train")
+        demands, buffers = self.rules.demands(timetable), self.buffer_minutes(timetable)
+        found = self.violations(timetable, demands)
+        score = self._robustness(timetable, buffers) if robustness else math.nan
+        return Verdict(found, self._profit(timetable, demands), score, buffers)
+
+    def violations(self, timetable: Timetable, demands: Demands | None = None) -> tuple[Violation, ...]:
+        return tuple(self._violations(timetable, demands))
+
+    def first_violation(self, timetable: Timetable) -> Violation | None:
+        """Trains that all wish for one hour have millions."""
+        return next(self._violations(timetable, None), None)
+
+    def _violations(self, timetable: Timetable, demands: Demands | None) -> Iterator[Violation]:
+        rules, demands = self.rules, demands or self.rules.demands(timetable)
+        order = np.lexsort((timetable.departure_s, timetable.track))
+        return chain(
+            self._missing_trains(timetable),
+            violations.wrong_routes(rules, timetable, demands),
+            violations.off_grid(rules, timetable),
+            violations.wrong_run_times(timetable, demands),
+            violations.short_dwells(timetable, demands),
+            violations.missed_windows(rules, timetable, demands),
+            violations.conflicts(rules, timetable, order),
+            violations.crowded_stations(rules, timetable),
+            self.ties.broken(timetable, demands),
+        )
+
+    def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:
+        missing = self._mandatory.copy()
+        missing[timetable.train] = False
+        for i in np.flatnonzero(missing):
+            name = self.scenario.trains[i].id
+            yield Violation("mandatory", f"train {name} is mandatory but does not run", (name,))
+
+    def _profit(self, timetable: Timetable, demands: Demands) -> float:
+        profits = self._tariff.profits(timetable, missed_minutes(timetable, demands))
+        running = np.zeros(len(profits), np.bool_)
+        running[timetable.train[demands.routed == 1]] = True
+        return math.fsum(profits[running].tolist())
+
+    def buffer_minutes(self, timetable: Timetable) -> NDArray[np.float64]:
+        order = np.lexsort((timetable.departure_s, timetable.track))
+        neighbours = timetable.track[order[:-1]] == timetable.track[order[1:]]
+        first, second = order[:-1][neighbours], order[1:][neighbours]
+        gap_s = timetable.departure_s[second] - timetable.departure_s[first]
+        buffers = np.full(len(order), np.nan)
+        buffers[first] = (gap_s - self.rules.separation_s(timetable, first, second)) / 60
+        return buffers
+
+    @cached_property
+    def _sample(self) -> "ScenarioDays":
+        from trackalloc.analysis.delays.simulator import ScenarioDays  # numba is slow to import
+
+        return ScenarioDays(self.rules)
+
+    def _robustness(self, timetable: Timetable, buffers: NDArray[np.float64]) -> float:
+        settings = self.scenario.settings
+        if settings.measure == "delay":
+            return 0.0 - self._sample.lateness_minutes(timetable)
+        last = np.isnan(buffers)
+        earned = np.sqrt(np.clip(buffers[~last], 0, settings.buffer_minutes))
+        if settings.measure == "shortfall":
+            earned -= math.sqrt(settings.buffer_minutes)
+        empty_tracks = len(self.scenario.tracks) - int(last.sum())
+        # fsum is exact, so the figure does not depend on the order of the scenario's rows.
+        return math.fsum([*earned.tolist(), empty_tracks * settings.empty_track_bonus])
+
+
+class Tariff:
+    """What each train earns if it runs."""
+
+    def __init__(self, rules: Rules) -> None:
+        terms = [(train.value, train.penalty, train.journey_penalty) for train in rules.scenario.trains]
+        self._value, self._penalty, self._journey_penalty = np.array(terms, np.float64).reshape(-1, 3).T
+        self._rules, self._charges_journeys = rules, bool(self._journey_penalty.any())
+
+    def profits(self, timetable: Timetable, missed: NDArray[np.float64]) -> NDArray[np.float64]:
+        profits = self._value - self._penalty * missed
+        if self._charges_journeys:
+            profits -= self._journey_penalty * added_journey_minutes(self._rules, timetable)
+        return profits
+
+
+def added_journey_minutes(rules: Rules, timetable: Timetable) -> NDArray[np.float64]:
+    """For each train of the scenario, by how much its journey exceeds the least possible."""
+    first = np.diff(timetable.train, prepend=-1) != 0
+    trains = timetable.train[first]
+    journey_s = timetable.arrival_s[np.roll(first, -1)] - timetable.departure_s[first]
+    added = np.zeros(len(rules.calls))
+    added[trains] = np.maximum(journey_s - rules.least_journey_s[trains], 0) / 60
+    return added
+
+
+def missed_minutes(timetable: Timetable, demands: Demands) -> NDArray[np.float64]:
+    """For each train of the scenario, by how much it misses its wishes in all."""
+    missed_s = _missed_s(timetable.departure_s, demands.departure_wish_s)
+    missed_s += _missed_s(timetable.arrival_s, demands.arrival_wish_s)
+    return np.bincount(timetable.train, missed_s, len(timetable.scenario.trains)) / 60
+
+
+def _missed_s(times: Ints, wishes: Ints) -> Ints:
+    return np.where(wishes == NO_WISH, 0, np.abs(times - wishes))

@@ -1,0 +1,121 @@
+"""The writer's lock in an object store, which has none: an object that its holder keeps rewriting."""
+
+import json
+import math
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from trackalloc.results.storage.folder import PRIVATE, LeaseLost, Outage, StorageError
+from trackalloc.results.storage.lock import is_alive, refusal, this_process
+
+if TYPE_CHECKING:
+    from trackalloc.results.storage.bucket import Bucket
+
+LEASE_SECONDS = 30.0
+FILE = f"{PRIVATE}/lease.json"
+
+_LOOKS = 30  # at another's lease, spread over its term
+_RELEASE_SECONDS = 3.0  # one that stays runs out by itself
+
+_given_up: set[str] = set()
+"""The tokens of this process's past leases, which an outage may have left in the bucket."""
+
+Holder = dict[str, Any] | None
+
+
+class Lease:
+    """A lease that has run out stays good until somebody else takes it."""
+
+    def __init__(self, bucket: "Bucket") -> None:
+        self._bucket, self._token = bucket, uuid.uuid4().hex
+        self._released = threading.Event()
+        self._lost = False
+        self._renewed = -math.inf
+        try:
+            self._take(self._outwait_holder())
+            bucket.fence = self._fence
+            threading.Thread(target=self._keep, daemon=True).start()
+        except BaseException:
+            self._released.set()
+            _given_up.add(self._token)
+            raise
+
+    def release(self) -> None:
+        self._released.set()
+        _given_up.add(self._token)
+        with suppress(StorageError):
+            self._bucket.request("write", FILE, lambda: self._swap(self._is_ours, None), _RELEASE_SECONDS)
+
+    def _outwait_holder(self) -> Holder:
+        """Returns the lease that may be replaced.
+
+        It watches for a renewal, since clocks differ between machines. It counts looks and not time, since
+        the holder cannot renew during an outage.
+        """
+        bucket = self._bucket
+        seen = _holder(bucket.read(FILE))
+        if seen is None or seen["token"] in _given_up or is_alive(seen) is False:
+            return seen
+        bucket.patience.note(f"{bucket} is held by a run on {seen['host']}; waiting to see if that has ended")
+        for _ in range(_LOOKS):
+            if not bucket.patience.pause(LEASE_SECONDS / _LOOKS):
+                raise Outage(f"cannot write to {bucket}: time ran out before the lease of another run did")
+            if (current := _holder(bucket.read(FILE))) is None:
+                break
+            if current != seen:
+                raise refusal(bucket)
+        return seen
+
+    def _take(self, stale: Holder) -> None:
+        def is_free(holder: Holder) -> bool:
+            return holder in (None, stale) or self._is_ours(holder)
+
+        if self._bucket.request("write", FILE, lambda: self._claim(is_free)):
+            time.sleep(LEASE_SECONDS / 60)  # where conditions are ignored, the later of two writes stands
+            if self._is_ours(_holder(self._bucket.read(FILE))):
+                return
+        raise refusal(self._bucket)
+
+    def _keep(self) -> None:
+        while not (self._released.wait(LEASE_SECONDS / 6) or self._lost):
+            with suppress(StorageError):  # the next write meets it too
+                self._bucket.request("write", FILE, self._renew)
+
+    def _fence(self) -> None:
+        """Nobody takes a lease that was renewed lately. The wall clock also counts a machine's sleep."""
+        if not 0 <= time.time() - self._renewed < LEASE_SECONDS / 2:
+            self._renew()
+        if self._lost:
+            raise LeaseLost(f"another trackalloc has taken over {self._bucket}")
+        if self._released.is_set():
+            raise LeaseLost(f"{self._bucket} is no longer open for writing")
+
+    def _renew(self) -> None:
+        if not (self._lost or self._released.is_set() or self._claim(self._is_ours)):
+            self._lost = True
+
+    def _claim(self, allowed: Callable[[Holder], bool]) -> bool:
+        now = time.time()
+        if claimed := self._swap(allowed, this_process() | {"token": self._token, "renewed": now}):
+            self._renewed = now
+        return claimed
+
+    def _swap(self, allowed: Callable[[Holder], bool], new: Holder) -> bool:
+        """One attempt. It looks first, for stores without conditions and for answers that were lost."""
+        while True:
+            data, tag = self._bucket.client.get(FILE)
+            if not allowed(_holder(data)):
+                return False
+            if self._bucket.client.put(FILE, json.dumps(new).encode(), tag)[0]:
+                return True
+
+    def _is_ours(self, holder: Holder) -> bool:
+        return holder is not None and holder["token"] == self._token
+
+
+def _holder(data: bytes | None) -> Holder:
+    return json.loads(data) if data else None

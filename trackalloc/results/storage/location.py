@@ -1,0 +1,33 @@
+"""From what the user gives as `--out` to a folder."""
+
+import re
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from trackalloc.errors import InputError
+from trackalloc.machine.interpreter import whole_imports
+from trackalloc.results.storage.folder import Folder, LocalFolder
+from trackalloc.results.storage.retry import RetryPolicy
+
+Location = str | Path | Folder
+
+
+def open_folder(location: Location, patience: RetryPolicy | None = None) -> Folder:
+    """A local path or an `s3://` URI. Nothing is created, and a folder that is open stays as it is."""
+    if isinstance(location, Folder):
+        return location
+    text = str(location)
+    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
+        folder = LocalFolder(Path(text))
+        if folder.path.exists() and not folder.path.is_dir():
+            raise InputError(f"{text} is a file, but results need a folder")
+        return folder
+    uri = urlsplit(text)
+    label = f"{uri.scheme}://{uri.netloc.rpartition('@')[2]}{uri.path.rstrip('/')}"  # without any keys
+    if uri.scheme != "s3" or not uri.hostname:
+        raise InputError(f"{label}: results go to a local folder or to s3://BUCKET/PREFIX")
+    with whole_imports():
+        from trackalloc.results.storage.bucket import Bucket  # botocore is slow to import
+        from trackalloc.results.storage.s3 import Client
+
+    return Bucket(Client(uri, label), label, patience or RetryPolicy())

@@ -1,0 +1,147 @@
+"""Warnings about a valid scenario: input that has no effect, and trains that can never run."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from trackalloc.scenario.checks.faults import Fault
+from trackalloc.scenario.checks.reach import Reach
+from trackalloc.scenario.model import Scenario, Stop, Train
+from trackalloc.scenario.reading.columns import SETTINGS
+from trackalloc.scenario.spelling import misspelling_of
+from trackalloc.scenario.times import DAY_S, clock_step, duration_steps, format_clock
+
+
+def find_warnings(scenario: Scenario) -> Iterator[Fault]:
+    if scenario.settings.measure == "delay" and scenario.settings.empty_track_bonus:
+        yield Fault(SETTINGS, "empty_track_bonus", None, "has no effect under the measure 'delay'")
+    yield from _idle_stations(scenario)
+    yield from _idle_types(scenario)
+    yield from _idle_headways(scenario)
+    yield from _idle_limits(scenario)
+    reach = Reach(scenario)
+    junctions = {station.id for station in scenario.stations if station.capacity == 0}
+    for i, train in enumerate(scenario.trains):
+        for k, column, reason in _obstacles(train, reach, junctions, scenario.settings.step_seconds):
+            outcome = " (it is mandatory, so no timetable exists)" if train.mandatory else ""
+            yield Fault("stops", (i, k), column, f"train {train.id!r} can never run{outcome}: {reason}")
+            break
+
+
+def _idle_stations(scenario: Scenario) -> Iterator[Fault]:
+    ends = {end for track in scenario.tracks for end in (track.from_station, track.to_station)}
+    for i, station in enumerate(scenario.stations):
+        if station.id not in ends:
+            yield Fault("stations", i, "station", f"no track reaches {station.id!r}")
+
+
+def _idle_types(scenario: Scenario) -> Iterator[Fault]:
+    used = {train.train_type for train in scenario.trains}
+    seen = set(used)
+    for key in scenario.run_times:
+        if key[1] not in seen and (meant := misspelling_of(key[1], used)):
+            cause = f"no train has the type {key[1]!r}; did you mean {meant!r}?"
+            yield Fault("run_times", key, "train_type", cause)
+        seen.add(key[1])
+    for pair in scenario.headways:
+        for column, kind in (("first_type", pair.first_type), ("second_type", pair.second_type)):
+            if kind not in seen:
+                yield Fault("headways", pair, column, f"no train or run time has the type {kind!r}")
+            seen.add(kind)
+
+
+def _idle_headways(scenario: Scenario) -> Iterator[Fault]:
+    one_way = {track.id for track in scenario.tracks if not track.bidirectional}
+    for key in scenario.headways:
+        if key.opposing and key.track in one_way:
+            one_way.remove(key.track)
+            yield Fault("headways", key, "opposing", f"has no effect: {key.track!r} is not bidirectional")
+
+
+def _idle_limits(scenario: Scenario) -> Iterator[Fault]:
+    for i, train in enumerate(scenario.trains):
+        first, last, end = train.stops[0], train.stops[-1], len(train.stops) - 1
+        for k, column, value, reason in (
+            (0, "run_time", first.run_time_minutes, "it is the time to reach the row's station"),
+            (0, "latest_arrival", first.latest_arrival_s, "the train does not arrive there"),
+            (0, "max_dwell", first.max_dwell_minutes, "a vehicle link limits a turnround"),
+            (end, "max_dwell", last.max_dwell_minutes, "a vehicle link limits a turnround"),
+            (end, "earliest_departure", last.earliest_departure_s, "the train does not leave it"),
+        ):
+            if value is not None:
+                cause = f"has no effect on a {'last' if k else 'first'} stop: {reason}"
+                yield Fault("stops", (i, k), column, cause)
+    for i, link in enumerate(scenario.links):
+        if link.station is not None and link.kind != "connection":
+            yield Fault("links", i, "station", "has no effect: only a connection is tied to one station")
+    for i, closure in enumerate(scenario.closures):
+        if closure.end_s == closure.start_s:
+            later = format_clock(closure.start_s + DAY_S)
+            yield Fault("closures", i, "end", f"equals the start, so nothing is closed; a day on is {later}")
+
+
+def _obstacles(train: Train, reach: Reach, junctions: set[str], step: int) -> Iterator[tuple[int, str, str]]:
+    """(stop index, column, reason) wherever the train breaks a rule however it runs."""
+    early = duration_steps(train.max_early_minutes, step)
+    late = duration_steps(train.max_late_minutes, step)
+    # `planned` keeps the given departures; at the last stop it stands in for a missing arrival.
+    planned = clock_step(train.stops[0].departure_s or 0, step)
+    earliest = planned - early
+    for k, (before, stop) in enumerate(pairwise(train.stops), 1):
+        run = _run_steps(train, before, stop, reach, step)
+        earliest, planned = earliest + run, planned + run
+        is_last = k == len(train.stops) - 1
+        arrival = _wish(stop.arrival_s, step, planned if is_last else None)
+        if arrival is not None:
+            if earliest > arrival + late:
+                yield k, "arrival", _too_late("reach", stop, earliest * step, (arrival + late) * step)
+            slowest = _slowest_steps(train, before, stop, reach, step)
+            if slowest and (left := _wish(before.departure_s, step)) is not None:
+                latest = left + late + slowest
+                if latest < arrival - early:
+                    yield k, "arrival", _too_early(stop, latest * step, (arrival - early) * step)
+            earliest = max(earliest, arrival - early)
+        if is_last:
+            return
+        dwell = _dwell_steps(stop, step)
+        if dwell and stop.station in junctions:
+            yield k, "station", f"it must stand at {stop.station!r}, whose capacity is 0"
+        earliest, planned = earliest + dwell, planned + dwell
+        if (departure := _wish(stop.departure_s, step)) is not None:
+            if earliest > departure + late:
+                yield k, "departure", _too_late("leave", stop, earliest * step, (departure + late) * step)
+            earliest, planned = max(earliest, departure - early), max(planned, departure)
+
+
+def _wish(seconds: int | None, step: int, default: int | None = None) -> int | None:
+    return default if seconds is None else clock_step(seconds, step)
+
+
+def _run_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) -> int:
+    if stop.run_time_minutes is None:
+        return reach.fastest_steps(before.station, stop.station, train.train_type)
+    return max(1, duration_steps(stop.run_time_minutes, step))
+
+
+def _slowest_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) -> int | None:
+    """None where the route passes other stations, at which the train may wait."""
+    if stop.run_time_minutes is None:
+        return max(reach.direct_steps(before.station, stop.station, train.train_type), default=None)
+    return _run_steps(train, before, stop, reach, step)
+
+
+def _dwell_steps(stop: Stop, step: int) -> int:
+    if stop.min_dwell_minutes is not None:
+        return duration_steps(stop.min_dwell_minutes, step)
+    if stop.arrival_s is None or stop.departure_s is None:
+        return 0
+    return clock_step(stop.departure_s, step) - clock_step(stop.arrival_s, step)
+
+
+def _too_late(verb: str, stop: Stop, earliest_s: int, latest_s: int) -> str:
+    earliest, latest = format_clock(earliest_s), format_clock(latest_s)
+    return f"it cannot {verb} {stop.station!r} before {earliest}, and its window closes at {latest}"
+
+
+def _too_early(stop: Stop, latest_s: int, earliest_s: int) -> str:
+    latest, earliest = format_clock(latest_s), format_clock(earliest_s)
+    return f"it reaches {stop.station!r} by {latest} at the latest, and its window opens at {earliest}"

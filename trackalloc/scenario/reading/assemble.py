@@ -1,0 +1,183 @@
+"""Joins parsed tables into a scenario, remembering the file and line that each part came from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from trackalloc.errors import Problem
+from trackalloc.machine.stopping import checked
+from trackalloc.scenario.checks.faults import Fault
+from trackalloc.scenario.limits import MAX_PROBLEMS
+from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Station, Stop, Track, Train
+from trackalloc.scenario.spelling import train_hint
+from trackalloc.scenario.tables import Findings, Row, Table
+from trackalloc.scenario.times import DAY_S, hard_time, next_day
+
+_LONGEST_WRAP_S = 12 * 3600
+_MOST_HINTS = 50  # each one searches all trains
+_TRAIN_FIELDS = {
+    "value": "value",
+    "max_early": "max_early_minutes",
+    "max_late": "max_late_minutes",
+    "penalty": "penalty",
+    "mandatory": "mandatory",
+    "journey_penalty": "journey_penalty",
+    "operator": "operator",
+}
+
+
+class Assembly:
+    """Builds as much as the rows allow, so that one bad cell hides no other problem.
+
+    A bad cell gets the stand-in that causes the fewest further faults. A table that is unreadable (None),
+    or that lost a row, is `incomplete`.
+    """
+
+    def __init__(self, name: str, tables: Mapping[str, Table | None], findings: Findings) -> None:
+        self.tables, self._findings = tables, findings
+        self.incomplete = {name for name, table in tables.items() if table is None}
+        self._origins: dict[tuple[str, Any], Row] = {}
+        self._stop_origins: list[list[Row]] = []
+        tracks = tuple(self._tracks())
+        self.scenario = Scenario(
+            name,
+            self._stations(tracks),
+            tracks,
+            self._trains(),
+            self._run_times(),
+            self._headways(),
+            links=tuple(self._links()),
+            closures=tuple(self._closures()),
+        )
+
+    def origin(self, fault: Fault) -> Row | None:
+        if fault.table == "stops":
+            return self._stop_origins[fault.row[0]][fault.row[1]]
+        return self._origins.get((fault.table, fault.row))
+
+    def _rows(self, table: str, *needed: str) -> Iterator[Row]:
+        for row in checked(found.rows) if (found := self.tables.get(table)) else ():
+            if row.bad and any(column in row.bad for column in needed):
+                self.incomplete.add(table)
+            else:
+                yield row
+
+    def _unique_rows(self, table: str, key: Sequence[str], *needed: str) -> Iterator[Row]:
+        lines: dict[tuple[Any, ...], int] = {}
+        for row in self._rows(table, *key, *needed):
+            values = tuple(row.values.get(column, False) for column in key)
+            if (first := lines.setdefault(values, row.line)) == row.line:
+                yield row
+                continue
+            what = ", ".join(f"{c} {v!r}" for c, v in zip(key, values, strict=True) if isinstance(v, str))
+            self._report(table, row, key[0], f"duplicate {what}, already given on line {first}")
+
+    def _report(self, table: str, row: Row, column: str, cause: str) -> None:
+        if (found := self.tables[table]) and len(self._findings.problems) < MAX_PROBLEMS:
+            self._findings.problems.append(Problem(cause, found.file, row.line, column))
+
+    def _tracks(self) -> Iterator[Track]:
+        for i, row in enumerate(self._unique_rows("tracks", ["track"], "from", "to")):
+            self._origins["tracks", i] = row
+            cell = row.values
+            both_ways = cell.get("bidirectional", "bidirectional" in row.bad)
+            yield Track(cell["track"], cell["from"], cell["to"], cell.get("headway"), both_ways)
+
+    def _stations(self, tracks: Sequence[Track]) -> tuple[Station, ...]:
+        stations = {}
+        for i, row in enumerate(self._unique_rows("stations", ["station"])):
+            self._origins["stations", i] = row
+            details = map(row.values.get, ("name", "lat", "lon", "capacity"))
+            stations[row.values["station"]] = Station(row.values["station"], *details)
+        for track in tracks:
+            for end in (track.from_station, track.to_station):
+                stations.setdefault(end, Station(end))
+        return tuple(stations.values())
+
+    def _run_times(self) -> dict[tuple[str, str], float]:
+        rows = self._unique_rows("run_times", ["track", "train_type"])
+        return self._minutes("run_times", {(r.values["track"], r.values["train_type"]): r for r in rows})
+
+    def _headways(self) -> dict[HeadwayKey, float]:
+        rows = self._unique_rows("headways", HeadwayKey._fields)
+        keyed = {HeadwayKey(*(r.values.get(name, False) for name in HeadwayKey._fields)): r for r in rows}
+        return self._minutes("headways", keyed)
+
+    def _minutes(self, table: str, rows: dict[Any, Row]) -> dict[Any, float]:
+        self._origins.update(((table, key), row) for key, row in rows.items())
+        return {key: row.values.get("minutes", 1.0) for key, row in rows.items()}
+
+    def _links(self) -> Iterator[Link]:
+        for i, row in enumerate(self._rows("links", "kind", "first_train", "second_train")):
+            self._origins["links", i] = row
+            yield Link(**row.values)
+
+    def _closures(self) -> Iterator[Closure]:
+        for i, row in enumerate(self._rows("closures", "track", "start", "end")):
+            self._origins["closures", i] = row
+            start_s = row.values["start"]
+            yield Closure(row.values["track"], start_s, next_day(row.values["end"], start_s))
+
+    def _trains(self) -> tuple[Train, ...]:
+        rows = {row.values["train"]: row for row in self._unique_rows("trains", ["train"])}
+        stop_rows = self._stop_rows(rows)
+        trains = []
+        for i, (train, stops) in enumerate(stop_rows.items()):
+            row = self._origins["trains", i] = rows.get(train, Row(0, {}, []))
+            if "train_type" not in row.values:
+                self.incomplete.add("trains")
+            stops = self._in_sequence(train, stops)
+            self._stop_origins.append(stops)
+            terms = {field: row.values[c] for c, field in _TRAIN_FIELDS.items() if c in row.values}
+            trains.append(Train(train, row.values.get("train_type", ""), _stops(stops), **terms))
+        return tuple(trains)
+
+    def _stop_rows(self, trains: Mapping[str, Row]) -> dict[str, list[Row]]:
+        stops: dict[str, list[Row]] = {train: [] for train in trains}
+        hints: dict[str, str] = {}
+        for row in self._rows("stops", "train", "station"):
+            train = row.values["train"]
+            if train in stops or "trains" in self.incomplete:
+                stops.setdefault(train, []).append(row)
+                continue
+            if train not in hints and len(hints) < _MOST_HINTS:
+                hints[train] = train_hint(train, trains)
+            self._report("stops", row, "train", f"unknown train {train!r}{hints.get(train, '')}")
+        return stops
+
+    def _in_sequence(self, train: str, rows: list[Row]) -> list[Row]:
+        numbered = [row for row in rows if "sequence" in row.values]
+        lines: dict[float, int] = {}
+        for row in rows if numbered else ():
+            number = row.values.get("sequence")
+            if number is None:
+                if "sequence" not in row.bad:
+                    self._report("stops", row, "sequence", f"is empty, but other stops of {train!r} have one")
+            elif number < 0:
+                self._report("stops", row, "sequence", f"{number:g} is negative; it must be 0 or more")
+            elif (first := lines.setdefault(number, row.line)) != row.line:
+                self._report("stops", row, "sequence", f"duplicate {number:g}, already given on line {first}")
+        return sorted(rows, key=lambda row: row.values["sequence"]) if len(numbered) == len(rows) else rows
+
+
+def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
+    stops = []
+    latest = 0
+    first_wish = rows[0].values.get("departure", 0) if rows else 0
+    for k, (_, cell, bad) in enumerate(rows):
+        arrival = cell.get("arrival") if k > 0 else None
+        departure = cell.get("departure") if k < len(rows) - 1 else None
+        if arrival is not None:
+            latest = arrival = _on_or_after(arrival, latest)
+        if departure is not None:
+            latest = departure = _on_or_after(departure, latest)
+        run_time = 1.0 if "run_time" in bad else cell.get("run_time")
+        least = 0.0 if "min_dwell" in bad else cell.get("min_dwell")
+        hard = [hard_time(cell.get(c), first_wish) for c in ("earliest_departure", "latest_arrival")]
+        stops.append(Stop(cell["station"], arrival, departure, least, run_time, cell.get("max_dwell"), *hard))
+    return tuple(stops)
+
+
+def _on_or_after(seconds: int, latest: int) -> int:
+    """Reads 00:10 after 23:50 as 24:10. A longer leap is more likely a slip, and is left to be reported."""
+    leap = (seconds - latest) % DAY_S
+    return latest + leap if seconds < min(latest, DAY_S) and leap <= _LONGEST_WRAP_S else seconds
