@@ -18,6 +18,7 @@ from tests.schedule import warmed
 from tests.solver.cases import CROWDED, solve_cell
 from tests.solver.delay.cases import under_delay
 from trackalloc.analysis.delays.primary import Draws
+from trackalloc.cli.messages import printing_messages
 from trackalloc.graphs.events import propagate
 from trackalloc.jit import ahead, cache
 from trackalloc.jit.mode import TUNED
@@ -171,7 +172,8 @@ def folder(tmp_path, monkeypatch):
 def test_compiling_is_announced_and_done_only_once(folder):
     def load():
         notes, jobs = [], {"one": leave_a_file, "two": fail_in_a_child}
-        ahead.KernelSet("it all", bool, jobs).load(Clock(), notes.append)
+        with printing_messages(notes.append):
+            ahead.KernelSet("it all", bool, jobs).load(Clock())
         return notes
 
     first, second = load()
@@ -182,7 +184,7 @@ def test_compiling_is_announced_and_done_only_once(folder):
 
 
 def test_a_stop_ends_the_compilers(folder):
-    errand = BackgroundThread(lambda: ahead.KernelSet("", bool, {"": hang_in_a_child}).load(Clock(), print))
+    errand = BackgroundThread(lambda: ahead.KernelSet("", bool, {"": hang_in_a_child}).load(Clock()))
     (file,) = eventually(lambda: list(folder.iterdir()))
     errand.stop()
     with pytest.raises(Stopped):

@@ -13,6 +13,7 @@ def test_packages_import_only_from_those_above_them():
     )
     order = [
         "errors",
+        "log",
         *(name for row in re.findall(r"^\| (`.*?) \|", layout, re.M) for name in re.findall(r"\w+", row)),
     ]
     for file in (ROOT / "trackalloc").glob("*/**/*.py"):

@@ -8,6 +8,7 @@ from tests.report.stored import infeasible, line, lone, store
 from tests.results.samples import assert_consistent, count_rows
 from trackalloc.api.batches import BatchRequest
 from trackalloc.api.delays import simulate_batch
+from trackalloc.cli.messages import printing_messages
 from trackalloc.machine.stopping import Clock
 from trackalloc.results.reader import open_results
 from trackalloc.scenario.model import Delays
@@ -74,7 +75,7 @@ def test_bad_options_store_nothing(tmp_path, options, cause):
 def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_path, monkeypatch):
     limits = []
 
-    def solve(job, out, *how):
+    def solve(job, out, *how, **_options):
         limits.append(job.clock.seconds)
         return open_results(store(out, line()))
 
@@ -95,7 +96,8 @@ def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path):
 
     deadline = Clock(600)
     results, notes = open_results(store(tmp_path, line(), line("second"))), []
-    assert len(list(simulate_batch(results, ["line", "second"], {}, note, deadline))) == 1
+    with printing_messages(note):
+        assert len(list(simulate_batch(results, ["line", "second"], {}, deadline))) == 1
     assert "no time to simulate 1 more" in notes[-1]
     assert (len(rows(tmp_path)), len(rows(tmp_path, "second"))) == (3, 0)
 

@@ -184,7 +184,7 @@ def _ailing(kind):
     return os.environ.get("SCRIPTED_NODE") == kind and (Path.home() / kind).exists()
 
 
-def warm_up(measure, clock, note):
+def warm_up(measure, clock):
     if _ailing("broken"):
         raise ImportError("libscip.so: cannot open shared object file")
     time.sleep(3.5 if _doomed() else 0)

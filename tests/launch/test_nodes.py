@@ -23,11 +23,11 @@ class Cluster:
 
     def __init__(self, monkeypatch, names, faults=(), killers=(), address="head:1"):
         self.now, self.names, self.faults, self.killers = time.monotonic(), names, set(faults), set(killers)
-        self.notes, self.ran, self.probes = [], [], []
+        self.ran, self.probes = [], []
         for module in (nodes, retries, workers):
             monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: self.now))
         monkeypatch.setattr(workers, "RayPool", self._connect)
-        self.workers = workers.Workers(None, address, self.notes.append)
+        self.workers = workers.Workers(None, address)
         self.workers.start(None)
         self.workers.open()
 
@@ -64,13 +64,13 @@ class Cluster:
         return next((job.outcome for job in self.wait(seconds)), None)
 
 
-def test_a_node_that_fails_its_probe_is_named_once_and_tried_ever_less_often(monkeypatch):
+def test_a_node_that_fails_its_probe_is_named_once_and_tried_ever_less_often(caplog, monkeypatch):
     cluster = Cluster(monkeypatch, "ab", faults="a")
     assert cluster.outcome() == "done" and not list(cluster.wait(40))
     assert [node for _, node in cluster.ran] == ["b"] and cluster.workers.capacity == 1
     times = [now for now, node in cluster.probes if node == "a"]
     assert [round(b - a) for a, b in pairwise(times)] == [2, 4, 8, 16]
-    assert sum("node a gets no tasks" in note for note in cluster.notes) == 1
+    assert sum("node a gets no tasks" in note for note in caplog.messages) == 1
     cluster.faults.clear()
     assert not list(cluster.wait(40)) and cluster.workers.capacity == 2
 
@@ -87,14 +87,14 @@ def test_more_bad_nodes_than_attempts_do_not_fail_a_task(monkeypatch):
 
 
 @pytest.mark.parametrize("names", ["a", "abcd"])
-def test_a_task_at_fault_is_given_up_after_pauses_and_costs_no_node(monkeypatch, names):
+def test_a_task_at_fault_is_given_up_after_pauses_and_costs_no_node(caplog, monkeypatch, names):
     cluster = Cluster(monkeypatch, names)
     assert cluster.outcome(poison=True) == CRASH
     (first, _), (second, _), (third, _) = cluster.ran
     assert second - first >= 0.5 and third - second >= 1
     assert len({node for _, node in cluster.ran}) == min(len(names), ATTEMPTS)
     assert not list(cluster.wait(1)) and cluster.workers.capacity == len(names)
-    assert not any("gets no tasks" in note for note in cluster.notes)
+    assert not any("gets no tasks" in note for note in caplog.messages)
 
 
 def test_failures_on_a_lone_node_are_forgiven_if_its_probe_then_fails(monkeypatch):
@@ -120,7 +120,7 @@ def test_a_cluster_without_a_sound_node_is_an_error_that_names_them(monkeypatch)
 
 
 @pytest.mark.skipif(not LINUX, reason="needs forks")
-def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(monkeypatch):
+def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(caplog, monkeypatch):
     """As when trackalloc is upgraded during a run."""
 
     def forks(events, engine):
@@ -132,4 +132,4 @@ def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(mon
     monkeypatch.setattr(workers, "ForkPool", forks)
     cluster = Cluster(monkeypatch, "a", faults="a", killers="a", address=None)
     assert not list(cluster.wait(0.2)) and cluster.outcome() == "forked" and len(cluster.ran) == 1
-    assert sum("plain processes" in note for note in cluster.notes) == 1
+    assert sum("plain processes" in note for note in caplog.messages) == 1

@@ -27,6 +27,7 @@ from tests.launch.scripted import attempts, scripted
 from tests.results.samples import assert_consistent, frontier, pair
 from trackalloc import FrontierOptions, open_results, run_batch
 from trackalloc.cli.app import app
+from trackalloc.cli.messages import printing_messages
 from trackalloc.errors import InputError
 from trackalloc.launch.ledger import Record, StoreLedger
 from trackalloc.machine import stopping
@@ -76,7 +77,7 @@ def proxy(server, monkeypatch):
     monkeypatch.setattr(lease, "LEASE_SECONDS", 0.9)
     monkeypatch.setattr(lease, "_LOOKS", 9)
     monkeypatch.setattr(lease, "_RELEASE_SECONDS", 0.1)
-    for module, names in ((patience, ("BRIEF", "NOTICE", "SIGNAL")), (stopping, ("SIGNAL", "STORING"))):
+    for module, names in ((retry, ("BRIEF", "NOTICE", "SIGNAL")), (stopping, ("SIGNAL", "STORING"))):
         for name in names:
             monkeypatch.setattr(module, f"{name}_SECONDS", 0.5)
     monkeypatch.setattr(retry, "LONGEST_PAUSE_SECONDS", 0.05)
@@ -339,7 +340,8 @@ def test_an_outage_at_the_start_is_waited_out_and_one_after_solving_loses_nothin
     assert points(direct) == 1
     proxy.behaviour = faults.sound
     notes = []
-    lease.Lease(open_folder(uri, RetryPolicy(None, notes.append))).release()
+    with printing_messages(notes.append):
+        lease.Lease(open_folder(uri)).release()
     assert not notes  # of waiting for its own lease, which it could not release
 
 
@@ -347,7 +349,7 @@ def test_a_heartbeat_may_fail(proxy, uri, monkeypatch):
     monkeypatch.setattr("trackalloc.launch.ledger._REPORT_SECONDS", 0.01)
     failures = [faults.slow_down, faults.answering(403, "AccessDenied"), faults.reset]
     proxy.behaviour = lambda request: (failures.pop() if failures else faults.sound)(request)
-    ledger = StoreLedger(Store(folder := patient(uri)), FrontierOptions(), Activity(), print, alone=False)
+    ledger = StoreLedger(Store(folder := patient(uri)), FrontierOptions(), Activity(), alone=False)
     eventually(lambda: not failures)
     eventually(lambda: ledger.report(Activity(tasks=7)) or read_activity(folder) == Activity(tasks=7))
     ledger.close()
@@ -358,7 +360,7 @@ def test_the_ledger_answers_from_memory_during_an_outage(proxy, uri, setbacks):
     with open_store(patient(uri)) as store:
         for s in scenarios:
             store.register(s)
-        ledger = StoreLedger(store, FrontierOptions(), Activity(), print, alone=False)
+        ledger = StoreLedger(store, FrontierOptions(), Activity(), alone=False)
         with proxy.behaving(faults.slow_down):
             for s, last in itertools.product(scenarios, range(1, 7)):
                 ledger.save(Record(s, frontier(s, 0, last), last))
@@ -394,8 +396,8 @@ def test_a_live_writer_is_respected_with_or_without_conditions(proxy, uri, direc
         eventually(lambda: direct.read(lease.FILE) != before)
 
     proxy.behaviour = provider
-    with leased(uri), pytest.raises(InputError, match="another trackalloc"):
-        lease.Lease(open_folder(uri, RetryPolicy(None, await_renewal)))
+    with leased(uri), printing_messages(await_renewal), pytest.raises(InputError, match="another trackalloc"):
+        lease.Lease(open_folder(uri))
     lease.Lease(patient(uri)).release()
 
 

@@ -18,7 +18,7 @@ from trackalloc.api.summaries import headline_for
 from trackalloc.errors import TrackallocError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.graphs.layout import measure
-from trackalloc.launch.batch import Batch, Observer
+from trackalloc.launch.batch import Batch, ProgressListener
 from trackalloc.launch.intake import action_for, load_each
 from trackalloc.launch.plan import PlannedScenario, Source, make_plan, provable
 from trackalloc.launch.pools.ray_pool import cluster_address
@@ -157,37 +157,37 @@ class BatchRequest:
     def solve(
         self,
         out: Location,
-        observer: Observer,
         workers: int | None,
         address: str | None,
         inline: bool = False,
+        on_progress: ProgressListener | None = None,
     ) -> Results:
         """With `inline`, one worker and no cluster, all is solved in this process."""
         cluster, inline = cluster_address(address), inline or WINDOWS
-        pool = Workers(workers, cluster, observer.note, inline=inline and workers == 1 and cluster is None)
-        folder = open_folder(out, RetryPolicy(self.clock, observer.note))
-        Batch(self.plan, self.options, self.clock, pool, observer).run(folder)
+        pool = Workers(workers, cluster, inline=inline and workers == 1 and cluster is None)
+        folder = open_folder(out, RetryPolicy(self.clock))
+        Batch(self.plan, self.options, self.clock, pool, on_progress).run(folder)
         return Results(open_folder(out))
 
-    def run(self, out: str | Path, observer: Observer, workers: int | None, address: str | None) -> Outcome:
+    def run(
+        self, out: str | Path, workers: int | None, address: str | None, on_progress: ProgressListener
+    ) -> Outcome:
         """Solves, simulates and sums up, all within the time limit."""
         names, alone = {entry.name for entry in self.plan}, len(self.plan) == 1
-        folder = open_folder(out, RetryPolicy(self.clock, observer.note))
+        folder = open_folder(out, RetryPolicy(self.clock))
         with self.clock.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
-            results = self.solve(folder, observer, workers, address)
+            results = self.solve(folder, workers, address, on_progress=on_progress)
         solved = with_timetables(results, (entry.name for entry in self.plan))
-        simulated, headline = self._simulate(results, solved, observer) if solved else ([], None)
+        simulated, headline = self._simulate(results, solved) if solved else ([], None)
         rows = [row for row in outcomes(results) if row["scenario"] in names]
         closed = [] if alone else possessions(results, names)
         return Outcome(results, rows, closed, simulated, headline, len(names) - len(rows))
 
-    def _simulate(
-        self, results: Results, names: list[str], observer: Observer
-    ) -> tuple[list[Simulated], Headline | None]:
+    def _simulate(self, results: Results, names: list[str]) -> tuple[list[Simulated], Headline | None]:
         simulated, headline = [], None
         with suppress(OutOfTime):
             if self.delays is not None:
-                simulated = list(simulate_batch(results, names, self.delays, observer.note, self.clock))
+                simulated = list(simulate_batch(results, names, self.delays, self.clock))
             if len(self.plan) == 1 and simulated:
                 headline = simulated[0].headline
             elif len(self.plan) == 1:

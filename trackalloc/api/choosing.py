@@ -1,7 +1,6 @@
 """Finds the timetable that a command names: among results by a selector, or in a file."""
 
-import logging
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,6 +9,7 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.api.inputs import as_results
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
+from trackalloc.log import AS_NOTE, logger
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
@@ -38,12 +38,10 @@ def choose(results: "Stored", selector: Selector) -> "Selection":
 
 
 class Reference:
-    """One timetable: a file, or results and a selector. `note` hears what the choice leaves out."""
+    """One timetable: a file, or results and a selector."""
 
-    def __init__(
-        self, location: str | Path, selector: Selector, note: Callable[[str], None], encoding: str | None
-    ) -> None:
-        self.location, self._selector, self._note, self._encoding = location, selector, note, encoding
+    def __init__(self, location: str | Path, selector: Selector, encoding: str | None) -> None:
+        self.location, self._selector, self._encoding = location, selector, encoding
         self._chosen: dict[str | None, tuple[Choices, Score]] = {}
         self.stored = names_results(location)
         if not self.stored and selector != Selector():
@@ -90,16 +88,16 @@ class Reference:
         if name not in self._chosen:
             score, reason, caveat = pick(choices := Choices(results, name), *self._selector[1:])
             self._chosen[name] = choices, score
-            self._note(f"holding fixed timetable {score.solution[:8]} of {choices.name} ({reason})")
+            logger.info(f"holding fixed timetable {score.solution[:8]} of {choices.name} ({reason})")
             if caveat:
-                self._note(f"note: {caveat}")
+                logger.info(caveat, extra=AS_NOTE)
         return self._chosen[name]
 
 
 def read_file(path: str | Path, verifier: Verifier, encoding: str | None) -> Timetable:
     timetable, warnings = read_timetable(Path(path), verifier.rules, encoding)
     for warning in warnings:
-        logging.getLogger("trackalloc").warning("warning: %s", warning)
+        logger.warning(warning)
     return timetable
 
 

@@ -1,7 +1,6 @@
 """Simulates one timetable, or all that are stored."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +17,7 @@ from trackalloc.api.choosing import names_results
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, verifier_for
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
+from trackalloc.log import logger
 from trackalloc.machine.background import sum_up
 from trackalloc.machine.numbers import plain
 from trackalloc.machine.stopping import Clock, OutOfTime
@@ -72,7 +72,7 @@ def simulate(timetable: Any, *, scenarios: Sequence[str] = (), **delays: Any) ->
         return simulate_results(timetable, scenarios, delays)
     timetable = as_timetable(timetable)
     if not (verdict := verifier_for(timetable.scenario).check(timetable, robustness=False)).ok:
-        logging.getLogger("trackalloc").warning("warning: the timetable is %s", verdict)
+        logger.warning("the timetable is %s", verdict)
     return _simulate_one(timetable, delays)
 
 
@@ -115,7 +115,6 @@ def simulate_results(
     stored: "Stored",
     scenarios: Sequence[str],
     changes: Mapping[str, Any],
-    note: Callable[[str], None] = lambda text: None,
 ) -> Simulations:
     results = as_results(stored)
     scenarios = [scenarios] if isinstance(scenarios, str) else scenarios
@@ -124,7 +123,7 @@ def simulate_results(
     if not (names := with_timetables(results, scenarios or results.names)):
         raise InputError(f"{results.folder} has no timetable to simulate; `trackalloc status` says why")
     DelayModel(**changes).check_types(t.train_type for name in names for t in results.scenario(name).trains)
-    return Simulations(results, list(simulate_batch(results, names, changes, note)))
+    return Simulations(results, list(simulate_batch(results, names, changes)))
 
 
 def with_timetables(results: Results, names: Iterable[str]) -> list[str]:
@@ -136,7 +135,6 @@ def simulate_batch(
     results: Results,
     names: Sequence[str],
     changes: Mapping[str, Any],
-    note: Callable[[str], None],
     clock: Clock | None = None,
 ) -> Iterator[Simulated]:
     """Gives up once the clock's limit has passed."""
@@ -148,13 +146,12 @@ def simulate_batch(
 
     with open_store(results.folder) as store:
         for done, name in enumerate(names):
-            note(f"simulating {done + 1} of {len(names)}: {name}")
+            logger.info(f"simulating {done + 1} of {len(names)}: {name}")
             try:
                 rows, simulated = sum_up(clock, partial(work, name)) if clock else work(name)
             except OutOfTime:
-                return note(
-                    f"warning: no time to simulate {len(names) - done} more; run `trackalloc simulate`"
-                )
+                logger.warning(f"no time to simulate {len(names) - done} more; run `trackalloc simulate`")
+                return
             if rows is not None:
                 store.attach("simulations", name, rows)
             yield simulated

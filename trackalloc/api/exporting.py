@@ -2,7 +2,6 @@
 
 import codecs
 import datetime as dt
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +11,7 @@ from trackalloc.api.import_options import day
 from trackalloc.api.inputs import as_timetable
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.write import csv_bytes as csv_bytes
+from trackalloc.log import logger
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.display import count
 from trackalloc.scenario.spelling import did_you_mean
@@ -56,7 +56,7 @@ def write_timetable(
         encoding=encoding,
     )
     if written.warning:
-        logging.getLogger("trackalloc").warning("warning: %s", written.warning)
+        logger.warning(written.warning)
 
 
 def export_format(

@@ -1,7 +1,6 @@
 """Scenarios from published timetables. The keywords are the options of the import commands."""
 
 import datetime as dt
-import logging
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +11,7 @@ from trackalloc.formats.published.account import LOG_FILE as LOG_FILE
 from trackalloc.formats.published.account import TIMETABLE_FILE as TIMETABLE_FILE
 from trackalloc.formats.published.account import account, write_import
 from trackalloc.formats.published.options import TripFilter
+from trackalloc.log import logger
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.model import Scenario
 
@@ -97,12 +97,11 @@ def told(found: "Imported", most: int) -> str:
 
 
 def _returned(found: "Imported") -> Scenario:
-    log = logging.getLogger("trackalloc")
-    log.info("%s", account(found))
+    logger.info("%s", account(found))
     for warning in found.log.warnings:
-        log.warning("warning: %s", warning)
+        logger.warning(warning)
     if found.conflicts:
-        log.warning(
-            "warning: the published timetable has %d conflicts under these assumptions", len(found.conflicts)
+        logger.warning(
+            "the published timetable has %d conflicts under these assumptions", len(found.conflicts)
         )
     return found.scenario

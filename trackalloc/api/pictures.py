@@ -1,6 +1,6 @@
 """The report and the plots, as files."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,19 +37,13 @@ def report_file(
     scenarios: Sequence[str],
     corridors: Sequence[str],
     force: bool,
-    note: Callable[[str], None] = lambda text: None,
 ) -> Path:
     with whole_imports():
         from trackalloc.report.page import render_report
 
     results = as_results(results)
     names = list(dict.fromkeys(scenarios or results.names))
-
-    def started(name: str) -> None:
-        if len(names) > 1:
-            note(f"{names.index(name) + 1} of {len(names)}: {name}")
-
-    write_file(path, render_report(results, names, corridors, started).encode(), force, MARK)
+    write_file(path, render_report(results, names, corridors).encode(), force, MARK)
     return path
 
 

@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from trackalloc.api.batches import BatchRequest, Preview
 from trackalloc.api.keeping import kept_from, with_kept
-from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
-from trackalloc.launch.batch import Silence
 from trackalloc.launch.counted import budget_for
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.ledger import MemoryLedger
 from trackalloc.launch.plan import Source
 from trackalloc.launch.workers import Workers
+from trackalloc.log import logger
 from trackalloc.machine.background import prepare
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.results.reader import Results
@@ -29,11 +28,6 @@ from trackalloc.solver.advice import WHILE_READING
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import Planned
-
-
-class _Logger(Silence):
-    def note(self, text: str) -> None:
-        log_note(text)
 
 
 def compute_frontier(
@@ -52,16 +46,16 @@ def compute_frontier(
     result can be repeated, and there is no time limit unless one is given.
     """
     clock = Clock(time_limit, work=work_limit)
-    options, note = _options(options), log_note
+    options = _options(options)
     try:
         ledger = MemoryLedger(prepare(clock, partial(_checked, scenario, options, keep)))
     except OutOfTime:
-        note(f"warning: {scenario.name}: not solved: {WHILE_READING}")
+        logger.warning(f"{scenario.name}: not solved: {WHILE_READING}")
         return Frontier(scenario.name, "unknown", max_loss=options.max_loss)
-    with closing(Workers(workers, None, note, inline=workers == 1)) as pool:
-        Driver(solver_engine(), options, pool, ledger, budget_for(clock, [scenario.name]), clock, note).run()
+    with closing(Workers(workers, None, inline=workers == 1)) as pool:
+        Driver(solver_engine(), options, pool, ledger, budget_for(clock, [scenario.name]), clock).run()
     if caveat := clock.caveat:
-        note(caveat)
+        logger.warning(caveat)
     frontier = ledger.record.frontier or Frontier(scenario.name, "unknown")
     return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
 
@@ -93,7 +87,7 @@ def run_batch(
     `work_limit` is the counted work for each scenario, with which the results can be repeated.
     """
     return _job(scenarios, Clock(time_limit, work=work_limit), options, settings, keep, encoding).solve(
-        out, _Logger(), workers, address, inline=True
+        out, workers, address, inline=True
     )
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from trackalloc.api.files import write_file
-from trackalloc.api.notes import log_note
 from trackalloc.errors import InputError
+from trackalloc.log import logger
 from trackalloc.machine.background import wait_for
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
@@ -53,7 +53,7 @@ def solve_cell(
     `work_limit`, the result can be repeated, and there is no time limit unless one is given.
     """
     cell = Cell(alpha, min_profit, min_robustness)
-    return Attempt(cell, Clock(time_limit, work=work_limit), seed, model, relax, log_note).solve(
+    return Attempt(cell, Clock(time_limit, work=work_limit), seed, model, relax).solve(
         lambda: _valid(scenario)
     )
 
@@ -68,14 +68,13 @@ class Interrupted(KeyboardInterrupt):
 
 @dataclass(eq=False)
 class Attempt:
-    """One cell within the clock's limits. `note` hears of compiling, and of a result that will not repeat."""
+    """One cell within the clock's limits."""
 
     cell: Cell
     clock: Clock
     seed: int
     model: str
     relax: bool
-    note: Callable[[str], None] = lambda text: None
 
     def __post_init__(self) -> None:
         if self.model not in ("pcp", "acp"):
@@ -99,7 +98,7 @@ class Attempt:
             raise Interrupted(replace(self._so_far(), seconds=self.clock.elapsed)) from None
         finally:
             if caveat := self.clock.caveat:
-                self.note(caveat)
+                logger.warning(caveat)
         return replace(solution, seconds=self.clock.elapsed)
 
     def _goes_on(self) -> bool:
@@ -136,7 +135,7 @@ class Attempt:
             from trackalloc.solver.best_so_far import BestSoFar
             from trackalloc.solver.solve import load_model, solve_in_model
 
-            load_model(scenario, self.model, self.clock, self.note)
+            load_model(scenario, self.model, self.clock)
         self._began = time.monotonic()
         self._seen = BestSoFar(self.cell, partial(log_turn, scenario.name, self.cell))
         return solve_in_model(scenario, self.model, self.relax, self.clock, self.seed, self._seen)
@@ -173,7 +172,7 @@ def model_file(scenario: Scenario, cell: Cell, relax: bool, suffix: str) -> Mode
         from trackalloc.solver.acp.files import model_bytes
         from trackalloc.solver.solve import load_model
 
-        load_model(scenario, "acp", Clock(), log_note)
+        load_model(scenario, "acp", Clock())
     network = build_network(scenario)
     matrix = build_matrix(network, cell, relax)
     content = model_bytes(scenario, network, matrix, suffix)

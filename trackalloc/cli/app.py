@@ -29,8 +29,10 @@ from trackalloc.cli.commands import (
     verify,
 )
 from trackalloc.cli.flags import PlainFlags
+from trackalloc.cli.messages import printing_messages
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
+from trackalloc.log import logger
 from trackalloc.machine.background import lingering
 from trackalloc.machine.interpreter import tune_interpreter
 
@@ -92,13 +94,14 @@ def _dispatch() -> None:
 
 
 def main() -> None:
-    try:
-        with guarded_streams():
-            _dispatch()
-    except TrackallocError as error:
-        for line in str(error).splitlines():
-            print(f"error: {line}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    with printing_messages():
+        try:
+            with guarded_streams():
+                _dispatch()
+        except TrackallocError as error:
+            for line in str(error).splitlines():
+                logger.error(line)
+            sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def program() -> None:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import shlex
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from trackalloc.formats.published.options import LINK_KINDS, Assumptions
+from trackalloc.log import logger
 
 DATE_FORMATS = ["%Y-%m-%d", "%Y%m%d"]
 _LISTED = 4
@@ -75,7 +75,7 @@ def run_import(kind: str, source: Path, parameters: Mapping[str, Any]) -> None:
     imported = importing.imported(kind, source, out, options)
     print(importing.told(imported, _LISTED), flush=True)
     for warning in imported.log.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        logger.warning(warning)
     print(f"\nWrote {out}: {imported.scenario.describe()}.")
     print(
         f"There, {importing.TIMETABLE_FILE} is the published timetable, "

@@ -22,7 +22,7 @@ class ProgressDisplay:
         self._live = Live(console=self._console, auto_refresh=False, transient=True, redirect_stdout=False)
         self._next_line_s = 2.0
 
-    def note(self, text: str) -> None:
+    def print(self, text: str) -> None:
         with suppress(OSError):  # a log that cannot be written must not end the run
             self._console.print(Text(text))
 
@@ -35,7 +35,7 @@ class ProgressDisplay:
         elif activity.elapsed_seconds >= self._next_line_s:
             # Often at first and then once a minute, so that a night's log stays short.
             self._next_line_s = activity.elapsed_seconds + min(60, max(3, activity.elapsed_seconds / 4))
-            self.note(line)
+            self.print(line)
 
     def close(self) -> None:
         with suppress(OSError):

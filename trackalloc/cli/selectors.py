@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trackalloc.cli.options import parse_share
-from trackalloc.cli.wording import log
 from trackalloc.errors import InputError
+from trackalloc.log import AS_NOTE, logger
 
 if TYPE_CHECKING:
     from trackalloc.api.choosing import Reference, Selector
@@ -69,7 +69,7 @@ def choose(
 
     chosen = choosing.choose(results, selector(scenario, knee, max_loss, solution))
     if chosen.caveat and not quiet:
-        log(f"note: {chosen.caveat}")
+        logger.info(chosen.caveat, extra=AS_NOTE)
     return chosen
 
 
@@ -89,4 +89,4 @@ def reference(
         raise InputError(f"a timetable is selected among the results named by {flag}, which is not given")
     if location is None:
         return None
-    return Reference(location, selector(scenario, knee, max_loss, solution), log, encoding)
+    return Reference(location, selector(scenario, knee, max_loss, solution), encoding)

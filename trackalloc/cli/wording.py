@@ -35,10 +35,6 @@ def chosen_line(chosen: "Selection") -> str:
     )
 
 
-def log(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
 def print_prose(text: object) -> None:
     """Wrapped for a terminal, and one line for a pipe."""
     width = min(shutil.get_terminal_size().columns, _PROSE_WIDTH)

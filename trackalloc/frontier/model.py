@@ -1,12 +1,12 @@
 """What is asked of a frontier and what comes back. Light to import."""
 
-import logging
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import beyond_range, knee_point, within_loss
+from trackalloc.log import logger
 from trackalloc.machine.numbers import PlainNumbers
 from trackalloc.scenario.display import Tabular, arrow_table, count, figure, html
 from trackalloc.scenario.timetable import Timetable
@@ -128,7 +128,7 @@ class Frontier(Tabular, PlainNumbers):
         """The most robust point that gives up at most this share of the best profit: 0.02 is 2%."""
         point = within_loss(self._choices(), max_loss)
         if warning := beyond_range(max_loss, self.max_loss):
-            logging.getLogger("trackalloc").warning("warning: %s", warning)
+            logger.warning(warning)
         return point
 
     def _choices(self) -> tuple[Point, ...]:

@@ -19,6 +19,7 @@ import numba
 from filelock import FileLock, Timeout
 
 from trackalloc.jit import cache
+from trackalloc.log import UNLABELLED, logger
 from trackalloc.machine.interpreter import tune_interpreter
 from trackalloc.machine.kernel_cache import cache_root
 from trackalloc.machine.processes import end_with_input, python_command, python_environment
@@ -48,15 +49,19 @@ class KernelSet:
     def _folders(self) -> list[str]:
         return sorted(found for module, own in cache.folders.items() if self._belong(module) for found in own)
 
-    def load(self, clock: Clock, note: Callable[[str], None]) -> None:
+    def load(self, clock: Clock) -> None:
         """Makes the kernels ready in this process. The clock stands while they compile."""
         if self._loaded:
             return
         if not self.compiled:
-            note(f"compiling {self._announcement}; this happens once, and does not count towards a limit")
+            # Python shows only warnings by default, and a minute of silence would look like a hang.
+            logger.warning(
+                f"compiling {self._announcement}; this happens once, and does not count towards a limit",
+                extra=UNLABELLED,
+            )
             with clock.paused(), _sole_compiler():
                 if not self.compiled:
-                    _run_side_by_side(self._jobs, note)
+                    _run_side_by_side(self._jobs)
                     self._everything()  # compiles what a child has failed to
                     _write_receipt(self._folders)
         self._everything()
@@ -102,7 +107,7 @@ def _sole_compiler() -> Iterator[None]:
         lock.release()
 
 
-def _run_side_by_side(jobs: Jobs, note: Callable[[str], None]) -> None:
+def _run_side_by_side(jobs: Jobs) -> None:
     waiting, done = list(jobs.items()), 0
     running: dict[str, subprocess.Popen[bytes]] = {}
     try:
@@ -117,7 +122,7 @@ def _run_side_by_side(jobs: Jobs, note: Callable[[str], None]) -> None:
                 with running.pop(name) as child:
                     done += 1
                 if not child.returncode:
-                    note(f"compiled {name} ({done} of {len(jobs)})")
+                    logger.info(f"compiled {name} ({done} of {len(jobs)})")
     finally:
         for child in running.values():
             with child:

@@ -1,10 +1,11 @@
 """Whether the kernels are compiled with the help of numba's internals, or plainly."""
 
-import logging
 import os
 from importlib import import_module
 
 import numba
+
+from trackalloc.log import logger
 
 _TESTED = (0, 62), (0, 68)
 """The first and the last release of numba whose internals the tests have run on."""
@@ -19,9 +20,7 @@ def _can_tune() -> bool:
         for name in ("pipeline", "views"):
             import_module(f"trackalloc.jit.{name}")
     except (ImportError, AttributeError) as error:
-        logging.getLogger("trackalloc").warning(
-            "warning: the kernels will be slower with numba %s: %s", numba.__version__, error
-        )
+        logger.warning("the kernels will be slower with numba %s: %s", numba.__version__, error)
         return False
     return True
 

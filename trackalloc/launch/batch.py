@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 from trackalloc.frontier.model import FrontierOptions, Progress
 from trackalloc.launch.budget import Budget
@@ -16,6 +15,7 @@ from trackalloc.launch.intake import Intake
 from trackalloc.launch.ledger import StoreLedger, explain
 from trackalloc.launch.plan import PlannedScenario, provable
 from trackalloc.launch.workers import Workers
+from trackalloc.log import logger
 from trackalloc.machine.background import wait_for
 from trackalloc.machine.stopping import (
     DEFAULT_SECONDS,
@@ -35,17 +35,8 @@ _TIDYING_SECONDS = 2.0
 """The least that is given to tidying up, so that even runs with no time left get through it in the end."""
 
 
-class Observer(Protocol):
-    def note(self, text: str) -> None: ...
-    def progress(self, activity: Activity, searches: dict[str, Progress]) -> None: ...
-
-
-class Silence:
-    def note(self, text: str) -> None:
-        """Says nothing."""
-
-    def progress(self, activity: Activity, searches: dict[str, Progress]) -> None:
-        """Shows nothing."""
+ProgressListener = Callable[[Activity, dict[str, Progress]], None]
+"""Hears how the batch stands, and how the search does if there is only one scenario."""
 
 
 @dataclass(eq=False)
@@ -54,14 +45,14 @@ class Batch:
     options: FrontierOptions
     clock: Clock
     workers: Workers
-    observer: Observer
+    on_progress: ProgressListener | None = None
 
     def run(self, out: Folder) -> None:
         """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
         self._activity = Activity(scenarios=len(self.plan))
         budget = budget_for(self.clock)
         plan = provable(self.plan) if self.options.exact else self.plan
-        intake = Intake(plan, budget, self.options, self.observer.note)
+        intake = Intake(plan, budget, self.options)
         with self.clock.catching_signals(), closing(intake):
             self._default_limit(intake, budget)
             intake.find_readable(self.clock)
@@ -69,10 +60,10 @@ class Batch:
                 self._hold(out, intake, budget)
             except OutOfTime:
                 self.clock.cut_short = True
-                self.observer.note(f"warning: time ran out while tidying up after the last run; {MORE_TIME}")
+                logger.warning(f"time ran out while tidying up after the last run; {MORE_TIME}")
             finally:
                 if caveat := self.clock.caveat:
-                    self.observer.note(caveat)
+                    logger.warning(caveat)
 
     def _hold(self, out: Folder, intake: Intake, budget: Budget) -> None:
         with open_store(out, self._recover) as store:
@@ -92,7 +83,7 @@ class Batch:
         with ExitStack() as opened:
             with holding_ctrl_c():  # the ledger starts threads
                 alone = len(self.plan) == 1
-                ledger = StoreLedger(store, self.options, self._activity, self.observer.note, alone)
+                ledger = StoreLedger(store, self.options, self._activity, alone)
                 opened.callback(self._close, ledger, intake)
             while (budget.unread or budget.awaited) and not intake.due and intake.has_time(self.clock):
                 if self._read_on(store, intake, budget):
@@ -103,7 +94,7 @@ class Batch:
             raise KeyboardInterrupt
         if intake.left:
             self.clock.cut_short = True
-            self.observer.note(f"warning: {listed(intake.left)}: not solved: {WHILE_READING}")
+            logger.warning(f"{listed(intake.left)}: not solved: {WHILE_READING}")
 
     def _close(self, ledger: StoreLedger, intake: Intake) -> None:
         with self.clock.deferring(), ExitStack() as last:
@@ -124,9 +115,9 @@ class Batch:
 
     def _drive(self, store: Store, ledger: StoreLedger, intake: Intake, budget: Budget) -> None:
         if not (self.clock.given or self.clock.counting or self.options.exact):
-            self.observer.note(f"no --time-limit: taking at most {DEFAULT_SECONDS:g} s for each scenario")
+            logger.info(f"no --time-limit: taking at most {DEFAULT_SECONDS:g} s for each scenario")
         engine = solver_engine()
-        driver = Driver(engine, self.options, self.workers, ledger, budget, self.clock, self.observer.note)
+        driver = Driver(engine, self.options, self.workers, ledger, budget, self.clock)
         shown = -math.inf
 
         def update() -> None:
@@ -151,7 +142,8 @@ class Batch:
                 shown = self.clock.elapsed
                 update()
                 ledger.report(self._activity)
-                self.observer.progress(self._activity, driver.progress() if len(self.plan) == 1 else {})
+                if self.on_progress:
+                    self.on_progress(self._activity, driver.progress() if len(self.plan) == 1 else {})
             return waiting
 
         try:

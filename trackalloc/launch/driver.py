@@ -20,6 +20,7 @@ from trackalloc.launch.engine import Engine
 from trackalloc.launch.ledger import Ledger
 from trackalloc.launch.retries import SubmittedTask
 from trackalloc.launch.workers import Workers
+from trackalloc.log import logger
 from trackalloc.machine.background import Sideline, wait_for
 from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, OutOfTime
@@ -42,7 +43,6 @@ class Driver:
     ledger: Ledger
     budget: Budget
     clock: Clock
-    note: Callable[[str], None]
 
     def __post_init__(self) -> None:
         self.tasks = self.finished = self.failed = 0
@@ -198,7 +198,7 @@ class Driver:
         return CountedCase(turn, record, search, self.ledger, work, count_lanes(work, self.workers.count))
 
     def _warm_up(self, measure: str) -> None:
-        self.engine.warm_up(measure, self.clock, self.note)
+        self.engine.warm_up(measure, self.clock)
 
     def _take_opened(self) -> None:
         for turn, errand in self._opening.ended():
@@ -249,7 +249,7 @@ class Driver:
     def _close_all(self) -> None:
         self._opening.stop()
         if self.clock.interrupted and (seconds := self._saving_seconds) > CHECKPOINT_SECONDS:
-            self.note(f"storing what was found, in about {seconds:.0f} s; another signal stops at once")
+            logger.info(f"storing what was found, in about {seconds:.0f} s; another signal stops at once")
         self._close_and_wait(list(self._open.values()))
 
     def _close_and_wait(self, cases: list[Case]) -> None:
@@ -271,4 +271,4 @@ class Driver:
             if caveat:
                 names[caveat].append(name)
         for caveat, alike in names.items():
-            self.note(f"warning: {listed(alike)}: {caveat}")
+            logger.warning(f"{listed(alike)}: {caveat}")

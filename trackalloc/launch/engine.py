@@ -35,9 +35,6 @@ class Search(Protocol):
     def draft(self) -> Callable[[], Frontier]: ...
 
 
-Note = Callable[[str], None]
-
-
 class Engine(NamedTuple):
     """Its parts are sent to workers by name, so they must be importable there.
 
@@ -47,7 +44,7 @@ class Engine(NamedTuple):
 
     search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, SaveBudget], Search]
     run_task: Callable[[Any, Any], Any]
-    warm_up: Callable[[str, Clock, Note], object]
+    warm_up: Callable[[str, Clock], object]
     preload: Callable[[], object] = object
 
 
@@ -78,10 +75,10 @@ def _run_task(network: Any, task: Any) -> Any:
     return run_task(network, task)
 
 
-def _warm_up(measure: str, clock: Clock, note: Note) -> None:
+def _warm_up(measure: str, clock: Clock) -> None:
     from trackalloc.solver.warm_up import warm_up
 
-    warm_up(measure, clock, note)
+    warm_up(measure, clock)
 
 
 def _preload() -> None:
@@ -98,7 +95,7 @@ def warm_for(engine: Engine, task: Any) -> None:
 
 @cache
 def _warm_once(engine: Engine, measure: str) -> None:
-    engine.warm_up(measure, Clock(), lambda text: None)
+    engine.warm_up(measure, Clock())
 
 
 def attempt(engine: Engine, network: Any, task: Any) -> Any:

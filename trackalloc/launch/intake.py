@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -11,6 +11,7 @@ from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.budget import Budget
 from trackalloc.launch.ledger import explain
 from trackalloc.launch.plan import PlannedScenario
+from trackalloc.log import logger
 from trackalloc.machine.background import BackgroundThread, Sideline, briefly
 from trackalloc.machine.stopping import POLL_SECONDS, Clock
 from trackalloc.results.store import InputCopy, Store, options_json
@@ -56,9 +57,8 @@ class Intake:
         plan: list[PlannedScenario],
         budget: Budget,
         options: FrontierOptions,
-        note: Callable[[str], None],
     ) -> None:
-        self._budget, self._options, self._note = budget, options, note
+        self._budget, self._options = budget, options
         self._planned = deque(enumerate(plan))
         self._entries = plan
         self._reading: Sideline[int, _Read] = Sideline()
@@ -144,14 +144,14 @@ class Intake:
         if stored is None:
             assert isinstance(result, Exception)
             self.failed += 1
-            return self._note(f"error: {entry.name}: {explain(result)}")
+            return logger.error(f"{entry.name}: {explain(result)}")
         action, row = stored
         if action == "skip":
             self.skipped += 1
             return
         self.due += 1
         if action == "changed":
-            self._note(f"{entry.name}: the input has changed; its old results are replaced")
+            logger.info(f"{entry.name}: the input has changed; its old results are replaced")
         if row["points"]:
             self._resumed.append((row["seconds"], row["scenario"]))
         else:
@@ -162,7 +162,7 @@ class Intake:
         self._resuming += len(self._resumed)
         self._resumed.clear()
         if not self._budget.awaited and (self.skipped or self._resuming):
-            self._note(f"stored results: {self.skipped} finished and skipped, {self._resuming} to resume")
+            logger.info(f"stored results: {self.skipped} finished and skipped, {self._resuming} to resume")
 
 
 def _read(entry: PlannedScenario) -> _Read:

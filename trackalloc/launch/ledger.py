@@ -2,13 +2,13 @@
 
 import threading
 import time
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.engine import describe
+from trackalloc.log import logger
 from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.storage.folder import LeaseLost, Outage, StorageError
 from trackalloc.results.store import Store
@@ -76,11 +76,10 @@ class StoreLedger:
         store: Store,
         options: FrontierOptions,
         activity: Activity,
-        note: Callable[[str], None],
         alone: bool,
     ) -> None:
         """If the scenario is `alone` in its batch, a fault in its input is the command's."""
-        self._note, self._alone = note, alone
+        self._alone = alone
         self.save_seconds = 0.0
         self._store, self._options, self._activity = store, options, activity
         self._pending: dict[str, _Waiting] = {}
@@ -123,7 +122,7 @@ class StoreLedger:
             self._changed.notify_all()
         if self._alone and isinstance(error, InputError):
             raise error
-        self._note(f"error: {name}: {explain(error)}")
+        logger.error(f"{name}: {explain(error)}")
 
     def report(self, activity: Activity) -> None:
         self._activity = activity

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from queue import Empty
 from typing import Any
@@ -15,6 +15,7 @@ from trackalloc.launch.pools.fork_pool import ForkPool
 from trackalloc.launch.pools.nodes import NodePool
 from trackalloc.launch.pools.ray_pool import RayPool
 from trackalloc.launch.retries import SubmittedTask
+from trackalloc.log import logger
 from trackalloc.machine.resources import LINUX, usable_cpus, usable_memory
 from trackalloc.machine.stopping import holding_ctrl_c
 from trackalloc.machine.windows import refuse_workers_on_windows
@@ -33,21 +34,19 @@ CONNECT_SECONDS = 120.0
 class Workers:
     """Those of this machine, or with an `address`, those of a cluster. `count` limits the tasks in flight."""
 
-    def __init__(
-        self, count: int | None, address: str | None, note: Callable[[str], None], inline: bool = False
-    ) -> None:
+    def __init__(self, count: int | None, address: str | None, inline: bool = False) -> None:
         if count is not None and count < 1:
             raise InputError(f"the number of workers must be at least 1, not {count}")
         if not inline:
             refuse_workers_on_windows()
-        self._address, self._note = address, note
+        self._address = address
         self.count = count
         self._most = count or (None if address else usable_cpus())
         self._events = Events()
         self._tickets = itertools.count()
         self._jobs: dict[int, SubmittedTask] = {}
         self._waiting: list[SubmittedTask] = []
-        self._roster = NodePool(note, trusting=address is None)
+        self._roster = NodePool(trusting=address is None)
         self._ray: RayPool | None = None
         self._wants_ray = not inline
         self._wants_forks = LINUX and address is None and not inline
@@ -232,12 +231,12 @@ class Workers:
             len(serving) == len(self._roster.sound) or count > (self._announced or 0)
         ):
             self._announced = count
-            self._note(f"workers on the cluster: {count or 'none; waiting for a sound node with CPUs'}")
+            logger.info(f"workers on the cluster: {count or 'none; waiting for a sound node with CPUs'}")
 
     def _carry_on_without_ray(self, cause: str) -> Iterator[SubmittedTask]:
         if self._local is None:
             raise TrackallocError(f"{'lost' if self._pool else 'cannot reach'} {self._where}: {cause}")
-        self._note(f"warning: Ray has stopped ({cause}); carrying on with plain processes")
+        logger.warning(f"Ray has stopped ({cause}); carrying on with plain processes")
         self._leave_ray()
         self._pool, self.capacity = self._local, self._most or 1
         for ticket in [ticket for ticket, job in self._jobs.items() if job.pool is not self._local]:
@@ -252,9 +251,7 @@ class Workers:
             if job.may_retry(self._is_at_fault(job, outcome)):
                 self.retries += 1
                 where = f" (on {node})" if node else ""
-                self._note(
-                    f"warning: {job.owner}: a task failed and is tried again: {outcome.message}{where}"
-                )
+                logger.warning(f"{job.owner}: a task failed and is tried again: {outcome.message}{where}")
                 self._waiting.append(job)
                 return
         job.outcome = outcome

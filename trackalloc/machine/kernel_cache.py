@@ -1,7 +1,6 @@
 """Finds a folder for the compiled kernels that the next process will find too."""
 
 import atexit
-import logging
 import os
 import shutil
 import stat
@@ -10,6 +9,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from trackalloc.log import logger
 from trackalloc.machine.windows import WINDOWS
 
 _TEMPORARY = ("/var/tmp", "/tmp")
@@ -50,7 +50,5 @@ def _private(folder: Path) -> bool:
 def _for_this_run() -> Path:
     os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="trackalloc-")  # for the workers too
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    logging.getLogger("trackalloc").warning(
-        "warning: no folder can keep the kernels, so every run compiles them; set NUMBA_CACHE_DIR"
-    )
+    logger.warning("no folder can keep the kernels, so every run compiles them; set NUMBA_CACHE_DIR")
     return Path(folder, "trackalloc")

@@ -180,7 +180,7 @@ class Clock:
         if not (self.counting and (self.cut_short or self.interrupted)):
             return None
         cause = "a signal" if self.interrupted else "the time limit"
-        return f"warning: {cause} came before the work limit, so this result will not repeat"
+        return f"{cause} came before the work limit, so this result will not repeat"
 
     # Graces
 

@@ -1,6 +1,6 @@
 """Assembles the report: one HTML file that holds its data, its scripts and plotly.js."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.resources import files
 from statistics import median
 from string import Template
@@ -9,6 +9,7 @@ from plotly.offline import get_plotlyjs
 
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
+from trackalloc.log import logger
 from trackalloc.report import MARK
 from trackalloc.report.content import Content, detail_content, frontier_content
 from trackalloc.report.corridors import Corridor, Lines
@@ -33,12 +34,12 @@ def render_report(
     results: Results,
     names: Sequence[str],
     corridors: Sequence[str] = (),
-    note: Callable[[str], None] = lambda name: None,
 ) -> str:
-    """`corridors` are lists of stations for `Lines.through`. `note` hears of each scenario as it starts."""
+    """`corridors` are lists of stations for `Lines.through`."""
     overview, details, offered = [], [], _Offered(corridors)
-    for name in names:
-        note(name)
+    for number, name in enumerate(names, 1):
+        if len(names) > 1:
+            logger.info(f"{number} of {len(names)}: {name}")
         summary, detail = _scenario(results, name, offered, _MOST_LEGS // len(names))
         overview.append(summary)
         details.append(pack(detail))

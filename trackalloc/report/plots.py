@@ -1,7 +1,6 @@
 """The frontier and the time-distance diagram as PNG or SVG."""
 
 import io
-import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from trackalloc.analysis.outcomes import tight_minutes
 from trackalloc.analysis.paths.today import wished_timetable
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
+from trackalloc.log import logger
 from trackalloc.report import MARK
 from trackalloc.report.corridors import Corridor, Lines
 from trackalloc.report.fonts import fonts_for
@@ -84,8 +84,8 @@ class Plots:
     def _warn_once(self, name: str) -> None:
         if not self._warned:
             self._warned = True
-            logging.getLogger("trackalloc").warning(
-                "warning: no installed font has all the characters of names like %r, so they show as boxes; "
+            logger.warning(
+                "no installed font has all the characters of names like %r, so they show as boxes; "
                 "install one, such as Noto (in Debian, fonts-noto-cjk or fonts-noto-core), or draw SVG",
                 name,
             )

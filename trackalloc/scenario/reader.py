@@ -1,6 +1,5 @@
 """Reads a scenario from a folder, a zip archive or a workbook, and reports every problem at once."""
 
-import logging
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from enum import Enum
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
+from trackalloc.log import logger
 from trackalloc.scenario.checks.faults import Fault
 from trackalloc.scenario.checks.typos import delay_slips, station_slips, type_slips
 from trackalloc.scenario.checks.validate import find_faults
@@ -83,7 +83,7 @@ def _read(path: str | Path, overrides: Mapping[str, Any], encoding: str | None) 
 
 def _warned(reading: "_Reading") -> Scenario:
     for doubt in reading.findings.doubts:
-        logging.getLogger("trackalloc").warning("warning: %s", doubt)
+        logger.warning(doubt)
     return reading.scenario
 
 

@@ -1,7 +1,6 @@
 """One cell of one scenario, from the scenario to a verified timetable."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from trackalloc.analysis.paths.today import todays_timetable
@@ -25,10 +24,10 @@ from trackalloc.solver.warm_up import warm_up
 _TOLERANCE = 5e-7
 
 
-def load_model(scenario: Scenario, model: str, clock: Clock, note: Callable[[str], None]) -> None:
+def load_model(scenario: Scenario, model: str, clock: Clock) -> None:
     """Loads the kernels. The arc model needs only those that build a network."""
     if model == "pcp":
-        warm_up(scenario.settings.measure, clock, note)
+        warm_up(scenario.settings.measure, clock)
     else:
         build_network(replace(scenario, trains=(), links=()))
 

@@ -1,7 +1,6 @@
 """Tiny problems that reach every kernel, so that none has to compile during a time limit."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -101,10 +100,8 @@ def load_if_compiled() -> None:
         warm_up()
 
 
-def warm_up(
-    measure: str = "buffer", clock: Clock | None = None, note: Callable[[str], None] = lambda text: None
-) -> None:
+def warm_up(measure: str = "buffer", clock: Clock | None = None) -> None:
     """Loads the kernels for this measure. If they have to be compiled, it says so and the clock stands."""
     propagation_kernel()
     for kernels in (_USUAL, _DELAY) if measure == "delay" else (_USUAL,):
-        kernels.load(clock or Clock(), note)
+        kernels.load(clock or Clock())

@@ -7,7 +7,8 @@ import typer
 
 from trackalloc.cli.options import Encoding
 from trackalloc.cli.selectors import AsJson, selector
-from trackalloc.cli.wording import chosen_line, log, print_prose
+from trackalloc.cli.wording import chosen_line, print_prose
+from trackalloc.log import AS_NOTE, logger
 from trackalloc.scenario.display import count, figure
 from trackalloc.scenario.times import format_clock
 
@@ -60,7 +61,7 @@ def compare(
     selectors = [pick for name in context.params for pick in given.get(name, ())]
     first, second = sides = find_sides([results, *(other or ())], scenario or (), selectors, encoding)
     for caveat in dict.fromkeys(side.chosen.caveat for side in sides if side.chosen and side.chosen.caveat):
-        log(f"note: {caveat}")
+        logger.info(caveat, extra=AS_NOTE)
     found = compare_sides(first, second)
     if as_json:
         lists = {name: [row._asdict() for row in getattr(found, name)] for name in CHANGES}

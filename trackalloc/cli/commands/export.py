@@ -11,6 +11,7 @@ import typer
 from trackalloc.cli.files import Force
 from trackalloc.cli.options import Encoding
 from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
+from trackalloc.log import logger
 from trackalloc.scenario.display import count
 
 _GTFS = "For GTFS"
@@ -81,7 +82,7 @@ def export(
             point.timetable, out, kind, feed, day, timezone, force, cancelled, encoding
         )
         if warning:
-            print(f"warning: {warning}", file=sys.stderr)
+            logger.warning(warning)
         if note:
             print(note)
     print(

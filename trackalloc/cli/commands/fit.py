@@ -9,7 +9,8 @@ import typer
 from trackalloc.cli.options import BufferMinutes, Encoding, MaxRoutes, StepSeconds, settings
 from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ScenarioName, SolutionId, reference
 from trackalloc.cli.startup import lean
-from trackalloc.cli.wording import log, print_prose
+from trackalloc.cli.wording import print_prose
+from trackalloc.log import logger
 from trackalloc.scenario.display import count, figure
 from trackalloc.scenario.times import format_clock, parse_hours
 
@@ -68,7 +69,7 @@ def fit(
     overrides = settings(step_seconds, buffer_minutes, None, None, max_routes)
     answers = fit_files(path, overrides, fixed, request, train, paths, repeat, encoding)
     if answers.faults:
-        log(f"warning: the fixed timetable breaks {count(answers.faults, 'rule')}; see `verify`")
+        logger.warning(f"the fixed timetable breaks {count(answers.faults, 'rule')}; see `verify`")
     if as_json:
         plain = {
             "trains": list(map(_plain, answers.trains)),

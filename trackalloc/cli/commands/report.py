@@ -8,7 +8,6 @@ import typer
 from trackalloc.api.files import beside_results
 from trackalloc.cli.files import Force
 from trackalloc.cli.selectors import ResultsArgument, ScenarioNames
-from trackalloc.cli.wording import log
 
 
 def report(
@@ -27,7 +26,7 @@ def report(
     from trackalloc.api.pictures import report_file
 
     path = out or beside_results(results) / "report.html"
-    report_file(results, path, scenario or (), corridor or (), force, log)
+    report_file(results, path, scenario or (), corridor or (), force)
     print(
         f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB); open it in a browser: {path.absolute().as_uri()}"
     )

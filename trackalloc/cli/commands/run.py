@@ -15,6 +15,7 @@ from trackalloc.cli.commands.simulate import (
     Simulate,
     delay_changes,
 )
+from trackalloc.cli.messages import printing_messages
 from trackalloc.cli.options import (
     WORK_HELP,
     BufferMinutes,
@@ -30,9 +31,8 @@ from trackalloc.cli.options import (
     settings,
 )
 from trackalloc.cli.selectors import reference
-from trackalloc.cli.verbose import showing_stages
-from trackalloc.cli.wording import log
-from trackalloc.errors import InputError
+from trackalloc.errors import InputError, TrackallocError
+from trackalloc.log import UNLABELLED, logger
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
 from trackalloc.scenario.display import count
 
@@ -167,13 +167,13 @@ def _shares(flag: str, text: str | None) -> tuple[float, ...] | None:
 def _run(job: "BatchRequest", out: str, workers: int | None, address: str | None, verbose: bool) -> "Outcome":
     from trackalloc.cli.progress import ProgressDisplay
 
-    with closing(ProgressDisplay()) as display, showing_stages(verbose, display.note):
+    with closing(ProgressDisplay()) as display, printing_messages(display.print, verbose):
         try:
-            return job.run(out, display, workers, address)
+            return job.run(out, workers, address, display.progress)
         except KeyboardInterrupt as interrupt:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # a repeat must not change the exit status
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            display.note(f"interrupted: {str(interrupt) or 'what was found is stored'}, and {_AGAIN}")
+            logger.info(f"interrupted: {str(interrupt) or 'what was found is stored'}, and {_AGAIN}")
             raise typer.Exit(130) from None
 
 
@@ -183,12 +183,13 @@ def _show_outcome(outcome: "Outcome", alone: bool, strict: bool) -> None:
     (_show_scenario if alone and outcome.rows else _show_batch)(outcome)
     print(f"\nresults: {outcome.results.folder}", flush=True)
     if failed := failures(outcome.rows):
-        log("\n".join(failed))
+        logger.error("\n".join(failed), extra=UNLABELLED)
         raise typer.Exit(1)
     if lacking := outcome.unread + sum(not row["points"] for row in outcome.rows):
         fault = f"{count(lacking, 'scenario')} ended without a timetable"
-        log(f"error: {fault}" if strict else f"warning: {fault}; with --strict, the exit status would be 1")
-        raise typer.Exit(int(strict))
+        if strict:
+            raise TrackallocError(fault)
+        logger.warning(f"{fault}; with --strict, the exit status would be 1")
 
 
 def _show_scenario(outcome: "Outcome") -> None:
@@ -235,9 +236,9 @@ def _show_batch(outcome: "Outcome") -> None:
 def _show_plan(preview: "Preview", work_limit: float | None) -> None:
     from trackalloc.cli.outcome import duration, print_table
 
-    faults = [f"error: {step.scenario}: {step.error}" for step in preview.steps if step.error]
+    faults = [f"{step.scenario}: {step.error}" for step in preview.steps if step.error]
     for fault in faults:
-        log(fault)
+        logger.error(fault)
     sizes = ((step, (step.trains, step.tracks, step.slots, step.gigabytes)) for step in preview.steps)
     rows = ([*step[:2], *("-" if size is None else f"{size:,}" for size in own)] for step, own in sizes)
     print_table(("scenario", "plan", "trains", "tracks", "slots", "GB a worker"), rows, text_columns=2)

@@ -8,8 +8,9 @@ import typer
 
 from trackalloc.cli.options import Encoding, parse_share
 from trackalloc.cli.selectors import ScenarioNames
-from trackalloc.cli.wording import log, print_prose, with_margin
+from trackalloc.cli.wording import print_prose, with_margin
 from trackalloc.errors import InputError
+from trackalloc.log import logger
 
 if TYPE_CHECKING:
     from trackalloc.analysis.delays.figures import Simulation
@@ -84,7 +85,7 @@ def simulate(
     changes = delay_changes(delay_probability, mean_delay, punctual_minutes, replications, seed)
     if file:
         return _print_file(file, *delays.simulate_file(results, file, scenario or (), changes, encoding))
-    found = delays.simulate_results(results, scenario or (), changes, log)
+    found = delays.simulate_results(results, scenario or (), changes)
     if len(found.scenarios) > 1:
         return print_headlines({name: headline for name, _, headline in found.scenarios})
     ((name, model, headline),) = found.scenarios
@@ -95,7 +96,7 @@ def simulate(
 
 def _print_file(file: Path, verdict: "Verdict", simulation: "Simulation") -> None:
     if not verdict.ok:
-        log(f"warning: {file} is {verdict}; a buffer that is too short counts as none")
+        logger.warning(f"{file} is {verdict}; a buffer that is too short counts as none")
     print(f"Simulated {simulation.model.describe()}:\n")
     print_figures(simulation.row())
     print()

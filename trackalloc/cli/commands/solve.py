@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from trackalloc.cli.messages import printing_messages
 from trackalloc.cli.options import (
     WORK_HELP,
     BufferMinutes,
@@ -19,8 +20,7 @@ from trackalloc.cli.options import (
     parse_duration,
     settings,
 )
-from trackalloc.cli.verbose import showing_stages
-from trackalloc.cli.wording import log
+from trackalloc.log import AS_NOTE, logger
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
 from trackalloc.solver.cell import Cell, Solution
 
@@ -74,8 +74,8 @@ def solve(
     cell = Cell(alpha, min_profit, min_robustness)
     overrides = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
     clock = Clock(DEFAULT_SECONDS if time_limit is None else parse_duration(time_limit), work=work_limit)
-    attempt = Attempt(cell, clock, seed, model.value, relax, log)
-    with clock.catching_signals(), showing_stages(verbose, log):
+    attempt = Attempt(cell, clock, seed, model.value, relax)
+    with clock.catching_signals(), printing_messages(verbose=verbose):
         try:
             solution = attempt.solve(lambda: read_scenario(scenario, encoding=encoding, **overrides))
         except Interrupted as interruption:
@@ -85,12 +85,16 @@ def solve(
     else:
         print(_text(solution, relax))
     if clock.interrupted:
-        log(f"interrupted: {'this is the best' if solution.timetable else 'there is no'} timetable so far")
+        logger.info(
+            f"interrupted: {'this is the best' if solution.timetable else 'there is no'} timetable so far"
+        )
         raise typer.Exit(130)
-    if solution.status == "unknown":
-        log(f"{'note' if relax else 'warning: no timetable'}: {solution.reason}")
+    if solution.status == "unknown" and relax:
+        logger.info(solution.reason, extra=AS_NOTE)
+    elif solution.status == "unknown":
+        logger.warning(f"no timetable: {solution.reason}")
     if attempt.scenario and solution.status == "infeasible":
-        log(f"error: {attempt.scenario.name} is infeasible: {solution.reason or 'no solution exists'}")
+        logger.error(f"{attempt.scenario.name} is infeasible: {solution.reason or 'no solution exists'}")
         raise typer.Exit(1)
 
 

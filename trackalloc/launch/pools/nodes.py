@@ -5,9 +5,11 @@ A node gets tasks once it has passed a probe. After any failure on it, it gets n
 
 import math
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from trackalloc.log import logger
 
 REST_SECONDS, _LONGEST_REST_SECONDS = 2.0, 300.0
 """Before a faulty node is probed again. It doubles each time, since most faults wait for a person."""
@@ -37,8 +39,8 @@ class _Node:
 class NodePool:
     """With `trusting`, a new node needs no probe: it is this machine."""
 
-    def __init__(self, note: Callable[[str], None], trusting: bool = False) -> None:
-        self._note, self._trusting = note, trusting
+    def __init__(self, trusting: bool = False) -> None:
+        self._trusting = trusting
         self._nodes: dict[str, _Node] = {}
 
     @property
@@ -84,7 +86,7 @@ class NodePool:
             self._rest(node, fault)
         elif node.probe_at == math.inf:  # and else it has failed again meanwhile
             if node.fault is not None:
-                self._note(f"node {node.offer.name} has passed its probe and gets tasks again")
+                logger.info(f"node {node.offer.name} has passed its probe and gets tasks again")
             node.serving, node.fault = True, None
 
     def succeeded(self, id: str | None) -> None:
@@ -112,6 +114,6 @@ class NodePool:
 
     def _rest(self, node: _Node, fault: str) -> None:
         if fault != node.fault:
-            self._note(f"warning: node {node.offer.name} gets no tasks, and is tried again later: {fault}")
+            logger.warning(f"node {node.offer.name} gets no tasks, and is tried again later: {fault}")
         node.probe_at = time.monotonic() + min(REST_SECONDS * 2 ** min(node.rests, 30), _LONGEST_REST_SECONDS)
         node.serving, node.proven, node.fault, node.rests = False, False, fault, node.rests + 1

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from trackalloc.log import logger
 from trackalloc.results.storage.folder import PRIVATE, LeaseLost, Outage, StorageError
 from trackalloc.results.storage.lock import is_alive, refusal, this_process
 
@@ -60,7 +61,7 @@ class Lease:
         seen = _holder(bucket.read(FILE))
         if seen is None or seen["token"] in _given_up or is_alive(seen) is False:
             return seen
-        bucket.patience.note(f"{bucket} is held by a run on {seen['host']}; waiting to see if that has ended")
+        logger.info(f"{bucket} is held by a run on {seen['host']}; waiting to see if that has ended")
         for _ in range(_LOOKS):
             if not bucket.patience.pause(LEASE_SECONDS / _LOOKS):
                 raise Outage(f"cannot write to {bucket}: time ran out before the lease of another run did")

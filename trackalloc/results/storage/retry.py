@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
+from trackalloc.log import logger
 from trackalloc.machine.stopping import SIGNAL_SECONDS, Clock
 from trackalloc.results.storage.folder import Outage
 
@@ -40,8 +41,8 @@ class _Delay(threading.local):
 class RetryPolicy:
     """Waits out an outage until a signal or the end of the `clock`, and briefly without one. Thread-safe."""
 
-    def __init__(self, clock: Clock | None = None, note: Callable[[str], None] = lambda text: None) -> None:
-        self.note, self._clock = note, clock
+    def __init__(self, clock: Clock | None = None) -> None:
+        self._clock = clock
         self.delay = _Delay()
         self._answered = self._gave_up = False
         self._guard = threading.Lock()
@@ -133,10 +134,10 @@ class RetryPolicy:
             self._stuck += 1
             if self._outage_began is None:
                 self._outage_began = max(began, self._outage_ended)
-                self.note(f"warning: {fault}; trying again until the bucket is back")
+                logger.warning(f"{fault}; trying again until the bucket is back")
 
     def _announce_end(self) -> None:
         with self._guard:
             if self._outage_began is not None and not self._stuck:
-                self.note(f"the bucket is back after {time.monotonic() - self._outage_began:.0f} s")
+                logger.info(f"the bucket is back after {time.monotonic() - self._outage_began:.0f} s")
                 self._outage_began, self._outage_ended = None, time.monotonic()
