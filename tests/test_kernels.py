@@ -67,6 +67,14 @@ def test_the_cache_notices_a_changed_number_wherever_it_came_from(monkeypatch, n
     assert cache.digest(moves) != before
 
 
+def test_the_cache_notices_that_a_module_or_a_class_has_moved(monkeypatch):
+    before = cache.digest(days)
+    monkeypatch.setattr(days.Network, "__module__", "elsewhere")
+    moved_class = cache.digest(days)
+    monkeypatch.setattr(days, "__name__", "elsewhere")
+    assert len({before, moved_class, cache.digest(days)}) == 3
+
+
 def test_other_code_keeps_numbas_own_behaviour():
     solve_cell(CROWDED, 1.0)
     draws = Draws(np.zeros(2), np.arange(2.0))

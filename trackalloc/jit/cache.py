@@ -61,8 +61,11 @@ def cached(kernel: Any, function: Callable[..., Any]) -> Any:
 
 
 def digest(module: ModuleType) -> str:
-    """Hashes a module's source, and each of its globals that numba could freeze into a kernel."""
-    parts = [_compiler(), _source(module.__file__ or "")]
+    """Hashes a module's name, its source, and each of its globals that numba could freeze into a kernel.
+
+    The cache refers to modules and classes by name, so it cannot be loaded once one of them has moved.
+    """
+    parts = [_compiler(), module.__name__, _source(module.__file__ or "")]
     for name, value in sorted(vars(module).items()):
         if is_jitted(value) and value.__module__ != module.__name__:
             parts.append(_imported_digest(value.__module__))
@@ -82,7 +85,7 @@ def _describe(value: object) -> str:
     if isinstance(value, tuple):
         return repr([_describe(item) for item in value])
     if isinstance(value, type) and hasattr(value, "_fields"):
-        return repr((value._fields, getattr(value, "_field_defaults", None)))
+        return repr((value, value._fields, getattr(value, "_field_defaults", None)))
     return ""
 
 
