@@ -7,11 +7,10 @@ import pytest
 from tests import oracle
 from tests.build import scenario, track, train
 from trackalloc.errors import InputError
-from trackalloc.graphs.build import build_network
+from trackalloc.graphs.build import build_network, with_slots
 from trackalloc.graphs.itinerary import Itineraries
 from trackalloc.graphs.network import has_slots
 from trackalloc.graphs.part import components
-from trackalloc.graphs.slots import with_slots
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,130 +1,99 @@
-"""Builds a scenario's network, or refuses one that would not fit in memory."""
+"""Builds a scenario's `Network`, and lists its slots unless they are too many to be of use."""
 
 import math
-from collections import defaultdict
 from fractions import Fraction
-from operator import attrgetter
 
 import numpy as np
 
-from trackalloc.graphs.closures import closure_ranges, list_closures
-from trackalloc.graphs.itinerary import WindowedRun
-from trackalloc.graphs.layout import ints, lay_out
-from trackalloc.graphs.link_constraints import together_rows
-from trackalloc.graphs.links import build_links
-from trackalloc.graphs.network import (
-    NO_LIMIT,
-    TERMS,
-    Flags,
-    Ints,
-    Network,
-    Records,
-    Runs,
-    frozen,
-    offsets,
-    profit_noise,
-    records,
-)
-from trackalloc.graphs.slots import is_worth_listing, with_slots
-from trackalloc.graphs.track_graph import build_tracks
+from trackalloc.errors import InputError
+from trackalloc.graphs.closures import list_closures
+from trackalloc.graphs.layout import lay_out
+from trackalloc.graphs.links import build_links, timing_rows, together_rows
+from trackalloc.graphs.network import Network, frozen, has_slots, mean_width, profit_noise, slot_steps
+from trackalloc.graphs.size import WIDE_WINDOW, slot_bytes
+from trackalloc.graphs.track_graph import build_tracks, with_slot_order
+from trackalloc.graphs.train_graph import build_runs, profits_at
+from trackalloc.jit import LANES
 from trackalloc.machine.resources import usable_memory
-from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 
 _FINEST_GRID = 1e-6
 _GRID_OVER_NOISE = 64
-"""A finer grid would be lost in rounding."""
-_REPEATABLE_BYTES = 2e9
-"""For the slots of wide windows: what a worker can be expected to have."""
+"""A grid of profits must be this many times the rounding error, or it would be lost in rounding."""
+_REPEATABLE_SPARE_BYTES = 2e9
+"""The memory that a repeatable run assumes a worker to have for the slots of wide windows."""
+_PRICING_WORK_PER_SECOND = 2e8
+"""The vector operations that the pricers do in a second on the benchmark machine."""
+_LONGEST_PRICING_S = 0.5
+"""The longest useful round of pricing. A bound takes hundreds of rounds."""
 
 
 def build_network(scenario: Scenario, memory_bytes: int | None = None, repeatable: bool = False) -> Network:
-    """`memory_bytes` is what one worker may use; by default, all that is free on this machine.
+    """Builds a scenario's network, or raises `InputError` if it would not fit into memory.
 
-    If `repeatable`, the memory may refuse a network, but has no say in what it is like.
+    `memory_bytes` is what one worker may use, by default all that is free on this machine. If `repeatable`,
+    too little memory still refuses a network, but the amount does not decide whether the slots are listed.
     """
-    have = usable_memory() if memory_bytes is None else memory_bytes
-    mandatory, by_train, track, first, last, kind, rules, ties, size = lay_out(scenario, have)
-    listed, closures = [run for runs in by_train for run in runs], list_closures(scenario)
-    train = np.repeat(np.arange(len(by_train)), ints(map(len, by_train)))
-    steps = ints(run.hop.steps for run in listed)
-    index = {run: k for k, run in enumerate(listed)}
-    slot_start = offsets(last - first + 1)
-    segment = offsets([len(t.stops) for t in scenario.trains])[train] + ints(run.segment for run in listed)
-    capped, room_origin, room = _room(scenario, listed)
-    runs = Runs(
-        train_start=offsets([len(runs) for runs in by_train]),
-        mandatory=np.array(mandatory, np.bool_),
-        train=train,
-        segment=segment,
-        track=track,
-        reverse=np.array([run.hop.reverse for run in listed], np.bool_),
-        kind=kind,
-        steps=steps,
-        first=first,
-        dwell=ints(run.dwell for run in listed),
-        most_dwell=ints(min(run.most_dwell, NO_LIMIT) for run in listed),
-        capped=capped,
-        room_origin=room_origin,
-        final=np.array([run.final for run in listed], np.bool_),
-        before_start=offsets([len(run.before) for run in listed]),
-        before=ints(index[a] for run in listed for a in run.before),
-        slot_start=slot_start,
-        slot_run=np.zeros(0, np.int32),
-        profit=np.zeros(0),
-        terms=_terms(scenario, listed, train, closure_ranges(closures, track, first, last + steps)),
-        room=room,
-    )
-    links, _ = build_links(frozen(runs), ties, together_rows(scenario, mandatory))
-    scale = _profit_scale(scenario)
-    grid = _profit_grid(scenario)
+    have_bytes = usable_memory() if memory_bytes is None else memory_bytes
+    layout, closures = lay_out(scenario, have_bytes), list_closures(scenario)
+    runs = build_runs(scenario, layout, closures)
+    links, _ = build_links(runs, layout.link_constraints, together_rows(scenario, layout.mandatory))
+    scale, grid = _profit_scale(scenario), _profit_grid(scenario)
     grid = grid if grid > _GRID_OVER_NOISE * profit_noise(scale) else 0.0
-    network = frozen(Network(runs, rules, build_tracks(runs, rules), links, closures, grid, scale))
-    spare = have - size.bytes
-    if not (size.needs_slots or is_worth_listing(network, _REPEATABLE_BYTES if repeatable else spare)):
+    tracks = build_tracks(runs, layout.rules)
+    network = frozen(Network(runs, layout.rules, tracks, links, closures, grid, scale))
+    if layout.size.needs_slots:
+        return with_slots(network, math.inf)
+    spare_bytes = have_bytes - layout.size.bytes
+    if is_worth_listing(network, _REPEATABLE_SPARE_BYTES if repeatable else spare_bytes):
+        return with_slots(network, spare_bytes)
+    return network
+
+
+def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
+    """Returns the network with its slots listed, as the pricers need them.
+
+    Raises `InputError` if they would take more than `spare_bytes`, by default all the memory that is free.
+    """
+    if has_slots(network):
         return network
-    return with_slots(network, math.inf if size.needs_slots else spare)
+    runs, links = network.runs, network.links
+    spare_bytes = usable_memory() if spare_bytes is None else spare_bytes
+    if _slot_bytes(network) > spare_bytes:
+        raise InputError(
+            f"too large for the memory at hand: {runs.slot_start[-1]:,} slots need about"
+            f" {_slot_bytes(network) / 1e9:.1f} GB. Raise step_seconds, or narrow max_early and max_late."
+        )
+    slot_run = np.repeat(np.arange(len(runs.train), dtype=np.int32), np.diff(runs.slot_start))
+    runs = runs._replace(slot_run=slot_run)
+    runs = runs._replace(profit=profits_at(runs.terms, runs.slot_run, slot_steps(runs)))
+    rows = np.concatenate((timing_rows(runs, links.ties), links.rows))
+    links, _ = build_links(runs, links.ties, rows)
+    return frozen(network._replace(runs=runs, tracks=with_slot_order(runs, network.tracks), links=links))
 
 
-def _terms(
-    scenario: Scenario, listed: list[WindowedRun], train: Ints, closures: tuple[Ints, Ints]
-) -> Records:
-    """A train's value sits on its first runs, and each penalty on the run that it times."""
-    tariffs = np.array([(t.value, t.penalty, t.journey_penalty) for t in scenario.trains], np.float64)
-    value, penalty, journey_penalty = tariffs.reshape(-1, 3)[train].T
-    times = [
-        ints(NO_LIMIT if time is None else time for time in map(attrgetter(name), listed))
-        for name in ("leave_wish", "arrive_wish", "leaves_at", "ends_at")
-    ]
-    minutes = scenario.settings.step_seconds / 60
-    rates = value * (times[2] < NO_LIMIT), penalty * minutes, journey_penalty * minutes
-    return records(TERMS, *rates, *times, *closures)
+def has_narrow_windows(network: Network) -> bool:
+    """Whether the slots are listed, and few enough to try them all."""
+    return has_slots(network) and mean_width(network.runs) <= WIDE_WINDOW
 
 
-def _room(scenario: Scenario, listed: list[WindowedRun]) -> tuple[Flags, Ints, Ints]:
-    capacity = {s.id: s.capacity for s in scenario.stations if s.capacity is not None}
-    leaving = defaultdict(list)
-    for k, run in enumerate(checked(listed)):
-        if run.before and run.hop.start in capacity:
-            leaving[run.hop.start].append(k)
-    capped, origin = np.zeros(len(listed), np.bool_), np.zeros(len(listed), np.int64)
-    room, size = [np.zeros(0, np.int64)], 0
-    for station, members in checked(leaving.items()):
-        start = int(min(a.first + a.hop.steps for k in members for a in listed[k].before))
-        end = int(max(listed[k].last for k in members))
-        visitors = np.zeros(end - start + 1, np.int64)
-        for k in members:
-            arrival = min(a.first + a.hop.steps for a in listed[k].before)
-            visitors[int(arrival) - start : int(listed[k].last) - start] += 1
-        if visitors.max() > capacity[station]:
-            capped[members], origin[members] = True, size - start
-            room.append(np.full(len(visitors), capacity[station], np.int64))
-            size += len(visitors)
-    return capped, origin, np.concatenate(room)
+def is_worth_listing(network: Network, spare_bytes: float) -> bool:
+    """Whether the slots of wide windows fit into the spare memory and can be priced quickly enough."""
+    width, tracks = np.diff(network.runs.slot_start).astype(float), network.tracks
+    pair_work = np.repeat(width, np.diff(tracks.next_start)) @ width[tracks.next_run] / LANES
+    seconds = (pair_work + int(network.runs.slot_start[-1]) * LANES) / _PRICING_WORK_PER_SECOND
+    return bool(seconds <= _LONGEST_PRICING_S and _slot_bytes(network) <= spare_bytes)
+
+
+def _slot_bytes(network: Network) -> float:
+    return slot_bytes(len(network.runs.train), int(network.runs.slot_start[-1]), len(network.links.ties))
 
 
 def _profit_scale(scenario: Scenario) -> float:
-    """The values, and the journey penalty that a first run earns for leaving late and a last run pays."""
+    """Returns the sum of the values and of the journey penalties that can cancel within a train.
+
+    A first run earns the journey penalty for leaving late, and the final run pays it back.
+    """
     step_minutes = scenario.settings.step_seconds / 60
     return math.fsum(
         train.value
@@ -134,7 +103,7 @@ def _profit_scale(scenario: Scenario) -> float:
 
 
 def _profit_grid(scenario: Scenario) -> float:
-    """The greatest common divisor of the values and of the penalties for one step."""
+    """Returns the greatest common divisor of the values and the penalties for one step, or 0 if too fine."""
     minutes = Fraction(scenario.settings.step_seconds) / 60
     terms = {(t.value, Fraction(1)) for t in scenario.trains} | {
         (penalty, minutes) for t in scenario.trains for penalty in (t.penalty, t.journey_penalty)

@@ -9,20 +9,34 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Ints, Network, Plan
-from trackalloc.graphs.terms import open_span
 from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.graphs.train_graph import open_span
 from trackalloc.jit.decorators import inlined, kernel
 
 JOURNEY, SUCCESSION, SEPARATION, VEHICLE, LIMIT = range(5)
-"""The kinds of arc: a run and the least stand after it; the headway between neighbours on a track, whose
-slack is their buffer; a headway that the trains in between do not imply; and a vehicle's turnround. These
-four lead forward in time and pass delay on. The other links and the longest dwells only limit the plan."""
+"""The kinds of arc. The first four lead forward in time and pass delay on.
+
+- `JOURNEY`: a run and the least stand after it.
+- `SUCCESSION`: the headway between neighbours on a track. Its slack is their buffer.
+- `SEPARATION`: a headway that the trains in between do not imply.
+- `VEHICLE`: a vehicle's turnround.
+- `LIMIT`: any other limit of a link, or a longest dwell. It only restricts the plan.
+"""
 
 
 class Events(NamedTuple):
-    """Events are numbered as the runs. Each arc demands `time[head] - time[tail] >= least`.
+    """An event network. Events are numbered as the runs.
 
-    An event's window ends at the nearest closure. A run that is not planned has an empty window and no arcs.
+    By event:
+
+    - `time`: its planned step.
+    - `earliest`, `latest`: its window, which ends at the nearest closure. A run that is not planned has an
+      empty window and no arcs.
+
+    By arc, of which the first `arc_count[0]` are in use:
+
+    - `tail`, `head`, `least`: the arc demands `time[head] - time[tail] >= least`.
+    - `kind`: one of the kinds above.
     """
 
     time: Ints
@@ -36,7 +50,7 @@ class Events(NamedTuple):
 
 
 def new_events(network: Network) -> Events:
-    """Room for the event network of any of the network's timetables."""
+    """Allocates arrays that can hold the event network of any plan of this network."""
     runs = len(network.runs.train)
     arcs = (
         3 * runs
@@ -48,7 +62,10 @@ def new_events(network: Network) -> Events:
 
 @kernel
 def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, events: Events) -> None:
-    """`line_run` lists each track's planned runs in order of entry, from `Tracks.run_start` to `line_end`."""
+    """Fills `events` with the event network of a plan.
+
+    `line_run` lists each track's planned runs in order of entry, from `Tracks.run_start` to `line_end`.
+    """
     runs = network.runs
     events.arc_count[0] = 0
     previous = UNUSED
@@ -74,8 +91,11 @@ def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, ev
 
 
 @kernel
-def propagate(events: Events) -> bool:
-    """Narrows the windows until every arc can hold. False if one becomes empty."""
+def propagate_windows(events: Events) -> bool:
+    """Narrows the windows until every arc can hold, as in the Bellman-Ford algorithm.
+
+    Returns False if a window becomes empty.
+    """
     changed = True
     while changed:
         changed = False
@@ -95,11 +115,13 @@ def propagate(events: Events) -> bool:
 
 @inlined
 def is_planned(events: Events, run: int) -> bool:
+    """Whether the run's event has a window."""
     return events.earliest[run] <= events.latest[run]
 
 
 @inlined
 def slack(events: Events, arc: int) -> int:
+    """Returns the steps by which an arc's events are further apart than they must be."""
     return events.time[events.head[arc]] - events.time[events.tail[arc]] - events.least[arc]
 
 
@@ -112,6 +134,7 @@ def _add_arc(events: Events, tail: int, head: int, least: int, kind: int) -> Non
 
 @inlined
 def _add_headways(network: Network, line_run: Ints, k: int, end: int, events: Events) -> None:
+    """Adds the arcs from the run `line_run[k]` to the later runs on its track."""
     runs, rules, a = network.runs, network.rules, line_run[k]
     implied = headway(runs, rules, a, line_run[k + 1])
     _add_arc(events, a, line_run[k + 1], implied, SUCCESSION)
@@ -124,3 +147,6 @@ def _add_headways(network: Network, line_run: Ints, k: int, end: int, events: Ev
             steps = headway(runs, rules, a, b)
             if steps > implied and runs.first[b] < last_entry(runs, a) + steps:
                 _add_arc(events, a, b, steps, SEPARATION)
+
+
+propagate = propagate_windows  # FORWARD

@@ -1,4 +1,4 @@
-"""A scenario's runs and headways: all of its network that needs no kernel, and that gives its size."""
+"""Lists a scenario's runs and headways. This first stage of building needs no kernel, and gives the size."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,79 +7,104 @@ import numpy as np
 
 from trackalloc.errors import InputError
 from trackalloc.graphs.itinerary import Itineraries, WindowedRun
-from trackalloc.graphs.link_constraints import list_ties, together_groups
+from trackalloc.graphs.links import link_constraints, together_groups
 from trackalloc.graphs.network import HeadwayTables, Ints, Records
-from trackalloc.graphs.separation import RunKind, build_rules
+from trackalloc.graphs.separation import RunKind, build_headway_tables
 from trackalloc.graphs.size import Size, near_pair_limit
 from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.model import Scenario
 
-_ALWAYS_LISTED = 10_000
-"""So many runs take next to no memory, and a refusal that has seen them all can give the whole size."""
+_ALWAYS_COUNTED_RUNS = 10_000
+"""So few runs take next to no memory, and counting them all lets a refusal give the whole size."""
 
 
 class Layout(NamedTuple):
-    """`track`, `first`, `last` and `kind` are by run, in the order of `by_train`."""
+    """A scenario's runs and headways, before they become the arrays of a `Network`.
+
+    - `mandatory`, by train: whether it must run, itself or with a train that it runs together with.
+    - `runs`: all runs, in the order of their numbers.
+    - `train`, `track`, `kind`, by run: as in `Runs`.
+    - `first`, `last`, by run: the entry steps at which its window opens and closes.
+    - `rules`: as in `Network`.
+    - `link_constraints`: the `LINK_CONSTRAINT` records.
+    - `size`: the counts for the estimate of memory.
+    """
 
     mandatory: list[bool]
-    by_train: list[list[WindowedRun]]
+    runs: list[WindowedRun]
+    train: Ints
     track: Ints
     first: Ints
     last: Ints
     kind: Ints
     rules: HeadwayTables
-    ties: Records
+    link_constraints: Records
     size: Size
 
 
-def measure(scenario: Scenario) -> Size:
-    """Of its first runs only, if even those would not fit into this machine's memory."""
-    found = _lay_out(scenario, usable_memory())
-    return found if isinstance(found, Size) else found.size
+class TooLargeError(InputError):
+    """A scenario does not fit into a worker's memory. `size` is what had been counted by then."""
+
+    size: Size
+
+
+def estimate_size(scenario: Scenario) -> Size:
+    """Returns a scenario's size, or that of its first runs if even those exceed this machine's memory."""
+    try:
+        return lay_out(scenario, usable_memory()).size
+    except TooLargeError as error:
+        return error.size
 
 
 def lay_out(scenario: Scenario, memory_bytes: float) -> Layout:
-    """Raises `InputError` as soon as it is plain that a worker with this much could not hold it."""
-    found = _lay_out(scenario, memory_bytes)
-    if refusal := (found if isinstance(found, Size) else found.size).refusal(memory_bytes):
-        raise InputError(f"{scenario.name}: {refusal}")
-    assert isinstance(found, Layout)
-    return found
+    """Lists a scenario's runs and headways.
 
-
-def _lay_out(scenario: Scenario, memory_bytes: float) -> Layout | Size:
+    Raises `TooLargeError` as soon as it is clear that a worker with `memory_bytes` could not hold them.
+    """
     itineraries, group = Itineraries(scenario), together_groups(scenario).tolist()
     # Trains that run together are all mandatory if one is, and else all impossible if one is.
     needed = {leader for leader, train in zip(group, scenario.trains, strict=True) if train.mandatory}
     mandatory = [leader in needed for leader in group]
     by_train, total = [], 0
-    for train, must in checked(zip(scenario.trains, mandatory, strict=True)):
+    for request, must_run in checked(zip(scenario.trains, mandatory, strict=True)):
         # A mandatory train keeps its closed slots, so that a clash can be traced to the closure.
-        by_train.append(itineraries.runs(train, not must))
+        by_train.append(itineraries.runs(request, trim=not must_run))
         total += len(by_train[-1])
-        if total > _ALWAYS_LISTED and (so_far := Size(scenario, total)).bytes > memory_bytes:
-            return so_far
-    lost = {leader for leader, runs in zip(group, by_train, strict=True) if not runs} - needed
-    by_train = [[] if leader in lost else runs for leader, runs in zip(group, by_train, strict=True)]
-    listed = [run for runs in by_train for run in runs]
-    track = ints(run.hop.track for run in listed)
-    first, last = ints(run.first for run in listed), ints(run.last for run in listed)
+        if total > _ALWAYS_COUNTED_RUNS:
+            _require_memory(Size(scenario, total), memory_bytes)
+    lost = {leader for leader, own in zip(group, by_train, strict=True) if not own} - needed
+    by_train = [[] if leader in lost else own for leader, own in zip(group, by_train, strict=True)]
+    runs = [run for own in by_train for run in own]
+    train = np.repeat(np.arange(len(by_train)), ints(map(len, by_train)))
+    track = ints(run.hop.track for run in runs)
+    first, last = ints(run.first for run in runs), ints(run.last for run in runs)
     horizon = int(last.max(initial=0) - first.min(initial=0)) + 1
     kind, kinds, revisited = _kinds(scenario, by_train)
-    rules, ties = build_rules(scenario, kinds, revisited, horizon, itineraries.duration), list_ties(scenario)
+    rules = build_headway_tables(scenario, kinds, revisited, horizon, itineraries.to_steps)
+    constraints = link_constraints(scenario)
     pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
-    size = Size(scenario, len(listed), int((last - first + 1).sum()), pairs, len(ties))
-    return Layout(mandatory, by_train, track, first, last, kind, rules, ties, size)
+    size = Size(scenario, len(runs), int((last - first + 1).sum()), pairs, len(constraints))
+    _require_memory(size, memory_bytes)
+    return Layout(mandatory, runs, train, track, first, last, kind, rules, constraints, size)
+
+
+def _require_memory(size: Size, memory_bytes: float) -> None:
+    if refusal := size.refusal(memory_bytes):
+        error = TooLargeError(f"{size.scenario.name}: {refusal}")
+        error.size = size
+        raise error
 
 
 def ints(values: Iterable[float]) -> Ints:
+    """Returns whole numbers as an array."""
     return np.fromiter(values, np.int64)
 
 
 def _kinds(
     scenario: Scenario, by_train: list[list[WindowedRun]]
 ) -> tuple[Ints, list[dict[RunKind, int]], set[int]]:
+    """Returns each run's kind, each track's numbered kinds, and the tracks that a train may use twice."""
     with_matrix = {key.track for key in scenario.headways}
     kinds: list[dict[RunKind, int]] = [{} for _ in scenario.tracks]
     kind, revisited = [], set()
@@ -94,3 +119,6 @@ def _kinds(
             if segment_on.setdefault(j, run.segment) != run.segment:
                 revisited.add(j)
     return ints(kind), kinds, revisited
+
+
+measure = estimate_size  # FORWARD

@@ -11,6 +11,7 @@ from trackalloc.scenario.timetable import Timetable
 
 
 def to_timetable(scenario: Scenario, network: Network, plan: Plan) -> Timetable:
+    """Returns the timetable that a plan stands for."""
     runs, step_s = network.runs, scenario.settings.step_seconds
     used = np.flatnonzero(plan != UNUSED)
     entry = runs.first[used] + plan[used] - runs.slot_start[used]
@@ -25,7 +26,7 @@ def to_timetable(scenario: Scenario, network: Network, plan: Plan) -> Timetable:
 
 
 def to_plan(network: Network, timetable: Timetable) -> Plan:
-    """The timetable must be a valid one of the network's scenario."""
+    """Returns the plan of a timetable, which must be valid for the network's scenario."""
     runs, plan = network.runs, empty_plan(network)
     entry = timetable.departure_s // timetable.scenario.settings.step_seconds
     ends = np.searchsorted(timetable.train, np.arange(len(runs.train_start)))
@@ -34,13 +35,15 @@ def to_plan(network: Network, timetable: Timetable) -> Plan:
         if np.array_equal(runs.track[own], timetable.track[legs]):
             used = np.arange(own.start, own.stop)
         else:
-            used = np.array(_follow(network, range(own.start, own.stop), timetable.track[legs].tolist()))
+            used = np.array(
+                _runs_on_route(network, range(own.start, own.stop), timetable.track[legs].tolist())
+            )
         plan[used] = runs.slot_start[used] + entry[legs] - runs.first[used]
     return plan
 
 
-def _follow(network: Network, own: range, tracks: list[int]) -> list[int]:
-    """The runs of one train that make up a journey over these tracks."""
+def _runs_on_route(network: Network, own: range, tracks: list[int]) -> list[int]:
+    """Returns those of a train's `own` runs that make up its journey over these tracks."""
     runs = network.runs
     edges = runs.before_start[own.start : own.stop + 1].tolist()
     on_track = defaultdict(list)
@@ -48,7 +51,7 @@ def _follow(network: Network, own: range, tracks: list[int]) -> list[int]:
         own, runs.track[own.start : own.stop].tolist(), pairwise(edges), strict=True
     ):
         on_track[track].append((run, runs.before[start:end].tolist()))
-    paths = [[run] for run, before in on_track[tracks[0]] if not before]
+    chains = [[run] for run, before in on_track[tracks[0]] if not before]
     for track in tracks[1:]:
-        paths = [[*path, run] for run, before in on_track[track] for path in paths if path[-1] in before]
-    return next(path for path in paths if runs.final[path[-1]])
+        chains = [[*chain, run] for run, before in on_track[track] for chain in chains if chain[-1] in before]
+    return next(chain for chain in chains if runs.final[chain[-1]])

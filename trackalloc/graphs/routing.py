@@ -1,4 +1,4 @@
-"""The fastest loop-free routes between two stations, ties by track ids."""
+"""Finds the fastest loop-free routes between two stations. Equally fast routes are ordered by track ids."""
 
 import heapq
 import math
@@ -11,6 +11,8 @@ from trackalloc.scenario.model import Scenario
 
 
 class DirectedTrack(NamedTuple):
+    """One *hop* of a route: a track in one direction, with its two stations and the running time in steps."""
+
     track: int
     reverse: bool
     start: str
@@ -21,12 +23,15 @@ class DirectedTrack(NamedTuple):
 Route = tuple[DirectedTrack, ...]
 
 
-class Map:
-    """`duration` turns minutes into steps."""
+class RouteFinder:
+    """Finds and remembers the routes of one scenario. `to_steps` turns minutes into steps.
 
-    def __init__(self, scenario: Scenario, duration: Callable[[float], int]) -> None:
-        self.ids = [track.id for track in scenario.tracks]
-        self._scenario, self._duration = scenario, duration
+    `entering` lists for each station the tracks that lead into it, each with the station that it comes from.
+    """
+
+    def __init__(self, scenario: Scenario, to_steps: Callable[[float], int]) -> None:
+        self.track_ids = [track.id for track in scenario.tracks]
+        self._scenario, self._to_steps = scenario, to_steps
         self._routes: dict[tuple[str, str, str], list[Route]] = {}
         self._leaving: dict[str, dict[str, list[tuple[int, bool]]]] = defaultdict(dict)
         self.entering: dict[str, list[tuple[int, str]]] = defaultdict(list)
@@ -39,20 +44,25 @@ class Map:
                 self.entering[end].append((j, start))
 
     def routes(self, train_type: str, start: str, end: str, minutes: float | None) -> list[Route]:
-        """Every usable direct track, or else the fastest routes."""
+        """Returns every direct track that the train type can use, or else the `max_routes` fastest routes.
+
+        `minutes`, if given, replaces the running time on a direct track.
+        """
         if direct := self._direct(train_type, start, end, minutes):
             return [(hop,) for hop in direct]
         key = (train_type, start, end)
         if key not in self._routes:
-            self._routes[key] = _Ranking(self, *key).fastest(self._scenario.settings.max_routes)
+            self._routes[key] = _RouteRanking(self, *key).fastest(self._scenario.settings.max_routes)
         return self._routes[key]
 
     def steps(self, track: int, train_type: str, minutes: float | None = None) -> int | None:
+        """Returns the running time in steps, or None if the train type cannot use the track."""
         if minutes is None:
-            minutes = self._scenario.run_times.get((self.ids[track], train_type))
-        return None if minutes is None else max(1, self._duration(minutes))
+            minutes = self._scenario.run_times.get((self.track_ids[track], train_type))
+        return None if minutes is None else max(1, self._to_steps(minutes))
 
     def hops(self, train_type: str, start: str) -> list[DirectedTrack]:
+        """Returns the hops on which the train type can leave a station."""
         return [hop for end in self._leaving[start] for hop in self._direct(train_type, start, end)]
 
     def _direct(
@@ -65,104 +75,115 @@ class Map:
         ]
 
 
-class _Branch(NamedTuple):
+class _RouteSet(NamedTuple):
     """The routes that begin with the first `fork` hops of `route` and then take no `barred` track.
 
-    `steps` and `ids` rank the best of them if that is `settled`, and else no worse than it.
+    Once the set is `solved`, `route` is its best route, and `steps` and `track_ids` are that route's sort
+    key. Until then they are a lower bound on the key.
     """
 
     steps: int
-    ids: list[str]
-    settled: bool
+    track_ids: list[str]
+    solved: bool
     route: Route
     fork: int
     barred: frozenset[int]
 
 
-class _Ranking:
-    """Lawler's method: the next route is the best that leaves an earlier one at some station.
+class _RouteRanking:
+    """The k shortest loop-free paths, by Yen's algorithm in Lawler's form.
 
-    A branch is searched only once its bound puts it first, which few ever do.
+    The next route is the best that leaves an earlier one at some station. A set of routes is searched only
+    once its lower bound puts it first in the queue, which few sets ever reach.
     """
 
-    def __init__(self, network: Map, train_type: str, start: str, goal: str) -> None:
-        self._map, self._type, self._start, self._goal = network, train_type, start, goal
-        self._known: dict[str, list[DirectedTrack]] = {}
-        self._left = self._steps_to_goal(start, (), ())
-        self._queue: list[_Branch] = []
+    def __init__(self, finder: RouteFinder, train_type: str, start: str, goal: str) -> None:
+        self._finder, self._type, self._start, self._goal = finder, train_type, start, goal
+        self._hops_from: dict[str, list[DirectedTrack]] = {}
+        self._to_goal = self._steps_to_goal(start, (), ())
+        self._queue: list[_RouteSet] = []
 
-    def fastest(self, most: int) -> list[Route]:
+    def fastest(self, count: int) -> list[Route]:
+        """Returns up to `count` routes, the fastest first."""
         found: list[Route] = []
-        if self._start in self._left:
-            self._settle((), frozenset())
+        if self._start in self._to_goal:
+            self._solve((), frozenset())
         while self._queue:
             check()
-            branch = heapq.heappop(self._queue)
-            if not branch.settled:
-                self._settle(branch.route[: branch.fork], branch.barred)
+            subset = heapq.heappop(self._queue)
+            if not subset.solved:
+                self._solve(subset.route[: subset.fork], subset.barred)
                 continue
-            found.append(branch.route)
-            if len(found) == most:
+            found.append(subset.route)
+            if len(found) == count:
                 break
-            self._split(branch)
+            self._split(subset)
         return found
 
-    def _split(self, branch: _Branch) -> None:
+    def _split(self, subset: _RouteSet) -> None:
+        """Queues the other routes of a solved set, as one set for each station at which they fork off."""
         visited, steps = set(), 0
-        radius = self._left[self._start]  # no station that the search left out is nearer to the goal
-        for k, taken in enumerate(branch.route):
+        radius = self._to_goal[self._start]  # no station that the search left out is nearer to the goal
+        for k, taken in enumerate(subset.route):
             visited.add(taken.start)
-            if k >= branch.fork:
-                barred = (branch.barred if k == branch.fork else frozenset()) | {taken.track}
+            if k >= subset.fork:
+                barred = (subset.barred if k == subset.fork else frozenset()) | {taken.track}
                 exits = (
-                    (hop.steps + self._left.get(hop.end, radius), self._map.ids[hop.track])
+                    (hop.steps + self._to_goal.get(hop.end, radius), self._finder.track_ids[hop.track])
                     for hop in self._hops(taken.start)
                     if hop.track not in barred and hop.end not in visited
                 )
                 if best := min(exits, default=None):
-                    ids = [*branch.ids[:k], best[1]]
-                    heapq.heappush(self._queue, _Branch(steps + best[0], ids, False, branch.route, k, barred))
+                    track_ids = [*subset.track_ids[:k], best[1]]
+                    fork = _RouteSet(steps + best[0], track_ids, False, subset.route, k, barred)
+                    heapq.heappush(self._queue, fork)
             steps += taken.steps
 
-    def _settle(self, stem: Route, barred: frozenset[int]) -> None:
-        here, visited = stem[-1].end if stem else self._start, {hop.start for hop in stem}
-        tail = self._descend(here, self._left, barred)  # as if the stem were not in the way
+    def _solve(self, prefix: Route, barred: frozenset[int]) -> None:
+        """Queues the best route that begins with `prefix` and takes no barred track, if there is one."""
+        here, visited = prefix[-1].end if prefix else self._start, {hop.start for hop in prefix}
+        tail = self._shortest_tail(here, self._to_goal, barred)  # first without avoiding the prefix
         if tail is None or any(hop.end in visited for hop in tail):
-            tail = self._descend(here, self._steps_to_goal(here, visited, barred), barred)
+            tail = self._shortest_tail(here, self._steps_to_goal(here, visited, barred), barred)
         if tail is not None:
-            route = stem + tail
-            steps, ids = sum(hop.steps for hop in route), [self._map.ids[hop.track] for hop in route]
-            heapq.heappush(self._queue, _Branch(steps, ids, True, route, len(stem), barred))
+            route = prefix + tail
+            steps = sum(hop.steps for hop in route)
+            track_ids = [self._finder.track_ids[hop.track] for hop in route]
+            heapq.heappush(self._queue, _RouteSet(steps, track_ids, True, route, len(prefix), barred))
 
-    def _descend(self, here: str, left: dict[str, int], barred: Collection[int]) -> Route | None:
-        """The first by track ids of the ways that take just the steps `left`."""
+    def _shortest_tail(self, here: str, to_goal: dict[str, int], barred: Collection[int]) -> Route | None:
+        """Returns the way to the goal that takes just the steps in `to_goal` and is first by track ids."""
         tail: list[DirectedTrack] = []
         while here != self._goal:
             tight = [
                 hop
                 for hop in self._hops(here)
-                if hop.track not in barred and left.get(hop.end) == left.get(here, math.inf) - hop.steps
+                if hop.track not in barred and to_goal.get(hop.end) == to_goal.get(here, math.inf) - hop.steps
             ]
             if not tight:
                 return None
-            tail.append(min(tight, key=lambda hop: self._map.ids[hop.track]))
+            tail.append(min(tight, key=lambda hop: self._finder.track_ids[hop.track]))
             here = tail[-1].end
         return tuple(tail)
 
     def _steps_to_goal(self, here: str, visited: Collection[str], barred: Collection[int]) -> dict[str, int]:
-        """From `here`, if it has a way, and from every station that is nearer."""
-        left: dict[str, int] = {}
+        """Returns the steps to the goal from `here` and every nearer station, by Dijkstra's algorithm.
+
+        The ways avoid the `visited` stations and the `barred` tracks. `here` is missing if it has no way.
+        """
+        to_goal: dict[str, int] = {}
         queue = [(0, self._goal)]
-        while queue and here not in left:
+        while queue and here not in to_goal:
             distance, station = heapq.heappop(queue)
-            if station not in left and station not in visited:
-                left[station] = distance
-                for j, origin in self._map.entering[station]:
-                    if origin not in left and j not in barred and (steps := self._map.steps(j, self._type)):
+            if station not in to_goal and station not in visited:
+                to_goal[station] = distance
+                for j, origin in self._finder.entering[station]:
+                    is_open = origin not in to_goal and j not in barred
+                    if is_open and (steps := self._finder.steps(j, self._type)):
                         heapq.heappush(queue, (distance + steps, origin))
-        return left
+        return to_goal
 
     def _hops(self, station: str) -> list[DirectedTrack]:
-        if station not in self._known:
-            self._known[station] = self._map.hops(self._type, station)
-        return self._known[station]
+        if station not in self._hops_from:
+            self._hops_from[station] = self._finder.hops(self._type, station)
+        return self._hops_from[station]

@@ -1,16 +1,28 @@
-"""Builds the track digraphs from the runs."""
+"""Builds the track digraphs from the runs, and looks up the headway between two runs."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.network import HeadwayTables, Ints, Network, Runs, Tracks, frozen, offsets, slot_steps
+from trackalloc.graphs.network import (
+    HeadwayTables,
+    Ints,
+    Network,
+    Runs,
+    Tracks,
+    frozen,
+    last_entries,
+    offsets,
+    slot_steps,
+)
 from trackalloc.jit import LANES
 from trackalloc.jit.decorators import inlined, kernel
 
 
 @inlined
 def headway(runs: Runs, rules: HeadwayTables, a: int, b: int) -> int:
-    """The least time in steps from run a's entry to run b's, on their common track."""
+    """Returns the least time in steps from run a's entry to run b's, on their common track."""
     if runs.train[a] == runs.train[b]:
         return runs.steps[a]
     j = runs.track[a]
@@ -18,21 +30,34 @@ def headway(runs: Runs, rules: HeadwayTables, a: int, b: int) -> int:
 
 
 def headways(network: Network, a: Ints, b: Ints) -> Ints:
-    """As `headway`, for arrays of runs."""
+    """Returns `headway` for arrays of runs."""
     runs, rules, j = network.runs, network.rules, network.runs.track[a]
     steps = rules.headway[rules.matrix_start[j] + runs.kind[a] * rules.kinds[j] + runs.kind[b]]
     return np.where(runs.train[a] == runs.train[b], runs.steps[a], steps)
 
 
+def headway_lookup(network: Network) -> Callable[[int, int], int]:
+    """Returns `headway` for loops in Python. It reads lists, which Python indexes faster than arrays."""
+    runs, rules = network.runs, network.rules
+    train, steps, kind = runs.train.tolist(), runs.steps.tolist(), runs.kind.tolist()
+    row = (rules.matrix_start[runs.track] + runs.kind * rules.kinds[runs.track]).tolist()
+    return lambda a, b: int(steps[a] if train[a] == train[b] else rules.headway[row[a] + kind[b]])
+
+
 @inlined
 def last_entry(runs: Runs, run: int) -> int:
+    """Returns the step at which a run's window closes."""
     return runs.first[run] + runs.slot_start[run + 1] - runs.slot_start[run] - 1
 
 
 def build_tracks(runs: Runs, rules: HeadwayTables) -> Tracks:
+    """Builds the track digraphs.
+
+    Paper: track digraph D_j. Its coupling arcs are the slots on track j. Its backward arcs are the
+    successions, which lead from a slot to every slot of another segment that enters at least a headway later.
+    A path from source to sink is a configuration.
+    """
     track_count, run_count = len(rules.kinds), len(runs.train)
-    width = np.diff(runs.slot_start)
-    last = runs.first + width - 1
     release, longest = np.zeros(run_count, np.int64), np.zeros(track_count, np.int64)
     _release_steps(runs, rules, release, longest)
 
@@ -42,37 +67,36 @@ def build_tracks(runs: Runs, rules: HeadwayTables) -> Tracks:
     keys = (runs.track * span + release)[by_release]
     far_end = np.searchsorted(keys, runs.track * span + runs.first, "right").astype(np.int64)
 
-    nothing = np.zeros((0, 3), np.int32)
-    pairs = np.zeros((_near_pairs(runs, rules, run_start, by_release, far_end, nothing), 3), np.int32)
+    count = _near_pairs(runs, rules, run_start, by_release, far_end, np.zeros((0, 3), np.int32))
+    pairs = np.zeros((count, 3), np.int32)
     _near_pairs(runs, rules, run_start, by_release, far_end, pairs)
     a, b, steps = pairs.T.copy()
     # The pricer leaves a run's list at the first successor whose window has closed.
-    onward = np.lexsort((steps - last[b], a))
+    onward = np.lexsort((steps - last_entries(runs)[b], a))
 
-    lanes = -(-width // LANES) * LANES
-    return with_slot_order(
-        runs,
-        Tracks(
-            run_start=run_start,
-            run=by_release,
-            rank=np.argsort(by_release),
-            far_end=far_end,
-            longest=longest,
-            next_start=offsets(np.bincount(a, minlength=run_count)),
-            next_run=b[onward],
-            next_headway=steps[onward],
-            prior_start=offsets(np.bincount(b, minlength=run_count)),
-            prior_run=a,
-            prior_headway=steps,
-            slot_start=np.zeros(0, np.int64),
-            slot=np.zeros(0, np.int32),
-            lane_start=offsets(lanes),
-            widest=int(lanes.max(initial=0)),
-        ),
+    lanes = -(-np.diff(runs.slot_start) // LANES) * LANES
+    tracks = Tracks(
+        run_start=run_start,
+        run=by_release,
+        rank=np.argsort(by_release),
+        far_end=far_end,
+        longest=longest,
+        next_start=offsets(np.bincount(a, minlength=run_count)),
+        next_run=b[onward],
+        next_headway=steps[onward],
+        prior_start=offsets(np.bincount(b, minlength=run_count)),
+        prior_run=a,
+        prior_headway=steps,
+        slot_start=np.zeros(0, np.int64),
+        slot=np.zeros(0, np.int32),
+        lane_start=offsets(lanes),
+        widest=int(lanes.max(initial=0)),
     )
+    return with_slot_order(runs, tracks)
 
 
 def with_slot_order(runs: Runs, tracks: Tracks) -> Tracks:
+    """Returns the track digraphs with each track's listed slots in order of entry step."""
     slot_track = runs.track[runs.slot_run]
     slot_start = offsets(np.bincount(slot_track, minlength=len(tracks.longest)))
     slot = np.lexsort((slot_steps(runs), slot_track)).astype(np.int32)
@@ -81,6 +105,7 @@ def with_slot_order(runs: Runs, tracks: Tracks) -> Tracks:
 
 @kernel
 def _release_steps(runs: Runs, rules: HeadwayTables, release: Ints, longest: Ints) -> None:
+    """Writes the step at which each run is released, and each track's longest headway."""
     for a in range(len(release)):
         j = runs.track[a]
         row = rules.matrix_start[j] + runs.kind[a] * rules.kinds[j]
@@ -97,6 +122,7 @@ def _release_steps(runs: Runs, rules: HeadwayTables, release: Ints, longest: Int
 
 @inlined
 def _revisits(runs: Runs, a: int) -> bool:
+    """Whether another run of the same train uses the same track."""
     for direction in (-1, 1):
         b = a + direction
         while 0 <= b < len(runs.train) and runs.train[b] == runs.train[a]:
@@ -115,7 +141,10 @@ def _near_pairs(
     far_end: Ints,
     pairs: NDArray[np.int32],
 ) -> int:
-    """Counts the pairs (a, b) in which b can follow a closely, and lists them if there is room."""
+    """Counts the pairs in which run a is a near predecessor of run b.
+
+    Unless `pairs` is empty, it gets a row (a, b, headway) for each.
+    """
     count = 0
     for b in range(len(far_end)):
         for k in range(far_end[b], run_start[runs.track[b] + 1]):

@@ -1,7 +1,9 @@
-"""A slower configuration pricer that remembers which runs a path has used, so that few are used twice.
+"""The strict pricer: a slower configuration pricer that seldom lets a path use a run twice.
 
-A slot keeps its best few paths with different memories. The next best forgets its memory and stands in for
-all the others, so the result is an upper bound, and never above that of the plain pricer.
+It is a labelling algorithm for elementary paths, with a limit on the labels. A label is one path, and its
+*memory* is the set of runs that the path has used. A slot keeps its best few labels with different memories.
+The next best forgets its memory and stands in for all the others. The result is therefore an upper bound on
+the paths that repeat no run, and is never above that of the plain pricer.
 """
 
 from typing import NamedTuple
@@ -12,24 +14,34 @@ from numpy.typing import NDArray
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, Tracks, slot_steps
 from trackalloc.jit.decorators import inlined, kernel
 
-_BITS = 62
+_MEMORY_BITS = 62
 
 
 class StrictLabels(NamedTuple):
-    """A memory has a bit for each run that a path has used, from the first that could still follow."""
+    """The strict pricer's work arrays. Each slot has the same number of places for labels, best first.
 
-    order: Ints  # by run: its place when sorted by track and last entry
-    closed: Ints  # by slot: the place of the first run that could still follow it
-    value: Floats  # by slot and label, best first
+    - `order`, by run: its rank when the runs are sorted by track and last entry step.
+    - `closed`, by slot: the rank of the first run that could still follow it.
+    - `value`, by label: the weight of its path.
+    - `memory`, by label: bit k is set if the path has used the run of rank `closed[slot] + k`.
+    - `prior`, by label: the label before it on its path, or `UNUSED`.
+    - `kept`, by slot: the number of its labels.
+    - `best`, `best_label`, by slot: the highest value in the slot or an earlier slot of its run, and its
+      label.
+    """
+
+    order: Ints
+    closed: Ints
+    value: Floats
     memory: Ints
     prior: NDArray[np.int32]
-    kept: Ints  # by slot: its number of labels
-    best: Floats  # by slot: the best label of its run that is no later
+    kept: Ints
+    best: Floats
     best_label: Ints
 
 
 def strict_labels(network: Network, width: int) -> StrictLabels:
-    """`width` is the number of paths that a slot keeps."""
+    """Allocates the strict pricer's work arrays, for `width` labels with a memory in each slot."""
     runs, rules, steps = network.runs, network.rules, slot_steps(network.runs)
     longest = int(network.tracks.longest.max(initial=0))
     matrices = zip(rules.matrix_start.tolist(), rules.kinds.tolist(), strict=False)
@@ -60,9 +72,9 @@ def price_strictly(
     chosen: Plan,
     value: Floats,
 ) -> int:
-    """As `price_configurations`."""
+    """Finds each track's longest path under the strict rule. The results are as in `price_configurations`."""
     runs, rules, tracks = network.runs, network.rules, network.tracks
-    room, count = len(labels.value) // max(len(weight), 1), 0
+    per_slot, count = len(labels.value) // max(len(weight), 1), 0
     most = robustness_weight * rules.earn[-1]
     for track in range(len(value)):
         released, opening, opener = tracks.run_start[track], 0.0, UNUSED
@@ -81,14 +93,14 @@ def price_strictly(
             labels.kept[slot] = 0
             if weight[slot] == -np.inf:
                 continue
-            _put(labels, slot * room, opening, 0, opener)
-            size = _gather(runs, tracks, rules.earn, robustness_weight, labels, slot, room)
-            _finish(runs, labels, slot, room, size, weight[slot])
+            _put(labels, slot * per_slot, opening, 0, opener)
+            size = _gather(runs, tracks, rules.earn, robustness_weight, labels, slot, per_slot)
+            _extend(runs, labels, slot, per_slot, size, weight[slot])
             if labels.best[slot] > top:
                 top, label = labels.best[slot], labels.best_label[slot]
         value[track] = top
         while label != UNUSED:
-            chosen[count] = label // room
+            chosen[count] = label // per_slot
             count += 1
             label = labels.prior[label]
     return count
@@ -101,7 +113,7 @@ def _put(labels: StrictLabels, label: int, value: float, memory: int, prior: int
 
 @inlined
 def _bit(position: int) -> int:
-    return 1 << position if 0 <= position < _BITS else 0
+    return 1 << position if 0 <= position < _MEMORY_BITS else 0
 
 
 @inlined
@@ -112,10 +124,13 @@ def _gather(
     robustness_weight: float,
     labels: StrictLabels,
     slot: int,
-    room: int,
+    per_slot: int,
 ) -> int:
-    """Collects the paths into a slot. The last one has no memory, so nothing below it matters."""
-    run, at, size, full = runs.slot_run[slot], slot * room, 1, len(earn) - 1
+    """Collects the labels of the paths into a slot, and returns their number.
+
+    The last label has no memory, so it dominates every path of a lower value.
+    """
+    run, at, size, full = runs.slot_run[slot], slot * per_slot, 1, len(earn) - 1
     entry, most = runs.first[run] + slot - runs.slot_start[run], robustness_weight * earn[full]
     floor = labels.value[at]
     for p in range(tracks.prior_start[run + 1] - 1, tracks.prior_start[run] - 1, -1):
@@ -126,22 +141,25 @@ def _gather(
                 break
             reward = robustness_weight * earn[min(tight - prior, full)]
             own = _bit(labels.order[run] - labels.closed[prior])
-            shift = min(labels.closed[slot] - labels.closed[prior], _BITS)
-            for label in range(prior * room, prior * room + labels.kept[prior]):
+            shift = min(labels.closed[slot] - labels.closed[prior], _MEMORY_BITS)
+            for label in range(prior * per_slot, prior * per_slot + labels.kept[prior]):
                 value = labels.value[label] + reward
                 if value <= floor:
                     break
                 if not labels.memory[label] & own:
-                    size = _insert(labels, at, size, room, value, labels.memory[label] >> shift, label)
+                    size = _insert(labels, at, size, per_slot, value, labels.memory[label] >> shift, label)
                     floor = labels.value[at + size - 1]
     return size
 
 
 @inlined
 def _insert(
-    labels: StrictLabels, at: int, size: int, room: int, value: float, memory: int, prior: int
+    labels: StrictLabels, at: int, size: int, per_slot: int, value: float, memory: int, prior: int
 ) -> int:
-    """Adds a path unless one as good remembers no more, and drops those that it beats in that way."""
+    """Adds a label unless it is dominated, drops those that it dominates, and returns the new number.
+
+    A label dominates another if its value is as high and its memory is a subset of the other's.
+    """
     place = at
     while labels.value[place] >= value:
         if not labels.memory[place] & ~memory:
@@ -152,7 +170,7 @@ def _insert(
         if memory & ~labels.memory[old]:
             _put(labels, end, labels.value[old], labels.memory[old], labels.prior[old])
             end += 1
-    end = min(end, at + room - 1)
+    end = min(end, at + per_slot - 1)
     for k in range(end, place, -1):
         _put(labels, k, labels.value[k - 1], labels.memory[k - 1], labels.prior[k - 1])
     _put(labels, place, value, memory, prior)
@@ -161,13 +179,13 @@ def _insert(
 
 
 @inlined
-def _finish(runs: Runs, labels: StrictLabels, slot: int, room: int, size: int, weight: float) -> None:
-    """Extends the paths by the slot, and keeps those that no earlier slot of the run matches."""
-    run, at = runs.slot_run[slot], slot * room
+def _extend(runs: Runs, labels: StrictLabels, slot: int, per_slot: int, size: int, weight: float) -> None:
+    """Extends the gathered paths by the slot, and keeps those that no earlier slot of the run dominates."""
+    run, at = runs.slot_run[slot], slot * per_slot
     own, end = _bit(labels.order[run] - labels.closed[slot]), at
     for label in range(at, at + size):
         value, memory = labels.value[label] + weight, labels.memory[label] | own
-        if not _matched(labels, runs.slot_start[run], slot, room, value, memory):
+        if not _is_dominated(labels, runs.slot_start[run], slot, per_slot, value, memory):
             _put(labels, end, value, memory, labels.prior[label])
             end += 1
     labels.kept[slot] = end - at
@@ -176,12 +194,14 @@ def _finish(runs: Runs, labels: StrictLabels, slot: int, room: int, size: int, w
 
 
 @inlined
-def _matched(labels: StrictLabels, start: int, slot: int, room: int, value: float, memory: int) -> bool:
+def _is_dominated(
+    labels: StrictLabels, start: int, slot: int, per_slot: int, value: float, memory: int
+) -> bool:
     for earlier in range(slot - 1, start - 1, -1):
         if labels.best[earlier] < value:
             break
-        shift = min(labels.closed[slot] - labels.closed[earlier], _BITS)
-        for label in range(earlier * room, earlier * room + labels.kept[earlier]):
+        shift = min(labels.closed[slot] - labels.closed[earlier], _MEMORY_BITS)
+        for label in range(earlier * per_slot, earlier * per_slot + labels.kept[earlier]):
             if labels.value[label] < value:
                 break
             if not (labels.memory[label] >> shift) & ~memory:

@@ -1,42 +1,57 @@
-"""The configuration pricer: longest paths in a track digraph.
+"""The configuration pricer: longest paths in the track digraphs, by dynamic programming in order of time.
 
-Slots have weights, minus infinity where barred, and a succession earns its weighted robustness. The
-successions from one slot into another run are a slice of one table, so they are never stored.
+`weight` is by slot, and is minus infinity for a barred slot. A succession earns its robustness times
+`robustness_weight`. The successions from one slot into the slots of another run are a slice of one table, so
+they are never stored. `Tracks` explains near and far runs, and lanes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, Tracks
 from trackalloc.jit import LANES
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.jit.simd import raise_lanes
 
+_CACHE_LINE_BYTES = 64
+
 
 class TrackLabels(NamedTuple):
-    reward: Floats  # weighted robustness of a succession, at `widest` + its buffer; minus infinity before
-    entering: Floats  # by lane: the best path into the slot from a near run
-    opening: Floats  # by run: the best path into it from the source or a far run
-    opener: Ints  # by run: that far run
-    best: Floats  # by slot: the best path that ends in its run no later
+    """The configuration pricer's work arrays. A label is the weight of a longest path.
+
+    - `reward`, by `Tracks.widest` plus the steps of buffer: the weighted robustness of a succession. It is
+      minus infinity for a negative buffer.
+    - `entering`, by lane: the label of the path into the slot from a near run, without the slot's own weight.
+    - `opening`, by run: likewise from the source or a far run. It is the same for all slots of the run.
+    - `opener`, by run: that far run, or `UNUSED` for the source.
+    - `best`, by slot: the label of the path that ends in the slot or an earlier slot of its run.
+    """
+
+    reward: Floats
+    entering: Floats
+    opening: Floats
+    opener: Ints
+    best: Floats
 
 
 def track_labels(network: Network) -> TrackLabels:
+    """Allocates the configuration pricer's work arrays."""
     runs, tracks = network.runs, network.tracks
     return TrackLabels(
         np.empty(2 * tracks.widest + len(network.rules.earn)),
-        _aligned(tracks.lane_start[-1]),
+        aligned_zeros(tracks.lane_start[-1]),
         np.empty(len(runs.train)),
         np.empty(len(runs.train), np.int64),
         np.empty(len(runs.profit)),
     )
 
 
-def _aligned(size: int) -> Floats:
-    """A vector that straddles two cache lines is slow to store and read back."""
-    room = np.empty(size + LANES)
-    return room[-room.ctypes.data // room.itemsize % LANES :][:size]
+def aligned_zeros(size: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Returns zeros that start on a cache line. A vector across two lines is slow to store and to load."""
+    padded = np.zeros(size + _CACHE_LINE_BYTES, dtype)
+    return padded[-padded.ctypes.data % _CACHE_LINE_BYTES // padded.itemsize :][:size]
 
 
 @kernel
@@ -48,9 +63,13 @@ def price_configurations(
     chosen: Plan,
     value: Floats,
 ) -> int:
-    """Lists in `chosen` the slots of each track's longest path, latest first, and returns their number.
+    """Finds each track's longest path, and writes its weight into `value`.
 
-    The path's weight goes into `value`. It may hold two slots of one run, but never as neighbours.
+    Paper: pricing problem for configurations, a longest s_j t_j-path in D_j. The caller supplies lambda_a as
+    `weight`, and the factor of r_a as `robustness_weight`.
+
+    The paths' slots go into `chosen`, track by track and latest first, and their number is returned. A path
+    may hold two slots of one run, but never as neighbours.
     """
     runs, rules, tracks = network.runs, network.rules, network.tracks
     full = len(rules.earn) - 1
@@ -78,6 +97,7 @@ def price_configurations(
 def _label_track(
     runs: Runs, tracks: Tracks, track: int, full: int, weight: Floats, labels: TrackLabels
 ) -> None:
+    """Labels one track's slots in order of entry step. `full` is the full buffer in steps."""
     for k in range(tracks.run_start[track], tracks.run_start[track + 1]):
         run = tracks.run[k]
         labels.entering[tracks.lane_start[run] : tracks.lane_start[run + 1]] = -np.inf
@@ -106,6 +126,7 @@ def _label_track(
 def _relax(
     runs: Runs, tracks: Tracks, run: int, entry: int, full: int, label: float, labels: TrackLabels
 ) -> None:
+    """Relaxes the successions from one slot to all slots of its run's near successors."""
     for p in range(tracks.next_start[run], tracks.next_start[run + 1]):
         b = tracks.next_run[p]
         buffer = min(runs.first[b] - entry - tracks.next_headway[p], full)
@@ -119,6 +140,7 @@ def _relax(
 
 @inlined
 def _earliest_equal(runs: Runs, labels: TrackLabels, slot: int) -> int:
+    """Returns the slot in which the path of `best[slot]` ends."""
     start = runs.slot_start[runs.slot_run[slot]]
     while slot > start and labels.best[slot - 1] == labels.best[slot]:
         slot -= 1
@@ -127,7 +149,7 @@ def _earliest_equal(runs: Runs, labels: TrackLabels, slot: int) -> int:
 
 @inlined
 def _best_prior(runs: Runs, tracks: Tracks, full: int, labels: TrackLabels, slot: int) -> int:
-    """The slot before this one on its best labelled path; `UNUSED` for the source."""
+    """Returns the slot before this one on its longest path, or `UNUSED` for the source."""
     run = runs.slot_run[slot]
     offset = slot - runs.slot_start[run]
     target = labels.entering[tracks.lane_start[run] + offset]
@@ -150,9 +172,10 @@ def _best_prior(runs: Runs, tracks: Tracks, full: int, labels: TrackLabels, slot
 def label_leaving(
     network: Network, weight: Floats, robustness_weight: float, leaving: Floats, later: Floats
 ) -> None:
-    """For each slot, the best path from just after it to the sink.
+    """Labels the track digraphs backward.
 
-    `later` is work space: the best path that starts in a slot's run no earlier than it.
+    For each slot, `leaving` gets the weight of the longest path from just after the slot to the sink. `later`
+    is work space, for the longest path that starts in the slot or a later slot of its run.
     """
     runs, rules, tracks = network.runs, network.rules, network.tracks
     full = len(rules.earn) - 1
@@ -177,6 +200,7 @@ def label_leaving(
 
 @inlined
 def _leave_far(runs: Runs, tracks: Tracks, run: int, reward: float, later: Floats) -> float:
+    """Returns the weight of the longest path from a run to the sink, directly or by a far successor."""
     top = 0.0
     for k in range(tracks.rank[run] + 1, tracks.run_start[runs.track[run] + 1]):
         b = tracks.run[k]

@@ -1,6 +1,7 @@
-"""The route pricer: longest paths in a train digraph.
+"""The route pricer: longest paths in the train digraphs, by dynamic programming over the runs in order.
 
-Slots have weights, minus infinity where barred. Standing at a station costs `price` for each step.
+`weight` is by slot, and is minus infinity for a barred slot. `price` is indexed as `Runs.room`, and is the
+cost of standing at a station for one step. A *label* is the weight of the longest path to or from a slot.
 """
 
 from typing import NamedTuple
@@ -12,24 +13,29 @@ from trackalloc.jit.decorators import inlined, kernel
 
 
 class RouteLabels(NamedTuple):
-    """By slot. `reach` is the best path that ends in it, `best` the best that ends in its run no later."""
+    """The route pricer's work arrays.
+
+    - `reach`, by slot: the weight of the longest path that ends in the slot.
+    - `best`, by slot: the highest `reach` of the slot and the earlier slots of its run.
+    """
 
     reach: Floats
     best: Floats
 
 
 def route_labels(runs: Runs) -> RouteLabels:
+    """Allocates the route pricer's work arrays."""
     return RouteLabels(np.empty(len(runs.profit)), np.empty(len(runs.profit)))
 
 
-def closed_prices(runs: Runs) -> Floats:
-    """Prices that only keep trains from standing where there is no room at all."""
+def base_standing_prices(runs: Runs) -> Floats:
+    """Returns prices for standing that are infinite where a station has no room at all, and else 0."""
     return np.where(runs.room > 0, 0.0, np.inf)
 
 
 @inlined
 def label_run(runs: Runs, run: int, weight: Floats, price: Floats, labels: RouteLabels) -> float:
-    """Labels one run's slots from the runs before it, and returns its best label."""
+    """Labels one run's slots from the labels of its predecessors, and returns its highest label."""
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     p, p_end = runs.before_start[run], runs.before_start[run + 1]
     top = -np.inf
@@ -57,7 +63,10 @@ def label_run(runs: Runs, run: int, weight: Floats, price: Floats, labels: Route
 def best_arrival(
     runs: Runs, run: int, entry: int, price: Floats, labels: RouteLabels, locate: bool
 ) -> tuple[float, int]:
-    """The best path on which to arrive for an entry into `run`; with `locate`, its last slot too."""
+    """Returns the weight of the longest path up to an entry into `run`, with the cost of the stand before it.
+
+    The second result is that path's last slot, which is reliable only with `locate`.
+    """
     top, top_slot = -np.inf, UNUSED
     for p in range(runs.before_start[run], runs.before_start[run + 1]):
         a = runs.before[p]
@@ -73,24 +82,24 @@ def best_arrival(
                 slot -= 1
             top_slot = slot
             continue
-        cell = runs.room_origin[run] + arrival + slot - start
+        room_index = runs.room_origin[run] + arrival + slot - start
         cost = 0.0
-        for standing in range(cell, runs.room_origin[run] + entry if capped else cell):
+        for standing in range(room_index, runs.room_origin[run] + entry if capped else room_index):
             cost += price[standing]
         while labels.best[slot] - cost > top:
             if labels.reach[slot] - cost > top:
                 top, top_slot = labels.reach[slot] - cost, slot
             if slot == earliest:
                 break
-            slot, cell = slot - 1, cell - 1
+            slot, room_index = slot - 1, room_index - 1
             if capped:
-                cost += price[cell]
+                cost += price[room_index]
     return top, top_slot
 
 
 @inlined
 def trace_back(runs: Runs, slot: int, price: Floats, labels: RouteLabels, plan: Plan) -> None:
-    """Writes into `plan` the best labelled path that ends in `slot`."""
+    """Writes into `plan` the longest labelled path that ends in `slot`."""
     run = runs.slot_run[slot]
     plan[run] = slot
     while runs.before_start[run] < runs.before_start[run + 1]:
@@ -101,6 +110,7 @@ def trace_back(runs: Runs, slot: int, price: Floats, labels: RouteLabels, plan: 
 
 @inlined
 def best_slot(runs: Runs, run: int, labels: RouteLabels) -> int:
+    """Returns the latest of a run's slots with the highest label."""
     slot = runs.slot_start[run + 1] - 1
     top = labels.best[slot]
     while labels.reach[slot] < top:
@@ -112,7 +122,11 @@ def best_slot(runs: Runs, run: int, labels: RouteLabels) -> int:
 def price_routes(
     runs: Runs, weight: Floats, price: Floats, labels: RouteLabels, plan: Plan, value: Floats
 ) -> None:
-    """Puts each train's longest path into `plan`, and its weight into `value`."""
+    """Writes each train's longest path into `plan`, and its weight into `value`.
+
+    Paper: pricing problem for routes, a longest s_i t_i-path in D_i. The caller supplies the arc weights
+    (alpha + rho) w_a - lambda_a as `weight`. A train without a path gets minus infinity.
+    """
     plan[:] = UNUSED
     for train in range(len(value)):
         top, top_run = -np.inf, UNUSED
@@ -127,7 +141,11 @@ def price_routes(
 
 @kernel
 def label_onward(runs: Runs, weight: Floats, price: Floats, onward: Floats, follower: Plan) -> None:
-    """For each slot, the best path from just after it to the end, and the next slot on that path."""
+    """Labels the train digraphs backward.
+
+    For each slot, `onward` gets the weight of the longest path from just after the slot to the sink, and
+    `follower` the next slot on that path.
+    """
     for run in range(len(runs.train)):
         onward[runs.slot_start[run] : runs.slot_start[run + 1]] = 0.0 if runs.final[run] else -np.inf
     follower[:] = UNUSED
@@ -136,7 +154,7 @@ def label_onward(runs: Runs, weight: Floats, price: Floats, onward: Floats, foll
         for p in range(runs.before_start[run], runs.before_start[run + 1]):
             a = runs.before[p]
             if runs.most_dwell[run] < NO_LIMIT:
-                _label_short_stands(runs, a, run, weight, price, onward, follower)
+                _label_limited_stands(runs, a, run, weight, price, onward, follower)
                 continue
             arrival = runs.first[a] + runs.steps[a]
             top, top_slot = -np.inf, UNUSED
@@ -158,10 +176,13 @@ def label_onward(runs: Runs, weight: Floats, price: Floats, onward: Floats, foll
 
 
 @inlined
-def _label_short_stands(
+def _label_limited_stands(
     runs: Runs, a: int, run: int, weight: Floats, price: Floats, onward: Floats, follower: Plan
 ) -> None:
-    """With a longest dwell no running maximum serves, so each arrival tries its own departures."""
+    """Labels run `a` backward from `run`, which has a longest dwell.
+
+    A running maximum cannot respect that limit, so each arrival tries each of its departures.
+    """
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     for source in range(runs.slot_start[a], runs.slot_start[a + 1]):
         arrival = runs.first[a] + runs.steps[a] + source - runs.slot_start[a]
@@ -177,8 +198,11 @@ def _label_short_stands(
 
 
 @inlined
-def stand(runs: Runs, plan: Plan, run: int) -> tuple[int, int]:
-    """The range of `room` that the train takes up before a planned run; empty without a capacity."""
+def stand_range(runs: Runs, plan: Plan, run: int) -> tuple[int, int]:
+    """Returns the range of `Runs.room` that the train takes up while it stands before a planned run.
+
+    The range is empty if the stand counts against no capacity.
+    """
     if runs.capped[run]:
         origin = runs.room_origin[run]
         for p in range(runs.before_start[run], runs.before_start[run + 1]):
@@ -187,3 +211,7 @@ def stand(runs: Runs, plan: Plan, run: int) -> tuple[int, int]:
                 arrival = runs.first[a] + plan[a] - runs.slot_start[a] + runs.steps[a]
                 return origin + arrival, origin + runs.first[run] + plan[run] - runs.slot_start[run]
     return 0, 0
+
+
+closed_prices = base_standing_prices  # FORWARD
+stand = stand_range  # FORWARD
