@@ -165,16 +165,16 @@ def test_the_exact_frontier_holds_at_any_scale_of_profit(value, penalty):
 
 
 def test_no_more_timetables_are_kept_than_can_be_stored_and_it_says_so():
-    def search_within(room, previous=None):
-        search = FrontierSearch(CROWDED, FrontierOptions(), previous, room=room)
+    def search_within(budget, previous=None):
+        search = FrontierSearch(CROWDED, FrontierOptions(), previous, budget=budget)
         while not search.finished:
             task = search.next_task(math.inf)
             search.absorb(task, run_task(search.network, task))
         return search
 
     whole = search_within(SaveBudget()).snapshot()
-    for room in (SaveBudget(seconds=0), SaveBudget(bytes=0)):
-        frontier = (search := search_within(room)).snapshot()
+    for budget in (SaveBudget(seconds=0), SaveBudget(bytes=0)):
+        frontier = (search := search_within(budget)).snapshot()
         assert len(frontier.points) == 3 < len(whole.points) and not (frontier.finished or frontier.complete)
         assert points(frontier)[[0, -1]] == pytest.approx(points(whole)[[0, -1]])
         assert "keeps 3 timetables, not --max-points 200" in search.caveat

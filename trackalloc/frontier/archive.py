@@ -1,4 +1,4 @@
-"""The nondominated timetables found so far."""
+"""The Pareto archive of the timetables found so far, its thinning, and the hypervolume."""
 
 import heapq
 from collections.abc import Iterable
@@ -10,36 +10,43 @@ from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.task import ScoredPlan
 
 _ROUND_ALPHAS = (0.5, 0.1, 0.9, 0.25, 0.75, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.02, 0.01)
+"""Weights that a user is likely to ask for, the likeliest first. Thinning keeps the best point of each."""
 
 
 class Archive:
-    """`found` runs from the most profitable to the most robust; `points` holds their two objectives."""
+    """The nondominated timetables of one scenario.
+
+    `found` runs from the most profitable to the most robust, and `points` has a (profit, robustness) row for
+    each. Both are replaced and never changed in place, so a snapshot can share them.
+    """
 
     def __init__(self) -> None:
         self.found: list[ScoredPlan] = []
         self.points: Floats = np.zeros((0, 2))
 
     def add(self, candidates: Iterable[ScoredPlan]) -> bool:
-        """Returns whether anything changed. Of two equal timetables the earlier stays."""
+        """Adds the candidates that are not dominated, and returns whether there were any.
+
+        Of two timetables with equal objectives, the earlier stays.
+        """
         changed = False
         for new in candidates:
             point = (new.profit, new.robustness)
             if not (self.points >= np.subtract(point, EQUAL)).all(axis=1).any():
-                beaten = (self.points <= np.add(point, EQUAL)).all(axis=1)
-                kept = [
-                    old for old, lost in zip(self.found, np.asarray(beaten).tolist(), strict=True) if not lost
-                ]
-                place = int(np.count_nonzero(self.points[~beaten, 0] > new.profit))
+                dominated = (self.points <= np.add(point, EQUAL)).all(axis=1)
+                kept = [self.found[k] for k in np.flatnonzero(~dominated).tolist()]
+                place = int(np.count_nonzero(self.points[~dominated, 0] > new.profit))
                 self.found = [*kept[:place], new, *kept[place:]]
-                self.points = np.insert(self.points[~beaten], place, point, axis=0)
+                self.points = np.insert(self.points[~dominated], place, point, axis=0)
                 changed = True
         return changed
 
     def keep(self, indices: list[int]) -> None:
+        """Drops all timetables but those at these indices."""
         self.found, self.points = [self.found[k] for k in indices], self.points[indices]
 
     def best(self, cell: Cell) -> int | None:
-        """The index of the best timetable that the cell admits."""
+        """Returns the index of the best timetable that meets the cell's epsilons, or None if none does."""
         profit, robustness = self.points.T
         value = cell.alpha * profit + (1 - cell.alpha) * robustness
         if cell.min_profit is not None:
@@ -50,34 +57,37 @@ class Archive:
 
 
 def thin(points: Floats, most: int, alphas: Iterable[float], stored: Floats | None = None) -> list[int]:
-    """The indices to keep: the ends, the best for each weight, then those that add most hypervolume.
+    """Returns the indices of the `most` points to keep.
 
-    Each `stored` point keeps one that is as good, so that a resume loses nothing. For that, `most` may be
-    exceeded by a quarter and the two ends.
+    The two ends come first, then the best point for each alpha, then the points that add most hypervolume.
+    For each `stored` point, one that is as good is kept, so that a resumed run loses nothing. For that,
+    `most` may be exceeded by a quarter and the two ends.
     """
     if len(points) <= most:
         return list(range(len(points)))
     best = (int((points @ (alpha, 1 - alpha)).argmax()) for alpha in (*alphas, *_ROUND_ALPHAS))
     protected = set(list(dict.fromkeys((0, len(points) - 1, *best)))[:most])
-    wanted = sorted(_with_heirs(points, protected, () if stored is None else stored.tolist()))
+    wanted = sorted(_covering_stored(points, protected, () if stored is None else stored.tolist()))
     most = max(most, min(len(wanted), most + most // 4 + 2))
     if len(wanted) <= most:
-        return _largest_areas(points, most, set(wanted))
-    return [wanted[k] for k in _largest_areas(points[wanted], most, {wanted.index(k) for k in protected})]
+        return _thin_by_hypervolume(points, most, set(wanted))
+    return [
+        wanted[k] for k in _thin_by_hypervolume(points[wanted], most, {wanted.index(k) for k in protected})
+    ]
 
 
-def _with_heirs(points: Floats, chosen: set[int], stored: Iterable[list[float]]) -> set[int]:
+def _covering_stored(points: Floats, chosen: set[int], stored: Iterable[list[float]]) -> set[int]:
+    """Returns `chosen`, extended so that it holds a point at least as good as each stored one."""
     chosen = set(chosen)
-    for profit, robustness in stored:
-        heirs = np.flatnonzero(
-            (points[:, 0] >= profit - EQUAL) & (points[:, 1] >= robustness - EQUAL)
-        ).tolist()
-        if chosen.isdisjoint(heirs):
-            chosen.update(heirs[-1:])
+    for point in stored:
+        as_good = np.flatnonzero((points >= np.subtract(point, EQUAL)).all(axis=1)).tolist()
+        if chosen.isdisjoint(as_good):
+            chosen.update(as_good[-1:])
     return chosen
 
 
-def _largest_areas(points: Floats, most: int, protected: set[int]) -> list[int]:
+def _thin_by_hypervolume(points: Floats, most: int, protected: set[int]) -> list[int]:
+    """Greedily drops the unprotected point with the least hypervolume contribution until `most` are left."""
     count = len(points)
     profit, robustness = points.T.tolist()
     before, after = list(range(-1, count - 1)), list(range(1, count + 1))
@@ -99,6 +109,9 @@ def _largest_areas(points: Floats, most: int, protected: set[int]) -> list[int]:
 
 
 def hypervolume(points: Floats, reference: tuple[float, float]) -> float:
-    """The area that the points dominate above the reference point."""
+    """Returns the area that the points dominate above the reference point.
+
+    The points must run from the most profitable to the most robust.
+    """
     profit, robustness = np.maximum(points - reference, 0).T
     return float(profit @ np.diff(robustness, prepend=0))

@@ -1,4 +1,4 @@
-"""What a scenario costs in time and memory beside the solving, and so how many timetables a run can keep."""
+"""Estimates the time and memory that a scenario takes beside solving, which limit the timetables kept."""
 
 import math
 from typing import NamedTuple
@@ -8,43 +8,57 @@ _TASK_SECONDS_PER_RUN, _TASK_SECONDS_PER_PAIR = 1e-5, 2e-7
 _VERIFY_SECONDS_PER_LEG, _STORE_SECONDS_PER_LEG = 1e-6, 2e-6
 _PRICE_SECONDS_PER_SLOT = 1e-6
 _STORE_BYTES_PER_LEG = 400
-"""A row of `timetables`, as it is held, added to and written."""
+"""The memory for one row of `timetables` while the table is held, extended and written."""
 
 
 class SaveBudget(NamedTuple):
-    """What one save of a scenario may take. If `repeatable`, nothing that is measured may change a result."""
+    """The time and memory that one save of a scenario may take.
+
+    If `repeatable`, no measured time or memory may change a result.
+    """
 
     seconds: float = math.inf
     bytes: float = math.inf
     repeatable: bool = False
 
 
-REPEATABLE_ROOM = SaveBudget(bytes=4e9, repeatable=True)
-"""A quarter of the memory that a driver can be expected to have."""
+REPEATABLE_SAVE_BUDGET = SaveBudget(bytes=4e9, repeatable=True)
+"""The budget under a work limit: a quarter of the memory that a driver can be expected to have."""
 
 
-class Costs:
-    """`overrun_seconds` is a task's setting up and summing up, which no limit shortens."""
+class Overheads:
+    """Estimates of what one scenario costs beside solving.
 
-    def __init__(self, legs: int, runs: int, pairs: int, listed_slots: int, room: SaveBudget) -> None:
-        self._legs, self._room = max(legs, 1), room
+    `overrun_seconds` is the time that a task takes to set up and to sum up, which no limit shortens.
+    """
+
+    def __init__(self, legs: int, runs: int, pairs: int, listed_slots: int, budget: SaveBudget) -> None:
+        self._legs, self._budget = max(legs, 1), budget
         self._verify_seconds = _VERIFY_SECONDS_PER_LEG * legs
         self.overrun_seconds = _TASK_SECONDS_PER_RUN * runs + _TASK_SECONDS_PER_PAIR * pairs
         self._price_seconds = _PRICE_SECONDS_PER_SLOT * listed_slots
 
-    def observe(self, legs: int, verify_seconds: float) -> None:
-        """Of one timetable: routes may have more legs than stops, and a simulation takes its time."""
-        if self._room.repeatable:
+    def record_verification(self, legs: int, verify_seconds: float) -> None:
+        """Raises the estimates to what one timetable was measured to take.
+
+        The first estimates can be too low, since a route may have more legs than stops and a simulation is
+        slow.
+        """
+        if self._budget.repeatable:
             return
         self._legs = max(self._legs, legs)
         self._verify_seconds = max(self._verify_seconds, verify_seconds)
 
     def saving_seconds(self, points: int, unverified: int, new_prices: bool) -> float:
+        """Estimates the time to store `points` timetables, of which `unverified` must be verified first."""
         storing = points * _STORE_SECONDS_PER_LEG * self._legs
-        return storing + unverified * self._verify_seconds + new_prices * self._price_seconds
+        return storing + unverified * self._verify_seconds + (self._price_seconds if new_prices else 0)
 
     @property
     def most_points(self) -> int:
-        """The two ends and a knee are always kept."""
-        in_time = self._room.seconds / self.saving_seconds(1, 1, False)
-        return int(max(3, min(in_time, self._room.bytes / (_STORE_BYTES_PER_LEG * self._legs), 2**31)))
+        """The most timetables that fit the budget, but at least three: the two ends and a knee."""
+        in_time = self._budget.seconds / self.saving_seconds(1, 1, False)
+        return int(max(3, min(in_time, self._budget.bytes / (_STORE_BYTES_PER_LEG * self._legs), 2**31)))
+
+
+REPEATABLE_ROOM = REPEATABLE_SAVE_BUDGET  # FORWARD

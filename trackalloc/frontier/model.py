@@ -1,4 +1,4 @@
-"""What is asked of a frontier and what comes back. Light to import."""
+"""The options of a frontier search and its result. Importing this module does not load the solver."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,12 +20,15 @@ FrontierStatus = Literal["complete", "feasible", "infeasible", "unknown", "error
 
 @dataclass(frozen=True)
 class FrontierOptions(PlainNumbers):
-    """Steers the search for one frontier. All shares are fractions: 0.1 is 10%.
+    """The options of the search for one frontier. All shares are fractions: 0.1 is 10%.
 
-    Giving `alphas` or `epsilons` fixes the grid: the search solves the two ends and those cells, and no
-    others. An epsilon is given as nu, the share of the best profit that a cell may lose. `max_loss` limits
-    the frontier to that share. `gap` ends the search once the hypervolume is within that share of its
-    bound. `exact` finds every efficient point and ignores `max_points`.
+    - `alphas`, `epsilons`: giving either fixes the grid, so that the search solves the two ends and those
+      cells, and no others. An epsilon is given as nu, the share of the best profit that a cell may lose.
+    - `max_loss`: limits the frontier to timetables that lose at most this share of the best profit.
+    - `gap`: ends the search once the hypervolume is within this share of its bound.
+    - `max_points`: the most timetables to keep.
+    - `exact`: finds every efficient point, and ignores `max_points`.
+    - `seed`: the seed of the random numbers.
     """
 
     alphas: tuple[float, ...] | None = None
@@ -61,7 +64,7 @@ class FrontierOptions(PlainNumbers):
 
 @dataclass(frozen=True)
 class Point(PlainNumbers):
-    """A verified timetable with the verifier's figures. `proven`: shown to be efficient."""
+    """A timetable on the frontier, with the verifier's figures. If `proven`, no timetable dominates it."""
 
     timetable: Timetable = field(repr=False)
     profit: float
@@ -70,9 +73,11 @@ class Point(PlainNumbers):
 
     @property
     def solution(self) -> str:
+        """The id of the timetable."""
         return self.timetable.solution
 
     def row(self) -> dict[str, Any]:
+        """Returns the point's row of `Frontier.to_table`."""
         figures = {name: getattr(self, name) for name in ("solution", "profit", "robustness")}
         return figures | {"trains_scheduled": self.timetable.trains_scheduled, "proven": self.proven}
 
@@ -94,11 +99,16 @@ class TrackPrice(NamedTuple):
 class Frontier(Tabular, PlainNumbers):
     """All that is known of one scenario's frontier.
 
-    `points` run from the most profitable to the most robust. A cell names a `solution` only while that
-    timetable is one of them. `outline` is the proven outer bound as a (profit, robustness) polyline. Both
-    hypervolumes are measured from `reference`. `finished`: more time would change nothing under the same
-    options. `error` says why the status is `error` or `infeasible`. `max_loss` is the share of profit beyond
-    which nothing was searched.
+    - `points`: the timetables, from the most profitable to the most robust.
+    - `cells`: how each cell ended. A cell names a `solution` only while that timetable is one of the points.
+    - `bounds`: what the cells have proven. `outline` is the resulting outer bound, as a (profit, robustness)
+      polyline.
+    - `prices`: the track prices by time of day.
+    - `hypervolume`: the area that the points dominate above the point `reference`. No set of timetables
+      dominates more than `hypervolume_bound`.
+    - `finished`: whether more time would change nothing under the same options.
+    - `error`: why the status is `error` or `infeasible`.
+    - `max_loss`: the share of the best profit beyond which nothing was searched.
     """
 
     scenario: str
@@ -121,24 +131,27 @@ class Frontier(Tabular, PlainNumbers):
         return self.status == "complete"
 
     def knee(self) -> Point:
-        """The point furthest above the line between the two ends, so it depends on the range searched."""
-        return knee_point(self._choices())
+        """Returns the point furthest above the line between the two ends.
+
+        Which point that is depends on the range that was searched.
+        """
+        return knee_point(self._require_points())
 
     def within(self, max_loss: float) -> Point:
-        """The most robust point that gives up at most this share of the best profit: 0.02 is 2%."""
-        point = within_loss(self._choices(), max_loss)
+        """Returns the most robust point that gives up at most this share of the best profit: 0.02 is 2%."""
+        point = within_loss(self._require_points(), max_loss)
         if warning := beyond_range(max_loss, self.max_loss):
             logger.warning(warning)
         return point
 
-    def _choices(self) -> tuple[Point, ...]:
+    def _require_points(self) -> tuple[Point, ...]:
         if not self.points:
             cause = f": {self.error}" if self.error else ""
             raise InputError(f"scenario {self.scenario!r} has no timetable (status {self.status}){cause}")
         return self.points
 
     def to_table(self) -> "pa.Table":
-        """A row for each point."""
+        """Returns a table with a row for each point."""
         figures = {"profit": "float64", "robustness": "float64", "trains_scheduled": "int64"}
         return arrow_table(map(Point.row, self.points), solution="string", **figures, proven="bool")
 
@@ -148,7 +161,7 @@ class Frontier(Tabular, PlainNumbers):
 
 
 class Progress(NamedTuple):
-    """A cheap look at a running search. `ratio` is the hypervolume over its bound."""
+    """The figures of a running search, for display. `ratio` is the hypervolume divided by its bound."""
 
     points: int
     cells: int

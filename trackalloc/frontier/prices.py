@@ -16,9 +16,10 @@ _PERIOD_S = 900
 
 
 def track_prices(scenario: Scenario, network: Network, multipliers: Multipliers) -> tuple[TrackPrice, ...]:
-    """What a track's best configuration loses by leaving room for one more train, by quarter of an hour.
+    """Returns what each track's best configuration loses by leaving room for one more train.
 
-    A multiplier alone would mislead: that of a train with a track to itself can be anything up to its value.
+    The loss is averaged over each quarter of an hour. A slot's multiplier alone would mislead as a price: for
+    a train with a track to itself, it can be anything up to the train's value.
     """
     lagrangian = Lagrangian(network, Goal(network, Cell(1.0)), measure_scales(network), Clock())
     multipliers = cast(multipliers, np.float64)
@@ -31,9 +32,8 @@ def track_prices(scenario: Scenario, network: Network, multipliers: Multipliers)
         entry = steps[slots]
         headway = np.median(rules.headway[rules.matrix_start[j] : rules.matrix_start[j + 1]])
         before = np.maximum.accumulate(np.append(0, through.arriving[slots]))
-        after = np.maximum.accumulate(np.append(0, (multipliers.slot[slots] + through.leaving[slots])[::-1]))[
-            ::-1
-        ]
+        onward = multipliers.slot[slots] + through.leaving[slots]
+        after = np.maximum.accumulate(np.append(0, onward[::-1]))[::-1]
         times = np.unique(entry)
         around = (
             before[np.searchsorted(entry, times - headway, "right")]

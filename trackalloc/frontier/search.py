@@ -1,4 +1,4 @@
-"""The search for one scenario's frontier: hands out cells, takes in what they find, and sums up."""
+"""The search for one scenario's frontier, by the weighted sum method with an epsilon constraint."""
 
 import math
 import time
@@ -10,7 +10,7 @@ import numpy as np
 
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.archive import Archive, thin
-from trackalloc.frontier.costs import Costs, SaveBudget
+from trackalloc.frontier.costs import Overheads, SaveBudget
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point, Progress, TrackPrice
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.frontier.planner import Planner
@@ -33,14 +33,19 @@ from trackalloc.solver.stage_log import log_turn
 from trackalloc.solver.task import ScoredPlan, Task, TaskResult
 
 _LONGEST_TASK_S = 30.0
-_OVERRUNS = 6, 20
-"""Where a task's fixed costs matter, the shortest and the longest task last this many times as long."""
-_PATIENCE = 40
+_TASK_OVER_OVERRUN = 6, 20
+"""On a large scenario, the shortest and the longest task last this many times a task's `overrun_seconds`."""
+_MOST_CELLS_WITHOUT_GAIN = 40
 """Without a time limit, this many cells in a row that add nothing end a search that need not be exact."""
 
 
 class FrontierSearch:
-    """`previous` resumes from a stored frontier of the same scenario. `memory_bytes` is a worker's share."""
+    """Hands out the cells of one scenario as tasks, takes in their results, and reports the frontier.
+
+    The caller repeats `next_task` and `absorb` until `finished`, with any number of tasks running at once.
+    `previous` is a stored frontier of the same scenario, from which the search resumes. `memory_bytes` is
+    what one worker may use, and `budget` what one save may take.
+    """
 
     def __init__(
         self,
@@ -48,31 +53,29 @@ class FrontierSearch:
         options: FrontierOptions,
         previous: Frontier | None = None,
         memory_bytes: int | None = None,
-        room: SaveBudget = SaveBudget(),
+        budget: SaveBudget = SaveBudget(),
     ) -> None:
-        self.scenario, self.options, self._repeatable = scenario, options, room.repeatable
-        self.network = build_network(scenario, memory_bytes, room.repeatable)
+        self.scenario, self.options, self._repeatable = scenario, options, budget.repeatable
+        self.network = build_network(scenario, memory_bytes, budget.repeatable)
         self._sample = build_sample(scenario, self.network)
         self.verifier = Verifier(scenario)
         legs, runs = sum(len(train.stops) - 1 for train in scenario.trains), self.network.runs
-        self._costs = Costs(legs, len(runs.train), len(self.network.tracks.next_run), len(runs.profit), room)
-        self._archive, self._outer = (
-            Archive(),
-            OuterBound(self.network.profit_grid, self.network.profit_scale),
-        )
+        pairs = len(self.network.tracks.next_run)
+        self._overheads = Overheads(legs, len(runs.train), pairs, len(runs.profit), budget)
+        self._archive = Archive()
+        self._outer = OuterBound(self.network.profit_grid, self.network.profit_scale)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
-        self._warm = WarmStarts(self._archive)
+        self._warm_starts = WarmStarts(self._archive)
         self._evidence = Evidence()
         self._cells: list[CellReport] = []
         self._prices: Callable[[], tuple[TrackPrice, ...]] = lambda: previous.prices if previous else ()
         self._new_prices = False
-        self._clash: str | None = None
-        self._verified: dict[
-            int, tuple[ScoredPlan, Point]
-        ] = {}  # by identity, as two timetables may score alike
+        self._infeasibility: str | None = None
+        # The key is the plan's identity, since two timetables may score alike.
+        self._verified: dict[int, tuple[ScoredPlan, Point]] = {}
         self._stored: Floats = np.zeros((0, 2))
-        self._handed_out = self._fruitless = 0
-        self._unlimited = False
+        self._handed_out = self._cells_without_gain = 0
+        self._no_time_limit = False
         self._finished: bool | None = None
         if previous is not None:
             self._resume(previous)
@@ -81,33 +84,36 @@ class FrontierSearch:
 
     @property
     def finished(self) -> bool:
+        """Whether the search is over: nothing is left to solve, the gap is reached, or it has stalled."""
         if self._finished is None:
-            gap, ratio = self.options.gap, self.options.gap is not None and self.progress().ratio
+            gap = self.options.gap
+            ratio = None if gap is None else self.progress().ratio
+            stalled = self._cells_without_gain >= _MOST_CELLS_WITHOUT_GAIN
             self._finished = (
                 self._outer.most_profit == -math.inf
                 or self._planner.exhausted()
                 or bool(gap is not None and ratio and ratio >= 1 - gap)
-                or (self._unlimited and not self.options.exact and self._fruitless >= _PATIENCE)
+                or (self._no_time_limit and not self.options.exact and stalled)
             )
         return self._finished
 
     def next_task(self, seconds_left: float) -> Task | None:
-        """None if nothing can be handed out until a running task returns."""
-        self._unlimited = seconds_left == math.inf
+        """Returns the next task, or None if there is none until a running task ends."""
+        self._no_time_limit = seconds_left == math.inf
         cell = None if self.finished else self._planner.next_cell()
         if cell is None:
             return None
-        focus = self._focus(cell)
+        focus = self._focus_group(cell)
         self._planner.running[cell] += 1
         self._handed_out += 1
-        ratio = self._warm.ratio(cell)
+        ratio = self._warm_starts.ratio(cell)
         return Task(
             cell,
-            self._seconds(cell, seconds_left),
+            self._task_seconds(cell, seconds_left),
             (self.options.seed, len(self._cells), self._handed_out),
-            self._warm.plans(cell, self._rng),
+            self._warm_starts.plans(cell, self._rng),
             self._archive.points,
-            self._warm.multipliers(ratio),
+            self._warm_starts.multipliers(ratio),
             ratio,
             sweep=not cell.constrained or not self.options.exact,
             sample=self._sample,
@@ -115,59 +121,69 @@ class FrontierSearch:
             focus=focus,
         )
 
-    def absorb(self, task: Task, outcome: TaskResult) -> None:
-        improved = self._archive.add((*([outcome.best] if outcome.best else []), *outcome.others))
-        self._outer.add(outcome.bounds)
-        self._record(task, outcome.report, outcome.spent)
-        for turn in outcome.turns:
+    def absorb(self, task: Task, result: TaskResult) -> None:
+        """Takes in the timetables, bounds and multipliers that a task has found."""
+        improved = self._archive.add((result.best, *result.others) if result.best else result.others)
+        self._outer.add(result.bounds)
+        self._record(task, result.report, result.spent)
+        for turn in result.turns:
             log_turn(self.scenario.name, task.cell, turn)
-        self._fruitless = 0 if improved or outcome.report.status == "optimal" else self._fruitless + 1
-        if outcome.clash is not None:
-            self._clash = describe(self.scenario, self.network, outcome.clash)
-        if outcome.evidence is not None:
-            self._evidence = self._evidence.merged(outcome.evidence, task.cell == Cell(1.0))
-            self._planner.profit_lanes = max(len(self._evidence.open), 1)
-        if outcome.multipliers is not None:
-            self._warm.remember(outcome.multipliers)
-            if task.cell == Cell(1.0) and outcome.best is not None:
-                self._prices = cache(partial(track_prices, self.scenario, self.network, outcome.multipliers))
+        gained = improved or result.report.status == "optimal"
+        self._cells_without_gain = 0 if gained else self._cells_without_gain + 1
+        if result.clash is not None:
+            self._infeasibility = describe(self.scenario, self.network, result.clash)
+        if result.evidence is not None:
+            self._evidence = self._evidence.merged(result.evidence, task.cell == Cell(1.0))
+            self._planner.most_profit_tasks = max(len(self._evidence.open), 1)
+        if result.multipliers is not None:
+            self._warm_starts.remember(result.multipliers)
+            if task.cell == Cell(1.0) and result.best is not None:
+                self._prices = cache(partial(track_prices, self.scenario, self.network, result.multipliers))
                 self._new_prices = True
         if self._archive.found:
             self._outer.prune(self._archive.points)
-        room = 3 * max(self._most_points, min(FrontierOptions.max_points, self._costs.most_points))
-        if not self.options.exact and len(self._archive.found) > room:
-            self._archive.keep(self._thinned(self._archive.points, room * 5 // 6))
+        capacity = 3 * max(self._most_points, min(FrontierOptions.max_points, self._overheads.most_points))
+        if not self.options.exact and len(self._archive.found) > capacity:
+            self._archive.keep(self._thinned(self._archive.points, capacity * 5 // 6))
 
     def fail(self, task: Task, message: str) -> None:
+        """Records that a task has ended with an error."""
         self._record(task, CellReport(task.cell, "error", error=message), 0.0)
 
     def progress(self) -> Progress:
-        return self._standing().progress()
+        """Returns the figures for display, without verifying anything."""
+        return self._current_state().progress()
 
     def snapshot(self) -> Frontier:
+        """Returns the frontier as it stands, with its timetables verified."""
         return self.draft()()
 
     def draft(self) -> Callable[[], Frontier]:
-        """The slow part of a snapshot, which another thread may do while the search goes on."""
+        """Returns a function that gives the present `snapshot`.
+
+        Verifying is slow, so another thread may call the function while the search goes on.
+        """
         self._new_prices = False
-        return partial(self._standing().frontier, self._verify, self.finished and not self._cut_short)
+        finished = self.finished and not self._limited_by_budget
+        return partial(self._current_state().frontier, self._verify, finished)
 
     @property
     def overrun_seconds(self) -> float:
-        return self._costs.overrun_seconds
+        """About how long a task takes beyond its limit, to set up and to sum up."""
+        return self._overheads.overrun_seconds
 
     @property
     def saving_seconds(self) -> float:
-        """About how long it would take to verify and store what is known now."""
+        """About how long it would take to verify and store what is known."""
         found = self._archive.found
         points = len(found) if self.options.exact else min(len(found), self._most_points)
         unverified = min(points, sum(id(each) not in self._verified for each in found))
-        return self._costs.saving_seconds(points, unverified, self._new_prices)
+        return self._overheads.saving_seconds(points, unverified, self._new_prices)
 
     @property
     def caveat(self) -> str | None:
-        """What its results lack, and what to change."""
-        if self._cut_short:
+        """A warning that says what the results lack and what to change, or None if they lack nothing."""
+        if self._limited_by_budget:
             remedy = "raise --time-limit or give the command more memory"
             return (
                 f"keeps {self._most_points} timetables, not --max-points {self.options.max_points}: to verify"
@@ -180,23 +196,23 @@ class FrontierSearch:
 
     @property
     def _most_points(self) -> int:
-        return min(self.options.max_points, max(self._costs.most_points, len(self._stored)))
+        return min(self.options.max_points, max(self._overheads.most_points, len(self._stored)))
 
     @property
-    def _cut_short(self) -> bool:
-        return not self.options.exact and self._most_points < min(
-            self.options.max_points, len(self._archive.found)
-        )
+    def _limited_by_budget(self) -> bool:
+        """Whether the save budget, and not `max_points`, is why timetables are left out."""
+        wanted = min(self.options.max_points, len(self._archive.found))
+        return not self.options.exact and self._most_points < wanted
 
-    def _standing(self) -> FrontierSnapshot:
+    def _current_state(self) -> FrontierSnapshot:
         return FrontierSnapshot(
             self.scenario.name,
             self._archive.found,
             self._archive.points,
-            self._shown(),
+            self._kept_indices(),
             self._outer.copy(),
             tuple(self._cells),
-            self._clash,
+            self._infeasibility,
             self._prices,
         )
 
@@ -207,7 +223,7 @@ class FrontierSearch:
         self._stored = self._archive.points
         self._outer.add(previous.bounds)
         self._cells = list(previous.cells)
-        self._clash = previous.error if previous.status == "infeasible" else None
+        self._infeasibility = previous.error if previous.status == "infeasible" else None
         for report in previous.cells:
             if report.status != "error":
                 # Its timetable may have been thinned out since, so only the bounds say what is closed.
@@ -215,17 +231,19 @@ class FrontierSearch:
                 self._planner.record(known, report.seconds)
 
     def _still_known(self, report: CellReport) -> bool:
+        """Whether the archive holds a timetable as good as the one that this cell reported."""
         best = self._archive.best(report.cell)
         return report.value is None or (
             best is not None and report.cell.value(*self._archive.points[best]) >= report.value - EQUAL
         )
 
-    def _focus(self, cell: Cell) -> Group | None:
-        """One task works up from the smallest open group. Each further one takes one of the largest."""
-        busy = self._planner.running[cell]
-        return (
-            self._evidence.open[-busy] if cell == Cell(1.0) and 0 < busy < len(self._evidence.open) else None
-        )
+    def _focus_group(self, cell: Cell) -> Group | None:
+        """Returns the group of trains for a further task on profit alone: one of the largest that are open.
+
+        The first such task has no focus, and works up from the smallest open group.
+        """
+        busy, groups = self._planner.running[cell], self._evidence.open
+        return groups[-busy] if cell == Cell(1.0) and 0 < busy < len(groups) else None
 
     def _record(self, task: Task, report: CellReport, spent: float) -> None:
         self._planner.running[task.cell] -= 1
@@ -233,11 +251,14 @@ class FrontierSearch:
         self._cells.append(report)
         self._finished = None
 
-    def _seconds(self, cell: Cell, seconds_left: float) -> float:
-        """Short at first, for a quick first frontier. A cell that stays open gets longer each time."""
+    def _task_seconds(self, cell: Cell, seconds_left: float) -> float:
+        """Returns a task's time limit.
+
+        Limits are short at first, for a quick first frontier. A cell that stays open gets longer at each try.
+        """
         runs = self.network.runs
         quick = min(max(min(int(runs.slot_start[-1]), WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
-        shortest, longest = (self.overrun_seconds * times for times in _OVERRUNS)
+        shortest, longest = (self.overrun_seconds * times for times in _TASK_OVER_OVERRUN)
         quick = max(quick, shortest if self._archive.found else self.overrun_seconds)
         tries = min(self._planner.tries[cell], 30)
         if self.options.exact:
@@ -245,7 +266,8 @@ class FrontierSearch:
         seconds = quick * max(1 + len(self._cells) / 6, 2.0**tries)
         return min(seconds, max(_LONGEST_TASK_S, longest), max(seconds_left / 3, quick), seconds_left)
 
-    def _shown(self) -> list[int]:
+    def _kept_indices(self) -> list[int]:
+        """Returns the indices of the points that are reported, under `max_loss` and `max_points`."""
         points, floor = self._archive.points, self._planner.least_profit()
         if floor is not None:
             points = points[points[:, 0] >= floor - EQUAL]
@@ -255,6 +277,7 @@ class FrontierSearch:
         return thin(points, most, self.options.alphas or (), self._stored)
 
     def _verify(self, found: list[ScoredPlan]) -> list[Point]:
+        """Verifies the plans that the last call did not, and returns a point for each plan."""
         known, seconds = self._verified, []
         for each in checked(found):
             if id(each) not in known:
@@ -264,5 +287,7 @@ class FrontierSearch:
         self._verified = {id(each): known[id(each)] for each in found}
         points = [known[id(each)][1] for each in found]
         if len(seconds) > 1:  # the first check also prepares, and may compile
-            self._costs.observe(max(len(point.timetable.train) for point in points), min(seconds))
+            self._overheads.record_verification(
+                max(len(point.timetable.train) for point in points), min(seconds)
+            )
         return points

@@ -1,4 +1,4 @@
-"""How a search stands at one moment. The search may go on while this is verified in another thread."""
+"""The state of a frontier search at one moment, and the `Frontier` that follows from it."""
 
 import math
 from collections.abc import Callable
@@ -16,44 +16,50 @@ from trackalloc.solver.task import ScoredPlan
 
 @dataclass(frozen=True, eq=False)
 class FrontierSnapshot:
-    """`found` and `points` are the whole archive, and `shown` the indices of those that are handed out."""
+    """The state of a search, which another thread may verify while the search goes on.
+
+    `found` and `points` are those of the whole archive, and `kept` has the indices of the points that are
+    reported. `infeasibility` says why there is no timetable, if that is proven.
+    """
 
     scenario: str
     found: list[ScoredPlan]
     points: Floats
-    shown: list[int]
+    kept: list[int]
     outer: OuterBound
     cells: tuple[CellReport, ...]
-    clash: str | None
+    infeasibility: str | None
     prices: Callable[[], tuple[TrackPrice, ...]]
 
     def progress(self) -> Progress:
-        points = self.points[self.shown]
+        """Returns the figures for display, without verifying anything."""
+        points = self.points[self.kept]
         if not len(points):
             return Progress(0, len(self.cells), None, None, None)
-        _, volume, most = self._volumes(points)
+        _, volume, most = self._hypervolumes(points)
         ratio = volume / most if most else None
         return Progress(len(points), len(self.cells), float(points[0, 0]), float(points[-1, 1]), ratio)
 
     def frontier(self, verify: Callable[[list[ScoredPlan]], list[Point]], finished: bool) -> Frontier:
-        proven, verified = self.outer.proven(self.points), verify([self.found[k] for k in self.shown])
-        points = tuple(replace(p, proven=bool(proven[k])) for k, p in zip(self.shown, verified, strict=True))
+        """Verifies the kept timetables, and returns them with all that the bounds prove."""
+        proven, verified = self.outer.proven(self.points), verify([self.found[k] for k in self.kept])
+        points = tuple(replace(p, proven=bool(proven[k])) for k, p in zip(self.kept, verified, strict=True))
         status = self._status()
         errors = (report.error for report in reversed(self.cells) if report.error)
         frontier = Frontier(
             self.scenario,
             status,
             points,
-            self._named_cells(points),
+            self._cells_with_solutions(points),
             self.outer.bounds,
             prices=self.prices(),
             finished=finished and status != "error",
-            error=next(errors, None) if status == "error" else self.clash,
+            error=next(errors, None) if status == "error" else self.infeasibility,
         )
         if not points:
             return frontier
         objectives = np.array([(point.profit, point.robustness) for point in points])
-        reference, volume, most = self._volumes(objectives)
+        reference, volume, most = self._hypervolumes(objectives)
         return replace(
             frontier,
             outline=self._outline(objectives),
@@ -64,13 +70,15 @@ class FrontierSnapshot:
 
     def _status(self) -> FrontierStatus:
         if len(self.points):
-            whole = len(self.shown) == len(self.points) and not self.outer.open_zones(self.points).any()
+            whole = len(self.kept) == len(self.points) and not self.outer.open_zones(self.points).any()
             return "complete" if whole else "feasible"
         if self.outer.most_profit == -math.inf:
             return "infeasible"
         return "error" if any(report.status == "error" for report in self.cells) else "unknown"
 
-    def _named_cells(self, points: tuple[Point, ...]) -> tuple[CellReport, ...]:
+    def _cells_with_solutions(self, points: tuple[Point, ...]) -> tuple[CellReport, ...]:
+        """Returns the cells, each with the id of the point that has its objectives, if there is one."""
+
         def key(profit: float | None, robustness: float | None) -> tuple[float, float] | None:
             return None if profit is None or robustness is None else (round(profit, 6), round(robustness, 6))
 
@@ -79,8 +87,11 @@ class FrontierSnapshot:
             replace(cell, solution=names.get(key(cell.profit, cell.robustness))) for cell in self.cells
         )
 
-    def _volumes(self, points: Floats) -> tuple[tuple[float, float], float, float | None]:
-        """The reference point lies a tenth of the frontier's extent beyond its two ends."""
+    def _hypervolumes(self, points: Floats) -> tuple[tuple[float, float], float, float | None]:
+        """Returns the reference point, the hypervolume, and its bound if that is finite.
+
+        The reference point lies a tenth of the frontier's extent beyond its two ends.
+        """
         margin = np.ptp(points, axis=0) / 10 if len(points) > 1 else np.ones(2)
         least_profit, least_robustness = (points.min(axis=0) - margin).tolist()
         volume = hypervolume(points, (least_profit, least_robustness))
@@ -90,6 +101,7 @@ class FrontierSnapshot:
         return (least_profit, least_robustness), volume, max(most, volume) if bounded else None
 
     def _outline(self, points: Floats) -> tuple[tuple[float, float], ...]:
+        """Returns the outer bound as a polyline, from the highest profit down."""
         knots, _ = self.outer.staircase(points, points[-1, 0])
         ceilings = self.outer.ceiling(knots)
         finite = np.isfinite(ceilings)
