@@ -1,65 +1,137 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it shows, and its links lead somewhere."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import warnings
+from functools import partial
+from itertools import pairwise
 
 import pytest
 
+from docs.update_outputs import (
+    COLOUR_VARIABLES,
+    PAGES,
+    ROOT,
+    Example,
+    Printed,
+    examples,
+    is_table_rule,
+    run_in_new_process,
+    run_page,
+    shortened,
+)
 from tests.cli.command import trackalloc
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "datasets" / "README.md"]
 
 FIRST_STEPS = [ROOT / "README.md", ROOT / "docs" / "tutorial.md"]
 # A line that needs nothing of a shell but the splitting of words.
 PLAIN_COMMAND = re.compile(r"^(trackalloc [\w ./%:,=+-]+)$", re.M)
 
+TIMETABLE_ID = re.compile(r"(?<![.\w])(?:[0-9a-f]{8}){1,2}\b")
+DECIMAL = re.compile(r"\d+\.\d+")
+NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
 
-def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
-
-def steps(page):
-    """Its blocks, cut so that each plain command stands alone."""
-    for language, code in examples(page):
-        parts = PLAIN_COMMAND.split(code) if language == "sh" else [code]
-        yield from ((language, part) for part in parts if part.strip())
+def steps(language, code):
+    """Cuts a block so that each plain command stands alone."""
+    parts = PLAIN_COMMAND.split(code) if language == "sh" else [code]
+    return [part for part in parts if part.strip()]
 
 
 def repeats(page):
     """Its plain commands of a kind that the first steps, or an earlier example, run in a fresh process."""
     seen, found = set(), set()
     for other in dict.fromkeys(FIRST_STEPS + PAGES):
-        for code in filter(PLAIN_COMMAND.fullmatch, (code for _, code in steps(other))):
-            if code.split()[1] in seen and other == page and page not in FIRST_STEPS:
-                found.add(code)
-            seen.add(code.split()[1])
+        for example in examples(other):
+            for code in filter(PLAIN_COMMAND.fullmatch, steps(example.language, example.code)):
+                if code.split()[1] in seen and other == page and page not in FIRST_STEPS:
+                    found.add(code)
+                seen.add(code.split()[1])
     return found
+
+
+def run_quickly(repeated, language, code, folder):
+    """Starting Python and loading the kernels takes most of the time, so repeats run in this process."""
+    status, out, err = 0, "", ""
+    for step in steps(language, code):
+        if not status:
+            here = step in repeated
+            printed = trackalloc(*step.split()[1:]) if here else run_in_new_process(language, step, folder)
+            status, out, err = printed.status, out + printed.out, err + printed.err
+    return Printed(status, out, err)
+
+
+def words(output):
+    """What remains of an output without its figures and its layout."""
+    return re.sub("─+", "─", NUMBER.sub("#", output)).split()
+
+
+def table_headers(output):
+    return [words(line) for line, below in pairwise(output.splitlines()) if is_table_rule(below)]
+
+
+def names_the_same_timetables(shown, printed):
+    ids = set(TIMETABLE_ID.findall(shown))
+    same_figures = set(DECIMAL.findall(shown)) <= set(DECIMAL.findall(printed))
+    return not ids or (ids == set(TIMETABLE_ID.findall(printed)) and same_figures)
+
+
+def check_outputs(page, outputs):
+    """Compares the words of each output, and never fails for a figure.
+
+    On another processor a search may find other timetables, and so name other trains in other sentences.
+    From the first output in which that shows, only the header of each output's first table is compared.
+    """
+    advice = f"run `python docs/update_outputs.py {page.relative_to(ROOT)}`"
+    same_search = True
+    for example, printed in outputs:
+        if example.shown is None or not example.checked:
+            continue
+        fault = f"the output of this example is outdated; {advice}\n{example.code}\n{printed}"
+        same_search = same_search and names_the_same_timetables(example.shown, printed)
+        if same_search:
+            assert words(example.shown) == words(printed), fault
+        elif headers := table_headers(example.shown):
+            assert headers[0] in table_headers(printed), fault
+    if not same_search:
+        warnings.warn(
+            f"{page.name} shows other timetables; if the solver has changed, {advice}", stacklevel=1
+        )
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch, capfd):
-    """Starting Python and loading the kernels takes most of the time, so repeats run in this process."""
     monkeypatch.chdir(tmp_path)
-    environment = os.environ | {
-        "PATH": os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
-    }
-    if "trackalloc examples datasets" not in page.read_text(encoding="utf-8"):
-        shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
-    repeated = repeats(page)
-    for language, code in steps(page):
-        if code in repeated:
-            status, _, said = trackalloc(*code.split()[1:])
-        else:
-            command = ["bash", "-e", "-c", code] if language == "sh" else [sys.executable, "-c", code]
-            status, said = subprocess.run(command, env=environment, timeout=600).returncode, ""
-        said += capfd.readouterr().err
-        assert status == 0, f"{code}\n{said}"
-        assert "Traceback" not in said
+    for name in COLOUR_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    check_outputs(page, run_page(page, tmp_path, partial(run_quickly, repeats(page))))
+    assert "Traceback" not in capfd.readouterr().err
+
+
+SHOWN = "timetable 31b4b3e3: lateness falls to 1.43\n\ntrain  min\n──────────\nRE4     20\n"
+
+
+def check_sample(printed):
+    check_outputs(ROOT / "README.md", [(Example("sh", "", SHOWN, (0, 0), True), printed)])
+
+
+@pytest.mark.parametrize(
+    "printed",
+    [SHOWN.replace("falls", "drops"), SHOWN.replace("31b4b3e3", "c1a9fdd8").replace("min", "minutes")],
+    ids=["a reworded sentence", "another header after another search"],
+)
+def test_an_outdated_output_fails(printed):
+    with pytest.raises(AssertionError, match="outdated"):
+        check_sample(printed)
+
+
+@pytest.mark.parametrize(("old", "new"), [("31b4b3e3", "c1a9fdd8"), ("1.43", "1.44")])
+def test_a_search_that_takes_another_course_only_warns(old, new):
+    with pytest.warns(UserWarning, match="other timetables"):
+        check_sample(SHOWN.replace(old, new).replace("falls", "rises").replace("RE4", "S6"))
+
+
+def test_long_tables_are_cut_and_long_lines_wrapped():
+    lines = shortened("word " * 30 + "\n\nrow\n───\n" + "\n".join("abcdefg")).splitlines()
+    assert lines == [" ".join(["word"] * 22), " ".join(["word"] * 8), "", "row", "───", *"abcde", "..."]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
