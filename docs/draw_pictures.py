@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.ticker import FuncFormatter, MultipleLocator, StrMethodFormatter
 from PIL import Image
+from update_outputs import run_page
 
 import trackalloc as ta
 
@@ -255,6 +256,13 @@ def pipeline() -> Figure:
     return figure
 
 
+def tutorial() -> bytes:
+    """The plot that the tutorial's commands write."""
+    with tempfile.TemporaryDirectory() as folder:
+        list(run_page(IMAGES.parent / "tutorial.md", Path(folder)))
+        return (Path(folder) / "choice.png").read_bytes()
+
+
 def report() -> bytes:
     """A screenshot of the demo scenario's report, down to the time-distance diagram."""
     from playwright.sync_api import sync_playwright
@@ -345,7 +353,7 @@ PICTURES: dict[str, Callable[[], Figure | bytes]] = {
     draw.__name__.replace("_", "-"): draw
     for draw in (
         *(headway_and_buffer, knock_on, wish_and_window, frontier),
-        *(fit, time_expanded_graphs, pipeline, report),
+        *(fit, time_expanded_graphs, pipeline, tutorial, report),
     )
 }
 
