@@ -9,7 +9,8 @@ from tests import oracle
 from tests.analysis.samples import clashes, random_timetable
 from tests.build import clock, closure, link, random_scenario, scenario, stop, timetable, track, train
 from tests.solver.delay.cases import under_delay
-from trackalloc.analysis.explaining.explain import Squeeze, explain
+from trackalloc.analysis.explaining.explain import explain
+from trackalloc.analysis.paths.blockers import Neighbour
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.display import figure
 
@@ -38,7 +39,7 @@ def test_a_train_moved_further_than_needed_pays_for_buffer():
     found = explain(timetable(two(), "a AB 8:00 8:05", "b AB 8:07 8:12"), "b")
     other = found.alternative
     assert (found.reason, other.profit_change, other.robustness_change) == ("buffer", 8, -2)
-    assert other.squeezed == (Squeeze("a", "AB", True, clock("8:03"), 0, 4),)
+    assert other.squeezed == (Neighbour("a", "AB", True, clock("8:03"), 0, 4),)
 
 
 def test_under_the_measure_delay_a_move_is_explained_by_lateness():

@@ -9,7 +9,7 @@ import pytest
 from tests.build import clock, link, random_scenario, scenario, timetable, track, train
 from tests.oracle import enumerate_timetables, path_legs, separation, train_paths
 from trackalloc import InputError, Timetable, fit, generate_scenario, requested_timetable, simulate, verify
-from trackalloc.analysis.fitting.spread import DAYS
+from trackalloc.analysis.fitting.added_lateness import DAYS
 
 SEEDS = range(40)
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests import oracle
 from tests.build import link, random_scenario, scenario, stop, track, train
-from trackalloc.analysis.paths.feasible_times import freedom_of
+from trackalloc.analysis.paths.feasible_times import feasible_times
 from trackalloc.analysis.paths.obstacles import find_obstacles
 from trackalloc.analysis.verification.rules import Rules
 
@@ -72,7 +72,7 @@ def test_possible_times_and_unmet_links_are_those_of_enumeration():
         s = random_scenario(seed, max_choices=5000, tied=True)
         rules, paths = Rules(s), {t.id: list(lone_paths(s, t)) for t in s.trains}
         for i, own in enumerate(paths.values()):
-            free = freedom_of(rules, i)
+            free = feasible_times(rules, i)
             for k in range(len(s.trains[i].stops) - 1):
                 assert free.departures[k] == sum({1 << p.departures[k] - free.origin for p in own})
                 assert free.arrivals[k + 1] == sum({1 << p.arrivals[k] - free.origin for p in own})

@@ -5,7 +5,7 @@ import pytest
 from tests import oracle
 from tests.build import random_scenario, scenario, timetable, track, train
 from trackalloc import Timetable, requested_timetable
-from trackalloc.analysis.paths.requested import Traffic, cheapest_path
+from trackalloc.analysis.paths.search import nearest_path
 from trackalloc.analysis.verification.verifier import Verifier
 
 
@@ -27,6 +27,7 @@ def test_each_train_earns_the_most_that_it_could_alone(seed):
         s = replace(whole, trains=(replace(t, mandatory=True),))
         best = oracle.enumerate_frontier(s)
         verifier = Verifier(s)
-        verdict = verifier.check(Timetable.from_legs(s, cheapest_path(verifier.rules, 0, Traffic())))
+        path = nearest_path(verifier.rules, 0)
+        verdict = verifier.check(path.timetable() if path else Timetable.from_legs(s, []))
         assert [v.kind for v in verdict.violations] == ([] if best else ["mandatory"])
         assert verdict.profit == pytest.approx(best[0][0] if best else 0)

@@ -8,7 +8,7 @@ import pytest
 from tests.analysis.samples import random_timetable
 from tests.build import link, random_scenario, scenario, stop, timetable, track, train
 from trackalloc.analysis.delays.primary import EVEN_DAYS, DelayModel, Draws, draw_delays, draw_sample
-from trackalloc.analysis.delays.propagation import precedences, propagate
+from trackalloc.analysis.delays.propagation import precedences, propagate_delays
 from trackalloc.analysis.delays.simulator import Simulator, estimate
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
@@ -22,7 +22,9 @@ def lateness(plan, **delays):
     assert verifier.check(plan).ok
     stops, minutes = np.array([delays.get(t.id, (0, 0)) for t in plan.scenario.trains]).T[:, :, None]
     draws = Draws(stops.astype(np.int32), 60 * minutes.astype(np.float32))
-    late, alone, _ = (seconds[:, 0] / 60 for seconds in propagate(precedences(verifier.rules, plan), draws))
+    late, alone, _ = (
+        seconds[:, 0] / 60 for seconds in propagate_delays(precedences(verifier.rules, plan), draws)
+    )
     return late.tolist(), (late - alone).tolist()
 
 
@@ -77,7 +79,7 @@ def test_a_station_that_is_only_passed_is_no_stop():
 
 def by_every_pair(rules, plan, first_delay_s):
     """Clock times instead of delays, and no pair left out."""
-    dwell_s, entry, late = rules.demands(plan).dwell_s, {}, np.zeros(len(first_delay_s))
+    dwell_s, entry, late = rules.requirements(plan).dwell_s, {}, np.zeros(len(first_delay_s))
     for k in np.argsort(plan.departure_s).tolist():
         i, planned = plan.train[k], plan.departure_s[k]
         if k and plan.train[k - 1] == i:
@@ -97,7 +99,7 @@ def test_random_timetables_agree_with_a_check_of_every_pair():
         s = random_scenario(seed)
         rules, plan = Rules(s), random_timetable(s, random.Random(seed))
         delay_s = np.random.default_rng(seed).integers(0, 600, (len(s.trains), 130)).astype(np.float32)
-        late, alone, _ = propagate(
+        late, alone, _ = propagate_delays(
             precedences(rules, plan), Draws(np.zeros(delay_s.shape, np.int32), delay_s)
         )
         for r in (0, 1, 127, 129):
@@ -176,7 +178,9 @@ def test_lateness_is_the_mean_over_the_wished_arrivals():
     s = scenario([track("AB"), track("BC"), track("CD")], trains, run=2)
     plan = timetable(s, "t AB 8:00 8:02", "t BC 8:05 8:07", "t CD 8:07 8:09")
     draws = Draws(np.array([[0, 2]], np.int32), np.array([[300, 300]], np.float32))
-    assert propagate(precedences(Rules(s), plan), draws).mean_s.tolist() == [[(300 + 120) / 2, 300 / 2]]
+    assert propagate_delays(precedences(Rules(s), plan), draws).mean_s.tolist() == [
+        [(300 + 120) / 2, 300 / 2]
+    ]
 
 
 def test_the_measure_is_minus_the_expected_lateness():

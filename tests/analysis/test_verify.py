@@ -1,6 +1,7 @@
 import math
 import random
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from tests import oracle
 from tests.build import clock, random_scenario, scenario, stop, timetable, track, train
 from trackalloc import requested_timetable
+from trackalloc.analysis.paths.search import timetable_of_runs
+from trackalloc.analysis.verification.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
@@ -98,6 +101,22 @@ def test_separation_of_a_fast_train_after_a_slow_one(headway, matrix, opposing, 
     assert faults(s, "s AB 8:00 8:05", f"f {way} 8:{needed - 1} 8:{needed + 1}") == [
         ("separation", ("s", "f"), "AB", clock(f"8:{needed - 1}"))
     ]
+
+
+def test_the_separation_of_one_pair_agrees_with_that_of_arrays():
+    kinds = set()
+    for seed in range(60):
+        s = random_scenario(seed)
+        rules = Rules(s)
+        runs = {(i, run) for i, calls in enumerate(rules.calls) for c in calls for r in c.routes for run in r}
+        for (i, a), (j, b) in product(runs, runs):
+            if i != j and a.track == b.track:
+                pair = timetable_of_runs(rules, [(i, a, 0), (j, b, 0)])
+                assert [rules.run_separation_s(i, a, j, b)] == rules.separation_s(pair, [0], [1]).tolist()
+                line, opposing = s.tracks[a.track], a.reverse != b.reverse
+                in_matrix = (line.id, s.trains[i].train_type, s.trains[j].train_type, opposing) in s.headways
+                kinds.add((in_matrix, line.headway_minutes is None, opposing))
+    assert len(kinds) == 8
 
 
 def test_separation_holds_between_trains_that_are_not_neighbours():

@@ -1,1 +1,6 @@
-"""What can be said of a timetable from the rules alone, without the solver."""
+"""Judges timetables by the scenario's rules alone. Nothing here imports the solver or its graphs.
+
+Start with `verification`, on which the other folders build. `paths` finds paths for single trains, which
+`explaining` and `fitting` use. `delays` simulates random delays, and `evaluation` sums up and compares
+timetables.
+"""

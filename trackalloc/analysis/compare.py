@@ -14,6 +14,8 @@ CHANGES = ("added", "dropped", "rerouted", "moved")
 
 
 class Journey(NamedTuple):
+    """Where and when a train starts and ends."""
+
     train: str
     origin: str
     destination: str
@@ -22,7 +24,10 @@ class Journey(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Shifts are the second timetable's time minus the first's; the largest may lie on the way."""
+    """A train that keeps its route but has other times.
+
+    Each shift is the time in the second timetable minus that in the first. The largest may lie on the way.
+    """
 
     train: str
     departure_shift_minutes: float
@@ -31,6 +36,8 @@ class Move(NamedTuple):
 
 
 class Reroute(NamedTuple):
+    """A train that takes other tracks, with its shifts as in `Move`."""
+
     train: str
     departure_shift_minutes: float
     arrival_shift_minutes: float
@@ -40,7 +47,10 @@ class Reroute(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison(Tabular):
-    """Each train that runs in either timetable is counted once: a rerouted train is not also moved."""
+    """The trains that differ between two timetables.
+
+    Each train that runs in either is counted once, so a rerouted train is not also listed as moved.
+    """
 
     added: list[Journey]
     dropped: list[Journey]
@@ -60,6 +70,7 @@ class Comparison(Tabular):
 
     @property
     def counts(self) -> str:
+        """The number of trains with each kind of change, as text."""
         return ", ".join(
             (*(f"{len(getattr(self, name))} {name}" for name in CHANGES), f"{self.unchanged} unchanged")
         )
@@ -69,6 +80,7 @@ class Comparison(Tabular):
 
 
 def compare(first: Timetable, second: Timetable) -> Comparison:
+    """Lists what has changed from the first timetable to the second, with the largest moves first."""
     before, after = _paths(first), _paths(second)
     both = [(legs, after[train]) for train, legs in before.items() if train in after]
     changed = [(old, new) for old, new in both if old != new]
@@ -109,5 +121,5 @@ def _move(old: list[Leg], new: list[Leg]) -> Move:
 
 def _reroute(old: list[Leg], new: list[Leg]) -> Reroute:
     was, now = _route(old), _route(new)
-    left, taken = [way[0] for way in was if way not in now], [way[0] for way in now if way not in was]
+    left, taken = [run[0] for run in was if run not in now], [run[0] for run in now if run not in was]
     return Reroute(old[0].train, *_end_shifts(old, new), left, taken)

@@ -3,15 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trackalloc.analysis.verification.routes import route_seconds
-from trackalloc.analysis.verification.rules import NO_WISH, Demands, Ints, Rules
-from trackalloc.analysis.verification.verifier import Tariff, missed_minutes
+from trackalloc.analysis.verification.rules import NO_WISH, Floats, Ints, LegRequirements, Rules
+from trackalloc.analysis.verification.verifier import TrainProfits, missed_minutes
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.timetable import Timetable
-
-Floats = NDArray[np.float64]
 
 OUTCOMES = ("as_requested", "moved", "rejected")
 AS_REQUESTED, MOVED, REJECTED = range(3)
@@ -20,11 +17,11 @@ _TIGHT_MINUTES = 2.0
 
 
 class TrainOutcomes(NamedTuple):
-    """One entry for each train of the scenario. `outcome` indexes `OUTCOMES`.
+    """How each train of the scenario fares in a timetable. `outcome` indexes `OUTCOMES`.
 
-    A shift is the time minus the wish, at the first and the last stop. A detour is the run time beyond that
-    of the fastest route. A train is moved by as much as the time that lies furthest from its wish, and its
-    added journey time counts from the journey that it asked for. A rejected train has zeros, but for wishes.
+    A shift is the time minus the wish, at the first or the last stop. The detour is the run time beyond that
+    of the fastest route. `moved_minutes` is the largest distance of any time from its wish. The added journey
+    time counts from the journey that the train asked for. A rejected train has zeros, except for its wishes.
     """
 
     outcome: Ints
@@ -45,7 +42,7 @@ class Requests:
     """What a scenario's trains ask for, prepared once for many timetables."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules, self._tariff = rules, Tariff(rules)
+        self._rules, self._profits = rules, TrainProfits(rules)
         self._departure_s = np.array([calls[0].departure_s for calls in rules.calls], np.int64)
         self._arrival_s = np.array([calls[-1].arrival_s for calls in rules.calls], np.int64)
         self._fastest_s = np.array(
@@ -53,6 +50,7 @@ class Requests:
         )
 
     def outcomes(self, timetable: Timetable) -> TrainOutcomes:
+        """Sets each train's path in a timetable against its request."""
         count = len(self._rules.calls)
         legs = np.bincount(timetable.train, minlength=count)
         runs, end = legs > 0, np.cumsum(legs)
@@ -60,8 +58,8 @@ class Requests:
         departure_s[runs] = timetable.departure_s[(end - legs)[runs]]
         arrival_s[runs] = timetable.arrival_s[end[runs] - 1]
         run_s = np.bincount(timetable.train, timetable.arrival_s - timetable.departure_s, count)
-        demands = self._rules.demands(timetable)
-        missed = missed_minutes(timetable, demands)
+        requirements = self._rules.requirements(timetable)
+        missed = missed_minutes(timetable, requirements)
         leaves = np.where(runs, departure_s - self._departure_s, 0) / 60
         arrives = np.where(runs, arrival_s - self._arrival_s, 0) / 60
         return TrainOutcomes(
@@ -74,17 +72,18 @@ class Requests:
             arrives,
             missed,
             np.where(runs, run_s - self._fastest_s, 0) / 60,
-            np.where(runs, self._tariff.profits(timetable, missed), 0.0),
-            _furthest_minutes(timetable, demands),
+            np.where(runs, self._profits.of(timetable, missed), 0.0),
+            _furthest_minutes(timetable, requirements),
             arrives - leaves,
         )
 
 
-def _furthest_minutes(timetable: Timetable, demands: Demands) -> Floats:
+def _furthest_minutes(timetable: Timetable, requirements: LegRequirements) -> Floats:
+    """For each train, the largest distance of any of its times from the wish."""
     furthest_s = np.zeros(len(timetable.scenario.trains), np.int64)
     for times, wishes in (
-        (timetable.departure_s, demands.departure_wish_s),
-        (timetable.arrival_s, demands.arrival_wish_s),
+        (timetable.departure_s, requirements.departure_wish_s),
+        (timetable.arrival_s, requirements.arrival_wish_s),
     ):
         wished = wishes != NO_WISH
         np.maximum.at(furthest_s, timetable.train[wished], np.abs(times - wishes)[wished])
@@ -92,7 +91,10 @@ def _furthest_minutes(timetable: Timetable, demands: Demands) -> Floats:
 
 
 class TightTrack(NamedTuple):
-    """`tight` of the track's `trains` have a tight buffer; the first with the least enters at `time_s`."""
+    """A track on which `tight` of the `trains` have a tight buffer.
+
+    The first train with the least buffer enters it at `time_s`.
+    """
 
     track: int
     trains: int
@@ -102,12 +104,12 @@ class TightTrack(NamedTuple):
 
 
 def tight_minutes(settings: Settings) -> float:
-    """A buffer below this is tight. One that earns in full never is."""
+    """The length below which a buffer counts as tight. A buffer that earns in full is never tight."""
     return min(_TIGHT_MINUTES, settings.buffer_minutes)
 
 
 def tightest_tracks(timetable: Timetable, buffer_minutes: Floats, most: int) -> list[TightTrack]:
-    """The tracks with the most tight buffers, and then with the least buffer."""
+    """Up to `most` tracks, ordered by their number of tight buffers and then by their least buffer."""
     count = len(timetable.scenario.tracks)
     followed = np.flatnonzero(~np.isnan(buffer_minutes))
     followed = followed[np.lexsort((timetable.departure_s[followed], buffer_minutes[followed]))]

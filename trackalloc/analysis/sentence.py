@@ -1,20 +1,24 @@
-"""A trade in one sentence: the whole price, and then the gain. Every command that states one uses this."""
+"""Puts a trade-off into one sentence, with the whole price first and then the gain."""
 
 from typing import Any, NamedTuple
 
-from trackalloc.analysis.trade import Trade
+from trackalloc.analysis.trade import TradeOff
 from trackalloc.scenario.display import count, figure, share
 
 LATENESS, KNOCK_ON = "lateness_minutes_per_train", "knock_on_minutes_per_train"
 
 
 class Headline(NamedTuple):
-    """`detail` sets the minutes saved beside those added, where the same number of trains run."""
+    """A trade-off in words, as every command states it.
+
+    `detail` sets the minutes of lateness saved beside the journey time added. It is empty unless both
+    timetables run as many trains and the saving is measurable.
+    """
 
     price: str
     gain: str
     detail: str
-    trade: Trade
+    trade: TradeOff
 
     @property
     def sentence(self) -> str:
@@ -24,7 +28,7 @@ class Headline(NamedTuple):
         return f"{self.sentence} {self.detail}".strip()
 
     def plain(self) -> dict[str, Any]:
-        """For JSON."""
+        """The sentence and its figures as plain values, for JSON."""
         trade = self.trade
         names = ("baseline", "loss", "trains_requested", "trains_cancelled")
         return {
@@ -39,16 +43,17 @@ class Headline(NamedTuple):
         }
 
 
-def in_words(trade: Trade) -> Headline:
+def describe_trade_off(trade: TradeOff) -> Headline:
+    """Words a trade-off."""
     clauses = [_profit(trade), _trains(trade)]
     if trade.after.trains_scheduled:
         clauses += [_journeys(trade), _moves(trade)]
     subject = f"Against {trade.baseline}, {trade.subject}" if trade.baseline else _capital(trade.subject)
     price = f"{subject} {', '.join(clauses[:-1])} and {clauses[-1]}"
-    return Headline(price, _gain(trade) if trade.saved else _state(trade), _totals(trade), trade)
+    return Headline(price, _gain(trade) if trade.saved else _own_delays(trade), _totals(trade), trade)
 
 
-def _profit(trade: Trade) -> str:
+def _profit(trade: TradeOff) -> str:
     if trade.baseline is None:
         return f"earns {figure(trade.profit)}"
     lost = trade.baseline_profit - trade.profit
@@ -58,7 +63,7 @@ def _profit(trade: Trade) -> str:
     return f"{'gives up' if lost > 0 else 'gains'} {amount} profit"
 
 
-def _trains(trade: Trade) -> str:
+def _trains(trade: TradeOff) -> str:
     change, remarks = trade.after.trains_scheduled - trade.before.trains_scheduled, []
     if change:
         remarks.append(f"{abs(change):,} {'more' if change > 0 else 'fewer'}")
@@ -68,15 +73,16 @@ def _trains(trade: Trade) -> str:
     return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
-def _journeys(trade: Trade) -> str:
+def _journeys(trade: TradeOff) -> str:
     if not (minutes := round(trade.added_journey_minutes, 1)):
         return "adds no journey time"
     return f"{'adds' if minutes > 0 else 'saves'} {count(abs(minutes), 'minute')} of journey time"
 
 
-def _moves(trade: Trade) -> str:
+def _moves(trade: TradeOff) -> str:
+    """The clause on moved trains. Against today, the distance from the wishes is the whole move."""
     minutes = round(trade.moved_minutes, 1)
-    if trade.baseline is None or trade.baseline.startswith("today"):
+    if trade.baseline is None or trade.baseline_is_today:
         if minutes >= 0:
             return f"moves trains by {count(minutes, 'minute')} in all" if minutes else "moves no train"
     elif not minutes:
@@ -85,7 +91,8 @@ def _moves(trade: Trade) -> str:
     return f"moves trains {count(abs(minutes), 'minute')} {way} their wishes"
 
 
-def _state(trade: Trade) -> str:
+def _own_delays(trade: TradeOff) -> str:
+    """The clause on the delays of a timetable that has nothing to be compared with."""
     found = trade.after
     if found.punctuality is None:
         return ""
@@ -95,8 +102,8 @@ def _state(trade: Trade) -> str:
     )
 
 
-def _gain(trade: Trade) -> str:
-    """A change counts as measured if the confidence interval of the paired difference excludes zero."""
+def _gain(trade: TradeOff) -> str:
+    """The clause on how the delays change. A change is measurable if its confidence interval excludes 0."""
     verbs = {
         name: None if saved.low <= 0 <= saved.high else "falls" if saved.mean > 0 else "rises"
         for name, saved in trade.saved.items()
@@ -118,7 +125,8 @@ def _gain(trade: Trade) -> str:
     return f"{parts[0]}, {parts[1]} and punctuality {change}"
 
 
-def _totals(trade: Trade) -> str:
+def _totals(trade: TradeOff) -> str:
+    """The `detail` of a headline."""
     trains = trade.after.trains_scheduled
     if not trade.saved or trains != trade.before.trains_scheduled or trade.saved[LATENESS].low <= 0:
         return ""
@@ -134,3 +142,6 @@ def _minutes(value: float) -> str:
 
 def _capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+in_words = describe_trade_off  # FORWARD

@@ -1,4 +1,4 @@
-"""What a timetable costs and what it buys, beside another one that meets the same delays."""
+"""Weighs the profit that a timetable gives up against the delay that it saves."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,23 +13,27 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
 
-class Named(NamedTuple):
-    """A timetable, and what a sentence calls it."""
+class NamedTimetable(NamedTuple):
+    """A timetable, and what a sentence calls it. `is_today` marks the one with every train at its wishes."""
 
     name: str
     timetable: Timetable
+    is_today: bool = False
 
 
 @dataclass(frozen=True)
-class Trade:
-    """`baseline` is None where a timetable stands alone, and the minutes then count from the wishes.
+class TradeOff:
+    """What the timetable `subject` costs and gains against the timetable `baseline`, under the same delays.
 
-    Else they are the excess over the baseline's, among the trains that run in both. `saved` has the paired
-    differences for each train that runs, as dropping trains lowers a total by itself.
+    The minutes moved and added are the excess over those of the baseline, among the trains that run in both.
+    If `baseline` is None, the timetable stands alone and the minutes count from the wishes. `saved` has the
+    paired differences of the simulated figures. They are per train, because dropping trains would lower a
+    total by itself.
     """
 
     subject: str
     baseline: str | None
+    baseline_is_today: bool
     profit: float
     baseline_profit: float
     trains_requested: int
@@ -51,19 +55,22 @@ class Trade:
         return self.saved[figure].mean / was if was and figure in self.saved else None
 
 
-class Judge:
-    """Weighs the timetables of one scenario. `cancelled` trains were requested, but it lacks them."""
+class Evaluator:
+    """Simulates and compares the timetables of one scenario, all under the same delays.
+
+    `cancelled` is the number of requested trains that a study has taken out of the scenario.
+    """
 
     def __init__(self, verifier: Verifier, model: DelayModel, cancelled: int = 0) -> None:
         self.verifier, self.model, self._cancelled = verifier, model, cancelled
         self.requests, self._simulator = Requests(verifier.rules), Simulator(verifier.rules, model)
 
     @cached_property
-    def today(self) -> Named | None:
-        """The requested timetable, if it is valid."""
+    def today(self) -> NamedTimetable | None:
+        """The requested timetable, if all trains run in it and it breaks no rule."""
         timetable = todays_timetable(self.verifier.scenario, self.verifier)
         name = "today without the cancelled trains" if self._cancelled else "today"
-        return None if timetable is None else Named(name, timetable)
+        return None if timetable is None else NamedTimetable(name, timetable, is_today=True)
 
     def simulate(self, timetable: Timetable) -> Simulation:
         return Simulation.of(self._simulator.run(timetable), self.model)
@@ -71,7 +78,8 @@ class Judge:
     def profit(self, timetable: Timetable) -> float:
         return float(self.requests.outcomes(timetable).profit.sum())
 
-    def trade(self, subject: Named, baseline: Named | None) -> Trade:
+    def trade(self, subject: NamedTimetable, baseline: NamedTimetable | None) -> TradeOff:
+        """Sets one timetable against another. A baseline that is the same timetable counts as none."""
         if baseline and baseline.timetable.solution == subject.timetable.solution:
             baseline = None
         new, runs = self.requests.outcomes(subject.timetable), self._simulator.run(subject.timetable)
@@ -83,9 +91,10 @@ class Judge:
             )
             both = (new.outcome != REJECTED) & (old.outcome != REJECTED)
             moved, added = (moved - old.moved_minutes)[both], (added - old.added_journey_minutes)[both]
-        return Trade(
+        return TradeOff(
             subject.name,
             baseline.name if baseline else None,
+            baseline is not None and baseline.is_today,
             float(new.profit.sum()),
             float(old.profit.sum()),
             len(new.outcome) + self._cancelled,
@@ -99,6 +108,8 @@ class Judge:
 
 
 def _saved(old: Replications, new: Replications) -> dict[str, Estimate]:
+    """The paired differences of the figures per train, old minus new."""
+
     def paired(total: str) -> Estimate:
         return estimate(getattr(old, total) / old.trains - getattr(new, total) / new.trains)
 
@@ -107,3 +118,7 @@ def _saved(old: Replications, new: Replications) -> dict[str, Estimate]:
         "knock_on_minutes_per_train": paired("knock_on_minutes"),
         "punctuality": paired("punctual_trains"),
     }
+
+
+Judge = Evaluator  # FORWARD
+Named = NamedTimetable  # FORWARD

@@ -1,4 +1,4 @@
-"""A simulation's replications as the figures that a user sees."""
+"""Sums up the replications of a simulation as the figures that a user sees."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,10 +22,11 @@ FIGURES = (
 
 @dataclass(frozen=True)
 class Simulation(Tabular):
-    """Means over the simulated days. Where no train runs, the figures per train are None.
+    """The figures of one simulated timetable, as means over the simulated days.
 
-    `intervals` has the 95% confidence interval of each figure, by its name. `sentence` sets the
-    timetable against today's, where the requested timetable is valid.
+    If no train runs, the figures per train are None. `intervals` has the 95% confidence interval of each
+    figure, by its name. `sentence` sets the timetable against today's, where the requested timetable is
+    valid.
     """
 
     model: DelayModel = field(repr=False)
@@ -41,6 +42,7 @@ class Simulation(Tabular):
 
     @classmethod
     def of(cls, runs: Replications, model: DelayModel) -> "Simulation":
+        """Computes the means and their intervals from the replications."""
         totals = {"lateness_minutes": runs.lateness_minutes, "knock_on_minutes": runs.knock_on_minutes}
         found = {name: estimate(days, 0.0) for name, days in totals.items()}
         if runs.trains:
@@ -51,7 +53,7 @@ class Simulation(Tabular):
         return cls(model, runs.trains, float(runs.primary_minutes.mean()), intervals, sentence="", **means)
 
     def row(self) -> dict[str, Any]:
-        """As in the table `simulations`."""
+        """The figures as a row of the table `simulations`."""
         row: dict[str, Any] = {name: getattr(self, name) for name in ("trains_scheduled", "primary_minutes")}
         for name in FIGURES:
             low, high = self.intervals.get(name, (None, None))
@@ -59,6 +61,7 @@ class Simulation(Tabular):
         return row
 
     def to_table(self) -> "pa.Table":
+        """A table with the figures as its one row."""
         row = self.row()
         return arrow_table([row], **dict.fromkeys(row, "float64") | {"trains_scheduled": "int64"})
 

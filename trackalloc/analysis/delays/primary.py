@@ -1,4 +1,4 @@
-"""Primary delays: what goes wrong by itself, before any train is in another's way."""
+"""Draws primary delays, which are those that a train suffers without any other train being in its way."""
 
 import hashlib
 import json
@@ -23,17 +23,19 @@ _SIMULATION_KEY, _SAMPLE_KEY = slice(16), slice(16, 32)
 _GOLDEN = (5**0.5 - 1) / 2
 
 EVEN_DAYS = 128
-"""Each stretch of this many sampled days is evenly spread in itself, and so a fair preview of the rest."""
+"""Each block of this many sampled days is evenly spread by itself, so it can stand in for all of them."""
 
 _Floats = NDArray[np.float64]
-_Drawing = Callable[[np.random.Generator, int, float], tuple[_Floats, _Floats]]
+_Sampler = Callable[[np.random.Generator, int, float], tuple[_Floats, _Floats]]
 
 
 @dataclass(frozen=True)
 class DelayModel(PlainNumbers):
-    """In each replication a train is delayed with some probability, once, as it leaves one of its stops.
+    """The settings of a simulation: how trains are delayed, and how many days are simulated.
 
-    The delay is exponential. The two mappings override `probability` and `mean_minutes` by train type.
+    In each replication, a train is delayed with some probability, once, as it leaves one of its stops. The
+    delay is exponentially distributed. The two mappings override `probability` and `mean_minutes` by train
+    type.
     """
 
     probability: float = 0.5
@@ -68,7 +70,10 @@ class DelayModel(PlainNumbers):
         return cls(**fields | changes | by_type)
 
     def check_types(self, known: Iterable[str]) -> None:
-        """Refuses a type that no train has, since its setting would be ignored. Reads no more than needed."""
+        """Raises `InputError` for a train type that has a setting but is not among the `known` ones.
+
+        It reads `known` only as far as needed.
+        """
         missing, seen = {*self.probability_by_type, *self.mean_minutes_by_type}, set()
         types = iter(known)
         while missing and (name := next(types, None)) is not None:
@@ -80,6 +85,8 @@ class DelayModel(PlainNumbers):
             )
 
     def describe(self) -> str:
+        """The model as a phrase for a sentence."""
+
         def share(value: float) -> str:
             return f"{100 * value:g}%"
 
@@ -100,47 +107,50 @@ class DelayModel(PlainNumbers):
 
 
 class Draws(NamedTuple):
-    """By train and replication: the stop, counted from 0, that it leaves late, and by how many seconds."""
+    """Primary delays by train and day: the index of the stop that the train leaves late, and the seconds."""
 
     stop: NDArray[np.int32]
     delay_s: NDArray[np.float32]
 
 
 def draw_delays(scenario: Scenario, model: DelayModel) -> Draws:
-    """The days of a simulation, each independent of the others. No search sees them."""
+    """Draws the days of a simulation, each independent of the others. The solver never sees them."""
     return _draw(scenario, model, model.replications, _SIMULATION_KEY, _independent)
 
 
 def draw_sample(scenario: Scenario) -> Draws:
-    """The days on which the measure `delay` is defined. Delays are whole seconds, so that sums are exact."""
+    """Draws the days that define the measure `delay`, in whole seconds so that sums are exact."""
     stop, delay_s = _draw(scenario, scenario.delays, scenario.delays.samples, _SAMPLE_KEY, _evenly_spread)
     return Draws(stop, np.rint(delay_s))
 
 
-def _draw(scenario: Scenario, model: DelayModel | Delays, days: int, part: slice, drawn: _Drawing) -> Draws:
-    """Each train has its own stream, so its delays are the same in every timetable and every variant."""
+def _draw(
+    scenario: Scenario, model: DelayModel | Delays, days: int, digest_part: slice, sampler: _Sampler
+) -> Draws:
+    """Draws each train's delays from a stream of its own, which is the same in every variant."""
     shape = len(scenario.trains), days
     draws = Draws(np.empty(shape, np.int32), np.empty(shape, np.float32))
     for i, train in enumerate(scenario.trains):
-        key = int.from_bytes(hashlib.sha256(train.id.encode()).digest()[part], "little")
+        key = int.from_bytes(hashlib.sha256(train.id.encode()).digest()[digest_part], "little")
         probability = model.probability_by_type.get(train.train_type, model.probability)
-        place, size = drawn(np.random.default_rng([model.seed, key]), days, probability)
+        place, size = sampler(np.random.default_rng([model.seed, key]), days, probability)
         draws.stop[i] = place * (len(train.stops) - 1)
         draws.delay_s[i] = 60 * model.mean_minutes_by_type.get(train.train_type, model.mean_minutes) * size
     return draws
 
 
 def _independent(rng: np.random.Generator, days: int, probability: float) -> tuple[_Floats, _Floats]:
-    """By day: how far along the train's stops it is delayed, and by what multiple of the mean."""
+    """For each day, how far along its stops a train is delayed, and by what multiple of the mean delay."""
     chance, place, size = rng.random((days, 3)).T
     return place, (chance < probability) * -np.log1p(-size)
 
 
 def _evenly_spread(rng: np.random.Generator, days: int, probability: float) -> tuple[_Floats, _Floats]:
-    """Each day follows the same law as an independent one, but together they cover places and sizes evenly.
+    """Like `_independent`, but by randomised quasi-Monte Carlo, so the days cover places and sizes evenly.
 
-    That leaves a search few quirks to fit. The points are van der Corput's sequence against multiples of the
-    golden ratio, shifted at random. Shuffling them makes the trains independent of each other.
+    That leaves a search few accidents of the sample to exploit. The points pair van der Corput's sequence
+    with multiples of the golden ratio, and are shifted at random. Shuffling them makes the trains independent
+    of each other.
     """
     index = np.argsort(np.arange(days) // EVEN_DAYS + rng.random(days))
     bits = np.arange(days.bit_length())

@@ -20,11 +20,12 @@ _BLOCK = 128
 
 
 class Precedences(NamedTuple):
-    """A timetable's legs by planned entry, which puts each after all that it may have to wait for.
+    """Which legs of a timetable may have to wait for which, with the legs sorted by planned entry.
 
-    `stop` is the train's stop that the leg leaves, if any, and `spare_s` the stand before it that the train
-    can do without. Leg k follows the legs `ahead[first[k] : first[k + 1]]`, with `buffer_s` to spare.
-    `wished` marks the legs that end in a wished arrival.
+    That order puts each leg after all that it may wait for. `stop` is the index of the call that the leg
+    leaves, or -1, and `spare_s` is the part of the stand before it that the train can do without. Leg k
+    follows the legs `ahead[first[k] : first[k + 1]]`, with the buffers `buffer_s`. `wished` marks the legs
+    that end in a wished arrival.
     """
 
     train: Ints
@@ -37,8 +38,11 @@ class Precedences(NamedTuple):
 
 
 class Lateness(NamedTuple):
-    """By train and replication: seconds late at the last stop, among the others and alone, and the mean of
-    the seconds late over the train's wished arrivals."""
+    """The seconds by which trains are late, by train and replication.
+
+    `late_s` is the lateness at the last stop, and `alone_s` is what that would be with no other trains.
+    `mean_s` is the mean lateness over the train's wished arrivals.
+    """
 
     late_s: Seconds
     alone_s: Seconds
@@ -46,10 +50,10 @@ class Lateness(NamedTuple):
 
 
 def precedences(rules: Rules, timetable: Timetable) -> Precedences:
-    """Where the timetable breaks a rule, a buffer or a stand that is too short counts as none."""
-    demands = rules.demands(timetable)
+    """Finds a timetable's precedences. A buffer or a stand that is too short leaves no time to spare."""
+    requirements = rules.requirements(timetable)
     onward = np.diff(timetable.train, prepend=-1) == 0
-    spare_s = onward * (timetable.departure_s - np.roll(timetable.arrival_s, 1) - demands.dwell_s)
+    spare_s = onward * (timetable.departure_s - np.roll(timetable.arrival_s, 1) - requirements.dwell_s)
     order = np.argsort(timetable.departure_s, kind="stable")
     rank = np.argsort(order)
     ahead, behind, buffer_s = np.hstack((_binding_pairs(rules, timetable), _turnrounds(rules, timetable)))
@@ -57,17 +61,20 @@ def precedences(rules: Rules, timetable: Timetable) -> Precedences:
     by_follower = by_follower[(rank[ahead] < rank[behind])[by_follower]]
     return Precedences(
         timetable.train[order],
-        demands.stop[order].astype(np.int32),
+        requirements.stop[order].astype(np.int32),
         spare_s[order].clip(0).astype(np.float32),
         np.searchsorted(rank[behind][by_follower], np.arange(len(order) + 1)),
         rank[ahead][by_follower],
         buffer_s[by_follower].clip(0).astype(np.float32),
-        demands.arrival_wish_s[order] != NO_WISH,
+        requirements.arrival_wish_s[order] != NO_WISH,
     )
 
 
 def _binding_pairs(rules: Rules, timetable: Timetable) -> Ints:
-    """Neighbours on a track, and the pairs whose separation exceeds that of the neighbours between them."""
+    """The rows (leg ahead, leg behind, buffer) for the pairs of legs on a track that can hold each other up.
+
+    These are the neighbours, and the pairs that need more separation than the legs between them ensure.
+    """
     order = np.lexsort((timetable.departure_s, timetable.track))
     track, reach_s = timetable.track[order], rules.reach_s(timetable)[order]
     chain_s = np.append(0, np.cumsum(rules.separation_s(timetable, order[:-1], order[1:])))
@@ -91,7 +98,10 @@ def _binding_pairs(rules: Rules, timetable: Timetable) -> Ints:
 
 
 def _turnrounds(rules: Rules, timetable: Timetable) -> Ints:
-    """A vehicle's last leg and its next first one. Run times are fixed, so a late entry is a late arrival."""
+    """The same rows for vehicle links, from the last leg of one train to the first leg of the next.
+
+    Run times are fixed, so a leg arrives as late as it enters.
+    """
     links = [(t.first, t.second, t.min_s) for t in rules.links if t.link.kind == "vehicle"]
     first, second, least_s = np.array(links, np.int64).reshape(-1, 3).T
     legs = np.bincount(timetable.train, minlength=len(rules.calls))
@@ -102,8 +112,8 @@ def _turnrounds(rules: Rules, timetable: Timetable) -> Ints:
     )
 
 
-def propagate(legs: Precedences, draws: Draws) -> Lateness:
-    """A train that does not run is never late."""
+def propagate_delays(legs: Precedences, draws: Draws) -> Lateness:
+    """The lateness that follows from the primary delays. A train that does not run is never late."""
     result = _none_late(draws)
     for k, part in enumerate(propagate_blocks(legs, in_blocks(draws))):
         block = np.s_[:, k * _BLOCK : (k + 1) * _BLOCK]
@@ -112,12 +122,14 @@ def propagate(legs: Precedences, draws: Draws) -> Lateness:
 
 
 def in_blocks(draws: Draws) -> Iterator[Draws]:
+    """Splits the replications into blocks for `propagate_blocks`."""
     for start in range(0, draws.delay_s.shape[1], _BLOCK):
         block = np.s_[:, start : start + _BLOCK]
         yield Draws(draws.stop[block].copy(), draws.delay_s[block].copy())
 
 
 def propagate_blocks(legs: Precedences, blocks: Iterable[Draws]) -> Iterator[Lateness]:
+    """The lateness in each block of replications."""
     entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
     for draws in checked(blocks):
         trains = _none_late(draws)
@@ -134,13 +146,14 @@ def _none_late(draws: Draws) -> Lateness:
 
 @cache
 def propagation_kernel() -> Callable[..., None]:
-    """Loaded on first use, as numba is slow to import and `fit` needs only the precedences."""
+    """The compiled `_propagate_block`. It loads on first use, since `fit` must not wait to import numba."""
     from trackalloc.jit.decorators import ordinary_kernel
 
     return ordinary_kernel(_propagate_block)
 
 
 def _propagate_block(legs: Precedences, draws: Draws, trains: Lateness, entered_late_s: Seconds) -> None:
+    """Fills in `trains` for one block of replications, leg by leg. `entered_late_s` is working space."""
     none = np.float32(0)
     for k in range(len(legs.train)):
         train, stop, spare_s = legs.train[k], legs.stop[k], legs.spare_s[k]

@@ -1,4 +1,4 @@
-"""What a timetable makes of random delays: lateness, knock-on minutes and punctuality."""
+"""Simulates a timetable under random delays, to find its lateness, knock-on delay and punctuality."""
 
 import math
 from statistics import NormalDist
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import DelayModel, draw_delays, draw_sample
-from trackalloc.analysis.delays.propagation import in_blocks, precedences, propagate, propagate_blocks
+from trackalloc.analysis.delays.propagation import in_blocks, precedences, propagate_blocks, propagate_delays
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.scenario.timetable import Timetable
 
@@ -24,10 +24,10 @@ class Estimate(NamedTuple):
 
 
 class Replications(NamedTuple):
-    """Sums over the trains that run, one for each replication.
+    """The results of each simulated day, summed over the trains that run.
 
-    A train's lateness is the mean over its wished arrivals, against the timetable.
-    Knock-on is the lateness at the last stop that a train would not have had if it ran alone.
+    A train's lateness is the mean over its wished arrivals, measured against the timetable. Its knock-on
+    delay is the lateness at its last stop that it would not have had if it ran alone.
     """
 
     trains: int
@@ -38,14 +38,15 @@ class Replications(NamedTuple):
 
 
 class Simulator:
-    """Draws a scenario's delays once, so that all its timetables meet the same ones."""
+    """Simulates a scenario's timetables. It draws the delays once, so that all of them meet the same ones."""
 
     def __init__(self, rules: Rules, model: DelayModel) -> None:
         self._rules, self._punctual_s = rules, 60 * model.punctual_minutes
         self._draws = draw_delays(rules.scenario, model)
 
     def run(self, timetable: Timetable) -> Replications:
-        late_s, alone_s, mean_s = propagate(precedences(self._rules, timetable), self._draws)
+        """Simulates one timetable on every day."""
+        late_s, alone_s, mean_s = propagate_delays(precedences(self._rules, timetable), self._draws)
         running = np.unique(timetable.train)
         return Replications(
             len(running),
@@ -57,13 +58,13 @@ class Simulator:
 
 
 class ScenarioDays:
-    """The scenario's own days, on which the measure `delay` is defined and which the search fits."""
+    """The sample of days that defines the measure `delay`. The solver optimises for these days."""
 
     def __init__(self, rules: Rules) -> None:
         self._rules, self._blocks = rules, list(in_blocks(draw_sample(rules.scenario)))
 
     def lateness_minutes(self, timetable: Timetable) -> float:
-        """Expected, and summed over the trains that run."""
+        """The mean lateness over the days, summed over the trains that run."""
         blocks = propagate_blocks(precedences(self._rules, timetable), self._blocks)
         by_train_s = np.sum([block.mean_s.sum(axis=1) for block in blocks], axis=0)
         # fsum is exact, so the figure does not depend on the order of the scenario's rows.
@@ -71,7 +72,10 @@ class ScenarioDays:
 
 
 def estimate(samples: NDArray, least: float = -np.inf, most: float = np.inf) -> Estimate:
-    """The interval is cut to the range from `least` to `most` that the quantity can take."""
+    """The mean of the samples, with its 95% confidence interval under the normal approximation.
+
+    The interval is cut to the range from `least` to `most` that the quantity can take.
+    """
     mean = float(samples.mean())
     margin = _Z * float(samples.std(ddof=1)) / len(samples) ** 0.5
     return Estimate(mean, max(mean - margin, least), min(mean + margin, most))

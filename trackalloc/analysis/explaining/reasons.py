@@ -1,4 +1,4 @@
-"""For all trains at once, what each would meet on its requested path. `explain` goes further for one."""
+"""What each train would meet on its requested path, found for all trains at once and without a search."""
 
 from typing import NamedTuple
 
@@ -8,14 +8,16 @@ from trackalloc.analysis.verification.rules import UNLIMITED, Ints
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 
-_NEIGHBOURS = (-3, -2, -1, 0, 1, 2)  # one may be the train itself, and a headway may reach past the next
+# Three legs on each side: one may be the train's own, and a headway may reach past the next.
+_NEIGHBOUR_OFFSETS = (-3, -2, -1, 0, 1, 2)
 
 
 class Reasons(NamedTuple):
-    """One entry for each train of the scenario, with -1 where there is none.
+    """What stands in the way of each train of the scenario, with -1 where nothing does.
 
-    The train would enter `track` at `time_s` with `margin_s` to spare to the train `other`: this is its first
-    conflict, or else its least buffer. It would break a link with `linked`, and use the track `closed`.
+    The train would enter `track` at `time_s` with a buffer of `margin_s` to the train `other`. That is its
+    first conflict or, if it has none, its least buffer. It would also break a link with the train `linked`,
+    and use the closed track `closed`.
     """
 
     other: Ints
@@ -27,6 +29,7 @@ class Reasons(NamedTuple):
 
 
 def reasons(verifier: Verifier, requested: Timetable, timetable: Timetable) -> Reasons:
+    """Sets each train's path in `requested` against the other trains' paths in `timetable`."""
     found = Reasons(*np.full((len(Reasons._fields), len(verifier.scenario.trains)), -1))
     other, margin_s = _nearest(verifier, requested, timetable)
     order = np.lexsort((requested.departure_s, np.maximum(margin_s, -1), requested.train))
@@ -34,15 +37,15 @@ def reasons(verifier: Verifier, requested: Timetable, timetable: Timetable) -> R
     worst = worst[other[worst] >= 0]
     for column, values in zip(found, (other, requested.track, requested.departure_s, margin_s), strict=False):
         column[requested.train[worst]] = values[worst]
-    held, holder = verifier.ties.held(requested, timetable)
-    found.linked[held] = holder
-    closed = verifier.ties.closed_legs(requested)
+    trains, linked = verifier.side_constraints.link_conflicts(requested, timetable)
+    found.linked[trains] = linked
+    closed = verifier.side_constraints.closed_legs(requested)
     found.closed[requested.train[closed]] = requested.track[closed]
     return found
 
 
 def _nearest(verifier: Verifier, requested: Timetable, timetable: Timetable) -> tuple[Ints, Ints]:
-    """For each requested leg, the other train to which it has the least to spare, and how much."""
+    """For each requested leg, the other train to which it has the least buffer, and that buffer."""
     count = len(timetable.train)
     names = ("train", "track", "reverse", "departure_s", "arrival_s")
     both = Timetable(
@@ -52,7 +55,7 @@ def _nearest(verifier: Verifier, requested: Timetable, timetable: Timetable) -> 
     order, own = np.argsort(keys[:count]), np.arange(count, len(keys))
     at = keys[order].searchsorted(keys[own])
     other, least_s = np.full(len(own), -1), np.full(len(own), UNLIMITED)
-    for offset in _NEIGHBOURS if count else ():
+    for offset in _NEIGHBOUR_OFFSETS if count else ():
         theirs = order[np.clip(at + offset, 0, count - 1)]
         ahead = keys[theirs] < keys[own]
         first, second = np.where(ahead, theirs, own), np.where(ahead, own, theirs)

@@ -1,1 +1,4 @@
-"""One more train among the fixed trains of a timetable. Needs no compiled kernel, so it starts quickly."""
+"""Fits one more train among the fixed trains of a timetable, for the command `fit`.
+
+Start with `fitter.py`. Nothing here loads a compiled kernel, so the command starts quickly.
+"""

@@ -1,12 +1,14 @@
-"""What `fit` finds."""
+"""What `fit` finds, and its text."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from trackalloc.analysis.compare import Comparison
-from trackalloc.analysis.fitting.text import describe
+from trackalloc.analysis.paths.blockers import blocker_lines, describe_journey, describe_no_path
 from trackalloc.analysis.verification.violations import Violation
-from trackalloc.scenario.display import Tabular, arrow_table
+from trackalloc.scenario.display import Tabular, arrow_table, count, figure
+from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg, Timetable
 
 if TYPE_CHECKING:
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Buffer(NamedTuple):
-    """To the next train on a track, which is `ahead` of the new one or behind it."""
+    """The buffer between the new train and its neighbour on a track, which is `ahead` of it or behind it."""
 
     train: str
     track: str
@@ -24,10 +26,11 @@ class Buffer(NamedTuple):
 
 @dataclass(frozen=True)
 class Path:
-    """`timetable` is the fixed one with this path in it. `waiting_minutes` make it slower than it could be.
+    """A free path for the new train. `timetable` is the fixed timetable with this path in it.
 
-    `added_lateness_minutes` is what the other trains lose in all on an average day, give or take
-    `added_lateness_margin` with 95% confidence. `lateness_minutes` is its own.
+    `waiting_minutes` is how much longer the journey takes than the fastest possible one.
+    `added_lateness_minutes` is the lateness that all other trains together gain on an average day, give or
+    take `added_lateness_margin` with 95% confidence. `lateness_minutes` is the train's own lateness.
     """
 
     profit: float
@@ -40,12 +43,16 @@ class Path:
     timetable: Timetable = field(repr=False)
 
     def least_buffer(self, ahead: bool) -> Buffer | None:
+        """The least buffer to a train ahead, or to a train behind, if there is such a train."""
         return min((b for b in self.buffers if b.ahead == ahead), key=lambda b: b.minutes, default=None)
 
 
 @dataclass(frozen=True)
 class Room:
-    """The least change found, which is not proven least. `timetable` has the train in it, on `legs`."""
+    """A change to the other trains that frees the path `legs`. `timetable` is the result.
+
+    It is the smallest change that was found, but a smaller one may exist.
+    """
 
     legs: tuple[Leg, ...]
     changes: Comparison
@@ -53,7 +60,7 @@ class Room:
 
 
 class Hour(NamedTuple):
-    """`trains` copies leave in the hour from `start_s`. No packing has more than `bound` that do."""
+    """The number of copies that leave in the hour from `start_s`, and an upper `bound` on that number."""
 
     start_s: int
     trains: int
@@ -62,7 +69,7 @@ class Hour(NamedTuple):
 
 @dataclass(frozen=True)
 class Repeats:
-    """Copies that fit all at once, and a proven `bound` on how many could. Copies have no links."""
+    """Copies of a train that all fit at once, and an upper `bound` on their number. Copies have no links."""
 
     paths: tuple[tuple[Leg, ...], ...] = field(repr=False)
     bound: int
@@ -71,9 +78,11 @@ class Repeats:
 
 @dataclass(frozen=True)
 class Answer:
-    """For one train. With no `paths`, it is `barred_by` rules even alone, or else it has a `nearest` path.
+    """What `fit` finds for one train.
 
-    That is the least blocked one, and meets the `conflicts`. `room_sought` is false if time was short.
+    A train without free `paths` either cannot run even alone, and is `barred_by` some limits, or it has a
+    `nearest` path. That is its least blocked path, which has the `conflicts`. `room_sought` is false if
+    earlier trains had used up the work allowed for making room.
     """
 
     train: str
@@ -86,12 +95,16 @@ class Answer:
     repeats: Repeats | None = None
 
     def __str__(self) -> str:
-        return describe(self)
+        return "\n".join(_answer_lines(self))
 
 
 @dataclass(frozen=True)
 class Fit(Tabular):
-    """`faults` counts the rules that the fixed timetable itself breaks. `delays` names those simulated."""
+    """What `fit` finds for all trains.
+
+    `faults` counts the rules that the fixed timetable itself breaks, and `delays` describes the delays that
+    were simulated.
+    """
 
     trains: tuple[Answer, ...]
     faults: int
@@ -116,3 +129,51 @@ class Fit(Tabular):
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.trains)) or "The timetable has every train of the scenario."
+
+
+def _answer_lines(answer: Answer) -> Iterator[str]:
+    """An answer in words. The command prints the paths and the hours as tables."""
+    if answer.paths:
+        legs = answer.paths[0].legs
+        start, end = legs[0].from_station, legs[-1].to_station
+        yield f"Train {answer.train} fits from {start} to {end}, with nothing moved."
+    elif answer.nearest:
+        yield from _blocked_lines(answer)
+    else:
+        yield f"Train {answer.train} cannot run: {describe_no_path(answer.barred_by)}."
+    if answer.repeats and (copies := len(answer.repeats.paths)):
+        fit = "fits" if copies == 1 else "fit"
+        proof = (
+            "no more can" if copies == answer.repeats.bound else f"no more than {answer.repeats.bound:,} can"
+        )
+        yield f"{count(copies, 'such train')} {fit} at once, packed with no buffer; {proof}."
+
+
+def _blocked_lines(answer: Answer) -> Iterator[str]:
+    journey = describe_journey(answer.nearest)
+    yield f"Train {answer.train} has no free path. The least blocked one, {journey}, meets:"
+    yield from blocker_lines(answer.train, answer.conflicts)
+    if answer.room:
+        yield from _room_lines(answer.room)
+    elif answer.room_sought:
+        yield "No small change makes room for it. To search on, mark it mandatory and use `trackalloc run`."
+    else:
+        yield "To learn what change would make room for it, ask for it alone, with --train."
+
+
+def _room_lines(room: Room) -> Iterator[str]:
+    yield f"The least change found lets it run {describe_journey(room.legs)}:"
+    for train, leaves, arrives, largest in room.changes.moved:
+        on_the_way = f" and by {figure(largest, '+')} on the way" if largest not in (leaves, arrives) else ""
+        yield f"  move {train} by {_shifts(leaves, arrives)}{on_the_way}"
+    for train, leaves, arrives, _, taken in room.changes.rerouted:
+        moved = f", and move it by {_shifts(leaves, arrives)}" if leaves or arrives else ""
+        yield f"  send {train} over {', '.join(taken)}{moved}"
+    for journey in room.changes.dropped:
+        yield f"  cancel {journey.train}, from {journey.origin} at {format_clock(journey.departure_s)}"
+
+
+def _shifts(leaves: float, arrives: float) -> str:
+    if leaves == arrives:
+        return f"{figure(leaves, '+')} min"
+    return f"{figure(leaves, '+')} min at its start, {figure(arrives, '+')} at its end"

@@ -1,4 +1,4 @@
-"""The best few paths of a train that differ in more than a minute here or there."""
+"""The best few paths of a train that use different gaps between the other trains."""
 
 import heapq
 from collections.abc import Iterator
@@ -6,47 +6,50 @@ from itertools import count
 
 import numpy as np
 
-from trackalloc.analysis.paths.search import Found, PathCosts, Slots, Step
+from trackalloc.analysis.paths.graph import PathWeights, TrainGraph
+from trackalloc.analysis.paths.search import RunEntry, Sweep, TrainPath
 from trackalloc.scenario.model import Train
 
-# Decides only between paths of equal profit, for the one with more buffer and less waiting.
-_TIE = 1e-7
+TIE_BREAK = 1e-7
+"""A weight so small that it decides only between paths of equal profit."""
 
 
-def profit_weights(train: Train) -> PathCosts:
-    """In units of the dearer penalty."""
-    dearer = max(train.penalty, train.journey_penalty) or 1.0
+def profit_weights(train: Train) -> PathWeights:
+    """The train's two penalties, scaled so that the larger is 1. Among equals, the shorter journey wins."""
+    larger = max(train.penalty, train.journey_penalty) or 1.0
     window_minutes = 1 + train.max_early_minutes + train.max_late_minutes
-    return PathCosts(train.penalty / dearer, train.journey_penalty / dearer or _TIE / window_minutes, _TIE)
+    return PathWeights(train.penalty / larger, train.journey_penalty / larger or TIE_BREAK / window_minutes)
 
 
-def distinct_paths(slots: Slots, most_slack: int | None = None) -> Iterator[Found]:
-    """The cheapest first. Each later one leaves too late or arrives too early for the gaps of one before it.
+def distinct_paths(graph: TrainGraph, max_excess_steps: int | None = None) -> Iterator[TrainPath]:
+    """Yields paths that use different gaps, the cheapest first.
 
-    `most_slack` is for a train that pays for its journey alone, so that no dearer path has less.
+    After each path, the search goes on among those that leave too late for its gaps and among those that
+    arrive too early for them. `max_excess_steps` limits the journey. It is meant for a train that pays only
+    for its journey time: if the cheapest path in a range of lags is too slow, all others there are too.
     """
-    queue: list[tuple[float, int, int, int, Found]] = []
+    queue: list[tuple[float, int, int, int, TrainPath]] = []
     seen, numbers = set(), count()
 
-    def offer(first: int, end: int) -> None:
-        found = slots.cheapest(first, end)
-        if found and (most_slack is None or found.slack <= most_slack):
-            heapq.heappush(queue, (found.cost, next(numbers), first, end, found))
+    def search(first: int, end: int) -> None:
+        path = Sweep(graph, first, end).cheapest_path()
+        if path and (max_excess_steps is None or path.excess_steps <= max_excess_steps):
+            heapq.heappush(queue, (path.cost, next(numbers), first, end, path))
 
-    offer(0, slots.width)
+    search(0, graph.width)
     while queue:
-        _, _, first, end, found = heapq.heappop(queue)
-        gaps = [_gap(step) for step in found.steps]
-        if (key := tuple((step.hop, *gap) for step, gap in zip(found.steps, gaps, strict=True))) not in seen:
+        _, _, first, end, path = heapq.heappop(queue)
+        gaps = [(entry, *_gap(entry)) for entry in path.entries]
+        if (key := tuple((entry.option, opens, closes) for entry, opens, closes in gaps)) not in seen:
             seen.add(key)
-            yield found
-        extras = [step.extra for step in found.steps]
-        offer(min(last - extra for (_, last), extra in zip(gaps, extras, strict=True)) + 1, end)
-        offer(first, max(start - extra for (start, _), extra in zip(gaps, extras, strict=True)) + found.extra)
+            yield path
+        search(min(closes - entry.detour_steps for entry, _, closes in gaps) + 1, end)
+        search(first, max(opens - entry.detour_steps for entry, opens, _ in gaps) + path.detour_steps)
 
 
-def _gap(step: Step) -> tuple[int, int]:
-    """The first and the last lag of the free stretch in which the hop is entered."""
-    barred = np.concatenate(([-1], np.flatnonzero(np.isinf(step.hop.entering)), [len(step.hop.entering)]))
-    after = int(barred.searchsorted(step.lag))
-    return int(barred[after - 1]) + 1, int(barred[after]) - 1
+def _gap(entry: RunEntry) -> tuple[int, int]:
+    """The first and the last lag of the free stretch in which the run is entered."""
+    costs = entry.option.entry_costs
+    forbidden = np.concatenate(([-1], np.flatnonzero(np.isinf(costs)), [len(costs)]))
+    after = int(forbidden.searchsorted(entry.lag))
+    return int(forbidden[after - 1]) + 1, int(forbidden[after]) - 1

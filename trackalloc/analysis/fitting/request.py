@@ -1,7 +1,8 @@
-"""A train that is given by a few options, and may leave at any time in some hours."""
+"""Turns the options that describe a new train into a train of the scenario."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, count
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
@@ -15,11 +16,14 @@ from trackalloc.scenario.stations import find_station
 from trackalloc.scenario.times import DAY_S, clock_step
 
 MAX_WAIT_MINUTES = 30.0
-"""Without a limit, any train fits by standing aside until the night."""
+"""The default limit on waiting. Without one, any train would fit by standing aside until the night."""
 
 
-class Request(NamedTuple):
-    """Stations and the type may be given by a part of their names. `hours_s` are those of its departure."""
+class TrainDescription(NamedTuple):
+    """A new train as the options of `fit` describe it. It may leave at any time within `hours_s`.
+
+    Stations and the train type may be given by a part of their names.
+    """
 
     train_type: str | None = None
     like: str | None = None
@@ -31,25 +35,27 @@ class Request(NamedTuple):
 
     @property
     def given(self) -> bool:
+        """Whether any of the options was given."""
         return any(value not in (None, (), []) for value in self)
 
 
-class Newcomer(NamedTuple):
-    """A train of the scenario, and the limits that its windows cannot express."""
+class TrainToFit(NamedTuple):
+    """The index of a train in the scenario, and the limits on it that its windows cannot express."""
 
     train: int
     last_departure_s: int | None = None
     max_wait_minutes: float | None = None
 
 
-def with_request(scenario: Scenario, request: Request, name: str | None) -> tuple[Scenario, Newcomer]:
-    """The scenario with the train at its end. It pays 1 for each minute of waiting."""
+def with_new_train(
+    scenario: Scenario, request: TrainDescription, name: str | None
+) -> tuple[Scenario, TrainToFit]:
+    """Adds the described train as the scenario's last one. It pays 1 for each minute of waiting."""
     ids, step_s = {train.id for train in scenario.trains}, scenario.settings.step_seconds
     if name in ids:
         raise InputError(f"the scenario has a train {name!r} already; for one more of its kind, use --like")
-    name = name or next(
-        text for k in range(len(ids) + 1) if (text := f"extra{f'-{k + 1}' * bool(k)}") not in ids
-    )
+    numbered = (f"extra-{k}" for k in count(2))
+    name = name or next(text for text in chain(["extra"], numbered) if text not in ids)
     wait = MAX_WAIT_MINUTES if request.max_wait_minutes is None else request.max_wait_minutes
     if not 0 <= wait <= MAX_MINUTES / 2:
         raise InputError(f"--max-wait must lie between 0 and {MAX_MINUTES // 2} minutes, not {wait:g}")
@@ -57,12 +63,13 @@ def with_request(scenario: Scenario, request: Request, name: str | None) -> tupl
     if end_s - start_s > DAY_S:
         raise InputError("--hours may span 24 hours at most")
     first_s, last_s = -(-start_s // step_s) * step_s, (end_s - 1) // step_s * step_s
-    middle_s = first_s + max(0, last_s - first_s) // step_s // 2 * step_s  # each side of a window has a limit
-    model = _like(scenario, request) if request.like else _of_type(scenario, request)
+    # The wish lies in the middle of the hours, because each side of a window has a greatest length.
+    middle_s = first_s + max(0, last_s - first_s) // step_s // 2 * step_s
+    template = _like(scenario, request) if request.like else _of_type(scenario, request)
     train = replace(
-        model,
+        template,
         id=name,
-        stops=(Stop(model.stops[0].station, departure_s=middle_s), *model.stops[1:]),
+        stops=(Stop(template.stops[0].station, departure_s=middle_s), *template.stops[1:]),
         max_early_minutes=(middle_s - first_s) / 60,
         max_late_minutes=min(max(0, last_s - middle_s) / 60 + wait, MAX_MINUTES),
         penalty=0.0,
@@ -70,7 +77,7 @@ def with_request(scenario: Scenario, request: Request, name: str | None) -> tupl
         mandatory=False,
     )
     validate(replace(scenario, trains=(train,), links=()))
-    return replace(scenario, trains=(*scenario.trains, train)), Newcomer(len(ids), last_s, wait)
+    return replace(scenario, trains=(*scenario.trains, train)), TrainToFit(len(ids), last_s, wait)
 
 
 def _whole_day(scenario: Scenario) -> tuple[int, int]:
@@ -79,7 +86,8 @@ def _whole_day(scenario: Scenario) -> tuple[int, int]:
     return 3600 * min(hours), 3600 * min(max(hours) + 1, min(hours) + 24)
 
 
-def _of_type(scenario: Scenario, request: Request) -> Train:
+def _of_type(scenario: Scenario, request: TrainDescription) -> Train:
+    """A train of the requested type that calls at the requested stations."""
     if not (request.train_type and request.origin and request.destination):
         raise InputError("give the new train as --like TRAIN, or with all of --type, --from and --to")
     places = (
@@ -92,42 +100,41 @@ def _of_type(scenario: Scenario, request: Request) -> Train:
 
 
 def _train_type(scenario: Scenario, text: str) -> str:
+    """The train type that has this name, or else the only one whose name contains it."""
     known = sorted(train_types(scenario))
-    for matches in (
-        [text] * (text in known),
-        [name for name in known if fold(text) and fold(text) in fold(name)],
-    ):
-        if len(matches) == 1:
-            return matches[0]
+    matches = [text] if text in known else [name for name in known if fold(text) and fold(text) in fold(name)]
+    if len(matches) == 1:
+        return matches[0]
     raise InputError(
         f"--type: {text!r} is not one train type{did_you_mean(text, known) or f'; there are {listed(known)}'}"
     )
 
 
-def _like(scenario: Scenario, request: Request) -> Train:
-    """Its calls, run times and dwells, without its times."""
+def _like(scenario: Scenario, request: TrainDescription) -> Train:
+    """A copy of the train named by `like`, with its calls, run times and dwells but without its wishes."""
     trains = {train.id: train for train in scenario.trains}
-    if (model := trains.get(request.like or "")) is None:
+    if (template := trains.get(request.like or "")) is None:
         raise InputError(
             f"--like: there is no train {request.like!r}{did_you_mean(request.like or '', trains)}"
         )
     if request.via or request.train_type:
         raise InputError("--like takes the type and the calls from that train, so leave out --type and --via")
-    calls = [stop.station for stop in model.stops]
+    calls = [stop.station for stop in template.stops]
     served = [station for station in scenario.stations if station.id in calls]
-    what = f"among the calls of {model.id}, "
+    what = f"among the calls of {template.id}, "
     start = calls.index(find_station(request.origin, served, f"{what}--from")) if request.origin else 0
     goal = find_station(request.destination, served, f"{what}--to") if request.destination else None
     if goal not in (None, *calls[start + 1 :]) or start == len(calls) - 1:
         raise InputError(
-            f"train {model.id!r} does not run from {calls[start]!r} to {goal or 'a further station'!r}"
+            f"train {template.id!r} does not run from {calls[start]!r} to {goal or 'a further station'!r}"
         )
     end = calls.index(goal, start + 1) if goal else len(calls) - 1
-    stops = (_untimed(stop, scenario.settings.step_seconds) for stop in model.stops[start : end + 1])
-    return replace(model, stops=tuple(stops))
+    stops = (_untimed(stop, scenario.settings.step_seconds) for stop in template.stops[start : end + 1])
+    return replace(template, stops=tuple(stops))
 
 
 def _untimed(stop: Stop, step_s: int) -> Stop:
+    """The stop without its times of day. The dwell that its wishes implied becomes its least dwell."""
     dwell, longest = stop.min_dwell_minutes, stop.max_dwell_minutes
     if dwell is None and stop.arrival_s is not None and stop.departure_s is not None:
         dwell = (
@@ -135,3 +142,8 @@ def _untimed(stop: Stop, step_s: int) -> Stop:
         )
         longest = None if longest is None else max(longest, dwell)
     return Stop(stop.station, None, None, dwell, stop.run_time_minutes, longest)
+
+
+Request = TrainDescription  # FORWARD
+Newcomer = TrainToFit  # FORWARD
+with_request = with_new_train  # FORWARD

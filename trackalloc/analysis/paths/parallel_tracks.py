@@ -7,11 +7,10 @@ from typing import NamedTuple
 from trackalloc.analysis.verification.routes import RouteRun
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.machine.stopping import checked
-from trackalloc.scenario.model import HeadwayKey
 
 
 class FixedRun(NamedTuple):
-    """A train between two neighbouring stations, and the tracks on which it has just these times."""
+    """A train's times between two neighbouring stations, and the tracks on which it can keep those times."""
 
     departure_s: int
     arrival_s: int
@@ -19,45 +18,51 @@ class FixedRun(NamedTuple):
     options: tuple[RouteRun, ...]
 
 
-def choose_tracks(rules: Rules, passages: Sequence[FixedRun]) -> list[RouteRun]:
-    """One option for each passage, with as much room as is readily found.
+def choose_tracks(rules: Rules, fixed_runs: Sequence[FixedRun]) -> list[RouteRun]:
+    """Chooses one option for each run, greedily, so as to leave large buffers.
 
-    Among one-way tracks of one headway that every train may use, a choice without conflicts is found
-    whenever there is one. Elsewhere it may be missed, so the result needs verifying.
+    Among one-way tracks that have the same headway and that every train may use, it finds a choice without
+    conflicts whenever there is one. Elsewhere it may miss one, so the result needs to be verified.
     """
-    chosen = [passage.options[0] for passage in passages]
-    shared = {_ends(passage) for passage in passages if len(passage.options) > 1}
+    chosen = [fixed.options[0] for fixed in fixed_runs]
+    shared = {_station_pair(fixed) for fixed in fixed_runs if len(fixed.options) > 1}
     groups = defaultdict(list)
-    for k, passage in enumerate(passages):
-        if (ends := _ends(passage)) in shared:
+    for k, fixed in enumerate(fixed_runs):
+        if (ends := _station_pair(fixed)) in shared:
             groups[ends].append(k)
     for members in checked(groups.values()):
-        members.sort(key=lambda k: passages[k][:3])
-        for k, run in zip(members, _Line(rules, [passages[k] for k in members]).choose(), strict=True):
+        members.sort(key=lambda k: fixed_runs[k][:3])
+        for k, run in zip(
+            members, _ParallelTracks(rules, [fixed_runs[k] for k in members]).choose(), strict=True
+        ):
             chosen[k] = run
     return chosen
 
 
-def _ends(passage: FixedRun) -> tuple[str, str]:
-    start, end = passage.options[0][2:4]
+def _station_pair(fixed: FixedRun) -> tuple[str, str]:
+    start, end = fixed.options[0][2:4]
     return (start, end) if start < end else (end, start)
 
 
-class _Line:
-    """The passages between two stations, in order of departure."""
+class _ParallelTracks:
+    """Chooses the tracks for the runs between two stations, which are given in order of departure."""
 
-    def __init__(self, rules: Rules, passages: list[FixedRun]) -> None:
-        self._rules, self._passages = rules, passages
+    def __init__(self, rules: Rules, fixed_runs: list[FixedRun]) -> None:
+        self._rules, self._fixed_runs = rules, fixed_runs
         self._tracks = rules.scenario.tracks
         self._chosen: list[RouteRun] = []
-        self._users: dict[int, list[int]] = defaultdict(list)
+        self._runs_on: dict[int, list[int]] = defaultdict(list)
 
     def choose(self) -> list[RouteRun]:
-        """Spreads the trains out. Where that leaves one no track, ever more of those before it are packed."""
+        """Gives each run the track with the largest buffer, and backtracks where a run finds no free track.
+
+        The last few runs are then packed as tightly as possible, and twice as many after each failure. If
+        even that fails, the conflict stays.
+        """
         settled = packed_until = 0
         back = 1
-        while (k := len(self._chosen)) < len(self._passages):
-            options = self._passages[k].options
+        while (k := len(self._chosen)) < len(self._fixed_runs):
+            options = self._fixed_runs[k].options
             free = [run for run in options if self._buffer_s(k, run) >= 0]
             if free:
                 self._place(self._tightest(free) if k < packed_until else self._roomiest(k, free))
@@ -68,42 +73,35 @@ class _Line:
                 back = 2 * back if k < packed_until else 4
                 packed_until = max(packed_until, k + 1)
                 while len(self._chosen) > max(settled, packed_until - back):
-                    self._users[self._chosen.pop().track].pop()
+                    self._runs_on[self._chosen.pop().track].pop()
         return self._chosen
 
     def _place(self, run: RouteRun) -> None:
-        self._users[run.track].append(len(self._chosen))
+        self._runs_on[run.track].append(len(self._chosen))
         self._chosen.append(run)
 
     def _roomiest(self, k: int, options: Sequence[RouteRun]) -> RouteRun:
+        """The option with the largest buffer. Buffers that earn in full count as equal."""
         ample_s = self._rules.scenario.settings.buffer_minutes * 60
         return max(options, key=lambda run: min(self._buffer_s(k, run), ample_s))
 
     def _tightest(self, free: list[RouteRun]) -> RouteRun:
-        """The track that was left last: whoever could follow there can follow on the others too."""
+        """The free track that was left last, with one-way tracks preferred.
+
+        That keeps the most choice, since a train that could follow there could follow on the others too.
+        """
 
         def rank(run: RouteRun) -> tuple[bool, float]:
-            users = self._users[run.track]
-            left_s = self._passages[users[-1]].arrival_s if users else float("-inf")
+            users = self._runs_on[run.track]
+            left_s = self._fixed_runs[users[-1]].arrival_s if users else float("-inf")
             return not self._tracks[run.track].bidirectional, left_s
 
         return max(free, key=rank)
 
     def _buffer_s(self, k: int, run: RouteRun) -> float:
-        if not (users := self._users[run.track]):
+        """The buffer that run `k` would have to the last run placed on the track of `run`."""
+        if not (users := self._runs_on[run.track]):
             return float("inf")
-        before, passage = self._passages[users[-1]], self._passages[k]
-        needed_s = self._separation_s(before.train, self._chosen[users[-1]], passage.train, run)
-        return passage.departure_s - before.departure_s - needed_s
-
-    def _separation_s(self, train_a: int, a: RouteRun, train_b: int, b: RouteRun) -> int:
-        """`Rules.separation_s` for one pair, without the cost of arrays."""
-        rules, track, opposing = self._rules, self._tracks[a.track], a.reverse != b.reverse
-        trains, lead_s = rules.scenario.trains, max(0, a.seconds - b.seconds)
-        key = HeadwayKey(track.id, trains[train_a].train_type, trains[train_b].train_type, opposing)
-        if (minutes := rules.scenario.headways.get(key)) is not None:
-            return max(rules.duration_s(minutes), a.seconds if opposing else lead_s + rules.step_s)
-        if track.headway_minutes is None:
-            return a.seconds
-        headway_s = rules.duration_s(track.headway_minutes)
-        return a.seconds + headway_s if opposing else max(headway_s, rules.step_s) + lead_s
+        before, fixed = self._fixed_runs[users[-1]], self._fixed_runs[k]
+        needed_s = self._rules.run_separation_s(before.train, self._chosen[users[-1]], fixed.train, run)
+        return fixed.departure_s - before.departure_s - needed_s

@@ -1,261 +1,219 @@
-"""The cheapest path of one train through the gaps that others leave.
-
-Every event of the train is indexed by its lag: the steps by which it follows the same event on the earliest,
-fastest journey. Lag never falls along a path, so one axis serves all events, and its length is the train's
-slack, however long its journey.
-"""
+"""The cheapest path of one train: a shortest path through its time-expanded graph, by dynamic programming."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from trackalloc.analysis.paths.graph import PathWeights, RouteOption, RunOption, TrainGraph
 from trackalloc.analysis.paths.occupancy import Occupancy
-from trackalloc.analysis.verification.routes import RouteRun, route_seconds
-from trackalloc.analysis.verification.rules import UNLIMITED, Ints, Rules, TimedStop
+from trackalloc.analysis.verification.routes import RouteRun
+from trackalloc.analysis.verification.rules import UNLIMITED, Floats, Ints, Rules
+from trackalloc.machine.stopping import checked
+from trackalloc.scenario.model import Train
+from trackalloc.scenario.timetable import Timetable
 
-Costs = NDArray[np.float64]
-
-
-class PathCosts(NamedTuple):
-    """The cost of a minute off a wish, of a minute of journey, and of having no buffer on any track."""
-
-    miss: float
-    journey: float
-    tightness: float = 0.0
+# Of two paths that miss their wishes by as much, a planner prefers the one that keeps its departures.
+_DEPARTURE_FACTOR = 1 + 2**-20
+# Wishes that cost nothing to miss still decide between journeys of the same length.
+_LEAST_MISS_WEIGHT = 2**-16
 
 
-@dataclass(eq=False)
-class Hop:
-    """A run on one of a train's routes, and the stand before it. `entry_s` is its entry at no lag.
+class RunEntry(NamedTuple):
+    """A run of a path, which the train enters at `lag`. Slower routes before it have cost `detour_steps`."""
 
-    `stop` is the call that it leaves, or -1. `spare` is the most steps that the stand may exceed its least
-    dwell by. `room` holds the free places at the station, by step from the arrival at no lag.
-    """
-
-    run: RouteRun
-    stop: int
-    entry_s: int
-    dwell: int
-    spare: int
-    entering: Costs
-    room: Ints | None
-
-
-class Way(NamedTuple):
-    """A route between two calls, which takes `extra` steps longer than the fastest."""
-
-    hops: list[Hop]
-    extra: int
-
-
-class Step(NamedTuple):
-    """A hop of a path, entered at `lag`, after `extra` steps on slower routes."""
-
-    hop: Hop
+    option: RunOption
     lag: int
-    extra: int
+    detour_steps: int
 
 
-class Found(NamedTuple):
+class TrainPath(NamedTuple):
+    """A path through `graph`, which ends at `last_lag` and has lost `detour_steps` on slower routes."""
+
+    graph: TrainGraph
     cost: float
-    steps: list[Step]
+    entries: list[RunEntry]
     last_lag: int
-    extra: int
+    detour_steps: int
 
     @property
-    def slack(self) -> int:
-        """The steps by which the journey exceeds the least."""
-        return self.last_lag - self.steps[0].lag
+    def excess_steps(self) -> int:
+        """The steps by which the journey is longer than the fastest possible one."""
+        return self.last_lag - self.entries[0].lag
+
+    def timed_runs(self) -> list[tuple[RouteRun, int]]:
+        """Each run with its time of entry in seconds."""
+        return [(option.run, option.entry_s + lag * self.graph.step_s) for option, lag, _ in self.entries]
+
+    def timetable(self) -> Timetable:
+        """A timetable that has this path alone."""
+        runs = [(self.graph.train, run, entry_s) for run, entry_s in self.timed_runs()]
+        return timetable_of_runs(self.graph.rules, runs)
 
 
-class Slots:
-    """`others` bar the train's way. `targets` replace its wishes, as (arrival, departure) for each call."""
+def timetable_of_runs(rules: Rules, runs: list[tuple[int, RouteRun, int]]) -> Timetable:
+    """Builds a timetable from (train, run, time of entry), given by train and then in travel order."""
+    rows = [(train, run.track, run.reverse, entry_s, entry_s + run.seconds) for train, run, entry_s in runs]
+    trains, tracks, reverse, departure_s, arrival_s = np.array(rows, np.int64).reshape(-1, 5).T.copy()
+    return Timetable(rules.scenario, trains, tracks, reverse.astype(np.bool_), departure_s, arrival_s)
 
-    def __init__(
-        self,
-        rules: Rules,
-        train: int,
-        others: Occupancy,
-        weights: PathCosts,
-        last_departure_s: int | None = None,
-        targets: list[tuple[int | None, int | None]] | None = None,
-    ) -> None:
-        self.rules, self.train, self.step_s = rules, train, rules.step_s
-        self._others, self._weights, calls = others, weights, rules.calls[train]
-        self._early_s, self._late_s = int(rules.early_s[train]), int(rules.late_s[train])
-        self.first_s = (calls[0].departure_s or 0) - self._early_s
-        slack_s = (calls[-1].arrival_s or 0) + self._late_s - self.first_s - int(rules.least_journey_s[train])
-        routed = all(call.routes for call in calls[1:])
-        self.width = max(0, slack_s // self.step_s + 1) * routed
-        self.lags_s = self.step_s * np.arange(self.width)
-        self.ways: list[list[Way]] = []
-        self.leaving: list[Costs] = []
-        self.arriving: list[Costs] = []
-        self.leaves_s: list[int] = []
-        self.arrives_s: list[int] = []
-        if self.width:
-            self._lay_out(calls, targets or [(call.arrival_s, call.departure_s) for call in calls])
-            if last_departure_s is not None:
-                self.leaving[0][self.first_s + self.lags_s > last_departure_s] = np.inf
 
-    def hops(self) -> Iterator[Hop]:
-        return (hop for ways in self.ways for way in ways for hop in way.hops)
+def wish_weights(train: Train) -> PathWeights:
+    """The weights of `nearest_path`: the train's two penalties per second, scaled so that the larger is 1."""
+    miss, journey = 1.0, 0.0
+    if train.journey_penalty:
+        larger = max(train.penalty, train.journey_penalty)
+        miss, journey = max(train.penalty / larger, _LEAST_MISS_WEIGHT), train.journey_penalty / larger
+    return PathWeights(miss, journey, 1, _DEPARTURE_FACTOR, wait_late=True, whole_journey=True)
 
-    def _lay_out(self, calls: tuple[TimedStop, ...], targets: list[tuple[int | None, int | None]]) -> None:
-        time_s = self.first_s
-        for k, (before, call) in enumerate(pairwise(calls)):
-            time_s += before.dwell_s
-            fastest_s = route_seconds(call.routes[0])
-            self.leaves_s.append(time_s)
-            self.arrives_s.append(time_s + fastest_s)
-            self.leaving.append(self._calling(k, False, time_s, targets[k][1]))
-            self.arriving.append(self._calling(k + 1, True, time_s + fastest_s, targets[k + 1][0]))
-            self.ways.append([])
-            for route in call.routes:
-                starts_s = np.cumsum([time_s, *(run.seconds for run in route)]).tolist()
-                hops = [self._hop(run, -1 if j else k, starts_s[j]) for j, run in enumerate(route)]
-                self.ways[-1].append(Way(hops, (route_seconds(route) - fastest_s) // self.step_s))
-            time_s += fastest_s
 
-    def _calling(self, stop: int, arriving: bool, start_s: int, target_s: int | None) -> Costs:
-        call, times = self.rules.calls[self.train][stop], start_s + self.lags_s
-        wish_s = call.arrival_s if arriving else call.departure_s
-        limits = list(self._others.limits(stop, arriving))
-        if wish_s is not None:
-            limits.append((wish_s - self._early_s, wish_s + self._late_s))
-        if (hard_s := call.latest_s if arriving else call.earliest_s) is not None:
-            limits.append((-UNLIMITED, hard_s) if arriving else (hard_s, UNLIMITED))
-        costs = np.zeros(self.width)
-        if target_s is not None and self._weights.miss:
-            costs = self._weights.miss / 60 * np.abs(times - target_s)
-        for first_s, last_s in limits:
-            costs[: times.searchsorted(first_s)] = costs[times.searchsorted(last_s, "right") :] = np.inf
-        return costs
+def nearest_path(rules: Rules, train: int, others: Occupancy | None = None) -> TrainPath | None:
+    """The path nearest to a train's wishes, among those that have the fewest conflicts with `others`.
 
-    def _hop(self, run: RouteRun, stop: int, entry_s: int) -> Hop:
-        calls, times = self.rules.calls[self.train], entry_s + self.lags_s
-        ahead_s, behind_s = self._others.margins(run, times)
-        costs = np.zeros(self.width)
-        if self._weights.tightness and (full_s := 60 * self.rules.scenario.settings.buffer_minutes):
-            earned = sum(np.sqrt(np.clip(margin_s / full_s, 0, 1)) for margin_s in (ahead_s, behind_s))
-            costs = self._weights.tightness / len(calls) * (1 - np.asarray(earned) / 2)
-        costs[(ahead_s < 0) | (behind_s < 0) | self._others.closed(run, times)] = np.inf
-        dwell_s, longest_s = (calls[stop].dwell_s, calls[stop].max_dwell_s) if stop >= 0 else (0, None)
-        spare = 0 if stop == 0 else UNLIMITED if longest_s is None else (longest_s - dwell_s) // self.step_s
-        room = (
-            None
-            if stop == 0
-            else self._others.room(run.start, entry_s - dwell_s, self.width + dwell_s // self.step_s)
-        )
-        return Hop(run, stop, entry_s, dwell_s // self.step_s, spare, costs, room)
-
-    def cheapest(self, first: int = 0, end: int | None = None, journey: float | None = None) -> Found | None:
-        """Among the paths whose lags all lie in [first, end). `journey` replaces that weight."""
-        sweep = Sweep(
-            self,
-            first,
-            self.width if end is None else end,
-            self._weights.journey if journey is None else journey,
-        )
-        return sweep.path(int(sweep.totals.argmin())) if np.isfinite(sweep.totals).any() else None
+    Without `others`, the network is empty and all tracks are open. Returns None if the train has no path.
+    """
+    graph = TrainGraph(rules, train, wish_weights(rules.scenario.trains[train]))
+    if others is not None:
+        graph.charge_conflicts(others)
+    return Sweep(graph).cheapest_path()
 
 
 class Sweep:
-    """The least cost of reaching each event with a lag in [first, end), leaving before the lag `latest`.
+    """One forward pass through a train's graph, which finds the least cost of each event at each lag.
 
-    `totals` are by the lag of the last arrival, counted from `first`.
+    It covers the lags from `first` up to `end`, and the paths that start before the lag `start_before`.
+    `journey` replaces the graph's weight of that name. `totals` has the least cost of a whole path, by the
+    lag of its last arrival. The sweep's arrays, `totals` among them, count lags from `first`.
     """
 
-    def __init__(self, slots: Slots, first: int, end: int, journey: float, latest: int | None = None) -> None:
-        self._slots, self.first = slots, first
-        self._span, self._size = slice(first, end), max(0, min(end, slots.width) - first)
-        self._elapsed = journey * slots.step_s / 60 * np.arange(self._size, dtype=np.float64)
-        self._arrived: dict[Hop, Costs] = {}
-        self._entered: dict[Hop, Costs] = {}
-        costs = -self._elapsed
-        if latest is not None:
-            costs[max(0, latest - first) :] = np.inf
-        for k, ways in enumerate(slots.ways if self._size else ()):
-            ends = [self._travel(costs, way, slots.leaving[k]) for way in ways]
-            costs = np.minimum.reduce(ends) + slots.arriving[k][self._span]
-        self.totals = costs + self._elapsed
+    def __init__(
+        self,
+        graph: TrainGraph,
+        first: int = 0,
+        end: int = UNLIMITED,
+        journey: float | None = None,
+        start_before: int | None = None,
+    ) -> None:
+        self._graph, self._first, weights = graph, first, graph.weights
+        self._lags = np.arange(max(0, min(end, graph.width) - first))
+        self._span = slice(first, first + len(self._lags))
+        self._sections = graph.sections if len(self._lags) else []
+        self._arrived: dict[RunOption, Floats] = {}
+        self._entered: dict[RunOption, Floats] = {}
+        # A journey is charged as its end less its start.
+        per_step = (weights.journey if journey is None else journey) * graph.step_s / weights.unit_s
+        least_steps = graph.rules.least_journey_s[graph.train] // graph.step_s if weights.whole_journey else 0
+        self._end_costs = per_step * (self._lags + least_steps)
+        costs = -per_step * self._lags
+        if start_before is not None:
+            costs[max(0, start_before - first) :] = np.inf
+        for section in checked(self._sections):
+            ends = [self._travel(costs, route) for route in section.routes]
+            costs = np.minimum.reduce(ends) + section.arrival.costs[self._span]
+        self.totals = costs + self._end_costs
 
-    def _travel(self, costs: Costs, way: Way, leaving: Costs) -> Costs:
-        for hop in way.hops:
-            self._arrived[hop] = costs
-            since = self._since(hop)
-            costs = (
-                np.minimum.accumulate(costs) if since is None else _least(costs, since, np.arange(self._size))
-            )
-            costs = costs + hop.entering[self._span] + (leaving[self._span] if hop.stop >= 0 else 0)
-            self._entered[hop] = costs
-        return _shifted(costs, way.extra)
+    def cheapest_path(self) -> TrainPath | None:
+        """The cheapest path of the sweep, if it has any. Of equal ones, it is the first to arrive."""
+        return self.path(int(self.totals.argmin())) if np.isfinite(self.totals).any() else None
 
-    def _since(self, hop: Hop) -> Ints | None:
-        """For each lag of entry, the least lag of arrival from which the train can stand until then."""
-        if hop.room is None and hop.spare >= self._size:
-            return None
-        since = np.maximum(np.arange(self._size) - min(hop.spare, self._size), 0)
-        if hop.room is not None:
-            full = hop.room[self.first : self.first + self._size + hop.dwell] <= 0
-            free_from = np.maximum.accumulate(np.append(0, full * np.arange(1, len(full) + 1)))
-            since = np.maximum(since, free_from[hop.dwell : hop.dwell + self._size])
-        return since
+    def path(self, last: int) -> TrainPath:
+        """Traces back the path whose cost is `totals[last]`."""
+        backwards, lag = [], last
+        for section in reversed(self._sections):
+            route = min(section.routes, key=lambda route: self._cost_at_end(route, lag))
+            lag -= route.detour_steps
+            for option in reversed(route.runs):
+                backwards.append((option, lag, route.detour_steps if option is route.runs[-1] else 0))
+                lag = self._arrival_before(option, lag)
+        entries, detour_steps = [], 0
+        for option, lag, lost_steps in reversed(backwards):
+            entries.append(RunEntry(option, self._first + lag, detour_steps))
+            detour_steps += lost_steps
+        return TrainPath(self._graph, float(self.totals[last]), entries, self._first + last, detour_steps)
 
-    def path(self, last: int) -> Found:
-        """The cheapest one that arrives with the lag `first` + `last`."""
-        chosen, lag = [], last
-        for ways in reversed(self._slots.ways):
-            way = min(
-                ways, key=lambda w: self._entered[w.hops[-1]][lag - w.extra] if w.extra <= lag else math.inf
-            )
-            lag -= way.extra
-            for hop in reversed(way.hops):
-                chosen.append((hop, lag, way.extra if hop is way.hops[-1] else 0))
-                since = 0 if (limits := self._since(hop)) is None else int(limits[lag])
-                lag -= int(self._arrived[hop][since : lag + 1][::-1].argmin())
-        steps, extra = [], 0
-        for hop, lag, more in reversed(chosen):
-            steps.append(Step(hop, self.first + lag, extra))
-            extra += more
-        return Found(float(self.totals[last]), steps, self.first + last, extra)
+    def costs_through(self) -> dict[RunOption, Floats]:
+        """For each run and lag, the least cost of a whole path that enters the run then.
 
-    def through(self) -> dict[Hop, Costs]:
-        """For each hop and lag, the least cost of a whole path that enters the hop then."""
-        slots, found, onward = self._slots, {}, self._elapsed
-        lags = np.arange(self._size)
-        for k in reversed(range(len(slots.ways) if self._size else 0)):
-            arriving, starts = onward + slots.arriving[k][self._span], []
-            for way in slots.ways[k]:
-                costs = _shifted(arriving[::-1], way.extra)[::-1]
-                for hop in reversed(way.hops):
-                    found[hop] = self._entered[hop] + costs
-                    costs = (
-                        costs
-                        + hop.entering[self._span]
-                        + (slots.leaving[k][self._span] if hop.stop >= 0 else 0)
-                    )
-                    if (since := self._since(hop)) is None:
+        This takes a backward pass, which does not support the costs that `TrainGraph.charge_conflicts` adds.
+        """
+        through, onward = {}, self._end_costs
+        for section in reversed(self._sections):
+            arriving, starts = onward + section.arrival.costs[self._span], []
+            for route in section.routes:
+                costs = _shifted(arriving[::-1], route.detour_steps)[::-1]
+                for option in reversed(route.runs):
+                    through[option] = self._entered[option] + costs
+                    costs = self._enter(costs, option)
+                    if (earliest := self._earliest_arrivals(option)) is None:
                         costs = np.minimum.accumulate(costs[::-1])[::-1]
                     else:
-                        costs = _least(costs, lags, since.searchsorted(lags, "right") - 1)
+                        latest = earliest.searchsorted(self._lags, "right") - 1
+                        costs = _range_minima(costs, self._lags, latest)
                 starts.append(costs)
             onward = np.minimum.reduce(starts)
-        return found
+        return through
+
+    def _travel(self, costs: Floats, route: RouteOption) -> Floats:
+        """Carries the costs of arriving at a call along a route to the next call."""
+        for option in route.runs:
+            costs = self._entered[option] = self._enter(self._stand(costs, option), option)
+        return _shifted(costs, route.detour_steps)
+
+    def _stand(self, costs: Floats, option: RunOption) -> Floats:
+        """Turns the costs of arriving where a run begins into those of being ready to enter it."""
+        if (standing := option.standing_costs) is not None:
+            costs = costs - standing[self._span]
+        self._arrived[option] = costs
+        if (earliest := self._earliest_arrivals(option)) is None:
+            costs = np.minimum.accumulate(costs)
+        elif option.spare_steps or option.free_places is not None:
+            costs = _range_minima(costs, earliest, self._lags)
+        return costs if standing is None else costs + standing[option.dwell_steps :][self._span]
+
+    def _enter(self, costs: Floats, option: RunOption) -> Floats:
+        costs = costs + option.entry_costs[self._span]
+        if option.departure is not None:
+            costs += option.departure.costs[self._span]
+        if option.conflict_costs is not None:
+            costs += option.conflict_costs[self._span]
+        return costs
+
+    def _earliest_arrivals(self, option: RunOption) -> Ints | None:
+        """For each lag of entry, the least lag of arrival from which the train can stand until then.
+
+        Returns None if nothing limits the stand.
+        """
+        size, dwell = len(self._lags), option.dwell_steps
+        if option.free_places is None and option.spare_steps >= size:
+            return None
+        earliest = np.maximum(self._lags - min(option.spare_steps, size), 0)
+        if option.free_places is not None:
+            full = option.free_places[self._first : self._first + size + dwell] <= 0
+            free_from = np.maximum.accumulate(np.append(0, full * np.arange(1, len(full) + 1)))
+            earliest = np.maximum(earliest, free_from[dwell : dwell + size])
+        return earliest
+
+    def _cost_at_end(self, route: RouteOption, lag: int) -> float:
+        entered = lag - route.detour_steps
+        return self._entered[route.runs[-1]][entered] if entered >= 0 else math.inf
+
+    def _arrival_before(self, option: RunOption, lag: int) -> int:
+        """The lag of the cheapest arrival from which the train can enter a run at `lag`."""
+        first = 0 if (earliest := self._earliest_arrivals(option)) is None else int(earliest[lag])
+        costs = self._arrived[option][first : lag + 1]
+        return (
+            first + int(costs.argmin()) if self._graph.weights.wait_late else lag - int(costs[::-1].argmin())
+        )
 
 
-def _shifted(costs: Costs, steps: int) -> Costs:
+def _shifted(costs: Floats, steps: int) -> Floats:
+    """The same costs, `steps` lags later."""
     steps = min(steps, len(costs))
     return np.append(np.full(steps, np.inf), costs[: len(costs) - steps]) if steps else costs
 
 
-def _least(costs: Costs, first: Ints, last: Ints) -> Costs:
-    """The minimum of each range [first, last], from two that overlap and whose length is a power of two."""
+def _range_minima(costs: Floats, first: Ints, last: Ints) -> Floats:
+    """The least cost in each range from `first` to `last` inclusive, by the sparse table method."""
     least, lengths, size = np.full(len(costs), np.inf), last - first + 1, 1
     longest = int(lengths.max())
     while size <= longest:

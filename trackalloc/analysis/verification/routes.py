@@ -14,7 +14,7 @@ from trackalloc.scenario.times import duration_steps
 
 
 class RouteRun(NamedTuple):
-    """One way over one track. `track` indexes the scenario's tracks."""
+    """A run over one track in one direction. `track` indexes the scenario's tracks."""
 
     track: int
     reverse: bool
@@ -27,84 +27,99 @@ Route = tuple[RouteRun, ...]
 
 
 def route_seconds(route: Route) -> int:
+    """The run time of a route, without any stands."""
     return sum(run.seconds for run in route)
 
 
 class Router:
+    """Finds the permitted routes between stations, and caches those of more than one track."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._ids = [track.id for track in scenario.tracks]
-        self._ways: dict[tuple[str, str], list[tuple[int, bool]]] = defaultdict(list)
-        self._known: dict[tuple[str, str, str], tuple[Route, ...]] = {}
+        self._tracks_between: dict[tuple[str, str], list[tuple[int, bool]]] = defaultdict(list)
+        self._cached_routes: dict[tuple[str, str, str], tuple[Route, ...]] = {}
         for j, track in enumerate(scenario.tracks):
-            self._ways[track.from_station, track.to_station].append((j, False))
+            self._tracks_between[track.from_station, track.to_station].append((j, False))
             if track.bidirectional:
-                self._ways[track.to_station, track.from_station].append((j, True))
+                self._tracks_between[track.to_station, track.from_station].append((j, True))
         self._after: dict[str, list[str]] = defaultdict(list)
         self._before: dict[str, list[str]] = defaultdict(list)
-        for start, end in self._ways:
+        for start, end in self._tracks_between:
             self._after[start].append(end)
             self._before[end].append(start)
 
     def routes(self, train_type: str, start: str, stop: Stop) -> tuple[Route, ...]:
-        """Every permitted route from station `start` to `stop`, the fastest first."""
+        """Every permitted route from the station `start` to `stop`, the fastest first.
+
+        These are the direct tracks, if there are any. Otherwise they are the `max_routes` fastest routes,
+        unless the stop has a run time of its own.
+        """
         runs = self._runs(train_type, start, stop.station, stop.run_time_minutes)
         if runs or stop.run_time_minutes is not None:
             runs.sort(key=lambda run: (run.seconds, self._ids[run.track]))
             return tuple([(run,) for run in runs])
         key = (train_type, start, stop.station)
-        if key not in self._known:
-            self._known[key] = tuple(islice(self._by_rank(*key), self._scenario.settings.max_routes))
-        return self._known[key]
+        if key not in self._cached_routes:
+            self._cached_routes[key] = tuple(
+                islice(self._fastest_routes(*key), self._scenario.settings.max_routes)
+            )
+        return self._cached_routes[key]
 
     def _runs(self, train_type: str, start: str, end: str, override: float | None = None) -> list[RouteRun]:
+        """The direct runs from `start` to `end`. `override` replaces their run times, in minutes."""
         run_times, step = self._scenario.run_times, self._scenario.settings.step_seconds
         runs = []
-        for j, reverse in self._ways.get((start, end), ()):
+        for j, reverse in self._tracks_between.get((start, end), ()):
             minutes = run_times.get((self._ids[j], train_type)) if override is None else override
             if minutes is not None:
                 runs.append(RouteRun(j, reverse, start, end, max(1, duration_steps(minutes, step)) * step))
         return runs
 
-    def _by_rank(self, train_type: str, start: str, end: str) -> Iterator[Route]:
-        """A* over the beginnings of routes, in the order of their least time and then of their track ids.
+    def _fastest_routes(self, train_type: str, start: str, end: str) -> Iterator[Route]:
+        """Yields the routes without loops, in order of run time and then of track ids.
 
-        One search passes a station once, or it could try every way through a dead end. So each turn that
-        a route did not take starts a search of its own, and all of them share the heap.
+        This is a form of Yen's k shortest paths algorithm, with A* as the search. One search visits a station
+        only once, or it might try every way through a dead end. So each turn that a finished route did not
+        take starts a search of its own, and all searches share one heap.
         """
         to_go = self._seconds_to_go(train_type, start, end)
         if start not in to_go:
             return
         exits = cache(lambda here: [r for to in self._after[here] for r in self._runs(train_type, here, to)])
 
-        def onward(head: Route, ids: tuple[str, ...], seconds: int, run: RouteRun, search: _Search) -> _Start:
+        def onward(
+            head: Route, ids: tuple[str, ...], seconds: int, run: RouteRun, search: _SpurSearch
+        ) -> _RoutePrefix:
             least = seconds + run.seconds + to_go.get(run.end, to_go[start])
-            return _Start(least, (*ids, self._ids[run.track]), seconds + run.seconds, (*head, run), search)
+            return _RoutePrefix(
+                least, (*ids, self._ids[run.track]), seconds + run.seconds, (*head, run), search
+            )
 
-        heap = [_Start(0, (), 0, (), _Search(0))]
+        heap = [_RoutePrefix(0, (), 0, (), _SpurSearch(0))]
         while heap:
             check()
             _, ids, seconds, route, search = heapq.heappop(heap)
             here = route[-1].end if route else start
-            if search.over or not search.reaches(here, route):
+            if search.finished or not search.visit(here, route):
                 continue
             if here != end:
                 for run in exits(here):
                     if run.end not in search.seen:
                         heapq.heappush(heap, onward(route, ids, seconds, run, search))
                 continue
-            search.over = True
+            search.finished = True
             yield route
             passed, seconds = set(), 0
             for k, taken in enumerate(route):
                 passed.add(taken.start)
                 for run in exits(taken.start) if k >= search.fixed else ():
                     if run != taken and run.end not in passed:
-                        heapq.heappush(heap, onward(route[:k], ids[:k], seconds, run, _Search(k + 1)))
+                        heapq.heappush(heap, onward(route[:k], ids[:k], seconds, run, _SpurSearch(k + 1)))
                 seconds += taken.seconds
 
     def _seconds_to_go(self, train_type: str, start: str, end: str) -> dict[str, int]:
-        """From the stations that are nearer to `end` than `start` is, and from `start` if it has a way."""
+        """The least run time to `end`, by Dijkstra's algorithm, which stops once it has reached `start`."""
         to_go: dict[str, int] = {}
         heap = [(0, end)]
         while heap and start not in to_go:
@@ -118,15 +133,15 @@ class Router:
 
 
 @dataclass(order=True)
-class _Search:
-    """For the best route among those that share their first `fixed` runs."""
+class _SpurSearch:
+    """The search for the fastest route among those that share their first `fixed` runs."""
 
     fixed: int
     seen: set[str] = field(default_factory=set)
-    over: bool = False
+    finished: bool = False
 
-    def reaches(self, station: str, route: Route) -> bool:
-        """Whether this is its first time there."""
+    def visit(self, station: str, route: Route) -> bool:
+        """Marks a station as visited, and returns whether this is the first visit."""
         if not self.seen:
             self.seen.update(run.start for run in route)
         new = station not in self.seen
@@ -134,11 +149,11 @@ class _Search:
         return new
 
 
-class _Start(NamedTuple):
-    """The beginning of a route."""
+class _RoutePrefix(NamedTuple):
+    """The beginning of a route. `least_seconds` is a lower bound on the run time of the whole route."""
 
     least_seconds: int
     ids: tuple[str, ...]
     seconds: int
     route: Route
-    search: _Search
+    search: _SpurSearch

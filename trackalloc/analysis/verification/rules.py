@@ -1,4 +1,4 @@
-"""A scenario's rules with every time on the grid, in seconds. Independent of the solver's graphs."""
+"""A scenario's rules, with every time in seconds and rounded to the grid of steps."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -7,24 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.analysis.verification.routes import Route, Router, route_seconds
+from trackalloc.analysis.verification.routes import Route, Router, RouteRun, route_seconds
 from trackalloc.machine.stopping import checked
 from trackalloc.scenario.links import closed_steps, link_steps, linked_stops
-from trackalloc.scenario.model import Closure, Link, Scenario, Stop, Train
+from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Stop, Train
 from trackalloc.scenario.times import clock_step, duration_steps, whole_steps
 from trackalloc.scenario.timetable import Timetable
 
 Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 NO_WISH = -(2**62)
 UNLIMITED = 2**62
-_ABSENT = -1
+_NO_HEADWAY = -1
 
 
 class TimedStop(NamedTuple):
-    """A stop's wishes and least dwell, and the routes that lead to it from the stop before.
+    """A train's call, with its wishes, its least dwell and the routes that lead to it from the call before.
 
-    `earliest_s` is the hard limit on its departure, and `latest_s` that on its arrival.
+    `earliest_s` is the hard limit on the departure, and `latest_s` is the hard limit on the arrival.
     """
 
     station: str
@@ -38,8 +39,12 @@ class TimedStop(NamedTuple):
 
 
 class TimedLink(NamedTuple):
-    """If trains `first` and `second` both run, then for each pair (a, b) of `stops` the second leaves its
-    call b between `min_s` and `max_s` after the first arrives at its call a, or else leaves it."""
+    """A link between the trains `first` and `second`, which binds if both run.
+
+    For each pair (a, b) in `stops`, the second train leaves its call b between `min_s` and `max_s` after the
+    first train leaves its call a. With `from_arrival`, the time counts from the first train's arrival
+    instead.
+    """
 
     link: Link
     first: int
@@ -51,7 +56,7 @@ class TimedLink(NamedTuple):
 
 
 class TimedClosure(NamedTuple):
-    """No run over the track overlaps [`start_s`, `end_s`), which is never empty."""
+    """A closure of a track. No run may overlap [`start_s`, `end_s`), and that interval is never empty."""
 
     closure: Closure
     track: int
@@ -59,11 +64,12 @@ class TimedClosure(NamedTuple):
     end_s: int
 
 
-class Demands(NamedTuple):
-    """What the rules ask of each leg of a timetable. A time that is not wished for is `NO_WISH`.
+class LegRequirements(NamedTuple):
+    """What the rules ask of each leg of a timetable.
 
-    `dwell_s` is the least stand before the leg, and `stop` the number of the train's stop that it leaves,
-    or -1. Where `routed` is false the train's legs are no permitted route, and nothing else is asked of them.
+    `dwell_s` is the least stand before the leg, and `stop` is the index of the call that the leg leaves, or
+    -1. A time without a wish is `NO_WISH`. Where `routed` is 0, the train's legs are no permitted route, and
+    nothing else is asked of them.
     """
 
     routed: Ints
@@ -75,7 +81,10 @@ class Demands(NamedTuple):
 
 
 class Rules:
-    """Prepared once per scenario. Trains, tracks and stations are indexed as in the scenario."""
+    """A scenario's rules, prepared once. Trains, tracks and stations are indexed as in the scenario.
+
+    `calls` has the calls of each train. `junctions` are the stations at which no train may stand.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -84,7 +93,7 @@ class Rules:
         self.calls = [self._calls(train, router) for train in checked(scenario.trains)]
         self.early_s = _ints([self.duration_s(train.max_early_minutes) for train in scenario.trains])
         self.late_s = _ints([self.duration_s(train.max_late_minutes) for train in scenario.trains])
-        stations = {station.id: k for k, station in enumerate(scenario.stations)}
+        self.station_index = stations = {station.id: k for k, station in enumerate(scenario.stations)}
         self.capacity = _ints([UNLIMITED if s.capacity is None else s.capacity for s in scenario.stations])
         self.junctions = {station.id for station in scenario.stations if station.capacity == 0}
         self._from = _ints([stations[track.from_station] for track in scenario.tracks])
@@ -93,36 +102,49 @@ class Rules:
         self.closures = tuple(self._closures())
         self.least_journey_s = _ints([_least_journey_s(calls) for calls in self.calls])
         self._prepare_headways()
-        self._demands: dict[tuple[int, bytes], bytes] = {}
+        self._requirements: dict[tuple[int, bytes], bytes] = {}
 
     def duration_s(self, minutes: float) -> int:
+        """A duration in seconds, rounded up to whole steps."""
         return duration_steps(minutes, self.step_s) * self.step_s
 
     def clock_s(self, seconds: int) -> int:
+        """A time of day, rounded to the nearest step."""
         return clock_step(seconds, self.step_s) * self.step_s
 
     def arrival_stations(self, timetable: Timetable) -> Ints:
+        """The index of the station at which each leg ends."""
         return np.where(timetable.reverse, self._from[timetable.track], self._to[timetable.track])
 
-    def demands(self, timetable: Timetable) -> Demands:
-        ways = (timetable.track * 2 + timetable.reverse).astype(np.int64).tobytes()
+    def requirements(self, timetable: Timetable) -> LegRequirements:
+        """What the rules ask of each leg. The answer is cached for each train and route."""
+        directed_tracks = (timetable.track * 2 + timetable.reverse).astype(np.int64).tobytes()
         starts = np.flatnonzero(np.diff(timetable.train, prepend=-1))
-        edges = [*(8 * starts).tolist(), len(ways)]
-        if len(self._demands) > 50 * len(self.calls):  # route choices multiply, so the cache needs a limit
-            self._demands.clear()
+        edges = [*(8 * starts).tolist(), len(directed_tracks)]
+        if len(self._requirements) > 50 * len(
+            self.calls
+        ):  # route choices multiply, so the cache needs a limit
+            self._requirements.clear()
         blocks = []
         for train, start, end in zip(timetable.train[starts].tolist(), edges, edges[1:], strict=False):
-            key = (train, ways[start:end])
-            if (block := self._demands.get(key)) is None:  # one look: another thread may clear the cache
+            key = (train, directed_tracks[start:end])
+            if (
+                block := self._requirements.get(key)
+            ) is None:  # one look-up only: another thread may clear the cache
                 route = np.frombuffer(key[1], np.int64).tolist()
-                block = self._demands[key] = _follow(self.calls[train], route).tobytes()
+                block = self._requirements[key] = _leg_requirements(self.calls[train], route).tobytes()
             blocks.append(block)
-        return Demands(*np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(Demands._fields)).T)
+        return LegRequirements(
+            *np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(LegRequirements._fields)).T
+        )
 
-    def separation_s(self, timetable: Timetable, first: Ints, second: Ints, copies: bool = False) -> Ints:
-        """H(a, b): how long after each leg in `first` the leg in `second` may enter the same track.
+    demands = requirements  # for formats/gtfs/moves.py
 
-        With `copies`, two legs of one train stand for two trains of its kind.
+    def separation_s(self, timetable: Timetable, first: Ints, second: Ints) -> Ints:
+        """The separation H(a, b): how long after each leg in `first` the leg in `second` may enter the track.
+
+        A row of the headway matrix overrides the track's headway. A track with neither takes one train at a
+        time, and a train that uses a track twice only has to leave it first.
         """
         track, step = timetable.track[first], self.step_s
         train_a, train_b = timetable.train[first], timetable.train[second]
@@ -132,19 +154,35 @@ class Rules:
 
         headway = self._headway_s[track]
         following = np.maximum(headway, step) + np.maximum(0, run_a - run_b)
-        needed = np.where(headway == _ABSENT, run_a, np.where(opposing, run_a + headway, following))
+        needed = np.where(headway == _NO_HEADWAY, run_a, np.where(opposing, run_a + headway, following))
 
         keys = self._matrix_key(track, self._type[train_a], self._type[train_b], opposing)
         at = np.searchsorted(self._matrix_keys, keys)
         floor = np.where(opposing, run_a, np.maximum(run_a - run_b + step, step))
         needed = np.where(self._matrix_keys[at] == keys, np.maximum(self._matrix_s[at], floor), needed)
-        return needed if copies else np.where(train_a == train_b, run_a, needed)
+        return np.where(train_a == train_b, run_a, needed)
+
+    def run_separation_s(self, train_a: int, a: RouteRun, train_b: int, b: RouteRun) -> int:
+        """`separation_s` for one pair of runs, without the overhead of arrays.
+
+        The runs are taken to belong to two trains. So if `train_a` is `train_b`, they are two copies of it.
+        """
+        track, trains, opposing = self.scenario.tracks[a.track], self.scenario.trains, a.reverse != b.reverse
+        slower_by_s = max(0, a.seconds - b.seconds)
+        key = HeadwayKey(track.id, trains[train_a].train_type, trains[train_b].train_type, opposing)
+        if (minutes := self.scenario.headways.get(key)) is not None:
+            return max(self.duration_s(minutes), a.seconds if opposing else slower_by_s + self.step_s)
+        if track.headway_minutes is None:
+            return a.seconds
+        headway_s = self.duration_s(track.headway_minutes)
+        return a.seconds + headway_s if opposing else max(headway_s, self.step_s) + slower_by_s
 
     def reach_s(self, timetable: Timetable) -> Ints:
-        """For each leg, a separation that is enough whichever train comes after it."""
+        """For each leg, an upper bound on the separation that any later train needs from it."""
         return timetable.arrival_s - timetable.departure_s + self._widest_s[timetable.track]
 
     def _calls(self, train: Train, router: Router) -> tuple[TimedStop, ...]:
+        """A train's calls on the grid. A last arrival without a wish is wished for as early as possible."""
         calls: list[TimedStop] = []
         earliest = 0
         for k, stop in enumerate(train.stops):
@@ -165,6 +203,7 @@ class Rules:
         return tuple(calls)
 
     def _hard_times(self, stop: Stop, dwell_s: int, first: bool, last: bool) -> tuple[int | None, ...]:
+        """A call's longest dwell, earliest departure and latest arrival, rounded to the stricter side."""
         step = self.step_s
         longest = earliest = latest = None
         if stop.max_dwell_minutes is not None and not (first or last):
@@ -192,13 +231,14 @@ class Rules:
                 yield TimedClosure(closure, index[closure.track], steps.start * step, steps.stop * step)
 
     def _prepare_headways(self) -> None:
+        """Stores the tracks' headways and the headway matrix as arrays for `separation_s`."""
         scenario = self.scenario
         types = {name: k for k, name in enumerate({train.train_type for train in scenario.trains})}
         tracks = {track.id: j for j, track in enumerate(scenario.tracks)}
         self._types = len(types)
         self._type = _ints([types[train.train_type] for train in scenario.trains])
         given = [track.headway_minutes for track in scenario.tracks]
-        self._headway_s = _ints([_ABSENT if h is None else self.duration_s(h) for h in given])
+        self._headway_s = _ints([_NO_HEADWAY if h is None else self.duration_s(h) for h in given])
         rows = [
             (tracks[track], types[a], types[b], opposing, self.duration_s(minutes))
             for (track, a, b, opposing), minutes in scenario.headways.items()
@@ -219,14 +259,14 @@ def _least_journey_s(calls: Sequence[TimedStop]) -> int:
     return sum(call.dwell_s + route_seconds(call.routes[0]) for call in calls if call.routes)
 
 
-def _follow(calls: Sequence[TimedStop], ways: list[int]) -> Ints:
-    """One row of `Demands` for each of a train's legs, given as 2 x track + reverse."""
-    unrouted = _ints([(0, 0, 0, NO_WISH, NO_WISH, -1)] * len(ways))
+def _leg_requirements(calls: Sequence[TimedStop], directed_tracks: list[int]) -> Ints:
+    """One row of `LegRequirements` for each of a train's legs, which are given as 2 * track + reverse."""
+    unrouted = _ints([(0, 0, 0, NO_WISH, NO_WISH, -1)] * len(directed_tracks))
     rows: list[list[int]] = []
     for stop, (before, call) in enumerate(pairwise(calls)):
         done = len(rows)
         for route in call.routes:
-            if [run.track * 2 + run.reverse for run in route] == ways[done : done + len(route)]:
+            if [run.track * 2 + run.reverse for run in route] == directed_tracks[done : done + len(route)]:
                 break
         else:
             return unrouted
@@ -234,7 +274,7 @@ def _follow(calls: Sequence[TimedStop], ways: list[int]) -> Ints:
         rows[done][2:4] = before.dwell_s, NO_WISH if before.departure_s is None else before.departure_s
         rows[done][5] = stop
         rows[-1][4] = NO_WISH if call.arrival_s is None else call.arrival_s
-    return _ints(rows) if len(rows) == len(ways) else unrouted
+    return _ints(rows) if len(rows) == len(directed_tracks) else unrouted
 
 
 def _ints(values: Sequence) -> Ints:

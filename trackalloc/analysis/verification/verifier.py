@@ -1,4 +1,4 @@
-"""Checks a timetable against every rule and scores it. Shares no code with the solver's graphs."""
+"""Checks a timetable against every rule, and computes its profit and its robustness."""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +8,10 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trackalloc.analysis.verification import violations
-from trackalloc.analysis.verification.link_violations import Ties
-from trackalloc.analysis.verification.rules import NO_WISH, Demands, Ints, Rules
+from trackalloc.analysis.verification.rules import NO_WISH, Floats, Ints, LegRequirements, Rules
+from trackalloc.analysis.verification.side_constraints import SideConstraints
 from trackalloc.analysis.verification.violations import Violation, in_time_order
 from trackalloc.scenario.display import Tabular, arrow_table, count
 from trackalloc.scenario.model import Scenario
@@ -36,7 +35,7 @@ class Verdict(Tabular):
     violations: tuple[Violation, ...]
     profit: float
     robustness: float
-    buffer_minutes: NDArray[np.float64] = field(repr=False)
+    buffer_minutes: Floats = field(repr=False)
 
     @property
     def ok(self) -> bool:
@@ -57,46 +56,50 @@ class Verdict(Tabular):
 
 
 class Verifier:
-    """Prepares a scenario once, so that each check is quick."""
+    """Checks and scores a scenario's timetables. It prepares the rules once, so that each check is quick."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.rules = Rules(scenario)
-        self.ties, self._tariff = Ties(self.rules), Tariff(self.rules)
+        self.side_constraints, self.profits = SideConstraints(self.rules), TrainProfits(self.rules)
         self._mandatory = np.array([train.mandatory for train in scenario.trains], np.bool_)
 
     def check(self, timetable: Timetable, *, robustness: bool = True) -> Verdict:
-        """The timetable's indices must refer to this verifier's scenario.
+        """Finds all of a timetable's violations, and scores it.
 
-        Without `robustness`, which may take a simulation, that figure is NaN.
+        The timetable's indices must refer to this verifier's scenario. Computing the robustness may take a
+        simulation; without `robustness`, that figure is NaN.
         """
         if np.any(np.diff(timetable.train) < 0):
             raise ValueError("the legs of a timetable must be ordered by train")
-        demands, buffers = self.rules.demands(timetable), self.buffer_minutes(timetable)
-        found = self.violations(timetable, demands)
+        requirements, buffers = self.rules.requirements(timetable), self.buffer_minutes(timetable)
+        found = self.violations(timetable, requirements)
         score = self._robustness(timetable, buffers) if robustness else math.nan
-        return Verdict(found, self._profit(timetable, demands), score, buffers)
+        return Verdict(found, self._profit(timetable, requirements), score, buffers)
 
-    def violations(self, timetable: Timetable, demands: Demands | None = None) -> tuple[Violation, ...]:
-        return tuple(self._violations(timetable, demands))
+    def violations(
+        self, timetable: Timetable, requirements: LegRequirements | None = None
+    ) -> tuple[Violation, ...]:
+        """All of a timetable's violations. Passing its `requirements` saves looking them up."""
+        return tuple(self._violations(timetable, requirements))
 
     def first_violation(self, timetable: Timetable) -> Violation | None:
-        """Trains that all wish for one hour have millions."""
+        """One violation, if there is any. It does not list the others, of which there may be millions."""
         return next(self._violations(timetable, None), None)
 
-    def _violations(self, timetable: Timetable, demands: Demands | None) -> Iterator[Violation]:
-        rules, demands = self.rules, demands or self.rules.demands(timetable)
+    def _violations(self, timetable: Timetable, requirements: LegRequirements | None) -> Iterator[Violation]:
+        rules, requirements = self.rules, requirements or self.rules.requirements(timetable)
         order = np.lexsort((timetable.departure_s, timetable.track))
         return chain(
             self._missing_trains(timetable),
-            violations.wrong_routes(rules, timetable, demands),
+            violations.wrong_routes(rules, timetable, requirements),
             violations.off_grid(rules, timetable),
-            violations.wrong_run_times(timetable, demands),
-            violations.short_dwells(timetable, demands),
-            violations.missed_windows(rules, timetable, demands),
+            violations.wrong_run_times(timetable, requirements),
+            violations.short_dwells(timetable, requirements),
+            violations.missed_windows(rules, timetable, requirements),
             violations.conflicts(rules, timetable, order),
             violations.crowded_stations(rules, timetable),
-            self.ties.broken(timetable, demands),
+            self.side_constraints.violations(timetable, requirements),
         )
 
     def _missing_trains(self, timetable: Timetable) -> Iterator[Violation]:
@@ -106,13 +109,14 @@ class Verifier:
             name = self.scenario.trains[i].id
             yield Violation("mandatory", f"train {name} is mandatory but does not run", (name,))
 
-    def _profit(self, timetable: Timetable, demands: Demands) -> float:
-        profits = self._tariff.profits(timetable, missed_minutes(timetable, demands))
+    def _profit(self, timetable: Timetable, requirements: LegRequirements) -> float:
+        profits = self.profits.of(timetable, missed_minutes(timetable, requirements))
         running = np.zeros(len(profits), np.bool_)
-        running[timetable.train[demands.routed == 1]] = True
+        running[timetable.train[requirements.routed == 1]] = True
         return math.fsum(profits[running].tolist())
 
-    def buffer_minutes(self, timetable: Timetable) -> NDArray[np.float64]:
+    def buffer_minutes(self, timetable: Timetable) -> Floats:
+        """For each leg, the buffer to the next leg on its track, or NaN if it is the last."""
         order = np.lexsort((timetable.departure_s, timetable.track))
         neighbours = timetable.track[order[:-1]] == timetable.track[order[1:]]
         first, second = order[:-1][neighbours], order[1:][neighbours]
@@ -123,16 +127,17 @@ class Verifier:
 
     @cached_property
     def _sample(self) -> "ScenarioDays":
-        from trackalloc.analysis.delays.simulator import ScenarioDays  # numba is slow to import
+        from trackalloc.analysis.delays.simulator import ScenarioDays  # only the measure `delay` needs it
 
         return ScenarioDays(self.rules)
 
-    def _robustness(self, timetable: Timetable, buffers: NDArray[np.float64]) -> float:
+    def _robustness(self, timetable: Timetable, buffers: Floats) -> float:
+        """The timetable's robustness under the scenario's measure."""
         settings = self.scenario.settings
         if settings.measure == "delay":
             return 0.0 - self._sample.lateness_minutes(timetable)
         last = np.isnan(buffers)
-        earned = np.sqrt(np.clip(buffers[~last], 0, settings.buffer_minutes))
+        earned = buffer_robustness(buffers[~last], settings.buffer_minutes)
         if settings.measure == "shortfall":
             earned -= math.sqrt(settings.buffer_minutes)
         empty_tracks = len(self.scenario.tracks) - int(last.sum())
@@ -140,23 +145,32 @@ class Verifier:
         return math.fsum([*earned.tolist(), empty_tracks * settings.empty_track_bonus])
 
 
-class Tariff:
-    """What each train earns if it runs."""
+def buffer_robustness(buffer_minutes: Floats, full_minutes: float) -> Floats:
+    """The paper's robustness function r(u, v): the square root of each buffer, up to a length of b.
+
+    The buffer is the paper's t(v) - t(u), and `full_minutes` is its b. A negative buffer counts as none.
+    """
+    return np.sqrt(np.clip(buffer_minutes, 0, full_minutes))
+
+
+class TrainProfits:
+    """Computes what each train of a scenario earns if it runs."""
 
     def __init__(self, rules: Rules) -> None:
         terms = [(train.value, train.penalty, train.journey_penalty) for train in rules.scenario.trains]
         self._value, self._penalty, self._journey_penalty = np.array(terms, np.float64).reshape(-1, 3).T
         self._rules, self._charges_journeys = rules, bool(self._journey_penalty.any())
 
-    def profits(self, timetable: Timetable, missed: NDArray[np.float64]) -> NDArray[np.float64]:
-        profits = self._value - self._penalty * missed
+    def of(self, timetable: Timetable, missed_minutes: Floats) -> Floats:
+        """Each train's value, less its penalties for missed wishes and for added journey time."""
+        profits = self._value - self._penalty * missed_minutes
         if self._charges_journeys:
             profits -= self._journey_penalty * added_journey_minutes(self._rules, timetable)
         return profits
 
 
-def added_journey_minutes(rules: Rules, timetable: Timetable) -> NDArray[np.float64]:
-    """For each train of the scenario, by how much its journey exceeds the least possible."""
+def added_journey_minutes(rules: Rules, timetable: Timetable) -> Floats:
+    """For each train of the scenario, the minutes by which its journey exceeds the fastest possible one."""
     first = np.diff(timetable.train, prepend=-1) != 0
     trains = timetable.train[first]
     journey_s = timetable.arrival_s[np.roll(first, -1)] - timetable.departure_s[first]
@@ -165,10 +179,10 @@ def added_journey_minutes(rules: Rules, timetable: Timetable) -> NDArray[np.floa
     return added
 
 
-def missed_minutes(timetable: Timetable, demands: Demands) -> NDArray[np.float64]:
-    """For each train of the scenario, by how much it misses its wishes in all."""
-    missed_s = _missed_s(timetable.departure_s, demands.departure_wish_s)
-    missed_s += _missed_s(timetable.arrival_s, demands.arrival_wish_s)
+def missed_minutes(timetable: Timetable, requirements: LegRequirements) -> Floats:
+    """For each train of the scenario, the sum of the minutes by which it misses its wishes."""
+    missed_s = _missed_s(timetable.departure_s, requirements.departure_wish_s)
+    missed_s += _missed_s(timetable.arrival_s, requirements.arrival_wish_s)
     return np.bincount(timetable.train, missed_s, len(timetable.scenario.trains)) / 60
 
 

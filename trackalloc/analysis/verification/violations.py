@@ -1,4 +1,4 @@
-"""Finds and words each way in which a timetable can break the rules."""
+"""Finds the violations of the rules that every scenario has, and words a message for each."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from trackalloc.analysis.verification.rules import NO_WISH, UNLIMITED, Demands, Ints, Rules
+from trackalloc.analysis.verification.rules import NO_WISH, UNLIMITED, Ints, LegRequirements, Rules
 from trackalloc.scenario.model import Closure, Link
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg, Timetable
@@ -46,11 +46,13 @@ class Violation:
 
 
 def in_time_order(violations: Iterable[Violation]) -> list[Violation]:
+    """Sorts violations by time, with those that have none at midnight."""
     return sorted(violations, key=lambda violation: violation.time_s or 0)
 
 
-def wrong_routes(rules: Rules, timetable: Timetable, demands: Demands) -> Iterator[Violation]:
-    for i in np.unique(timetable.train[demands.routed == 0]):
+def wrong_routes(rules: Rules, timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
+    """One violation for each train whose legs are not a permitted route."""
+    for i in np.unique(timetable.train[requirements.routed == 0]):
         legs = [leg_at(timetable, k) for k in np.flatnonzero(timetable.train == i)]
         leg, fault = _first_wrong_turn(rules, i, legs)
         message = f"train {leg.train} {fault}"
@@ -58,6 +60,7 @@ def wrong_routes(rules: Rules, timetable: Timetable, demands: Demands) -> Iterat
 
 
 def _first_wrong_turn(rules: Rules, train: int, legs: list[Leg]) -> tuple[Leg, str]:
+    """The leg at which a train leaves its permitted routes, and what is wrong with that leg."""
     tracks, calls = rules.scenario.tracks, rules.calls[train]
     here, target, depth = calls[0].station, 1, 0
     routes = calls[target].routes
@@ -81,6 +84,7 @@ def _first_wrong_turn(rules: Rules, train: int, legs: list[Leg]) -> tuple[Leg, s
 
 
 def off_grid(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
+    """One violation for each leg with a time that is not a whole number of steps."""
     step = rules.step_s
     for k in np.flatnonzero((timetable.departure_s % step != 0) | (timetable.arrival_s % step != 0)):
         leg = leg_at(timetable, k)
@@ -92,34 +96,37 @@ def off_grid(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
         yield Violation("grid", message, (leg.train,), leg.track, None, time_s)
 
 
-def wrong_run_times(timetable: Timetable, demands: Demands) -> Iterator[Violation]:
+def wrong_run_times(timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
+    """One violation for each leg that is faster or slower than its run time."""
     taken = timetable.arrival_s - timetable.departure_s
-    for k in np.flatnonzero((demands.routed == 1) & (taken != demands.run_s)):
+    for k in np.flatnonzero((requirements.routed == 1) & (taken != requirements.run_s)):
         leg = leg_at(timetable, k)
         message = (
             f"train {leg.train} takes {in_minutes(taken[k])} over track {leg.track} at "
-            f"{format_clock(leg.departure_s)}, but its run time is {in_minutes(demands.run_s[k])}"
+            f"{format_clock(leg.departure_s)}, but its run time is {in_minutes(requirements.run_s[k])}"
         )
         yield Violation("run_time", message, (leg.train,), leg.track, None, leg.departure_s)
 
 
-def short_dwells(timetable: Timetable, demands: Demands) -> Iterator[Violation]:
+def short_dwells(timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
+    """One violation for each stand that is shorter than the least dwell."""
     stood = timetable.departure_s[1:] - timetable.arrival_s[:-1]
-    onward = (timetable.train[1:] == timetable.train[:-1]) & (demands.routed[1:] == 1)
-    for k in np.flatnonzero(onward & (stood < demands.dwell_s[1:])):
+    onward = (timetable.train[1:] == timetable.train[:-1]) & (requirements.routed[1:] == 1)
+    for k in np.flatnonzero(onward & (stood < requirements.dwell_s[1:])):
         leg = leg_at(timetable, k + 1)
-        fault = f"after {in_minutes(stood[k])}, but must stand for {in_minutes(demands.dwell_s[k + 1])}"
+        fault = f"after {in_minutes(stood[k])}, but must stand for {in_minutes(requirements.dwell_s[k + 1])}"
         if stood[k] < 0:
             fault = f"{in_minutes(-stood[k])} before it arrives"
         message = f"train {leg.train} leaves {leg.from_station} at {format_clock(leg.departure_s)} {fault}"
         yield Violation("dwell", message, (leg.train,), None, leg.from_station, leg.departure_s)
 
 
-def missed_windows(rules: Rules, timetable: Timetable, demands: Demands) -> Iterator[Violation]:
+def missed_windows(rules: Rules, timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
+    """One violation for each departure or arrival outside the window around its wish."""
     early, late = rules.early_s[timetable.train], rules.late_s[timetable.train]
     for verb, times, wishes in (
-        ("leaves", timetable.departure_s, demands.departure_wish_s),
-        ("reaches", timetable.arrival_s, demands.arrival_wish_s),
+        ("leaves", timetable.departure_s, requirements.departure_wish_s),
+        ("reaches", timetable.arrival_s, requirements.arrival_wish_s),
     ):
         for k in np.flatnonzero((wishes != NO_WISH) & ((times < wishes - early) | (times > wishes + late))):
             leg = leg_at(timetable, k)
@@ -133,7 +140,10 @@ def missed_windows(rules: Rules, timetable: Timetable, demands: Demands) -> Iter
 
 
 def conflicts(rules: Rules, timetable: Timetable, order: Ints) -> Iterator[Violation]:
-    """Every pair on a track that is too close. `order` sorts the legs by track and then by entry."""
+    """One violation for each two legs that are too close on a track.
+
+    `order` sorts the legs by track and then by entry.
+    """
     track, entry = timetable.track[order], timetable.departure_s[order]
     clear = entry + rules.reach_s(timetable)[order]
     near = np.arange(len(order))
@@ -159,6 +169,7 @@ def _conflict(a: Leg, b: Leg, needed_s: int) -> Violation:
 
 
 def crowded_stations(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
+    """One violation for each time at which a train begins to stand at a station that is full."""
     station = rules.arrival_stations(timetable)[:-1]
     start, end = timetable.arrival_s[:-1], timetable.departure_s[1:]
     onward = timetable.train[1:] == timetable.train[:-1]
@@ -177,6 +188,7 @@ def crowded_stations(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
 
 
 def leg_at(timetable: Timetable, k: int | np.integer) -> Leg:
+    """The timetable's leg with the index `k`."""
     track = timetable.scenario.tracks[timetable.track[k]]
     start, end = track.from_station, track.to_station
     if timetable.reverse[k]:
@@ -186,4 +198,5 @@ def leg_at(timetable: Timetable, k: int | np.integer) -> Leg:
 
 
 def in_minutes(seconds: int) -> str:
+    """A duration as text, such as "2.5 min"."""
     return f"{round(seconds / 60, 2):g} min"

@@ -1,25 +1,29 @@
-"""Finds and words the broken links, closures and hard times. A scenario without them pays nothing."""
+"""Checks the rules that only some scenarios have: links, closures, hard times and kept trains."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from trackalloc.analysis.verification.rules import NO_WISH, UNLIMITED, Demands, Ints, Rules, TimedLink
+from trackalloc.analysis.verification.rules import NO_WISH, UNLIMITED, Ints, LegRequirements, Rules, TimedLink
 from trackalloc.analysis.verification.violations import Violation, in_minutes, leg_at
 from trackalloc.scenario.links import closure_name, link_name
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 
 
-class Ties:
-    """A scenario's links, closures and hard times as arrays. All trains' calls are numbered in one series."""
+class SideConstraints:
+    """A scenario's links, closures, hard times and kept trains, prepared for checking timetables.
+
+    The calls of all trains are numbered in one series. A kind of rule that the scenario lacks takes no time
+    to check.
+    """
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._calls = [(i, call) for i, calls in enumerate(rules.calls) for call in calls]
         self._first_call = first = np.cumsum([0, *map(len, rules.calls)])
-        self._hard = _columns(
+        self._hard_rows = _columns(
             4,
             [
                 (n, _or(c.max_dwell_s, UNLIMITED), _or(c.earliest_s, NO_WISH), _or(c.latest_s, UNLIMITED))
@@ -27,7 +31,7 @@ class Ties:
                 if (c.max_dwell_s, c.earliest_s, c.latest_s) != (None, None, None)
             ],
         )
-        self._spans = _columns(
+        self._link_rows = _columns(
             6,
             [
                 (n, first[t.first] + a, first[t.second] + b, t.from_arrival, t.min_s, _or(t.max_s, UNLIMITED))
@@ -47,12 +51,13 @@ class Ties:
         # Tracks lie end to end on one axis of time, so that one search serves them all.
         closures = sorted(rules.closures, key=lambda closed: (closed.track, closed.start_s))
         track, start_s, end_s = _columns(3, [closed[1:] for closed in closures])
-        self._closes = _on_axis(track, start_s)
-        self._reopens = np.maximum.accumulate(np.append(NO_WISH, _on_axis(track, end_s)))
+        self._closes = _track_time(track, start_s)
+        self._reopens = np.maximum.accumulate(np.append(NO_WISH, _track_time(track, end_s)))
 
-    def broken(self, timetable: Timetable, demands: Demands) -> Iterator[Violation]:
-        if self._hard.size or self._spans.size:
-            arrival_s, departure_s = self._call_times(timetable, demands)
+    def violations(self, timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
+        """Every violation of these rules in a timetable."""
+        if self._hard_rows.size or self._link_rows.size:
+            arrival_s, departure_s = self._call_times(timetable, requirements)
             yield from self._hard_times(arrival_s, departure_s)
             yield from self._links(arrival_s, departure_s)
         if self._together.size:
@@ -62,15 +67,18 @@ class Ties:
         if self._closes.size:
             yield from self._closed_runs(timetable)
 
-    def limits_on(self, train: int, others: Timetable) -> dict[tuple[int, bool], list[tuple[int, int]]]:
-        """For each (stop, arriving) of one more train, the first and last time that each link allows."""
-        own, ends = range(*self._first_call[train : train + 2]), self._spans[1:3]
-        spans = self._spans.T[((own.start <= ends) & (ends < own.stop)).any(axis=0)].tolist()
-        if not spans:
+    def link_windows(self, train: int, others: Timetable) -> dict[tuple[int, bool], list[tuple[int, int]]]:
+        """The first and the last time that each link allows a train, by (stop, arriving).
+
+        `others` has the times of the trains that it is linked to.
+        """
+        own, ends = range(*self._first_call[train : train + 2]), self._link_rows[1:3]
+        rows = self._link_rows.T[((own.start <= ends) & (ends < own.stop)).any(axis=0)].tolist()
+        if not rows:
             return {}
-        arrival_s, departure_s = self._call_times(others, self._rules.demands(others)).tolist()
+        arrival_s, departure_s = self._call_times(others, self._rules.requirements(others)).tolist()
         limits = defaultdict(list)
-        for _, first, second, from_arrival, least, most in spans:
+        for _, first, second, from_arrival, least, most in rows:
             start_s, end_s = (arrival_s if from_arrival else departure_s)[first], departure_s[second]
             if first in own and end_s != NO_WISH:
                 limits[first - own.start, bool(from_arrival)].append((end_s - most, end_s - least))
@@ -78,36 +86,37 @@ class Ties:
                 limits[second - own.start, False].append((start_s + least, start_s + most))
         return limits
 
-    def held(self, wished: Timetable, others: Timetable) -> tuple[Ints, Ints]:
-        """Pairs of trains: the one as in `wished` breaks a link with the other as in `others`."""
-        if not self._spans.size:
-            return self._spans[0], self._spans[0]
-        _, first, second, from_arrival, least, most = self._spans
-        own, theirs = (self._call_times(plan, self._rules.demands(plan)) for plan in (wished, others))
+    def link_conflicts(self, wished: Timetable, others: Timetable) -> tuple[Ints, Ints]:
+        """The pairs of trains that break a link if one runs as in `wished` and the other as in `others`."""
+        if not self._link_rows.size:
+            return self._link_rows[0], self._link_rows[0]
+        _, first, second, from_arrival, least, most = self._link_rows
+        own, theirs = (self._call_times(plan, self._rules.requirements(plan)) for plan in (wished, others))
         pairs = []
         for leader, follower, calls in ((own, theirs, (first, second)), (theirs, own, (second, first))):
             start, end = np.where(from_arrival, leader[0, first], leader[1, first]), follower[1, second]
             broken = (start != NO_WISH) & (end != NO_WISH) & ((end - start < least) | (end - start > most))
             pairs.append(np.stack(calls)[:, broken])
-        held, holder = self._first_call.searchsorted(np.hstack(pairs), "right") - 1
-        return held, holder
+        train, other = self._first_call.searchsorted(np.hstack(pairs), "right") - 1
+        return train, other
 
     def closed_legs(self, timetable: Timetable) -> Ints:
-        begun = np.searchsorted(self._closes, _on_axis(timetable.track, timetable.arrival_s))
-        return np.flatnonzero(self._reopens[begun] > _on_axis(timetable.track, timetable.departure_s))
+        """The indices of the legs that overlap a closure."""
+        begun = np.searchsorted(self._closes, _track_time(timetable.track, timetable.arrival_s))
+        return np.flatnonzero(self._reopens[begun] > _track_time(timetable.track, timetable.departure_s))
 
-    def _call_times(self, timetable: Timetable, demands: Demands) -> Ints:
+    def _call_times(self, timetable: Timetable, requirements: LegRequirements) -> Ints:
         """The arrival and the departure at each call, or `NO_WISH` where there is none."""
-        leaves = demands.stop >= 0
+        leaves = requirements.stop >= 0
         starts = leaves | (np.diff(timetable.train, prepend=-1) != 0)
-        arrives = np.roll(starts, -1) & (demands.routed == 1)
-        call = self._first_call[timetable.train[leaves]] + demands.stop[leaves]
+        arrives = np.roll(starts, -1) & (requirements.routed == 1)
+        call = self._first_call[timetable.train[leaves]] + requirements.stop[leaves]
         times = np.full((2, len(self._calls)), NO_WISH)
         times[0, call + 1], times[1, call] = timetable.arrival_s[arrives], timetable.departure_s[leaves]
         return times
 
     def _hard_times(self, arrival_s: Ints, departure_s: Ints) -> Iterator[Violation]:
-        call, longest, earliest, latest = self._hard
+        call, longest, earliest, latest = self._hard_rows
         arrives, leaves = arrival_s[call], departure_s[call]
         for k in np.flatnonzero((arrives != NO_WISH) & (leaves - arrives > longest)):
             limit = f"may stand for at most {in_minutes(longest[k])}" if longest[k] else "may not stop there"
@@ -128,7 +137,7 @@ class Ties:
 
     def _links(self, arrival_s: Ints, departure_s: Ints) -> Iterator[Violation]:
         """One violation for each link, at the first stop where it is broken."""
-        number, first, second, from_arrival, least, most = self._spans
+        number, first, second, from_arrival, least, most = self._link_rows
         start, end = np.where(from_arrival, arrival_s[first], departure_s[first]), departure_s[second]
         both = (start != NO_WISH) & (end != NO_WISH)
         wrong = np.flatnonzero(both & ((end - start < least) | (end - start > most)))
@@ -137,6 +146,7 @@ class Ties:
             yield _broken_link(self._rules.links[number[k]], station, int(start[k]), int(end[k]))
 
     def _lone_partners(self, timetable: Timetable) -> Iterator[Violation]:
+        """One violation for each two trains that must run together, of which only one runs."""
         runs = np.zeros(len(self._rules.calls), np.bool_)
         runs[timetable.train] = True
         number, first, second = self._together
@@ -186,7 +196,8 @@ def _broken_link(timed: TimedLink, station: str, start_s: int, end_s: int) -> Vi
     return Violation("link", message, (link.first_train, link.second_train), None, station, end_s, link)
 
 
-def _on_axis(track: Ints, time_s: Ints) -> Ints:
+def _track_time(track: Ints, time_s: Ints) -> Ints:
+    """One number that sorts by track and then by time."""
     return (track << 40) + time_s
 
 
