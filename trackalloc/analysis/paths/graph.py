@@ -150,10 +150,10 @@ class TrainGraph:
         for option in self.runs():
             times_s = option.entry_s + self.lags_s
             option.entry_costs[others.closed(option.run, times_s)] = np.inf
-            option.conflict_costs = _CONFLICT_COST * others.conflicts(option.run, times_s)
+            option.conflict_costs = _CONFLICT_COST * others.conflicts(option.run, times_s).astype(float)
             places = self._free_places(others, option, self.first_s)
             if places is not None and option.run.start not in self.rules.junctions:
-                full = places <= 0
+                full = (places <= 0).astype(float)
                 full_before = np.cumsum(full) - full
                 option.standing_costs = _CONFLICT_COST * full_before[-self.width - option.dwell_steps :]
         for event, first_s, last_s in self._link_windows(others):

@@ -104,7 +104,7 @@ class Sweep:
         per_step = (weights.journey if journey is None else journey) * graph.step_s / weights.unit_s
         least_steps = graph.rules.least_journey_s[graph.train] // graph.step_s if weights.whole_journey else 0
         self._end_costs = per_step * (self._lags + least_steps)
-        costs = -per_step * self._lags
+        costs = -per_step * self._lags.astype(float)
         if start_before is not None:
             costs[max(0, start_before - first) :] = np.inf
         for section in checked(self._sections):
