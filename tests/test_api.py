@@ -207,16 +207,19 @@ def test_commands_reach_the_work_only_through_the_api():
     """Beside it they may use only what parses an option or words a figure."""
     light = (
         "errors",
-        "scenario.clock",
+        "log",
+        "scenario.times",
         "scenario.display",
         "scenario.tables.code_pages",
         "machine.stopping",
         "machine.interpreter",
-        "machine.errands",
+        "machine.background",
+        "frontier.choice",
+        "formats.published.account",
         "solver.cell",
         "formats.published.options",
     )
-    for file in (ROOT / "trackalloc" / "cli").glob("*.py"):
+    for file in (ROOT / "trackalloc" / "cli").rglob("*.py"):
         body = [
             n
             for n in ast.parse(file.read_text()).body

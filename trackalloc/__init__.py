@@ -1,6 +1,8 @@
-"""The Pareto frontier between profit and robustness of a railway timetable.
+"""Computes the Pareto frontier between the profit and the robustness of a railway timetable.
 
-The names below are the public API. Each is imported on first use, so that the command line starts quickly.
+The usual path is `read_scenario`, then `compute_frontier` or `run_batch`, and then `Frontier.knee()` or
+`write_report`. The names in `__all__` are the public API. Each is imported on first use, so that the
+command line starts quickly.
 """
 
 from importlib import import_module

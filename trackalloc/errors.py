@@ -1,15 +1,20 @@
-"""Errors that a user can act on; the command line prints them without a traceback."""
+"""The errors that a user can act on. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 
 class TrackallocError(Exception):
-    """A failure that is not the input's fault, such as a full disk. Exit status 1."""
+    """The base of trackalloc's errors.
+
+    Raised as it is, it means a failure that is not the input's fault, such as a full disk. A command then
+    exits with status 1.
+    """
 
 
 def as_text(words: str) -> str:
-    """Spells out the bytes of a file name that are no text, which could be neither stored nor written."""
+    """Escapes the bytes of a file name that are not valid text, so that it can be stored and printed."""
     try:
         return words.encode(errors="surrogateescape").decode(errors="backslashreplace")
     except UnicodeEncodeError:
@@ -33,7 +38,7 @@ class Problem:
 
 
 class InputError(TrackallocError):
-    """Bad input or usage, with every problem that was found. Exit status 2."""
+    """An error in the input or the usage. `problems` lists all that were found. A command exits with 2."""
 
     def __init__(self, problems: str | Iterable[Problem]) -> None:
         self.problems = (Problem(problems),) if isinstance(problems, str) else tuple(problems)
@@ -41,3 +46,12 @@ class InputError(TrackallocError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+@contextmanager
+def naming_option(flag: str) -> Iterator[None]:
+    """Puts the name of an option before the message of an `InputError` that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -75,8 +75,8 @@ def test_bad_options_store_nothing(tmp_path, options, cause):
 def test_run_simulates_what_it_has_solved_in_the_time_that_it_keeps_back(tmp_path, monkeypatch):
     limits = []
 
-    def solve(job, out, *how, **_options):
-        limits.append(job.clock.seconds)
+    def solve(request, out, *how, **_options):
+        limits.append(request.clock.seconds)
         return open_results(store(out, line()))
 
     monkeypatch.setattr(BatchRequest, "solve", solve)

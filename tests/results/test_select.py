@@ -4,9 +4,10 @@ import pytest
 
 from tests.results.samples import pair, point
 from tests.results.test_store import store_frontier
-from trackalloc.cli.selectors import choose
 from trackalloc.errors import InputError
-from trackalloc.frontier.choice import knee_point, within_loss
+from trackalloc.frontier.choice import Selector, knee_point, within_loss
+from trackalloc.results.reader import open_results
+from trackalloc.results.select import select
 
 
 def points(*pairs):
@@ -34,15 +35,16 @@ def test_a_loss_is_inclusive_and_counts_from_the_size_of_the_best_profit():
 def test_selectors(tmp_path):
     s, out = pair(), str(tmp_path)
     store_frontier(out, s, 0, 1, 4, 9)
-    assert choose(out, None, False, None, None).point.solution == point(s, 1).solution
-    assert choose(out, None, False, "0.4%", None).point.solution == point(s, 4).solution
-    assert choose(out, "pair", False, None, point(s, 9).solution[:8]).point.robustness == 3
+    results = open_results(out)
+    assert select(results, Selector()).point.solution == point(s, 1).solution
+    assert select(results, Selector(max_loss=0.004)).point.solution == point(s, 4).solution
+    assert select(results, Selector("pair", solution=point(s, 9).solution[:8])).point.robustness == 3
     with pytest.raises(InputError, match="only one of"):
-        choose(out, None, True, "2%", None)
+        select(results, Selector(knee=True, max_loss=0.02))
     with pytest.raises(InputError, match="no solution 'zz'"):
-        choose(out, None, False, None, "zz")
+        select(results, Selector(solution="zz"))
     store_frontier(out, pair("other"))
     with pytest.raises(InputError, match="--scenario: other, pair"):
-        choose(out, None, False, None, None)
+        select(results, Selector())
     with pytest.raises(InputError, match="has no timetable"):
-        choose(out, "other", False, None, None)
+        select(results, Selector("other"))

@@ -1,9 +1,9 @@
-"""A batch from its plan to its outcome: what `trackalloc run` does."""
+"""Plans, previews and runs a batch of scenarios, for `trackalloc run` and for `run_batch`."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +12,11 @@ import pyarrow as pa
 
 from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import Headline
-from trackalloc.api.delays import Simulated, simulate_batch, with_timetables
-from trackalloc.api.keeping import Kept, plan_keeping
+from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.analysis.verification.violations import in_time_order
+from trackalloc.api.delays import SimulatedScenario, simulate_batch, with_timetables
 from trackalloc.api.summaries import headline_for
-from trackalloc.errors import TrackallocError
+from trackalloc.errors import InputError, Problem, TrackallocError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.graphs.layout import measure
 from trackalloc.launch.batch import Batch, ProgressListener
@@ -33,19 +34,28 @@ from trackalloc.results.storage.location import Location, open_folder
 from trackalloc.results.storage.retry import RetryPolicy
 from trackalloc.results.summary import outcomes
 from trackalloc.results.tables import Row
-from trackalloc.scenario.display import Tabular, arrow_table
+from trackalloc.scenario.display import Tabular, arrow_table, first_few
+from trackalloc.scenario.keeping import keeping
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.advice import WHILE_READING
 
-# Shares of the time limit that are kept back: to simulate every timetable, or only the two of the sentence.
-_SIMULATION_SHARE, _SENTENCE_SHARE = 0.05, 0.02
-_SENTENCE_SECONDS_PER_TRAIN = 0.003
-"""Where that is not left, the sentence is not begun, lest the run overstay for nothing."""
+# Shares of the time limit that are kept back: to simulate every timetable, or only the two of the headline.
+_SIMULATION_SHARE, _HEADLINE_SHARE = 0.05, 0.02
+_HEADLINE_SECONDS_PER_TRAIN = 0.003
+"""With less time left than this, the headline is not begun: it would overrun the limit and be dropped."""
+_SHOWN_FAULTS = 10
+
+KeptTimetable = Callable[[Verifier], Timetable]
+"""Returns the timetable whose trains are to be held fixed, as a timetable of the verifier's scenario."""
 
 
-class Step(NamedTuple):
-    """`action` is `new`, `changed`, `resume`, `skip` or `error`. `gigabytes` is about what a worker needs."""
+class ScenarioPreview(NamedTuple):
+    """What a run would do with one scenario.
+
+    `action` is `new`, `changed`, `resume`, `skip` or `error`. `gigabytes` estimates the memory of a worker.
+    """
 
     scenario: str
     action: str
@@ -58,21 +68,20 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Preview(Tabular):
-    """What a run would do. `seconds` is its time limit, if it has one."""
+    """What a run would do. `due` counts the scenarios to solve, and `seconds` is the time limit, if any."""
 
-    steps: list[Step]
+    steps: list[ScenarioPreview]
     due: int
     seconds: float | None
 
     def to_table(self) -> pa.Table:
-        texts, counts = (
-            dict.fromkeys(("scenario", "action"), "string"),
-            dict.fromkeys(Step._fields[2:4], "int64"),
-        )
+        """Returns a row for each scenario."""
         return arrow_table(
-            map(Step._asdict, self.steps),
-            **texts,
-            **counts,
+            map(ScenarioPreview._asdict, self.steps),
+            scenario="string",
+            action="string",
+            trains="int64",
+            tracks="int64",
             error="string",
             slots="int64",
             gigabytes="float64",
@@ -82,20 +91,27 @@ class Preview(Tabular):
         return f"{self.due} of {len(self.steps)} to solve"
 
 
-class Outcome(NamedTuple):
-    """`rows` are the batch's scenarios, less the `unread`. A lone one has a `headline`, time allowing."""
+class BatchOutcome(NamedTuple):
+    """How a run ended.
+
+    `rows` has the status of each scenario, except for the `unread` ones that the time limit cut off. A run of
+    one scenario has a `headline`, if there was time to simulate it.
+    """
 
     results: Results
     rows: list[Row]
     possessions: list[Possession]
-    simulated: list[Simulated]
+    simulated: list[SimulatedScenario]
     headline: Headline | None
     unread: int
 
 
 @dataclass(eq=False)
 class BatchRequest:
-    """`delays` are changes to each scenario's delays if its timetables are to be simulated, and else None."""
+    """The scenarios of a run, with its options and limits.
+
+    `delays` is None unless the timetables are to be simulated. It then changes each scenario's delay model.
+    """
 
     plan: list[PlannedScenario]
     options: FrontierOptions
@@ -110,18 +126,23 @@ class BatchRequest:
         options: FrontierOptions,
         clock: Clock,
         delays: Mapping[str, Any] | None = None,
-        kept: Kept | None = None,
+        kept: KeptTimetable | None = None,
         encoding: str | None = None,
         timed: bool = True,
     ) -> "BatchRequest":
-        """Reading a study's base can take long, so unless it is for a preview, it is `timed`."""
+        """Lists the scenarios of the sources, and checks the train types that `delays` names.
+
+        Reading a study's base can take long, so it is given up at the time limit if `timed`.
+        """
 
         def checked() -> "BatchRequest":
             plan = make_plan(sources, settings, encoding)
-            job = cls(plan_keeping(plan, kept) if kept else plan, options, clock, delays)
+            if kept:
+                plan = [replace(entry, load=partial(_load_with_kept, entry, kept)) for entry in plan]
+            request = cls(plan, options, clock, delays)
             if delays is not None:
-                DelayModel(**delays).check_types(job._train_types())
-            return job
+                DelayModel(**delays).check_types(request._train_types())
+            return request
 
         try:
             return prepare(clock, checked) if timed else checked()
@@ -131,12 +152,13 @@ class BatchRequest:
     def preview(
         self, out: str | Path | None, workers: int | None = None, address: str | None = None
     ) -> Preview:
+        """Reads every scenario, and says what a run into `out` would do with it. Nothing is written."""
         stored = Results(folder) if out and holds_results(folder := open_folder(out)) else None
         memory_bytes = worker_memory(workers, cluster_address(address))
         steps = [
-            Step(entry.name, "error", error=str(loaded))
+            ScenarioPreview(entry.name, "error", error=str(loaded))
             if isinstance(loaded, Exception)
-            else self._step(loaded[0], stored.row(entry.name) if stored else None, memory_bytes)
+            else self._preview_one(loaded[0], stored.row(entry.name) if stored else None, memory_bytes)
             for entry, loaded in load_each(provable(self.plan) if self.options.exact else self.plan)
         ]
         due = sum(step.action not in ("skip", "error") for step in steps)
@@ -144,9 +166,9 @@ class BatchRequest:
             self.clock.default_to(DEFAULT_SECONDS * due)
         return Preview(steps, due, self.clock.seconds if math.isfinite(self.clock.seconds) else None)
 
-    def _step(self, scenario: Scenario, row: Row | None, memory_bytes: int | None) -> Step:
+    def _preview_one(self, scenario: Scenario, row: Row | None, memory_bytes: int | None) -> ScenarioPreview:
         action = action_for(row, input_hash(scenario), self.options)
-        step = Step(scenario.name, action, len(scenario.trains), len(scenario.tracks))
+        step = ScenarioPreview(scenario.name, action, len(scenario.trains), len(scenario.tracks))
         if action == "skip":
             return step
         size = measure(scenario)
@@ -162,7 +184,10 @@ class BatchRequest:
         inline: bool = False,
         on_progress: ProgressListener | None = None,
     ) -> Results:
-        """With `inline`, one worker and no cluster, all is solved in this process."""
+        """Computes the frontiers and stores them in `out`.
+
+        With `inline`, a run that has one worker and no cluster solves in this process.
+        """
         cluster, inline = cluster_address(address), inline or WINDOWS
         pool = Workers(workers, cluster, inline=inline and workers == 1 and cluster is None)
         folder = open_folder(out, RetryPolicy(self.clock))
@@ -171,19 +196,23 @@ class BatchRequest:
 
     def run(
         self, out: str | Path, workers: int | None, address: str | None, on_progress: ProgressListener
-    ) -> Outcome:
-        """Solves, simulates and sums up, all within the time limit."""
+    ) -> BatchOutcome:
+        """Solves, simulates and sums up the batch, all within the time limit."""
         names, alone = {entry.name for entry in self.plan}, len(self.plan) == 1
         folder = open_folder(out, RetryPolicy(self.clock))
-        with self.clock.reserving(_SENTENCE_SHARE * alone if self.delays is None else _SIMULATION_SHARE):
+        headline_share = _HEADLINE_SHARE if alone else 0.0
+        with self.clock.reserving(headline_share if self.delays is None else _SIMULATION_SHARE):
             results = self.solve(folder, workers, address, on_progress=on_progress)
         solved = with_timetables(results, (entry.name for entry in self.plan))
         simulated, headline = self._simulate(results, solved) if solved else ([], None)
         rows = [row for row in outcomes(results) if row["scenario"] in names]
-        closed = [] if alone else possessions(results, names)
-        return Outcome(results, rows, closed, simulated, headline, len(names) - len(rows))
+        closures = [] if alone else possessions(results, names)
+        return BatchOutcome(results, rows, closures, simulated, headline, len(names) - len(rows))
 
-    def _simulate(self, results: Results, names: list[str]) -> tuple[list[Simulated], Headline | None]:
+    def _simulate(
+        self, results: Results, names: list[str]
+    ) -> tuple[list[SimulatedScenario], Headline | None]:
+        """Simulates what the time allows: every timetable if asked to, and a lone scenario's headline."""
         simulated, headline = [], None
         with suppress(OutOfTime):
             if self.delays is not None:
@@ -191,7 +220,7 @@ class BatchRequest:
             if len(self.plan) == 1 and simulated:
                 headline = simulated[0].headline
             elif len(self.plan) == 1:
-                needed = results.known_row(names[0])["trains"] * _SENTENCE_SECONDS_PER_TRAIN
+                needed = results.known_row(names[0])["trains"] * _HEADLINE_SECONDS_PER_TRAIN
                 headline = sum_up(self.clock, partial(headline_for, results, names[0]), needed)
         return simulated, headline
 
@@ -199,3 +228,23 @@ class BatchRequest:
         for _, loaded in load_each(self.plan):
             if not isinstance(loaded, Exception):
                 yield from (train.train_type for train in loaded[0].trains)
+
+
+def with_kept_trains(scenario: Scenario, kept: KeptTimetable) -> Scenario:
+    """Returns the scenario in which the trains of a timetable are fixed to their tracks and times.
+
+    Raises `InputError` if the timetable breaks a rule that adding trains could not mend.
+    """
+    verifier = Verifier(scenario)
+    timetable = kept(verifier)
+    violations = (v for v in verifier.violations(timetable) if v.kind not in ("mandatory", "together"))
+    if faults := first_few([str(violation) for violation in in_time_order(violations)], _SHOWN_FAULTS):
+        raise InputError(
+            Problem(f"the timetable to keep breaks a rule of {scenario.name!r}: {fault}") for fault in faults
+        )
+    return keeping(timetable)
+
+
+def _load_with_kept(entry: PlannedScenario, kept: KeptTimetable) -> tuple[Scenario, dict[str, Any]]:
+    scenario, parameters = entry.load()
+    return with_kept_trains(scenario, kept), parameters

@@ -1,8 +1,8 @@
-"""What differs between two timetables, and what that costs and buys."""
+"""Compares two timetables: which trains differ, and what the difference costs and gains."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trackalloc.analysis import compare as changes
 from trackalloc.analysis.compare import CHANGES as CHANGES
@@ -11,10 +11,10 @@ from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import in_words
 from trackalloc.analysis.trade import Judge, Named
 from trackalloc.analysis.verification.verifier import Verdict
-from trackalloc.api.choosing import Selector, choose, names_results
-from trackalloc.api.inputs import as_timetable, verifier_for
+from trackalloc.api.inputs import as_timetable, names_results, select_timetable, verifier_for
 from trackalloc.api.timetables import read_timetable, requested_timetable, verify
 from trackalloc.errors import InputError
+from trackalloc.frontier.choice import Selector
 from trackalloc.results.headline import judge_of
 from trackalloc.results.select import Selection
 from trackalloc.scenario.model import Scenario
@@ -23,24 +23,38 @@ from trackalloc.scenario.reading.source import is_scenario
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
-    from trackalloc.api.inputs import Planned
+    from trackalloc.api.inputs import TimetableLike
 
 
 class Side(NamedTuple):
-    """One of two timetables: `chosen` from results, or else scored here, with its `verdict`."""
+    """One of the two timetables. It is either `chosen` from results, or scored here and has a `verdict`."""
 
     name: str
     timetable: Timetable
     chosen: Selection | None = None
     verdict: Verdict | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the fields that `compare --json` prints for this side."""
+        scored = self.chosen.point if self.chosen else self.verdict
+        figures = {name: getattr(scored, name) for name in ("profit", "robustness")}
+        return {"scenario": self.timetable.scenario.name, "solution": self.timetable.solution} | figures
 
-def compare(first: "Planned", second: "Planned") -> Comparison:
-    """The trains added, dropped, moved and rerouted. Within one scenario, a sentence gives the trade."""
+
+def compare(first: "TimetableLike", second: "TimetableLike") -> Comparison:
+    """Lists the trains that are added, dropped, moved and rerouted from one timetable to another.
+
+    If both belong to the same scenario, the result's `sentence` gives the change in profit and in delays.
+
+    Args:
+        first: The timetable to start from, or a point of a frontier, or a solution.
+        second: The timetable to compare with it.
+    """
     return compare_sides(Side("the first", as_timetable(first)), Side("the second", as_timetable(second)))
 
 
 def compare_sides(first: Side, second: Side) -> Comparison:
+    """Compares two sides. Stored results bring the delay model of their last simulation."""
     found, scenario = changes.compare(first.timetable, second.timetable), second.timetable.scenario
     if first.timetable.scenario != scenario:
         return found
@@ -51,43 +65,52 @@ def compare_sides(first: Side, second: Side) -> Comparison:
 
 
 def find_sides(
-    places: Sequence[str], names: Sequence[str], selectors: Sequence[Selector], encoding: str | None
+    locations: Sequence[str], names: Sequence[str], selectors: Sequence[Selector], encoding: str | None
 ) -> list[Side]:
-    """`places` are results and timetable files, or a scenario and then one or two files."""
+    """Finds the two timetables that the arguments of `trackalloc compare` mean.
+
+    `locations` are results and timetable files, or a scenario and then one or two files. `names` are the
+    scenarios to take from the results.
+    """
     if len(names) > 2 or len(selectors) > 2:
         raise InputError("compare takes two timetables: give at most two scenarios and two selectors")
-    if is_own_scenario(places):
+    if _starts_with_scenario(locations):
         if names or selectors:
             raise InputError("--scenario and the selectors choose among results, and none were given")
-        scenario = read_scenario(places[0], encoding=encoding)
-        files = [_from_file(place, scenario, encoding) for place in places[1:]]
+        scenario = read_scenario(locations[0], encoding=encoding)
+        files = [_from_file(location, scenario, encoding) for location in locations[1:]]
         return files if len(files) == 2 else [_scored("as requested", requested_timetable(scenario)), *files]
-    stored = [place for place in places if names_results(place)]
-    if len(places) > 2 or not stored:
+    stored = [location for location in locations if names_results(location)]
+    if len(locations) > 2 or not stored:
         raise InputError("give results and a file, two results, or a scenario and then one or two files")
-    if len(stored) == len(places):
-        return _both_stored((places[0], places[-1]), names, list(selectors) or [Selector(knee=True)])
+    if len(stored) == len(locations):
+        return _both_stored((locations[0], locations[-1]), names, list(selectors) or [Selector(knee=True)])
     if len(names) > 1 or len(selectors) > 1:
         raise InputError("the file is one of the two timetables: give at most one scenario and one selector")
     side = _from_results(stored[0], next(iter(names), None), next(iter(selectors), Selector()))
     scenario = side.timetable.scenario
-    return [side if place in stored else _from_file(place, scenario, encoding) for place in places]
+    return [
+        side if location in stored else _from_file(location, scenario, encoding) for location in locations
+    ]
 
 
-def is_own_scenario(places: Sequence[str]) -> bool:
-    """A workbook can be a scenario or a timetable; it is the scenario unless results follow it."""
-    return len(places) > 1 and is_scenario(places[0]) and not any(map(names_results, places[1:]))
+def _starts_with_scenario(locations: Sequence[str]) -> bool:
+    """Whether the first location is a scenario. A workbook is one unless results follow it."""
+    return len(locations) > 1 and is_scenario(locations[0]) and not any(map(names_results, locations[1:]))
 
 
 def _both_stored(folders: tuple[str, str], names: Sequence[str], selectors: list[Selector]) -> list[Side]:
-    places = [(folders[side], names[side] if names else None) for side in (0, -1)]
+    """Picks both sides from results. A lone selector within one scenario is set against the best profit."""
+    locations = [(folders[side], names[side] if names else None) for side in (0, -1)]
     if len(selectors) == 1:
-        selectors = [Selector(max_loss=0.0) if places[0] == places[1] else selectors[0], selectors[0]]
-    return [_from_results(*place, selector) for place, selector in zip(places, selectors, strict=True)]
+        selectors = [Selector(max_loss=0.0) if locations[0] == locations[1] else selectors[0], selectors[0]]
+    return [
+        _from_results(*location, selector) for location, selector in zip(locations, selectors, strict=True)
+    ]
 
 
 def _from_results(folder: str, name: str | None, selector: Selector) -> Side:
-    chosen = choose(folder, selector._replace(scenario=name))
+    chosen = select_timetable(folder, selector._replace(scenario=name))
     return Side(chosen.reason, chosen.point.timetable, chosen)
 
 

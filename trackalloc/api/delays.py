@@ -1,4 +1,4 @@
-"""Simulates one timetable, or all that are stored."""
+"""Simulates random delays in one timetable, or in all that a run has stored."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -13,8 +13,8 @@ from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.sentence import Headline, in_words
 from trackalloc.analysis.trade import Judge, Named
 from trackalloc.analysis.verification.verifier import Verdict
-from trackalloc.api.choosing import names_results
-from trackalloc.api.inputs import as_results, as_timetable, is_stored, verifier_for
+from trackalloc.api.inputs import as_results, as_timetable, is_stored, names_results, verifier_for
+from trackalloc.api.options import one_or_more
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
 from trackalloc.log import logger
@@ -34,10 +34,12 @@ from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
-    from trackalloc.api.inputs import Planned, Stored
+    from trackalloc.api.inputs import ResultsLike, TimetableLike
 
 
-class Simulated(NamedTuple):
+class SimulatedScenario(NamedTuple):
+    """A scenario whose timetables were simulated, with the delay model used and its headline."""
+
     scenario: str
     model: DelayModel
     headline: Headline
@@ -45,12 +47,13 @@ class Simulated(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulations(Tabular):
-    """The scenarios whose rows of `simulations` were stored."""
+    """The outcome of simulating stored results. The figures are in their table `simulations`."""
 
     results: Results
-    scenarios: list[Simulated]
+    scenarios: list[SimulatedScenario]
 
     def to_table(self) -> pa.Table:
+        """Returns the stored rows of `simulations` for these scenarios."""
         return pa.concat_tables(self.results.table("simulations", found.scenario) for found in self.scenarios)
 
     def __str__(self) -> str:
@@ -58,16 +61,22 @@ class Simulations(Tabular):
 
 
 @overload
-def simulate(timetable: "Planned", **delays: Any) -> Simulation: ...
+def simulate(timetable: "TimetableLike", **delays: Any) -> Simulation: ...
 @overload
-def simulate(timetable: "Stored", *, scenarios: Sequence[str] = (), **delays: Any) -> Simulations: ...
+def simulate(timetable: "ResultsLike", *, scenarios: Sequence[str] = (), **delays: Any) -> Simulations: ...
 def simulate(timetable: Any, *, scenarios: Sequence[str] = (), **delays: Any) -> Simulation | Simulations:
-    """Lateness, knock-on delay and punctuality under random delays. Given results, it stores them for all.
+    """Simulates random delays, and returns the lateness, the knock-on delay and the punctuality.
 
-    `delays` change the scenario's model: `probability`, `mean_minutes`, `probability_by_type`,
-    `mean_minutes_by_type`, `punctual_minutes`, `replications` and `seed`.
+    Args:
+        timetable: A timetable, a point of a frontier or a solution. Given results or their folder, the
+            function simulates every stored timetable, and stores the figures in the table `simulations`.
+        scenarios: With results, the names of the scenarios to simulate. The default is all of them.
+        delays: Changes to the scenario's delay model. `probability` is the chance that a train is delayed,
+            and `mean_minutes` is the mean of such a delay. `probability_by_type` and `mean_minutes_by_type`
+            give them by train type. A train is punctual up to `punctual_minutes` late. `replications` is
+            the number of days to simulate, and `seed` chooses the random delays.
     """
-    check_changes(delays)
+    check_delay_changes(delays)
     if is_stored(timetable):
         return simulate_results(timetable, scenarios, delays)
     timetable = as_timetable(timetable)
@@ -83,7 +92,8 @@ def _simulate_one(timetable: Timetable, delays: Mapping[str, Any]) -> Simulation
     return replace(found.trade.after, sentence=str(found))
 
 
-def check_changes(changes: Mapping[str, Any]) -> None:
+def check_delay_changes(changes: Mapping[str, Any]) -> None:
+    """Refuses a change to the delay model that has an unknown name or an invalid value."""
     known = [field.name for field in fields(DelayModel)]
     for name, value in plain(dict(changes)).items():
         if name not in known:
@@ -99,7 +109,7 @@ def check_changes(changes: Mapping[str, Any]) -> None:
 def simulate_file(
     source: str, file: Path, names: Sequence[str], changes: Mapping[str, Any], encoding: str | None
 ) -> tuple[Verdict, Simulation]:
-    """`source` is a scenario, or results that hold one."""
+    """Verifies and simulates a timetable file. `source` is its scenario, or results that hold it."""
     if is_scenario(source) or not names_results(source):
         scenario = read_scenario(source, encoding=encoding)
     elif len(names) > 1:
@@ -112,14 +122,13 @@ def simulate_file(
 
 
 def simulate_results(
-    stored: "Stored",
-    scenarios: Sequence[str],
-    changes: Mapping[str, Any],
+    stored: "ResultsLike", scenarios: Sequence[str], changes: Mapping[str, Any]
 ) -> Simulations:
+    """Checks the names of the scenarios and train types, and then simulates the stored timetables."""
     results = as_results(stored)
-    scenarios = [scenarios] if isinstance(scenarios, str) else scenarios
+    scenarios = one_or_more(scenarios)
     for name in scenarios:
-        results.scenario(name)
+        results.scenario(name)  # refuses a name that is unknown or was never solved
     if not (names := with_timetables(results, scenarios or results.names)):
         raise InputError(f"{results.folder} has no timetable to simulate; `trackalloc status` says why")
     DelayModel(**changes).check_types(t.train_type for name in names for t in results.scenario(name).trains)
@@ -127,28 +136,30 @@ def simulate_results(
 
 
 def with_timetables(results: Results, names: Iterable[str]) -> list[str]:
+    """Returns those of the scenarios that have a stored timetable."""
     solved = scores(results)
     return [name for name in dict.fromkeys(names) if name in solved]
 
 
 def simulate_batch(
-    results: Results,
-    names: Sequence[str],
-    changes: Mapping[str, Any],
-    clock: Clock | None = None,
-) -> Iterator[Simulated]:
-    """Gives up once the clock's limit has passed."""
+    results: Results, names: Sequence[str], changes: Mapping[str, Any], clock: Clock | None = None
+) -> Iterator[SimulatedScenario]:
+    """Simulates each scenario's timetables and stores the figures. It stops at the clock's time limit."""
 
-    def work(name: str) -> tuple[list[Row] | None, Simulated]:
+    def simulate_scenario(name: str) -> tuple[list[Row] | None, SimulatedScenario]:
         choices = Choices(results, name)
         judge = judge_of(choices, DelayModel.of(choices.scenario, **changes))
-        return renewed_rows(results, name, judge), Simulated(name, judge.model, headline(judge, choices))
+        return renewed_rows(results, name, judge), SimulatedScenario(
+            name, judge.model, headline(judge, choices)
+        )
 
     with open_store(results.folder) as store:
         for done, name in enumerate(names):
             logger.info(f"simulating {done + 1} of {len(names)}: {name}")
             try:
-                rows, simulated = sum_up(clock, partial(work, name)) if clock else work(name)
+                rows, simulated = (
+                    sum_up(clock, partial(simulate_scenario, name)) if clock else simulate_scenario(name)
+                )
             except OutOfTime:
                 logger.warning(f"no time to simulate {len(names) - done} more; run `trackalloc simulate`")
                 return

@@ -1,15 +1,15 @@
-"""One timetable as a CSV file, a workbook or a GTFS feed."""
+"""Writes output files: a timetable as CSV, as a workbook or as a GTFS feed, and any other file safely."""
 
 import codecs
 import datetime as dt
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from trackalloc.api.files import write_file
-from trackalloc.api.import_options import day
 from trackalloc.api.inputs import as_timetable
-from trackalloc.errors import InputError
+from trackalloc.api.options import parse_date
+from trackalloc.errors import InputError, TrackallocError
 from trackalloc.formats.spreadsheets.write import csv_bytes as csv_bytes
 from trackalloc.log import logger
 from trackalloc.machine.interpreter import whole_imports
@@ -19,18 +19,14 @@ from trackalloc.scenario.timetable import Timetable
 from trackalloc.scenario.writer import write_new_files
 
 if TYPE_CHECKING:
-    from trackalloc.api.inputs import Planned
+    from trackalloc.api.inputs import TimetableLike
 
-_SUFFIXES = {".csv": "csv", ".xlsx": "xlsx", ".zip": "gtfs"}
-
-
-class Written(NamedTuple):
-    note: str | None = None
-    warning: str | None = None
+_TIMETABLE_FORMATS = {".csv": "csv", ".xlsx": "xlsx", ".zip": "gtfs"}
+_MARK_WITHIN_BYTES = 2048
 
 
 def write_timetable(
-    timetable: "Planned",
+    timetable: "TimetableLike",
     path: str | Path,
     *,
     feed: str | Path | None = None,
@@ -39,65 +35,58 @@ def write_timetable(
     force: bool = False,
     encoding: str | None = None,
 ) -> None:
-    """Writes a `.csv`, an `.xlsx`, or GTFS as a `.zip`. `feed` is the imported one, to be retimed.
+    """Writes a timetable as a CSV file, an Excel workbook or a GTFS feed. All text is written as UTF-8.
 
-    `encoding` is that in which `feed` is read. All that is written is UTF-8.
+    Args:
+        timetable: A timetable, a point of a frontier or a solution.
+        path: The file to write. Its suffix chooses the format: `.csv`, `.xlsx`, or `.zip` for GTFS.
+        feed: The GTFS feed that the scenario was imported from. It is written again, with the new times.
+        date: The day on which the GTFS trips run. The default is the imported day, or else today.
+        timezone: The time zone of a new GTFS feed. The default is the imported zone, or else Etc/UTC.
+        force: Whether to replace a file that exists.
+        encoding: The code page of `feed`, if it is not Unicode.
     """
-    source = Path(feed) if feed else None
-    kind = export_format(Path(path), None, source, timezone, encoding)
-    written = export(
-        as_timetable(timetable),
-        Path(path),
-        kind,
-        source,
-        day(date) if date else None,
-        timezone,
-        force,
-        encoding=encoding,
-    )
-    if written.warning:
-        logger.warning(written.warning)
+    out, source = Path(path), Path(feed) if feed else None
+    file_format = export_format(out, None, source, timezone, encoding)
+    day = parse_date(date) if date else None
+    export_timetable(as_timetable(timetable), out, file_format, source, day, timezone, force, encoding)
 
 
 def export_format(
     out: Path | None, given: str | None, feed: Path | None, timezone: str | None, encoding: str | None
 ) -> str:
-    """Refuses options that do not go together."""
-    shown = _SUFFIXES.get(out.suffix.lower()) if out else None
-    if given and shown and given != shown:
-        raise InputError(f"--format {given} does not go with the name {out}")
+    """Returns the format in which to export a timetable, and refuses options that do not go together."""
+    file_format = output_format(out, given, _TIMETABLE_FORMATS, "gtfs" if feed else None)
     if feed:
-        if out is None or (given or shown or "gtfs") != "gtfs":
+        if out is None or file_format != "gtfs":
             raise InputError("--feed writes a GTFS feed, so it needs --out with a .zip or a new folder")
         if timezone:
             raise InputError("--timezone does not go with --feed, which keeps the feed's own")
         if feed.exists() and out.exists() and out.samefile(feed):
             raise InputError("--out would replace the source feed with one day of it; name another")
-        return "gtfs"
-    if encoding:
+    elif encoding:
         raise InputError("--encoding says how to read --feed, which is not given; all output is UTF-8")
-    if out is None and given not in (None, "csv"):
+    elif out is None and file_format != "csv":
         raise InputError(f"--format {given} needs --out, to name the file")
-    if out and not (given or shown):
-        raise InputError(
-            f"the name {out} does not show the format; end it in .csv, .xlsx or .zip, or give --format"
-        )
-    return given or shown or "csv"
+    return file_format
 
 
-def export(
+def export_timetable(
     timetable: Timetable,
     out: Path,
-    kind: str,
+    file_format: str,
     feed: Path | None,
     date: dt.date | None,
     timezone: str | None,
     force: bool,
+    encoding: str | None,
     cancelled: Sequence[str] = (),
-    encoding: str | None = None,
-) -> Written:
-    """`cancelled` are trains that a study has taken out of the scenario."""
-    if kind == "gtfs":
+) -> str | None:
+    """Writes a timetable in the given format. For GTFS it returns a sentence about the feed.
+
+    `cancelled` are the trains that a study has taken out of the scenario, which a workbook lists.
+    """
+    if file_format == "gtfs":
         with whole_imports():
             from trackalloc.formats.gtfs.export import imported_date
 
@@ -106,19 +95,20 @@ def export(
             return _rewrite_feed(timetable, feed, out, date, force, encoding)
         zone = timezone or timetable.scenario.timezone or "Etc/UTC"
         return _write_feed(timetable, out, date or dt.date.today(), zone, force)
-    if kind == "xlsx":
+    if file_format == "xlsx":
         with whole_imports():
             from trackalloc.formats.spreadsheets.workbook import workbook_bytes
 
         write_file(out, workbook_bytes(timetable, cancelled), force)
     else:
         content = csv_bytes(timetable)
-        # Without the mark, Excel shows every accent wrongly.
+        # Without the byte order mark, Excel shows every accent wrongly.
         write_file(out, content if content.isascii() else codecs.BOM_UTF8 + content, force)
-    return Written()
+    return None
 
 
-def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, force: bool) -> Written:
+def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, force: bool) -> str:
+    """Writes a new GTFS feed from the scenario alone."""
     from zoneinfo import available_timezones
 
     with whole_imports():
@@ -127,36 +117,35 @@ def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, f
     zones = sorted(available_timezones())  # empty where the system has no list
     if zones and timezone not in zones:
         raise InputError(f"--timezone: there is no zone {timezone!r}{did_you_mean(timezone, zones)}")
-    _write_files(out, feed_files(timetable, date, timezone), force)
-    warning = None
+    _write_zip_or_folder(out, feed_files(timetable, date, timezone), force)
     if unplaced := unplaced_stations(timetable):
-        warning = (
+        logger.warning(
             f"GTFS needs positions, so a stand-in was written for {count(len(unplaced), 'station')} "
             f"such as {unplaced[0]}; give lat and lon in stations.csv"
         )
-    return Written(f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone).", warning)
+    return f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone)."
 
 
 def _rewrite_feed(
     timetable: Timetable, feed: Path, out: Path, date: dt.date | None, force: bool, encoding: str | None
-) -> Written:
+) -> str:
+    """Writes one day of the imported GTFS feed, with the timetable's times."""
     with whole_imports():
         from trackalloc.formats.gtfs.rewrite import rewritten_feed
 
     if date is None:
         raise InputError("the scenario does not say which day of the feed it is; give --date")
     files, revision = rewritten_feed(feed, timetable, date, encoding)
-    _write_files(out, files, force)
-    warning = None
+    _write_zip_or_folder(out, files, force)
     if omitted := revision.omitted:
-        warning = (
+        logger.warning(
             f"left out for lack of two stops in the feed: {count(len(omitted), 'train')} such as {omitted[0]}"
         )
     changes = f"{count(revision.moved, 'trip')} moved, {revision.cancelled:,} cancelled"
-    return Written(f"The feed runs on {date}, with {changes} and {len(revision.added):,} added.", warning)
+    return f"The feed runs on {date}, with {changes} and {len(revision.added):,} added."
 
 
-def _write_files(out: Path, files: dict[str, bytes], force: bool) -> None:
+def _write_zip_or_folder(out: Path, files: dict[str, bytes], force: bool) -> None:
     with whole_imports():
         from trackalloc.formats.gtfs.export import zipped
 
@@ -164,3 +153,48 @@ def _write_files(out: Path, files: dict[str, bytes], force: bool) -> None:
         write_file(out, zipped(files), force)
     else:
         write_new_files(out, files)
+
+
+def output_format(
+    out: Path | None, given: str | None, by_suffix: Mapping[str, str], default: str | None = None
+) -> str:
+    """Returns the format that `--format` gives or that the file's suffix shows, which must agree.
+
+    Where neither says, it is `default`. Without a file, it is the first format of `by_suffix`.
+    """
+    if out is None:
+        return given or next(iter(by_suffix.values()))
+    shown = by_suffix.get(out.suffix.lower())
+    if given and shown and given != shown:
+        raise InputError(f"--format {given} does not go with the name {out}")
+    if file_format := given or shown or default:
+        return file_format
+    *others, last = by_suffix
+    raise InputError(
+        f"the name {out} does not show the format; end it in {', '.join(others)} or {last}, or give --format"
+    )
+
+
+def write_file(path: Path, content: bytes, force: bool, mark: str | None = None) -> None:
+    """Writes a file whole or not at all. Only with `force` does it replace a file of the user's.
+
+    A file that has `mark` near its start is an earlier output of the same kind, and is always replaced.
+    """
+    draft = path.parent / f".trackalloc-{os.getpid()}.tmp"
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a plain file; name another")
+        if path.exists() and not force and not _may_replace(path.read_bytes(), content, mark):
+            raise InputError(f"{path} exists; name another file, or replace it with --force")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise TrackallocError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _may_replace(old: bytes, new: bytes, mark: str | None) -> bool:
+    return old in (b"", new) or (mark is not None and mark.encode() in old[:_MARK_WITHIN_BYTES])

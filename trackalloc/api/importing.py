@@ -1,16 +1,18 @@
-"""Scenarios from published timetables. The keywords are the options of the import commands."""
+"""Makes scenarios from published timetables: GTFS, Netzgrafik and railML."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.api.import_options import assumptions, check_names, day, route_types, scope, texts
-from trackalloc.formats.published.account import LOG_FILE as LOG_FILE
-from trackalloc.formats.published.account import TIMETABLE_FILE as TIMETABLE_FILE
+from trackalloc.api.options import (
+    assumptions_from,
+    check_import_options,
+    parse_date,
+    scope_from,
+    trip_filter_from,
+)
 from trackalloc.formats.published.account import account, write_import
-from trackalloc.formats.published.options import TripFilter
 from trackalloc.log import logger
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.model import Scenario
@@ -22,86 +24,92 @@ if TYPE_CHECKING:
 def import_gtfs(
     feed: str | Path, date: dt.date | str, *, out: str | Path | None = None, **options: Any
 ) -> Scenario:
-    """One day of a GTFS feed. `out` is a new folder for the scenario, its published timetable and the log.
+    """Makes a scenario from one day of a GTFS feed. The logger `trackalloc` is told what was assumed.
 
-    `options` are those of the command, such as `start="06:00"`, `route=["ICE*"]` or `value={"ICE": 2000}`.
+    Args:
+        feed: The feed's zip file or folder.
+        date: The day to import, as a date or as text such as "2030-01-31".
+        out: A new folder in which to save the scenario, its published timetable and the import's log.
+        options: The options of `trackalloc import-gtfs`, with `start` and `end` for `--from` and `--to`.
+            Examples are `start="06:00"`, `route=["ICE*"]` and `value={"ICE": 2000}`.
     """
-    return _returned(imported("gtfs", feed, out, options | {"date": date}))
+    return _logged(import_published("gtfs", feed, out, options | {"date": date}))
 
 
 def import_netzgrafik(
     file: str | Path, start: str, end: str, *, out: str | Path | None = None, **options: Any
 ) -> Scenario:
-    """A train for each departure of a Netzgrafik in [start, end). The rest is as for `import_gtfs`."""
-    return _returned(imported("netzgrafik", file, out, options | {"start": start, "end": end}))
+    """Makes a scenario from a Netzgrafik, with a train for each departure in the chosen hours.
+
+    Args:
+        file: A JSON export of the Netzgrafik-Editor.
+        start: The earliest departure to include, such as "06:00".
+        end: Only departures before this time are included.
+        out: A new folder in which to save the scenario, its published timetable and the import's log.
+        options: The other options of `trackalloc import-netzgrafik`, such as `headway=2`.
+    """
+    return _logged(import_published("netzgrafik", file, out, options | {"start": start, "end": end}))
 
 
 def import_railml(
     file: str | Path, date: dt.date | str | None = None, *, out: str | Path | None = None, **options: Any
 ) -> Scenario:
-    """One day of a railML 2 timetable, by default the busiest. The rest is as for `import_gtfs`."""
-    return _returned(imported("railml", file, out, options | {"date": date}))
+    """Makes a scenario from one day of a railML 2 timetable.
+
+    Args:
+        file: The railML file.
+        date: The day to import, as a date or as text such as "2030-01-31". The default is the busiest day.
+        out: A new folder in which to save the scenario, its published timetable and the import's log.
+        options: The options of `trackalloc import-railml`, with `start` and `end` for `--from` and `--to`.
+    """
+    return _logged(import_published("railml", file, out, options | {"date": date}))
 
 
-def imported(kind: str, source: str | Path, out: str | Path | None, options: Mapping[str, Any]) -> "Imported":
-    check_names(kind, options)
+def import_published(
+    file_format: str, source: str | Path, out: str | Path | None, options: Mapping[str, Any]
+) -> "Imported":
+    """Imports a timetable in one of the three formats, and saves the scenario in `out` if that is given."""
+    check_import_options(file_format, options)
     path = Path(source)
-    found = _READERS[kind](path, Path(out).resolve().name if out else path.resolve().stem, options)
+    name = Path(out).resolve().name if out else path.resolve().stem
+    imported = _READERS[file_format](path, name, options)
     if out:
-        write_import(found, Path(out))
-    return found
+        write_import(imported, Path(out))
+    return imported
 
 
-def _gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
+def _read_gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
     with whole_imports():
         from trackalloc.formats.gtfs import importer
 
-    selection = TripFilter(
-        day(given["date"]),
-        routes=texts(given.get("route")),
-        excluded_routes=texts(given.get("exclude_route")),
-        agencies=texts(given.get("agency")),
-        route_types=route_types(texts(given.get("route_type")) or ["rail"]),
-        previous_day=bool(given.get("previous_day")),
-        **asdict(scope(given)),
-    )
-    return importer.import_gtfs(
-        path, name, selection, assumptions({"step_seconds": 60, **given}), given.get("encoding")
-    )
+    trips, assumptions = trip_filter_from(given), assumptions_from(given, step_seconds=60)
+    return importer.import_gtfs(path, name, trips, assumptions, given.get("encoding"))
 
 
-def _netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
+def _read_netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
     with whole_imports():
         from trackalloc.formats.netzgrafik import importer
 
-    return importer.import_netzgrafik(
-        path, name, scope(given), assumptions({"step_seconds": 60, **given}), given.get("encoding")
-    )
+    scope, assumptions = scope_from(given), assumptions_from(given, step_seconds=60)
+    return importer.import_netzgrafik(path, name, scope, assumptions, given.get("encoding"))
 
 
-def _railml(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
+def _read_railml(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
     with whole_imports():
         from trackalloc.formats.railml import importer
 
-    return importer.import_railml(
-        path, name, scope(given), assumptions(given), given["date"] and day(given["date"])
-    )
+    scope, assumptions = scope_from(given), assumptions_from(given, step_seconds=None)
+    return importer.import_railml(path, name, scope, assumptions, given["date"] and parse_date(given["date"]))
 
 
-_READERS = {"gtfs": _gtfs, "netzgrafik": _netzgrafik, "railml": _railml}
+_READERS = {"gtfs": _read_gtfs, "netzgrafik": _read_netzgrafik, "railml": _read_railml}
 
 
-def told(found: "Imported", most: int) -> str:
-    """What the import did and assumed, with lists cut to `most`."""
-    return account(found, most=most)
-
-
-def _returned(found: "Imported") -> Scenario:
-    logger.info("%s", account(found))
-    for warning in found.log.warnings:
+def _logged(imported: "Imported") -> Scenario:
+    """Logs the import's account and its warnings, and returns its scenario."""
+    logger.info(account(imported))
+    for warning in imported.log.warnings:
         logger.warning(warning)
-    if found.conflicts:
-        logger.warning(
-            "the published timetable has %d conflicts under these assumptions", len(found.conflicts)
-        )
-    return found.scenario
+    if conflicts := len(imported.conflicts):
+        logger.warning(f"the published timetable has {conflicts} conflicts under these assumptions")
+    return imported.scenario

@@ -1,7 +1,7 @@
-"""How the trains, operators and tracks fare in one timetable."""
+"""Describes how the trains, the operators and the tracks fare in one timetable."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
@@ -20,15 +20,19 @@ from trackalloc.scenario.display import Tabular, listed
 from trackalloc.scenario.spelling import did_you_mean
 
 if TYPE_CHECKING:
-    from trackalloc.api.inputs import Planned
+    from trackalloc.api.inputs import TimetableLike
 
-_TIGHTEST = 10
-_KEYS = ["scenario", "solution"]
+_TIGHTEST_TRACKS = 10
+_KEY_COLUMNS = ["scenario", "solution"]
 
 
 @dataclass(frozen=True)
 class Outcomes(Tabular):
-    """`trains` has the columns of the stored table. The totals put those who lose most profit first."""
+    """How the trains, the operators and the tracks fare in one timetable.
+
+    `trains` has the columns of the stored table of that name. `operators` and `train_types` are totals, with
+    the greatest loss of profit first. A buffer under `tight_minutes` counts as tight.
+    """
 
     trains: pa.Table = field(repr=False)
     operators: pa.Table = field(repr=False)
@@ -37,6 +41,7 @@ class Outcomes(Tabular):
     tight_minutes: float
 
     def to_table(self) -> pa.Table:
+        """Returns a row for each train."""
         return self.trains
 
     def __str__(self) -> str:
@@ -44,22 +49,44 @@ class Outcomes(Tabular):
         return ", ".join(f"{outcomes.count(kind):,} {kind.replace('_', ' ')}" for kind in OUTCOMES)
 
 
-class Portrait(NamedTuple):
-    """A stored timetable. `best` is the most profitable one, and `simulated` its row of `simulations`."""
+class TimetableDetails(NamedTuple):
+    """All that `trackalloc show` says about a stored timetable.
 
+    `best` is the most profitable point of its frontier. `simulated` is its row of `simulations`, if any.
+    """
+
+    chosen: Selection
     outcomes: Outcomes
     headline: Headline
     best: Score
     simulated: Row | None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the fields that `show --json` prints."""
+        tables = ("trains", "operators", "train_types", "tightest_tracks")
+        return {
+            "scenario": self.chosen.scenario.name,
+            **self.chosen.point.row(),
+            "trains_requested": self.headline.trade.trains_requested,
+            "cancelled_trains": self.chosen.choices.cancelled,
+            "caveat": self.chosen.caveat,
+            "headline": self.headline.plain(),
+            "simulation": self.simulated,
+            **{name: getattr(self.outcomes, name).to_pylist() for name in tables},
+        }
 
-def outcomes(timetable: "Planned") -> Outcomes:
-    """Each train's outcome, the totals by operator and by type, and the ten tightest tracks."""
+
+def outcomes(timetable: "TimetableLike") -> Outcomes:
+    """Returns each train's outcome, the totals by operator and by train type, and the ten tightest tracks.
+
+    Args:
+        timetable: A timetable, a point of a frontier or a solution.
+    """
     timetable = as_timetable(timetable)
     scenario = timetable.scenario
-    trains = trains_table(verifier_for(scenario), [timetable]).drop_columns(_KEYS)
+    trains = trains_table(verifier_for(scenario), [timetable]).drop_columns(_KEY_COLUMNS)
     rows = [row | {"value": t.value} for row, t in zip(trains.to_pylist(), scenario.trains, strict=True)]
-    tracks = tightest_tracks(timetable, verifier_for(scenario).buffer_minutes(timetable), _TIGHTEST)
+    tracks = tightest_tracks(timetable, verifier_for(scenario).buffer_minutes(timetable), _TIGHTEST_TRACKS)
     return Outcomes(
         trains,
         pa.Table.from_pylist(totals_by("operator", rows)),
@@ -69,30 +96,32 @@ def outcomes(timetable: "Planned") -> Outcomes:
     )
 
 
-def portrait(chosen: Selection) -> Portrait:
+def timetable_details(chosen: Selection) -> TimetableDetails:
+    """Gathers the outcomes of a stored timetable, and simulates it for its headline."""
     choices = chosen.choices
     stored = of_solutions(choices.results.table("simulations", choices.name), [chosen.point.solution])
-    return Portrait(
+    return TimetableDetails(
+        chosen,
         outcomes(chosen.point),
         headline_of(judge_of(choices, verifier=verifier_for(chosen.scenario)), chosen),
         most_profitable(choices.scores),
-        next(iter(stored.drop_columns(_KEYS).to_pylist()), None),
+        next(iter(stored.drop_columns(_KEY_COLUMNS).to_pylist()), None),
     )
 
 
 def explain_stored(chosen: Selection, train: str) -> Explanation:
-    """Also knows the trains that a study has taken out of the scenario."""
+    """Explains a train of a stored timetable, including one that a study has cancelled."""
     choices = chosen.choices
     if train in choices.cancelled:
-        return Explanation(train, "cancelled", None, None, barred_by=(cancellation(chosen),))
+        return Explanation(train, "cancelled", None, None, barred_by=(cancellation_cause(chosen),))
     known = [*(t.id for t in chosen.scenario.trains), *choices.cancelled]
     if train not in known:
         raise InputError(f"scenario {choices.name!r} has no train {train!r}{did_you_mean(train, known)}")
     return explain(chosen.point.timetable, train)
 
 
-def cancellation(chosen: Selection) -> str:
-    """Why a variant lacks its cancelled trains. The results do not tell these causes apart."""
+def cancellation_cause(chosen: Selection) -> str:
+    """Says why a variant lacks its cancelled trains. The results do not record the cause for each train."""
     row, dropped = chosen.choices.row, "dropped by the study, or bound to a train that is"
     if row["closed_tracks"] and row["closure_start_s"] is None:
         return f"left without a route by the closure of {listed(row['closed_tracks'], 4)} (or {dropped})"

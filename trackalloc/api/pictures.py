@@ -1,54 +1,54 @@
-"""The report and the plots, as files."""
+"""Writes the HTML report and the plots of stored results."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trackalloc.api.choosing import Selector, choose
-from trackalloc.api.files import write_file
-from trackalloc.api.inputs import as_results
+from trackalloc.api.exporting import output_format, write_file
+from trackalloc.api.inputs import as_results, select_timetable
+from trackalloc.api.options import one_or_more
 from trackalloc.errors import InputError
+from trackalloc.frontier.choice import Selector
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.report import MARK
 from trackalloc.scenario.times import parse_hours
 
 if TYPE_CHECKING:
-    from trackalloc.api.inputs import Stored
+    from trackalloc.api.inputs import ResultsLike
     from trackalloc.results.select import Selection
 
-KINDS, FORMATS = ("frontier", "diagram"), ("png", "svg")
+_KINDS = ("frontier", "diagram")
+_FORMATS = {".png": "png", ".svg": "svg"}
 
 
 def write_report(
-    results: "Stored",
+    results: "ResultsLike",
     path: str | Path,
     *,
     scenarios: Sequence[str] = (),
     corridors: Sequence[str] = (),
     force: bool = False,
 ) -> Path:
-    """Writes one HTML file that works offline. It replaces an earlier report, and any file with `force`."""
-    return report_file(results, Path(path), _several(scenarios), _several(corridors), force)
+    """Writes the report, one HTML file that works offline, and returns its path.
 
-
-def report_file(
-    results: "Stored",
-    path: Path,
-    scenarios: Sequence[str],
-    corridors: Sequence[str],
-    force: bool,
-) -> Path:
+    Args:
+        results: Results, or their folder.
+        path: The file to write. An earlier report at this path is replaced.
+        scenarios: The names of the scenarios to include. The default is all of them.
+        corridors: Lines to offer first in the time-distance diagram, each as stations such as "A,B,C".
+        force: Whether to replace a file that is not a report.
+    """
     with whole_imports():
         from trackalloc.report.page import render_report
 
     results = as_results(results)
-    names = list(dict.fromkeys(scenarios or results.names))
-    write_file(path, render_report(results, names, corridors).encode(), force, MARK)
-    return path
+    names = list(dict.fromkeys(one_or_more(scenarios) or results.names))
+    write_file(Path(path), render_report(results, names, one_or_more(corridors)).encode(), force, MARK)
+    return Path(path)
 
 
 def write_plot(
-    results: "Stored",
+    results: "ResultsLike",
     path: str | Path,
     *,
     kind: str | None = None,
@@ -58,36 +58,46 @@ def write_plot(
     solution: str | None = None,
     force: bool = False,
 ) -> list[Path]:
-    """Draws the frontier and the time-distance diagram of a `solution`, by default the knee.
+    """Draws the frontier and one timetable's time-distance diagram, and returns the files written.
 
-    `path` is a `.png` or `.svg` file for both, or a folder. `kind` keeps to `frontier` or `diagram`.
+    Args:
+        results: Results, or their folder.
+        path: A `.png` or `.svg` file for both pictures, or a folder for one PNG file each.
+        kind: "frontier" or "diagram", to draw only that picture.
+        corridor: The line of the diagram, as stations such as "A,B,C". The default is the busiest line.
+        hours: The part of the day in the diagram, such as "06:00-09:00".
+        scenario: The name of the scenario, if the results hold several.
+        solution: The id of the timetable, or the start of it. The default is the knee.
+        force: Whether to replace a file that is not an earlier plot.
     """
-    if kind not in (None, *KINDS):
+    if kind not in (None, *_KINDS):
         raise InputError(f"the kind must be 'frontier' or 'diagram', not {kind!r}")
     files, hours_s = plot_files(Path(path), False, kind, None), parse_hours(hours) if hours else None
-    draw(choose(results, Selector(scenario, solution=solution)), files, corridor, hours_s, force)
+    draw_plots(
+        select_timetable(results, Selector(scenario, solution=solution)), files, corridor, hours_s, force
+    )
     return list(files)
 
 
 def plot_files(out: Path, is_folder: bool, kind: str | None, given: str | None) -> dict[Path, Sequence[str]]:
-    """Each file, and what it shows. `given` is a format."""
-    suffix, kinds = out.suffix[1:].lower(), [kind] if kind else KINDS
-    if is_folder or out.is_dir() or not suffix:
-        return {out / f"{kind}.{given or FORMATS[0]}": [kind] for kind in kinds}
-    if suffix not in FORMATS:
+    """Maps each file to write to the kinds of picture in it. `given` is the format asked for, if any."""
+    kinds = [kind] if kind else _KINDS
+    if is_folder or out.is_dir() or not out.suffix:
+        return {out / f"{kind}.{given or 'png'}": [kind] for kind in kinds}
+    if out.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot draw {out}; name a .png or .svg file, or a folder")
-    if given not in (None, suffix):
-        raise InputError(f"--format {given} does not go with the name {out}")
+    output_format(out, given, _FORMATS)  # refuses a format that contradicts the suffix
     return {out: kinds}
 
 
-def draw(
+def draw_plots(
     chosen: "Selection",
     files: dict[Path, Sequence[str]],
     corridor: str | None,
     hours_s: tuple[int, int] | None,
     force: bool,
 ) -> None:
+    """Draws a stored timetable and its frontier into the files that `plot_files` has named."""
     with whole_imports():
         from trackalloc.report.plots import Plots
 
@@ -96,5 +106,6 @@ def draw(
         write_file(path, plots.image(kinds, path.suffix[1:].lower()), force, MARK)
 
 
-def _several(texts: Sequence[str]) -> Sequence[str]:
-    return [texts] if isinstance(texts, str) else texts
+def default_output_folder(results: str) -> Path:
+    """Returns the results folder if it is local, and else the working directory."""
+    return Path() if "://" in results else Path(results).expanduser()

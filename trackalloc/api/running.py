@@ -1,4 +1,4 @@
-"""Computes frontiers from Python."""
+"""Computes frontiers: of one scenario in memory, or of a batch into a results folder."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.api.batches import BatchRequest, Preview
-from trackalloc.api.keeping import kept_from, with_kept
+from trackalloc.api.batches import BatchRequest, KeptTimetable, Preview, with_kept_trains
+from trackalloc.api.inputs import as_timetable, on_scenario
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.counted import budget_for
@@ -27,7 +27,7 @@ from trackalloc.scenario.model import Scenario
 from trackalloc.solver.advice import WHILE_READING
 
 if TYPE_CHECKING:
-    from trackalloc.api.inputs import Planned
+    from trackalloc.api.inputs import TimetableLike
 
 
 def compute_frontier(
@@ -36,19 +36,25 @@ def compute_frontier(
     time_limit: float | None = DEFAULT_SECONDS,
     workers: int = 1,
     options: FrontierOptions | None = None,
-    keep: "Planned | None" = None,
+    keep: "TimetableLike | None" = None,
     work_limit: float | None = None,
 ) -> Frontier:
-    """The frontier of one scenario, found within `time_limit` seconds, or with None, in as long as it takes.
+    """Computes the frontier between profit and robustness of one scenario. Nothing is written to disk.
 
-    One worker solves in this process. More than one use an embedded Ray that ends with the call. No results
-    are written. The trains of the timetable `keep` stay on its tracks and times. With `work_limit`, the
-    result can be repeated, and there is no time limit unless one is given.
+    Args:
+        scenario: The scenario to solve.
+        time_limit: The wall time in seconds. With None, the search takes as long as it needs.
+        workers: How many cells to solve at a time. One worker solves in this process. More than one use an
+            embedded Ray that ends with the call.
+        options: Which part of the frontier to search, and how exactly.
+        keep: A timetable whose trains stay on their tracks and times while the others are planned.
+        work_limit: A limit on counted work, with which the result can be repeated exactly. A unit is about
+            one second of one core. There is then no time limit unless one is given.
     """
     clock = Clock(time_limit, work=work_limit)
-    options = _options(options)
+    options = _checked_options(options)
     try:
-        ledger = MemoryLedger(prepare(clock, partial(_checked, scenario, options, keep)))
+        ledger = MemoryLedger(prepare(clock, partial(_scenario_to_solve, scenario, options, keep)))
     except OutOfTime:
         logger.warning(f"{scenario.name}: not solved: {WHILE_READING}")
         return Frontier(scenario.name, "unknown", max_loss=options.max_loss)
@@ -60,11 +66,13 @@ def compute_frontier(
     return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
 
 
-def _checked(scenario: Scenario, options: FrontierOptions, keep: "Planned | None") -> Scenario:
+def _scenario_to_solve(
+    scenario: Scenario, options: FrontierOptions, keep: "TimetableLike | None"
+) -> Scenario:
     validate(scenario)
     if options.exact:
         refuse_under_delay(scenario, "an exact frontier (--exact)")
-    return with_kept(scenario, kept) if (kept := kept_from(keep)) else scenario
+    return with_kept_trains(scenario, kept) if (kept := _kept(keep)) else scenario
 
 
 def run_batch(
@@ -76,19 +84,32 @@ def run_batch(
     address: str | None = None,
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
-    keep: "Planned | None" = None,
+    keep: "TimetableLike | None" = None,
     encoding: str | None = None,
     work_limit: float | None = None,
 ) -> Results:
-    """What `trackalloc run` does, for `Scenario` objects and the paths of scenarios, folders and studies.
+    """Computes the frontiers of several scenarios and stores them, as `trackalloc run` does.
 
-    A scenario that fails gets the status `error` and raises nothing, unless none can be read. With one
-    worker and no cluster, all is solved in this process. `settings` override those of every scenario.
-    `work_limit` is the counted work for each scenario, with which the results can be repeated.
+    A second call with the same `out` carries on from what is stored. A scenario that fails gets the status
+    `error`, and raises an exception only if no scenario can be read.
+
+    Args:
+        scenarios: `Scenario` objects, or the paths of scenarios, folders of scenarios and study files.
+        out: The results folder, or an s3:// URI.
+        time_limit: The wall time in seconds for the whole batch. The default is 60 for each scenario, or
+            no limit for an exact frontier or with `work_limit`.
+        workers: How many cells to solve at a time. The default is one for each CPU. One worker with no
+            cluster solves in this process.
+        address: The address of a Ray cluster to join.
+        options: Which part of each frontier to search, and how exactly.
+        settings: Settings of `scenario.toml` to override in every scenario, such as `{"step_seconds": 30}`.
+        keep: A timetable whose trains stay on their tracks and times while the others are planned.
+        encoding: The code page of input files that are not Unicode, such as "windows-1251".
+        work_limit: A limit on the counted work for each scenario, with which the results can be repeated
+            exactly. A unit is about one second of one core.
     """
-    return _job(scenarios, Clock(time_limit, work=work_limit), options, settings, keep, encoding).solve(
-        out, workers, address, inline=True
-    )
+    request = _request(scenarios, Clock(time_limit, work=work_limit), options, settings, keep, encoding)
+    return request.solve(out, workers, address, inline=True)
 
 
 def plan_batch(
@@ -97,29 +118,45 @@ def plan_batch(
     *,
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
-    keep: "Planned | None" = None,
+    keep: "TimetableLike | None" = None,
     encoding: str | None = None,
 ) -> Preview:
-    """What `run_batch` would solve, resume and skip. Nothing is changed."""
-    return _job(scenarios, Clock(), options, settings, keep, encoding).preview(out)
+    """Says which scenarios `run_batch` would solve, resume and skip. Nothing is solved or written.
+
+    Args:
+        scenarios: `Scenario` objects, or the paths of scenarios, folders of scenarios and study files.
+        out: The results folder or s3:// URI, which need not exist.
+        options: Which part of each frontier the run would search, and how exactly.
+        settings: Settings of `scenario.toml` to override in every scenario.
+        keep: A timetable whose trains would stay on their tracks and times.
+        encoding: The code page of input files that are not Unicode.
+    """
+    return _request(scenarios, Clock(), options, settings, keep, encoding).preview(out)
 
 
-def _job(
+def _request(
     scenarios: Source | Iterable[Source],
     clock: Clock,
     options: FrontierOptions | None,
     settings: Mapping[str, Any] | None,
-    keep: "Planned | None",
+    keep: "TimetableLike | None",
     encoding: str | None,
 ) -> BatchRequest:
     one = isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
     sources: Any = [scenarios] if one else scenarios
     return BatchRequest.of(
-        sources, settings, _options(options), clock, kept=kept_from(keep), encoding=encoding
+        sources, settings, _checked_options(options), clock, kept=_kept(keep), encoding=encoding
     )
 
 
-def _options(options: FrontierOptions | None) -> FrontierOptions:
+def _kept(keep: "TimetableLike | None") -> KeptTimetable | None:
+    if keep is None:
+        return None
+    timetable = as_timetable(keep)
+    return lambda verifier: on_scenario(verifier.scenario, timetable)
+
+
+def _checked_options(options: FrontierOptions | None) -> FrontierOptions:
     if not isinstance(options, FrontierOptions | None):
         raise InputError(f"options must be FrontierOptions, not a {type(options).__name__}")
     return options or FrontierOptions()

@@ -1,4 +1,4 @@
-"""Builds and checks scenarios. Light to import, since `check` should be quick."""
+"""Builds scenarios from tables, and checks scenarios. It loads no solver, so that `check` is quick."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -33,10 +33,18 @@ def scenario_from_tables(
     closures: Any = None,
     **settings: Any,
 ) -> Scenario:
-    """From Arrow tables, pandas or Polars frames, or lists of dicts, with the columns of the files.
+    """Builds a scenario from tables that have the columns of the scenario's CSV files.
 
-    `settings` are those of `scenario.toml`, with `title` for its `name` and a dict for `delays`. Raises
-    `InputError`, whose problems number the rows as in a file: the first is line 2.
+    Each table may be an Arrow table, a pandas or Polars frame, or a list of dicts.
+
+    Args:
+        name: The scenario's name in results.
+        tracks, trains, stops: The required tables.
+        stations, run_times, headways, links, closures: The optional tables.
+        settings: The settings of `scenario.toml`. Give its `name` as `title`, and its `delays` as a dict.
+
+    Raises:
+        InputError: It lists every problem. Rows are numbered as in a file, so the first is line 2.
     """
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"the name of a scenario must be text, and not empty; it is {name!r:.80}")
@@ -49,9 +57,10 @@ def scenario_from_tables(
 
 @dataclass(frozen=True)
 class Check(Tabular):
-    """`scenario` is None if it is not valid. `warnings` are valid, but probably not meant.
+    """The outcome of checking one scenario.
 
-    A scenario that is too large for this machine has that for a problem. `size` says what it needs.
+    `scenario` is None if the input is not valid. A valid scenario that is too large for this machine also has
+    a problem. `warnings` are about input that is valid but probably not meant. `size` estimates the memory.
     """
 
     path: Path
@@ -65,6 +74,7 @@ class Check(Tabular):
         return not self.problems
 
     def to_table(self) -> "pa.Table":
+        """Returns a row for each problem and warning."""
         levels = (("error", self.problems), ("warning", self.warnings))
         rows = ({"level": level, **vars(problem)} for level, problems in levels for problem in problems)
         return arrow_table(rows, level="string", file="string", line="int64", column="string", cause="string")
@@ -76,31 +86,35 @@ class Check(Tabular):
 
 
 def check_scenario(path: str | Path, *, encoding: str | None = None, **settings: Any) -> Check:
-    """Reads a scenario as `read_scenario` does, and returns every problem and warning instead of raising."""
+    """Reads a scenario as `read_scenario` does, but returns its problems and warnings instead of raising.
+
+    Args:
+        path: A scenario folder, an Excel workbook or a zip file.
+        encoding: The code page of files that are not Unicode, such as "windows-1251".
+        settings: Settings of `scenario.toml` to override, such as `step_seconds=30`.
+    """
     reader.check_overrides(settings)
     try:
-        scenario, warnings = reader.check_scenario(path, _obstacles, encoding=encoding, **settings)
+        scenario, warnings = reader.check_scenario(path, _obstacle_warnings, encoding=encoding, **settings)
     except InputError as error:
         return Check(Path(path), None, error.problems)
     size, problems, cpus = measure(scenario), [], usable_cpus()
     if refusal := size.refusal(usable_memory()):
         problems.append(Problem(refusal, str(path)))
     elif size.refusal(usable_memory(cpus)):
-        fit = int(shared_memory() // size.bytes)
-        cause = (
-            f"this machine has memory for {count(fit, 'worker')}, not one for each CPU; give --workers {fit}"
-        )
-        warnings = [*warnings, Problem(cause, str(path))]
+        workers = int(shared_memory() // size.bytes)
+        room = f"this machine has memory for {count(workers, 'worker')}, not one for each CPU"
+        warnings = [*warnings, Problem(f"{room}; give --workers {workers}", str(path))]
     return Check(Path(path), scenario, tuple(problems), tuple(warnings), str(size))
 
 
 def check_all(paths: Iterable[Path], **settings: Any) -> Iterator[Check]:
-    """A path may be a folder of scenarios."""
+    """Checks the scenario at each path, or each scenario in it if the path is a folder of scenarios."""
     return (check_scenario(member, **settings) for path in paths for member in scenarios_in(path))
 
 
-def _obstacles(scenario: Scenario) -> Iterator[Fault]:
-    """The other scenarios have none, and are spared the search."""
+def _obstacle_warnings(scenario: Scenario) -> Iterator[Fault]:
+    """Finds the links, closures and hard times that bar a train. Without any, it skips the search."""
     stops = (stop for train in scenario.trains for stop in train.stops)
     if scenario.links or scenario.closures or any(stop.has_hard_times for stop in stops):
         yield from find_obstacles(scenario)

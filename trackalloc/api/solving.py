@@ -1,4 +1,4 @@
-"""One (alpha, epsilon) cell: solved in either model, or written for another solver."""
+"""Solves one (alpha, epsilon) cell in the path model or the arc model, or writes it for another solver."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from trackalloc.api.files import write_file
+from trackalloc.api.exporting import write_file
 from trackalloc.errors import InputError
 from trackalloc.log import logger
 from trackalloc.machine.background import wait_for
@@ -24,11 +24,14 @@ from trackalloc.solver.stage_log import log_turn
 if TYPE_CHECKING:
     from trackalloc.solver.best_so_far import BestSoFar
 
-_VERIFYING_S = 1.5
-"""For the best timetable so far, once a search has been given up."""
+MODEL_FORMATS = {".mps": "mps", ".lp": "lp"}
+_VERIFYING_SECONDS = 1.5
+"""The time that is kept back to verify the best timetable so far, when a search has to be given up."""
 
 
 class ModelFile(NamedTuple):
+    """The content of an MPS or LP file, and the size of the model in it."""
+
     content: bytes
     variables: int
     binaries: int
@@ -47,19 +50,27 @@ def solve_cell(
     relax: bool = False,
     work_limit: float | None = None,
 ) -> Solution:
-    """Maximises alpha x profit + (1 - alpha) x robustness on one core, for at most `time_limit` seconds.
+    """Finds the timetable that maximises alpha x profit + (1 - alpha) x robustness, on one core.
 
-    `model` is `pcp`, the path model, or `acp`, the arc model. `relax` solves only its LP. With
-    `work_limit`, the result can be repeated, and there is no time limit unless one is given.
+    Args:
+        scenario: The scenario to solve.
+        alpha: The weight of profit, from 0 to 1.
+        min_profit: Admit only timetables with at least this profit.
+        min_robustness: Admit only timetables with at least this robustness.
+        time_limit: The wall time in seconds. With None, the search takes as long as it needs.
+        seed: The seed of the search.
+        model: "pcp" for the path model, solved by branch-and-price, or "acp" for the slower arc model.
+        relax: Whether to solve only the model's LP relaxation, which gives a bound and no timetable.
+        work_limit: A limit on counted work, with which the result can be repeated exactly. A unit is about
+            one second of one core. There is then no time limit unless one is given.
     """
     cell = Cell(alpha, min_profit, min_robustness)
-    return Attempt(cell, Clock(time_limit, work=work_limit), seed, model, relax).solve(
-        lambda: _valid(scenario)
-    )
+    request = CellRequest(cell, Clock(time_limit, work=work_limit), seed, model, relax)
+    return request.solve(partial(_validated, scenario))
 
 
 class Interrupted(KeyboardInterrupt):
-    """`solution` is the best that had been found."""
+    """The `KeyboardInterrupt` that ends a solve. Its `solution` is the best that had been found."""
 
     def __init__(self, solution: Solution) -> None:
         super().__init__()
@@ -67,8 +78,12 @@ class Interrupted(KeyboardInterrupt):
 
 
 @dataclass(eq=False)
-class Attempt:
-    """One cell within the clock's limits."""
+class CellRequest:
+    """One cell to solve, with its model and limits.
+
+    The work runs in a background thread, so that the caller can answer at the time limit or on Ctrl-C with
+    the best timetable so far. `Cell` and `Clock` check their own values.
+    """
 
     cell: Cell
     clock: Clock
@@ -82,66 +97,64 @@ class Attempt:
         if self.seed < 0:
             raise InputError("the seed must not be negative")
         self.scenario: Scenario | None = None
-        self._seen: BestSoFar | None = None
-        self._began = time.monotonic()  # reading, and then building
+        self._best: BestSoFar | None = None
+        self._step_began = time.monotonic()  # the step is reading the scenario, and later building its graphs
 
     def solve(self, load: Callable[[], Scenario]) -> Solution:
-        """`load` gives the valid scenario. Raises `Interrupted` in place of `KeyboardInterrupt`."""
+        """Solves the cell for the valid scenario that `load` returns. Ctrl-C raises `Interrupted`."""
         try:
-            solution = wait_for(partial(self._work, load), self._goes_on)
-            solution = self._advised(solution, concluded=True)
+            solution = wait_for(partial(self._load_and_solve, load), self._may_go_on)
+            solution = self._with_advice(solution, concluded=True)
         except OutOfTime:
             self.clock.cut_short = True
-            solution = self._advised(self._so_far(), concluded=False)
+            solution = self._with_advice(self._best_solution(), concluded=False)
         except KeyboardInterrupt:
             self.clock.interrupt()
-            raise Interrupted(replace(self._so_far(), seconds=self.clock.elapsed)) from None
+            raise Interrupted(replace(self._best_solution(), seconds=self.clock.elapsed)) from None
         finally:
             if caveat := self.clock.caveat:
                 logger.warning(caveat)
         return replace(solution, seconds=self.clock.elapsed)
 
-    def _goes_on(self) -> bool:
-        if self._seen and self._seen.network:
-            return self.clock.lets_sum_up(_VERIFYING_S)
-        return self.clock.lets_prepare(self._began)
+    def _may_go_on(self) -> bool:
+        """Whether the time limit allows more waiting, for the search or for the steps before it."""
+        if self._best and self._best.network:
+            return self.clock.lets_sum_up(_VERIFYING_SECONDS)
+        return self.clock.lets_prepare(self._step_began)
 
-    def _so_far(self) -> Solution:
-        return self._seen.best() if self._seen else Solution("unknown")
+    def _best_solution(self) -> Solution:
+        return self._best.best() if self._best else Solution("unknown")
 
-    def _advised(self, solution: Solution, concluded: bool) -> Solution:
+    def _with_advice(self, solution: Solution, concluded: bool) -> Solution:
+        """Adds to a solution of status `unknown` the step at which time ran out, and what would help."""
         if solution.status != "unknown":
             return solution
         if self.scenario is None:
             return replace(solution, reason=advice.WHILE_READING)
-        if not (self._seen and self._seen.network):
+        if not (self._best and self._best.network):
             return replace(solution, reason=advice.while_building(self.scenario))
         if self.relax:
             bounded = "" if solution.bound is None else "; its value is at most the bound"
             return replace(solution, reason=f"the LP is too large to solve in the time given{bounded}")
-        return replace(
-            solution,
-            reason=advice.while_searching(
-                self.scenario, concluded, self.cell.constrained, self.clock.counting
-            ),
-        )
+        reason = advice.while_searching(self.scenario, concluded, self.cell.constrained, self.clock.counting)
+        return replace(solution, reason=reason)
 
-    def _work(self, load: Callable[[], Scenario]) -> Solution:
+    def _load_and_solve(self, load: Callable[[], Scenario]) -> Solution:
         scenario = self.scenario = load()
         if self.relax or self.model == "acp":
             refuse_under_delay(scenario, "--relax" if self.relax else "the arc model (--model acp)")
-        self._began = math.inf
+        self._step_began = math.inf
         with self.clock.paused():  # loading the solver takes as long for any scenario
             from trackalloc.solver.best_so_far import BestSoFar
             from trackalloc.solver.solve import load_model, solve_in_model
 
             load_model(scenario, self.model, self.clock)
-        self._began = time.monotonic()
-        self._seen = BestSoFar(self.cell, partial(log_turn, scenario.name, self.cell))
-        return solve_in_model(scenario, self.model, self.relax, self.clock, self.seed, self._seen)
+        self._step_began = time.monotonic()
+        self._best = BestSoFar(self.cell, partial(log_turn, scenario.name, self.cell))
+        return solve_in_model(scenario, self.model, self.relax, self.clock, self.seed, self._best)
 
 
-def _valid(scenario: Scenario) -> Scenario:
+def _validated(scenario: Scenario) -> Scenario:
     validate(scenario)
     return scenario
 
@@ -156,15 +169,25 @@ def write_model(
     relax: bool = False,
     force: bool = False,
 ) -> None:
-    """Writes the arc model of one cell as an `.mps` or `.lp` file, to be maximised by another solver."""
-    if (suffix := Path(path).suffix.lower()[1:]) not in ("mps", "lp"):
+    """Writes the arc model of one cell as a file, for another solver to maximise.
+
+    Args:
+        scenario: The scenario to model.
+        path: The file to write. Its suffix chooses the format: `.mps` or `.lp`.
+        alpha: The weight of profit, from 0 to 1. Robustness has the weight 1 - alpha.
+        min_profit: Admit only timetables with at least this profit.
+        min_robustness: Admit only timetables with at least this robustness.
+        relax: Whether to write the LP relaxation.
+        force: Whether to replace a file that exists.
+    """
+    if not (file_format := MODEL_FORMATS.get(Path(path).suffix.lower())):
         raise InputError(f"the name {path} does not show the format; end it in .mps or .lp")
-    found = model_file(scenario, Cell(alpha, min_profit, min_robustness), relax, suffix)
-    write_file(Path(path), found.content, force)
+    cell = Cell(alpha, min_profit, min_robustness)
+    write_file(Path(path), model_file(_validated(scenario), cell, relax, file_format).content, force)
 
 
-def model_file(scenario: Scenario, cell: Cell, relax: bool, suffix: str) -> ModelFile:
-    validate(scenario)
+def model_file(scenario: Scenario, cell: Cell, relax: bool, file_format: str) -> ModelFile:
+    """Builds the arc model of one cell of a valid scenario, in the format `mps` or `lp`."""
     refuse_under_delay(scenario, "export-model")
     with whole_imports():
         from trackalloc.graphs.build import build_network
@@ -175,5 +198,5 @@ def model_file(scenario: Scenario, cell: Cell, relax: bool, suffix: str) -> Mode
         load_model(scenario, "acp", Clock())
     network = build_network(scenario)
     matrix = build_matrix(network, cell, relax)
-    content = model_bytes(scenario, network, matrix, suffix)
+    content = model_bytes(scenario, network, matrix, file_format)
     return ModelFile(content, len(matrix.upper), matrix.binaries, len(matrix.row_lower))

@@ -1,15 +1,17 @@
-"""The `trackalloc` command. Command modules import heavy libraries late, so that `--help` is quick."""
+"""The `trackalloc` program: its list of commands, and the way from an error to an exit status."""
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import trackalloc
 from trackalloc.cli.commands import (
     check,
     compare,
+    examples,
     explain,
     export,
     export_model,
@@ -28,8 +30,8 @@ from trackalloc.cli.commands import (
     summary,
     verify,
 )
-from trackalloc.cli.flags import PlainFlags
 from trackalloc.cli.messages import printing_messages
+from trackalloc.cli.option_groups import expand_option_groups
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
 from trackalloc.log import logger
@@ -38,8 +40,28 @@ from trackalloc.machine.interpreter import tune_interpreter
 
 _INTERRUPTED = 130
 
+
+class _CommandGroup(TyperGroup):
+    """A group of commands whose `--help` shows no `<bool>` beside a switch, as if the switch took a value."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _hide_switch_types(self, ctx)
+        super().format_help(ctx, formatter)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if command := super().get_command(ctx, cmd_name):
+            _hide_switch_types(command, ctx)
+        return command
+
+
+def _hide_switch_types(command: Any, context: Any) -> None:
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+
+
 app = typer.Typer(
-    cls=PlainFlags,
+    cls=_CommandGroup,
     help="Compute the Pareto frontier between the profit and the robustness of a railway timetable.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -53,7 +75,7 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _global_options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -61,26 +83,30 @@ def _options(
     pass
 
 
-app.command()(run.run)
-app.command()(solve.solve)
-app.command()(status.status)
-app.command()(summary.summary)
-app.command()(report.report)
-app.command()(show.show)
-app.command()(explain.explain)
-app.command()(compare.compare)
-app.command()(fit.fit)
-app.command()(simulate.simulate)
-app.command()(plot.plot)
-app.command()(check.check)
-app.command()(import_gtfs.import_gtfs)
-app.command()(import_netzgrafik.import_netzgrafik)
-app.command()(import_railml.import_railml)
-app.command()(verify.verify)
-app.command()(export.export)
-app.command()(export_model.export_model)
-app.command()(generate.examples)
-app.command()(generate.generate)
+# `--help` lists the commands in this order.
+for _command in (
+    run.run,
+    solve.solve,
+    status.status,
+    summary.summary,
+    report.report,
+    show.show,
+    explain.explain,
+    compare.compare,
+    fit.fit,
+    simulate.simulate,
+    plot.plot,
+    check.check,
+    import_gtfs.import_gtfs,
+    import_netzgrafik.import_netzgrafik,
+    import_railml.import_railml,
+    verify.verify,
+    export.export,
+    export_model.export_model,
+    examples.examples,
+    generate.generate,
+):
+    app.command()(expand_option_groups(_command))
 
 
 def _dispatch() -> None:
@@ -88,12 +114,13 @@ def _dispatch() -> None:
         app()
     except UnicodeEncodeError:
         # A path may hold any bytes, but a name or an address has to be text.
-        if odd := [as_text(argument) for argument in sys.argv[1:] if as_text(argument) != argument]:
-            raise InputError(f"cannot use {', '.join(odd)} as text; set the terminal to UTF-8") from None
+        if not_text := [as_text(argument) for argument in sys.argv[1:] if as_text(argument) != argument]:
+            raise InputError(f"cannot use {', '.join(not_text)} as text; set the terminal to UTF-8") from None
         raise
 
 
 def main() -> None:
+    """Runs the command in `sys.argv`. An error that the user can act on is printed without a traceback."""
     with printing_messages():
         try:
             with guarded_streams():
@@ -105,7 +132,7 @@ def main() -> None:
 
 
 def program() -> None:
-    """`main` for a process of its own, which need not wait for work that it has given up."""
+    """Runs `main` as a process of its own, which exits without waiting for abandoned background work."""
     tune_interpreter()
     try:
         main()

@@ -1,55 +1,33 @@
-"""Options and value parsers that several commands share."""
+"""The single options that several commands share, and the parsers of their values."""
 
 import math
 import re
+from collections.abc import Callable
 from datetime import datetime, time, timedelta
-from enum import StrEnum
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from trackalloc.errors import InputError
 
-_PANEL = "Scenario settings (override scenario.toml)"
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 _DURATION = re.compile(rf"(?:{_NUMBER}d)?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?:{_NUMBER}s)?")
 
 
-class MeasureChoice(StrEnum):
-    BUFFER = "buffer"
-    SHORTFALL = "shortfall"
-    DELAY = "delay"
+def option(text: str, metavar: str | None = None, flag: str | None = None, **settings: Any) -> Any:
+    """Declares a Typer option with this help text.
+
+    `flag` is needed where it differs from the parameter's name, and for a switch that has no `--no-` form.
+    """
+    flags = [flag] if flag else []
+    return typer.Option(*flags, help=text, metavar=metavar, **settings)
 
 
-StepSeconds = Annotated[
-    int | None,
-    typer.Option("--step-seconds", help="Length of one time step.", rich_help_panel=_PANEL),
-]
-BufferMinutes = Annotated[
-    float | None,
-    typer.Option("--buffer-minutes", help="A longer buffer earns no more than this.", rich_help_panel=_PANEL),
-]
-MeasureOption = Annotated[
-    MeasureChoice | None,
-    typer.Option("--measure", help="Robustness as buffers, or as lateness.", rich_help_panel=_PANEL),
-]
-EmptyTrackBonus = Annotated[
-    float | None,
-    typer.Option("--empty-track-bonus", help="Robustness of an unused track.", rich_help_panel=_PANEL),
-]
-MaxRoutes = Annotated[
-    int | None,
-    typer.Option("--max-routes", help="Routes between stops with no direct track.", rich_help_panel=_PANEL),
-]
-
-
-WORK_HELP = (
-    "Counted work in place of time, so that the result repeats. A unit is about a second of one core. "
-    "There is then no default time limit."
-)
-Verbose = Annotated[
-    bool, typer.Option("--verbose", help="Log each turn of the solver's stages, with its value and bound.")
-]
+def panel(title: str) -> Callable[..., Any]:
+    """Returns a function like `option` whose options appear under this title in `--help`."""
+    return partial(option, rich_help_panel=title)
 
 
 def _known_encoding(encoding: str | None) -> str | None:
@@ -59,37 +37,34 @@ def _known_encoding(encoding: str | None) -> str | None:
     return encoding
 
 
+ScenarioArgument = Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")]
+ResultsArgument = Annotated[
+    str, typer.Argument(metavar="DIR", help="The results of a run: a folder or an s3:// URI.")
+]
+ScenarioNames = Annotated[
+    list[str] | None, option("Only this scenario. Repeatable.", "NAME", show_default="all")
+]
+AsJson = Annotated[bool, option("Print all of it as JSON.", flag="--json")]
+Force = Annotated[bool, option("Replace the file if it exists.", flag="--force")]
+Verbose = Annotated[
+    bool, option("Log each turn of the solver's stages, with its value and bound.", flag="--verbose")
+]
 Encoding = Annotated[
     str | None,
-    typer.Option(
-        "--encoding",
-        metavar="NAME",
+    option(
+        "The code page of input that is not Unicode, such as windows-1251, gbk, shift-jis or euc-kr.",
+        "NAME",
         callback=_known_encoding,
-        help="The code page of input that is not Unicode, such as windows-1251, gbk, shift-jis or euc-kr.",
     ),
 ]
-
-
-def settings(
-    step_seconds: int | None,
-    buffer_minutes: float | None,
-    measure: MeasureChoice | None,
-    empty_track_bonus: float | None,
-    max_routes: int | None,
-) -> dict[str, Any]:
-    """Those that are given."""
-    values = {
-        "step_seconds": step_seconds,
-        "buffer_minutes": buffer_minutes,
-        "measure": measure and measure.value,
-        "empty_track_bonus": empty_track_bonus,
-        "max_routes": max_routes,
-    }
-    return {name: value for name, value in values.items() if value is not None}
+WORK_LIMIT_HELP = (
+    "Counted work in place of time, so that the result repeats. A unit is about a second of one core. "
+    "There is then no default time limit."
+)
 
 
 def parse_share(text: str) -> float:
-    """`10%` or `0.1`, as a fraction from 0 to 1."""
+    """Reads `10%` or `0.1` as a fraction from 0 to 1."""
     number = text.strip()
     try:
         share = float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
@@ -101,7 +76,7 @@ def parse_share(text: str) -> float:
 
 
 def parse_duration(text: str) -> float:
-    """`90`, `90s`, `8h` or `1h30m`, as a positive number of seconds."""
+    """Reads `90`, `90s`, `8h` or `1h30m` as a positive number of seconds."""
     try:
         seconds = float(text)
     except ValueError:
@@ -114,7 +89,7 @@ def parse_duration(text: str) -> float:
 
 
 def parse_until(text: str, now: datetime | None = None) -> datetime:
-    """`06:00` is the next time that the local clock shows it; `2030-01-31T06:00` is that moment."""
+    """Reads `06:00` as the next time that the local clock shows it, and `2030-01-31T06:00` as that moment."""
     now = now or datetime.now()
     try:
         if "-" in text[:5]:

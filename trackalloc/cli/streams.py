@@ -1,4 +1,4 @@
-"""Makes standard output and error take any name, and outlast a reader that leaves, as `head` does."""
+"""Makes standard output and error accept any character, and survive a reader that leaves, as `head` does."""
 
 import codecs
 import errno
@@ -12,11 +12,11 @@ from typing import Any, TextIO
 from trackalloc.errors import TrackallocError
 
 _ESCAPE = "trackalloc.escape"
-_NO_READER = (errno.EPIPE, errno.EINVAL)  # the second on Windows
+_NO_READER = (errno.EPIPE, errno.EINVAL)  # Windows reports a closed pipe as EINVAL
 
 
-class _Outlet(io.FileIO):
-    """Drops what nobody reads, so that the work goes on and the exit status still tells its outcome."""
+class _TolerantFile(io.FileIO):
+    """A stream that drops what nobody reads, so that the work goes on and the exit status stays true."""
 
     def write(self, data: Any) -> int:
         try:
@@ -31,6 +31,7 @@ class _Outlet(io.FileIO):
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
+    """Replaces standard output and error with tolerant streams, and flushes the output after the block."""
     sys.stdout, sys.stderr = _guarded(sys.stdout), _guarded(sys.stderr)
     try:
         yield
@@ -39,7 +40,7 @@ def guarded_streams() -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """As it will appear on standard output, for what has to know its width."""
+    """Returns the text as it will appear on standard output, so that a table can measure its width."""
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, _ESCAPE).decode(encoding, "surrogateescape")
 
@@ -52,13 +53,16 @@ def _guarded(stream: TextIO | None) -> TextIO:
     stream.reconfigure(errors=_ESCAPE)
     if type(getattr(stream.buffer, "raw", stream.buffer)) is not io.FileIO:
         return stream
-    buffer = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+    buffer = io.BufferedWriter(_TolerantFile(stream.fileno(), "w", closefd=False))
     by_line = stream.line_buffering or stream.write_through
     return io.TextIOWrapper(buffer, stream.encoding, _ESCAPE, line_buffering=by_line)
 
 
 def _escape(error: UnicodeError) -> tuple[str | bytes, int]:
-    """The bytes of a file name that were no text go out as they came, so that the path can be used."""
+    """Escapes a character that the stream cannot encode.
+
+    The bytes of a file name that were not valid text go out unchanged, so that the path can still be used.
+    """
     assert isinstance(error, UnicodeEncodeError)
     letter, after = error.object[error.start], error.start + 1
     if "\udc80" <= letter <= "\udcff" and not error.encoding.startswith(("utf-16", "utf-32")):

@@ -1,4 +1,4 @@
-"""The one way to pick a stored timetable. Only the timetables that are asked for are restored."""
+"""Picks a timetable from stored results. Only the timetables that are asked for are restored."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import pyarrow as pa
 
 from trackalloc.errors import InputError
-from trackalloc.frontier.choice import beyond_range, knee_caveat, knee_point, within_loss
+from trackalloc.frontier.choice import Selector, beyond_range, knee_caveat, knee_point, within_loss
 from trackalloc.frontier.model import Point
 from trackalloc.results.reader import Results, by_short_id
 from trackalloc.results.schemas import SCHEMAS
@@ -25,13 +25,17 @@ T = TypeVar("T")
 
 
 class Choices:
-    """A stored scenario's points as they are now. `searched` is the loss of profit that its run allowed."""
+    """The stored points of one scenario, as they were when this object was made.
+
+    `searched_loss` is the loss of profit up to which its run searched, or None for the whole frontier.
+    `cancelled` are the trains that a study took out of the scenario.
+    """
 
     def __init__(self, results: Results, name: str | None = None) -> None:
         self.results, self.name = results, select_scenario(results, name)
         self.row = results.known_row(self.name)
         self.scores = scores(results, self.name)[self.name]
-        self.searched, self.cancelled = searched_loss(self.row), cancelled_trains(self.row)
+        self.searched_loss, self.cancelled = searched_loss(self.row), cancelled_trains(self.row)
         self._file = table_file("timetables", self.name)
         self._legs = results.folder.read(self._file)
         if not self.scores:
@@ -44,10 +48,10 @@ class Choices:
 
     @property
     def knee_caveat(self) -> str | None:
-        return knee_caveat(self.scores, self.searched)
+        return knee_caveat(self.scores, self.searched_loss)
 
     def legs(self, score: Score) -> pa.Table:
-        """Its rows of `timetables`."""
+        """Returns a point's rows of the table `timetables`."""
         if self._legs is None:
             return SCHEMAS["timetables"].empty_table()
         return of_solutions(
@@ -55,15 +59,37 @@ class Choices:
         )
 
     def timetable(self, score: Score) -> Timetable:
+        """Restores a point's timetable. Raises `StorageError` if the stored rows are not that timetable."""
         (timetable,) = self.results.restore(self.scenario, self.legs(score), [score.solution])
         if timetable.solution != score.solution:
             cause = f"the timetables of {self.name!r} are not those that its frontier names"
             raise StorageError(f"{self.results.folder}: {cause}")
         return timetable
 
+    def pick(self, selector: Selector) -> tuple[Score, str, str | None]:
+        """Returns the point that the selector means, a few words on how it was chosen, and any caveat."""
+        _, knee, max_loss, solution = selector
+        if sum((knee, max_loss is not None, solution is not None)) > 1:
+            raise InputError("choose a timetable with only one of --knee, --max-loss and --solution")
+        if solution is not None:
+            by_id = {score.solution: score for score in self.scores}
+            return by_id[by_short_id(self.name, list(by_id), solution)], "chosen by id", None
+        if max_loss is None:
+            return knee_point(self.scores), "the knee", self.knee_caveat
+        score, caveat = within_loss(self.scores, max_loss), beyond_range(max_loss, self.searched_loss)
+        if not max_loss:
+            return score, "the most profitable", caveat
+        if caveat and self.searched_loss is not None:
+            return (
+                score,
+                f"the most robust within the {100 * self.searched_loss:g}% that was searched",
+                caveat,
+            )
+        return score, f"the most robust within {100 * max_loss:g}% of the best profit", caveat
+
 
 class Selection(NamedTuple):
-    """A chosen point. `reason` says in a few words how it was chosen, and `caveat` what that leaves out."""
+    """A chosen point. `reason` says how it was chosen, and `caveat` what the user should know about that."""
 
     choices: Choices
     point: Point
@@ -76,7 +102,7 @@ class Selection(NamedTuple):
 
 
 def select_scenario(results: Results, name: str | None = None) -> str:
-    """`name`, or the only scenario that there is."""
+    """Returns `name` if it is given, and else the name of the only stored scenario."""
     if name is not None:
         return name
     names = results.names
@@ -87,50 +113,23 @@ def select_scenario(results: Results, name: str | None = None) -> str:
     return names[0]
 
 
-def select(
-    results: Results,
-    scenario: str | None = None,
-    *,
-    knee: bool = False,
-    max_loss: float | None = None,
-    solution: str | None = None,
-) -> Selection:
-    """Picks the knee unless told otherwise. `solution` may be the start of an id."""
-    return with_choices(results, scenario, lambda choices: _selection(choices, knee, max_loss, solution))
+def select(results: Results, selector: Selector) -> Selection:
+    """Picks a stored point and restores its timetable."""
+
+    def restore(choices: Choices) -> Selection:
+        score, reason, caveat = choices.pick(selector)
+        point = Point(choices.timetable(score), score.profit, score.robustness, score.proven)
+        return Selection(choices, point, reason, caveat)
+
+    return with_choices(results, selector.scenario, restore)
 
 
 def with_choices(results: Results, name: str | None, use: Callable[[Choices], T]) -> T:
-    """Tries again if a run has replaced the timetables just after the frontier was read."""
+    """Calls `use` on a scenario's stored points, and again if a run replaced its timetables meanwhile."""
     for _ in range(_READ_ATTEMPTS - 1):
         try:
             return use(Choices(results, name))
         except StorageError as error:
-            if isinstance(error, Outage):  # it has been waited for
+            if isinstance(error, Outage):  # the storage has already waited and tried again
                 raise
     return use(Choices(results, name))
-
-
-def _selection(choices: Choices, knee: bool, max_loss: float | None, solution: str | None) -> Selection:
-    score, reason, caveat = pick(choices, knee, max_loss, solution)
-    point = Point(choices.timetable(score), score.profit, score.robustness, score.proven)
-    return Selection(choices, point, reason, caveat)
-
-
-def pick(
-    choices: Choices, knee: bool, max_loss: float | None, solution: str | None
-) -> tuple[Score, str, str | None]:
-    """The point, how it was chosen, and what that leaves out."""
-    if knee + (max_loss is not None) + (solution is not None) > 1:
-        raise InputError("choose a timetable with only one of --knee, --max-loss and --solution")
-    if solution is not None:
-        ids = {score.solution: score for score in choices.scores}
-        score, reason, caveat = ids[by_short_id(choices.name, list(ids), solution)], "chosen by id", None
-    elif max_loss is not None:
-        score, caveat = within_loss(choices.scores, max_loss), beyond_range(max_loss, choices.searched)
-        reason = f"the most robust within {100 * max_loss:g}% of the best profit"
-        if caveat and choices.searched is not None:
-            reason = f"the most robust within the {100 * choices.searched:g}% that was searched"
-        reason = reason if max_loss else "the most profitable"
-    else:
-        score, reason, caveat = knee_point(choices.scores), "the knee", choices.knee_caveat
-    return score, reason, caveat

@@ -1,20 +1,13 @@
-"""`trackalloc check`: read and validate scenarios, and solve nothing."""
+"""`trackalloc check` reads and validates scenarios, and solves nothing."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from trackalloc.cli.options import (
-    BufferMinutes,
-    EmptyTrackBonus,
-    Encoding,
-    MaxRoutes,
-    MeasureOption,
-    StepSeconds,
-    settings,
-)
+from trackalloc.cli.option_groups import SettingOptions
+from trackalloc.cli.options import Encoding
+from trackalloc.log import logger
 
 
 def check(
@@ -22,26 +15,19 @@ def check(
         list[Path],
         typer.Argument(help="Scenario folders, .xlsx workbooks or .zip files, or folders of them."),
     ],
-    step_seconds: StepSeconds = None,
-    buffer_minutes: BufferMinutes = None,
-    measure: MeasureOption = None,
-    empty_track_bonus: EmptyTrackBonus = None,
-    max_routes: MaxRoutes = None,
+    settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
     """Read and validate scenarios, list every problem with its place, and estimate the memory."""
     from trackalloc.api.scenarios import check_all
 
     failed = False
-    for found in check_all(
-        scenarios,
-        encoding=encoding,
-        **settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes),
-    ):
-        for level, problems in (("error", found.problems), ("warning", found.warnings)):
-            for problem in problems:
-                print(f"{level}: {problem}", file=sys.stderr)
-        print(found, *[f"  {found.size}"] * bool(found.size), sep="\n", flush=True)
-        failed = failed or not found.ok
+    for checked in check_all(scenarios, encoding=encoding, **settings.overrides()):
+        for problem in checked.problems:
+            logger.error(problem)
+        for warning in checked.warnings:
+            logger.warning(warning)
+        print(f"{checked}\n  {checked.size}" if checked.size else checked, flush=True)
+        failed = failed or not checked.ok
     if failed:
         raise typer.Exit(2)

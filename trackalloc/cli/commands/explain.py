@@ -1,44 +1,56 @@
-"""`trackalloc explain`: why a train was rejected or moved."""
+"""`trackalloc explain` says why a train was rejected or moved."""
 
-import json
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
-from trackalloc.cli.wording import chosen_line
+from trackalloc.cli.option_groups import SelectorOptions
+from trackalloc.cli.options import AsJson, ResultsArgument, option
+from trackalloc.cli.output import print_result
+from trackalloc.cli.result_text import selection_line
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.explaining.explain import Option
+    from trackalloc.analysis.explaining.explain import Explanation, Option
+    from trackalloc.results.select import Selection
 
 
 def explain(
     results: ResultsArgument,
-    train: Annotated[str, typer.Option(metavar="ID", help="The train to explain.")],
+    *,
+    train: Annotated[str, option("The train to explain.", "ID")],
     as_json: AsJson = False,
-    scenario: ScenarioName = None,
-    knee: Knee = False,
-    max_loss: MaxLoss = None,
-    solution: SolutionId = None,
+    which: SelectorOptions,
 ) -> None:
     """Say why a train was rejected or moved: which trains, links or closures hold it, where and when."""
     from trackalloc.api.outcomes import explain_stored
 
-    chosen = choose(results, scenario, knee, max_loss, solution)
-    found = explain_stored(chosen, train)
-    if as_json:
-        options = {name: _plain(getattr(found, name)) for name in ("actual", "requested", "alternative")}
-        head = {"scenario": chosen.scenario.name, "solution": chosen.point.solution, "train": train}
-        partners = [p._asdict() | {"link": asdict(p.link), "best": _plain(p.best)} for p in found.partners]
-        ties = {"barred_by": found.barred_by, "partners": partners}
-        return print(json.dumps(head | {"reason": found.reason} | options | ties, indent=2))
-    print(chosen_line(chosen), found, sep="\n\n")
+    chosen = which.select(results)
+    explanation = explain_stored(chosen, train)
+    print_result(explanation, as_json, partial(_to_dict, chosen), partial(_print_text, chosen))
 
 
-def _plain(option: "Option | None") -> dict[str, Any] | None:
-    if option is None:
+def _print_text(chosen: "Selection", explanation: "Explanation") -> None:
+    print(selection_line(chosen), explanation, sep="\n\n")
+
+
+def _to_dict(chosen: "Selection", explanation: "Explanation") -> dict[str, Any]:
+    return {
+        "scenario": chosen.scenario.name,
+        "solution": chosen.point.solution,
+        "train": explanation.train,
+        "reason": explanation.reason,
+        **{name: _path_dict(getattr(explanation, name)) for name in ("actual", "requested", "alternative")},
+        "barred_by": explanation.barred_by,
+        "partners": [
+            partner._asdict() | {"link": asdict(partner.link), "best": _path_dict(partner.best)}
+            for partner in explanation.partners
+        ],
+    }
+
+
+def _path_dict(path: "Option | None") -> dict[str, Any] | None:
+    if path is None:
         return None
-    return asdict(option) | {
-        name: [row._asdict() for row in getattr(option, name)] for name in ("legs", "squeezed")
+    return asdict(path) | {
+        name: [row._asdict() for row in getattr(path, name)] for name in ("legs", "squeezed")
     }

@@ -1,154 +1,183 @@
-"""`trackalloc fit`: paths for one more train around a fixed timetable."""
+"""`trackalloc fit` finds paths for one more train around a fixed timetable."""
 
-import json
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.options import BufferMinutes, Encoding, MaxRoutes, StepSeconds, settings
-from trackalloc.cli.selectors import AsJson, Knee, MaxLoss, ScenarioName, SolutionId, reference
-from trackalloc.cli.startup import lean
-from trackalloc.cli.wording import print_prose
+from trackalloc.cli.option_groups import (
+    GroupUse,
+    SelectorOptions,
+    SettingOptions,
+)
+from trackalloc.cli.options import AsJson, Encoding, option, panel
+from trackalloc.cli.output import print_prose, print_result, print_table
 from trackalloc.log import logger
 from trackalloc.scenario.display import count, figure
 from trackalloc.scenario.times import format_clock, parse_hours
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.fitting import answer as found
+    from trackalloc.analysis.fitting.answer import Answer, Fit
+    from trackalloc.analysis.fitting.answer import Path as TrainPath
     from trackalloc.scenario.timetable import Leg
 
-
-def _new(flag: str, metavar: str, text: str, usual: str | bool = False) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=usual, rich_help_panel="A new train")
+_new_train = panel("A new train")
 
 
-@lean()
+class _PandasBlocker:
+    """An import hook that makes `import pandas` fail."""
+
+    @staticmethod
+    def find_spec(name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name=name)
+
+
+@contextmanager
+def _quick_start() -> Iterator[None]:
+    """Hides pandas and pauses the garbage collector, since `fit` should answer at once.
+
+    pyarrow imports pandas wherever it is installed, only to see whether it was given a data frame. Reading
+    makes many objects and few cycles, so the collector would find nothing, then or later.
+    """
+    gc.disable()
+    sys.meta_path.insert(0, blocker := _PandasBlocker())
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(blocker)
+        gc.freeze()
+        gc.enable()
+
+
+@_quick_start()
 def fit(
     path: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The network, its rules and its trains.")],
+    *,
     around: Annotated[
-        str | None,
-        typer.Option(metavar="TIMETABLE", help="A file, or results.", show_default="the requested timetable"),
+        str | None, option("A file, or results.", "TIMETABLE", show_default="the requested timetable")
     ] = None,
     train: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ID", help="Only this train; or a new train's name.", show_default="all it lacks"
-        ),
+        str | None, option("Only this train; or a new train's name.", "ID", show_default="all it lacks")
     ] = None,
-    paths: Annotated[int, typer.Option(metavar="N", help="How many paths to look for.")] = 3,
-    repeat: Annotated[
-        bool, typer.Option("--repeat", help="Count how many such trains fit, by hour.")
-    ] = False,
-    legs: Annotated[bool, typer.Option("--legs", help="List the runs of each path.")] = False,
+    paths: Annotated[int, option("How many paths to look for.", "N")] = 3,
+    repeat: Annotated[bool, option("Count how many such trains fit, by hour.", flag="--repeat")] = False,
+    legs: Annotated[bool, option("List the runs of each path.", flag="--legs")] = False,
     as_json: AsJson = False,
-    like: Annotated[str | None, _new("--like", "ID", "With the calls and run times of this train.")] = None,
-    train_type: Annotated[str | None, _new("--type", "TYPE", "With this type's run times, nonstop.")] = None,
-    origin: Annotated[str | None, _new("--from", "STATION", "An id, a name or a part of it.")] = None,
-    destination: Annotated[str | None, _new("--to", "STATION", "Likewise.")] = None,
-    via: Annotated[list[str] | None, _new("--via", "STATION", "With --type. Repeatable.")] = None,
-    hours: Annotated[str | None, _new("--hours", "HH:MM-HH:MM", "When it may leave.", "all day")] = None,
-    max_wait: Annotated[
-        float | None, _new("--max-wait", "MINUTES", "How much slower it may be.", "30")
+    like: Annotated[str | None, _new_train("With the calls and run times of this train.", "ID")] = None,
+    train_type: Annotated[
+        str | None, _new_train("With this type's run times, nonstop.", "TYPE", "--type")
     ] = None,
-    scenario: ScenarioName = None,
-    knee: Knee = False,
-    max_loss: MaxLoss = None,
-    solution: SolutionId = None,
-    step_seconds: StepSeconds = None,
-    buffer_minutes: BufferMinutes = None,
-    max_routes: MaxRoutes = None,
+    origin: Annotated[str | None, _new_train("An id, a name or a part of it.", "STATION", "--from")] = None,
+    destination: Annotated[str | None, _new_train("Likewise.", "STATION", "--to")] = None,
+    via: Annotated[list[str] | None, _new_train("With --type. Repeatable.", "STATION")] = None,
+    hours: Annotated[
+        str | None, _new_train("When it may leave.", "HH:MM-HH:MM", show_default="all day")
+    ] = None,
+    max_wait: Annotated[
+        float | None, _new_train("How much slower it may be.", "MINUTES", show_default="30")
+    ] = None,
+    which: SelectorOptions,
+    settings: Annotated[SettingOptions, GroupUse(only=("step_seconds", "buffer_minutes", "max_routes"))],
     encoding: Encoding = None,
 ) -> None:
     """Find paths for one more train with no other moved, or else what blocks it and what would make room."""
     from trackalloc.api.fitting import Request, fit_files
+    from trackalloc.api.inputs import TimetableSource
 
     hours_s = None if hours is None else parse_hours(hours)
     request = Request(train_type, like, origin, destination, via or (), hours_s, max_wait)
-    fixed = reference("--around", around, scenario, knee, max_loss, solution, encoding)
-    overrides = settings(step_seconds, buffer_minutes, None, None, max_routes)
-    answers = fit_files(path, overrides, fixed, request, train, paths, repeat, encoding)
-    if answers.faults:
-        logger.warning(f"the fixed timetable breaks {count(answers.faults, 'rule')}; see `verify`")
-    if as_json:
-        plain = {
-            "trains": list(map(_plain, answers.trains)),
-            "faults": answers.faults,
-            "delays": answers.delays,
-        }
-        return print(json.dumps(plain, indent=2))
-    if not answers.trains:
-        print(f"{answers} Describe a new one with --like, or with --type, --from and --to.")
-    for k, answer in enumerate(answers.trains):
-        print("\n" * bool(k) + str(answer))
-        _print_tables(answer, legs, priced=not request.given)
-    if answers.delays:
-        print()
-        print_prose(
-            "Buffers are the least to a train ahead and behind. Lateness is in minutes: what the others "
-            f"lose, and its own, over {answers.delays}."
-        )
-
-
-def _print_tables(answer: "found.Answer", legs: bool, priced: bool) -> None:
-    from trackalloc.cli.outcome import print_table
-
-    if answer.paths:
-        print()
-        header = (
-            "leaves",
-            "arrives",
-            "buffer ahead",
-            "buffer behind",
-            "waits min",
-            "adds lateness",
-            "its own",
-        )
-        print_table(
-            (*header, *["profit"] * priced), (_cells(p)[: len(header) + priced] for p in answer.paths), 4
-        )
-    for path in answer.paths if legs else ():
-        print()
-        rows = ((*leg[1:4], format_clock(leg.departure_s), format_clock(leg.arrival_s)) for leg in path.legs)
-        print_table(("track", "from", "to", "leaves", "arrives"), rows, text_columns=3)
-    if answer.repeats and answer.repeats.paths:
-        print()
-        hours = (
-            (format_clock(start_s), str(trains), str(bound))
-            for start_s, trains, bound in answer.repeats.hours
-        )
-        print_table(("hour from", "trains", "at most"), hours)
-
-
-def _cells(path: "found.Path") -> tuple[str, ...]:
-    buffers = (path.least_buffer(ahead) for ahead in (True, False))
-    return (
-        *(format_clock(path.legs[0].departure_s), format_clock(path.legs[-1].arrival_s)),
-        *(f"{figure(buffer.minutes)} min, {buffer.train}" if buffer else "-" for buffer in buffers),
-        figure(path.waiting_minutes),
-        f"{path.added_lateness_minutes:.1f} ±{path.added_lateness_margin:.1f}",
-        *(f"{path.lateness_minutes:.1f}", figure(path.profit)),
+    fixed = TimetableSource.from_option("--around", around, which.selector(), encoding)
+    result = fit_files(path, settings.overrides(), fixed, request, train, paths, repeat, encoding)
+    if result.faults:
+        logger.warning(f"the fixed timetable breaks {count(result.faults, 'rule')}; see `verify`")
+    print_result(
+        result, as_json, _to_dict, partial(_print_text, with_legs=legs, with_profit=not request.given)
     )
 
 
-def _plain(answer: "found.Answer") -> dict[str, Any]:
+def _print_text(result: "Fit", with_legs: bool, with_profit: bool) -> None:
+    if not result.trains:
+        print(f"{result} Describe a new one with --like, or with --type, --from and --to.")
+    for position, answer in enumerate(result.trains):
+        print(f"\n{answer}" if position else answer)
+        _print_tables(answer, with_legs, with_profit)
+    if result.delays:
+        print()
+        print_prose(
+            "Buffers are the least to a train ahead and behind. Lateness is in minutes: what the others "
+            f"lose, and its own, over {result.delays}."
+        )
+
+
+def _print_tables(answer: "Answer", with_legs: bool, with_profit: bool) -> None:
+    if answer.paths:
+        print()
+        print_table((_path_row(path, with_profit) for path in answer.paths), text_columns=4)
+    for path in answer.paths if with_legs else ():
+        print()
+        print_table(map(_leg_row, path.legs), text_columns=3)
+    if answer.repeats and answer.repeats.paths:
+        print()
+        print_table(
+            {"hour from": format_clock(start_s), "trains": str(trains), "at most": str(bound)}
+            for start_s, trains, bound in answer.repeats.hours
+        )
+
+
+def _path_row(path: "TrainPath", with_profit: bool) -> dict[str, str]:
+    def least_buffer(ahead: bool) -> str:
+        buffer = path.least_buffer(ahead)
+        return f"{figure(buffer.minutes)} min, {buffer.train}" if buffer else "-"
+
+    row = {
+        "leaves": format_clock(path.legs[0].departure_s),
+        "arrives": format_clock(path.legs[-1].arrival_s),
+        "buffer ahead": least_buffer(ahead=True),
+        "buffer behind": least_buffer(ahead=False),
+        "waits min": figure(path.waiting_minutes),
+        "adds lateness": f"{path.added_lateness_minutes:.1f} ±{path.added_lateness_margin:.1f}",
+        "its own": f"{path.lateness_minutes:.1f}",
+    }
+    return row | {"profit": figure(path.profit)} if with_profit else row
+
+
+def _leg_row(leg: "Leg") -> dict[str, str]:
+    times = {"leaves": format_clock(leg.departure_s), "arrives": format_clock(leg.arrival_s)}
+    return {"track": leg.track, "from": leg.from_station, "to": leg.to_station} | times
+
+
+def _to_dict(result: "Fit") -> dict[str, Any]:
+    return {
+        "trains": list(map(_answer_dict, result.trains)),
+        "faults": result.faults,
+        "delays": result.delays,
+    }
+
+
+def _answer_dict(answer: "Answer") -> dict[str, Any]:
     room, repeats = answer.room, answer.repeats
     return {
         "train": answer.train,
         "paths": [
             {name: value for name, value in vars(path).items() if name != "timetable"}
-            | {"legs": _legs(path.legs), "buffers": [buffer._asdict() for buffer in path.buffers]}
+            | {"legs": _leg_dicts(path.legs), "buffers": [buffer._asdict() for buffer in path.buffers]}
             for path in answer.paths
         ],
         "barred_by": answer.barred_by,
-        "nearest": _legs(answer.nearest),
+        "nearest": _leg_dicts(answer.nearest),
         "conflicts": [
             {n: getattr(v, n) for n in ("kind", "message", "trains", "track", "station", "time_s")}
             for v in answer.conflicts
         ],
         "room_sought": answer.room_sought,
         "room": room
-        and {"legs": _legs(room.legs)}
+        and {"legs": _leg_dicts(room.legs)}
         | {
             name: [row._asdict() for row in getattr(room.changes, name)]
             for name in ("moved", "rerouted", "dropped")
@@ -158,10 +187,10 @@ def _plain(answer: "found.Answer") -> dict[str, Any]:
             "trains": len(repeats.paths),
             "bound": repeats.bound,
             "hours": [hour._asdict() for hour in repeats.hours],
-            "paths": [{"legs": _legs(legs)} for legs in repeats.paths],
+            "paths": [{"legs": _leg_dicts(legs)} for legs in repeats.paths],
         },
     }
 
 
-def _legs(legs: "tuple[Leg, ...]") -> list[dict[str, Any]]:
+def _leg_dicts(legs: "tuple[Leg, ...]") -> list[dict[str, Any]]:
     return [{name: value for name, value in leg._asdict().items() if name != "train"} for leg in legs]

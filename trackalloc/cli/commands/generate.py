@@ -1,17 +1,17 @@
-"""`trackalloc generate` and `trackalloc examples`: scenarios to start from."""
+"""`trackalloc generate` makes a random scenario."""
 
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from trackalloc.cli.options import option
 
 
 def generate(
-    out: Annotated[Path, typer.Option(help="A new or empty folder for the scenario.")],
-    seed: Annotated[int, typer.Option(help="The same seed gives the same scenario.")] = 0,
-    trains: Annotated[int, typer.Option(help="Number of train requests.")] = 146,
-    hours: Annotated[float, typer.Option(help="The trains start within this many hours of 09:00.")] = 2,
-    links: Annotated[bool, typer.Option(help="Give the lines their intervals and turnrounds.")] = True,
+    out: Annotated[Path, option("A new or empty folder for the scenario.")],
+    seed: Annotated[int, option("The same seed gives the same scenario.")] = 0,
+    trains: Annotated[int, option("Number of train requests.")] = 146,
+    hours: Annotated[float, option("The trains start within this many hours of 09:00.")] = 2,
+    links: Annotated[bool, option("Give the lines their intervals and turnrounds.")] = True,
 ) -> None:
     """Generate a scenario on a network like Hanover-Kassel-Fulda, by default of the paper's size."""
     from trackalloc import generate_scenario, write_scenario
@@ -19,13 +19,3 @@ def generate(
     scenario = generate_scenario(seed, trains, hours, links)
     write_scenario(scenario, out)
     print(f"{out}: {scenario.describe()}")
-
-
-def examples(
-    folder: Annotated[Path, typer.Argument(help="Each example becomes a folder inside this one.")],
-) -> None:
-    """Copy the example scenarios into a folder."""
-    from trackalloc import copy_examples
-
-    for path in copy_examples(folder):
-        print(path)

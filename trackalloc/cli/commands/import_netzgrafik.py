@@ -1,34 +1,24 @@
-"""`trackalloc import-netzgrafik`: make a scenario from some hours of a regular-interval plan."""
+"""`trackalloc import-netzgrafik` makes a scenario from some hours of a regular-interval plan."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from trackalloc.cli import import_options as shared
-from trackalloc.cli.options import Encoding
+from trackalloc.api.options import IMPORT_OPTIONS
+from trackalloc.cli.importing import End, ImportOptions, ScenarioOut, Start, run_import
+from trackalloc.cli.option_groups import GroupUse
 
 
 def import_netzgrafik(
-    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A JSON export of the Netzgrafik-Editor.")],
-    start: shared.Start,
-    end: shared.End,
-    out: shared.Out,
-    corridor: shared.Corridor = None,
-    headway: shared.Headway = None,
-    single_track: shared.SingleTrack = None,
-    tracks: shared.Tracks = None,
-    no_links: shared.NoLinks = None,
-    max_early: shared.MaxEarly = None,
-    max_late: shared.MaxLate = None,
-    value: shared.Value = None,
-    penalty: shared.Penalty = None,
-    step_seconds: shared.StepSeconds = 60,
-    encoding: Encoding = None,
+    start: Start,
+    end: End,
+    out: ScenarioOut,
+    options: Annotated[ImportOptions, GroupUse(IMPORT_OPTIONS["netzgrafik"])],
 ) -> None:
     """Make a scenario from a Netzgrafik, with a train for each departure in the chosen hours.
 
     The plan's conflicts are kept, for the solver to resolve.
     """
-    shared.run_import("netzgrafik", file, context.params)
+    run_import("netzgrafik", file, out, options, start=start, end=end)

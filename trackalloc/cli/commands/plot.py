@@ -1,58 +1,54 @@
-"""`trackalloc plot`: the frontier and a time-distance diagram as image files."""
+"""`trackalloc plot` draws the frontier and a time-distance diagram as image files."""
 
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from trackalloc.api.files import beside_results
-from trackalloc.cli.files import Force
-from trackalloc.cli.selectors import Knee, MaxLoss, ResultsArgument, ScenarioName, SolutionId, choose
+from trackalloc.cli.option_groups import SelectorOptions
+from trackalloc.cli.options import Force, ResultsArgument, option
 from trackalloc.scenario.times import parse_hours
 
 
 class PlotKind(StrEnum):
+    """The two pictures."""
+
     FRONTIER = "frontier"
     DIAGRAM = "diagram"
 
 
 class PlotFormat(StrEnum):
+    """The formats of a picture."""
+
     PNG = "png"
     SVG = "svg"
 
 
 def plot(
     results: ResultsArgument,
+    *,
     out: Annotated[
         Path | None,
-        typer.Option(
-            help="A folder for frontier.png and diagram.png, or one .png or .svg file for both.",
+        option(
+            "A folder for frontier.png and diagram.png, or one .png or .svg file for both.",
             show_default="DIR",
         ),
     ] = None,
-    kind: Annotated[PlotKind | None, typer.Option(help="Draw only this one.")] = None,
+    kind: Annotated[PlotKind | None, option("Draw only this one.")] = None,
     file_format: Annotated[
-        PlotFormat | None,
-        typer.Option("--format", case_sensitive=False, help="For a folder.", show_default="png"),
+        PlotFormat | None, option("For a folder.", flag="--format", case_sensitive=False, show_default="png")
     ] = None,
     corridor: Annotated[
-        str | None,
-        typer.Option(metavar="A,B,...", help="The line through these stations.", show_default="the busiest"),
+        str | None, option("The line through these stations.", "A,B,...", show_default="the busiest")
     ] = None,
-    hours: Annotated[
-        str | None, typer.Option(metavar="HH:MM-HH:MM", help="The part of the day.", show_default="all")
-    ] = None,
+    hours: Annotated[str | None, option("The part of the day.", "HH:MM-HH:MM", show_default="all")] = None,
     force: Force = False,
-    scenario: ScenarioName = None,
-    knee: Knee = False,
-    max_loss: MaxLoss = None,
-    solution: SolutionId = None,
+    which: SelectorOptions,
 ) -> None:
     """Draw the frontier and one timetable's time-distance diagram as PNG or SVG."""
-    from trackalloc.api.pictures import draw, plot_files
+    from trackalloc.api.pictures import default_output_folder, draw_plots, plot_files
 
-    files = plot_files(out or beside_results(results), out is None, kind, file_format)
+    files = plot_files(out or default_output_folder(results), out is None, kind, file_format)
     hours_s = None if hours is None else parse_hours(hours)
-    draw(choose(results, scenario, knee, max_loss, solution), files, corridor, hours_s, force)
-    print(*(f"Wrote {path}" for path in files), sep="\n")
+    draw_plots(which.select(results), files, corridor, hours_s, force)
+    for path in files:
+        print(f"Wrote {path}")

@@ -1,32 +1,24 @@
-"""`trackalloc report`: one HTML file to decide from."""
+"""`trackalloc report` writes the report, which is one HTML file."""
 
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from trackalloc.api.files import beside_results
-from trackalloc.cli.files import Force
-from trackalloc.cli.selectors import ResultsArgument, ScenarioNames
+from trackalloc.cli.options import Force, ResultsArgument, ScenarioNames, option
 
 
 def report(
     results: ResultsArgument,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Where it goes.", show_default="DIR/report.html")
-    ] = None,
+    out: Annotated[Path | None, option("Where it goes.", "FILE.html", show_default="DIR/report.html")] = None,
     scenario: ScenarioNames = None,
     corridor: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B,...", help="Offer the line through these stations first. Repeatable."),
+        list[str] | None, option("Offer the line through these stations first. Repeatable.", "A,B,...")
     ] = None,
     force: Force = False,
 ) -> None:
     """Write a report that works offline: frontiers, simulated delays and time-distance diagrams."""
-    from trackalloc.api.pictures import report_file
+    from trackalloc.api.pictures import default_output_folder, write_report
 
-    path = out or beside_results(results) / "report.html"
-    report_file(results, path, scenario or (), corridor or (), force)
-    print(
-        f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB); open it in a browser: {path.absolute().as_uri()}"
-    )
+    path = out or default_output_folder(results) / "report.html"
+    write_report(results, path, scenarios=scenario or (), corridors=corridor or (), force=force)
+    megabytes = path.stat().st_size / 1e6
+    print(f"Wrote {path} ({megabytes:.1f} MB); open it in a browser: {path.absolute().as_uri()}")

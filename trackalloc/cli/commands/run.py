@@ -1,120 +1,105 @@
-"""`trackalloc run`: compute frontiers into a results folder."""
+"""`trackalloc run` computes frontiers and stores them in a results folder."""
 
 import signal
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trackalloc.cli.commands.simulate import (
-    DelayProbability,
-    MeanDelay,
-    PunctualMinutes,
-    Replications,
-    Simulate,
-    delay_changes,
-)
 from trackalloc.cli.messages import printing_messages
+from trackalloc.cli.option_groups import DelayOptions, SettingOptions, delay_option
 from trackalloc.cli.options import (
-    WORK_HELP,
-    BufferMinutes,
-    EmptyTrackBonus,
+    WORK_LIMIT_HELP,
     Encoding,
-    MaxRoutes,
-    MeasureOption,
-    StepSeconds,
     Verbose,
+    option,
+    panel,
     parse_duration,
     parse_share,
     parse_until,
-    settings,
 )
-from trackalloc.cli.selectors import reference
-from trackalloc.errors import InputError, TrackallocError
+from trackalloc.cli.output import duration_text, optional_text, print_table, ratio_text
+from trackalloc.cli.result_text import (
+    failure_lines,
+    print_delay_table,
+    print_headline,
+    print_headlines,
+    print_possession,
+    print_status_table,
+    status_counts,
+)
+from trackalloc.errors import InputError, TrackallocError, naming_option
+from trackalloc.frontier.choice import Selector
 from trackalloc.log import UNLABELLED, logger
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
-from trackalloc.scenario.display import count
+from trackalloc.scenario.display import count, figure
 
 if TYPE_CHECKING:
-    from trackalloc.api.batches import BatchRequest, Outcome, Preview
+    from trackalloc.api.batches import BatchOutcome, BatchRequest, Preview
+    from trackalloc.api.summaries import KeyPoints
 
-_TIME, _FRONTIER = "Time and workers", "Frontier"
 _MOST_ROWS = 40
-_AGAIN = "the same command carries on from there"
+_HOW_TO_RESUME = "the same command carries on from there"
 
-
-def _option(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **more)
+_limits = panel("Time and workers")
+_frontier = panel("Frontier")
 
 
 def run(
     scenarios: Annotated[
         list[Path], typer.Argument(help="Scenarios, folders of scenarios, or study files (.toml).")
     ],
-    out: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Where results go: a folder or an s3:// URI. Required.")
-    ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan and change nothing.")] = False,
+    *,
+    out: Annotated[str | None, option("Where results go: a folder or an s3:// URI. Required.", "DIR")] = None,
+    dry_run: Annotated[bool, option("Show the plan and change nothing.", flag="--dry-run")] = False,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 1 also if a scenario ends without a timetable.")
+        bool, option("Exit with 1 also if a scenario ends without a timetable.", flag="--strict")
     ] = False,
     verbose: Verbose = False,
     time_limit: Annotated[
         str | None,
-        _option(
-            _TIME,
-            "TIME",
+        _limits(
             "Wall time for the whole command: seconds, or the like of 8h. "
             f"Default: {DEFAULT_SECONDS:g} s for each scenario, and no limit with --exact or --work-limit.",
+            "TIME",
         ),
     ] = None,
-    until: Annotated[str | None, _option(_TIME, "HH:MM", "End by this local time.")] = None,
-    work_limit: Annotated[float | None, _option(_TIME, "UNITS", f"For each scenario. {WORK_HELP}")] = None,
-    workers: Annotated[int | None, _option(_TIME, "N", "Tasks at a time. Default: one for each CPU.")] = None,
+    until: Annotated[str | None, _limits("End by this local time.", "HH:MM")] = None,
+    work_limit: Annotated[float | None, _limits(f"For each scenario. {WORK_LIMIT_HELP}", "UNITS")] = None,
+    workers: Annotated[int | None, _limits("Tasks at a time. Default: one for each CPU.", "N")] = None,
     address: Annotated[
-        str | None, _option(_TIME, "RAY", "Join this Ray cluster: HOST:PORT or auto. Default: RAY_ADDRESS.")
+        str | None, _limits("Join this Ray cluster: HOST:PORT or auto. Default: RAY_ADDRESS.", "RAY")
     ] = None,
-    exact: Annotated[
-        bool, _option(_FRONTIER, None, "Find and prove every efficient point.", "--exact")
-    ] = False,
+    exact: Annotated[bool, _frontier("Find and prove every efficient point.", flag="--exact")] = False,
     alphas: Annotated[
-        str | None, _option(_FRONTIER, "LIST", "Weights of profit to solve for, such as 1,0.5,0.1.")
+        str | None, _frontier("Weights of profit to solve for, such as 1,0.5,0.1.", "LIST")
     ] = None,
     epsilons: Annotated[
-        str | None,
-        _option(_FRONTIER, "LIST", "Shares of the best profit that a cell may lose, such as 1%,5%."),
+        str | None, _frontier("Shares of the best profit that a cell may lose, such as 1%,5%.", "LIST")
     ] = None,
     max_loss: Annotated[
-        str | None, _option(_FRONTIER, "SHARE", "Look no further than this loss of profit, such as 10%.")
+        str | None, _frontier("Look no further than this loss of profit, such as 10%.", "SHARE")
     ] = None,
     gap: Annotated[
-        str | None, _option(_FRONTIER, "SHARE", "Stop when the hypervolume is this close to its bound.")
+        str | None, _frontier("Stop when the hypervolume is this close to its bound.", "SHARE")
     ] = None,
-    max_points: Annotated[int, _option(_FRONTIER, "N", "Keep at most so many; --exact keeps all.")] = 200,
-    seed: Annotated[int, _option(_FRONTIER, "N", "Seed of the search, and of simulated delays.")] = 0,
+    max_points: Annotated[int, _frontier("Keep at most so many; --exact keeps all.", "N")] = 200,
+    seed: Annotated[int, _frontier("Seed of the search, and of simulated delays.", "N")] = 0,
     keep: Annotated[
         str | None,
-        _option(
-            _FRONTIER, "TIMETABLE", "Hold the trains of this file, or of the knee of these results, fixed."
-        ),
+        _frontier("Hold the trains of this file, or of the knee of these results, fixed.", "TIMETABLE"),
     ] = None,
-    keep_solution: Annotated[
-        str | None, _option(_FRONTIER, "ID", "With --keep: this one, not the knee.")
-    ] = None,
-    step_seconds: StepSeconds = None,
-    buffer_minutes: BufferMinutes = None,
-    measure: MeasureOption = None,
-    empty_track_bonus: EmptyTrackBonus = None,
-    max_routes: MaxRoutes = None,
+    keep_solution: Annotated[str | None, _frontier("With --keep: this one, not the knee.", "ID")] = None,
+    settings: SettingOptions,
     encoding: Encoding = None,
-    simulate: Simulate = False,
-    delay_probability: DelayProbability = None,
-    mean_delay: MeanDelay = None,
-    punctual_minutes: PunctualMinutes = None,
-    replications: Replications = None,
+    simulate: Annotated[
+        bool, delay_option("Simulate delays afterwards. The options below imply it.", flag="--simulate")
+    ] = False,
+    delays: DelayOptions,
 ) -> None:
     """Compute the frontier of each scenario. The same command again carries on from what is stored."""
+    # The clock starts first, since the imports count towards the time limit.
     clock = Clock(
         None if time_limit is None else parse_duration(time_limit),
         None if until is None else parse_until(until),
@@ -122,6 +107,7 @@ def run(
     )
     from trackalloc import FrontierOptions
     from trackalloc.api.batches import BatchRequest, Outage
+    from trackalloc.api.inputs import TimetableSource
 
     options = FrontierOptions(
         alphas=_shares("--alphas", alphas),
@@ -132,30 +118,29 @@ def run(
         exact=exact,
         seed=seed,
     )
-    overrides = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
-    delay_options = delay_probability, mean_delay, punctual_minutes, replications
-    simulate = simulate or any(option is not None for option in delay_options)
-    delays = delay_changes(*delay_options, seed) if simulate else None
-    if kept := reference("--keep", keep, None, False, None, keep_solution, encoding):
-        kept.refuse_inside(out)
-    held = kept.timetable if kept else None
+    delay_changes = delays.changes(seed) if simulate or delays.any_given else None
+    kept = None
+    if source := TimetableSource.from_option("--keep", keep, Selector(solution=keep_solution), encoding):
+        source.refuse_as_output(out)
+        kept = source.timetable
     with clock.catching_signals():
-        job = BatchRequest.of(scenarios, overrides, options, clock, delays, held, encoding, timed=not dry_run)
+        request = BatchRequest.of(
+            scenarios, settings.overrides(), options, clock, delay_changes, kept, encoding, timed=not dry_run
+        )
     if dry_run:
-        return _show_plan(job.preview(out, workers, address), work_limit)
+        return _print_preview(request.preview(out, workers, address), work_limit)
     if not out:
         raise InputError("say where the results go, with --out DIR")
     try:
-        _show_outcome(_run(job, out, workers, address, verbose), len(job.plan) == 1, strict)
-    except Outage as error:  # one that cost results is another error, which names them
-        raise Outage(f"{error}\nnothing that was found is lost, and {_AGAIN}") from error
+        outcome = _run_with_progress(request, out, workers, address, verbose)
+        _print_outcome(outcome, len(request.plan) == 1, strict)
+    except Outage as error:  # an outage that lost results raises another error, which names them
+        raise Outage(f"{error}\nnothing that was found is lost, and {_HOW_TO_RESUME}") from error
 
 
 def _share(flag: str, text: str) -> float:
-    try:
+    with naming_option(flag):
         return parse_share(text)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def _shares(flag: str, text: str | None) -> tuple[float, ...] | None:
@@ -164,25 +149,29 @@ def _shares(flag: str, text: str | None) -> tuple[float, ...] | None:
     return tuple(dict.fromkeys(_share(flag, part) for part in text.replace(",", " ").split() or [text]))
 
 
-def _run(job: "BatchRequest", out: str, workers: int | None, address: str | None, verbose: bool) -> "Outcome":
+def _run_with_progress(
+    request: "BatchRequest", out: str, workers: int | None, address: str | None, verbose: bool
+) -> "BatchOutcome":
     from trackalloc.cli.progress import ProgressDisplay
 
     with closing(ProgressDisplay()) as display, printing_messages(display.print, verbose):
         try:
-            return job.run(out, workers, address, display.progress)
+            return request.run(out, workers, address, display.update)
         except KeyboardInterrupt as interrupt:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)  # a repeat must not change the exit status
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second signal must not change the exit status
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            logger.info(f"interrupted: {str(interrupt) or 'what was found is stored'}, and {_AGAIN}")
+            logger.info(f"interrupted: {str(interrupt) or 'what was found is stored'}, and {_HOW_TO_RESUME}")
             raise typer.Exit(130) from None
 
 
-def _show_outcome(outcome: "Outcome", alone: bool, strict: bool) -> None:
-    from trackalloc.cli.outcome import failures
-
-    (_show_scenario if alone and outcome.rows else _show_batch)(outcome)
+def _print_outcome(outcome: "BatchOutcome", one_scenario: bool, strict: bool) -> None:
+    """Prints how the run ended, and exits with status 1 if a scenario failed."""
+    if one_scenario and outcome.rows:
+        _print_scenario(outcome)
+    else:
+        _print_batch(outcome)
     print(f"\nresults: {outcome.results.folder}", flush=True)
-    if failed := failures(outcome.rows):
+    if failed := failure_lines(outcome.rows):
         logger.error("\n".join(failed), extra=UNLABELLED)
         raise typer.Exit(1)
     if lacking := outcome.unread + sum(not row["points"] for row in outcome.rows):
@@ -192,59 +181,87 @@ def _show_outcome(outcome: "Outcome", alone: bool, strict: bool) -> None:
         logger.warning(f"{fault}; with --strict, the exit status would be 1")
 
 
-def _show_scenario(outcome: "Outcome") -> None:
-    from trackalloc.api.summaries import landmarks_of
-    from trackalloc.cli.outcome import print_delays, print_headline, print_landmarks, print_quality
+def _print_scenario(outcome: "BatchOutcome") -> None:
+    from trackalloc.api.summaries import key_points_of
 
-    print_quality(row := outcome.rows[0])
+    row = outcome.rows[0]
+    points, ratio = count(row["points"], "point"), row["hypervolume_ratio"]
+    if row["complete"]:
+        print(f"{row['scenario']}: {points}, proven complete (hypervolume 100% of its bound)")
+    else:
+        quality = "" if ratio is None else f", hypervolume {ratio_text(ratio)} of its proven bound"
+        print(f"{row['scenario']}: {row['status']}, {points}{quality}")
     if not row["points"]:
         return
     print()
-    print_landmarks(marks := landmarks_of(outcome.results, row["scenario"]))
+    _print_key_points(key_points := key_points_of(outcome.results, row["scenario"]))
     if outcome.headline is None:
-        print(
-            f"\nNo time was left to simulate the knee; `trackalloc show` does. Note: {marks.caveat}."
-            if marks.caveat
-            else ""
-        )
-    else:
-        print(f"\nSimulated {outcome.headline.trade.after.model.describe()}:")
-        if outcome.simulated:
-            print()
-            print_delays(marks)
-        print_headline(outcome.headline, marks.caveat)
+        print()
+        if key_points.caveat:
+            print(
+                f"No time was left to simulate the knee; `trackalloc show` does. Note: {key_points.caveat}."
+            )
+        return
+    print(f"\nSimulated {outcome.headline.trade.after.model.describe()}:")
+    if outcome.simulated:
+        print()
+        print_delay_table(key_points)
+    print_headline(outcome.headline, key_points.caveat)
 
 
-def _show_batch(outcome: "Outcome") -> None:
-    from trackalloc.cli.outcome import print_headlines, print_outcomes, tally
-    from trackalloc.cli.possessions import print_possession
+def _print_key_points(key_points: "KeyPoints") -> None:
+    rows = (
+        {
+            "timetable": label,
+            "solution": score.solution[:8],
+            "profit": f"{score.profit:,.1f}",
+            "loss": optional_text(loss, ".2%"),
+            "robustness": f"{score.robustness:,.2f}",
+            "gain": f"{gain:+,.2f}",
+            "trains": f"{score.trains_scheduled:,} of {key_points.trains_requested:,}",
+            "journey +min": figure(round(score.added_journey_minutes, 1)),
+            "moved min": figure(round(score.moved_minutes, 1)),
+        }
+        for label, score, loss, gain, _ in key_points.points
+    )
+    print_table(rows, text_columns=2)
 
-    closed = outcome.possessions
-    shown = {trial.scenario for found in closed for trial in (found.unclosed, *found.trials) if trial}
-    if rest := [row for row in outcome.rows if row["scenario"] not in shown]:
-        print_outcomes(rest[:_MOST_ROWS])
-        print("... `trackalloc status` lists all" if len(rest) > _MOST_ROWS else "")
-    for found in closed:
-        print_possession(found)
+
+def _print_batch(outcome: "BatchOutcome") -> None:
+    trials = (trial for found in outcome.possessions for trial in (found.unclosed, *found.trials) if trial)
+    in_possessions = {trial.scenario for trial in trials}
+    if others := [row for row in outcome.rows if row["scenario"] not in in_possessions]:
+        print_status_table(others[:_MOST_ROWS])
+        print("... `trackalloc status` lists all" if len(others) > _MOST_ROWS else "")
+    for possession in outcome.possessions:
+        print_possession(possession)
         print()
     if outcome.simulated:
-        print_headlines({name: headline for name, _, headline in outcome.simulated})
+        print_headlines(outcome.results, {name: headline for name, _, headline in outcome.simulated})
         print()
-    print(tally(outcome.rows) + f"; {outcome.unread} not read in time" * bool(outcome.unread))
+    unread = f"; {outcome.unread} not read in time" if outcome.unread else ""
+    print(status_counts(outcome.rows) + unread)
 
 
-def _show_plan(preview: "Preview", work_limit: float | None) -> None:
-    from trackalloc.cli.outcome import duration, print_table
-
+def _print_preview(preview: "Preview", work_limit: float | None) -> None:
+    """Prints what the run would do, and exits with status 2 if a scenario has an error."""
     faults = [f"{step.scenario}: {step.error}" for step in preview.steps if step.error]
     for fault in faults:
         logger.error(fault)
-    sizes = ((step, (step.trains, step.tracks, step.slots, step.gigabytes)) for step in preview.steps)
-    rows = ([*step[:2], *("-" if size is None else f"{size:,}" for size in own)] for step, own in sizes)
-    print_table(("scenario", "plan", "trains", "tracks", "slots", "GB a worker"), rows, text_columns=2)
-    work = "" if work_limit is None else f"; work limit: {work_limit:g} for each scenario"
-    print(
-        f"\n{preview}; time limit: {'none' if preview.seconds is None else duration(preview.seconds)}{work}"
+    rows = (
+        {
+            "scenario": step.scenario,
+            "plan": step.action,
+            "trains": optional_text(step.trains, ","),
+            "tracks": optional_text(step.tracks, ","),
+            "slots": optional_text(step.slots, ","),
+            "GB a worker": optional_text(step.gigabytes, ","),
+        }
+        for step in preview.steps
     )
+    print_table(rows, text_columns=2)
+    time_limit = "none" if preview.seconds is None else duration_text(preview.seconds)
+    work = "" if work_limit is None else f"; work limit: {work_limit:g} for each scenario"
+    print(f"\n{preview}; time limit: {time_limit}{work}")
     if faults:
         raise typer.Exit(2)

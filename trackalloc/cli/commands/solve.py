@@ -1,89 +1,73 @@
-"""`trackalloc solve`: one (alpha, epsilon) cell on one core."""
+"""`trackalloc solve` solves one (alpha, epsilon) cell on one core."""
 
-import json
 from enum import StrEnum
-from pathlib import Path
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
 from trackalloc.cli.messages import printing_messages
+from trackalloc.cli.option_groups import CellOptions, SettingOptions
 from trackalloc.cli.options import (
-    WORK_HELP,
-    BufferMinutes,
-    EmptyTrackBonus,
+    WORK_LIMIT_HELP,
     Encoding,
-    MaxRoutes,
-    MeasureOption,
-    StepSeconds,
+    ScenarioArgument,
     Verbose,
+    option,
     parse_duration,
-    settings,
 )
+from trackalloc.cli.output import print_fields, print_result
 from trackalloc.log import AS_NOTE, logger
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
-from trackalloc.solver.cell import Cell, Solution
-
-ScenarioArgument = Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")]
-Alpha = Annotated[float, typer.Option(help="The weight of profit, from 0 to 1; the rest is on robustness.")]
-MinProfit = Annotated[float | None, typer.Option(help="Admit only timetables with this profit.")]
-MinRobustness = Annotated[float | None, typer.Option(help="Admit only timetables this robust.")]
+from trackalloc.solver.cell import Solution
 
 
-class Model(StrEnum):
+class ModelChoice(StrEnum):
+    """The paper's two models: the path model (PCP) and the arc model (ACP)."""
+
     PCP = "pcp"
     ACP = "acp"
 
 
 def solve(
     scenario: ScenarioArgument,
-    alpha: Alpha,
-    min_profit: MinProfit = None,
-    min_robustness: MinRobustness = None,
+    *,
+    objective: CellOptions,
     model: Annotated[
-        Model,
-        typer.Option(
+        ModelChoice,
+        option(
+            "pcp: the path model, by branch-and-price. acp: the arc model, as a plain and slower MIP.",
             case_sensitive=False,
-            help="pcp: the path model, by branch-and-price. acp: the arc model, as a plain and slower MIP.",
         ),
-    ] = Model.PCP,
+    ] = ModelChoice.PCP,
     relax: Annotated[
-        bool, typer.Option("--relax", help="Solve only the model's LP, which gives no timetable.")
+        bool, option("Solve only the model's LP, which gives no timetable.", flag="--relax")
     ] = False,
     time_limit: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME", help=f"Seconds, or a duration such as 10m. Default: {DEFAULT_SECONDS:g} s."
-        ),
+        str | None, option(f"Seconds, or a duration such as 10m. Default: {DEFAULT_SECONDS:g} s.", "TIME")
     ] = None,
-    work_limit: Annotated[float | None, typer.Option(metavar="UNITS", help=WORK_HELP)] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Seed of the search.")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    work_limit: Annotated[float | None, option(WORK_LIMIT_HELP, "UNITS")] = None,
+    seed: Annotated[int, option("Seed of the search.", min=0)] = 0,
+    as_json: Annotated[bool, option("Print one JSON object.", flag="--json")] = False,
     verbose: Verbose = False,
-    step_seconds: StepSeconds = None,
-    buffer_minutes: BufferMinutes = None,
-    measure: MeasureOption = None,
-    empty_track_bonus: EmptyTrackBonus = None,
-    max_routes: MaxRoutes = None,
+    settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
     """Maximise alpha x profit + (1 - alpha) x robustness, on one core and without Ray."""
     from trackalloc import read_scenario
-    from trackalloc.api.solving import Attempt, Interrupted
+    from trackalloc.api.solving import CellRequest, Interrupted
 
-    cell = Cell(alpha, min_profit, min_robustness)
-    overrides = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
+    cell = objective.cell()
     clock = Clock(DEFAULT_SECONDS if time_limit is None else parse_duration(time_limit), work=work_limit)
-    attempt = Attempt(cell, clock, seed, model.value, relax)
+    request = CellRequest(cell, clock, seed, model.value, relax)
     with clock.catching_signals(), printing_messages(verbose=verbose):
         try:
-            solution = attempt.solve(lambda: read_scenario(scenario, encoding=encoding, **overrides))
+            solution = request.solve(
+                lambda: read_scenario(scenario, encoding=encoding, **settings.overrides())
+            )
         except Interrupted as interruption:
             solution = interruption.solution
-    if as_json:
-        print(json.dumps(_fields(solution) | {"model": model, "relaxed": relax}))
-    else:
-        print(_text(solution, relax))
+    print_result(solution, as_json, partial(_to_dict, model, relax), partial(_print_text, relax), indent=None)
     if clock.interrupted:
         logger.info(
             f"interrupted: {'this is the best' if solution.timetable else 'there is no'} timetable so far"
@@ -93,27 +77,26 @@ def solve(
         logger.info(solution.reason, extra=AS_NOTE)
     elif solution.status == "unknown":
         logger.warning(f"no timetable: {solution.reason}")
-    if attempt.scenario and solution.status == "infeasible":
-        logger.error(f"{attempt.scenario.name} is infeasible: {solution.reason or 'no solution exists'}")
+    if request.scenario and solution.status == "infeasible":
+        logger.error(f"{request.scenario.name} is infeasible: {solution.reason or 'no solution exists'}")
         raise typer.Exit(1)
 
 
-def _fields(solution: Solution) -> dict[str, object]:
+def _to_dict(model: str, relaxed: bool, solution: Solution) -> dict[str, Any]:
     names = ("status", "value", "bound", "profit", "robustness", "seconds", "nodes", "columns", "reason")
     scheduled = None if solution.timetable is None else solution.timetable.trains_scheduled
-    return {name: getattr(solution, name) for name in names} | {"trains_scheduled": scheduled}
+    fields = {name: getattr(solution, name) for name in names}
+    return fields | {"trains_scheduled": scheduled, "model": model, "relaxed": relaxed}
 
 
-def _text(solution: Solution, relaxed: bool) -> str:
-    rows = {"status": str(solution.status)}
+def _print_text(relaxed: bool, solution: Solution) -> None:
+    fields = {"status": str(solution.status)}
     for name in ("value", "bound", "profit", "robustness"):
         if (number := getattr(solution, name)) is not None:
-            rows[name] = f"{number:,.3f}"
-    if relaxed:
-        rows = {"LP value" if name == "value" else name: text for name, text in rows.items()}
+            fields["LP value" if relaxed and name == "value" else name] = f"{number:,.3f}"
     if solution.status == "feasible" and solution.value and solution.bound is not None:
-        rows["bound"] += f" (gap {(solution.bound - solution.value) / abs(solution.value):.2%})"
-    if solution.timetable is not None:
-        rows["trains"] = f"{solution.timetable.trains_scheduled} of {len(solution.timetable.scenario.trains)}"
-    rows["seconds"] = f"{solution.seconds:.2f}"
-    return "\n".join(f"{name:<12}{text}" for name, text in rows.items())
+        fields["bound"] += f" (gap {(solution.bound - solution.value) / abs(solution.value):.2%})"
+    if (timetable := solution.timetable) is not None:
+        fields["trains"] = f"{timetable.trains_scheduled} of {len(timetable.scenario.trains)}"
+    fields["seconds"] = f"{solution.seconds:.2f}"
+    print_fields(fields, label_width=12)

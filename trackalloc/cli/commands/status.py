@@ -1,35 +1,37 @@
-"""`trackalloc status`: how far a run has come, or how it ended."""
+"""`trackalloc status` shows how far a run has come, or how it ended."""
 
-import json
-from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import typer
+from trackalloc.cli.options import ResultsArgument, option
+from trackalloc.cli.output import print_result
+from trackalloc.cli.result_text import failure_lines, print_status_table, status_counts
 
-from trackalloc.cli.selectors import ResultsArgument
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+if TYPE_CHECKING:
+    from trackalloc.api.summaries import RunStatus
 
 _STATES = {
-    "running": "running",
-    "done": "done",
     "interrupted": "interrupted; the same command carries on",
-    "failed": "failed",
     "died": "crashed or was killed before its end; the same command carries on",
 }
+"""The states of a run that need more words than their name."""
 
 
-def status(results: ResultsArgument, as_json: AsJson = False) -> None:
+def status(
+    results: ResultsArgument,
+    as_json: Annotated[bool, option("Print JSON instead of a table.", flag="--json")] = False,
+) -> None:
     """Show the progress of a run, or its outcome."""
-    from trackalloc.api import summaries
-    from trackalloc.cli.outcome import failures, print_outcomes, tally
+    from trackalloc.api.summaries import RunStatus, run_status
+
+    print_result(run_status(results), as_json, RunStatus.to_dict, _print_text)
+
+
+def _print_text(found: "RunStatus") -> None:
     from trackalloc.cli.progress import progress_line
 
-    activity, rows = summaries.status(results)
-    if as_json:
-        print(json.dumps({"run": asdict(activity), "scenarios": rows}, indent=2))
-        return
-    print(f"run: {_STATES[activity.state]}{f': {activity.error}' if activity.error else ''}")
+    activity, rows = found
+    cause = f": {activity.error}" if activity.error else ""
+    print(f"run: {_STATES.get(activity.state, activity.state)}{cause}")
     print(progress_line(activity, {}), end="\n\n")
-    print_outcomes(rows)
-    print("", tally(rows), *failures(rows), sep="\n")
+    print_status_table(rows)
+    print("", status_counts(rows), *failure_lines(rows), sep="\n")

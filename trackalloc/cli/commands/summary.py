@@ -1,27 +1,76 @@
-"""`trackalloc summary`: the price of robustness across scenarios."""
+"""`trackalloc summary` shows how much robustness a loss of profit buys, in each scenario and across them."""
 
-import json
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
-from trackalloc.cli.commands.status import AsJson
-from trackalloc.cli.selectors import ResultsArgument, ScenarioNames
+from trackalloc.cli.options import ResultsArgument, ScenarioNames, option
+from trackalloc.cli.output import optional_text, print_result, print_table
+from trackalloc.cli.result_text import print_headlines, print_possession, status_counts
+
+if TYPE_CHECKING:
+    from trackalloc.api.summaries import Summary
+    from trackalloc.results.reader import Results
+    from trackalloc.results.tables import Row
 
 
-def summary(results: ResultsArgument, as_json: AsJson = False, scenario: ScenarioNames = None) -> None:
+def summary(
+    results: ResultsArgument,
+    as_json: Annotated[bool, option("Print JSON instead of a table.", flag="--json")] = False,
+    scenario: ScenarioNames = None,
+) -> None:
     """Show what 1%, 2%, 5% and 10% of profit buy in robustness, by scenario and across them."""
-    from trackalloc import summarise
-    from trackalloc.cli.outcome import print_summary
-    from trackalloc.cli.possessions import plain_possession, print_possession
+    from trackalloc import open_results, summarise
+    from trackalloc.api.summaries import Summary
 
-    found = summarise(results, scenarios=scenario or ())
-    if as_json:
-        said = {name: headline.plain() for name, headline in found.headlines.items()}
-        plain = {
-            "scenarios": [row | {"headline": said.get(row["scenario"])} for row in found.scenarios],
-            "price_of_robustness": found.across,
-            "possessions": list(map(plain_possession, found.possessions)),
-        }
-        return print(json.dumps(plain, indent=2))
-    print_summary(found)
+    stored = open_results(results)
+    found = summarise(stored, scenarios=scenario or ())
+    print_result(found, as_json, Summary.to_dict, partial(_print_text, stored))
+
+
+def _print_text(results: "Results", found: "Summary") -> None:
+    print("Robustness gained over the most profitable timetable, by the share of profit given up:\n")
+    print_table((_scenario_row(row, found.losses) for row in found.scenarios), text_columns=2)
+    print(f"\n{status_counts(found.scenarios)}")
+    if limits := sorted({row["searched_loss"] for row in found.scenarios} - {None}):
+        shares = " or ".join(f"{100 * limit:g}%" for limit in limits)
+        print(f"Where a run had --max-loss, nothing was searched beyond it: {shares}.")
+    if len(found.scenarios) > 1 and found.across:
+        print()
+        print_table(map(_across_row, found.across))
+    if found.headlines:
+        print()
+        print_headlines(results, found.headlines)
+    elif found.across:
+        print("\nFor the price in trains and minutes, and the gain in delay, choose some with --scenario.")
     for possession in found.possessions:
         print()
         print_possession(possession)
+
+
+def _scenario_row(row: "Row", losses: Sequence[float]) -> dict[str, str]:
+    solved = row["profit"] is not None
+    gains = {
+        offer["max_loss"]: f"{offer['gain']:+,.2f}" if offer["searched"] else "not searched"
+        for offer in row["price_of_robustness"]
+    }
+    return {
+        "scenario": row["scenario"],
+        "status": row["status"],
+        "points": str(row["points"]),
+        "profit": optional_text(row["profit"], ",.1f"),
+        "robustness": optional_text(row["robustness"], ",.2f"),
+        **{f"for {loss:.0%}": gains.get(loss, "-") for loss in losses},
+        "trains": f"{row['trains_scheduled']:,} of {row['trains_requested']:,}" if solved else "-",
+    }
+
+
+def _across_row(row: "Row") -> dict[str, str]:
+    return {
+        "profit given up": f"{row['max_loss']:.0%}",
+        "scenarios": str(row["scenarios"]),
+        "median gain": f"{row['median_gain']:+,.2f}",
+        "as a share: least": optional_text(row["least_gain_share"], "+.1%"),
+        "median": optional_text(row["median_gain_share"], "+.1%"),
+        "most": optional_text(row["most_gain_share"], "+.1%"),
+    }

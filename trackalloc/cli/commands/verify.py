@@ -1,20 +1,13 @@
-"""`trackalloc verify`: re-check stored results, or a planner's own timetable, against a scenario."""
+"""`trackalloc verify` checks stored results, or a planner's own timetable, against a scenario's rules."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.options import (
-    BufferMinutes,
-    EmptyTrackBonus,
-    Encoding,
-    MaxRoutes,
-    MeasureOption,
-    StepSeconds,
-    settings,
-)
-from trackalloc.scenario.display import count
+from trackalloc.cli.option_groups import SettingOptions
+from trackalloc.cli.options import Encoding, option
+from trackalloc.scenario.display import count, first_few
 
 if TYPE_CHECKING:
     from trackalloc.scenario.model import Scenario
@@ -28,32 +21,28 @@ def verify(
         str,
         typer.Argument(metavar="DIR", help="The results of a run, or one timetable as a CSV or .xlsx file."),
     ],
+    *,
     name: Annotated[
-        str | None,
-        typer.Option("--scenario", metavar="NAME", help="Its name in the results, if that differs."),
+        str | None, option("Its name in the results, if that differs.", "NAME", "--scenario")
     ] = None,
-    step_seconds: StepSeconds = None,
-    buffer_minutes: BufferMinutes = None,
-    measure: MeasureOption = None,
-    empty_track_bonus: EmptyTrackBonus = None,
-    max_routes: MaxRoutes = None,
+    settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
     """Check every stored timetable, or one of your own, against the rules, and score it."""
     from trackalloc import read_scenario
-    from trackalloc.api.choosing import names_results
+    from trackalloc.api.inputs import names_results
 
-    flags = settings(step_seconds, buffer_minutes, measure, empty_track_bonus, max_routes)
-    given = read_scenario(scenario, encoding=encoding, **flags)
-    if not (
-        _results(given, timetables, name, flags)
-        if names_results(timetables)
-        else _file(given, timetables, encoding)
-    ):
+    overrides = settings.overrides()
+    given = read_scenario(scenario, encoding=encoding, **overrides)
+    if names_results(timetables):
+        ok = _verify_results(given, timetables, name, overrides)
+    else:
+        ok = _verify_file(given, timetables, encoding)
+    if not ok:
         raise typer.Exit(1)
 
 
-def _file(scenario: "Scenario", path: str, encoding: str | None) -> bool:
+def _verify_file(scenario: "Scenario", path: str, encoding: str | None) -> bool:
     from trackalloc.api import timetables
 
     timetable = timetables.read_timetable(path, scenario, encoding=encoding)
@@ -69,17 +58,15 @@ def _file(scenario: "Scenario", path: str, encoding: str | None) -> bool:
     return verdict.ok
 
 
-def _results(scenario: "Scenario", location: str, name: str | None, flags: dict[str, Any]) -> bool:
-    from trackalloc import open_results
-    from trackalloc.api.audits import audit_results
+def _verify_results(scenario: "Scenario", location: str, name: str | None, overrides: dict[str, Any]) -> bool:
+    from trackalloc.api.timetables import audit_results
 
-    audits = audit_results(open_results(location), scenario, name, flags)
-    for checked in audits.scenarios:
-        for note in checked.notes:
-            print(f"{checked.scenario}: {note}")
-        for solution, found in checked.faults.items():
-            more = [f"and {len(found) - _SHOWN_FAULTS:,} more"] if len(found) > _SHOWN_FAULTS else []
-            for fault in found[:_SHOWN_FAULTS] + more:
-                print(f"{checked.scenario}, solution {solution}: {fault}")
-        print(checked)
+    audits = audit_results(location, scenario, name, overrides)
+    for audit in audits.scenarios:
+        for note in audit.notes:
+            print(f"{audit.scenario}: {note}")
+        for solution, faults in audit.faults.items():
+            for fault in first_few(faults, _SHOWN_FAULTS):
+                print(f"{audit.scenario}, solution {solution}: {fault}")
+        print(audit)
     return audits.ok
