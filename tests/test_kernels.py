@@ -24,7 +24,7 @@ from trackalloc.jit import ahead, cache
 from trackalloc.jit.mode import TUNED
 from trackalloc.machine.background import BackgroundThread
 from trackalloc.machine.stopping import Clock, Stopped
-from trackalloc.solver.delay import days, moves
+from trackalloc.solver.delay import annealing, simulation
 from trackalloc.solver.warm_up import warm_up
 
 
@@ -61,18 +61,18 @@ def test_warming_up_gives_each_kernel_the_one_signature_that_it_needs():
 
 @pytest.mark.parametrize("name", ["BLOCK", "EVENT", "UNUSED"])
 def test_the_cache_notices_a_changed_number_wherever_it_came_from(monkeypatch, name):
-    before = cache.digest(moves)
-    monkeypatch.setattr(days, name, 7)
+    before = cache.digest(annealing)
+    monkeypatch.setattr(simulation, name, 7)
     monkeypatch.setattr(cache, "_imported_digest", lambda name: cache.digest(sys.modules[name]))
-    assert cache.digest(moves) != before
+    assert cache.digest(annealing) != before
 
 
 def test_the_cache_notices_that_a_module_or_a_class_has_moved(monkeypatch):
-    before = cache.digest(days)
-    monkeypatch.setattr(days.Network, "__module__", "elsewhere")
-    moved_class = cache.digest(days)
-    monkeypatch.setattr(days, "__name__", "elsewhere")
-    assert len({before, moved_class, cache.digest(days)}) == 3
+    before = cache.digest(simulation)
+    monkeypatch.setattr(simulation.Network, "__module__", "elsewhere")
+    moved_class = cache.digest(simulation)
+    monkeypatch.setattr(simulation, "__name__", "elsewhere")
+    assert len({before, moved_class, cache.digest(simulation)}) == 3
 
 
 def test_other_code_keeps_numbas_own_behaviour():
@@ -192,10 +192,10 @@ def test_compiling_is_announced_and_done_only_once(folder):
 
 
 def test_a_stop_ends_the_compilers(folder):
-    errand = BackgroundThread(lambda: ahead.KernelSet("", bool, {"": hang_in_a_child}).load(Clock()))
+    thread = BackgroundThread(lambda: ahead.KernelSet("", bool, {"": hang_in_a_child}).load(Clock()))
     (file,) = eventually(lambda: list(folder.iterdir()))
-    errand.stop()
+    thread.stop()
     with pytest.raises(Stopped):
-        errand.result()
+        thread.result()
     with pytest.raises(ProcessLookupError):
         os.kill(int(file.stem), 0)

@@ -16,7 +16,7 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import has_slots
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.search.pareto_archive import harvested
+from trackalloc.solver.search.pareto_archive import archived_points
 from trackalloc.solver.task import run_task
 
 
@@ -44,8 +44,7 @@ def test_the_sampled_search_keeps_every_rule_and_scores_as_the_verifier(unlisted
     search = new_search(network, Cell(0.3), seed)
     search.start_from([])
     search.anneal(math.inf, 400)
-    harvest = search.harvest
-    for plan, profit, robustness in zip(harvested(harvest), harvest.profit, harvest.robustness, strict=False):
+    for (profit, robustness), plan in archived_points(search.harvest):
         verdict = verifier.check(to_timetable(problem, network, plan))
         assert verdict.ok
         assert (profit, robustness) == pytest.approx((verdict.profit, verdict.robustness))

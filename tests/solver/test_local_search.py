@@ -1,3 +1,5 @@
+"""The local search under the buffer measures: its totals, its moves and its archive."""
+
 import math
 
 import numpy as np
@@ -9,9 +11,15 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.solver.cell import Cell
+from trackalloc.solver.search.annealing import anneal
 from trackalloc.solver.search.local_search import LocalSearch
-from trackalloc.solver.search.moves import anneal
-from trackalloc.solver.search.pareto_archive import harvested, new_harvest, offer
+from trackalloc.solver.search.pareto_archive import (
+    POINTS,
+    archived_plans,
+    archived_points,
+    new_archive,
+    update_archive,
+)
 
 
 def new_search(network, cell, seed=0):
@@ -24,12 +32,12 @@ def test_running_totals_are_the_verifiers(seed):
     network, verifier = build_network(problem), Verifier(problem)
     search = new_search(network, Cell(0.2), seed)
     search.anneal(math.inf, 300)
-    plans, harvest = harvested(search.harvest), search.harvest
-    for plan, profit, robustness in zip(plans, harvest.profit, harvest.robustness, strict=False):
+    points = archived_points(search.harvest)
+    for (profit, robustness), plan in points:
         verdict = verifier.check(to_timetable(problem, network, plan))
         assert verdict.ok
         assert (profit, robustness) == pytest.approx((verdict.profit, verdict.robustness))
-    assert plans or any(request.mandatory for request in problem.trains)
+    assert points or any(request.mandatory for request in problem.trains)
 
 
 def test_retiming_moves_a_whole_group_that_no_single_train_could_lead():
@@ -51,8 +59,7 @@ def test_one_move_pushes_a_whole_queue_along():
     search = new_search(build_network(problem), Cell(1.0))
     legs = (f"q{k} AB 8:{2 * k:02} 8:{2 * k + 1:02}" for k in range(10))
     search.offer(to_plan(search.network, timetable(problem, *legs)))
-    climate = search._climate(0.0, 0.0)
-    anneal(search.network, search._board, search._scratch, search.harvest, search._dice, climate, 30)
+    anneal(search.network, search.state, search.annealer, search.annealing_params(0.0, 0.0), 30)
     assert search.value == 11_000 - 10 * 4
 
 
@@ -66,19 +73,19 @@ def test_crossover_takes_the_better_half_of_each_timetable():
     assert search.value == 2000
 
 
-def test_the_harvest_keeps_only_nondominated_points_and_the_ends_when_full():
+def test_the_archive_keeps_only_nondominated_points_and_the_ends_when_full():
     network = build_network(scenario([track("AB")], [train("t", "A 6:00", "B")], run=1))
-    harvest = new_harvest(network, Cell(1.0), np.zeros((0, 2)))
+    archive = new_archive(network, Cell(1.0), np.zeros((0, 2)))
     for k in np.random.default_rng(0).permutation(200).tolist():
-        offer(harvest, np.array([k], np.int32), float(k), 200.0 - k)
-        offer(harvest, np.array([-5], np.int32), float(k), 199.5 - k)
-    kept = [int(plan[0]) for plan in harvested(harvest)]
-    assert kept == harvest.profit[: harvest.counts[0]].tolist() == sorted(kept, reverse=True)
+        update_archive(archive, np.array([k], np.int32), float(k), 200.0 - k)
+        update_archive(archive, np.array([-5], np.int32), float(k), 199.5 - k)
+    kept = [int(plan[0]) for plan in archived_plans(archive)]
+    assert kept == archive.profit[: archive.counts[POINTS]].tolist() == sorted(kept, reverse=True)
     assert (kept[0], kept[-1], len(kept)) == (199, 0, 48)
 
 
 @pytest.mark.parametrize("mandatory", [False, True])
-def test_insisting_runs_a_rejected_train_if_it_can_and_loses_nothing(mandatory, monkeypatch):
+def test_forcing_a_rejected_train_runs_it_if_it_can_and_loses_nothing(mandatory, monkeypatch):
     requests = [
         train("rich", "A 8:00", "B", early=0, late=0, value=1000, mandatory=mandatory),
         train("poor", "A 8:00", "B", early=0, late=0, value=1),
@@ -86,8 +93,8 @@ def test_insisting_runs_a_rejected_train_if_it_can_and_loses_nothing(mandatory, 
     network = build_network(scenario([track("AB")], requests, run=3))
     search = new_search(network, Cell(1.0))
     search.start_from([])
-    cooled, settle = [], search._settle
-    monkeypatch.setattr(search, "_settle", lambda before: (cooled.append(search.plan), settle(before)))
+    cooled, merge = [], search._merge_with
+    monkeypatch.setattr(search, "_merge_with", lambda before: (cooled.append(search.plan), merge(before)))
     assert search.insist(600, 200)
     assert mandatory or cooled[0].tolist() == [-1, 1]
     assert (search.value, search.plan.tolist()) == (1000, [0, -1])

@@ -1,6 +1,6 @@
-"""Compiles kernels into the cache before they are needed, in child processes that work side by side.
+"""Compiles kernels into the cache ahead of time, in child processes that work side by side.
 
-numba compiles on one core, and cannot be interrupted safely. A child can simply be ended.
+numba compiles on one core and cannot be interrupted safely, whereas a child process can simply be ended.
 """
 
 import hashlib
@@ -27,30 +27,36 @@ from trackalloc.machine.resources import usable_cpus
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
 
 Jobs = Mapping[str, Callable[[], object]]
-"""Functions of a module that call kernels, by what a user is told of them. The longest comes first."""
+"""Top-level functions that call kernels, by the name that the user sees. The slowest should come first."""
 
 
 class KernelSet:
-    """Kernels that are compiled together. The `jobs` call them all, from the modules that `belong`."""
+    """A set of kernels that are compiled together.
 
-    def __init__(self, announcement: str, belong: Callable[[str], bool], jobs: Jobs) -> None:
-        self._belong, self._jobs = belong, jobs
+    `includes` tells by a module's name whether its kernels are in the set, and the `jobs` must call all of
+    those. `announcement` names the set to the user.
+    """
+
+    def __init__(self, announcement: str, includes: Callable[[str], bool], jobs: Jobs) -> None:
+        self._includes, self._jobs = includes, jobs
         self._announcement, self._loaded = announcement, False
 
     @property
     def compiled(self) -> bool:
-        """Whether the cache has them all. Temporary folders lose old files, so each is looked for."""
+        """Whether the cache has all the kernels. It checks each, as temporary folders lose old files."""
         with suppress(OSError, ValueError):
-            files = json.loads(_receipt(self._folders).read_text())
+            files = json.loads(_manifest(self._folders).read_text())
             return all((cache_root() / file).exists() for file in files)
         return False
 
     @property
     def _folders(self) -> list[str]:
-        return sorted(found for module, own in cache.folders.items() if self._belong(module) for found in own)
+        return sorted(
+            found for module, own in cache.folders.items() if self._includes(module) for found in own
+        )
 
     def load(self, clock: Clock) -> None:
-        """Makes the kernels ready in this process. The clock stands while they compile."""
+        """Makes the kernels ready in this process. The clock is paused while they compile."""
         if self._loaded:
             return
         if not self.compiled:
@@ -59,23 +65,24 @@ class KernelSet:
                 f"compiling {self._announcement}; this happens once, and does not count towards a limit",
                 extra=UNLABELLED,
             )
-            with clock.paused(), _sole_compiler():
+            with clock.paused(), _compiling_lock():
                 if not self.compiled:
-                    _run_side_by_side(self._jobs)
-                    self._everything()  # compiles what a child has failed to
-                    _write_receipt(self._folders)
-        self._everything()
+                    _run_in_children(self._jobs)
+                    self._run_jobs()  # compiles whatever a child has failed to compile
+                    _write_manifest(self._folders)
+        self._run_jobs()
         self._loaded = True
 
-    def _everything(self) -> None:
+    def _run_jobs(self) -> None:
         for job in self._jobs.values():
             job()
 
 
-def _receipt(folders: list[str]) -> Path:
-    """The file that lists what was compiled.
+def _manifest(folders: list[str]) -> Path:
+    """The path of the file that lists the compiled files in these cache folders.
 
-    numba keeps code for each release of itself and of Python, and for each kind of processor.
+    There is one for each release of numba and of Python and each kind of processor, as numba keeps code for
+    each.
     """
     chosen = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), chosen
@@ -83,15 +90,15 @@ def _receipt(folders: list[str]) -> Path:
     return cache_root() / f"{hashlib.blake2b(described.encode(), digest_size=8).hexdigest()}.json"
 
 
-def _write_receipt(folders: list[str]) -> None:
+def _write_manifest(folders: list[str]) -> None:
     files = [f"{folder}/{file.name}" for folder in folders for file in (cache_root() / folder).glob("*.nb?")]
     with suppress(OSError):
-        _receipt(folders).write_text(json.dumps(files))
+        _manifest(folders).write_text(json.dumps(files))
 
 
 @contextmanager
-def _sole_compiler() -> Iterator[None]:
-    """The workers of a new node would otherwise all compile the same."""
+def _compiling_lock() -> Iterator[None]:
+    """Lets one process compile at a time. Otherwise all workers of a new node would compile the same."""
     lock = FileLock(cache_root() / "compiling.lock", mode=0o666)
     while not lock.is_locked:
         check()
@@ -107,7 +114,8 @@ def _sole_compiler() -> Iterator[None]:
         lock.release()
 
 
-def _run_side_by_side(jobs: Jobs) -> None:
+def _run_in_children(jobs: Jobs) -> None:
+    """Runs each job in a child process, with at most one child for each CPU."""
     waiting, done = list(jobs.items()), 0
     running: dict[str, subprocess.Popen[bytes]] = {}
     try:
@@ -130,6 +138,7 @@ def _run_side_by_side(jobs: Jobs) -> None:
 
 
 def _start(job: Callable[[], object]) -> subprocess.Popen[bytes]:
+    """Starts a child that runs this module as a script, and so calls the job."""
     return subprocess.Popen(
         python_command(__name__, job.__module__, job.__name__),
         stdin=subprocess.PIPE,

@@ -1,4 +1,8 @@
-"""Keeps each compiled kernel in a folder that is named after all that went into it."""
+"""A content-addressed cache for compiled kernels: a folder is named after all that went into its kernels.
+
+numba's own cache watches only the file that defines a function, so it would miss a change in a callee or in
+an imported constant.
+"""
 
 import hashlib
 import sys
@@ -19,11 +23,11 @@ from trackalloc.machine.kernel_cache import cache_root
 _CONSTANTS = bool, int, float, complex, str, bytes, np.generic, np.dtype, type(None)
 
 folders: dict[str, set[str]] = defaultdict(set)
-"""By module, for the kernels that have been defined so far."""
+"""The names of the cache folders of the kernels that have been defined so far, by module."""
 
 
-class _ByContent(UserProvidedCacheLocator):
-    """The folder is named after the source, so a copy at another path or of another date shares it."""
+class _ContentLocator(UserProvidedCacheLocator):
+    """Places a kernel by its module's digest, so a copy at another path or of another date shares it."""
 
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         super().__init__(function, file)
@@ -31,32 +35,36 @@ class _ByContent(UserProvidedCacheLocator):
         self._cache_path = str(cache_root() / folder)
 
     @classmethod
-    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_ByContent":
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_ContentLocator":
         return cls(py_func, py_file)
 
     def get_source_stamp(self) -> str:
         return ""
 
 
-class _Files(CompileResultCacheImpl):
-    _locator_classes = [_ByContent]  # noqa: RUF012
+class _CacheFiles(CompileResultCacheImpl):
+    """numba's cache files, always located by `_ContentLocator`."""
+
+    _locator_classes = [_ContentLocator]  # noqa: RUF012
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        if not isinstance(self.locator, _ByContent):  # the user's NUMBA_CACHE_LOCATOR_CLASSES
-            self._locator = _ByContent(function, function.__code__.co_filename)
+        if not isinstance(self.locator, _ContentLocator):  # the user has set NUMBA_CACHE_LOCATOR_CLASSES
+            self._locator = _ContentLocator(function, function.__code__.co_filename)
 
 
-class _Cache(FunctionCache):
-    _impl_class = _Files
+class _KernelCache(FunctionCache):
+    """numba's cache for one function, stored in `_CacheFiles`."""
+
+    _impl_class = _CacheFiles
 
 
 def cached(kernel: Any, function: Callable[..., Any]) -> Any:
-    """Gives the function's kernel a cache. numba's own would notice changes to only that one file.
+    """Gives `kernel`, which was compiled from `function`, this cache, and returns it.
 
     numba's settings are left alone, as other threads may be defining functions too.
     """
-    kernel._cache = _Cache(function)
+    kernel._cache = _KernelCache(function)
     return kernel
 
 
@@ -65,7 +73,7 @@ def digest(module: ModuleType) -> str:
 
     The cache refers to modules and classes by name, so it cannot be loaded once one of them has moved.
     """
-    parts = [_compiler(), module.__name__, _source(module.__file__ or "")]
+    parts = [_compiler_digest(), module.__name__, _source_digest(module.__file__ or "")]
     for name, value in sorted(vars(module).items()):
         if is_jitted(value) and value.__module__ != module.__name__:
             parts.append(_imported_digest(value.__module__))
@@ -77,7 +85,7 @@ def digest(module: ModuleType) -> str:
 
 
 def _describe(value: object) -> str:
-    """Empty for what cannot be a constant of a kernel."""
+    """Describes a global for the digest. The text is empty if the value cannot be a constant of a kernel."""
     if isinstance(value, _CONSTANTS):
         return repr(value)
     if isinstance(value, np.ndarray):
@@ -95,11 +103,13 @@ def _imported_digest(name: str) -> str:
 
 
 @cache
-def _source(file: str) -> str:
+def _source_digest(file: str) -> str:
     return hashlib.blake2b(Path(file).read_bytes()).hexdigest()
 
 
 @cache
-def _compiler() -> str:
+def _compiler_digest() -> str:
+    """Describes how kernels are compiled: the mode, and the source of the modules that tune numba."""
     names = "__init__", "decorators", "pipeline", "simd", "views"
-    return repr((TUNED, CHECKED, [_source(str(Path(__file__).with_name(f"{name}.py"))) for name in names]))
+    files = [str(Path(__file__).with_name(f"{name}.py")) for name in names]
+    return repr((TUNED, CHECKED, [_source_digest(file) for file in files]))

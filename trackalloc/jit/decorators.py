@@ -1,4 +1,8 @@
-"""The decorators that make a function a kernel, or a part of one."""
+"""The decorators that compile a function as a kernel, or as a part of one.
+
+Except under `ordinary_kernel`, compiled code cannot allocate, and only a constant index may be negative.
+`docs/development.md` lists all the rules.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -14,26 +18,27 @@ _njit: Any = numba.njit
 
 
 def kernel(function: F) -> F:
-    """A compiled function. It cannot allocate, and so pays nothing for reference counts."""
+    """Compiles and caches a function that Python calls. It cannot allocate, so it counts no references."""
     return cached(_compiled(function, {"nogil": True}), function)
 
 
 def inlined(function: F) -> F:
-    """A part of a kernel's inner loop. Python cannot call it."""
+    """Compiles a function that is copied into each kernel that calls it. Python cannot call it."""
     return _compiled(function, {}, forceinline=True, no_cpython_wrapper=True)
 
 
 def subroutine(function: F) -> F:
-    """A part of a kernel that is too large to copy into each caller. Python cannot call it."""
+    """Compiles a function that is too large to copy into each kernel that calls it. Python cannot call it."""
     return _compiled(function, {}, forceinline=False, no_cpython_wrapper=True)
 
 
 def ordinary_kernel(function: F) -> F:
-    """A function compiled as numba always does, so it may allocate and use negative indices."""
+    """Compiles and caches a function without tuning, so it may allocate and use negative indices."""
     return cached(_njit(nogil=True)(function), function)
 
 
 def _compiled(function: F, options: dict[str, Any], **tuning: bool) -> F:
+    """Applies numba's `njit` with `options`, and also with `tuning` if numba's internals may be used."""
     if TUNED:
         from trackalloc.jit.pipeline import KernelPipeline
         from trackalloc.jit.views import pass_tuples_by_pointer

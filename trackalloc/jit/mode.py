@@ -1,4 +1,7 @@
-"""Whether the kernels are compiled with the help of numba's internals, or plainly."""
+"""Decides whether the kernels are compiled with the help of numba's internals, or plainly.
+
+Plain kernels give the same results, but compile and run far more slowly.
+"""
 
 import os
 from importlib import import_module
@@ -26,5 +29,6 @@ def _can_tune() -> bool:
 
 
 TUNED = _can_tune()
+"""Whether kernels are compiled with the help of numba's internals."""
 CHECKED = bool(getattr(numba.config, "BOUNDSCHECK", False))
-"""`NUMBA_BOUNDSCHECK` is set."""
+"""Whether `NUMBA_BOUNDSCHECK` asks for every index to be checked."""

@@ -1,11 +1,11 @@
-"""numba's compiler pipeline, with two changes.
+"""numba's compiler pipeline, with two changes that make kernels run and compile faster.
 
-An index is never counted from the end of its array. numba tests every signed index for being negative, which
-is about half the instructions of a kernel that mostly looks things up. Here only a constant index, such as
-`earn[-1]`, may be negative.
+First, an index is never counted from the end of its array. numba tests every signed index for being negative,
+which is about half the instructions of a kernel that mostly looks things up. Here only a constant index, such
+as `earn[-1]`, may be negative.
 
-A function that Python cannot call is left to its callers. numba would optimise it and make its machine code,
-and then do both again inside each of them.
+Second, a function that Python cannot call gets no machine code of its own. numba would optimise it and make
+its machine code, and then do both again inside each of its callers.
 """
 
 from typing import Any
@@ -23,18 +23,22 @@ from numba.extending import intrinsic
 
 @intrinsic
 def _unsigned(context: Any, index: Any) -> Any:
+    """Casts an integer index to an unsigned one, and leaves any other index as it is."""
     result = types.uint64 if isinstance(index, types.Integer) else index
     return result(index), lambda context, builder, _, args: context.cast(builder, args[0], index, result)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _UnsignedIndices(FunctionPass):
+    """A compiler pass that wraps the index of every item access in `_unsigned`."""
+
     _name = "trackalloc_unsigned_indices"
 
     def __init__(self) -> None:
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
+        """Rewrites one function, and tells numba that it has changed."""
         for block in state.func_ir.blocks.values():
             body = []
             for statement in block.body:
@@ -52,7 +56,7 @@ class _UnsignedIndices(FunctionPass):
 
 
 class _CalleeLibrary(JITCodeLibrary):
-    """Holds a function's LLVM code for linking, and has no machine code."""
+    """A code library that holds a function's LLVM code for linking, and no machine code."""
 
     def _optimize_final_module(self) -> None:
         pass
@@ -76,7 +80,10 @@ for _method in ("_optimize_final_module", "_finalize_final_module", "get_pointer
 
 
 class KernelPipeline(CompilerBase):
+    """numba's nopython pipeline with `_UnsignedIndices` and `_CalleeLibrary`."""
+
     def define_pipelines(self) -> list[Any]:
+        """Returns the passes that numba is to run."""
         state = self.state
         if state.flags.no_cpython_wrapper and state.library is None:
             state.library = _CalleeLibrary(state.targetctx.codegen(), state.func_id.func_qualname)

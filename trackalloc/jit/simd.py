@@ -1,4 +1,4 @@
-"""One vector operation that numba does not find by itself in loops as short as a window."""
+"""A vectorised maximum, which numba does not find by itself in loops as short as a window."""
 
 from typing import Any
 
@@ -12,11 +12,13 @@ from trackalloc.jit.mode import CHECKED, TUNED
 
 
 def _as_loop(target: Any, at: int, source: Any, start: int, offset: float) -> None:
+    """The plain form of `raise_lanes`, which also allows indices to be checked."""
     for k in range(LANES):
         target[at + k] = max(target[at + k], source[start + k] + offset)
 
 
 def _as_vector(context: Any, target: Any, at: Any, source: Any, start: Any, offset: Any) -> Any:
+    """The form of `raise_lanes` that emits LLVM vector instructions for arrays of float64."""
     from numba.core import cgutils
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -43,3 +45,5 @@ def _as_vector(context: Any, target: Any, at: Any, source: Any, start: Any, offs
 
 
 raise_lanes: Any = intrinsic(_as_vector) if TUNED and not CHECKED else inlined(_as_loop)
+"""Raises each of the `LANES` numbers from `target[at]` to its counterpart from `source[start]` plus `offset`,
+if that is larger."""

@@ -26,8 +26,11 @@ from numba.extending import (
 _typeof_tuple = typeof_impl.dispatch(tuple)
 
 
-class View(types.Type):
-    """A pointer to a named tuple on the stack of the call from Python, which outlives every use of it."""
+class TupleView(types.Type):
+    """The numba type of a pointer to a named tuple.
+
+    The tuple lies on the stack of the call from Python, which outlives every use of the pointer.
+    """
 
     def __init__(self, fields: Any) -> None:
         self.fields = fields
@@ -37,10 +40,11 @@ class View(types.Type):
         super().__init__(f"View({fields.instance_class.__name__}{digest})")
 
 
-register_model(View)(models.OpaqueModel)
+register_model(TupleView)(models.OpaqueModel)
 
 
 def pass_tuples_by_pointer(function: Callable[..., Any]) -> None:
+    """Registers the named tuples in a function's annotations, and those nested in them, as views."""
     for kind in function.__annotations__.values():
         _register(kind)
 
@@ -54,13 +58,14 @@ def _register(kind: Any) -> None:
 
 
 def _typeof(value: Any, context: Any) -> Any:
-    """A tuple of plain numbers stays one, since kernels make those themselves."""
+    """Types a registered tuple as a view. One of plain numbers stays a tuple, since kernels make those."""
     found = _typeof_tuple(value, context)
-    return View(found) if any(isinstance(field, types.Array | View) for field in found) else found
+    return TupleView(found) if any(isinstance(field, types.Array | TupleView) for field in found) else found
 
 
-@unbox(View)
-def _unbox(view: View, value: Any, call: Any) -> Any:
+@unbox(TupleView)
+def _unbox(view: TupleView, value: Any, call: Any) -> Any:
+    """Converts a tuple from Python, stores it on the stack, and returns the pointer."""
     native = call.unbox(view.fields, value)
     place = cgutils.alloca_once_value(call.builder, native.value)
     return NativeValue(call.builder.bitcast(place, cgutils.voidptr_t), native.is_error, native.cleanup)
@@ -68,15 +73,18 @@ def _unbox(view: View, value: Any, call: Any) -> Any:
 
 @infer_getattr
 class _FieldTypes(AttributeTemplate):
-    key = View
+    """Tells numba the type of each field of a view."""
 
-    def generic_resolve(self, view: View, name: str) -> Any:  # type: ignore[override]
+    key = TupleView
+
+    def generic_resolve(self, view: TupleView, name: str) -> Any:  # type: ignore[override]
         names = view.fields.fields
         return view.fields[names.index(name)] if name in names else None
 
 
-@lower_getattr_generic(View)
-def _load_field(context: Any, builder: Any, view: View, pointer: Any, name: str) -> Any:
+@lower_getattr_generic(TupleView)
+def _load_field(context: Any, builder: Any, view: TupleView, pointer: Any, name: str) -> Any:
+    """Emits the code that reads one field through the pointer."""
     index = view.fields.fields.index(name)
     whole = builder.bitcast(pointer, context.get_value_type(view.fields).as_pointer())
     field = builder.load(cgutils.gep_inbounds(builder, whole, 0, index))

@@ -1,4 +1,7 @@
-"""Tiny problems that reach every kernel, so that none has to compile during a time limit."""
+"""Compiles or loads every kernel before a solve, so that none has to compile during a time limit.
+
+Each `_run_*` job calls some of the kernels on a tiny scenario. A new kernel must be reached by one of them.
+"""
 
 import math
 from dataclasses import replace
@@ -17,10 +20,8 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Link, Scenario, Settings, Station, Stop, Track, Train
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.delay.buffers import with_buffer_guide
-from trackalloc.solver.delay.sample import build_sample
+from trackalloc.solver.delay.sample import build_sample, with_delay_reward
 from trackalloc.solver.delay.search import DelaySearch
-from trackalloc.solver.delay.tuning import Tuning
 from trackalloc.solver.goal import Goal
 from trackalloc.solver.pcp.orders import Order, follow_orders, most_mixed
 from trackalloc.solver.pcp.relax import relax
@@ -45,13 +46,13 @@ def _local_search() -> LocalSearch:
     return LocalSearch(_network(), Cell(0.1), np.zeros((0, 2)), np.random.default_rng(0), Clock())
 
 
-def search() -> None:
-    local = _local_search()
-    local.fill(0.0)
-    local.cool(local.network, math.inf, 1, 1.0)
+def _run_search() -> None:
+    search = _local_search()
+    search.fill(0.0)
+    search.cool(search.network, math.inf, 1, 1.0)
 
 
-def bounds() -> None:
+def _run_bounds() -> None:
     network = _network()
     relax(network, Cell(0.1), Clock(work=0.1))
     follow_orders(network, whole_domain(network), [Order(0, 1)])
@@ -61,23 +62,21 @@ def bounds() -> None:
     lagrangian.bound(guess, whole_domain(network), strict_labels(network, 2))
 
 
-def retiming() -> None:
-    local = _local_search()
-    Verifier(_UNDER_DELAY).check(to_timetable(_UNDER_DELAY, local.network, local.plan))
-    local.retime()
-    local.cross(local.plan)
+def _run_retiming() -> None:
+    search = _local_search()
+    Verifier(_UNDER_DELAY).check(to_timetable(_UNDER_DELAY, search.network, search.plan))
+    search.retime()
+    search.cross(search.plan)
 
 
-def delay() -> None:
+def _run_delay_search() -> None:
     network = _network()
     sample, rng = build_sample(_UNDER_DELAY, network), np.random.default_rng(0)
     assert sample is not None
-    guided = with_buffer_guide(network, sample)
-    days = DelaySearch(
-        guided, sample, Cell(0.5), np.zeros((0, 2)), rng, Tuning(moves_per_run=20), Clock(work=1)
-    )
-    days.start_from([empty_plan(network)], None)
-    days.cool(math.inf)
+    network = with_delay_reward(network, sample)
+    search = DelaySearch(network, sample, Cell(0.5), np.zeros((0, 2)), rng, Clock(work=1))
+    search.start_from([empty_plan(network)], None)
+    search.cool(math.inf, 1.0, shifts_per_run=20)
 
 
 def _is_for_delay(module: str) -> bool:
@@ -87,21 +86,22 @@ def _is_for_delay(module: str) -> bool:
 _USUAL = KernelSet(
     "the solver for this machine, which can take a minute",
     lambda module: not _is_for_delay(module),
-    {"the search": search, "the bounds": bounds, "retiming and simulation": retiming},
+    {"the search": _run_search, "the bounds": _run_bounds, "retiming and simulation": _run_retiming},
 )
 _DELAY = KernelSet(
-    "the search under the measure delay, which can take a minute", _is_for_delay, {"it": delay}
+    "the search under the measure delay, which can take a minute", _is_for_delay, {"it": _run_delay_search}
 )
 
 
 def load_if_compiled() -> None:
+    """Loads the usual solver kernels if the cache has them all, and otherwise leaves them to `warm_up`."""
     propagation_kernel()
     if _USUAL.compiled:
         warm_up()
 
 
 def warm_up(measure: str = "buffer", clock: Clock | None = None) -> None:
-    """Loads the kernels for this measure. If they have to be compiled, it says so and the clock stands."""
+    """Loads the kernels for this measure. If they have to be compiled, it says so and pauses the clock."""
     propagation_kernel()
     for kernels in (_USUAL, _DELAY) if measure == "delay" else (_USUAL,):
         kernels.load(clock or Clock())

@@ -9,26 +9,34 @@ from trackalloc.graphs.terms import profit_range
 
 
 class Weights(NamedTuple):
+    """The coefficients of a weighted sum of the two objectives."""
+
     profit: float
     robustness: float
 
+    @classmethod
+    def from_ratio(cls, ratio: float) -> "Weights":
+        """The weights that add up to 1, with profit counting `ratio` times as much as robustness."""
+        return cls(ratio / (1 + ratio), 1 / (1 + ratio))
+
     def of(self, profit: float, robustness: float) -> float:
+        """The weighted sum of a profit and a robustness."""
         return self.profit * profit + self.robustness * robustness
 
 
 class Scales(NamedTuple):
     """Typical sizes in a scenario, from which step lengths and temperatures follow."""
 
-    value: float  # of a train
-    profit_step: float  # the profit that a step of delay costs
+    value: float  # the profit of a train
+    profit_step: float  # the profit that a step away from a wish costs
     robustness_step: float  # the robustness that a step of buffer earns
 
-    def unit(self, weights: Weights) -> float:
-        return weights.of(self.profit_step, self.robustness_step)
+    def unit(self, weights: Weights, steps: int = 1) -> float:
+        """About what moving a train by `steps` changes in the weighted sum.
 
-    def stride_unit(self, weights: Weights, stride: int) -> float:
-        """As `unit`, for a move by so many steps. A buffer earns its square root."""
-        return weights.of(self.profit_step * stride, self.robustness_step * stride**0.5)
+        Profit is linear in the steps, while a buffer earns their square root.
+        """
+        return weights.of(self.profit_step * steps, self.robustness_step * steps**0.5)
 
     @property
     def even_ratio(self) -> float:
@@ -37,6 +45,7 @@ class Scales(NamedTuple):
 
 
 def measure_scales(network: Network) -> Scales:
+    """Estimates a network's scales. A positive default stands in for any that would be 0."""
     runs, earn = network.runs, network.rules.earn
     opening = np.diff(runs.before_start) == 0
     values = profit_range(runs)[1][opening]

@@ -10,16 +10,17 @@ from trackalloc.scenario.timetable import Timetable
 
 
 def under_delay(problem, **delays):
+    """Returns the scenario under the measure `delay`, with these settings for the delays."""
     return replace(problem, settings=replace(problem.settings, measure="delay"), delays=Delays(**delays))
 
 
 def drawn(seed, **options):
-    """Two in three have links, closures and hard times. Also returns a size for the sample."""
+    """A random scenario and a size for its sample. Two in three have links, closures and hard times."""
     return random_scenario(seed, tied=seed % 3 > 0, **options), (40, 128, 300)[seed // 3 % 3]
 
 
 def enumerated_frontier(plain, problem):
-    """The oracle lists the timetables of `plain`, and the verifier scores them as those of `problem`."""
+    """The exact frontier of `problem`, from the timetables that the oracle lists for `plain`."""
     paths, verifier, points = (
         [oracle.train_paths(plain, train) for train in plain.trains],
         Verifier(problem),

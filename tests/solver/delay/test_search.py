@@ -14,13 +14,12 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.delay.buffers import with_buffer_guide
-from trackalloc.solver.delay.sample import build_sample
+from trackalloc.solver.delay.sample import build_sample, with_delay_reward
 from trackalloc.solver.delay.search import DelaySearch
-from trackalloc.solver.delay.tuning import Tuning
-from trackalloc.solver.search.pareto_archive import harvested
+from trackalloc.solver.search.pareto_archive import archived_points
 from trackalloc.solver.solve import verified
-from trackalloc.solver.task import ScoredPlan, run_task
+from trackalloc.solver.task import run_task
+from trackalloc.solver.task_types import ScoredPlan
 
 
 def searched(problem, cells, previous=None):
@@ -38,16 +37,15 @@ def test_the_figures_kept_through_every_move_are_the_verifiers():
         problem = under_delay(plain, samples=samples, probability=0.8, seed=seed)
         network, verifier = build_network(problem), Verifier(problem)
         sample = build_sample(problem, network)
-        network = with_buffer_guide(network, sample)
+        network = with_delay_reward(network, sample)
         if start := run_task(network, task_for(Cell(1.0))).best:
-            rng, tuning = np.random.default_rng(seed), Tuning(moves_per_run=40)
-            search = DelaySearch(network, sample, Cell(0.2), np.zeros((0, 2)), rng, tuning, counted())
+            rng = np.random.default_rng(seed)
+            search = DelaySearch(network, sample, Cell(0.2), np.zeros((0, 2)), rng, counted())
             search.start_from([start.plan], None)
-            search.cool(math.inf, heat=50)
-            plans = harvested(search.harvest)
-            for found in zip(search.harvest.profit, search.harvest.robustness, plans, strict=False):
-                verified(verifier, network, ScoredPlan(*found))
-            checked += len(plans)
+            search.cool(math.inf, temperature_factor=50, shifts_per_run=40)
+            for point, plan in archived_points(search.harvest):
+                verified(verifier, network, ScoredPlan(*point, plan))
+                checked += 1
     assert checked > 300
 
 
@@ -77,24 +75,30 @@ def test_the_enumerated_frontier_is_found_but_not_called_proven(seed):
 
 def test_only_what_follows_from_profit_or_from_no_lateness_is_claimed():
     problem = under_delay(CROWDED, samples=100)
-    richest = solve_cell(problem, 1.0)
-    assert (richest.status, richest.profit) == ("optimal", solve_cell(CROWDED, 1.0).profit)
-    idle = solve_cell(problem, 0.0)
-    assert (idle.status, idle.robustness, idle.timetable.trains_scheduled) == ("optimal", 0, 0)
+    most_profitable = solve_cell(problem, 1.0)
+    assert (most_profitable.status, most_profitable.profit) == ("optimal", solve_cell(CROWDED, 1.0).profit)
+    empty = solve_cell(problem, 0.0)
+    assert (empty.status, empty.robustness, empty.timetable.trains_scheduled) == ("optimal", 0, 0)
     mixed = solve_cell(problem, 0.5)
-    assert (mixed.status, mixed.bound) == ("feasible", pytest.approx(richest.profit / 2))
-    assert solve_cell(problem, 0.5, min_profit=richest.profit + 1).status == "infeasible"
+    assert (mixed.status, mixed.bound) == ("feasible", pytest.approx(most_profitable.profit / 2))
+    assert solve_cell(problem, 0.5, min_profit=most_profitable.profit + 1).status == "infeasible"
     assert solve_cell(problem, 0.5, min_robustness=0.1).status == "infeasible"
-    assert solve_cell(problem, 0.5, min_profit=richest.profit, min_robustness=-0.1).status == "unknown"
+    assert (
+        solve_cell(problem, 0.5, min_profit=most_profitable.profit, min_robustness=-0.1).status == "unknown"
+    )
 
 
 def test_either_epsilon_is_met():
     problem = under_delay(CROWDED, samples=100)
-    richest = solve_cell(problem, 1.0)
-    calm = solve_cell(problem, 0.0, min_profit=richest.profit - 4)
-    assert calm.profit >= richest.profit - 4 and calm.robustness > richest.robustness and calm.bound is None
-    back = solve_cell(problem, 1.0, min_robustness=calm.robustness)
-    assert (back.profit, back.robustness) == pytest.approx((calm.profit, calm.robustness))
+    most_profitable = solve_cell(problem, 1.0)
+    punctual = solve_cell(problem, 0.0, min_profit=most_profitable.profit - 4)
+    assert (
+        punctual.profit >= most_profitable.profit - 4
+        and punctual.robustness > most_profitable.robustness
+        and punctual.bound is None
+    )
+    back = solve_cell(problem, 1.0, min_robustness=punctual.robustness)
+    assert (back.profit, back.robustness) == pytest.approx((punctual.profit, punctual.robustness))
 
 
 @pytest.mark.parametrize(

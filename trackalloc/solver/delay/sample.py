@@ -1,4 +1,7 @@
-"""The scenario's sampled days, laid onto the runs of its network."""
+"""The scenario's sampled days, arranged by the runs of its network.
+
+Every timetable is simulated on the same days (common random numbers), so the objective is deterministic.
+"""
 
 from typing import NamedTuple
 
@@ -11,23 +14,26 @@ from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen, off
 from trackalloc.scenario.model import Scenario
 
 BLOCK = EVEN_DAYS
-"""Days that are simulated together: enough to fill the vector registers and to rule out a poor move."""
+"""So many days are simulated together: enough to fill the vector registers and to rule out a poor move."""
 
 
 class SampledDelays(NamedTuple):
-    """The last block is filled up with days on which nothing is late."""
+    """The primary delays of the sampled days. On each day, a train is delayed at no more than one stop.
 
-    days: int
-    step_s: int
-    mean_s: float  # of a delay; at least a step
-    stop: Ints  # by run: the train's stop that it leaves, or `UNUSED`
+    The days come in blocks of `BLOCK`. The last block is filled up with days on which nothing is late.
+    """
+
+    days: int  # the size of the sample
+    step_s: int  # the length of a step
+    mean_s: float  # the mean of the delays that occur, but at least one step
+    stop: Ints  # by run: the number of the train's stop that it leaves, or `UNUSED`
     weight: Floats  # by run: the share of its arrival in the train's lateness
-    drawn_stop: NDArray[np.int32]  # by block and train, then by day
-    drawn_s: NDArray[np.float32]
+    drawn_stop: NDArray[np.int32]  # by `block * trains + train`, then by day: the stop that is delayed
+    drawn_s: NDArray[np.float32]  # indexed as `drawn_stop`: the delay, or 0
 
 
 def build_sample(scenario: Scenario, network: Network) -> SampledDelays | None:
-    """None under the other measures."""
+    """Draws the scenario's days. Returns None unless its measure is `delay`."""
     if scenario.settings.measure != "delay":
         return None
     runs, trains, days = network.runs, scenario.trains, scenario.delays.samples
@@ -42,8 +48,20 @@ def build_sample(scenario: Scenario, network: Network) -> SampledDelays | None:
     return frozen(SampledDelays(days, step_s, float(max(mean_s, step_s)), stop, weight, drawn_stop, drawn_s))
 
 
+def with_delay_reward(network: Network, sample: SampledDelays) -> Network:
+    """Returns the network with each buffer rewarded by the share of an exponential delay that it absorbs.
+
+    The buffer search then proposes paths that are likely to do well in the simulation.
+    """
+    earn = -np.exp(-np.arange(len(network.rules.earn)) * sample.step_s / sample.mean_s)
+    return frozen(network._replace(rules=network.rules._replace(earn=earn, empty_bonus=0.0)))
+
+
 def _arrival_weights(scenario: Scenario) -> Floats:
-    """By stop of every train. A last stop always counts, since a missing wish there is stood in for."""
+    """The share of each stop's arrival in its train's lateness, for all stops of all trains.
+
+    The arrivals with a wish count equally. The last stop always counts, with or without a wish.
+    """
     weights: list[float] = []
     for train in scenario.trains:
         wished = [False, *(stop.arrival_s is not None for stop in train.stops[1:-1]), True]
@@ -52,6 +70,7 @@ def _arrival_weights(scenario: Scenario) -> Floats:
 
 
 def _in_blocks(drawn: NDArray) -> NDArray:
+    """Rearranges an array by train and day into the layout of `SampledDelays.drawn_s`."""
     trains, days = drawn.shape
     blocks = -(-days // BLOCK)
     padded = np.pad(drawn, ((0, 0), (0, blocks * BLOCK - days)))

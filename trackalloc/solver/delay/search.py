@@ -1,4 +1,8 @@
-"""The search for one cell under the measure `delay`: its coolings, and the steering toward an epsilon."""
+"""The cooling schedule of the search under the measure `delay`, and how it steers toward an epsilon.
+
+Here a *stride* is the longest shift. Temperatures and gains are in *units*: about the lateness that a well
+placed stand of one stride saves.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,23 +13,53 @@ from trackalloc.graphs.network import Floats, Network, Plan, empty_plan
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
 from trackalloc.solver.cell import EQUAL, Cell
-from trackalloc.solver.delay.buffers import BufferSearch
-from trackalloc.solver.delay.days import SIMULATED, new_days
-from trackalloc.solver.delay.following import catch_up
-from trackalloc.solver.delay.moves import Trials, rearrange, shift_about
+from trackalloc.solver.delay.annealing import anneal_proposals, anneal_shifts
 from trackalloc.solver.delay.proposals import Proposer
 from trackalloc.solver.delay.sample import BLOCK, SampledDelays
-from trackalloc.solver.delay.shifts import Terms
-from trackalloc.solver.delay.tuning import Tuning
-from trackalloc.solver.search.board import PROFIT
-from trackalloc.solver.search.pareto_archive import VALUE, new_harvest, offer
+from trackalloc.solver.delay.shifts import DelayParams
+from trackalloc.solver.delay.simulation import SIMULATED, new_simulation
+from trackalloc.solver.delay.sync import simulate_state
+from trackalloc.solver.search.cell_search import CellSearch
+from trackalloc.solver.search.local_search import LocalSearch
+from trackalloc.solver.search.pareto_archive import update_archive
+from trackalloc.solver.search.state import PROFIT
 
-_SHIFTS, _PROPOSALS = 256, 16  # in a batch: a few milliseconds, against which a call costs little
-_REMEMBERED = 2**16
+_STRIDE_SHARE = 0.2
+"""A stride as a share of the mean delay. Lateness is close to linear over so short a time."""
+_UNIT_SHARE = 0.17
+"""A unit as a share of one train's lateness."""
+_SHIFT_TEMPERATURES = 0.05, 0.003
+"""The first and the last. With the orders fixed the problem is convex, so shifts need only pass a kink."""
+_PROPOSAL_TEMPERATURES = 0.7, 0.05
+"""The first and the last temperature at which the simulation accepts a proposal."""
+_BUFFER_TEMPERATURE = 3.0
+"""The buffer search undoes a move that looks much worse to it. It runs warm, because it is often wrong."""
+_ALLOWANCE = 5.0
+"""How far a proposal may fall short and still be repaired. Few that are worse make up the difference."""
+_PROPOSAL_SHARE = 0.8
+"""The share of the time for proposals. Shifts settle quickly, and most of the gain lies in the orders."""
+_PROPOSALS_FROM, _PROPOSALS_UNTIL = 0.03, 0.92
+"""Before and after this part of a cooling there are only shifts, which settle the times."""
+_SHIFTS_PER_RUN = 300
+"""The length of the longest cooling. Small scenarios gain more from a new one than from a longer one."""
+_RATIO_PACE = 0.1
+"""The change in the ratio's logarithm after one shift for each run, at a typical miss of an epsilon."""
+_LARGEST_RATIO_CHANGE = 1.5
+"""One batch changes the ratio by at most this factor, so that the timetable can follow."""
+_SWEEP_FACTOR = 4.0
+"""A sweep goes this far to each side of the ratio, which reaches the neighbouring cells."""
+_SHIFTS, _PROPOSALS = 256, 16
+"""The moves in a batch. They take a few milliseconds, against which the call from Python costs little."""
+_FAILURE_ENTRIES = 2**16
+"""The size of the hash table that counts the failed repairs of each reordering."""
 
 
-class DelaySearch:
-    """Holds the cell's incumbent. `ratio` is the minutes of lateness that a unit of profit is worth."""
+class DelaySearch(CellSearch):
+    """The search for one cell under the measure `delay`. Call `start_from` before `cool` or `sweep`.
+
+    `ratio` is the minutes of lateness that a unit of profit is worth. A `LocalSearch` holds the current
+    timetable and makes most of the proposals, so `network` should come from `with_delay_reward`.
+    """
 
     def __init__(
         self,
@@ -34,154 +68,140 @@ class DelaySearch:
         cell: Cell,
         known: Floats,
         rng: np.random.Generator,
-        tuning: Tuning,
         clock: Clock,
     ) -> None:
-        self._network, self._sample, self._cell, self._rng, self._tuning = network, sample, cell, rng, tuning
-        self._clock = clock
-        self.harvest = new_harvest(network, cell, known)
-        self._buffers = BufferSearch(network, rng, clock)
-        self._days = new_days(network, sample)
-        self._state = network, sample, self._buffers.board, self._days, self.harvest, self._buffers.dice
-        plan = empty_plan(network)
-        proposer = Proposer(
-            self._buffers.scratch, self._buffers.harvest, plan[None][:0], np.zeros(len(plan), np.int64)
-        )
-        self._trials = Trials(proposer, plan, np.zeros(_REMEMBERED, np.int32))
-        self._stride = max(1.0, tuning.stride * sample.mean_s / sample.step_s)
-        self._profit_unit = self._buffers.scales.profit_step * self._stride
-        self._own_ratio = cell.alpha / (1 - cell.alpha) if cell.alpha < 1 else math.inf
-        self._unit = self.ratio = 1.0
-
-    @property
-    def value(self) -> float:
-        """The incumbent's value; minus infinity while there is none."""
-        return float(self.harvest.best[VALUE])
-
-    @property
-    def incumbent(self) -> Plan | None:
-        return self.harvest.best_plan.copy() if self.value > -math.inf else None
+        super().__init__(network, cell, known, rng, clock)
+        self._buffer_search = search = LocalSearch(network, Cell(0.5), np.zeros((0, 2)), rng, clock)
+        self._sample, self._state, self._sim = sample, search.state, new_simulation(network, sample)
+        self._arguments = network, sample, self._state, self._sim, self.harvest, search.annealer.rng
+        plan, failures = empty_plan(network), np.zeros(_FAILURE_ENTRIES, np.int32)
+        no_donors, changed = plan[None][:0], np.zeros(len(plan), np.int64)
+        self._proposer = Proposer(search.annealer, no_donors, changed, plan, failures)
+        self._stride = max(1.0, _STRIDE_SHARE * sample.mean_s / sample.step_s)
+        self._profit_unit = search.scales.profit_step * self._stride
 
     def offer(self, plan: Plan) -> tuple[float, float] | None:
-        """Puts a plan on the board and, if it breaks no rule, returns its profit and robustness."""
-        if self._buffers.offer(plan) is None:
+        """Makes `plan` the current timetable, simulates it, and offers it to the archive.
+
+        Returns its profit and robustness, or None if it breaks a rule.
+        """
+        if self._buffer_search.offer(plan) is None:
             return None
-        catch_up(*self._state[:4])
+        simulate_state(self.network, self._sample, self._state, self._sim)
         self._count_work()
-        if not self._buffers.board.running.any():
-            self._days.lateness[0] = 0.0
-        offer(self.harvest, self._days.plan, *self._totals())
+        if not self._state.running.any():
+            self._sim.lateness[0] = 0.0
+        update_archive(self.harvest, self._sim.plan, *self._totals())
         return self._totals()
 
     def start_from(self, plans: Sequence[Plan], ratio: float | None) -> bool:
-        """Goes on from the best of the plans, and grafts from them all. False if none is valid."""
+        """Makes the best of the plans the current timetable, and all of them donors for proposals.
+
+        `ratio` is a guess of the frontier's slope. Returns False if every plan breaks a rule.
+        """
         scored = [(point, plan) for plan in plans if (point := self.offer(plan))]
         if not scored:
             return False
-        self._trials = self._trials._replace(
-            proposer=self._trials.proposer._replace(donors=np.stack([plan for _, plan in scored]))
-        )
-        self.offer(max(scored, key=lambda pair: pair[0][0])[1])
-        trains = max(1, int(self._buffers.board.running.sum()))
-        self._unit = self._tuning.unit * (float(self._days.lateness[0]) / trains or 1.0)
-        self._aim(self._unit / self._profit_unit if ratio is None else ratio)
-        best = max(
-            scored, key=lambda pair: (self._cell.admits(*pair[0]), self.ratio * pair[0][0] + pair[0][1])
-        )
-        self.offer(best[1])
+        self._proposer = self._proposer._replace(donors=np.stack([plan for _, plan in scored]))
+        self.offer(max(scored, key=lambda pair: pair[0][0])[1])  # the most profitable plan sets the unit
+        trains = max(1, int(self._state.running.sum()))
+        self._unit = _UNIT_SHARE * (float(self._sim.lateness[0]) / trains or 1.0)
+        self._even_ratio = self._unit / self._profit_unit
+        self.aim(self._even_ratio if ratio is None else ratio)
+        ranks = [(self.cell.admits(*point), self.ratio * point[0] + point[1]) for point, _ in scored]
+        self.offer(scored[ranks.index(max(ranks))][1])
         return True
 
-    def cool(self, deadline: float, heat: float = 1.0) -> None:
-        """One cooling, which ends with the time or the moves, whichever runs out first."""
-        tuning, runs, began = self._tuning, len(self._days.plan), self._clock.now()
-        self._trials.failures[:] = 0
-        shifts, on_orders, progress = 0, 0.0, 0.0
+    def cool(self, deadline: float, temperature_factor: float, shifts_per_run: int = _SHIFTS_PER_RUN) -> None:
+        """Anneals from hot to cold, until the deadline or the shifts run out, and returns to the incumbent.
+
+        `temperature_factor` scales the starting temperatures.
+        """
+        runs, began = len(self._sim.plan), self.clock.now()
+        self._proposer.failures[:] = 0
+        shifts, on_proposals, progress = 0, 0.0, 0.0
         while progress < 1 and runs:
-            now = self._clock.now()
-            if tuning.order_stage[0] < progress < tuning.order_stage[
-                1
-            ] and on_orders <= tuning.order_share * (now - began):
-                self._rearrange(_between(tuning.order_heat, heat, progress))
-                on_orders += self._clock.now() - now
+            now = self.clock.now()
+            proposing = _PROPOSALS_FROM < progress < _PROPOSALS_UNTIL
+            if proposing and on_proposals <= _PROPOSAL_SHARE * (now - began):
+                self._propose(_temperature(_PROPOSAL_TEMPERATURES, temperature_factor, progress))
+                on_proposals += self.clock.now() - now
             else:
-                shifts += self._shift(_between(tuning.shift_heat, heat, progress))
-                self._steer()
-            elapsed = (self._clock.now() - began) / max(deadline - began, 1e-9)
-            progress = max(shifts / (tuning.moves_per_run * runs), elapsed)
+                shifts += self._shift(_temperature(_SHIFT_TEMPERATURES, temperature_factor, progress))
+                self._adapt_ratio()
+            elapsed = (self.clock.now() - began) / max(deadline - began, 1e-9)
+            progress = max(shifts / (shifts_per_run * runs), elapsed)
         if (best := self.incumbent) is not None:
             self.offer(best)
 
     def sweep(self, deadline: float) -> None:
-        """Shifts under ever more different ratios, which yields many efficient points."""
-        start, ratio, runs = self._days.plan.copy(), self.ratio, len(self._days.plan)
-        middle = self._unit / self._profit_unit
+        """Shifts the current timetable under rising, then falling ratios, which yields many points."""
+        start, ratio, runs = self._sim.plan.copy(), self.ratio, len(self._sim.plan)
+        middle = min(ratio, self._even_ratio * _SWEEP_FACTOR)
         for side, share in ((1, 0.5), (-1, 1.0)):
             self.offer(start)
-            shifts, progress, began = 0, 0.0, self._clock.now()
+            shifts, progress, began = 0, 0.0, self.clock.now()
             while progress < 1 and runs and began < deadline:
-                self.ratio = min(ratio, middle * self._tuning.sweep_factor) * self._tuning.sweep_factor ** (
-                    side * progress
-                )
-                shifts += self._shift(self._tuning.shift_heat[1])
-                elapsed = (self._clock.now() - began) / (share * (deadline - began))
-                progress = max(shifts / (self._tuning.moves_per_run * runs), elapsed)
+                self.ratio = middle * _SWEEP_FACTOR ** (side * progress)
+                shifts += self._shift(_SHIFT_TEMPERATURES[1])
+                elapsed = (self.clock.now() - began) / (share * (deadline - began))
+                progress = max(shifts / (_SHIFTS_PER_RUN * runs), elapsed)
         self.ratio = ratio
 
-    def _shift(self, heat: float) -> int:
-        moves = self._batch()
-        shift_about(*self._state, self._terms(heat / self._stride), moves)
-        self._count_work(shifts=moves)
-        return moves
+    @property
+    def _shift_batch(self) -> int:
+        return min(_SHIFTS, 4 * len(self._sim.plan))
 
-    def _batch(self) -> int:
-        return min(_SHIFTS, 4 * len(self._days.plan))
+    def _shift(self, temperature: float) -> int:
+        """Tries a batch of shifts, and returns their number."""
+        anneal_shifts(*self._arguments, self._params(temperature / self._stride), self._shift_batch)
+        self._count_work(shifts=self._shift_batch)
+        return self._shift_batch
 
-    def _rearrange(self, heat: float) -> None:
-        """No one weight of the buffers foretells lateness, so each batch of proposals draws its own."""
-        worth = self._unit * math.exp(self._rng.normal())
-        climate = self._buffers.climate(self.ratio / worth, self._tuning.proposal_heat)
-        rearrange(*self._state, self._terms(heat), self._trials, climate, _PROPOSALS)
+    def _propose(self, temperature: float) -> None:
+        """Tries a batch of proposals. No one weight of the buffers predicts lateness, so it draws its own."""
+        search = self._buffer_search
+        search.ratio = self.ratio / (self._unit * math.exp(self._rng.normal()))
+        buffer_params = search.annealing_params(_BUFFER_TEMPERATURE * search.scales.unit(search.weights), 0.0)
+        params = self._params(temperature)
+        anneal_proposals(*self._arguments, params, self._proposer, buffer_params, _PROPOSALS)
         self._count_work(proposals=_PROPOSALS)
 
-    def _count_work(self, shifts: int = 0, proposals: int = 0) -> None:
-        self._buffers.count_work(proposals)
-        scanned = work.PROPOSAL_SCANS * proposals * len(self._days.plan)
-        simulated, self._days.counts[SIMULATED] = int(self._days.counts[SIMULATED]), 0
-        steps = work.SHIFT * shifts + work.RUN_SCANNED * scanned + work.EVENT_SIMULATED * simulated
-        self._clock.count(work.slowdown(self._network) * steps)
-
-    def _terms(self, heat: float) -> Terms:
-        allowance = self._tuning.allowance * max(self._unit, self.ratio * self._profit_unit)
+    def _params(self, temperature: float) -> DelayParams:
+        allowance = _ALLOWANCE * max(self._unit, self.ratio * self._profit_unit)
         block = int(self._rng.integers(max(1, self._sample.days // BLOCK)))
-        return Terms(self.ratio, heat * self._unit, allowance, self._stride, block)
+        return DelayParams(self.ratio, temperature * self._unit, allowance, self._stride, block)
 
-    def _steer(self) -> None:
-        """Moves the ratio toward the objective that lacks its epsilon, the faster the more it lacks."""
-        cell, (profit, robustness) = self._cell, self._totals()
-        spare_profit = _spare(profit, cell.min_profit) / self._profit_unit
-        spare_robustness = _spare(robustness, cell.min_robustness) / self._unit
-        on_profit = spare_profit < 0 or (spare_robustness >= 0 and self.ratio > self._own_ratio)
+    def _count_work(self, shifts: int = 0, proposals: int = 0) -> None:
+        self._buffer_search.count_work(proposals)
+        scanned = work.PROPOSAL_SCANS * proposals * len(self._sim.plan)
+        simulated, self._sim.counts[SIMULATED] = int(self._sim.counts[SIMULATED]), 0
+        steps = work.SHIFT * shifts + work.RUN_SCANNED * scanned + work.EVENT_SIMULATED * simulated
+        self.clock.count(work.slowdown(self.network) * steps)
+
+    def _adapt_ratio(self) -> None:
+        """Moves the ratio toward an objective that misses its epsilon, and faster for a wider miss."""
+        profit, robustness = self._totals()
+        spare_profit = _spare(profit, self.cell.min_profit) / self._profit_unit
+        spare_robustness = _spare(robustness, self.cell.min_robustness) / self._unit
+        on_profit = spare_profit < 0 or (spare_robustness >= 0 and self.ratio > self._cell_ratio)
         spare = spare_profit if on_profit else spare_robustness
         # With an epsilon just met the ratio still moves, or the search would rest where it is.
-        error = (abs(spare) + 0.5) / len(self._buffers.board.running) ** 0.5
-        pace = self._tuning.steering * self._batch() / len(self._days.plan)
-        factor = min((1 + error) ** pace, self._tuning.sharpest_turn)
-        self._aim(self.ratio * factor if on_profit == (spare < 0) else self.ratio / factor)
-
-    def _aim(self, ratio: float) -> None:
-        """Sets the ratio, as far as the cell's epsilons leave it free."""
-        low = 0 if self._cell.min_robustness is not None else self._own_ratio
-        high = math.inf if self._cell.min_profit is not None else self._own_ratio
-        even, widest = self._unit / self._profit_unit, self._tuning.widest_ratio
-        self.ratio = min(max(min(max(ratio, low), high), even / widest), even * widest)
+        error = (abs(spare) + 0.5) / len(self._state.running) ** 0.5
+        pace = _RATIO_PACE * self._shift_batch / len(self._sim.plan)
+        factor = min((1 + error) ** pace, _LARGEST_RATIO_CHANGE)
+        self.aim(self.ratio * factor if on_profit == (spare < 0) else self.ratio / factor)
 
     def _totals(self) -> tuple[float, float]:
-        return float(self._buffers.board.totals[PROFIT]), 0.0 - float(self._days.lateness[0])
+        """The current profit and robustness. Subtracting from 0.0 avoids a negative zero."""
+        return float(self._state.totals[PROFIT]), 0.0 - float(self._sim.lateness[0])
 
 
-def _between(ends: tuple[float, float], heat: float, progress: float) -> float:
-    return float((heat * ends[0]) ** (1 - progress) * ends[1] ** progress)
+def _temperature(ends: tuple[float, float], factor: float, progress: float) -> float:
+    """Geometric cooling from `factor` times the first temperature down to the last."""
+    return float((factor * ends[0]) ** (1 - progress) * ends[1] ** progress)
 
 
-def _spare(figure: float, least: float | None) -> float:
-    return math.inf if least is None else figure - least + EQUAL
+def _spare(objective: float, epsilon: float | None) -> float:
+    """By how much an objective exceeds its epsilon; infinite if it has none."""
+    return math.inf if epsilon is None else objective - epsilon + EQUAL

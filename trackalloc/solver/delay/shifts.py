@@ -1,71 +1,87 @@
-"""The small move: part of a journey goes earlier or later, and pushes whatever is in its way."""
+"""The shift move: a stretch of one journey goes earlier or later, and pushes whatever is in its way.
+
+A shift keeps all routes and the order of trains on every track, so it only redistributes slack and buffers.
+"""
 
 from typing import NamedTuple
 
 from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.graphs.terms import open_span
 from trackalloc.jit.decorators import inlined, subroutine
-from trackalloc.solver.delay.days import MARKED, Days, added_lateness, commit, forget, mark
 from trackalloc.solver.delay.sample import SampledDelays
-from trackalloc.solver.search.board import Board, keep, lift, take_over, undo
-from trackalloc.solver.search.rng import Dice, uniform
+from trackalloc.solver.delay.simulation import (
+    MARKED,
+    DelaySimulation,
+    added_lateness,
+    commit_trial,
+    end_trial,
+    mark_run,
+)
+from trackalloc.solver.search.rng import RngState, uniform
+from trackalloc.solver.search.state import SearchState, copy_path, end_move, entry_step, remove_train
 
-# The mix of stretches. It matters little, as long as each kind occurs.
 _WHOLE, _TO_END, _AT_STAND, _RIGID = 0.15, 0.5, 0.7, 0.5
-_DOUBT = 0.7
-"""In standard errors. Few suffice: the days are evenly spread, and a shift that is missed comes up again."""
+"""The chances that a shift takes the whole journey, that it runs to the journey's end, that it ends at a
+given stand, and that it pushes other trains as a whole. They matter little, as long as each kind occurs."""
+_REJECT_MARGIN = 0.7
+"""A shift is rejected early once it is so many standard errors too bad. The margin can be small, because the
+days are evenly spread and a good shift that is missed comes up again."""
 
 
-class Terms(NamedTuple):
-    """What one batch of moves is judged by. Gains are in minutes of lateness."""
+class DelayParams(NamedTuple):
+    """The settings for one batch of moves. The objective is in minutes of lateness."""
 
     ratio: float  # the minutes that a unit of profit is worth
     temperature: float
-    allowance: float  # how much worse a proposal may be before it is repaired
+    allowance: float  # how far a proposal may fall short of acceptance and still be repaired
     stride: float  # the longest shift, in steps
-    first_block: int  # of days; it changes from batch to batch, so that no block has the last word
+    first_block: int  # the block of days to simulate first; it varies, so that no one block rejects all moves
 
 
 @subroutine
 def try_shift(
     network: Network,
     sample: SampledDelays,
-    board: Board,
-    days: Days,
-    dice: Dice,
-    terms: Terms,
+    state: SearchState,
+    sim: DelaySimulation,
+    rng: RngState,
+    params: DelayParams,
     run: int,
     least: float,
 ) -> bool:
-    """Makes a random shift that begins at the run, if it is planned and that gains at least `least`."""
-    if days.plan[run] == UNUSED:
+    """Tries a random shift at a run. Keeps it, and returns True, if it gains at least `least`."""
+    if sim.plan[run] == UNUSED:
         return False
-    direction = 1 if uniform(dice) < 0.5 else -1
-    _mark_stretch(days, dice, run, direction, int((terms.stride + 1) ** uniform(dice)))
-    fits = _push_on(network, days, direction, uniform(dice) < _RIGID)
-    moved, added = days.counts[MARKED], 0.0
+    direction = 1 if uniform(rng) < 0.5 else -1
+    _mark_stretch(sim, rng, run, direction, int((params.stride + 1) ** uniform(rng)))
+    fits = _spread_pushes(network, sim, direction, uniform(rng) < _RIGID)
+    moved, added = sim.counts[MARKED], 0.0
     if fits:
-        profit, planned_steps = _move(network, days, direction)
-        most = terms.ratio * profit - least
-        added = added_lateness(network, sample, days, planned_steps, most, terms.first_block, _DOUBT)
-        fits = added <= most and _put_on_board(network, board, days)
+        profit, planned_steps = _move(network, sim, direction)
+        most = params.ratio * profit - least
+        added = added_lateness(network, sample, sim, planned_steps, most, params.first_block, _REJECT_MARGIN)
+        fits = added <= most and _apply_to_state(network, state, sim)
         if not fits:
-            _move(network, days, -direction)
+            _move(network, sim, -direction)
     for k in range(moved):
-        days.events[days.marked[k]].push = 0
+        sim.events[sim.marked[k]].push = 0
     if fits:
-        commit(days, added)
+        commit_trial(sim, added)
     else:
-        forget(days)
+        end_trial(sim)
     return fits
 
 
 @inlined
-def _mark_stretch(days: Days, dice: Dice, run: int, direction: int, steps: int) -> None:
-    """The whole journey, or the part before or after the run: to the end, or to a stand that then changes."""
-    events = days.events
-    onward, to_end = uniform(dice) < 0.5, uniform(dice) < _TO_END
-    if uniform(dice) < _WHOLE:
+def _mark_stretch(sim: DelaySimulation, rng: RngState, run: int, direction: int, steps: int) -> None:
+    """Marks the runs that are to move by `steps`.
+
+    They are the whole journey, or the part before or after `run`. Such a part reaches to the journey's end,
+    or to a stand whose length then changes.
+    """
+    events = sim.events
+    onward, to_end = uniform(rng) < 0.5, uniform(rng) < _TO_END
+    if uniform(rng) < _WHOLE:
         onward = to_end = True
         while events[run].previous != UNUSED:
             run = events[run].previous
@@ -73,135 +89,138 @@ def _mark_stretch(days: Days, dice: Dice, run: int, direction: int, steps: int) 
         # Against the direction of the shift, a stretch can begin only where a stand has time to give.
         while True:
             other = events[run].previous if onward else events[run].next
-            if other == UNUSED or _stand(days, run if onward else other):
+            if other == UNUSED or _stand_can_shrink(sim, run if onward else other):
                 break
             run = other
     while run != UNUSED:
-        mark(days, run)
+        mark_run(sim, run)
         events[run].push = steps
         other = events[run].next if onward else events[run].previous
-        if (
-            other != UNUSED
-            and not to_end
-            and _stand(days, other if onward else run)
-            and uniform(dice) < _AT_STAND
-        ):
+        may_end = other != UNUSED and not to_end and _stand_can_shrink(sim, other if onward else run) != 0
+        if may_end and uniform(rng) < _AT_STAND:
             break
         run = other
 
 
 @inlined
-def _stand(days: Days, run: int) -> int:
-    """The steps by which the stand before a run exceeds the least."""
-    event = days.events[run]
-    return event.time - days.events[event.previous].time - event.after_previous
+def _stand_can_shrink(sim: DelaySimulation, run: int) -> int:
+    """The steps by which the stand before a run may shrink."""
+    event = sim.events[run]
+    return event.time - sim.events[event.previous].time - event.after_previous
 
 
 @inlined
-def _headroom(days: Days, run: int) -> int:
+def _stand_can_grow(sim: DelaySimulation, run: int) -> int:
     """The steps by which the stand before a run may grow."""
-    event = days.events[run]
-    return event.most_after - event.time + days.events[event.previous].time
+    event = sim.events[run]
+    return event.most_after - event.time + sim.events[event.previous].time
 
 
 @inlined
-def _buffer(days: Days, run: int) -> int:
-    event = days.events[run]
-    return event.time - days.events[event.leader].time - event.after_leader
+def _buffer(sim: DelaySimulation, run: int) -> int:
+    """The steps by which a run follows its leader later than the headway demands."""
+    event = sim.events[run]
+    return event.time - sim.events[event.leader].time - event.after_leader
 
 
 @inlined
-def _push_on(network: Network, days: Days, direction: int, rigid: bool) -> bool:
-    """Spreads the marked runs' pushes along the event network. False if one ends outside its window.
+def _spread_pushes(network: Network, sim: DelaySimulation, direction: int, rigid: bool) -> bool:
+    """Spreads the marked runs' pushes along the event network.
 
-    With `rigid`, another train that is pushed moves as a whole.
+    Returns False if a run would leave its window or meet a closure. With `rigid`, another train that is
+    pushed moves as a whole.
     """
-    runs, events, stack = network.runs, days.events, days.heap
-    size, own, fits = days.counts[MARKED], events[days.marked[0]].train, True
+    runs, events, stack = network.runs, sim.events, sim.heap
+    size, own, fits = sim.counts[MARKED], events[sim.marked[0]].train, True
     for k in range(size):
-        stack[k], events[days.marked[k]].queued = days.marked[k], True
+        stack[k], events[sim.marked[k]].queued = sim.marked[k], True
     while size:
         size -= 1
         run = stack[size]
         events[run].queued = False
-        slot = days.plan[run] + direction * events[run].push
+        slot = sim.plan[run] + direction * events[run].push
         fits = fits and runs.slot_start[run] <= slot < runs.slot_start[run + 1]
-        step = runs.first[run] + slot - runs.slot_start[run]
+        step = entry_step(runs, run, slot)
         fits = fits and open_span(network, run, step)[0] <= step
         if fits:
-            size = _push_journey(days, run, direction, rigid and events[run].train != own, size)
-            size = _push_others(network, days, run, direction, size)
+            size = _push_journey(sim, run, direction, rigid and events[run].train != own, size)
+            size = _push_others(network, sim, run, direction, size)
     return fits
 
 
 @inlined
-def _push_journey(days: Days, run: int, direction: int, whole: bool, size: int) -> int:
-    """A stand gives way down to its least, or stretches up to its longest."""
-    event = days.events[run]
+def _push_journey(sim: DelaySimulation, run: int, direction: int, whole: bool, size: int) -> int:
+    """Passes a run's push on within its train, as far as the stands cannot absorb it.
+
+    With `whole`, the stands absorb nothing. Like `_push`, this returns the new size of the stack.
+    """
+    event = sim.events[run]
     if event.next != UNUSED:
-        room = _stand(days, event.next) if direction > 0 else _headroom(days, event.next)
-        size = _push(days, event.next, event.push - (0 if whole else room), size)
+        room = _stand_can_shrink(sim, event.next) if direction > 0 else _stand_can_grow(sim, event.next)
+        size = _push(sim, event.next, event.push - (0 if whole else room), size)
     if event.previous != UNUSED:
-        room = _stand(days, run) if direction < 0 else _headroom(days, run)
-        size = _push(days, event.previous, event.push - (0 if whole else room), size)
+        room = _stand_can_shrink(sim, run) if direction < 0 else _stand_can_grow(sim, run)
+        size = _push(sim, event.previous, event.push - (0 if whole else room), size)
     return size
 
 
 @inlined
-def _push_others(network: Network, days: Days, run: int, direction: int, size: int) -> int:
-    links, events, event = network.links, days.events, days.events[run]
+def _push_others(network: Network, sim: DelaySimulation, run: int, direction: int, size: int) -> int:
+    """Passes a run's push on along its track and its links, as far as their slack cannot absorb it."""
+    links, events, event = network.links, sim.events, sim.events[run]
     if direction > 0 and event.follower != UNUSED:
-        size = _push(days, event.follower, event.push - _buffer(days, event.follower), size)
+        size = _push(sim, event.follower, event.push - _buffer(sim, event.follower), size)
     if direction < 0 and event.leader != UNUSED:
-        size = _push(days, event.leader, event.push - _buffer(days, run), size)
+        size = _push(sim, event.leader, event.push - _buffer(sim, run), size)
     for p in range(links.pair_start[run], links.pair_start[run + 1]):
         pair = links.pairs[p]
-        if days.plan[pair.other] != UNUSED:
+        if sim.plan[pair.other] != UNUSED:
             apart = events[pair.other].time - event.time
             room = apart - pair.least if direction > 0 else pair.most - apart
-            size = _push(days, pair.other, event.push - room, size)
+            size = _push(sim, pair.other, event.push - room, size)
     return size
 
 
 @inlined
-def _push(days: Days, run: int, steps: int, size: int) -> int:
-    event = days.events[run]
+def _push(sim: DelaySimulation, run: int, steps: int, size: int) -> int:
+    """Raises a run's push to `steps`, and stacks the run to pass that on. Returns the stack's new size."""
+    event = sim.events[run]
     if steps <= event.push:
         return size
     event.push = steps
-    mark(days, run)
+    mark_run(sim, run)
     if event.queued:
         return size
-    event.queued, days.heap[size] = True, run
+    event.queued, sim.heap[size] = True, run
     return size + 1
 
 
 @inlined
-def _move(network: Network, days: Days, direction: int) -> tuple[float, float]:
-    """Applies the pushes. Returns the change in profit, and in weighted planned steps."""
+def _move(network: Network, sim: DelaySimulation, direction: int) -> tuple[float, float]:
+    """Applies the pushes to the events. Returns the changes in profit and in weighted planned steps."""
     profit = planned_steps = 0.0
-    for k in range(days.counts[MARKED]):
-        run = days.marked[k]
-        event, slot = days.events[run], days.plan[run]
+    for k in range(sim.counts[MARKED]):
+        run = sim.marked[k]
+        event, slot = sim.events[run], sim.plan[run]
         steps = direction * event.push
         profit += network.runs.profit[slot + steps] - network.runs.profit[slot]
         planned_steps += event.weight * steps
-        days.plan[run], event.time = slot + steps, event.time + steps
+        sim.plan[run], event.time = slot + steps, event.time + steps
     return profit, planned_steps
 
 
 @inlined
-def _put_on_board(network: Network, board: Board, days: Days) -> bool:
-    """Fails on what pushes do not see: a full station, or a headway that reaches past a neighbour."""
-    for k in range(days.counts[MARKED]):
-        train = days.events[days.marked[k]].train
-        if not board.is_touched[train]:
-            lift(network, board, train)
+def _apply_to_state(network: Network, state: SearchState, sim: DelaySimulation) -> bool:
+    """Copies the shift into the state, and returns whether it breaks no rule there.
+
+    This catches what pushes do not see: a full station, or a headway that reaches past a neighbour.
+    """
+    for k in range(sim.counts[MARKED]):
+        train = sim.events[sim.marked[k]].train
+        if not state.is_touched[train]:
+            remove_train(network, state, train)
     fits = True
-    for k in range(board.touched_count[0]):
-        fits = fits and take_over(network, board, days.plan, board.touched[k])
-    if fits:
-        keep(board)
-    else:
-        undo(network, board)
+    for k in range(state.touched_count[0]):
+        fits = fits and copy_path(network, state, sim.plan, state.touched[k])
+    end_move(network, state, fits)
     return fits

@@ -1,100 +1,102 @@
-"""Takes from another timetable each group of trains that it schedules better."""
+"""Partition crossover: takes from another timetable each part that it schedules better.
+
+The trains on which the two timetables differ fall into components that hardly affect each other. Each
+component is copied as a whole, and kept if that improves the current timetable.
+"""
 
 from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
 from trackalloc.graphs.track_graph import headway
 from trackalloc.jit.decorators import inlined, kernel
-from trackalloc.solver.search.board import (
+from trackalloc.solver.search.pareto_archive import ParetoArchive, update_archive
+from trackalloc.solver.search.state import (
     MISSING,
     PROFIT,
     ROBUSTNESS,
-    Board,
+    SearchState,
+    copy_path,
+    end_move,
     entry_step,
-    keep,
-    lift,
-    position,
-    take_over,
-    undo,
+    order_index,
+    remove_train,
 )
-from trackalloc.solver.search.pareto_archive import ParetoArchive, offer
 
 
 @kernel
-def cross(
+def cross_over(
     network: Network,
-    board: Board,
-    harvest: ParetoArchive,
+    state: SearchState,
+    archive: ParetoArchive,
     other: Plan,
     weights: tuple[float, float],
     margin: int,
-    group: Ints,
+    component: Ints,
 ) -> None:
-    """Trains form a group where one's new path leaves another's old one less than `margin` of buffer,
-    or breaks a link to it.
+    """Improves the state with paths from `other`. `component` is work space by train.
+
+    Two trains are in one component if the new path of one would break a link to the current path of the
+    other, or leave it less than `margin` steps of buffer. So are trains that must run together.
     """
-    _find_groups(network, board, other, margin, group)
-    for leader in range(len(group)):
-        if group[leader] != leader:
+    _find_components(network, state, other, margin, component)
+    totals = state.totals
+    for root in range(len(component)):
+        if component[root] != root:
             continue
-        profit, robustness, missing = board.totals[PROFIT], board.totals[ROBUSTNESS], board.totals[MISSING]
-        for train in range(leader, len(group)):
-            if group[train] == leader:
-                lift(network, board, train)
-        for k in range(board.touched_count[0]):
-            take_over(network, board, other, board.touched[k])
-        if board.totals[MISSING] == 0:
-            offer(harvest, board.plan, board.totals[PROFIT], board.totals[ROBUSTNESS])
-        gain = weights[0] * (board.totals[PROFIT] - profit) + weights[1] * (
-            board.totals[ROBUSTNESS] - robustness
-        )
-        if board.totals[MISSING] < missing or (board.totals[MISSING] == missing and gain > 1e-9):
-            keep(board)
-        else:
-            undo(network, board)
+        profit, robustness, missing = totals[PROFIT], totals[ROBUSTNESS], totals[MISSING]
+        for train in range(root, len(component)):
+            if component[train] == root:
+                remove_train(network, state, train)
+        for k in range(state.touched_count[0]):
+            copy_path(network, state, other, state.touched[k])
+        if totals[MISSING] == 0:
+            update_archive(archive, state.plan, totals[PROFIT], totals[ROBUSTNESS])
+        gain = weights[0] * (totals[PROFIT] - profit) + weights[1] * (totals[ROBUSTNESS] - robustness)
+        end_move(network, state, totals[MISSING] < missing or (totals[MISSING] == missing and gain > 1e-9))
 
 
 @inlined
-def _find_groups(network: Network, board: Board, other: Plan, margin: int, group: Ints) -> None:
-    """Sets `group` to the lowest train of each one's group, or `UNUSED` where the timetables agree."""
+def _find_components(network: Network, state: SearchState, other: Plan, margin: int, component: Ints) -> None:
+    """Labels each train with the lowest of its component, or `UNUSED` if both timetables agree on it."""
     runs, rules = network.runs, network.rules
-    group[:] = UNUSED
+    component[:] = UNUSED
     for run in range(len(other)):
-        if other[run] != board.plan[run]:
-            group[runs.train[run]] = runs.train[run]
+        if other[run] != state.plan[run]:
+            component[runs.train[run]] = runs.train[run]
     for run in range(len(other)):
-        if other[run] == UNUSED or other[run] == board.plan[run]:
+        if other[run] == UNUSED or other[run] == state.plan[run]:
             continue
         track, step = runs.track[run], entry_step(runs, run, other[run])
         reach = network.tracks.longest[track] + margin
-        for k in range(position(network, board, track, step - reach), board.line_end[track]):
-            near, gap = board.line_run[k], board.line_step[k] - step
+        for k in range(order_index(network, state, track, step - reach), state.order_end[track]):
+            near, gap = state.order_run[k], state.order_step[k] - step
             if gap > reach:
                 break
             close = -headway(runs, rules, near, run) - margin < gap < headway(runs, rules, run, near) + margin
-            if close and other[near] != board.plan[near]:
-                _join(group, runs.train[run], runs.train[near])
+            if close and other[near] != state.plan[near]:
+                _join(component, runs.train[run], runs.train[near])
         for p in range(network.links.pair_start[run], network.links.pair_start[run + 1]):
             pair = network.links.pairs[p]
-            if board.plan[pair.other] != UNUSED:
-                apart = entry_step(runs, pair.other, board.plan[pair.other]) - step
+            if state.plan[pair.other] != UNUSED:
+                apart = entry_step(runs, pair.other, state.plan[pair.other]) - step
                 if not pair.least <= apart <= pair.most:
-                    _join(group, runs.train[run], runs.train[pair.other])
-    for train in range(len(group)):
-        _join(group, train, network.links.bonds[train].together)
-    for train in range(len(group)):
-        if group[train] != UNUSED:
-            group[train] = group[group[train]]
+                    _join(component, runs.train[run], runs.train[pair.other])
+    for train in range(len(component)):
+        _join(component, train, network.links.bonds[train].together)
+    for train in range(len(component)):
+        if component[train] != UNUSED:
+            component[train] = component[component[train]]
 
 
 @inlined
-def _join(group: Ints, one: int, other: int) -> None:
-    if group[one] != UNUSED and group[other] != UNUSED:
-        a, b = _leader(group, one), _leader(group, other)
-        group[max(a, b)] = min(a, b)
+def _join(component: Ints, one: int, other: int) -> None:
+    """Merges two trains' components (union-find), unless either train is in none."""
+    if component[one] != UNUSED and component[other] != UNUSED:
+        a, b = _root(component, one), _root(component, other)
+        component[max(a, b)] = min(a, b)
 
 
 @inlined
-def _leader(group: Ints, train: int) -> int:
-    while group[train] != train:
-        group[train] = group[group[train]]
-        train = group[train]
+def _root(component: Ints, train: int) -> int:
+    while component[train] != train:
+        component[train] = component[component[train]]
+        train = component[train]
     return train

@@ -1,8 +1,8 @@
-"""Shifts many runs at once, keeping routes and the order of trains on every track.
+"""Retiming: steepest ascent on the times of a timetable whose trains, routes and orders stay fixed.
 
-With those fixed, both objectives are concave in the differences of entry times. So the best set of events
-to move by a given number of steps is a minimum cut. Repeating it, down to single steps, reaches
- the best timing for that order.
+With those fixed, both objectives are concave in the differences of entry times. So the best set of events to
+shift by a given number of steps is a minimum cut. `LocalSearch.retime` repeats such shifts, down to single
+steps, until none gains. Station capacities aside, that is the best timing for these orders.
 """
 
 import numpy as np
@@ -11,15 +11,17 @@ from trackalloc.graphs.events import JOURNEY, SUCCESSION, Events, is_planned, sl
 from trackalloc.graphs.network import Floats, Network, Plan, Runs
 from trackalloc.graphs.terms import slot_profit
 from trackalloc.jit.decorators import inlined, kernel
-from trackalloc.solver.search.min_cut import CutGraph, add_arc, choose, clear, cut_graph
+from trackalloc.solver.search.min_cut import CutGraph, add_arc, best_closure, clear_graph, cut_graph
+from trackalloc.solver.search.state import entry_step
 
 
 def retiming_graph(events: Events) -> CutGraph:
+    """Allocates a graph that is large enough for any shift of these events."""
     return cut_graph(len(events.time), len(events.time) + len(events.tail))
 
 
 @kernel
-def shift(
+def shift_events(
     network: Network,
     events: Events,
     price: Floats,
@@ -28,39 +30,38 @@ def shift(
     direction: int,
     plan: Plan,
 ) -> float:
-    """Applies to `plan` its best shift by `direction` steps, and returns the weighted gain.
+    """Shifts the best set of runs in `plan` by `direction` steps, and returns the weighted gain.
 
     `events` must have the plan's orders. `price` is positive where a station is full. Two trains may move
-    into the same last place there, so the caller must check the plan.
+    into the same last place at a station, so the caller must check the plan.
     """
     runs = network.runs
-    clear(graph)
+    clear_graph(graph)
     for run in range(len(plan)):
         if is_planned(events, run):
             slot = plan[run]
-            events.time[run] = runs.first[run] + slot - runs.slot_start[run]
+            events.time[run] = entry_step(runs, run, slot)
             graph.gain[run] = -np.inf
             if events.earliest[run] <= events.time[run] + direction <= events.latest[run]:
-                graph.gain[run] = weights[0] * (
-                    slot_profit(runs, run, slot + direction) - slot_profit(runs, run, slot)
-                )
+                change = slot_profit(runs, run, slot + direction) - slot_profit(runs, run, slot)
+                graph.gain[run] = weights[0] * change
     for arc in range(events.arc_count[0]):
         a, b, spare = events.tail[arc], events.head[arc], slack(events, arc)
         if events.kind[arc] == SUCCESSION:
             _price_buffer(network.rules.earn, graph, a, b, spare, weights[1], direction)
         elif spare < abs(direction):
-            _close_up(graph, a, b, direction, np.inf)
+            _charge_narrowing(graph, a, b, direction, np.inf)
         if events.kind[arc] == JOURNEY and runs.capped[b]:
             _keep_room(runs, events, price, graph, a, b, direction)
-    gain = choose(graph)
+    gain = best_closure(graph)
     for run in range(len(plan)):
         plan[run] += direction if graph.level[run] >= 0 else 0
     return gain
 
 
 @inlined
-def _close_up(graph: CutGraph, tail: int, head: int, direction: int, cost: float) -> None:
-    """Charges `cost` where the shift takes slack from an arc."""
+def _charge_narrowing(graph: CutGraph, tail: int, head: int, direction: int, cost: float) -> None:
+    """Charges `cost` if the shift moves only one end of an arc, and so takes slack from it."""
     if direction > 0:
         add_arc(graph, tail, head, cost)
     else:
@@ -71,6 +72,7 @@ def _close_up(graph: CutGraph, tail: int, head: int, direction: int, cost: float
 def _price_buffer(
     earn: Floats, graph: CutGraph, a: int, b: int, buffer: int, weight: float, direction: int
 ) -> None:
+    """Adds to the graph what the shift would change in the reward for the buffer between runs a and b."""
     full, steps, sign = len(earn) - 1, abs(direction), 1 if direction > 0 else -1
     if buffer - steps < full:
         now = earn[min(buffer, full)]
@@ -78,7 +80,7 @@ def _price_buffer(
         narrower = weight * (now - earn[buffer - steps]) if buffer >= steps else np.inf
         graph.gain[b] += sign * wider
         graph.gain[a] -= sign * wider
-        _close_up(graph, a, b, direction, narrower - wider)
+        _charge_narrowing(graph, a, b, direction, narrower - wider)
 
 
 @inlined
@@ -88,10 +90,10 @@ def _keep_room(
     """Keeps the stand between two runs from growing into a step at which the station is full."""
     arrival, departure = events.time[a] + runs.steps[a], events.time[b]
     start, full = runs.room_origin[b] + (departure if direction > 0 else arrival + direction), False
-    for cell in range(max(start, 0), min(start + abs(direction), len(price))):
-        full |= price[cell] > 0
+    for k in range(max(start, 0), min(start + abs(direction), len(price))):
+        full |= price[k] > 0
     if full:
         if arrival == departure:
-            _close_up(graph, b, a, direction, np.inf)
+            _charge_narrowing(graph, b, a, direction, np.inf)
         else:
             graph.gain[b if direction > 0 else a] = -np.inf

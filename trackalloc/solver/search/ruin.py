@@ -1,121 +1,134 @@
-"""Chooses the trains that a move lifts: those that hinder each other, and those that are tied to them."""
+"""The ruin operators, which choose the trains that a move removes (related removal).
+
+Two trains are related if they run close together on a track, compete for a station, or share a link.
+"""
 
 from trackalloc.graphs.network import UNUSED, Network
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.jit.decorators import inlined, subroutine
-from trackalloc.solver.search.board import Board, blocker, broken_link, entry_step, lift, position
-from trackalloc.solver.search.rng import Dice, pick, uniform
+from trackalloc.solver.search.rng import RngState, random_int, uniform
+from trackalloc.solver.search.state import (
+    SearchState,
+    broken_link,
+    conflicting_run,
+    entry_step,
+    order_index,
+    remove_train,
+)
 
 _WHOLE_PATTERN = 0.9
-"""The chance that a train's pattern is lifted with it. Alone it can change only its tracks, or give way."""
+"""The chance that a train's pattern is removed with it. Without its pattern, a train can hardly move."""
 
 
 @subroutine
-def lift_tied(network: Network, board: Board, dice: Dice, train: int) -> None:
-    """Lifts a train with its pattern, and gives a turn to the rejected trains that must run with it."""
-    bonds, rejected = network.links.bonds, not board.running[train] and not board.is_touched[train]
-    lift(network, board, train)
-    if bonds[train].pattern != train and uniform(dice) < _WHOLE_PATTERN:
+def remove_linked(network: Network, state: SearchState, rng: RngState, train: int) -> None:
+    """Removes a train, and usually its pattern.
+
+    If the train is rejected, this also touches the rejected trains that must run together with it.
+    """
+    bonds, rejected = network.links.bonds, not state.running[train] and not state.is_touched[train]
+    remove_train(network, state, train)
+    if bonds[train].pattern != train and uniform(rng) < _WHOLE_PATTERN:
         other = bonds[train].pattern
         while other != train:
-            if not board.is_touched[other]:
-                lift(network, board, other)
+            if not state.is_touched[other]:
+                remove_train(network, state, other)
             other = bonds[other].pattern
     other = bonds[train].together
     while rejected and other != train:
-        if not board.running[other] and network.runs.train_start[other] < network.runs.train_start[other + 1]:
-            lift(network, board, other)
+        if not state.running[other] and network.runs.train_start[other] < network.runs.train_start[other + 1]:
+            remove_train(network, state, other)
         other = bonds[other].together
 
 
 @subroutine
-def clear_path(network: Network, board: Board, dice: Dice, train: int) -> None:
-    """Lifts the trains whose headways or links the path in `board.plan` of a lifted train would break."""
+def remove_conflicts(network: Network, state: SearchState, rng: RngState, train: int) -> None:
+    """Removes the trains whose headways or links a removed train's path in `state.plan` would break."""
     runs = network.runs
     for run in range(runs.train_start[train], runs.train_start[train + 1]):
-        while board.plan[run] != UNUSED:
-            step = entry_step(runs, run, board.plan[run])
-            other = blocker(network, board, run, step)
-            other = broken_link(network, board, run, step) if other == UNUSED else other
-            if other == UNUSED or not board.running[runs.train[other]]:
+        while state.plan[run] != UNUSED:
+            step = entry_step(runs, run, state.plan[run])
+            other = conflicting_run(network, state, run, step)
+            other = broken_link(network, state, run, step) if other == UNUSED else other
+            if other == UNUSED or not state.running[runs.train[other]]:
                 break
-            lift_tied(network, board, dice, runs.train[other])
+            remove_linked(network, state, rng, runs.train[other])
 
 
 @subroutine
-def lift_neighbour(network: Network, board: Board, dice: Dice) -> None:
-    """Lifts a train that runs close to one of those lifted: the closest of a few samples."""
+def remove_neighbour(network: Network, state: SearchState, rng: RngState) -> None:
+    """Removes a train that is related to a touched one: as a rule, the closest of three samples."""
     runs, rules = network.runs, network.rules
     closest, found = 2 * len(rules.earn) + 8, UNUSED
     for _ in range(3):
-        train = board.touched[pick(dice, 0, board.touched_count[0])]
-        run = pick(dice, runs.train_start[train], runs.train_start[train + 1])
-        slot = board.saved[run]
+        train = state.touched[random_int(rng, 0, state.touched_count[0])]
+        run = random_int(rng, runs.train_start[train], runs.train_start[train + 1])
+        slot = state.saved[run]
         if slot == UNUSED:
-            slot = pick(dice, runs.slot_start[run], runs.slot_start[run + 1])
+            slot = random_int(rng, runs.slot_start[run], runs.slot_start[run + 1])
         track, step = runs.track[run], entry_step(runs, run, slot)
-        k = position(network, board, track, step) - pick(dice, 0, 2)
-        if network.tracks.run_start[track] <= k < board.line_end[track]:
-            other, gap = board.line_run[k], board.line_step[k] - step
-            gap = (
-                gap - headway(runs, rules, run, other)
-                if gap >= 0
-                else -gap - headway(runs, rules, other, run)
-            )
-            if gap < closest and not board.is_touched[runs.train[other]]:
+        k = order_index(network, state, track, step) - random_int(rng, 0, 2)
+        if network.tracks.run_start[track] <= k < state.order_end[track]:
+            other, gap = state.order_run[k], state.order_step[k] - step
+            least = headway(runs, rules, run, other) if gap >= 0 else headway(runs, rules, other, run)
+            gap = abs(gap) - least
+            if gap < closest and not state.is_touched[runs.train[other]]:
                 closest, found = gap, runs.train[other]
-    if len(network.links.pairs) and uniform(dice) < 0.5:
-        found = _link_partner(network, board, dice, closest, found)
-    if len(runs.room) and uniform(dice) < 0.2:
-        found = _station_rival(network, board, dice, found)
+    if len(network.links.pairs) and uniform(rng) < 0.5:
+        found = _link_neighbour(network, state, rng, closest, found)
+    if len(runs.room) and uniform(rng) < 0.2:
+        found = _station_neighbour(network, state, rng, found)
     if found != UNUSED:
-        lift_tied(network, board, dice, found)
+        remove_linked(network, state, rng, found)
 
 
 @inlined
-def _link_partner(network: Network, board: Board, dice: Dice, closest: int, fallback: int) -> int:
-    """A train whose link to a lifted one has no more than `closest` steps to spare."""
+def _link_neighbour(network: Network, state: SearchState, rng: RngState, closest: int, fallback: int) -> int:
+    """A train whose link to a touched one has at most `closest` steps to spare, or else `fallback`."""
     runs, links = network.runs, network.links
-    train = board.touched[pick(dice, 0, board.touched_count[0])]
+    train = state.touched[random_int(rng, 0, state.touched_count[0])]
     for p in range(links.pair_start[runs.train_start[train]], links.pair_start[runs.train_start[train + 1]]):
         pair = links.pairs[p]
-        if not board.is_touched[runs.train[pair.other]] and board.plan[pair.other] != UNUSED:
+        if not state.is_touched[runs.train[pair.other]] and state.plan[pair.other] != UNUSED:
             spare = 0
-            if board.saved[pair.run] != UNUSED:
-                apart = entry_step(runs, pair.other, board.plan[pair.other])
-                apart -= entry_step(runs, pair.run, board.saved[pair.run])
+            if state.saved[pair.run] != UNUSED:
+                apart = entry_step(runs, pair.other, state.plan[pair.other])
+                apart -= entry_step(runs, pair.run, state.saved[pair.run])
                 spare = min(apart - pair.least, pair.most - apart)
-            if spare < closest or (spare == closest and uniform(dice) < 0.5):
+            if spare < closest or (spare == closest and uniform(rng) < 0.5):
                 closest, fallback = spare, runs.train[pair.other]
     return fallback
 
 
 @inlined
-def _station_rival(network: Network, board: Board, dice: Dice, fallback: int) -> int:
-    """A train that may stand at a station together with the first one lifted."""
+def _station_neighbour(network: Network, state: SearchState, rng: RngState, fallback: int) -> int:
+    """A train that may stand at a station together with the first one touched, or else `fallback`."""
     runs = network.runs
-    train = board.touched[0]
-    run = pick(dice, runs.train_start[train], runs.train_start[train + 1])
+    train = state.touched[0]
+    run = random_int(rng, runs.train_start[train], runs.train_start[train + 1])
     if runs.capped[run]:
         for _ in range(64):
-            other = pick(dice, 0, len(runs.train))
+            other = random_int(rng, 0, len(runs.train))
             same_station = runs.capped[other] and runs.room_origin[other] == runs.room_origin[run]
             earlier, later = min(runs.first[run], runs.first[other]), max(runs.first[run], runs.first[other])
             reach = last_entry(runs, run) - runs.first[run] + runs.dwell[run] + runs.dwell[other]
-            if same_station and later - earlier <= reach and not board.is_touched[runs.train[other]]:
+            if same_station and later - earlier <= reach and not state.is_touched[runs.train[other]]:
                 return runs.train[other]
     return fallback
 
 
 @subroutine
-def add_rejected(network: Network, board: Board, dice: Dice, train: int) -> None:
-    """Gives a turn to a rejected train that `train` may have been blocking."""
+def touch_rejected(network: Network, state: SearchState, rng: RngState, train: int) -> None:
+    """Samples a train that `train` may have been blocking, and touches it if it is rejected.
+
+    The recreate step then tries to insert it.
+    """
     runs, tracks = network.runs, network.tracks
-    run = pick(dice, runs.train_start[train], runs.train_start[train + 1])
-    if board.saved[run] != UNUSED and tracks.next_start[run] < tracks.next_start[run + 1]:
-        p = pick(dice, tracks.next_start[run], tracks.next_start[run + 1])
+    run = random_int(rng, runs.train_start[train], runs.train_start[train + 1])
+    if state.saved[run] != UNUSED and tracks.next_start[run] < tracks.next_start[run + 1]:
+        p = random_int(rng, tracks.next_start[run], tracks.next_start[run + 1])
         other = tracks.next_run[p]
-        step = entry_step(runs, run, board.saved[run])
+        step = entry_step(runs, run, state.saved[run])
         blocked = runs.first[other] < step + tracks.next_headway[p] and step <= last_entry(runs, other) + 2
-        if blocked and not board.running[runs.train[other]]:
-            lift_tied(network, board, dice, runs.train[other])
+        if blocked and not state.running[runs.train[other]]:
+            remove_linked(network, state, rng, runs.train[other])
