@@ -13,14 +13,13 @@ from tests.solver.test_local_search import new_search
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.graphs.build import build_network
-from trackalloc.solver.bounds.cuts import Cuts
-from trackalloc.solver.bounds.evidence import Evidence, pack
+from trackalloc.solver.bounds.group_losses import GroupCuts, GroupFindings, disjoint_groups
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.groups import bound as groups_module
-from trackalloc.solver.groups.bound import Groups
-from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.groups.bound import GroupBound
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import run_task
 
@@ -40,7 +39,7 @@ def overtaking(hours=(8,)):
 
 def proven_groups(network):
     search = new_search(network, Cell(1.0))
-    groups = Groups(network, Evidence(), search.offer, np.random.default_rng(0), search.clock)
+    groups = GroupBound(network, GroupFindings(), search.offer, np.random.default_rng(0), search.clock)
     groups.tighten(search.incumbent, search.clock.end)
     return groups, search
 
@@ -66,12 +65,12 @@ def test_groups_close_a_gap_that_the_lp_leaves():
     problem = overtaking()
     report = solved(problem, Cell(1.0), Stages(tree=False)).report
     assert (report.status, report.scope) == ("optimal", "groups")
-    assert relax(build_network(problem), Cell(1.0), counted()).value >= report.value + 1
+    assert relax_paths(build_network(problem), Cell(1.0), counted()).value >= report.value + 1
 
 
 def test_only_trains_that_collide_share_a_group():
     groups, _ = proven_groups(build_network(overtaking((8, 9, 10))))
-    assert sorted(map(sorted, pack(groups.evidence.losses))) == [[0, 1], [2, 3], [4, 5]]
+    assert sorted(map(sorted, disjoint_groups(groups.evidence.losses))) == [[0, 1], [2, 3], [4, 5]]
 
 
 def test_a_full_station_is_kept_by_the_order_model():
@@ -81,21 +80,21 @@ def test_a_full_station_is_kept_by_the_order_model():
     problem = scenario([track(name) for name in ("AB", "BC", "CB", "BA")], trains, run=1, capacity={"B": 1})
     groups, _ = proven_groups(build_network(problem))
     assert groups.most_profit == 2000 - 2 * 5
-    assert groups.evidence.crowds
+    assert groups.evidence.overloads
 
 
 @pytest.mark.parametrize("alpha", [1.0, 0.9])
 def test_what_groups_prove_takes_the_lagrangian_below_the_lp(alpha):
     network = build_network(overtaking())
     groups, search = proven_groups(network)
-    goal = Goal(network, Cell(alpha))
-    lagrangian = Lagrangian(network, goal, search.scales, search.clock)
-    lagrangian.cuts = Cuts(network, groups.evidence.losses)
-    start = lagrangian.first_guess(goal.weights(1.0))
+    objective = CellObjective(network, Cell(alpha))
+    lagrangian = Lagrangian(network, objective, search.scales, search.clock)
+    lagrangian.cuts = GroupCuts(network, groups.evidence.losses)
+    start = lagrangian.first_guess(objective.weights(1.0))
     bound = lagrangian.descend(start, whole_domain(network), 3000, -math.inf, math.inf).bound
     best = new_search(network, Cell(alpha))
     best.anneal(math.inf, 2000)
-    assert best.value - 1e-6 <= bound < relax(network, Cell(alpha), counted()).value - 0.5
+    assert best.value - 1e-6 <= bound < relax_paths(network, Cell(alpha), counted()).value - 0.5
 
 
 def test_open_groups_go_to_different_workers_and_their_proofs_add_up():
@@ -103,18 +102,18 @@ def test_open_groups_go_to_different_workers_and_their_proofs_add_up():
     first = search.next_task(math.inf)
     outcome = run_task(search.network, by_work(first, work=0.2, stages=Stages(groups=False, tree=False)))
     pairs = tuple(frozenset((k, k + 1)) for k in (0, 2, 4))
-    rivals = frozenset(tuple(sorted(pair)) for pair in pairs)
-    search.absorb(first, replace(outcome, evidence=Evidence(rivals=rivals, open=pairs)))
+    conflicts = frozenset(tuple(sorted(pair)) for pair in pairs)
+    search.absorb(first, replace(outcome, evidence=GroupFindings(conflicts=conflicts, open=pairs)))
     tasks = [task for task in iter(lambda: search.next_task(math.inf), None) if task.cell == Cell(1.0)]
     assert [task.focus for task in tasks[:3]] == [None, pairs[2], pairs[1]]
     for task in tasks[1:3]:
         focused = run_task(search.network, by_work(task, work=0.5, stages=Stages(tree=False)))
-        assert list(pack(focused.evidence.losses)) == [task.focus]
+        assert list(disjoint_groups(focused.evidence.losses)) == [task.focus]
         search.absorb(task, focused)
-    assert set(pack(search.next_task(math.inf).evidence.losses)) == set(pairs[1:])
+    assert set(disjoint_groups(search.next_task(math.inf).evidence.losses)) == set(pairs[1:])
 
 
 def test_packing_takes_disjoint_groups():
     losses = {frozenset(group): loss for group, loss in (((0, 1), 5), ((1, 2), 7), ((3,), 1), ((0,), 2))}
-    assert sum(pack(losses).values()) == 10
-    assert np.sum(list(pack(losses, frozenset((0, 1))).values())) == 5
+    assert sum(disjoint_groups(losses).values()) == 10
+    assert np.sum(list(disjoint_groups(losses, frozenset((0, 1))).values())) == 5

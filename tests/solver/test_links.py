@@ -15,7 +15,7 @@ from trackalloc.graphs.part import components
 from trackalloc.graphs.plans import to_plan, to_timetable
 from trackalloc.solver.acp.solve import relax_arcs
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.schedule import Stages
 
 APART = [track("AB"), track("CD")]
@@ -38,7 +38,7 @@ def test_a_link_is_in_every_bound(tie, loss):
     network, best = build_network(problem), 2000 - loss
     # Half of each train may still run in the LP.
     lp = max(best, 1000)
-    assert relax(network, Cell(1.0), counted()).value == pytest.approx(lp)
+    assert relax_paths(network, Cell(1.0), counted()).value == pytest.approx(lp)
     assert relax_arcs(network, Cell(1.0), counted()).value == pytest.approx(lp)
     assert solved(problem, Cell(1.0)).report.value == best
     if not tie.together:

@@ -12,7 +12,7 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import build_network
 from trackalloc.solver import solve
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.schedule import Schedule, Stages
 from trackalloc.solver.task import run_task
 
@@ -49,10 +49,10 @@ def test_bad_arguments_are_refused(arguments):
 def test_a_timetable_that_the_verifier_disputes_is_never_returned():
     network, best = build_network(CROWDED), solved(CROWDED, Cell(1.0)).best
     with pytest.raises(AssertionError, match="scored"):
-        solve.verified(Verifier(CROWDED), network, best._replace(profit=best.profit + 1))
+        solve.verify_plan(Verifier(CROWDED), network, best._replace(profit=best.profit + 1))
     everyone_at_once = network.runs.slot_start[:-1].astype(np.int32)
     with pytest.raises(AssertionError, match="breaks a rule"):
-        solve.verified(Verifier(CROWDED), network, best._replace(plan=everyone_at_once))
+        solve.verify_plan(Verifier(CROWDED), network, best._replace(plan=everyone_at_once))
 
 
 def test_independent_components_are_solved_apart_and_count_each_empty_track_once():
@@ -108,5 +108,5 @@ def test_a_wide_gap_is_narrowed_below_the_lp_value():
     problem = scenario([track("AB", headway=2)], requests, run=3, headways=headways)
     task = task_for(Cell(1.0), stages=Stages(tree=False), schedule=Schedule(quick_slots=0))
     report = run_task(build_network(problem), task).report
-    assert relax(build_network(problem), Cell(1.0), counted()).value == pytest.approx(40)
+    assert relax_paths(build_network(problem), Cell(1.0), counted()).value == pytest.approx(40)
     assert (report.status, report.value, report.bound) == ("optimal", 20, 20)

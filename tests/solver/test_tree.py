@@ -11,14 +11,14 @@ from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.pcp import tree
 from trackalloc.solver.pcp.branching import Branching
+from trackalloc.solver.pcp.lagrangian_tree import LagrangianTree
 from trackalloc.solver.pcp.master import Master
-from trackalloc.solver.pcp.orders import Order, follow_orders
-from trackalloc.solver.pcp.priced_tree import PricedTree
+from trackalloc.solver.pcp.orders import Order, propagate_orders
 from trackalloc.solver.pcp.pricing import Pricing
-from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.schedule import Stages
 
 
@@ -31,7 +31,7 @@ def test_branch_and_price_alone_prices_branches_and_reaches_the_optimum(problem,
     assert report.value == pytest.approx(optimum(problem, cell))
     assert report.nodes > 1
     assert report.columns > 50
-    assert relax(build_network(problem), cell, counted()).value > report.value + 1e-3
+    assert relax_paths(build_network(problem), cell, counted()).value > report.value + 1e-3
 
 
 def test_farkas_pricing_makes_an_infeasible_master_feasible(monkeypatch):
@@ -59,7 +59,7 @@ def test_trains_that_are_not_neighbours_are_separated_too():
         for k, (name, kind) in enumerate(kinds.items())
     ]
     problem = scenario([track("AB", headway=1)], trains, run=1, headways={("AB", "slow", "slow"): 5})
-    assert relax(build_network(problem), Cell(1.0), counted()).value == pytest.approx(3000)
+    assert relax_paths(build_network(problem), Cell(1.0), counted()).value == pytest.approx(3000)
     assert solved(problem, Cell(1.0), TREE_ALONE).report.value == optimum(problem, Cell(1.0)) == 2994
 
 
@@ -69,7 +69,7 @@ class Sentinel(BaseException):
 
 @pytest.mark.parametrize(
     ("owner", "method"),
-    [(Master, "transform"), (Master, "routes_outside"), (Pricing, "price"), (Branching, "split")],
+    [(Master, "transform"), (Master, "paths_outside"), (Pricing, "price"), (Branching, "split")],
 )
 def test_an_exception_in_a_callback_surfaces_as_itself(monkeypatch, owner, method):
     error = Sentinel(method)
@@ -111,25 +111,25 @@ def test_a_shared_line_is_closed_by_branching_on_orders(monkeypatch):
 def test_the_tree_on_lagrangian_bounds_never_cuts_off_the_optimum(seed):
     """It starts with no timetable, so it must keep the nodes that hold better ones."""
     problem = random_scenario(seed, 20_000, tied=True)
-    best, tree = optimum(problem, Cell(1.0)), priced_tree(build_network(problem))
+    best, tree = optimum(problem, Cell(1.0)), lagrangian_tree(build_network(problem))
     for _ in range(10):
         tree.grow(tree.search.clock.now() + 0.02)
         assert best is None or tree.bound >= best - 1e-7
 
 
 def test_the_tree_on_lagrangian_bounds_closes_what_its_root_leaves_open():
-    tree = priced_tree(build_network(overtaking()))
+    tree = lagrangian_tree(build_network(overtaking()))
     tree.search.anneal(math.inf, 1000)
     assert tree.bound > tree.search.value
     tree.grow(tree.search.clock.end)
     assert tree.bound == tree.search.value
 
 
-def priced_tree(network):
-    search, goal = new_search(network, Cell(1.0)), Goal(network, Cell(1.0))
-    lagrangian = Lagrangian(network, goal, search.scales, search.clock)
-    start = lagrangian.first_guess(goal.weights(1.0))
-    return PricedTree(
+def lagrangian_tree(network):
+    search, objective = new_search(network, Cell(1.0)), CellObjective(network, Cell(1.0))
+    lagrangian = Lagrangian(network, objective, search.scales, search.clock)
+    start = lagrangian.first_guess(objective.weights(1.0))
+    return LagrangianTree(
         search, lagrangian, lagrangian.descend(start, whole_domain(network), 300, -math.inf, math.inf)
     )
 
@@ -137,9 +137,9 @@ def priced_tree(network):
 def test_an_order_narrows_both_trains_along_their_journeys():
     trains = [train(name, "A 8:00", "B", "C", early=0, late=5, mandatory=True) for name in "ab"]
     network = build_network(scenario([track("AB", headway=3), track("BC", headway=1)], trains, run=1))
-    domain = follow_orders(network, whole_domain(network), [Order(0, 2)])
+    domain = propagate_orders(network, whole_domain(network), [Order(0, 2)])
     allowed = [np.flatnonzero(run).tolist() for run in domain.allowed.reshape(4, 6)]
     assert allowed == [[0, 1, 2], [0, 1, 2, 3, 4, 5], [3, 4, 5], [3, 4, 5]]
-    assert follow_orders(network, whole_domain(network), [Order(0, 2), Order(2, 0)]) is None
+    assert propagate_orders(network, whole_domain(network), [Order(0, 2), Order(2, 0)]) is None
     optional = whole_domain(network)._replace(must=np.array([True, False]))
-    assert follow_orders(network, optional, [Order(0, 2)]).allowed.all()
+    assert propagate_orders(network, optional, [Order(0, 2)]).allowed.all()

@@ -1,1 +1,4 @@
-"""One (alpha, epsilon) cell, and the schedule that gives each method its turn."""
+"""Solves one cell, which is one (alpha, epsilon) problem.
+
+Start with `cell_solver.py`, which tells the whole method. `docs/model.md` maps the paper to the code.
+"""

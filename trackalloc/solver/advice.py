@@ -1,4 +1,4 @@
-"""What to change when the time has run out before there was a timetable. Light to import."""
+"""Tells the user what to change when time has run out without a timetable. It does not load the solver."""
 
 from trackalloc.graphs.size import shrinking
 from trackalloc.scenario.display import count
@@ -9,13 +9,18 @@ WHILE_READING = f"time ran out while the input was being read; {MORE_TIME}"
 
 
 def while_building(scenario: Scenario) -> str:
+    """Returns the advice for a scenario whose graphs were not built in time."""
     return f"time ran out while its routes and graphs were being built; {MORE_TIME}, or {shrinking(scenario)}"
 
 
 def while_searching(
     scenario: Scenario, concluded: bool, constrained: bool = False, counted: bool = False
 ) -> str:
-    """`concluded`: the search came to its own end, and was not cut off. `counted`: that was a work limit."""
+    """Returns the advice for a search that found no timetable.
+
+    `concluded` says that the search came to its own end and was not cut off. `constrained` says that the cell
+    has an epsilon, and `counted` that the search ran under a work limit.
+    """
     more = "raise --work-limit" if counted and concluded else MORE_TIME
     mandatory = sum(train.mandatory for train in scenario.trains)
     if constrained:

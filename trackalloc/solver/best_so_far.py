@@ -1,4 +1,4 @@
-"""What a cell has found so far, for a caller who cannot wait for its end."""
+"""Keeps a cell's best timetable and bound for a caller who cannot wait for the solver to end."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,10 @@ from trackalloc.solver.stage_log import Listener, ignore
 
 
 class BestSoFar:
-    """Filled in by the solving thread. A kernel may be writing to one of `plans`, so each is verified."""
+    """The solver's progress on one cell. The solving thread fills it in, and another thread may read it.
+
+    A kernel may be writing to one of `plans` at any moment, so each is copied and verified before it is used.
+    """
 
     def __init__(self, cell: Cell, listener: Listener = ignore) -> None:
         self.cell, self.listener = cell, listener
@@ -23,24 +26,23 @@ class BestSoFar:
         self.plans: list[Plan] = []
         self.bound: Callable[[], float] = lambda: math.inf
 
-    def note(self, timetable: Timetable) -> None:
-        """Keeps it if it obeys every rule and is the best for the cell."""
+    def offer(self, timetable: Timetable) -> None:
+        """Keeps the timetable if it obeys every rule and is the best so far for the cell."""
         assert self.verifier is not None
         verdict = self.verifier.check(timetable)
-        if verdict.ok and self.cell.admits(verdict.profit, verdict.robustness):
-            value = self.cell.value(verdict.profit, verdict.robustness)
+        profit, robustness = verdict.profit, verdict.robustness
+        if verdict.ok and self.cell.admits(profit, robustness):
+            value = self.cell.value(profit, robustness)
             if self._known.value is None or value > self._known.value:
-                self._known = Solution(
-                    "feasible", value, None, verdict.profit, verdict.robustness, timetable=timetable
-                )
+                self._known = Solution("feasible", value, None, profit, robustness, timetable=timetable)
 
     def best(self) -> Solution:
-        """Never `optimal` or `infeasible`."""
+        """Returns the best verified timetable and the bound. The status is `feasible` or `unknown`."""
         for plan in [plan.copy() for plan in self.plans]:
             assert self.verifier is not None and self.network is not None
             timetable = to_timetable(self.verifier.scenario, self.network, plan)
-            if len(timetable.train):  # a search starts from no train at all, which is no find
-                self.note(timetable)
+            if len(timetable.train):  # a search starts from no train at all, which is not worth reporting
+                self.offer(timetable)
         known, bound = self._known, self.bound()
         if not math.isfinite(bound):
             return known

@@ -1,4 +1,4 @@
-"""What is asked of one (alpha, epsilon) cell and what comes back. Light to import."""
+"""The types that state a cell and report its result. This module loads neither NumPy nor the solver."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,7 +18,11 @@ EQUAL = 1e-7
 
 @dataclass(frozen=True)
 class Cell(PlainNumbers):
-    """Maximise alpha x profit + (1 - alpha) x robustness over the timetables that meet the epsilons."""
+    """One (alpha, epsilon) problem.
+
+    It maximises alpha x profit + (1 - alpha) x robustness over the timetables that reach `min_profit` and
+    `min_robustness`, which are the epsilons.
+    """
 
     alpha: float
     min_profit: float | None = None
@@ -34,12 +38,15 @@ class Cell(PlainNumbers):
 
     @property
     def constrained(self) -> bool:
+        """Whether the cell has an epsilon."""
         return self.min_profit is not None or self.min_robustness is not None
 
     def value(self, profit: float, robustness: float) -> float:
+        """Returns the weighted sum of the two objectives."""
         return self.alpha * profit + (1 - self.alpha) * robustness
 
     def admits(self, profit: float, robustness: float) -> bool:
+        """Whether a timetable with this profit and robustness meets the epsilons."""
         return (self.min_profit is None or profit >= self.min_profit - EQUAL) and (
             self.min_robustness is None or robustness >= self.min_robustness - EQUAL
         )
@@ -47,7 +54,10 @@ class Cell(PlainNumbers):
 
 @dataclass(frozen=True)
 class Bound(PlainNumbers):
-    """Proven: no timetable that `cell` admits has a value above `value`; minus infinity if there is none."""
+    """A proven upper bound: no timetable that `cell` admits has a value above `value`.
+
+    The value is minus infinity if the cell admits no timetable.
+    """
 
     cell: Cell
     value: float
@@ -55,10 +65,10 @@ class Bound(PlainNumbers):
 
 @dataclass(frozen=True)
 class CellReport(PlainNumbers):
-    """How one cell ended: a row of the `cells` table.
+    """The record of how one cell ended, which is a row of the `cells` table.
 
-    `scope` says on what SCIP ran (`none`, `groups`, `whole` or `components`), and `gain`
-    how much value it added to the best timetable of the local search.
+    `scope` says on what SCIP ran: `none`, `groups`, `whole` or `components`. `gain` is the value that this
+    added to the best timetable of the local search.
     """
 
     cell: Cell
@@ -79,7 +89,10 @@ class CellReport(PlainNumbers):
 
 @dataclass(frozen=True)
 class Solution(PlainNumbers):
-    """The answer to one cell. `bound` is proven over all timetables; `reason` says why there is none."""
+    """The result of solving one cell.
+
+    `bound` is proven over all timetables of the cell. If there is no timetable, `reason` says why.
+    """
 
     status: Status
     value: float | None = None

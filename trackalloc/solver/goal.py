@@ -1,4 +1,4 @@
-"""What a cell's bounds mean: when one is low enough to prune, and what it proves."""
+"""A cell's objective with its tolerances, which decide when a bound prunes and what it proves."""
 
 import math
 from copy import copy
@@ -12,16 +12,19 @@ from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.weights import Weights
 
 _NOISE = 1e-9
-"""More than the relative error of a bound from the LP."""
+"""This is more than the relative error of a bound from the LP."""
 _GRID_OVER_NOISE = 16
-"""At a profit so large that rounding comes closer to the grid than this, the grid proves nothing."""
+"""The grid of profits is used in proofs only if it is this many times coarser than the rounding error."""
 
 
-class Goal:
-    """A timetable may be overlooked if it beats the incumbent by at most `slack` or the share `tolerance`.
+class CellObjective:
+    """The objective and the epsilons of a cell on one network, with the tolerances of its proofs.
 
-    The solver and the verifier round a profit differently, so `cell` asks for that much less than was given.
-    What holds for it holds for the given cell. A timetable's *loss* is `all_values` less its profit.
+    A proof may overlook a timetable that beats the incumbent by at most `slack`, or by the share `tolerance`
+    of its value. The solver and the verifier round a profit differently, so `cell` asks for slightly less
+    profit than the given cell; what is proven for `cell` holds for the given one too.
+
+    `values` are the trains' values. A timetable's loss is their sum, `all_values`, less its profit.
     """
 
     def __init__(
@@ -42,27 +45,31 @@ class Goal:
         least = cell.value(profit, float(robustness))
         self._floor = least - 1e-4 - 1e-7 * abs(least) - 2 * self.rounding(least)
 
-    def on(self, part: Network) -> "Goal":
-        """The same goal, where some trains may no longer be able to run."""
-        goal = copy(self)
-        goal.values = train_values(part.runs)
-        goal.all_values = math.fsum(goal.values.tolist())
-        return goal
+    def for_part(self, part: Network) -> "CellObjective":
+        """Returns the same objective on a part of the network, in which some trains may be unable to run."""
+        objective = copy(self)
+        objective.values = train_values(part.runs)
+        objective.all_values = math.fsum(objective.values.tolist())
+        return objective
 
     @property
     def most_loss(self) -> float:
-        """What the least profit allows."""
+        """The largest loss that the cell's least profit allows."""
         return math.inf if self.min_profit is None else self.all_values - self.min_profit
 
     def rounding(self, value: float) -> float:
-        """By how much rounding can change this value of the cell."""
+        """Returns how much rounding can change this value of the cell."""
         return float(profit_noise(self.cell.alpha * self._network.profit_scale, value))
 
     def slack(self, incumbent: float) -> float:
+        """Returns by how much a timetable must beat the incumbent's value to count as better."""
         return max(self._slack, self._tolerance * abs(incumbent), 3 * self.rounding(incumbent))
 
     def cutoff(self, incumbent: float) -> float:
-        """A bound no higher than this leaves nothing to look for."""
+        """Returns the highest bound that leaves nothing to look for, given the incumbent's value.
+
+        Without an incumbent, that is a value below the worst possible timetable.
+        """
         if incumbent == -math.inf:
             return self._floor
         slack = self.slack(incumbent)
@@ -71,7 +78,7 @@ class Goal:
         return incumbent + slack
 
     def conclude(self, bound: float, incumbent: float) -> float:
-        """The bound to report, given one that holds for every timetable above the cutoff."""
+        """Returns the bound to report, given one that holds for every timetable above the cutoff."""
         if bound <= self._floor and incumbent == -math.inf:
             return -math.inf
         bound = max(bound, self.cutoff(incumbent))
@@ -80,7 +87,10 @@ class Goal:
         return float(bound)
 
     def weights(self, ratio: float) -> Weights:
-        """The cell's weights, with an epsilon's multiplier added so that they stand in this ratio."""
+        """Returns the cell's weights, with an epsilon's multiplier added to bring them to this ratio.
+
+        The ratio is that of profit over robustness. It is reached only if the weight to raise has an epsilon.
+        """
         profit, robustness = self.cell.alpha, 1 - self.cell.alpha
         if self.min_profit is not None and ratio * robustness > profit:
             profit = ratio * robustness
@@ -89,20 +99,20 @@ class Goal:
         return Weights(float(profit), float(robustness))
 
     def offset(self, weights: Weights) -> float:
-        """What to take from a bound on the weighted sum for it to be a bound on the cell."""
-        on_profit, on_robustness = (
-            weights.profit - self.cell.alpha,
-            weights.robustness - (1 - self.cell.alpha),
-        )
+        """Returns what to subtract from a bound under these weights to get a bound on the cell."""
+        on_profit = weights.profit - self.cell.alpha
+        on_robustness = weights.robustness - (1 - self.cell.alpha)
         return on_profit * (self.min_profit or 0.0) + on_robustness * (self.min_robustness or 0.0)
 
     def _least_profit(self, epsilon: float) -> float:
+        """Rounds the epsilon up to the grid of profits, and allows for rounding errors."""
         if not (grid := self._grid(epsilon)):
             return epsilon - EQUAL
         noise = profit_noise(self._network.profit_scale, epsilon)
         return float(math.ceil((epsilon - EQUAL) / grid) * grid - noise)
 
     def _grid(self, profit: float) -> float:
+        """Returns the number of which all profits are multiples, or 0 if rounding hides it at this profit."""
         grid = self._network.profit_grid
         return grid if grid > _GRID_OVER_NOISE * profit_noise(self._network.profit_scale, profit) else 0.0
 
@@ -111,7 +121,10 @@ class Goal:
 
 
 def within_rounding(network: Network, cell: Cell) -> Cell:
-    """The cell that admits every timetable of this one, however its profit is added up."""
+    """Returns the cell that admits every timetable of this one, however its profit is added up."""
     if cell.min_profit is None:
         return cell
     return replace(cell, min_profit=cell.min_profit - profit_noise(network.profit_scale, cell.min_profit))
+
+
+Goal = CellObjective  # FORWARD

@@ -1,4 +1,4 @@
-"""Decides whether the mandatory trains can all run, and if not, finds a few that clash and where."""
+"""Decides whether all mandatory trains can run. If they cannot, it finds a few that clash and says where."""
 
 from collections.abc import Iterator
 from itertools import permutations
@@ -12,7 +12,6 @@ from trackalloc.graphs.network import (
     UNUSED,
     Flags,
     HeadwayTables,
-    Ints,
     Network,
     Plan,
     empty_plan,
@@ -28,26 +27,26 @@ from trackalloc.scenario.times import format_clock
 from trackalloc.solver import work
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import CellSolver
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.goal import CellObjective
 
 
 class Clash(NamedTuple):
-    """Trains that cannot all run, even if only these tracks, stations, links and closures limit them."""
+    """Mandatory trains that cannot all run, even if only these tracks, stations, links and closures bind."""
 
     trains: list[int]
-    on_tracks: list[int]  # their runs on those tracks
-    at_stations: list[int]  # their runs out of those stations
+    on_tracks: list[int]  # the trains' runs on the tracks where they compete
+    at_stations: list[int]  # the trains' runs out of the stations where they compete
     links: list[int]
     closures: list[int]
 
 
-def settle_mandatory(
+def place_mandatory(
     network: Network, partial: Plan, deadline: float, rng: np.random.Generator, clock: Clock
 ) -> Plan | Clash | None:
-    """A timetable of all the mandatory trains, or a clash; None if time runs out.
+    """Returns a timetable of all the mandatory trains, or a clash, or None if time runs out.
 
-    `partial` is the search's best attempt. The test starts from the trains that it leaves out and grows
-    through their rivals, so that a small clash is found without solving a large network.
+    `partial` is the search's best attempt. The test starts from the trains that this attempt leaves out and
+    adds their competitors step by step, so that it finds a small clash without solving a large network.
     """
     runs = network.runs
     running = np.bincount(runs.train, partial != UNUSED, len(runs.mandatory)) > 0
@@ -56,25 +55,25 @@ def settle_mandatory(
     while groups and clock.now() < deadline:
         for trains in groups:
             share = clock.now() + (deadline - clock.now()) / (2 * len(groups))
-            if _attempt(network, trains, share, rng, clock) is False:
+            if _solve_alone(network, trains, share, rng, clock) is False:
                 return _shrink(network, trains, deadline, rng, clock)
-        grown = ((trains, _with_rivals(network, trains)) for trains in groups)
+        grown = ((trains, _with_competitors(network, trains)) for trains in groups)
         groups = [more for trains, more in grown if trains.sum() < more.sum() < runs.mandatory.sum()]
-    plan = _attempt(network, runs.mandatory, deadline, rng, clock)
+    plan = _solve_alone(network, runs.mandatory, deadline, rng, clock)
     return _shrink(network, runs.mandatory.copy(), deadline, rng, clock) if plan is False else plan
 
 
-def _attempt(
+def _solve_alone(
     network: Network, trains: Flags, deadline: float, rng: np.random.Generator, clock: Clock
 ) -> Plan | Literal[False] | None:
-    """A plan in which these mandatory trains run alone; False if there is none, None if that is unknown."""
+    """Returns a plan of only these trains, or False if there is none, or None if time runs out."""
     clock.count(work.survey_units(network))
     part = cut_out(network, trains)
     terms = part.network.runs.terms.copy()
     terms[["value", "rate", "journey_rate"]] = 0
     runs = frozen(part.network.runs._replace(profit=np.zeros(len(part.slot)), terms=terms))
-    indifferent = part.network._replace(runs=runs, profit_grid=1.0, profit_scale=0.0)
-    solver = CellSolver(indifferent, Goal(indifferent, Cell(1.0)), rng, clock)
+    unpriced = part.network._replace(runs=runs, profit_grid=1.0, profit_scale=0.0)
+    solver = CellSolver(unpriced, CellObjective(unpriced, Cell(1.0)), rng, clock)
     solver.start([], None, deadline)
     if solver.search.incumbent is None:
         solver.solve(deadline)
@@ -83,8 +82,8 @@ def _attempt(
     return False if solver.closed else None
 
 
-def _with_rivals(network: Network, trains: Flags) -> Flags:
-    """Adds as many mandatory trains again, and two more: linked ones, then those that overlap most."""
+def _with_competitors(network: Network, trains: Flags) -> Flags:
+    """Adds as many mandatory trains again, and two more. Linked trains come first, then overlapping ones."""
     runs = network.runs
     opens = runs.first - network.tracks.longest[runs.track] - runs.dwell
     closes = runs.first + np.diff(runs.slot_start)
@@ -93,23 +92,27 @@ def _with_rivals(network: Network, trains: Flags) -> Flags:
         meets = runs.track == runs.track[run]
         meets |= runs.capped[run] & runs.capped & (runs.room_origin == runs.room_origin[run])
         overlap += meets * np.maximum(np.minimum(closes, closes[run]) - np.maximum(opens, opens[run]), 0)
-    pull, ties = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.ties
+    closeness, ties = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.ties
     for ours, theirs in permutations((ties["first_train"], ties["second_train"])):
-        pull[theirs[trains[ours]]] += overlap.sum() + 1
-    pull *= runs.mandatory & ~trains
-    closest = np.argsort(-pull, kind="stable")[: trains.sum() + 2]
-    return trains | (np.isin(np.arange(len(trains)), closest) & (pull > 0))
+        closeness[theirs[trains[ours]]] += overlap.sum() + 1
+    closeness *= runs.mandatory & ~trains
+    closest = np.argsort(-closeness, kind="stable")[: trains.sum() + 2]
+    return trains | (np.isin(np.arange(len(trains)), closest) & (closeness > 0))
 
 
 def _shrink(
     network: Network, trains: Flags, deadline: float, rng: np.random.Generator, clock: Clock
 ) -> Clash:
-    """While time lasts, drops each train, link, closure, track and station that the clash can spare."""
+    """Makes a clash minimal with a deletion filter, as far as the time allows.
+
+    Each train, link, closure, track and station is dropped in turn, and stays out if the rest still clashes.
+    """
     runs = network.runs
 
     def clashes(relaxed: Network, members: Flags) -> bool:
         now = clock.now()
-        return now < deadline and _attempt(relaxed, members, now + (deadline - now) / 4, rng, clock) is False
+        until = now + (deadline - now) / 4
+        return now < deadline and _solve_alone(relaxed, members, until, rng, clock) is False
 
     for train in np.flatnonzero(trains):
         rest = trains & (np.arange(len(trains)) != train)
@@ -118,23 +121,26 @@ def _shrink(
     links = set(ties["link"][trains[ties["first_train"]] & trains[ties["second_train"]]].tolist())
     closures = set(network.closures["closure"][np.isin(network.closures["track"], runs.track[own])].tolist())
     for link in sorted(links):
-        links -= {link} if clashes(_only(network, links - {link}, closures), trains) else set()
+        if clashes(_with_only(network, links - {link}, closures), trains):
+            links.remove(link)
     for closure in sorted(closures):
-        closures -= {closure} if clashes(_only(network, links, closures - {closure}), trains) else set()
-    network = _only(network, links, closures)
+        if clashes(_with_only(network, links, closures - {closure}), trains):
+            closures.remove(closure)
+    network = _with_only(network, links, closures)
     shared = [j for j in np.unique(runs.track[own]) if len(set(runs.train[own & (runs.track == j)])) > 1]
     held, capped = own & np.isin(runs.track, shared), own & runs.capped
     for track in shared:
         fewer = held & (runs.track != track)
-        held = fewer if clashes(_relaxed(network, fewer, capped), trains) else held
+        held = fewer if clashes(_with_own_tracks(network, fewer, capped), trains) else held
     for origin in np.unique(runs.room_origin[capped]):
         fewer = capped & (runs.room_origin != origin)
-        capped = fewer if clashes(_relaxed(network, held, fewer), trains) else capped
+        capped = fewer if clashes(_with_own_tracks(network, held, fewer), trains) else capped
     members, on_tracks, at_stations = (np.flatnonzero(marked).tolist() for marked in (trains, held, capped))
     return Clash(members, on_tracks, at_stations, sorted(links), sorted(closures))
 
 
-def _only(network: Network, links: set[int], closures: set[int]) -> Network:
+def _with_only(network: Network, links: set[int], closures: set[int]) -> Network:
+    """Returns the network without any links and closures but these."""
     kept = network.closures.copy()
     kept[["start", "end"]][~np.isin(kept["closure"], list(closures))] = -NO_LIMIT
     ties, rows = (
@@ -143,31 +149,25 @@ def _only(network: Network, links: set[int], closures: set[int]) -> Network:
     return frozen(network._replace(links=build_links(network.runs, ties, rows)[0], closures=kept))
 
 
-def _relaxed(network: Network, held: Flags, capped: Flags) -> Network:
-    """Gives every run that is not `held` a track of its own."""
+def _with_own_tracks(network: Network, held: Flags, capped: Flags) -> Network:
+    """Gives each run that is not `held` a track of its own, and keeps capacities only for `capped` runs."""
     runs, rules = network.runs, network.rules
-    ones: Ints = np.ones(len(runs.train), np.int64)
+    ones = np.ones(len(runs.train), np.int64)
     kinds = np.concatenate((rules.kinds, ones))
     all_pairs = np.concatenate((rules.all_pairs, ones == 0))
-    wider = frozen(
-        HeadwayTables(
-            offsets(kinds**2), kinds, np.concatenate((rules.headway, ones)), all_pairs, rules.earn, 0.0, 1
-        )
-    )
+    headway = np.concatenate((rules.headway, ones))
+    wider = frozen(HeadwayTables(offsets(kinds**2), kinds, headway, all_pairs, rules.earn, 0.0, 1))
     track = np.where(held, runs.track, len(rules.kinds) + np.arange(len(ones)))
     apart = frozen(runs._replace(track=track, kind=np.where(held, runs.kind, 0), capped=capped.copy()))
     return network._replace(runs=apart, rules=wider, tracks=build_tracks(apart, wider))
 
 
-def describe(scenario: Scenario, network: Network, clash: Clash) -> str:
+def describe_clash(scenario: Scenario, network: Network, clash: Clash) -> str:
+    """Returns a message that names the trains of a clash and what holds them."""
     names = [scenario.trains[train].id for train in clash.trains]
     where = " and ".join(_places(scenario, network, clash))
-    rules = " and ".join(
-        [
-            *(_link(scenario.links[k]) for k in clash.links),
-            *(closure_name(scenario.closures[k]) for k in clash.closures),
-        ]
-    )
+    links = [_link(scenario.links[k]) for k in clash.links]
+    rules = " and ".join(links + [closure_name(scenario.closures[k]) for k in clash.closures])
     if len(names) > 1:
         causes = (where and f"they compete {where}", rules and f"they are held by {rules}")
         text = f"mandatory trains {', '.join(names)} cannot all run: {', and '.join(filter(None, causes))}"
@@ -191,11 +191,8 @@ def _places(scenario: Scenario, network: Network, clash: Clash) -> Iterator[str]
         places.setdefault(f"for room at station {station}", []).append(run)
     last = runs.first + np.diff(runs.slot_start) - 1
     for place, members in places.items():
-        yield f"{place} {_span(int(runs.first[members].min()) * step_s, int(last[members].max()) * step_s)}"
-
-
-def _span(start_s: int, end_s: int) -> str:
-    return f"({format_clock(start_s)} to {format_clock(end_s)})"
+        start_s, end_s = int(runs.first[members].min()) * step_s, int(last[members].max()) * step_s
+        yield f"{place} ({format_clock(start_s)} to {format_clock(end_s)})"
 
 
 def _link(link: Link) -> str:
@@ -214,7 +211,7 @@ def _hard_times(scenario: Scenario, clash: Clash) -> str:
 
 
 def _why_mandatory(scenario: Scenario, names: list[str]) -> list[str]:
-    """The `together` links that lead from a train marked mandatory to each of these."""
+    """Names the `together` links that lead from a train marked mandatory to each of these trains."""
     cause: dict[str, tuple[str, Link] | None] = {t.id: None for t in scenario.trains if t.mandatory}
     together, known = [link for link in scenario.links if link.together], 0
     while known < len(cause):
@@ -229,3 +226,7 @@ def _why_mandatory(scenario: Scenario, names: list[str]) -> list[str]:
             reasons[name] = f"{name} must run together with {step[0]}, by {_link(step[1])}"
             name = step[0]
     return list(reasons.values())
+
+
+describe = describe_clash  # FORWARD
+settle_mandatory = place_mandatory  # FORWARD

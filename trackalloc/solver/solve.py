@@ -1,4 +1,4 @@
-"""One cell of one scenario, from the scenario to a verified timetable."""
+"""Solves one cell of a scenario in this process, from building the graphs to verifying the timetable."""
 
 import math
 from dataclasses import replace
@@ -15,17 +15,18 @@ from trackalloc.solver.acp.solve import is_conclusive, relax_arcs, solve_arcs
 from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
-from trackalloc.solver.infeasibility import describe
-from trackalloc.solver.pcp.relax import relax as relax_paths
+from trackalloc.solver.infeasibility import describe_clash
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.stage_log import StageLog
 from trackalloc.solver.task import ScoredPlan, Task, run_task
 from trackalloc.solver.warm_up import warm_up
 
 _TOLERANCE = 5e-7
+"""A timetable counts as optimal if no other is better by more than this share of its value."""
 
 
 def load_model(scenario: Scenario, model: str, clock: Clock) -> None:
-    """Loads the kernels. The arc model needs only those that build a network."""
+    """Loads the kernels that the model, `pcp` or `acp`, needs. The arc model only has to build a network."""
     if model == "pcp":
         warm_up(scenario.settings.measure, clock)
     else:
@@ -33,39 +34,43 @@ def load_model(scenario: Scenario, model: str, clock: Clock) -> None:
 
 
 def solve_in_model(
-    scenario: Scenario, model: str, relaxed: bool, clock: Clock, seed: int, seen: BestSoFar
+    scenario: Scenario, model: str, relaxed: bool, clock: Clock, seed: int, best_so_far: BestSoFar
 ) -> Solution:
-    """The cell of `seen`, or with `relaxed` its LP. The scenario must be valid, and the model loaded."""
+    """Solves the cell of `best_so_far` in the model `pcp` or `acp`, or with `relaxed` only its LP.
+
+    The scenario must be valid, and `load_model` must have been called. Where the arc model finds a cell
+    infeasible but cannot be trusted with that, the path model decides.
+    """
     if model == "pcp" and not relaxed:
-        return _solve_paths(scenario, clock, seed, seen)
-    network = seen.network = build_network(scenario)
+        return _solve_paths(scenario, clock, seed, best_so_far)
+    network = best_so_far.network = build_network(scenario)
     own = clock.remainder()
     if relaxed:
-        with StageLog(own, seen.listener).turn("LP", lambda: _standing(solution)):
-            solution = (relax_paths if model == "pcp" else relax_arcs)(network, seen.cell, own)
+        with StageLog(own, best_so_far.listener).turn("LP", lambda: _value_and_bound(solution)):
+            solution = (relax_paths if model == "pcp" else relax_arcs)(network, best_so_far.cell, own)
     else:
-        solution = solve_arcs(scenario, network, seen.cell, own, seed, seen)
+        solution = solve_arcs(scenario, network, best_so_far.cell, own, seed, best_so_far)
     own.now()  # notices if SCIP has ended at the time limit
     clock.cut_short |= own.cut_short
-    if model == "acp" and solution.status == "infeasible" and not is_conclusive(network, seen.cell):
+    if model == "acp" and solution.status == "infeasible" and not is_conclusive(network, best_so_far.cell):
         warm_up(clock=clock)
-        seen.bound = lambda: math.inf
-        return solve_in_model(scenario, "pcp", relaxed, clock, seed, seen)
+        best_so_far.bound = lambda: math.inf
+        return solve_in_model(scenario, "pcp", relaxed, clock, seed, best_so_far)
     return solution
 
 
-def _standing(solution: Solution) -> tuple[float, float]:
+def _value_and_bound(solution: Solution) -> tuple[float, float]:
     value, bound = solution.value, solution.bound
     return -math.inf if value is None else value, math.inf if bound is None else bound
 
 
-def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: BestSoFar) -> Solution:
-    cell, network = seen.cell, build_network(scenario, repeatable=clock.counting)
-    verifier = seen.verifier = Verifier(scenario)
+def _solve_paths(scenario: Scenario, clock: Clock, seed: int, best_so_far: BestSoFar) -> Solution:
+    cell, network = best_so_far.cell, build_network(scenario, repeatable=clock.counting)
+    verifier = best_so_far.verifier = Verifier(scenario)
     if today := todays_timetable(scenario, verifier):
-        seen.note(today)
+        best_so_far.offer(today)
     starts = (to_plan(network, today),) if today else ()
-    sample, seen.network = build_sample(scenario, network), network
+    sample, best_so_far.network = build_sample(scenario, network), network
     task = Task(
         cell,
         clock.left,
@@ -73,7 +78,7 @@ def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: BestSoFar) -
         starts,
         tolerance=_TOLERANCE,
         sample=sample,
-        seen=seen,
+        seen=best_so_far,
         work=clock.work_limit,
     )
     outcome = run_task(network, task)
@@ -81,9 +86,9 @@ def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: BestSoFar) -
     report = outcome.report
     solution = Solution(report.status, bound=report.bound, nodes=report.nodes, columns=report.columns)
     if outcome.clash is not None:
-        solution = replace(solution, reason=describe(scenario, network, outcome.clash))
+        solution = replace(solution, reason=describe_clash(scenario, network, outcome.clash))
     elif outcome.best is not None:
-        timetable, profit, robustness = verified(verifier, network, outcome.best)
+        timetable, profit, robustness = verify_plan(verifier, network, outcome.best)
         value = cell.value(profit, robustness)
         bound = None if report.bound is None else max(report.bound, value)
         solution = replace(
@@ -94,16 +99,19 @@ def _solve_paths(scenario: Scenario, clock: Clock, seed: int, seen: BestSoFar) -
     return solution
 
 
-def as_wished(verifier: Verifier, network: Network) -> tuple[ScoredPlan, ...]:
-    """The timetable with every train at its wishes, to start from; none if it breaks a rule."""
+def wished_plans(verifier: Verifier, network: Network) -> tuple[ScoredPlan, ...]:
+    """Returns the timetable with every train at its wishes, or nothing if that breaks a rule."""
     if (timetable := todays_timetable(verifier.scenario, verifier)) is None:
         return ()
     verdict = verifier.check(timetable)
     return (ScoredPlan(verdict.profit, verdict.robustness, to_plan(network, timetable)),)
 
 
-def verified(verifier: Verifier, network: Network, found: ScoredPlan) -> tuple[Timetable, float, float]:
-    """The timetable with the verifier's profit and robustness. Any disagreement is a bug, and is raised."""
+def verify_plan(verifier: Verifier, network: Network, found: ScoredPlan) -> tuple[Timetable, float, float]:
+    """Returns a plan's timetable with the verifier's profit and robustness.
+
+    A disagreement between the solver and the verifier is a bug, and raises `AssertionError`.
+    """
     timetable = to_timetable(verifier.scenario, network, found.plan)
     verdict = verifier.check(timetable)
     if not verdict.ok:
@@ -112,3 +120,7 @@ def verified(verifier: Verifier, network: Network, found: ScoredPlan) -> tuple[T
         if not math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-6 + profit_noise(network.profit_scale)):
             raise AssertionError(f"the solver scored a timetable {ours}, and the verifier {theirs}")
     return timetable, verdict.profit, verdict.robustness
+
+
+as_wished = wished_plans  # FORWARD
+verified = verify_plan  # FORWARD

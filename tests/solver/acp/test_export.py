@@ -11,7 +11,7 @@ from tests.cli.command import trackalloc
 from tests.solver.cases import counted
 from trackalloc.graphs.build import build_network
 from trackalloc.scenario.writer import write_scenario
-from trackalloc.solver.acp import files
+from trackalloc.solver import scip
 from trackalloc.solver.acp.solve import relax_arcs
 from trackalloc.solver.cell import Cell
 
@@ -86,7 +86,7 @@ def test_the_model_goes_to_standard_output_without_a_file(tmp_path, folder):
 
 
 def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(tmp_path, folder, monkeypatch):
-    class FullDisk(files.Model):
+    class FullDisk(scip.Model):
         def writeProblem(self, path, verbose):
             with open(path, "w") as file:
                 file.write("NAME cut short")
@@ -95,7 +95,7 @@ def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(tmp_path, fo
     out.write_text("mine")
     assert trackalloc("export-model", folder, "--out", out).status == 2
     with monkeypatch.context() as patch:
-        patch.setattr(files, "Model", FullDisk)
+        patch.setattr(scip, "Model", FullDisk)
         failed = trackalloc("export-model", folder, "--out", out, "--force")
     assert (failed.status, out.read_text()) == (1, "mine")
     assert "cannot write" in failed.err

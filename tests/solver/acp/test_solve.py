@@ -2,9 +2,10 @@ import json
 import math
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
-from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt import SCIP_PARAMSETTING
 
 from tests.build import scenario, track, train
 from tests.cli.command import trackalloc
@@ -19,6 +20,7 @@ from trackalloc.solver.acp.build import build_matrix
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 from trackalloc.solver.acp.tracks import count_successions
 from trackalloc.solver.cell import Cell
+from trackalloc.solver.scip import scip_model
 
 
 def three_trains(late=4, **fields):
@@ -84,7 +86,7 @@ def test_a_solve_that_is_cut_short_keeps_its_timetable_but_is_not_optimal(monkey
     optimise = solve.optimise
 
     def cut_short(matrix, clock, seed, strict, tell):
-        optimise(matrix, clock, seed, strict, lambda news: news.solved or tell(news))
+        optimise(matrix, clock, seed, strict, lambda update: update.solved or tell(update))
 
     monkeypatch.setattr(solve, "optimise", cut_short)
     solution = solved(three_trains(), Cell(1.0))
@@ -153,16 +155,16 @@ def test_the_command_solves_and_relaxes_either_model(tmp_path, model):
 
 
 def test_a_solve_that_is_cut_short_tells_no_bound_below_the_optimum(monkeypatch):
+    @contextmanager
     def hasty():
-        model = Model()
-        model.hideOutput()
-        model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrounds": 0})
-        model.setParam("branching/mostinf/priority", 10**6)
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        return model
+        with scip_model() as model:
+            model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrounds": 0})
+            model.setParam("branching/mostinf/priority", 10**6)
+            model.setHeuristics(SCIP_PARAMSETTING.OFF)
+            yield model
 
-    monkeypatch.setattr(scip, "quiet_model", hasty)
+    monkeypatch.setattr(scip, "scip_model", hasty)
     told = []
     scip.optimise(build_matrix(build_network(GAPPED), Cell(0.0)), counted(), 0, False, told.append)
     assert not told[-1].solved
-    assert optimum(GAPPED, Cell(0.0)) <= min(news.bound for news in told) == told[-1].bound < math.inf
+    assert optimum(GAPPED, Cell(0.0)) <= min(update.bound for update in told) == told[-1].bound < math.inf

@@ -1,1 +1,4 @@
-"""The paper's arc model (ACP): one plain MIP, as a second opinion and for other solvers."""
+"""The paper's arc configuration model (ACP): one plain MIP, as a second opinion and for other solvers.
+
+Start with `build.py`. The rows of the paper are in `trains.py` and `tracks.py`.
+"""

@@ -7,12 +7,17 @@ from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network
 from trackalloc.graphs.slots import with_slots
 from trackalloc.machine.resources import usable_memory
-from trackalloc.solver.acp.conflicts import add_conflicts, conflict_entries, find_conflicts
-from trackalloc.solver.acp.matrix import Builder, Matrix
-from trackalloc.solver.acp.tracks import add_tracks, count_successions
-from trackalloc.solver.acp.trains import add_links, add_trains, find_calls, link_entries, standing_entries
+from trackalloc.solver.acp.matrix import Matrix, MatrixBuilder
+from trackalloc.solver.acp.tracks import (
+    add_conflict_rows,
+    add_tracks,
+    conflict_entries,
+    count_successions,
+    find_conflicting_runs,
+)
+from trackalloc.solver.acp.trains import add_link_rows, add_trains, find_calls, link_entries, standing_entries
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.goal import CellObjective
 
 # What SCIP holds once it has presolved the model and set up its LP.
 _COLUMN_BYTES, _ENTRY_BYTES = 4000, 300
@@ -21,33 +26,38 @@ _COLUMN_BYTES, _ENTRY_BYTES = 4000, 300
 def build_matrix(
     network: Network, cell: Cell, relaxed: bool = False, memory_bytes: int | None = None
 ) -> Matrix:
-    """The first columns are the network's slots. `memory_bytes` defaults to all that is free.
+    """Builds the arc model of a cell. Its first columns are the slots, and only those are binary.
 
-    `relaxed` gives the LP of the path model: nothing is integer, and only neighbours are kept apart.
+    `relaxed` gives the LP that has the value of the path model's LP: no column is integer, and only
+    neighbours on a track are kept apart. A model that needs more than `memory_bytes`, by default all free
+    memory, raises `InputError`.
+
+    Paper: ACP (viii)
     """
     network = with_slots(network, memory_bytes)
     runs, earn = network.runs, network.rules.earn
     if cell.alpha == 1 and cell.min_robustness is None and not relaxed:
         earn = np.zeros(1)  # buffers count for nothing, so the tightest successions stand for all
     calls = find_calls(runs)
-    conflicts = np.zeros((0, 3), np.int64) if relaxed else find_conflicts(network)
+    conflicts = np.zeros((0, 3), np.int64) if relaxed else find_conflicting_runs(network)
     columns = count_successions(network, earn) + 3 * len(runs.profit) + int(calls.nodes.sum())
     entries = standing_entries(runs, calls) + conflict_entries(runs, conflicts) + link_entries(network.links)
     _check_size(columns, entries, memory_bytes)
 
-    model = Builder()
+    model = MatrixBuilder()
     slots = model.columns("slot", len(runs.profit), profit=runs.profit, upper=~closed_slots(network))
     add_trains(model, runs, calls)
-    add_links(model, network.links)
+    add_link_rows(model, network.links)
     add_tracks(model, network, earn)
-    add_conflicts(model, runs, conflicts)
-    goal, (profit, robustness) = Goal(network, cell), model.objectives()
-    _add_epsilon(model, "min_profit", profit, goal.min_profit)
-    _add_epsilon(model, "min_robustness", robustness, goal.min_robustness)
+    add_conflict_rows(model, runs, conflicts)
+    objective, (profit, robustness) = CellObjective(network, cell), model.objectives()
+    add_epsilon_row(model, "min_profit", profit, objective.min_profit)
+    add_epsilon_row(model, "min_robustness", robustness, objective.min_robustness)
     return model.finish(cell.alpha, 0 if relaxed else len(slots))
 
 
-def _add_epsilon(model: Builder, name: str, earned: Floats, epsilon: float | None) -> None:
+def add_epsilon_row(model: MatrixBuilder, name: str, earned: Floats, epsilon: float | None) -> None:
+    """Adds the row that holds profit or robustness to at least epsilon, if the cell has that epsilon."""
     if epsilon is None:
         return
     reach = np.abs(earned).sum() + 1  # solvers take a huge side for infinity

@@ -5,18 +5,20 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 
 from trackalloc.errors import TrackallocError
 from trackalloc.machine.processes import end_with_input, python_command, python_environment
 from trackalloc.machine.stopping import SHORTEST_SECONDS, Clock
 from trackalloc.solver.acp.matrix import Matrix
-from trackalloc.solver.acp.scip import News, optimise
+from trackalloc.solver.acp.scip import SolveUpdate, optimise
 
 
-def optimise_apart(matrix: Matrix, clock: Clock, seed: int, strict: bool) -> Iterator[News]:
-    """What `optimise` tells until the clock's limit and its grace have passed."""
+def optimise_in_child(
+    matrix: Matrix, clock: Clock, seed: int, strict: bool, report: Callable[[SolveUpdate], None]
+) -> None:
+    """Does what `optimise` does, in a child process that is ended after the limit and its grace."""
     child = subprocess.Popen(
         python_command(__name__),
         stdin=subprocess.PIPE,
@@ -38,9 +40,9 @@ def optimise_apart(matrix: Matrix, clock: Clock, seed: int, strict: bool) -> Ite
             work = None if clock.work_limit is None else clock.work_limit - before
             pickle.dump((matrix, clock.left, work, seed, strict), child.stdin)
             child.stdin.flush()
-            while (news := pickle.load(child.stdout)) is not None:
-                clock.count(before + news.work - clock.work)
-                yield news
+            while (update := pickle.load(child.stdout)) is not None:
+                clock.count(before + update.work - clock.work)
+                report(update)
     except (EOFError, pickle.UnpicklingError, BrokenPipeError):
         if not overdue.is_set():
             raise TrackallocError(
@@ -56,17 +58,18 @@ def optimise_apart(matrix: Matrix, clock: Clock, seed: int, strict: bool) -> Ite
 
 
 def _serve() -> None:
+    """Solves the matrix that arrives on standard input, and writes the updates to standard output."""
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever SCIP prints must stay out of the channel
 
-    def tell(news: News | None) -> None:
-        pickle.dump(news, channel)
+    def report(update: SolveUpdate | None) -> None:
+        pickle.dump(update, channel)
         channel.flush()
 
     matrix, seconds, work, seed, strict = pickle.load(sys.stdin.buffer)
     end_with_input()
-    optimise(matrix, Clock(max(seconds, SHORTEST_SECONDS), work=work), seed, strict, tell)
-    tell(None)
+    optimise(matrix, Clock(max(seconds, SHORTEST_SECONDS), work=work), seed, strict, report)
+    report(None)
 
 
 if __name__ == "__main__":

@@ -4,37 +4,35 @@ import re
 import tempfile
 from pathlib import Path
 
-from pyscipopt import Model
-
 from trackalloc.errors import TrackallocError
 from trackalloc.graphs.network import Network, slot_steps
 from trackalloc.graphs.slots import with_slots
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.matrix import Matrix
-from trackalloc.solver.acp.scip import load
+from trackalloc.solver.acp.scip import load_matrix
+from trackalloc.solver.scip import scip_model
 
 
 def model_bytes(scenario: Scenario, network: Network, matrix: Matrix, suffix: str) -> bytes:
-    """`suffix` is `mps` or `lp`."""
-    model = Model(_plain(scenario.name) or "trackalloc")
+    """Returns the content of the model's file. `suffix` is `mps` or `lp`."""
     try:
-        model.hideOutput()
-        load(model, matrix, _slot_names(scenario, network))
-        with tempfile.TemporaryDirectory() as folder:
+        with (
+            scip_model(_plain(scenario.name) or "trackalloc") as model,
+            tempfile.TemporaryDirectory() as folder,
+        ):
+            load_matrix(model, matrix, _slot_names(scenario, network))
             draft = Path(folder, f"model.{suffix}")
             model.writeProblem(str(draft), verbose=False)
             content = draft.read_bytes()
     except OSError as error:
         raise TrackallocError(f"cannot write the model to a temporary file: {error}") from error
-    finally:
-        model.free()
     if content[-16:].split()[-1:] not in ([b"ENDATA"], [b"End"]):  # SCIP does not notice a failed write
         raise TrackallocError(f"cannot write the model: {tempfile.gettempdir()} seems to be full")
     return content
 
 
 def _slot_names(scenario: Scenario, network: Network) -> list[str]:
-    """`x<run>_<train>_<track>_<entry in seconds>`, with `m` for a minus. The run keeps them unique."""
+    """Names each slot `x<run>_<train>_<track>_<entry in seconds>`, with `m` for a minus sign."""
     runs = with_slots(network).runs
     stems = [
         f"x{run}_{_plain(scenario.trains[train].id)}_{_plain(scenario.tracks[track].id)}"

@@ -9,18 +9,18 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Expr, Model
 from trackalloc.graphs.network import Floats
 from trackalloc.machine.stopping import Clock, checked
 from trackalloc.solver.acp.matrix import Matrix
-from trackalloc.solver.scip import Limits, quiet_model
+from trackalloc.solver.scip import LimitedSolve, scip_model, tighten_tolerance
 
-_STRICT_TOLERANCE = 1e-9
 _EPSILON = 1e-9
-"""SCIP takes numbers that differ by this share for equal, so its bound may be as much too low."""
+"""SCIP takes numbers that differ by this share as equal, so its bound may be too low by this share."""
 
 
-class News(NamedTuple):
-    """A step of a solve. `values` is a better solution: its binaries, or every column of an LP.
+class SolveUpdate(NamedTuple):
+    """A report from a running solve.
 
-    `bound` is infinite while there is none. Only the last step can be `solved`, which with a bound of
-    minus infinity means infeasible.
+    `values` is a better solution, if there is one: its binaries, or every column of an LP. `bound` is
+    infinite until there is one. Only the last update can be `solved`, and a bound of minus infinity then
+    means that the model is infeasible.
     """
 
     bound: float
@@ -30,8 +30,8 @@ class News(NamedTuple):
     work: float = 0.0  # on the clock of the solve
 
 
-def load(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) -> list[Any]:
-    """Returns the variables."""
+def load_matrix(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) -> list[Any]:
+    """Adds the matrix to an empty model, and returns the variables."""
     names = list(_names(matrix.column_blocks))
     names[: len(slot_names)] = slot_names
     fields = zip(names, matrix.upper.tolist(), matrix.objective.tolist(), strict=True)
@@ -52,42 +52,41 @@ def load(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) -> list[A
     return variables
 
 
-def optimise(matrix: Matrix, clock: Clock, seed: int, strict: bool, tell: Callable[[News], None]) -> None:
-    """Solves until the clock's end, which SCIP overruns on a large model. `strict` tightens its tolerance."""
-    model = quiet_model()
-    try:
-        variables = load(model, matrix)[: matrix.binaries or None]
+def optimise(
+    matrix: Matrix, clock: Clock, seed: int, strict: bool, report: Callable[[SolveUpdate], None]
+) -> None:
+    """Solves the matrix until the clock's end, and reports each update. `strict` tightens the tolerance.
 
-        def news(with_values: bool) -> News:
+    SCIP overruns its time limit on a large model, for which `optimise_in_child` is safer.
+    """
+    with scip_model() as model:
+        variables = load_matrix(model, matrix)[: matrix.binaries or None]
+
+        def current(with_values: bool) -> SolveUpdate:
             bound, best = model.getDualbound(), model.getBestSol() if with_values else None
             values = None if best is None else np.array([model.getSolVal(best, v) for v in variables])
-            infinite = model.isInfinity(abs(bound))
-            return News(
-                np.inf if infinite else bound + _EPSILON * abs(bound),
-                values,
-                model.getNTotalNodes(),
-                work=clock.work,
-            )
+            safe_bound = np.inf if model.isInfinity(abs(bound)) else bound + _EPSILON * abs(bound)
+            return SolveUpdate(safe_bound, values, model.getNTotalNodes(), work=clock.work)
 
         if matrix.binaries:
             # Not DUALBOUNDIMPROVED: that also fires, with a false bound, while SCIP frees its tree.
             found = SCIP_EVENTTYPE.BESTSOLFOUND
             events = [found, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODEFOCUSED]
-            model.attachEventHandlerCallback(lambda _, event: tell(news(event.getType() == found)), events)
+            model.attachEventHandlerCallback(
+                lambda _, event: report(current(event.getType() == found)), events
+            )
         model.setParam("randomization/randomseedshift", seed % 2**30)
         if strict:
-            model.setParam("numerics/feastol", _STRICT_TOLERANCE)
+            tighten_tolerance(model)
         if clock.counting:  # the slower steps of presolving take any time, and count nothing
             model.setPresolve(SCIP_PARAMSETTING.FAST)
-        if not Limits(model, clock, clock.end).solve():
+        if not LimitedSolve(model, clock, clock.end).solve():
             return
         # Every column is bounded, so "infeasible or unbounded" is infeasible.
         if model.getStatus() in ("infeasible", "inforunbd"):
-            tell(News(-np.inf, None, model.getNTotalNodes(), True, clock.work))
+            report(SolveUpdate(-np.inf, None, model.getNTotalNodes(), True, clock.work))
         else:
-            tell(news(model.getNSols() > 0)._replace(solved=model.getStatus() == "optimal"))
-    finally:
-        model.free()
+            report(current(model.getNSols() > 0)._replace(solved=model.getStatus() == "optimal"))
 
 
 def _names(blocks: Sequence[tuple[str, int]]) -> Iterator[str]:

@@ -14,9 +14,9 @@ from trackalloc.graphs.slots import with_slots
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.build import build_matrix
-from trackalloc.solver.acp.child import optimise_apart
+from trackalloc.solver.acp.child import optimise_in_child
 from trackalloc.solver.acp.matrix import Matrix
-from trackalloc.solver.acp.scip import News, optimise
+from trackalloc.solver.acp.scip import SolveUpdate, optimise
 from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Cell, Solution
 from trackalloc.solver.stage_log import StageLog
@@ -24,8 +24,9 @@ from trackalloc.solver.stage_log import StageLog
 _SMALL_COLUMNS = 2000
 """SCIP keeps to its time limit on a model this small, so it needs no process of its own."""
 _OPTIMAL = 1e-6
+"""A timetable counts as optimal if the bound lies within this share of its value."""
 _WIDEST_RANGE = 1e6
-"""The inverse of SCIP's feasibility tolerance."""
+"""SCIP is trusted while values and penalties differ by at most this factor, the inverse of its tolerance."""
 _CLASH = "the mandatory trains cannot all run; --model pcp names those that clash"
 
 
@@ -35,37 +36,38 @@ def solve_arcs(
     cell: Cell,
     clock: Clock,
     seed: int = 0,
-    seen: BestSoFar | None = None,
+    best_so_far: BestSoFar | None = None,
 ) -> Solution:
-    """The best verified timetable that SCIP finds until the clock's end, with SCIP's bound.
+    """Returns the best verified timetable that SCIP finds until the clock's end, with SCIP's bound.
 
-    An `infeasible` holds only if it `is_conclusive`.
+    The status `infeasible` is a proof only where `is_conclusive` says so.
     """
-    network, seen = with_slots(network), seen or BestSoFar(cell)
+    network, best_so_far = with_slots(network), best_so_far or BestSoFar(cell)
     matrix, verifier = build_matrix(network, cell), Verifier(scenario)
     best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
-    seen.verifier, seen.network = verifier, network
+    best_so_far.verifier, best_so_far.network = verifier, network
 
-    def glimpse(news: News) -> None:
-        seen.bound = partial(min, bound, news.bound)
-        if news.values is not None:
-            seen.plans = [*seen.plans[-1:], _plan(network, chosen_slots(matrix, news.values))]
+    def on_update(update: SolveUpdate) -> None:
+        best_so_far.bound = partial(min, bound, update.bound)
+        if update.values is not None:
+            plan = _plan(network, _chosen_slots(matrix, update.values))
+            best_so_far.plans = [*best_so_far.plans[-1:], plan]
 
-    def standing() -> tuple[float, float]:
+    def value_and_bound() -> tuple[float, float]:
         return -math.inf if best.value is None else best.value, bound
 
     while True:
-        news, chosen = News(math.inf), None
-        with StageLog(clock, seen.listener).turn("arc model", standing):
-            for news in _run(matrix, clock, seed, strict, glimpse):
-                if news.values is not None:
-                    chosen = chosen_slots(matrix, news.values)
-                    best = _better(best, score(verifier, network, cell, chosen))
-            bound, nodes = min(bound, news.bound), nodes + news.nodes
-        proven = news.solved and _closes(bound, best.value)
-        if proven or not news.solved or chosen is None:
+        update, chosen = SolveUpdate(math.inf), None
+        with StageLog(clock, best_so_far.listener).turn("arc model", value_and_bound):
+            for update in _run(matrix, clock, seed, strict, on_update):
+                if update.values is not None:
+                    chosen = _chosen_slots(matrix, update.values)
+                    best = _better(best, _score(verifier, network, cell, chosen))
+            bound, nodes = min(bound, update.bound), nodes + update.nodes
+        proven = update.solved and _closes(bound, best.value)
+        if proven or not update.solved or chosen is None:
             break
-        # SCIP's optimum leans on its tolerance: it just misses an epsilon, or is worth a little less.
+        # SCIP's optimum relies on its tolerance: it just misses an epsilon, or is worth a little less.
         matrix, strict = matrix.without(chosen), True
     if best.value is not None:
         best = replace(best, status="optimal" if proven else "feasible", bound=max(bound, best.value))
@@ -73,18 +75,14 @@ def solve_arcs(
         best = Solution("infeasible", reason=_CLASH)
     else:
         best = replace(best, bound=bound)
-    return replace(
-        best,
-        bound=None if best.bound == math.inf else best.bound,
-        nodes=nodes,
-        columns=len(matrix.upper),
-    )
+    reported = None if best.bound == math.inf else best.bound
+    return replace(best, bound=reported, nodes=nodes, columns=len(matrix.upper))
 
 
 def relax_arcs(network: Network, cell: Cell, clock: Clock) -> Solution:
-    """`optimal` means that the LP is solved."""
+    """Solves the LP relaxation of the arc model. The status `optimal` means that the LP is solved."""
     matrix = build_matrix(network, cell, relaxed=True)
-    *_, last = News(math.inf), *_run(matrix, clock, 0, False, lambda news: None)
+    *_, last = SolveUpdate(math.inf), *_run(matrix, clock, 0, False, lambda update: None)
     solution = Solution("infeasible" if last.solved else "unknown")
     if last.solved and last.values is not None:
         profit, robustness = float(matrix.profit @ last.values), float(matrix.robustness @ last.values)
@@ -94,22 +92,21 @@ def relax_arcs(network: Network, cell: Cell, clock: Clock) -> Solution:
 
 
 def is_conclusive(network: Network, cell: Cell) -> bool:
-    """Whether SCIP's `infeasible` is a proof.
+    """Whether SCIP's `infeasible` is a proof for this cell.
 
-    It may refuse an epsilon that is only just met, and go astray where values and penalties lie far apart.
+    SCIP may refuse an epsilon that is only just met, and may err where values and penalties lie far apart.
     """
-    amounts = np.concatenate(
-        [[1.0], *(network.runs.terms[name] for name in ("value", "rate", "journey_rate"))]
-    )
+    terms = network.runs.terms
+    amounts = np.concatenate(([1.0], terms["value"], terms["rate"], terms["journey_rate"]))
     return not cell.constrained and bool(amounts.max() <= _WIDEST_RANGE * amounts[amounts > 0].min())
 
 
-def chosen_slots(matrix: Matrix, values: Floats) -> Ints:
+def _chosen_slots(matrix: Matrix, values: Floats) -> Ints:
     return np.flatnonzero(values[: matrix.binaries] > 0.5)
 
 
-def score(verifier: Verifier, network: Network, cell: Cell, slots: Ints) -> Solution:
-    """The timetable on these slots with the verifier's figures; `unknown` if it misses an epsilon."""
+def _score(verifier: Verifier, network: Network, cell: Cell, slots: Ints) -> Solution:
+    """Returns the timetable on these slots with the verifier's figures; `unknown` if it misses an epsilon."""
     timetable = to_timetable(verifier.scenario, network, _plan(network, slots))
     verdict = verifier.check(timetable)
     if not verdict.ok:
@@ -127,21 +124,19 @@ def _plan(network: Network, slots: Ints) -> Plan:
 
 
 def _run(
-    matrix: Matrix, clock: Clock, seed: int, strict: bool, glimpse: Callable[[News], None]
-) -> list[News]:
-    """`glimpse` hears of each step as it happens."""
-    in_time, told = clock.now() < clock.end, []
+    matrix: Matrix, clock: Clock, seed: int, strict: bool, on_update: Callable[[SolveUpdate], None]
+) -> list[SolveUpdate]:
+    """Solves the matrix and returns all updates. `on_update` receives each as it happens."""
+    updates: list[SolveUpdate] = []
 
-    def tell(news: News) -> None:
-        told.append(news)
-        glimpse(news)
+    def report(update: SolveUpdate) -> None:
+        updates.append(update)
+        on_update(update)
 
-    if in_time and len(matrix.upper) > _SMALL_COLUMNS:
-        for news in optimise_apart(matrix, clock, seed, strict):
-            tell(news)
-    elif in_time:
-        optimise(matrix, clock, seed, strict, tell)
-    return told
+    if clock.now() < clock.end:
+        solver = optimise_in_child if len(matrix.upper) > _SMALL_COLUMNS else optimise
+        solver(matrix, clock, seed, strict, report)
+    return updates
 
 
 def _better(old: Solution, new: Solution) -> Solution:

@@ -1,4 +1,4 @@
-"""Lagrangian bounds for a cell: finds good multipliers, and rules out the slots that they show useless."""
+"""The Lagrangian bound of a cell, the subgradient method that lowers it, and reduced-cost fixing."""
 
 import math
 from typing import NamedTuple
@@ -12,103 +12,123 @@ from trackalloc.graphs.pricing.track_paths import label_leaving
 from trackalloc.graphs.pricing.train_paths import closed_prices, label_onward
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
-from trackalloc.solver.bounds.cuts import Cuts
-from trackalloc.solver.bounds.relaxation import Domain, Multipliers, evaluate, new_momentum, new_paths, step
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.bounds.group_losses import GroupCuts
+from trackalloc.solver.bounds.relaxation import (
+    Domain,
+    Multipliers,
+    evaluate_relaxation,
+    new_momentum,
+    new_paths,
+    subgradient_step,
+)
+from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.weights import Scales, Weights
 
 _ROUNDING = 2.0**-50
 _CUT_FORGETTING = 0.2
-"""As much momentum as the other multipliers have."""
+"""This gives the cuts' multipliers about as much momentum as the others have."""
 _CUT_STEP = 4.0
-"""Of the step length. A group's price bears on few slots, whose own multipliers then have to follow it."""
+"""The cuts' steps are this many times longer. Their prices bear on few slots, whose multipliers follow."""
 
 
-class Descent(NamedTuple):
+class DescentResult(NamedTuple):
+    """The result of a descent, which is a series of subgradient steps."""
+
     multipliers: Multipliers
     bound: float  # on the cell, within the domain
     usage: Floats  # by slot: an approximate solution of the LP
 
 
-class Through(NamedTuple):
-    """By slot: the best paths that pass through it, under the multipliers last evaluated."""
+class PathsThroughSlots(NamedTuple):
+    """For each slot, the weights of the longest paths that pass through it."""
 
-    route: Floats
-    route_follower: Plan
-    arriving: Floats  # the configuration up to and including the slot
-    leaving: Floats  # and after it
+    route: Floats  # the train's whole path
+    route_follower: Plan  # the next slot on that path
+    arriving: Floats  # the track's configuration, up to and including the slot
+    leaving: Floats  # the track's configuration after the slot
 
 
 def whole_domain(network: Network) -> Domain:
+    """Returns the domain of all timetables: every slot outside a closure is allowed."""
     return Domain(~closed_slots(network), network.runs.mandatory.copy())
 
 
-def cast(multipliers: Multipliers, kind: type) -> Multipliers:
-    """Multipliers travel in single precision: any multipliers give a valid bound."""
-    return multipliers._replace(
-        slot=multipliers.slot.astype(kind),
-        standing=multipliers.standing.astype(kind),
-        link=multipliers.link.astype(kind),
-        cut=multipliers.cut.astype(kind),
-    )
+def with_dtype(multipliers: Multipliers, dtype: type) -> Multipliers:
+    """Returns a copy of the multipliers in another precision.
+
+    Multipliers are sent between processes in single precision, because any multipliers give a valid bound.
+    """
+    arrays = ("slot", "standing", "link", "cut")
+    return multipliers._replace(**{name: getattr(multipliers, name).astype(dtype) for name in arrays})
 
 
 class Lagrangian:
-    """The Lagrangian relaxation of a cell, with a subgradient method for its multipliers."""
+    """The Lagrangian relaxation of a cell, with a subgradient method for its multipliers.
 
-    def __init__(self, network: Network, goal: Goal, scales: Scales, clock: Clock) -> None:
-        self.network, self.goal, self.scales, self.clock = network, goal, scales, clock
+    The coupling rows, the epsilons, the capacities, the links and the cuts are relaxed. Without cuts, the
+    best multipliers give the value of the LP.
+    """
+
+    def __init__(self, network: Network, objective: CellObjective, scales: Scales, clock: Clock) -> None:
+        self.network, self.objective, self.scales, self.clock = network, objective, scales, clock
         self.round_units = work.round_units(network)
-        self.paths, self.cuts = new_paths(network), Cuts(network, {})
+        self.paths, self.cuts = new_paths(network), GroupCuts(network, {})
         runs = network.runs
         self._width = len(runs.profit) / max(len(runs.train), 1)
         self._slot_train, self._slot_track = runs.train[runs.slot_run], runs.track[runs.slot_run]
-        self._slot_lane = (
-            np.arange(len(runs.profit)) + (network.tracks.lane_start - runs.slot_start)[runs.slot_run]
-        )
+        lane_shift = network.tracks.lane_start - runs.slot_start
+        self._slot_lane = np.arange(len(runs.profit)) + lane_shift[runs.slot_run]
 
     def first_guess(self, weights: Weights) -> Multipliers:
-        """Tracks pass most of what a succession can earn on to the trains."""
+        """Returns multipliers to start from. They pass most of a full buffer's reward on to the trains."""
         share = -0.8 * weights.robustness * self.network.rules.earn[-1]
         slot, link = np.full(len(self._slot_train), share), np.zeros(len(self.network.links.rows))
         return Multipliers(weights, slot, closed_prices(self.network.runs), link, np.zeros(0))
 
     def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
-        """Carries multipliers over to other weights; the more these differ, the younger they become."""
+        """Rescales known multipliers to other weights.
+
+        The more the weights differ, the lower the age of the result, so that the next descent takes longer
+        steps.
+        """
         factor = self.scales.unit(weights) / self.scales.unit(known.weights)
         beyond = known.slot - self.first_guess(known.weights).slot
         shares = [w.profit * self.scales.profit_step / self.scales.unit(w) for w in (weights, known.weights)]
         age = min(known.age, 15 / max(abs(shares[0] - shares[1]), 1e-9))
+        slot = self.first_guess(weights).slot + factor * beyond
         return Multipliers(
-            weights,
-            self.first_guess(weights).slot + factor * beyond,
-            factor * known.standing,
-            factor * known.link,
-            factor * known.cut,
-            age,
+            weights, slot, factor * known.standing, factor * known.link, factor * known.cut, age
         )
 
     def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
-        """With `strict`, the bound of that pricer, which can fall below the LP's."""
-        goal, (on_profit, on_robustness) = self.goal, multipliers.weights
-        own = goal.cell.alpha * goal.all_values
-        extra = Weights(on_profit - goal.cell.alpha, on_robustness - (1 - goal.cell.alpha))
+        """Returns the upper bound that these multipliers prove on the cell, within the domain.
+
+        It is the objective of the dual LP, with each gamma and pi set to the weight of its longest path. With
+        `strict` labels the strict pricer is used, whose bound can fall below the LP's.
+
+        Paper: DLP (i)
+        """
+        objective, (on_profit, on_robustness) = self.objective, multipliers.weights
+        own = objective.cell.alpha * objective.all_values
+        extra = Weights(on_profit - objective.cell.alpha, on_robustness - (1 - objective.cell.alpha))
         bound = own + self._dual_value(multipliers, extra, domain, strict)
-        return bound + goal.rounding(bound) if math.isfinite(bound) else bound
+        return bound + objective.rounding(bound) if math.isfinite(bound) else bound
 
     def refutes(self, ray: Multipliers, domain: Domain) -> bool:
-        """Whether these multipliers, with no objective, prove that the cell admits nothing of the domain."""
+        """Whether this Farkas ray proves that the cell admits no timetable of the domain."""
         return self._dual_value(ray, ray.weights, domain) < 0
 
     def _dual_value(
         self, multipliers: Multipliers, extra: Weights, domain: Domain, strict: StrictLabels | None = None
     ) -> float:
-        """`extra` is the part of the weights that prices the epsilons."""
-        goal = self.goal
+        """Evaluates the relaxation, and adds the epsilons' terms. `extra` are the epsilons' multipliers."""
+        objective = self.objective
         self.clock.count(self.round_units * (1 if strict is None else work.STRICT_ROUNDS))
-        value = evaluate(self.network, self.cuts, domain, multipliers, goal.values, self.paths, strict)
-        on_loss = 0.0 if goal.min_profit is None else extra.profit * goal.most_loss
-        on_robustness = extra.robustness * (goal.min_robustness or 0.0)
+        value = evaluate_relaxation(
+            self.network, self.cuts, domain, multipliers, objective.values, self.paths, strict
+        )
+        on_loss = 0.0 if objective.min_profit is None else extra.profit * objective.most_loss
+        on_robustness = extra.robustness * (objective.min_robustness or 0.0)
         return value + on_loss - on_robustness + _ROUNDING * (abs(on_loss) + abs(on_robustness))
 
     def descend(
@@ -119,8 +139,11 @@ class Lagrangian:
         cutoff: float,
         deadline: float,
         strict: StrictLabels | None = None,
-    ) -> Descent:
-        """Steps shrink with the multipliers' age, so that a descent carries on where the last one ended."""
+    ) -> DescentResult:
+        """Lowers the bound by subgradient steps, until the rounds or the time end or the cutoff is reached.
+
+        The steps shrink with the age of the multipliers, so a descent carries on where the last one ended.
+        """
         unit = self.scales.unit(start.weights)
         reach = max(unit * max(self._width / 21, 1), start.weights.profit * self.scales.value / 150)
         first = 3.5 * reach / (1 + start.age / 100)
@@ -142,9 +165,11 @@ class Lagrangian:
             expected = done / progress if done else rounds
             last = min(10 * unit / (start.age + expected), first / 2)
             length = first * (last / first) ** progress
-            step(self.network, domain.must, self.paths, current, momentum, length, spread, progress > 0.4)
+            subgradient_step(
+                self.network, domain.required, self.paths, current, momentum, length, spread, progress > 0.4
+            )
             if len(cut_velocity):
-                running = domain.must | (self.paths.train_value > self.paths.skip_value)
+                running = domain.required | (self.paths.train_value > self.paths.skip_value)
                 shortfall = self.cuts.shortfall(self.paths.plan, running)
                 cut_velocity += _CUT_FORGETTING * (shortfall - cut_velocity)
                 np.maximum(current.cut + _CUT_STEP * length * cut_velocity, 0, out=current.cut)
@@ -155,10 +180,10 @@ class Lagrangian:
         elif averaged and not start.age and lowest > cutoff and np.array_equal(best.slot, start.slot):
             # Too few rounds to beat the first guess, yet the next descent is better off starting here.
             best = mean
-        return Descent(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
+        return DescentResult(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
 
-    def through(self, multipliers: Multipliers) -> Through:
-        """Call after a plain `bound` with the same multipliers."""
+    def through(self, multipliers: Multipliers) -> PathsThroughSlots:
+        """Returns the longest paths through each slot. It must follow a plain `bound` of these multipliers."""
         network, paths = self.network, self.paths
         self.clock.count(work.THROUGH_ROUNDS * self.round_units)
         onward, leaving, later = np.empty((3, len(paths.route_weight)))
@@ -167,35 +192,48 @@ class Lagrangian:
         label_onward(network.runs, paths.route_weight, multipliers.standing, onward, follower)
         labels = paths.configurations
         entering = np.maximum(labels.entering[self._slot_lane], labels.opening[network.runs.slot_run])
-        return Through(paths.routes.reach + onward, follower, entering + paths.track_weight, leaving)
+        return PathsThroughSlots(
+            paths.routes.reach + onward, follower, entering + paths.track_weight, leaving
+        )
 
     def narrow(self, multipliers: Multipliers, domain: Domain, cutoff: float) -> Domain | None:
-        """Reduced-cost fixing: keeps what a timetable above the cutoff could use. None if there is none."""
+        """Fixes by reduced cost: keeps what a timetable above the cutoff could use.
+
+        Returns None if there is no such timetable.
+        """
         return self._fix(multipliers, domain, self.bound(multipliers, domain) - cutoff)
 
     def within_loss(self, domain: Domain) -> Domain | None:
-        """Keeps what the least profit allows even if no train hinders another. None if that is nothing."""
-        if self.goal.min_profit is None:
+        """Bars what would miss the least profit even if no train hindered another.
+
+        Returns None if nothing is left.
+        """
+        if self.objective.min_profit is None:
             return domain
         ray = self.first_guess(Weights(1.0, 0.0))
         return self._fix(ray, domain, self._dual_value(ray, ray.weights, domain))
 
     def _fix(self, multipliers: Multipliers, domain: Domain, slack: float) -> Domain | None:
+        """Bars each slot and requires each train where the opposite costs the bound `slack` or more."""
         if slack <= 0:
             return None
         through, paths = self.through(multipliers), self.paths
-        best = np.where(domain.must, paths.train_value, np.maximum(paths.train_value, paths.skip_value))
+        best = np.where(domain.required, paths.train_value, np.maximum(paths.train_value, paths.skip_value))
         loss = best[self._slot_train] - through.route
         loss += paths.track_value[self._slot_track] - through.arriving - through.leaving
-        return Domain(loss < slack, domain.must | (best - paths.skip_value >= slack))
+        return Domain(loss < slack, domain.required | (best - paths.skip_value >= slack))
 
 
 def _copy(multipliers: Multipliers) -> Multipliers:
-    return cast(multipliers, np.float64)
+    return with_dtype(multipliers, np.float64)
 
 
 def _blend(mean: Multipliers, other: Multipliers, share: float) -> None:
+    """Moves the running mean towards the other multipliers by this share."""
     mean.slot[:] += share * (other.slot - mean.slot)
     mean.cut[:] = (1 - share) * mean.cut + share * other.cut
     mean.link[:] = (1 - share) * mean.link + share * other.link
     mean.standing[:] = other.standing if share == 1 else (1 - share) * mean.standing + share * other.standing
+
+
+cast = with_dtype  # FORWARD

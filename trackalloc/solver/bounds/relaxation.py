@@ -1,6 +1,8 @@
-"""Kernels of the Lagrangian relaxation, in which trains and tracks are tied only by multipliers.
+"""The inner loops of the Lagrangian relaxation: evaluating the bound, and one subgradient step.
 
-Routes are weighed by what they lose of their train's value, since large values would round penalties away.
+The relaxation moves the coupling rows into the objective, so each train and each track is a longest-path
+problem of its own. A path is weighed by what it loses of its train's value, because large values would round
+the penalties away.
 """
 
 from typing import NamedTuple
@@ -13,51 +15,56 @@ from trackalloc.graphs.pricing.track_paths import TrackLabels, price_configurati
 from trackalloc.graphs.pricing.train_paths import RouteLabels, price_routes, route_labels, stand
 from trackalloc.graphs.terms import slot_losses
 from trackalloc.jit.decorators import inlined, kernel
-from trackalloc.solver.bounds.cuts import Cuts
+from trackalloc.solver.bounds.group_losses import GroupCuts
+from trackalloc.solver.pcp.arc_weights import weigh_track_arcs, weigh_train_arcs
 from trackalloc.solver.weights import Weights
 
-_MEMORY = 0.82
+_MOMENTUM = 0.82
+"""This share of the velocity is kept from one step to the next."""
 _ROUNDING = 1e-14
-"""Of the terms of a bound, which may all but cancel: more than their sum's rounding error."""
+"""This share of the size of a bound's terms is more than the rounding error of their sum."""
 
 
 class Domain(NamedTuple):
-    """The timetables under consideration: those on allowed slots in which every `must` train runs."""
+    """A set of timetables: those that use only allowed slots, and in which every required train runs."""
 
     allowed: Flags
-    must: Flags
+    required: Flags
 
 
 class Multipliers(NamedTuple):
-    """Prices for the coupling rows, capacities, links and groups, under the weights that they belong to."""
+    """Lagrange multipliers for the coupling rows, capacities, links and cuts.
+
+    `weights` are the factors on profit and robustness under which they were found.
+    """
 
     weights: Weights
-    slot: Floats
-    standing: Floats  # infinite where there is no room at all
-    link: Floats  # by row
-    cut: Floats  # by row of `Cuts`, or fewer
-    age: float = 0.0  # the rounds of descent behind them
+    slot: Floats  # by slot: the paper's lambda
+    standing: Floats  # by station and step; infinite where no train may stand
+    link: Floats  # by row of the links
+    cut: Floats  # by row of `GroupCuts`; rows that were added later may be missing
+    age: float = 0.0  # the subgradient steps that have led to these multipliers
 
 
-class Paths(NamedTuple):
-    """Every train's and every track's longest path under one set of multipliers."""
+class LongestPaths(NamedTuple):
+    """Each train's and each track's longest path under one set of multipliers, with the work arrays."""
 
-    slot_loss: Floats  # of its train's value
+    slot_loss: Floats  # by slot: what it earns less than its train's value
     route_weight: Floats
     track_weight: Floats
     link_change: Floats  # work space by slot, zero between calls
     routes: RouteLabels
     configurations: TrackLabels
-    train_value: Floats
+    train_value: Floats  # by train: the weight of its longest path
     skip_value: Floats  # by train: the weight of not running it
-    track_value: Floats
-    plan: Plan
-    chosen: Plan
-    chosen_count: Plan
+    track_value: Floats  # by track: the weight of its longest path
+    plan: Plan  # the trains' paths
+    chosen: Plan  # the slots on the tracks' paths, latest first
+    chosen_count: Plan  # one number: how much of `chosen` is in use
 
 
 class Momentum(NamedTuple):
-    """Running state of a descent, by slot, by `Runs.room` and by row of the links."""
+    """The subgradient and the velocity of a descent, by slot, by capacity and by row of the links."""
 
     slope: Floats
     velocity: Floats
@@ -68,9 +75,10 @@ class Momentum(NamedTuple):
     usage: Floats  # how often the trains chose the slot
 
 
-def new_paths(network: Network) -> Paths:
+def new_paths(network: Network) -> LongestPaths:
+    """Allocates the arrays for the longest paths."""
     slots = len(network.runs.profit)
-    return Paths(
+    return LongestPaths(
         slot_losses(network.runs),
         np.empty(slots),
         np.empty(slots),
@@ -87,25 +95,29 @@ def new_paths(network: Network) -> Paths:
 
 
 def new_momentum(network: Network) -> Momentum:
-    slots, cells, rows = len(network.runs.profit), len(network.runs.room), len(network.links.rows)
-    return Momentum(*map(np.zeros, (slots, slots, cells, cells, rows, rows, slots)))
+    """Returns the state of a descent at rest."""
+    slots, stand_steps, rows = len(network.runs.profit), len(network.runs.room), len(network.links.rows)
+    return Momentum(*map(np.zeros, (slots, slots, stand_steps, stand_steps, rows, rows, slots)))
 
 
-def evaluate(
+def evaluate_relaxation(
     network: Network,
-    cuts: Cuts,
+    cuts: GroupCuts,
     domain: Domain,
     multipliers: Multipliers,
     values: Floats,
-    paths: Paths,
+    paths: LongestPaths,
     strict: StrictLabels | None,
 ) -> float:
-    """An upper bound over the domain on the weighted robustness less the weighted loss, rounding included.
+    """Solves both pricing problems, and returns the value of the relaxation.
 
-    `values` are the trains'. The paths behind the bound are left in `paths`.
+    The value is an upper bound over the domain on the weighted robustness less the weighted loss, with a
+    margin for rounding. `values` are the trains' values. The longest paths are left in `paths`.
     """
-    _weigh(paths.slot_loss, domain.allowed, multipliers, paths.route_weight, paths.track_weight)
-    np.multiply(values, -multipliers.weights.profit, out=paths.skip_value)
+    profit_weight = float(multipliers.weights.profit)
+    weigh_train_arcs(profit_weight, paths.slot_loss, multipliers.slot, domain.allowed, paths.route_weight)
+    weigh_track_arcs(multipliers.slot, domain.allowed, paths.track_weight)
+    np.multiply(values, -profit_weight, out=paths.skip_value)
     allowance = 0.0
     if len(multipliers.link):
         allowance = _charge_links(network, multipliers.link, paths.route_weight, paths.link_change)
@@ -121,20 +133,12 @@ def evaluate(
         count = price_strictly(*weighted, strict, paths.chosen, paths.track_value)
     paths.chosen_count[0] = count
     terms = paths.train_value, paths.skip_value, paths.track_value
-    return _total(network.runs.room, domain.must, multipliers.standing, *terms, allowance)
-
-
-@kernel
-def _weigh(loss: Floats, allowed: Flags, multipliers: Multipliers, route: Floats, track: Floats) -> None:
-    for slot in range(len(loss)):
-        barred = 0.0 if allowed[slot] else np.inf
-        route[slot] = -multipliers.weights.profit * loss[slot] - multipliers.slot[slot] - barred
-        track[slot] = multipliers.slot[slot] - barred
+    return _total(network.runs.room, domain.required, multipliers.standing, *terms, allowance)
 
 
 @kernel
 def _charge_links(network: Network, price: Floats, weight: Floats, change: Floats) -> float:
-    """Takes the rows' prices from their slots' weights, and returns what their limits are worth."""
+    """Subtracts the links' multipliers from the weights of their slots, and returns the constant term."""
     runs, entries = network.runs, network.links.entries
     for k in range(len(entries)):
         entry = entries[k]
@@ -156,47 +160,54 @@ def _charge_links(network: Network, price: Floats, weight: Floats, change: Float
 
 @kernel
 def _total(
-    room: Ints, must: Flags, standing: Floats, running: Floats, skipped: Floats, tracks: Floats, total: float
+    room: Ints,
+    required: Flags,
+    standing: Floats,
+    running: Floats,
+    skipped: Floats,
+    tracks: Floats,
+    total: float,
 ) -> float:
+    """Adds each train's best choice, each track's longest path and the priced capacities to `total`."""
     size = abs(total)
-    for train in range(len(must)):
-        value = running[train] if must[train] else max(running[train], skipped[train])
+    for train in range(len(required)):
+        value = running[train] if required[train] else max(running[train], skipped[train])
         total, size = total + value, size + abs(value)
     for value in tracks:
         total, size = total + value, size + abs(value)
-    for cell in range(len(room)):
-        if room[cell] > 0:
-            total, size = total + room[cell] * standing[cell], size + room[cell] * standing[cell]
+    for k in range(len(room)):
+        if room[k] > 0:
+            total, size = total + room[k] * standing[k], size + room[k] * standing[k]
     return total + _ROUNDING * size if size < np.inf else total
 
 
 @inlined
-def _runs(must: Flags, paths: Paths, train: int) -> bool:
-    return must[train] or paths.train_value[train] > paths.skip_value[train]
+def _is_running(required: Flags, paths: LongestPaths, train: int) -> bool:
+    return required[train] or paths.train_value[train] > paths.skip_value[train]
 
 
 @kernel
-def step(
+def subgradient_step(
     network: Network,
-    must: Flags,
-    paths: Paths,
+    required: Flags,
+    paths: LongestPaths,
     multipliers: Multipliers,
     momentum: Momentum,
     length: float,
     spread: float,
     count_usage: bool,
 ) -> None:
-    """One subgradient step with Nesterov momentum.
+    """Takes one subgradient step with Nesterov momentum.
 
-    Good multipliers vary smoothly over a window, so each slot's step is spread over its run, fading by
-    the factor `spread` from one slot to the next.
+    Good multipliers vary smoothly over a window, so each slot's step is spread over its run. It fades by the
+    factor `spread` from one slot to the next.
     """
     runs, slope, velocity = network.runs, momentum.slope, momentum.velocity
-    _subgradient(network, must, paths, momentum, count_usage)
+    _subgradient(network, required, paths, momentum, count_usage)
     for slot in range(len(slope)):
         # The small constant keeps a fading velocity out of the slow subnormal range.
-        velocity[slot] = _MEMORY * velocity[slot] + (1 - _MEMORY) * slope[slot] + 1e-30
-        slope[slot] = length * (_MEMORY * velocity[slot] + (1 - _MEMORY) * slope[slot])
+        velocity[slot] = _MOMENTUM * velocity[slot] + (1 - _MOMENTUM) * slope[slot] + 1e-30
+        slope[slot] = length * (_MOMENTUM * velocity[slot] + (1 - _MOMENTUM) * slope[slot])
     for run in range(len(runs.train)):
         start, end = runs.slot_start[run], runs.slot_start[run + 1]
         onward = backward = 0.0
@@ -215,27 +226,30 @@ def step(
 
 @inlined
 def _step_prices(prices: Floats, slope: Floats, velocity: Floats, length: float) -> None:
-    """For inequalities, whose prices are never negative."""
+    """Moves the multipliers of inequalities, which must not become negative."""
     for k in range(len(prices)):
-        speed = _MEMORY * velocity[k] + (1 - _MEMORY) * slope[k] + 1e-30
+        speed = _MOMENTUM * velocity[k] + (1 - _MOMENTUM) * slope[k] + 1e-30
         price = prices[k] + length * speed
         prices[k] = max(price, 0.0)
         velocity[k] = speed if price > 1e-20 else 0.0
 
 
 @inlined
-def _subgradient(network: Network, must: Flags, paths: Paths, momentum: Momentum, count_usage: bool) -> None:
+def _subgradient(
+    network: Network, required: Flags, paths: LongestPaths, momentum: Momentum, count_usage: bool
+) -> None:
+    """Writes into `momentum` by how much the longest paths violate each relaxed row."""
     runs = network.runs
-    for cell in range(len(runs.room)):
-        momentum.standing_slope[cell] = -runs.room[cell]
+    for stand_step in range(len(runs.room)):
+        momentum.standing_slope[stand_step] = -runs.room[stand_step]
     for run in range(len(paths.plan)):
         slot, train = paths.plan[run], runs.train[run]
-        if slot != UNUSED and _runs(must, paths, train):
+        if slot != UNUSED and _is_running(required, paths, train):
             momentum.slope[slot] += 1.0
             momentum.usage[slot] += count_usage
             start, end = stand(runs, paths.plan, run)
-            for cell in range(start, end):
-                momentum.standing_slope[cell] += 1.0
+            for stand_step in range(start, end):
+                momentum.standing_slope[stand_step] += 1.0
     for k in range(paths.chosen_count[0]):
         momentum.slope[paths.chosen[k]] -= 1.0
     for row in range(len(network.links.rows)):
@@ -243,8 +257,8 @@ def _subgradient(network: Network, must: Flags, paths: Paths, momentum: Momentum
     for k in range(len(network.links.entries)):
         entry = network.links.entries[k]
         train = runs.train[entry.run]
-        if entry.low <= paths.plan[entry.run] < entry.high and _runs(must, paths, train):
+        if entry.low <= paths.plan[entry.run] < entry.high and _is_running(required, paths, train):
             momentum.link_slope[entry.row] += entry.sign
-    # A slot counts in many rows of one tie, whose steps add up in its weight.
+    # A slot counts in many rows of one link, whose steps add up in its weight.
     for row in range(len(network.links.rows)):
         momentum.link_slope[row] /= network.links.rows[row].siblings

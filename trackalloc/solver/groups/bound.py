@@ -1,12 +1,12 @@
-"""Bounds profit by solving only the trains that get in each other's way.
+"""Bounds the profit by solving only the groups of trains that get in each other's way.
 
-Each train starts as a group of its own. A group that cannot beat its share of the best timetable keeps
-those paths; one that can is merged with the groups that its better paths collide with. The losses of
-disjoint groups add up.
+A train's loss is its value less its profit, and the least losses of disjoint groups add up. Each train starts
+as a group of its own. A group that cannot lose less than in the best timetable is settled. A group that can
+is merged with the groups that its better paths collide with.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -16,107 +16,108 @@ from trackalloc.graphs.slots import is_narrow
 from trackalloc.graphs.terms import profits_at, train_values
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
-from trackalloc.solver.bounds.evidence import Evidence, Group, pack
+from trackalloc.solver.bounds.group_losses import GroupFindings, TrainGroup, disjoint_groups
 from trackalloc.solver.cell import EQUAL
-from trackalloc.solver.groups.collisions import find_crowds, find_rivals
+from trackalloc.solver.groups.collisions import find_overloads, find_train_conflicts
 from trackalloc.solver.groups.journeys import JourneyGraph
-from trackalloc.solver.groups.junction import Junction
 from trackalloc.solver.groups.order_model import GroupProblem, solve_group
+from trackalloc.solver.groups.slot_model import SlotModel
 
 _MOST_TRAINS = 40
-"""SCIP has closed no larger group within a minute."""
-
-
+"""Larger groups are not tried, because SCIP takes too long over them."""
 _JUNCTION_TRAINS = 9
-"""Smaller groups take the order model less time than a descent of the Lagrangian would."""
+"""The slot model is tried from this size on. A smaller group's order model is quicker than a descent."""
 _JUNCTION_GAP = 0.2
-"""Where the Lagrangian explains all but this share of a group's loss, its tree is the quicker."""
-_PATIENCE_S = 0.1
-"""A group that has beaten its share will be merged anyway, so its optimum is worth no longer than this."""
+"""The slot model is the quicker where its root bound explains all but this share of a group's loss."""
+_SOFT_LIMIT_S = 0.1
+"""A group with better paths will be merged anyway, so the search for its optimum ends after this time."""
 
 
-class Groups:
-    """`offer` says whether a plan keeps every rule. The network needs whole windows, not narrowed ones."""
+class GroupBound:
+    """The groups of one network, and the bound on profit that they prove.
+
+    `offer` receives each better plan, and says whether it keeps every rule. The network must have its whole
+    windows, because a loss that is proven on narrowed windows would not hold for all timetables.
+    """
 
     def __init__(
         self,
         network: Network,
-        evidence: Evidence,
+        findings: GroupFindings,
         offer: Callable[[Plan], object],
         rng: np.random.Generator,
         clock: Clock,
     ) -> None:
         self._network, self._offer, self._clock = network, offer, clock
         self._rng, self._narrow = rng, is_narrow(network)
-        self._junctions: dict[Group, Junction] = {}
+        self._slot_models: dict[TrainGroup, SlotModel] = {}
         self._best: Plan | None = None
-        self.losses, self._rivals, self._crowds = (
-            dict(evidence.losses),
-            set(evidence.rivals),
-            set(evidence.crowds),
-        )
+        self.losses = dict(findings.losses)
+        self._conflicts, self._overloads = set(findings.conflicts), set(findings.overloads)
         runs = network.runs
         self._possible = np.diff(runs.train_start) > 0
         self._value = train_values(runs)
-        self._open: dict[Group, None] = dict.fromkeys(evidence.open)
-        self._stuck: set[Group] = set()
+        self._open = findings.open
+        self._stalled: set[TrainGroup] = set()
         self.nodes = 0
         for train in np.flatnonzero(runs.mandatory & ~self._possible).tolist():
             self.losses[frozenset([train])] = math.inf
 
     @property
-    def evidence(self) -> Evidence:
-        return Evidence(
-            dict(self.losses), frozenset(self._rivals), frozenset(self._crowds), tuple(self._open)
-        )
+    def evidence(self) -> GroupFindings:
+        """A copy of what is known so far, for other cells."""
+        conflicts, overloads = frozenset(self._conflicts), frozenset(self._overloads)
+        return GroupFindings(dict(self.losses), conflicts, overloads, self._open)
 
     @property
     def most_profit(self) -> float:
-        return math.fsum(self._value.tolist()) - sum(pack(self.losses).values())
+        """No timetable has a higher profit than this."""
+        return math.fsum(self._value.tolist()) - _least_loss(self.losses)
 
-    def tighten(self, known: Plan | None, deadline: float, focus: Group | None = None) -> None:
-        """Works until the best timetable is proven or time is up; with `focus`, only on that group."""
+    def tighten(self, known: Plan | None, deadline: float, focus: TrainGroup | None = None) -> None:
+        """Solves and merges groups until the best timetable is proven or the time is up.
+
+        `known` is the best timetable that the caller has. With `focus`, only groups that overlap it are
+        solved.
+        """
         if self._train_losses(known).sum() < self._train_losses(self._best).sum():
             self._best = known
-        self._stuck.clear()
+        self._stalled.clear()
         while self.most_profit > -math.inf:
             self._clock.count(work.survey_units(self._network))
-            shares = self._train_losses(self._best)
-            self._junctions = {
-                group: self._junctions[group] for group in self._open if group in self._junctions
-            }
-            self._open = dict.fromkeys(
-                group for group in self._groups() if not self._is_settled(group, shares)
-            )
-            waiting = [
-                group for group in self._open if group not in self._stuck and len(group) <= _MOST_TRAINS
-            ]
-            waiting = [group for group in waiting if focus is None or group & focus]
+            best_losses = self._train_losses(self._best)
+            self._slot_models = {g: model for g, model in self._slot_models.items() if g in self._open}
+            self._open = tuple(g for g in self._current_groups() if not self._is_settled(g, best_losses))
+            waiting = [g for g in self._open if g not in self._stalled and len(g) <= _MOST_TRAINS]
+            waiting = [g for g in waiting if focus is None or g & focus]
             if not waiting or self._clock.now() > deadline:
                 return
-            self._take_turns(waiting, shares, deadline)
+            self._solve_each(waiting, best_losses, deadline)
 
-    def _take_turns(self, groups: list[Group], shares: Floats, deadline: float) -> None:
-        """No group but the last gets more than half of the time left."""
+    def _solve_each(self, groups: list[TrainGroup], best_losses: Floats, deadline: float) -> None:
+        """Solves each group once. No group but the last gets more than half of the time left."""
         better = {}
         for k, group in enumerate(groups):
             if (now := self._clock.now()) < deadline:
-                plan = self._solve(group, shares, now + (deadline - now) / min(len(groups) - k, 2))
+                plan = self._solve(group, best_losses, now + (deadline - now) / min(len(groups) - k, 2))
                 if plan is None:
-                    self._stuck.add(group)
+                    self._stalled.add(group)
                 else:
                     better[group] = plan
         if self._best is None:
-            self._try(better)
+            self._merge_paths(better)
             return
         for group, plan in better.items():
-            if self._clock.now() < deadline + _PATIENCE_S:
-                self._try({group: plan})
+            if self._clock.now() < deadline + _SOFT_LIMIT_S:
+                self._merge_paths({group: plan})
 
-    def _groups(self) -> list[Group]:
-        """The smallest first."""
+    def _current_groups(self) -> list[TrainGroup]:
+        """Returns the groups that the known conflicts and overloads connect, the smallest first."""
         train = self._network.runs.train
-        edges = [*self._rivals, *((train[crowd[0]], train[run]) for crowd in self._crowds for run in crowd)]
+        edges = [
+            *self._conflicts,
+            *((train[runs[0]], train[run]) for runs in self._overloads for run in runs),
+        ]
         label = connected(len(self._value), *np.array(edges, np.int64).reshape(-1, 2).T)
         members: dict[int, set[int]] = {}
         for i in np.flatnonzero(self._possible).tolist():
@@ -131,68 +132,79 @@ class Groups:
         profit = profits_at(runs.terms, used, runs.first[used] + plan[used] - runs.slot_start[used])
         return self._value - np.bincount(runs.train[used], profit, len(self._value))
 
-    def _is_settled(self, group: Group, shares: Floats) -> bool:
-        share = shares[sorted(group)].sum()
-        least = self.losses.get(group, 0.0) if len(group) == 1 else sum(pack(self.losses, group).values())
+    def _is_settled(self, group: TrainGroup, best_losses: Floats) -> bool:
+        """Whether the group is proven unable to lose less than it does in the best timetable."""
+        share = best_losses[sorted(group)].sum()
+        least = self.losses.get(group, 0.0) if len(group) == 1 else _least_loss(self.losses, group)
         return bool(share <= least + self._network.profit_grid / 2 + 1e-9)
 
-    def _solve(self, group: Group, shares: Floats, deadline: float) -> Plan | None:
-        """Paths with which the group beats its share, if any are found."""
-        network, target = self._network, shares[sorted(group)].sum()
+    def _solve(self, group: TrainGroup, best_losses: Floats, deadline: float) -> Plan | None:
+        """Returns paths with which the group loses less than in the best timetable, if it finds any."""
+        network, target = self._network, best_losses[sorted(group)].sum()
         self._clock.count(work.GROUP_RUN * int(np.diff(network.runs.train_start)[sorted(group)].sum()))
         known = {part: loss for part, loss in self.losses.items() if part <= group and loss > 0}
         if self._narrow and self._best is not None and len(group) >= _JUNCTION_TRAINS:
-            if group not in self._junctions:
-                self._junctions[group] = Junction(network, group, self._best, self._rng, self._clock)
-            junction, value = self._junctions[group], self._value[sorted(group)].sum()
-            if self._is_tight(junction, group, known, target, deadline):
-                return junction.plan if value - junction.profit < target - EQUAL else None
-        rivals = sorted(pair for pair in self._rivals if pair[0] in group)
-        crowds = sorted(crowd for crowd in self._crowds if network.runs.train[crowd[0]] in group)
-        most = {i: target - network.profit_grid * 0.9 - sum(pack(known, group - {i}).values()) for i in group}
-        question = GroupProblem(
-            [JourneyGraph(network, i) for i in sorted(group)], rivals, crowds, target, most, known
-        )
-        answer = solve_group(network, question, self._clock, deadline, _PATIENCE_S)
-        self.nodes += answer.nodes
-        self._learn(group, answer.least_loss)
-        return answer.plan
+            if group not in self._slot_models:
+                self._slot_models[group] = SlotModel(network, group, self._best, self._rng, self._clock)
+            slot_model, value = self._slot_models[group], self._value[sorted(group)].sum()
+            if self._try_slot_model(slot_model, group, known, target, deadline):
+                return slot_model.plan if value - slot_model.profit < target - EQUAL else None
+        conflicts = sorted(pair for pair in self._conflicts if pair[0] in group)
+        overloads = sorted(runs for runs in self._overloads if network.runs.train[runs[0]] in group)
+        most = {i: target - network.profit_grid * 0.9 - _least_loss(known, group - {i}) for i in group}
+        journeys = [JourneyGraph(network, i) for i in sorted(group)]
+        problem = GroupProblem(journeys, conflicts, overloads, target, most, known)
+        result = solve_group(network, problem, self._clock, deadline, _SOFT_LIMIT_S)
+        self.nodes += result.nodes
+        self._record_loss(group, result.least_loss)
+        return result.plan
 
-    def _is_tight(
-        self, junction: Junction, group: Group, known: dict[Group, float], target: float, deadline: float
+    def _try_slot_model(
+        self,
+        slot_model: SlotModel,
+        group: TrainGroup,
+        known: dict[TrainGroup, float],
+        target: float,
+        deadline: float,
     ) -> bool:
-        """Works on the group's slots. False if the order model suits it better."""
+        """Works on the group in the slot model. Returns False if the order model suits the group better."""
         value = self._value[sorted(group)].sum()
-        if value - junction.profit < target - EQUAL:
+        if value - slot_model.profit < target - EQUAL:
             return True
-        tree = junction.tree(known, deadline)
-        suits, nodes = tree.bound - junction.profit <= _JUNCTION_GAP * target, tree.nodes
+        tree = slot_model.tree(known, deadline)
+        suits, nodes = tree.bound - slot_model.profit <= _JUNCTION_GAP * target, tree.nodes
         if suits:
             tree.grow(deadline)
         self.nodes += tree.nodes - nodes
-        self._learn(group, value - tree.bound)
+        self._record_loss(group, value - tree.bound)
         return suits
 
-    def _learn(self, group: Group, loss: float) -> None:
-        if loss > sum(pack(self.losses, group).values()):
+    def _record_loss(self, group: TrainGroup, loss: float) -> None:
+        if loss > _least_loss(self.losses, group):
             self.losses[group] = float(loss)
 
-    def _try(self, better: dict[Group, Plan]) -> None:
-        """Puts the groups' paths into the best timetable, or notes what they collide with."""
+    def _merge_paths(self, better: dict[TrainGroup, Plan]) -> None:
+        """Puts the groups' better paths into the best timetable, or records what they collide with."""
         network = self._network
         self._clock.count(work.survey_units(network))
         plan = empty_plan(network) if self._best is None else self._best.copy()
         for group, paths in better.items():
             own = np.isin(network.runs.train, sorted(group))
             plan[own] = paths[own]
-        rivals, crowds = find_rivals(network, plan), find_crowds(network, plan)
+        conflicts, overloads = find_train_conflicts(network, plan), find_overloads(network, plan)
         improves = self._train_losses(plan).sum() < self._train_losses(self._best).sum()
-        if not rivals and not crowds and improves and self._offer(plan):
+        if not conflicts and not overloads and improves and self._offer(plan):
             self._best = plan
-        elif rivals <= self._rivals and crowds <= self._crowds and self._is_current(better):
-            self._stuck.update(better)  # SCIP's plan leant on its tolerances
-        self._rivals |= rivals
-        self._crowds |= crowds
+        elif conflicts <= self._conflicts and overloads <= self._overloads and self._is_current(better):
+            self._stalled.update(better)  # the plan passed only within SCIP's tolerances
+        self._conflicts |= conflicts
+        self._overloads |= overloads
 
-    def _is_current(self, groups: Iterable[Group]) -> bool:
-        return set(groups) <= set(self._groups())
+    def _is_current(self, groups: Iterable[TrainGroup]) -> bool:
+        """Whether none of these groups has been merged into a larger one."""
+        return set(groups) <= set(self._current_groups())
+
+
+def _least_loss(losses: Mapping[TrainGroup, float], trains: TrainGroup | None = None) -> float:
+    """Returns what these trains, or by default all, are proven to lose together."""
+    return sum(disjoint_groups(losses, trains).values())

@@ -6,33 +6,30 @@ import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
 from trackalloc.graphs.track_graph import headways
-
-Rivals = tuple[int, int]
-"""Two trains, the lower first."""
-Crowd = tuple[int, ...]
-"""Runs before which trains stand at one station: one more than it holds."""
+from trackalloc.solver.bounds.group_losses import Overload, TrainPair
 
 
-def find_rivals(network: Network, plan: Plan) -> set[Rivals]:
-    """The pairs that break a headway or a link."""
+def find_train_conflicts(network: Network, plan: Plan) -> set[TrainPair]:
+    """Returns the pairs of trains that break a headway or a link."""
     runs, pairs, rows = network.runs, network.links.pairs, network.links.rows
     entry = runs.first + plan - runs.slot_start[:-1]
-    tied = pairs[(plan[pairs["run"]] != UNUSED) & (plan[pairs["other"]] != UNUSED)]
-    tied = tied[entry[tied["other"]] - entry[tied["run"]] < tied["least"]]
-    running, together = (
-        np.bincount(runs.train, plan != UNUSED, len(runs.mandatory)) > 0,
-        rows[rows["limit"] == 0],
-    )
+    linked = pairs[(plan[pairs["run"]] != UNUSED) & (plan[pairs["other"]] != UNUSED)]
+    linked = linked[entry[linked["other"]] - entry[linked["run"]] < linked["least"]]
+    running = np.bincount(runs.train, plan != UNUSED, len(runs.mandatory)) > 0
+    together = rows[rows["limit"] == 0]
     split = together[running[together["tail_train"]] & ~running[together["head_train"]]]
     ends = [
         *(runs.train[close] for close in _too_close(network, plan, entry)),
-        runs.train[np.stack((tied["run"], tied["other"]))],
+        runs.train[np.stack((linked["run"], linked["other"]))],
         np.stack((split["tail_train"], split["head_train"])),
     ]
     return {(min(a, b), max(a, b)) for a, b in np.hstack(ends).T.tolist()}
 
 
 def _too_close(network: Network, plan: Plan, entry: Ints) -> Iterator[Ints]:
+    """Yields the pairs of runs that break a headway: first neighbours, then those with one between, and so
+    on.
+    """
     track, used = network.runs.track, np.flatnonzero(plan != UNUSED)
     line = used[np.lexsort((entry[used], track[used]))]
     for apart in range(1, len(line)):
@@ -44,7 +41,8 @@ def _too_close(network: Network, plan: Plan, entry: Ints) -> Iterator[Ints]:
         yield np.stack((a, b))[:, entry[b] - entry[a] < headways(network, a, b)]
 
 
-def find_crowds(network: Network, plan: Plan) -> set[Crowd]:
+def find_overloads(network: Network, plan: Plan) -> set[Overload]:
+    """Returns the sets of runs whose trains exceed a station's capacity."""
     runs, used = network.runs, np.flatnonzero(plan != UNUSED)
     entry = runs.first[used] + plan[used] - runs.slot_start[used]
     capped = np.flatnonzero(runs.capped[used])
@@ -53,6 +51,6 @@ def find_crowds(network: Network, plan: Plan) -> set[Crowd]:
     run, start, end = run[start < end], start[start < end], end[start < end]
     standing = np.searchsorted(np.sort(start), start, "right") - np.searchsorted(np.sort(end), start, "right")
     return {
-        tuple(run[(start <= cell) & (cell < end)][: runs.room[cell] + 1].tolist())
-        for cell in start[standing > runs.room[start]]
+        tuple(run[(start <= moment) & (moment < end)][: runs.room[moment] + 1].tolist())
+        for moment in start[standing > runs.room[start]]
     }

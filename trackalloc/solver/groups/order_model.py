@@ -1,4 +1,8 @@
-"""Solves one group of trains for the least loss of profit, as if no other train ran."""
+"""The order model: a MIP that finds the least loss of one group of trains, as if no other train ran.
+
+It is a disjunctive model with big-M rows. It has a variable for each departure time, and a binary for the
+order of each two runs that could meet, so its size does not depend on the time step.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -8,137 +12,134 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from trackalloc.graphs.network import Network, Plan, empty_plan
 from trackalloc.machine.stopping import Clock
-from trackalloc.solver.bounds.evidence import Group
-from trackalloc.solver.groups.collisions import Crowd, Rivals
+from trackalloc.solver.bounds.group_losses import Overload, TrainGroup, TrainPair
 from trackalloc.solver.groups.journeys import JourneyGraph
-from trackalloc.solver.groups.order_rows import break_up, keep_apart, keep_links
+from trackalloc.solver.groups.order_rows import keep_capacity, keep_headways, keep_links
 from trackalloc.solver.groups.train_variables import TrainVariables
-from trackalloc.solver.scip import Limits, quiet_model
+from trackalloc.solver.scip import LimitedSolve, scip_model, switch_off_cuts_and_heuristics
 
 _MARGIN = 1e-5
-"""Relative, and above SCIP's tolerances: this much is taken from its bound before it counts as proven."""
+"""This share is taken from SCIP's bound before it counts as proven. It lies above SCIP's tolerances."""
 _MOST_GRID_UNITS = 1e7
-"""In a larger loss, SCIP cannot be trusted to tell one unit of the grid."""
+"""In a loss of more steps of the profit's grid than this, SCIP cannot be trusted to tell one step."""
 _COARSE_UNITS = 1e3
-"""Such a loss is given to SCIP as so many units, and `_MARGIN` is taken from what it proves."""
+"""Such a large loss is given to SCIP as this many units."""
 _THRESHOLD = 0.43
-"""For rounding times: away from the whole and half steps at which SCIP's noise would decide."""
+"""Times round up from here, away from the whole and half steps at which SCIP's noise would decide."""
 
 
 class GroupProblem(NamedTuple):
-    """Can these trains lose less than `target`, if only the `rivals` keep their headways?
+    """The question whether some trains can lose less than `target`.
 
-    `most_loss` is what each train can lose in that case, and `known` what some of them must lose together.
+    Only the pairs in `conflicts` have to keep their headways, and only `overloads` are ruled out at stations.
+    `most_loss` is what each train can lose at most if the answer is yes. `known` are the losses of subgroups.
     """
 
     journeys: list[JourneyGraph]
-    rivals: Collection[Rivals]
-    crowds: Collection[Crowd]
+    conflicts: Collection[TrainPair]
+    overloads: Collection[Overload]
     target: float
     most_loss: Mapping[int, float]
-    known: Mapping[Group, float]
+    known: Mapping[TrainGroup, float]
 
 
 class GroupResult(NamedTuple):
-    """`plan` loses less than the target. If `finished`, `least_loss` is its loss, or else the target."""
+    """A proven lower bound on a group's loss, and a plan that loses less than the target if one was found."""
 
     least_loss: float
-    plan: Plan | None
-    finished: bool
+    plan: Plan | None = None
     nodes: int = 0
 
 
-class _Scale(NamedTuple):
-    """Losses reach SCIP in multiples of `unit`, and are whole numbers of it if `on_grid`."""
+class _LossScale(NamedTuple):
+    """The unit in which losses reach SCIP. If `on_grid`, every loss is a whole number of units."""
 
     unit: float
     on_grid: bool
 
     @classmethod
-    def of(cls, network: Network, question: GroupProblem) -> "_Scale":
-        size = question.target
+    def of(cls, network: Network, problem: GroupProblem) -> "_LossScale":
+        size = problem.target
         if size == math.inf:
-            size = max(max(journey.prices) for journey in question.journeys)
+            size = max(max(journey.prices) for journey in problem.journeys)
         if size <= _MOST_GRID_UNITS * network.profit_grid and network.profit_grid:
             return cls(network.profit_grid, True)
         return cls(size / _COARSE_UNITS or 1.0, False)
 
     def proven(self, units: float) -> float:
-        """The loss that follows from a bound of SCIP's."""
+        """Returns the loss that a bound of SCIP's proves."""
         margin = min(_MARGIN * (1 + abs(units)), 0.25 if self.on_grid else math.inf)
         units = max(units - margin, 0.0)
         return self.unit * (math.ceil(units) if self.on_grid else units)
 
 
 def solve_group(
-    network: Network, question: GroupProblem, clock: Clock, deadline: float, patience: float
+    network: Network, problem: GroupProblem, clock: Clock, deadline: float, soft_limit: float
 ) -> GroupResult:
-    """Once it has beaten the target, it looks for better plans only until `patience` has passed."""
-    model, scale = quiet_model(), _Scale.of(network, question)
-    try:
-        passages = {}
-        for journey in question.journeys:
-            most_loss = question.most_loss[journey.train] + (
-                0 if scale.on_grid else _MARGIN * question.target
-            )
+    """Builds and solves the order model. Once it has beaten the target, it stops after `soft_limit`."""
+    scale = _LossScale.of(network, problem)
+    with scip_model() as model:
+        by_train = {}
+        margin = 0 if scale.on_grid else _MARGIN * problem.target
+        for journey in problem.journeys:
+            most_loss = problem.most_loss[journey.train] + margin
             must_run = journey.mandatory or most_loss < journey.value
             # One step that costs more than the target is as good as any other such step.
-            prices = (min(price, 2 * question.target) / scale.unit for price in journey.prices)
-            passages[journey.train] = TrainVariables(model, network, journey, must_run, most_loss, *prices)
-        if not all(passage.possible for passage in passages.values()):
-            return GroupResult(question.target, None, True)
-        for one, two in question.rivals:
+            prices = (min(price, 2 * problem.target) / scale.unit for price in journey.prices)
+            by_train[journey.train] = TrainVariables(model, network, journey, must_run, most_loss, prices)
+        if not all(variables.possible for variables in by_train.values()):
+            return GroupResult(problem.target)
+        for one, two in problem.conflicts:
             if clock.now() > deadline:
-                return GroupResult(0.0, None, False)
-            keep_apart(model, network, passages[one], passages[two])
-        keep_links(model, network, passages)
-        legs = {leg.run: (passage, leg) for passage in passages.values() for leg in passage.journey.legs}
-        for crowd in question.crowds:
-            break_up(model, [legs[run] for run in crowd])
-        for group, loss in question.known.items():
+                return GroupResult(0.0)
+            keep_headways(model, network, by_train[one], by_train[two])
+        arcs = {arc.run: (own, arc) for own in by_train.values() for arc in own.journey.arcs}
+        keep_links(model, network, by_train, arcs)
+        for overload in problem.overloads:
+            keep_capacity(model, [arcs[run] for run in overload])
+        for group, loss in problem.known.items():
             if scale.on_grid or loss > scale.unit:
-                least = min(loss, question.target) / scale.unit * (1 - _MARGIN)
-                model.addCons(quicksum(passages[train].loss for train in sorted(group)) >= least)
-        _aim(model, passages, question.target, scale)
-        if not Limits(model, clock, deadline, patience).solve():
-            return GroupResult(0.0, None, False)
-        return _answer(model, network, passages, question.target, scale)
-    finally:
-        model.free()
+                least = min(loss, problem.target) / scale.unit * (1 - _MARGIN)
+                model.addCons(quicksum(by_train[train].loss for train in sorted(group)) >= least)
+        _set_objective(model, by_train, problem.target, scale)
+        if not LimitedSolve(model, clock, deadline, soft_limit).solve():
+            return GroupResult(0.0)
+        return _read_result(model, network, by_train, problem.target, scale)
 
 
-def _aim(model: Model, passages: dict[int, TrainVariables], target: float, scale: _Scale) -> None:
-    """On the grid every loss is a whole number, so one just short of the target is none."""
-    model.setObjective(quicksum(passage.loss for passage in passages.values()))
+def _set_objective(
+    model: Model, by_train: dict[int, TrainVariables], target: float, scale: _LossScale
+) -> None:
+    """Minimises the loss below the target. On the grid, a better loss is at least one whole unit below."""
+    model.setObjective(quicksum(variables.loss for variables in by_train.values()))
     if target < math.inf:
         model.setObjlimit(target / scale.unit - (0.5 if scale.on_grid else 0))
     model.setParam("limits/absgap", 0.5 if scale.on_grid else 0.0)
     # Cuts and heuristics cost most of the time here and gain little: the search has found the timetables.
-    model.setSeparating(SCIP_PARAMSETTING.OFF)
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    switch_off_cuts_and_heuristics(model)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
 
 
-def _answer(
-    model: Model, network: Network, passages: dict[int, TrainVariables], target: float, scale: _Scale
+def _read_result(
+    model: Model, network: Network, by_train: dict[int, TrainVariables], target: float, scale: _LossScale
 ) -> GroupResult:
     finished, nodes = model.getStatus() in ("optimal", "infeasible", "gaplimit"), model.getNTotalNodes()
     found = model.getNSols() > 0 and model.getSolObjVal(model.getBestSol()) < model.getObjlimit()
     if finished and not found:
         exact = scale.on_grid or target == math.inf
-        return GroupResult(target if exact else scale.proven(target / scale.unit), None, True, nodes)
-    plan = _read_plan(model, network, passages) if found else None
-    return GroupResult(scale.proven(min(model.getDualbound(), model.getObjlimit())), plan, finished, nodes)
+        return GroupResult(target if exact else scale.proven(target / scale.unit), None, nodes)
+    plan = _read_plan(model, network, by_train) if found else None
+    return GroupResult(scale.proven(min(model.getDualbound(), model.getObjlimit())), plan, nodes)
 
 
-def _read_plan(model: Model, network: Network, passages: dict[int, TrainVariables]) -> Plan:
-    """Rounding all times at one threshold keeps every constraint on their differences."""
+def _read_plan(model: Model, network: Network, by_train: dict[int, TrainVariables]) -> Plan:
+    """Reads the best solution. It rounds all times at one threshold, which keeps their differences valid."""
     runs, plan, solution = network.runs, empty_plan(network), model.getBestSol()
     assert solution is not None
-    for passage in passages.values():
-        for leg in passage.journey.legs:
-            unused = passage.unused(leg)
+    for variables in by_train.values():
+        for arc in variables.journey.arcs:
+            unused = variables.unused(arc)
             if isinstance(unused, int) or solution[unused] < 0.5:
-                step = math.floor(solution[passage.leaves[leg.start]] + _THRESHOLD)
-                plan[leg.run] = runs.slot_start[leg.run] + min(max(step, leg.first), leg.last) - leg.first
+                step = math.floor(solution[variables.leaves[arc.start]] + _THRESHOLD)
+                plan[arc.run] = runs.slot_start[arc.run] + min(max(step, arc.first), arc.last) - arc.first
     return plan

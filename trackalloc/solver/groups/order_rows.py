@@ -1,4 +1,4 @@
-"""The rows of the order model that keep trains apart, and those that hold them together."""
+"""The rows of the order model that involve several trains: headways, links and station capacities."""
 
 from collections import defaultdict
 from itertools import pairwise, permutations
@@ -12,9 +12,11 @@ from trackalloc.graphs.track_graph import headways
 from trackalloc.solver.groups.journeys import RunArc
 from trackalloc.solver.groups.train_variables import Term, TrainVariables
 
+TrainArc = tuple[TrainVariables, RunArc]
+
 
 class Meeting(NamedTuple):
-    """Two trains' legs on one track. `ahead` is 1 if both are taken and `own` enters first."""
+    """Two trains' runs on one track. `ahead` is 1 if both runs are taken and `own` enters first."""
 
     own: RunArc
     other: RunArc
@@ -22,28 +24,30 @@ class Meeting(NamedTuple):
     ahead: Term
 
 
-def keep_apart(model: Model, network: Network, one: TrainVariables, two: TrainVariables) -> None:
+def keep_headways(model: Model, network: Network, one: TrainVariables, two: TrainVariables) -> None:
+    """Adds the rows that separate two trains on every track that they share."""
     on_track = defaultdict(list)
-    for leg in two.journey.legs:
-        on_track[leg.track].append(leg)
-    shared = [(a, b) for a in one.journey.legs for b in on_track[a.track]]
+    for arc in two.journey.arcs:
+        on_track[arc.track].append(arc)
+    shared = [(a, b) for a in one.journey.arcs for b in on_track[a.track]]
     ours, theirs = np.array([(a.run, b.run) for a, b in shared], np.int64).reshape(-1, 2).T
-    gaps = zip(
-        headways(network, ours, theirs).tolist(), headways(network, theirs, ours).tolist(), strict=True
-    )
+    gaps = np.column_stack((headways(network, ours, theirs), headways(network, theirs, ours))).tolist()
     meetings = [
-        m for legs, gap in zip(shared, gaps, strict=True) if (m := _order(model, one, two, *legs, *gap))
+        m for arcs, gap in zip(shared, gaps, strict=True) if (m := _add_order(model, one, two, *arcs, *gap))
     ]
-    on_way = [(first, second) for first, second in meetings if first.own.start.sure and second.own.start.sure]
-    _tie_orders(model, one, two, on_way)
+    on_way = [pair for pair in meetings if all(side.own.start.unavoidable for side in pair)]
+    _chain_orders(model, one, two, on_way)
     _add_meeting_cost(model, two, one, on_way)
     _add_meeting_cost(model, one, two, [pair[::-1] for pair in reversed(on_way)])
 
 
-def _order(
+def _add_order(
     model: Model, one: TrainVariables, two: TrainVariables, a: RunArc, b: RunArc, a_to_b: int, b_to_a: int
 ) -> tuple[Meeting, Meeting] | None:
-    """Seen from each train; None if the windows keep the two apart."""
+    """Adds the disjunction for two runs, and returns their meeting as seen from each train.
+
+    Returns None if the windows already keep the runs apart.
+    """
     (a_first, a_last), (b_first, b_last) = one.entries(a), two.entries(b)
     if a_last + a_to_b <= b_first or b_last + b_to_a <= a_first:
         return None
@@ -58,16 +62,15 @@ def _order(
     meetings = Meeting(a, b, a_to_b, a_ahead), Meeting(b, a, b_to_a, b_ahead)
     for leader, follower, (own, other, headway, ahead) in ((one, two, meetings[0]), (two, one, meetings[1])):
         slack = leader.window[own.start][1] + headway - follower.window[other.start][0]
-        model.addCons(
-            follower.leaves[other.start] - leader.leaves[own.start] >= headway - slack * (1 - ahead)
-        )
+        gap = follower.leaves[other.start] - leader.leaves[own.start]
+        model.addCons(gap >= headway - slack * (1 - ahead))
     return meetings
 
 
-def _tie_orders(
+def _chain_orders(
     model: Model, one: TrainVariables, two: TrainVariables, meetings: list[tuple[Meeting, Meeting]]
 ) -> None:
-    """What the order on one track means for the next that both trains share. The LP alone sees none of it."""
+    """Adds cuts that relate the order on one track to the order on the next track that both trains share."""
     by_call = defaultdict(list)
     for pair in meetings:
         by_call[pair[0].own.start].append(pair)
@@ -81,31 +84,26 @@ def _tie_orders(
                 _add_overtaking(model, two, b1, a2)
 
 
-def _add_overtaking(model: Model, passage: TrainVariables, leading: Meeting, passed: Meeting) -> None:
-    """A train that leads on one track and follows on a later one has waited in between."""
+def _add_overtaking(model: Model, variables: TrainVariables, leading: Meeting, passed: Meeting) -> None:
+    """Adds the cut that a train which leads on one track and follows on a later one has waited in between."""
     start, end = leading.own.start, passed.other.start
-    waited = (
-        leading.headway
-        + passed.own.start.lead
-        - leading.other.start.lead
-        + passed.headway
-        - (end.lead - start.lead)
-    )
+    behind = leading.headway + passed.own.start.lead - leading.other.start.lead + passed.headway
+    waited = behind - (end.lead - start.lead)
     if waited > 0:
-        taken = passage.leaves[end] - passage.leaves[start]
+        taken = variables.leaves[end] - variables.leaves[start]
         model.addCons(taken >= end.lead - start.lead + waited * (leading.ahead + passed.ahead - 1))
 
 
 def _add_meeting_cost(
     model: Model, own: TrainVariables, other: TrainVariables, meetings: list[tuple[Meeting, Meeting]]
 ) -> None:
-    """Against an opposing train, one row gives the delay for each place at which the two could pass.
+    """Adds a cut that gives a train's delay for each place at which it could pass an opposing train.
 
-    `meetings` are in the other's order of travel, and each is seen from the other first.
+    `meetings` are in the other train's order of travel, and each is seen from the other train first.
     """
     certain = isinstance(own.absent + other.absent, int)
-    line = [theirs for theirs, _ in reversed(meetings) if certain and theirs.own.sure and theirs.other.sure]
-    if len(line) < 2 or len(line) < len(meetings):
+    line = [theirs for theirs, _ in reversed(meetings)]
+    if not certain or len(line) < 2 or not all(m.own.unavoidable and m.other.unavoidable for m in line):
         return
     if any(
         a.other.start.lead >= b.other.start.lead or a.own.start.lead <= b.own.start.lead
@@ -125,29 +123,29 @@ def _add_meeting_cost(
     model.addCons(own.leaves[last] >= earliest + quicksum(waits))
 
 
-def keep_links(model: Model, network: Network, passages: dict[int, TrainVariables]) -> None:
-    """Every link between two of these trains."""
-    legs = {leg.run: (passage, leg) for passage in passages.values() for leg in passage.journey.legs}
+def keep_links(
+    model: Model, network: Network, by_train: dict[int, TrainVariables], arcs: dict[int, TrainArc]
+) -> None:
+    """Adds the rows of every link between two of these trains. `arcs` finds each run's train and arc."""
     pairs, rows = network.links.pairs, network.links.rows
-    inside = (
-        np.isin(pairs["run"], list(legs))
-        & np.isin(pairs["other"], list(legs))
-        & (pairs["least"] > -NO_LIMIT // 2)
-    )
+    inside = np.isin(pairs["run"], list(arcs)) & np.isin(pairs["other"], list(arcs))
+    inside &= pairs["least"] > -NO_LIMIT // 2
     for run, other, least in pairs[inside][["run", "other", "least"]].tolist():
-        (one, a), (two, b) = legs[run], legs[other]
+        (one, a), (two, b) = arcs[run], arcs[other]
         if (slack := one.window[a.start][1] + least - two.window[b.start][0]) > 0:
-            model.addCons(
-                two.leaves[b.start] - one.leaves[a.start] >= least - slack * (one.unused(a) + two.unused(b))
-            )
+            gap = two.leaves[b.start] - one.leaves[a.start]
+            model.addCons(gap >= least - slack * (one.unused(a) + two.unused(b)))
     for tail, head in rows[rows["limit"] == 0][["tail_train", "head_train"]].tolist():
-        if tail in passages and head in passages:
-            model.addCons(quicksum([passages[head].absent, -passages[tail].absent]) <= 0)
+        if tail in by_train and head in by_train:
+            model.addCons(quicksum([by_train[head].absent, -by_train[tail].absent]) <= 0)
 
 
-def break_up(model: Model, stands: list[tuple[TrainVariables, RunArc]]) -> None:
-    """These trains never all stand at once: one leaves no later than one of them or itself arrives."""
-    ways = [passage.unused(leg) for passage, leg in stands]
+def keep_capacity(model: Model, stands: list[TrainArc]) -> None:
+    """Adds the rows that keep these trains from all standing at their station at once.
+
+    One of them must leave no later than one of them arrives, which may be the same train.
+    """
+    ways = [variables.unused(arc) for variables, arc in stands]
     for (one, a), (two, b) in (*permutations(stands, 2), *((stand, stand) for stand in stands)):
         ways.append(model.addVar(vtype="B"))
         slack = max(one.window[a.start][1] - two.arrivals(b.start)[0], 0)

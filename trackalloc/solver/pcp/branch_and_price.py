@@ -1,0 +1,210 @@
+"""Runs branch-and-price on what reduced-cost fixing leaves of a cell, as a whole or by components."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
+from trackalloc.graphs.part import Part, components, cut_out
+from trackalloc.solver.bounds.lagrangian import DescentResult, Lagrangian
+from trackalloc.solver.bounds.relaxation import Domain, Multipliers
+from trackalloc.solver.bounds.root import RootBound
+from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.pcp.tree import Tree, TreeResult
+from trackalloc.solver.schedule import Schedule
+from trackalloc.solver.search.local_search import LocalSearch
+from trackalloc.solver.search.pareto_archive import harvested
+
+_BUNDLES = 8
+"""Of very many components, this many of the largest stay alone, and the rest form this many bundles."""
+
+
+@dataclass
+class ScipStatistics:
+    """SCIP's work on a cell, in the fields of `CellReport`."""
+
+    nodes: int = 0
+    columns: int = 0
+    gain: float = 0.0
+    scope: str = "none"
+
+    def add_gain(self, before: float, after: float) -> None:
+        """Counts a rise of the incumbent's value. Finding the first timetable does not count."""
+        self.gain += after - before if before > -math.inf else 0.0
+
+
+class PartSolver(Protocol):
+    """What is needed of a `CellSolver` to solve a part of the network."""
+
+    search: LocalSearch
+    tally: ScipStatistics
+
+    @property
+    def bound(self) -> float: ...
+    @property
+    def closed(self) -> bool: ...
+    def bound_by(self, multipliers: Multipliers) -> None: ...
+    def solve(self, deadline: float, known: Multipliers | None = None) -> None: ...
+
+
+class BranchAndPrice:
+    """The stage of branch-and-price in one cell. It decides which part of the network gets a `Tree`.
+
+    Each way of solving returns a bound on the timetables above the cutoff, which is infinite if nothing was
+    tried. `solver_for` makes the solver for a part.
+    """
+
+    def __init__(
+        self,
+        search: LocalSearch,
+        root: RootBound,
+        schedule: Schedule,
+        tally: ScipStatistics,
+        solver_for: Callable[[Network, CellObjective], PartSolver],
+    ) -> None:
+        self._search, self._root, self._schedule, self._tally = search, root, schedule, tally
+        self._network, self._objective = search.network, root.lagrangian.objective
+        self._clock, self._solver_for, self._retry_effort = search.clock, solver_for, 0
+
+    def solve(self, deadline: float, effort: int, stalled: bool, seeded: bool) -> float:
+        """Fixes slots by reduced cost, and solves the rest if it is small enough.
+
+        The size that counts as small enough grows once the cheaper stages have `stalled`.
+        """
+        schedule, search, now = self._schedule, self._search, self._clock.now()
+        root = self._root.best or self._root.unsolved(search.ratio)
+        cutoff = self._objective.cutoff(search.value)
+        domain = self._root.lagrangian.narrow(root.multipliers, self._root.domain, cutoff)
+        if domain is None:
+            return -math.inf
+        limit = schedule.quick_slots if effort > 1 else schedule.first_slots
+        if stalled:
+            limit = max(limit, min(schedule.most_slots, int(schedule.slots_per_second * (deadline - now))))
+        pieces, size = _components_by_size(self._network, domain), domain.allowed.sum()
+        if len(pieces) > 1 and not self._objective.cell.constrained and search.incumbent is not None:
+            return self._solve_components(root, domain, pieces, schedule.component_factor * limit, deadline)
+        if size > limit or effort < self._retry_effort:
+            return math.inf
+        self._retry_effort = schedule.retry_effort * effort
+        share = 1 if size <= schedule.quick_slots else schedule.large_master_share
+        return self._solve_whole(root, domain, now + share * (deadline - now), seeded)
+
+    def solve_alone(self, deadline: float) -> float:
+        """Runs branch-and-price alone, without the local search or reduced-cost fixing."""
+        if not len(self._network.runs.train):
+            return -math.inf
+        tree = Tree(self._search, self._root.lagrangian, deadline, seeded=False)
+        return self._record(tree.solve(self._root.unsolved(self._search.ratio), self._root.domain))
+
+    def _solve_whole(self, root: DescentResult, domain: Domain, deadline: float, seeded: bool) -> float:
+        incumbent = self._search.incumbent
+        part = _narrowed_part(self._network, np.ones(len(domain.required), np.bool_), domain, incumbent)
+        objective = self._objective.for_part(part.network)
+        search = self._solver_for(part.network, objective).search
+        search.aim(self._search.ratio)
+        if incumbent is not None:
+            search.offer(part.inward(incumbent))
+        bound = -math.inf
+        if len(part.run):
+            lagrangian = Lagrangian(part.network, objective, self._search.scales, self._clock)
+            tree = Tree(search, lagrangian, deadline, seeded)
+            multipliers = _part_multipliers(part, root.multipliers)
+            inside = DescentResult(multipliers, root.bound, root.usage[part.slot])
+            bound = self._record(tree.solve(inside, Domain(domain.allowed[part.slot], domain.required)))
+        self._adopt(part, search, empty_plan(self._network))
+        return bound
+
+    def _solve_components(
+        self,
+        root: DescentResult,
+        domain: Domain,
+        pieces: list[tuple[int, Flags]],
+        limit: int,
+        deadline: float,
+    ) -> float:
+        """Solves each small component as a cell of its own. Their gaps add up to the gap of the whole."""
+        small = [(size, trains) for size, trains in pieces if size <= limit]
+        large = [trains for size, trains in pieces if size > limit]
+        if not small:
+            return math.inf
+        now, waiting = self._clock.now(), sum(size + 1 for size, _ in small)
+        if large:
+            share = self._schedule.component_weight * waiting / domain.allowed.sum()
+            deadline = now + (deadline - now) * min(self._schedule.large_master_share, share)
+        slack, gap, tally = self._objective.slack(self._search.value) / (len(small) + 2), 0.0, self._tally
+        for size, trains in [*small, *([(-1, np.any(large, axis=0))] if large else [])]:
+            plan = self._search.harvest.best_plan.copy()
+            part = _narrowed_part(self._network, trains, domain, plan)
+            objective = CellObjective(part.network, self._objective.cell, slack=slack)
+            solver = self._solver_for(part.network, objective)
+            solver.search.offer(part.inward(plan))
+            multipliers, now = _part_multipliers(part, root.multipliers), self._clock.now()
+            solver.bound_by(multipliers)
+            if size >= 0 and not solver.closed and now < deadline:
+                solver.solve(now + (deadline - now) * min(1, 2 * (size + 1) / waiting), multipliers)
+            waiting -= size + 1
+            gap += solver.bound - solver.search.value
+            tally.nodes += solver.tally.nodes
+            tally.columns += solver.tally.columns
+            tally.scope = "components" if solver.tally.nodes or tally.scope == "none" else tally.scope
+            self._adopt(part, solver.search, plan)
+        return self._search.value + gap
+
+    def _adopt(self, part: Part, search: LocalSearch, rest: Plan) -> None:
+        """Offers the cell the timetables found on a part, with the other trains as in `rest`."""
+        before = self._search.value
+        for plan in harvested(search.harvest) + ([] if search.incumbent is None else [search.incumbent]):
+            self._search.offer(part.outward(plan, rest))
+        self._tally.add_gain(before, self._search.value)
+
+    def _record(self, result: TreeResult) -> float:
+        self._tally.nodes += result.nodes
+        self._tally.columns += result.columns
+        self._tally.scope = "whole"
+        return result.bound
+
+
+def _narrowed_part(network: Network, trains: Flags, domain: Domain, incumbent: Plan | None) -> Part:
+    """Cuts out these trains, on the slots that are still allowed and those of the incumbent."""
+    slots = domain.allowed.copy()
+    if incumbent is not None:
+        slots[incumbent[incumbent != UNUSED]] = True
+    return cut_out(network, trains, slots)
+
+
+def _components_by_size(network: Network, domain: Domain) -> list[tuple[int, Flags]]:
+    """Returns the independent components with their numbers of allowed slots, smallest first.
+
+    Cutting one out takes time in proportion to the whole network, so very many are bundled.
+    """
+    runs = network.runs
+    slots = np.bincount(runs.train[runs.slot_run], domain.allowed, len(runs.mandatory))
+    pieces = sorted(components(network), key=lambda trains: slots[trains].sum())
+    if len(pieces) > 2 * _BUNDLES:
+        bundles = np.array_split(np.array(pieces[:-_BUNDLES]), _BUNDLES)
+        pieces = [*(np.asarray(bundle.any(axis=0)) for bundle in bundles), *pieces[-_BUNDLES:]]
+    return sorted(((int(slots[trains].sum()), trains) for trains in pieces), key=lambda piece: piece[0])
+
+
+def _part_multipliers(part: Part, multipliers: Multipliers) -> Multipliers:
+    """Carries multipliers into a part.
+
+    The price of a station is dropped at times when no train of the part can stand there, because it would
+    only loosen the part's bound.
+    """
+    runs = part.network.runs
+    head = np.repeat(np.arange(len(runs.train)), np.diff(runs.before_start))
+    a, b = runs.before[runs.capped[head]], head[runs.capped[head]]
+    start = runs.room_origin[b] + runs.first[a] + runs.steps[a]
+    end = runs.room_origin[b] + runs.first[b] + np.diff(runs.slot_start)[b] - 1
+    size = len(runs.room) + 1
+    change = np.bincount(np.minimum(start, end), minlength=size) - np.bincount(end, minlength=size)
+    standing = np.where(np.cumsum(change)[:-1] > 0, multipliers.standing, 0.0)
+    return multipliers._replace(
+        slot=multipliers.slot[part.slot],
+        link=multipliers.link[part.row],
+        standing=np.where(runs.room > 0, standing, np.inf),
+    )
