@@ -1,6 +1,6 @@
 """Tells the user what to change when time has run out without a timetable. It does not load the solver."""
 
-from trackalloc.graphs.size import shrinking
+from trackalloc.graphs.size import shrink_advice
 from trackalloc.scenario.display import count
 from trackalloc.scenario.model import Scenario
 
@@ -10,7 +10,7 @@ WHILE_READING = f"time ran out while the input was being read; {MORE_TIME}"
 
 def while_building(scenario: Scenario) -> str:
     """Returns the advice for a scenario whose graphs were not built in time."""
-    return f"time ran out while its routes and graphs were being built; {MORE_TIME}, or {shrinking(scenario)}"
+    return f"time ran out while its routes and graphs were being built; {MORE_TIME}, or {shrink_advice(scenario)}"
 
 
 def while_searching(
@@ -30,4 +30,4 @@ def while_searching(
             f"no way was found to run the {count(mandatory, 'mandatory train')}, nor was it ruled out;"
             f" make fewer mandatory, widen their max_early and max_late, or {more}"
         )
-    return f"time ran out in the first search; {more}, or {shrinking(scenario)}"
+    return f"time ran out in the first search; {more}, or {shrink_advice(scenario)}"

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from trackalloc.graphs.network import Network, profit_noise
-from trackalloc.graphs.terms import profit_range, train_values
+from trackalloc.graphs.train_graph import profit_range, train_values
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.weights import Weights
 

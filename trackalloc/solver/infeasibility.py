@@ -16,6 +16,7 @@ from trackalloc.graphs.network import (
     Plan,
     empty_plan,
     frozen,
+    last_entries,
     offsets,
 )
 from trackalloc.graphs.part import cut_out
@@ -92,8 +93,8 @@ def _with_competitors(network: Network, trains: Flags) -> Flags:
         meets = runs.track == runs.track[run]
         meets |= runs.capped[run] & runs.capped & (runs.room_origin == runs.room_origin[run])
         overlap += meets * np.maximum(np.minimum(closes, closes[run]) - np.maximum(opens, opens[run]), 0)
-    closeness, ties = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.ties
-    for ours, theirs in permutations((ties["first_train"], ties["second_train"])):
+    closeness, constraints = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.ties
+    for ours, theirs in permutations((constraints["first_train"], constraints["second_train"])):
         closeness[theirs[trains[ours]]] += overlap.sum() + 1
     closeness *= runs.mandatory & ~trains
     closest = np.argsort(-closeness, kind="stable")[: trains.sum() + 2]
@@ -117,8 +118,10 @@ def _shrink(
     for train in np.flatnonzero(trains):
         rest = trains & (np.arange(len(trains)) != train)
         trains = rest if rest.any() and clashes(network, rest) else trains
-    own, ties = trains[runs.train], network.links.ties
-    links = set(ties["link"][trains[ties["first_train"]] & trains[ties["second_train"]]].tolist())
+    own, constraints = trains[runs.train], network.links.ties
+    links = set(
+        constraints["link"][trains[constraints["first_train"]] & trains[constraints["second_train"]]].tolist()
+    )
     closures = set(network.closures["closure"][np.isin(network.closures["track"], runs.track[own])].tolist())
     for link in sorted(links):
         if clashes(_with_only(network, links - {link}, closures), trains):
@@ -143,10 +146,10 @@ def _with_only(network: Network, links: set[int], closures: set[int]) -> Network
     """Returns the network without any links and closures but these."""
     kept = network.closures.copy()
     kept[["start", "end"]][~np.isin(kept["closure"], list(closures))] = -NO_LIMIT
-    ties, rows = (
+    constraints, rows = (
         part[np.isin(part["link"], list(links))] for part in (network.links.ties, network.links.rows)
     )
-    return frozen(network._replace(links=build_links(network.runs, ties, rows)[0], closures=kept))
+    return frozen(network._replace(links=build_links(network.runs, constraints, rows)[0], closures=kept))
 
 
 def _with_own_tracks(network: Network, held: Flags, capped: Flags) -> Network:
@@ -189,7 +192,7 @@ def _places(scenario: Scenario, network: Network, clash: Clash) -> Iterator[str]
         track = scenario.tracks[runs.track[run]]
         station = track.to_station if runs.reverse[run] else track.from_station
         places.setdefault(f"for room at station {station}", []).append(run)
-    last = runs.first + np.diff(runs.slot_start) - 1
+    last = last_entries(runs)
     for place, members in places.items():
         start_s, end_s = int(runs.first[members].min()) * step_s, int(last[members].max()) * step_s
         yield f"{place} ({format_clock(start_s)} to {format_clock(end_s)})"

@@ -3,9 +3,9 @@
 import numpy as np
 
 from trackalloc.errors import InputError
+from trackalloc.graphs.build import with_slots
 from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network
-from trackalloc.graphs.slots import with_slots
 from trackalloc.machine.resources import usable_memory
 from trackalloc.solver.acp.matrix import Matrix, MatrixBuilder
 from trackalloc.solver.acp.tracks import (

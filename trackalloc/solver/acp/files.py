@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from trackalloc.errors import TrackallocError
+from trackalloc.graphs.build import with_slots
 from trackalloc.graphs.network import Network, slot_steps
-from trackalloc.graphs.slots import with_slots
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import load_matrix

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.graphs.build import with_slots
 from trackalloc.graphs.network import Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.plans import to_timetable
-from trackalloc.graphs.slots import with_slots
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.acp.build import build_matrix

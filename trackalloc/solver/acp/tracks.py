@@ -9,7 +9,7 @@ All functions here expect the slots to be the model's first columns.
 
 import numpy as np
 
-from trackalloc.graphs.network import Floats, Ints, Network, Runs, spread
+from trackalloc.graphs.network import Floats, Ints, Network, Runs, last_entries, repeat_indices
 from trackalloc.solver.acp.matrix import MatrixBuilder
 
 
@@ -91,7 +91,7 @@ def add_track_flow(
 def _near_pairs(network: Network) -> tuple[Ints, Ints, Ints]:
     """Returns the pairs of runs a and b that can follow closely, and the buffer between their first slots."""
     runs, tracks = network.runs, network.tracks
-    a, b = spread(np.diff(tracks.next_start))[0], tracks.next_run.astype(np.int64)
+    a, b = repeat_indices(np.diff(tracks.next_start))[0], tracks.next_run.astype(np.int64)
     return a, b, runs.first[b] - runs.first[a] - tracks.next_headway
 
 
@@ -102,11 +102,11 @@ def _successions(network: Network, full: int) -> tuple[Ints, Ints, Ints]:
     least, most = lead - width[a] + 1, lead + width[b] - 1
     apart = np.flatnonzero(least > full)
     shortest = np.maximum(least, 0)
-    pair, extra = spread(np.maximum(np.minimum(most, full) - shortest + 1, 0))
+    pair, extra = repeat_indices(np.maximum(np.minimum(most, full) - shortest + 1, 0))
     buffer = shortest[pair] + extra
     shift = buffer - lead[pair]  # the head's place in its window less the tail's
     low, end = np.maximum(-shift, 0), np.minimum(width[a[pair]], width[b[pair]] - shift)
-    line, along = spread(end - low)
+    line, along = repeat_indices(end - low)
     return (
         np.concatenate(((start[a[pair]] + low)[line] + along, start[a[apart] + 1] - 1)),
         np.concatenate(((start[b[pair]] + low + shift)[line] + along, start[b[apart]])),
@@ -120,7 +120,7 @@ def find_conflicting_runs(network: Network) -> Ints:
     That happens only where a headway matrix breaks the triangle inequality.
     """
     runs, rules, tracks = network.runs, network.rules, network.tracks
-    last = runs.first + np.diff(runs.slot_start) - 1
+    last = last_entries(runs)
     found = [np.zeros((0, 3), np.int64)]
     for j in np.flatnonzero(rules.all_pairs):
         members = tracks.run[tracks.run_start[j] : tracks.run_start[j + 1]]
@@ -148,12 +148,12 @@ def conflict_entries(runs: Runs, conflicts: Ints) -> int:
 def add_conflict_rows(model: MatrixBuilder, runs: Runs, conflicts: Ints) -> None:
     """Adds rows by which a slot of run a excludes the slots of run b within its headway. Not in the paper."""
     width = np.diff(runs.slot_start)
-    pair, offset = spread(width[conflicts[:, 0]])
+    pair, offset = repeat_indices(width[conflicts[:, 0]])
     a, b, headway = conflicts[pair].T
     level = runs.first[a] + offset - runs.first[b]
     low, end = np.maximum(level, 0), np.minimum(level + headway, width[b])
     keep = np.flatnonzero(low < end)
     rows = model.rows("apart", len(keep), -np.inf, 1)
     model.put(rows, (runs.slot_start[a] + offset)[keep], 1)
-    row, along = spread((end - low)[keep])
+    row, along = repeat_indices((end - low)[keep])
     model.put(rows[row], (runs.slot_start[b] + low)[keep][row] + along, 1)

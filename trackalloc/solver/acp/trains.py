@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import Ints, Links, Runs, offsets, slot_steps, spread
+from trackalloc.graphs.network import Ints, Links, Runs, offsets, repeat_indices, slot_steps
 from trackalloc.solver.acp.matrix import MatrixBuilder
 
 
@@ -52,7 +52,7 @@ def link_entries(links: Links) -> int:
 def add_link_rows(model: MatrixBuilder, links: Links) -> None:
     """Adds the rows that keep the links between trains. Not in the paper."""
     rows, entries = model.rows("link", len(links.rows), -np.inf, links.rows["limit"]), links.entries
-    k, along = spread(entries["high"] - entries["low"])
+    k, along = repeat_indices(entries["high"] - entries["low"])
     model.put(rows[entries["row"][k]], entries["low"][k] + along, entries["sign"][k])
 
 
@@ -106,7 +106,7 @@ def add_train_flow(model: MatrixBuilder, runs: Runs, calls: Calls) -> _Stands:
     model.put(node[origin[calls.before[run[leaving]]] + step[leaving]], leaving, 1)
     reached, arrival = calls.after[run[arriving]], step[arriving] + runs.steps[run[arriving]]
     model.put(node[origin[reached] + arrival + runs.dwell[calls.run[reached]]], arriving, -1)
-    call, since = spread(calls.nodes - 1)
+    call, since = repeat_indices(calls.nodes - 1)
     tail = origin[call] + calls.first[call] + since
     waits = model.arcs("wait", node[tail], node[tail + 1])
     return _Stands(arriving, reached, arrival, waits, call, calls.first[call] + since)
@@ -124,7 +124,7 @@ def _add_longest_dwell_rows(model: MatrixBuilder, runs: Runs, calls: Calls, stan
     row = np.full(len(waits), -1)
     row[limited] = model.rows("most_dwell", len(limited), -np.inf, 0)
     model.put(row[limited], waits[limited], 1)
-    k, later = spread(np.clip(longest[reached], 0, calls.nodes[reached] - 1 - ready))
+    k, later = repeat_indices(np.clip(longest[reached], 0, calls.nodes[reached] - 1 - ready))
     model.put(row[offsets(calls.nodes - 1)[reached[k]] + ready[k] + later], arriving[k], -1)
 
 
@@ -132,7 +132,7 @@ def _add_capacity_rows(model: MatrixBuilder, runs: Runs, calls: Calls, stands: _
     """Adds the rows that limit the trains standing at a station in each step. Not in the paper."""
     arriving, reached, arrival, waits, call, step = stands
     capped, room_origin = runs.capped[calls.run], runs.room_origin[calls.run]
-    k, stood = spread((runs.dwell[calls.run] * capped)[reached])
+    k, stood = repeat_indices((runs.dwell[calls.run] * capped)[reached])
     dwelling, waiting = room_origin[reached[k]] + arrival[k] + stood, (room_origin[call] + step)[capped[call]]
     used, row = np.unique(np.concatenate((dwelling, waiting)), return_inverse=True)
     room = model.rows("room", len(used), -np.inf, runs.room[used])

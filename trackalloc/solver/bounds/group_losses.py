@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Network, Plan
-from trackalloc.graphs.terms import slot_losses, train_values
+from trackalloc.graphs.train_graph import slot_losses, train_values
 
 TrainGroup = frozenset[int]
 TrainPair = tuple[int, int]

@@ -183,7 +183,7 @@ class Lagrangian:
         return DescentResult(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
 
     def through(self, multipliers: Multipliers) -> PathsThroughSlots:
-        """Returns the longest paths through each slot. It must follow a plain `bound` of these multipliers."""
+        """Returns the longest paths through each slot. Call the plain `bound` of these multipliers first."""
         network, paths = self.network, self.paths
         self.clock.count(work.THROUGH_ROUNDS * self.round_units)
         onward, leaving, later = np.empty((3, len(paths.route_weight)))

@@ -13,7 +13,7 @@ from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan
 from trackalloc.graphs.pricing.strict_paths import StrictLabels, price_strictly
 from trackalloc.graphs.pricing.track_paths import TrackLabels, price_configurations, track_labels
 from trackalloc.graphs.pricing.train_paths import RouteLabels, price_routes, route_labels, stand
-from trackalloc.graphs.terms import slot_losses
+from trackalloc.graphs.train_graph import slot_losses
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.bounds.group_losses import GroupCuts
 from trackalloc.solver.pcp.arc_weights import weigh_track_arcs, weigh_train_arcs

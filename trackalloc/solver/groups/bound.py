@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from trackalloc.graphs.link_constraints import connected
+from trackalloc.graphs.build import has_narrow_windows
+from trackalloc.graphs.links import component_labels
 from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
-from trackalloc.graphs.slots import is_narrow
-from trackalloc.graphs.terms import profits_at, train_values
+from trackalloc.graphs.train_graph import profits_at, train_values
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
 from trackalloc.solver.bounds.group_losses import GroupFindings, TrainGroup, disjoint_groups
@@ -49,7 +49,7 @@ class GroupBound:
         clock: Clock,
     ) -> None:
         self._network, self._offer, self._clock = network, offer, clock
-        self._rng, self._narrow = rng, is_narrow(network)
+        self._rng, self._narrow = rng, has_narrow_windows(network)
         self._slot_models: dict[TrainGroup, SlotModel] = {}
         self._best: Plan | None = None
         self.losses = dict(findings.losses)
@@ -118,7 +118,7 @@ class GroupBound:
             *self._conflicts,
             *((train[runs[0]], train[run]) for runs in self._overloads for run in runs),
         ]
-        label = connected(len(self._value), *np.array(edges, np.int64).reshape(-1, 2).T)
+        label = component_labels(len(self._value), *np.array(edges, np.int64).reshape(-1, 2).T)
         members: dict[int, set[int]] = {}
         for i in np.flatnonzero(self._possible).tolist():
             members.setdefault(label[i], set()).add(i)

@@ -28,7 +28,7 @@ def weigh_train_arcs(
     `profit_weight` is alpha + rho. The profit w enters as minus the loss, which lowers all paths of a train
     by the same amount.
 
-    Paper: route pricing weights
+    Paper: arc weights (alpha + rho) w_a - lambda_a
     """
     for slot in range(len(weight)):
         weight[slot] = -profit_weight * loss[slot] - slot_lambda[slot] - (0.0 if allowed[slot] else np.inf)
@@ -41,7 +41,7 @@ def weigh_track_arcs(slot_lambda: Floats, allowed: Flags, weight: Floats) -> Non
     The paper's weight is lambda + (1 - alpha) x r. The robustness r is earned between two slots, so the
     longest-path search adds that term itself.
 
-    Paper: configuration pricing weights
+    Paper: arc weights lambda_a + (1 - alpha) r_a
     """
     for slot in range(len(weight)):
         weight[slot] = slot_lambda[slot] - (0.0 if allowed[slot] else np.inf)

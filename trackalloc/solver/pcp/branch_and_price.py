@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Network, Plan, empty_plan, following_runs
 from trackalloc.graphs.part import Part, components, cut_out
 from trackalloc.solver.bounds.lagrangian import DescentResult, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
@@ -196,7 +196,7 @@ def _part_multipliers(part: Part, multipliers: Multipliers) -> Multipliers:
     only loosen the part's bound.
     """
     runs = part.network.runs
-    head = np.repeat(np.arange(len(runs.train)), np.diff(runs.before_start))
+    head = following_runs(runs)
     a, b = runs.before[runs.capped[head]], head[runs.capped[head]]
     start = runs.room_origin[b] + runs.first[a] + runs.steps[a]
     end = runs.room_origin[b] + runs.first[b] + np.diff(runs.slot_start)[b] - 1

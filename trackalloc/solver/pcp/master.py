@@ -17,8 +17,8 @@ import numpy as np
 from pyscipopt import Expr, Model
 
 from trackalloc.graphs.network import Flags, Floats, Ints, Network, slot_steps
-from trackalloc.graphs.terms import slot_losses
-from trackalloc.graphs.track_graph import headways
+from trackalloc.graphs.track_graph import headway_lookup
+from trackalloc.graphs.train_graph import slot_losses
 from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.pcp.orders import Order, order_steps
 
@@ -95,7 +95,7 @@ class Master:
         self._slot_order_rows: dict[int, list[Any]] = {}
         self._path_slots: list[int] = []
         self._path_sizes: list[int] = []
-        self._lists = _RunLists(network)
+        self._lists, self._headway = _RunLists(network), headway_lookup(network)
         self._loss_unit, self._solving = loss_unit, False
         self._offset = objective.cell.alpha * objective.all_values  # the value at no loss and no robustness
 
@@ -221,11 +221,12 @@ class Master:
         self.activate(slot for pair in new for slot in pair)
         self._successions.update(new)
         lists = self._lists
-        near = [(a, b) for a, b in new if lists.rank[lists.run[a]] >= lists.far_end[lists.run[b]]]
-        runs = self.network.runs.slot_run[np.array(near, np.int64).reshape(-1, 2).T]
-        for (tail, head), headway in zip(near, headways(self.network, *runs).tolist(), strict=True):
-            reward = lists.earn[min(lists.step[head] - lists.step[tail] - headway, len(lists.earn) - 1)]
-            self.add_column([(self._leaving[tail], -1), (self._entering[head], -1)], robustness=reward)
+        for tail, head in new:
+            a, b = lists.run[tail], lists.run[head]
+            if lists.rank[a] >= lists.far_end[b]:
+                buffer = lists.step[head] - lists.step[tail] - self._headway(a, b)
+                reward = lists.earn[min(buffer, len(lists.earn) - 1)]
+                self.add_column([(self._leaving[tail], -1), (self._entering[head], -1)], robustness=reward)
 
     def activate(self, slots: Iterable[int]) -> None:
         """Brings new slots into the master, with their coupling rows and the arcs that connect them."""

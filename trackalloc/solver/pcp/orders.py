@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.events import JOURNEY, LIMIT, SEPARATION, Events, propagate
+from trackalloc.graphs.events import JOURNEY, LIMIT, SEPARATION, Events, propagate_windows
 from trackalloc.graphs.network import (
-    ENTRY,
+    LINK_ROW,
     NO_LIMIT,
-    ROW,
+    ROW_ENTRY,
     Floats,
     Ints,
     Network,
     Records,
     Runs,
+    following_runs,
     frozen,
     records,
     slot_steps,
@@ -56,12 +57,12 @@ def with_orders(network: Network, orders: Sequence[Order]) -> Network:
         steps, gap = order_steps(network, order)
         row = sum(map(len, rows)) + np.arange(len(steps))
         no_link, trains = np.full(len(steps), -1), runs.train[list(order)]
-        rows.append(records(ROW, no_link, *trains, 0, 0, steps, steps + gap, 1, len(steps)))
+        rows.append(records(LINK_ROW, no_link, *trains, 0, 0, steps, steps + gap, 1, len(steps)))
         (a_start, a_end), (b_start, b_end) = (runs.slot_start[run : run + 2] for run in order)
         late = np.clip(a_start + steps - runs.first[order.first], a_start, a_end)
         early = np.clip(b_start + steps + gap - runs.first[order.second], b_start, b_end)
-        entries.append(records(ENTRY, row, order.first, late, a_end, 1))
-        entries.append(records(ENTRY, row, order.second, b_start, early, 1))
+        entries.append(records(ROW_ENTRY, row, order.first, late, a_end, 1))
+        entries.append(records(ROW_ENTRY, row, order.second, b_start, early, 1))
     merged: Records = np.concatenate(entries)
     merged = merged[merged["low"] < merged["high"]]
     links = network.links._replace(
@@ -90,7 +91,7 @@ def propagate_orders(network: Network, domain: Domain, orders: Sequence[Order]) 
     runs, step, pairs = network.runs, slot_steps(network.runs), network.links.pairs
     earliest = np.minimum.reduceat(np.where(domain.allowed, step, NO_LIMIT), runs.slot_start[:-1])
     latest = np.maximum.reduceat(np.where(domain.allowed, step, -NO_LIMIT), runs.slot_start[:-1])
-    alive, head = earliest <= latest, np.repeat(np.arange(len(runs.train)), np.diff(runs.before_start))
+    alive, head = earliest <= latest, following_runs(runs)
     leaves = np.ones(len(alive), np.bool_)
     leaves[head[runs.segment[runs.before] == runs.segment[head]]] = False
     only_route = np.bincount(runs.segment, alive & leaves)[runs.segment] == 1
@@ -107,7 +108,7 @@ def propagate_orders(network: Network, domain: Domain, orders: Sequence[Order]) 
     tail, head, least, kind = np.hstack([np.broadcast_arrays(*arcs) for arcs in by_kind])
     kept = certain[tail] & certain[head]
     arcs = (np.ascontiguousarray(column[kept]) for column in (tail, head, least, kind))
-    if not propagate(Events(earliest.copy(), earliest, latest, np.array([kept.sum()]), *arcs)):
+    if not propagate_windows(Events(earliest.copy(), earliest, latest, np.array([kept.sum()]), *arcs)):
         return None
     in_window = (earliest[runs.slot_run] <= step) & (step <= latest[runs.slot_run])
     return Domain(domain.allowed & in_window, domain.required)

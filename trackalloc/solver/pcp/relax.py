@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from pyscipopt import SCIP_RESULT
 
+from trackalloc.graphs.build import with_slots
 from trackalloc.graphs.network import Network
-from trackalloc.graphs.slots import with_slots
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell, Solution

@@ -203,7 +203,7 @@ class Tree:
         return not node.settled and node.bound > self._cutoff()
 
     def _bound(self) -> float:
-        """Returns the bound after SCIP has ended. Any time that is left goes into bisecting the open nodes."""
+        """Returns the bound after SCIP has ended. If time is left, it first bisects the open nodes."""
         unproven = filter(self._is_unproven, (*self._dropped, *self._open.values()))
         nodes = [OpenNode(node.bound, node.domain, node.orders, node.multipliers) for node in unproven]
         now = self._clock.now()
