@@ -44,7 +44,7 @@ def task_for(cell, work=WORK, **fields):
 
 
 def by_work(task, **changes):
-    """A task of a frontier's search, as a run under a work limit would send it."""
+    """Returns a task of a frontier's search as it would be sent under a work limit."""
     return replace(task, **{"seconds": math.inf, "work": task.seconds} | changes)
 
 

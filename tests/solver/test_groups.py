@@ -113,7 +113,7 @@ def test_open_groups_go_to_different_workers_and_their_proofs_add_up():
     assert set(disjoint_groups(search.next_task(math.inf).evidence.losses)) == set(pairs[1:])
 
 
-def test_packing_takes_disjoint_groups():
+def test_only_disjoint_groups_are_added_up():
     losses = {frozenset(group): loss for group, loss in (((0, 1), 5), ((1, 2), 7), ((3,), 1), ((0,), 2))}
     assert sum(disjoint_groups(losses).values()) == 10
     assert np.sum(list(disjoint_groups(losses, frozenset((0, 1))).values())) == 5

@@ -7,7 +7,7 @@ import pytest
 
 from tests.build import link, random_scenario, scenario, stop, timetable, track, train
 from tests.solver.cases import counted, solve_cell, solved
-from tests.solver.test_clash import must, reason
+from tests.solver.test_infeasibility import must, reason
 from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
 from trackalloc.graphs.closures import closed_slots
@@ -33,15 +33,15 @@ def departures(problem, search):
         (link("vehicle b a", 30, together=True), 2000),
     ],
 )
-def test_a_link_is_in_every_bound(tie, loss):
-    problem = scenario(APART, [train("a", "A 8:00", "B"), train("b", "C 8:01", "D")], run=3, links=[tie])
+def test_a_link_is_in_every_bound(rule, loss):
+    problem = scenario(APART, [train("a", "A 8:00", "B"), train("b", "C 8:01", "D")], run=3, links=[rule])
     network, best = build_network(problem), 2000 - loss
     # Half of each train may still run in the LP.
     lp = max(best, 1000)
     assert relax_paths(network, Cell(1.0), counted()).value == pytest.approx(lp)
     assert relax_arcs(network, Cell(1.0), counted()).value == pytest.approx(lp)
     assert solved(problem, Cell(1.0)).report.value == best
-    if not tie.together:
+    if not rule.together:
         assert solved(problem, Cell(1.0), Stages(tree=False)).report.status == "optimal"
 
 
@@ -132,7 +132,7 @@ def test_journey_penalty_makes_a_train_leave_late_rather_than_wait():
 def test_the_random_scenarios_have_every_rule_and_it_binds():
     drawn = [random_scenario(seed, tied=True) for seed in range(60)]
     networks = [build_network(problem) for problem in drawn]
-    assert {tie.kind for problem in drawn for tie in problem.links} == {"vehicle", "connection", "interval"}
+    assert {rule.kind for problem in drawn for rule in problem.links} == {"vehicle", "connection", "interval"}
     for present in (
         [(n.links.rows["limit"] == 1).any() for n in networks],
         [(n.links.rows["limit"] == 0).any() for n in networks],

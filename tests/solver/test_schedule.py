@@ -1,3 +1,5 @@
+"""The checks on the schedule's parameters."""
+
 import pytest
 
 from trackalloc.solver.schedule import Cooling, Schedule

@@ -1,3 +1,5 @@
+"""One cell from the scenario to a verified timetable and its bound."""
+
 import csv
 import math
 from dataclasses import replace

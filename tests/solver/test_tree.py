@@ -1,3 +1,5 @@
+"""Branch-and-price, and the tree that uses Lagrangian bounds in place of LPs."""
+
 import math
 
 import numpy as np

@@ -10,7 +10,8 @@ WHILE_READING = f"time ran out while the input was being read; {MORE_TIME}"
 
 def while_building(scenario: Scenario) -> str:
     """Returns the advice for a scenario whose graphs were not built in time."""
-    return f"time ran out while its routes and graphs were being built; {MORE_TIME}, or {shrink_advice(scenario)}"
+    cause = "time ran out while its routes and graphs were being built"
+    return f"{cause}; {MORE_TIME}, or {shrink_advice(scenario)}"
 
 
 def while_searching(

@@ -1,3 +1,5 @@
+"""The arc model in SCIP."""
+
 import json
 import math
 import subprocess

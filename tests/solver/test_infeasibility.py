@@ -1,3 +1,5 @@
+"""Mandatory trains that clash are named, with the place where they compete."""
+
 from tests.build import scenario, stop, track, train
 from tests.solver.cases import solve_cell
 
