@@ -26,7 +26,7 @@ def departures(problem, search):
 
 
 @pytest.mark.parametrize(
-    ("tie", "loss"),
+    ("rule", "loss"),
     [
         (link("vehicle a b", 6), 16),
         (link("vehicle b a", 30), 1000),

@@ -143,5 +143,5 @@ def test_an_order_narrows_both_trains_along_their_journeys():
     allowed = [np.flatnonzero(run).tolist() for run in domain.allowed.reshape(4, 6)]
     assert allowed == [[0, 1, 2], [0, 1, 2, 3, 4, 5], [3, 4, 5], [3, 4, 5]]
     assert propagate_orders(network, whole_domain(network), [Order(0, 2), Order(2, 0)]) is None
-    optional = whole_domain(network)._replace(must=np.array([True, False]))
+    optional = whole_domain(network)._replace(required=np.array([True, False]))
     assert propagate_orders(network, optional, [Order(0, 2)]).allowed.all()

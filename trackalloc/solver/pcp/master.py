@@ -100,7 +100,7 @@ class Master:
         self._offset = objective.cell.alpha * objective.all_values  # the value at no loss and no robustness
 
         # The order of the rows and columns steers the LP solver, so a change here changes results.
-        self._epsilons = self.add_least_profit_row(), self.add_least_robustness_row()
+        self._epsilons = [self.add_least_profit_row(), self.add_least_robustness_row()]
         trains = np.flatnonzero((np.diff(runs.train_start) > 0) | required).tolist()
         self._trains = {train: self.add_train_row() for train in trains}
         self._tracks = {track: self.add_track_row() for track in np.unique(runs.track).tolist()}
@@ -336,7 +336,7 @@ class Master:
     def transform(self) -> None:
         """Switches to SCIP's transformed copy of the problem, on which SCIP works once it starts solving."""
         row, column = self.model.getTransformedCons, self.model.getTransformedVar
-        self._epsilons = tuple(None if old is None else row(old) for old in self._epsilons)
+        self._epsilons = [None if old is None else row(old) for old in self._epsilons]
         self._trains = {key: row(old) for key, old in self._trains.items()}
         self._tracks = {key: row(old) for key, old in self._tracks.items()}
         self.skips = {key: column(old) for key, old in self.skips.items()}
