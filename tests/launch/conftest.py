@@ -16,14 +16,14 @@ def scripted_engine(monkeypatch):
     """Batches in this process use the scripted solver, and never wait for an embedded Ray."""
     connect = Workers.connect
     monkeypatch.setattr(retries, "BACK_OFF_SECONDS", 0.01)
-    monkeypatch.setattr(background, "BRIEF_SECONDS", 3)  # keeps their order on a busy machine
+    monkeypatch.setattr(background, "START_WAIT_SECONDS", 3)  # keeps their order on a busy machine
     monkeypatch.setattr(batch, "solver_engine", lambda: ENGINE)
     monkeypatch.setattr(Workers, "connect", lambda workers: workers._address and connect(workers))
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(background, "BRIEF_SECONDS", 0.05)
+def short_start_wait(monkeypatch):
+    monkeypatch.setattr(background, "START_WAIT_SECONDS", 0.05)
 
 
 @pytest.fixture

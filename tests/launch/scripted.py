@@ -20,7 +20,7 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, Point, Progress
 from trackalloc.launch.engine import Engine
-from trackalloc.machine.stopping import check
+from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.solver.cell import Cell, CellReport
 
 
@@ -83,7 +83,7 @@ class Search:
             raise InputError("too large for the memory at hand")
         while self.script.fault == "endless opening":
             time.sleep(0.01)
-            check()
+            raise_if_stopped()
         self.network = Network(np.arange(1000))
         self.network.numbers.flags.writeable = False
         self.cells = list(previous.cells) if previous else []

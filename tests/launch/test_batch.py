@@ -65,14 +65,14 @@ def test_ctrl_c_while_a_run_sets_up_leaves_nothing_behind(log, out, monkeypatch,
     assert statuses(run_batch(scripted("a", log), out, workers=1)) == {"a": "feasible"}
 
 
-def test_solving_starts_before_the_whole_batch_is_read(log, out, impatient, monkeypatch):
+def test_solving_starts_before_the_whole_batch_is_read(log, out, short_start_wait, monkeypatch):
     monkeypatch.setattr(plan, "validate", lambda read: read.name != "d" or eventually(lambda: attempts(log)))
     results = run_batch([scripted(name, log) for name in "abcd"], out, workers=1)
     assert statuses(results) == dict.fromkeys("abcd", "feasible")
 
 
 def test_a_limit_that_is_over_at_once_still_gives_a_point(log, out, monkeypatch):
-    for name in ("_FIRST_RESULT_SECONDS", "_QUICK_SECONDS"):  # a busy machine is slower to start
+    for name in ("_FIRST_RESULT_SECONDS", "_QUICK_SETUP_SECONDS"):  # a busy machine is slower to start
         monkeypatch.setattr(stopping, name, 90)
     assert run_batch(scripted("a", log), out, workers=2, time_limit=1e-6).row("a")["points"] >= 1
 

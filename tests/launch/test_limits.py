@@ -19,7 +19,7 @@ from trackalloc.graphs.itinerary import Itineraries
 from trackalloc.launch import plan
 from trackalloc.launch.ledger import StoreLedger
 from trackalloc.machine import background, resources
-from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
+from trackalloc.machine.stopping import POLL_SECONDS, Clock, raise_if_stopped
 from trackalloc.results.store import Store
 from trackalloc.scenario.model import Scenario, Settings, Station, Stop, Track, Train
 from trackalloc.solver.acp import solve as arcs
@@ -63,7 +63,7 @@ def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, capl
     assert (results.row("grid")["status"], results.row("small")["status"]) == ("unknown", "complete")
     assert "grid: no timetable: time ran out while its routes and graphs" in caplog.text
     assert "lower max_routes (now 100)" in caplog.text
-    eventually(lambda: not background.lingering())
+    eventually(lambda: not background.any_thread_running())
 
 
 def test_solve_gives_up_on_the_graphs_and_says_what_to_change(time_is_up, monkeypatch):
@@ -74,16 +74,16 @@ def test_solve_gives_up_on_the_graphs_and_says_what_to_change(time_is_up, monkey
     time_is_up(lambda: building)
     solution = ta.solve_cell(grid(), 1, time_limit=600)
     assert (solution.status, solution.bound) == ("unknown", None) and "max_routes" in solution.reason
-    eventually(lambda: not background.lingering())
+    eventually(lambda: not background.any_thread_running())
 
 
 def test_a_scenario_that_is_slow_to_read_is_passed(
-    log, out, scripted_engine, impatient, time_is_up, monkeypatch, caplog
+    log, out, scripted_engine, short_start_wait, time_is_up, monkeypatch, caplog
 ):
     def validate(problem):
         while problem.name == "slow":
             time.sleep(0.01)
-            check()
+            raise_if_stopped()
 
     monkeypatch.setattr(plan, "validate", validate)
     time_is_up(lambda: len(attempts(log)) == 9)
@@ -93,7 +93,7 @@ def test_a_scenario_that_is_slow_to_read_is_passed(
 
 
 def test_an_open_scenario_carries_on_while_the_next_cannot_be_loaded(
-    log, out, scripted_engine, impatient, monkeypatch
+    log, out, scripted_engine, short_start_wait, monkeypatch
 ):
     """As in an outage of the bucket. Its turn is over after three tasks."""
     load = StoreLedger.load
@@ -147,20 +147,20 @@ def test_ctrl_c_inside_branch_and_price_prints_the_best_timetable(tmp_path, monk
     assert (outcome.status, found["status"]) == (130, "feasible") and "best timetable so far" in outcome.err
     assert found["value"] == pytest.approx(0.1 * found["profit"] + 0.9 * found["robustness"])
     assert found["trains_scheduled"] > 4 and found["bound"] > found["value"]
-    eventually(lambda: not background.lingering())
+    eventually(lambda: not background.any_thread_running())
     assert capfd.readouterr().err == "", "SCIP has no error to report"
 
 
 def test_the_arc_model_gives_its_best_when_it_is_cut_off(time_is_up, monkeypatch):
-    def lingering(matrix, clock, seed, strict, tell):
+    def endless(matrix, clock, seed, strict, tell):
         optimise(matrix, clock, seed, strict, lambda news: tell(news._replace(solved=False)))
         while True:
             stuck.set()
             time.sleep(0.01)
-            check()
+            raise_if_stopped()
 
     stuck, optimise = threading.Event(), arcs.optimise
-    monkeypatch.setattr(arcs, "optimise", lingering)
+    monkeypatch.setattr(arcs, "optimise", endless)
     time_is_up(stuck.is_set)
     found = ta.solve_cell(replace(crowded(), trains=crowded().trains[:2]), 1, model="acp")
     assert (found.status, found.value, found.bound) == ("feasible", 199, pytest.approx(199))
@@ -171,7 +171,7 @@ def test_a_long_recovery_is_left_to_the_next_run(log, out, scripted_engine, time
         while True:
             stuck.set()
             time.sleep(0.01)
-            check()
+            raise_if_stopped()
 
     ta.run_batch(scripted("a", log), out, workers=1)
     stuck = threading.Event()

@@ -75,9 +75,9 @@ def server(request, monkeypatch, tmp_path):
 @pytest.fixture
 def proxy(server, monkeypatch):
     monkeypatch.setattr(lease, "LEASE_SECONDS", 0.9)
-    monkeypatch.setattr(lease, "_LOOKS", 9)
+    monkeypatch.setattr(lease, "_POLLS_PER_TERM", 9)
     monkeypatch.setattr(lease, "_RELEASE_SECONDS", 0.1)
-    for module, names in ((retry, ("BRIEF", "NOTICE", "SIGNAL")), (stopping, ("SIGNAL", "STORING"))):
+    for module, names in ((retry, ("INTERACTIVE", "NOTICE", "SIGNAL")), (stopping, ("SIGNAL", "STORING"))):
         for name in names:
             monkeypatch.setattr(module, f"{name}_SECONDS", 0.5)
     monkeypatch.setattr(retry, "LONGEST_PAUSE_SECONDS", 0.05)
@@ -98,16 +98,16 @@ def direct(uri, server):
 
 
 @pytest.fixture
-def setbacks(monkeypatch):
-    """The causes of the passing faults that clients have met so far."""
+def transient_errors(monkeypatch):
+    """The causes of the transient errors that clients have met so far."""
     causes = []
 
-    class Noted(s3.Setback):
+    class Noted(s3.TransientError):
         def __init__(self, cause):
             super().__init__(cause)
             causes.append(cause)
 
-    monkeypatch.setattr(s3, "Setback", Noted)
+    monkeypatch.setattr(s3, "TransientError", Noted)
     return causes
 
 
@@ -129,7 +129,7 @@ def run(uri, log, tmp_path, scripted_engine):
     return invoke
 
 
-def patient(uri):
+def with_a_minute(uri):
     return open_folder(uri, RetryPolicy(Clock(60)))
 
 
@@ -200,7 +200,7 @@ def test_a_large_write_whose_answer_is_lost_is_recognised(proxy, uri, direct):
     """A real server refuses the repetition without reading its body."""
     data = os.urandom(2**20)
     proxy.behaviour = in_turn(faults.lost_answer)
-    with pytest.raises(s3.Setback):
+    with pytest.raises(s3.TransientError):
         (client := open_folder(uri).client).put("file", data, None)
     expected = (True, direct.client.get("file").tag)
     assert direct.client.put("file", data, None) == expected
@@ -220,9 +220,8 @@ def test_a_write_that_is_cut_changes_nothing_and_carries_a_checksum(proxy, uri, 
 
 
 def test_an_answer_that_is_cut_anywhere_is_asked_for_again(proxy, uri, direct, monkeypatch):
-    monkeypatch.setattr(retry, "_FIRST_PAUSE_SECONDS", 0)
     direct.write("table/file", b"whole" * 20)
-    folder = patient(uri)
+    folder = with_a_minute(uri)
     for end in (0, 5, 17, 40, 100, 150, 200, -105, -100, -1):
         for ask, expected in (
             (lambda: folder.read("table/file"), b"whole" * 20),
@@ -234,13 +233,13 @@ def test_an_answer_that_is_cut_anywhere_is_asked_for_again(proxy, uri, direct, m
 
 
 def test_time_spent_waiting_is_known_so_that_it_is_not_expected_again(proxy, uri):
-    folder, proxy.behaviour = patient(uri), in_turn(lambda request: time.sleep(0.3))
+    folder, proxy.behaviour = with_a_minute(uri), in_turn(lambda request: time.sleep(0.3))
     folder.read("file")
     assert folder.delay_seconds >= 0.3
 
 
 def test_a_slow_bucket_cannot_stretch_the_time_limit(proxy, uri, monkeypatch):
-    (folder := patient(uri)).read("file")
+    (folder := with_a_minute(uri)).read("file")
     monkeypatch.setattr(Clock, "left", -600)
     proxy.behaviour = faults.delayed(0.4)
     with pytest.raises(Outage, match="no answer in time"):
@@ -250,7 +249,7 @@ def test_a_slow_bucket_cannot_stretch_the_time_limit(proxy, uri, monkeypatch):
 
 @on_both_servers
 def test_a_write_that_arrives_late_undoes_nothing(proxy, uri, direct):
-    folder, held = patient(uri), []
+    folder, held = with_a_minute(uri), []
     folder.write("file", b"first")
     proxy.behaviour = in_turn(held.append)
     folder.write("file", b"second")
@@ -259,21 +258,23 @@ def test_a_write_that_arrives_late_undoes_nothing(proxy, uri, direct):
     assert direct.read("file") == b"third"
 
 
-def test_solving_goes_on_through_an_outage_of_every_kind(run, proxy, direct, log, setbacks, monkeypatch):
+def test_solving_goes_on_through_an_outage_of_every_kind(
+    run, proxy, direct, log, transient_errors, monkeypatch
+):
     monkeypatch.setattr(retry, "NOTICE_SECONDS", 0)
     monkeypatch.setattr(s3, "SILENCE_SECONDS", 600)
 
-    def await_setback(cause):
-        eventually(lambda: any(cause in each for each in setbacks))
+    def await_error(cause):
+        eventually(lambda: any(cause in each for each in transient_errors))
 
     def outage():
         try:
-            await_setback("SlowDown")
+            await_error("SlowDown")
             for fault, cause in ((faults.internal_error, "InternalError"), (faults.reset, "broke")):
                 proxy.behaviour = fault
-                await_setback(cause)
+                await_error(cause)
             with proxy.refusing():
-                await_setback("no connection")
+                await_error("no connection")
                 eventually(lambda: len(attempts(log)) == 15)
         finally:
             proxy.behaviour = faults.sound
@@ -286,12 +287,14 @@ def test_solving_goes_on_through_an_outage_of_every_kind(run, proxy, direct, log
     assert (open_results(direct).row("a")["cells"], open_results(direct).row("a")["error"]) == (15, None)
 
 
-def test_a_silent_connection_is_dropped_and_the_request_repeated(proxy, uri, direct, setbacks, monkeypatch):
+def test_a_silent_connection_is_dropped_and_the_request_repeated(
+    proxy, uri, direct, transient_errors, monkeypatch
+):
     direct.write("file", b"data")
     monkeypatch.setattr(s3, "SILENCE_SECONDS", 0.5)
     proxy.behaviour = in_turn(faults.hang)
-    assert patient(uri).read("file") == b"data"
-    assert setbacks[0] == "no answer for 0.5 s"
+    assert with_a_minute(uri).read("file") == b"data"
+    assert transient_errors[0] == "no answer for 0.5 s"
 
 
 @pytest.mark.parametrize("ending", ["deadline", "signal"])
@@ -349,15 +352,15 @@ def test_a_heartbeat_may_fail(proxy, uri, monkeypatch):
     monkeypatch.setattr("trackalloc.launch.ledger._REPORT_SECONDS", 0.01)
     failures = [faults.slow_down, faults.answering(403, "AccessDenied"), faults.reset]
     proxy.behaviour = lambda request: (failures.pop() if failures else faults.sound)(request)
-    ledger = StoreLedger(Store(folder := patient(uri)), FrontierOptions(), Activity(), alone=False)
+    ledger = StoreLedger(Store(folder := with_a_minute(uri)), FrontierOptions(), Activity(), alone=False)
     eventually(lambda: not failures)
     eventually(lambda: ledger.report(Activity(tasks=7)) or read_activity(folder) == Activity(tasks=7))
     ledger.close()
 
 
-def test_the_ledger_answers_from_memory_during_an_outage(proxy, uri, setbacks):
+def test_the_ledger_answers_from_memory_during_an_outage(proxy, uri, transient_errors):
     scenarios = [pair(name) for name in "ab"]
-    with open_store(patient(uri)) as store:
+    with open_store(with_a_minute(uri)) as store:
         for s in scenarios:
             store.register(s)
         ledger = StoreLedger(store, FrontierOptions(), Activity(), alone=False)
@@ -365,7 +368,7 @@ def test_the_ledger_answers_from_memory_during_an_outage(proxy, uri, setbacks):
             for s, last in itertools.product(scenarios, range(1, 7)):
                 ledger.save(Record(s, frontier(s, 0, last), last))
             ledger.fail("b", InputError("too large"))
-            eventually(lambda: setbacks)
+            eventually(lambda: transient_errors)
             assert [ledger.load(name).seconds for name in "ab"] == [6, 6]
         ledger.fail("a", Outage("no answer"))
         with pytest.raises(Outage):
@@ -398,12 +401,12 @@ def test_a_live_writer_is_respected_with_or_without_conditions(proxy, uri, direc
     proxy.behaviour = provider
     with leased(uri), printing_messages(await_renewal), pytest.raises(InputError, match="another trackalloc"):
         lease.Lease(open_folder(uri))
-    lease.Lease(patient(uri)).release()
+    lease.Lease(with_a_minute(uri)).release()
 
 
 @contextmanager
 def leased(uri):
-    held = lease.Lease(folder := patient(uri))
+    held = lease.Lease(folder := with_a_minute(uri))
     try:
         yield folder
     finally:
@@ -418,7 +421,7 @@ def test_of_two_that_start_together_the_later_write_fails(proxy, uri, direct):
 
     proxy.behaviour = in_turn(faults.sound, faults.sound, overtaken)
     with pytest.raises(InputError, match="another trackalloc"):
-        lease.Lease(patient(uri))
+        lease.Lease(with_a_minute(uri))
     assert direct.read(lease.FILE) == THEIRS
 
 
@@ -439,13 +442,13 @@ def test_a_writer_that_was_replaced_during_an_outage_writes_nothing_more(
     def take_over_once_stale():
         try:
             fence()
-        except s3.Setback:
+        except s3.TransientError:
             direct.write(lease.FILE, THEIRS)
             proxy.behaviour = provider
             raise
 
     # A renewal that a busy machine holds up could land after the other's, where conditions are ignored.
-    monkeypatch.setattr(lease.Lease, "_keep", lambda self: None)
+    monkeypatch.setattr(lease.Lease, "_keep_renewing", lambda self: None)
     with leased(uri) as folder:
         proxy.behaviour = faults.slow_down
         fence, folder.fence = folder.fence, take_over_once_stale
@@ -456,10 +459,10 @@ def test_a_writer_that_was_replaced_during_an_outage_writes_nothing_more(
 
 def test_lasting_faults_end_a_run_at_once_and_name_no_keys(proxy, uri):
     with pytest.raises(StorageError, match=r"^cannot open s3://absent/results: there is no such bucket$"):
-        patient("s3://key:hidden@absent/results").read("file")
+        with_a_minute("s3://key:hidden@absent/results").read("file")
     proxy.behaviour = in_turn(faults.answering(403, "AccessDenied"))
     with pytest.raises(StorageError, match="403 AccessDenied"):
-        patient(uri).read("file")
+        with_a_minute(uri).read("file")
     with proxy.refusing(), pytest.raises(Outage, match=f"no connection to {proxy.url}$"):
         open_results(uri)
 
@@ -533,7 +536,7 @@ def test_a_proxy_that_fails_is_named_without_its_password(proxy, seen, monkeypat
     named = re.escape(proxy.url.replace("http://", "the proxy http://***:***@"))
     proxy.behaviour = in_turn(faults.slow_down, faults.answering(407, "Denied"))
     with pytest.raises(StorageError, match=rf"file: {named} refused the connection \(407\)$"):
-        patient("s3://bucket").read("file")
+        with_a_minute("s3://bucket").read("file")
     with proxy.refusing(), pytest.raises(Outage, match=f"file: no connection to {named}$"):
         open_folder("s3://bucket").read("file")
 

@@ -14,7 +14,6 @@ for library in ("filelock", "psutil", "numba", "pyarrow", "multiprocessing.conne
     importlib.import_module(library)
 with patch.object(sys, "platform", "win32"):
     import trackalloc.machine.resources
-    import trackalloc.machine.windows
 
 for name in ("fork", "getuid", "getsid", "setsid", "killpg", "sched_getaffinity", "WNOHANG"):
     vars(os).pop(name, None)

@@ -1,4 +1,4 @@
-"""The clock, and the errands that heed it."""
+"""The clock, and the background threads that obey it."""
 
 import ast
 import signal
@@ -12,8 +12,8 @@ from tests.launch.commands import ROOT
 from trackalloc.errors import InputError
 from trackalloc.machine import stopping
 from trackalloc.machine.background import BackgroundThread
-from trackalloc.machine.interpreter import whole_imports
-from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, Stopped, check
+from trackalloc.machine.interpreter import uninterrupted_imports
+from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, Stopped, raise_if_stopped
 
 
 @pytest.fixture
@@ -50,8 +50,21 @@ def test_reserved_time_comes_back(wall):
 def test_every_grace_ends_within_the_promise(wall, limit):
     clock = Clock(limit)
     wall.now = 1.1 * limit + 4
-    assert not (clock.lets_sum_up() or clock.lets_await_bucket() or clock.lets_prepare(wall.now))
-    assert clock.left < -clock.grace(first=True)
+    assert not (clock.lets_sum_up() or clock.allows_retry() or clock.allows_setup(wall.now))
+    assert clock.left < -clock.grace_seconds(first=True)
+
+
+def test_only_a_quick_setup_may_pass_the_limit_and_loading_kernels_does_not_count(wall):
+    clock = Clock(1)
+    clock.begin_setup()
+    wall.now = 1.2
+    assert clock.allows_setup()
+    wall.now = 1.6
+    assert not clock.allows_setup()
+    with clock.loading_kernels():
+        wall.now = 3.5
+        assert clock.allows_setup()
+    assert clock.allows_setup()
 
 
 def test_counted_time_ignores_the_wall_until_a_time_limit_has_passed(wall):
@@ -73,7 +86,7 @@ def test_a_work_limit_is_positive_and_finite(work):
         Clock(work=work)
 
 
-@pytest.mark.parametrize("ask", [check, lambda: Clock(work=1).now()])
+@pytest.mark.parametrize("ask", [raise_if_stopped, lambda: Clock(work=1).now()])
 def test_a_loop_that_asks_is_stopped(ask):
     looping = threading.Event()
 
@@ -82,11 +95,11 @@ def test_a_loop_that_asks_is_stopped(ask):
             looping.set()
             ask()
 
-    errand = BackgroundThread(endless)
+    thread = BackgroundThread(endless)
     assert looping.wait(60)
-    errand.stop()
+    thread.stop()
     with pytest.raises(Stopped):
-        errand.result()
+        thread.result()
 
 
 def test_a_call_that_cannot_ask_is_hurried():
@@ -98,10 +111,10 @@ def test_a_call_that_cannot_ask_is_hurried():
             steps.append(hurried.wait(60))
         steps.append("after")
 
-    errand = BackgroundThread(work, steps.append)
+    thread = BackgroundThread(work, steps.append)
     assert inside.wait(60)
-    errand.stop()
-    assert errand.wait(60) and steps == [True]
+    thread.stop()
+    assert thread.wait(60) and steps == [True]
 
 
 def test_results_and_errors_come_back():
@@ -112,7 +125,7 @@ def test_results_and_errors_come_back():
 
 def test_ctrl_c_waits_for_the_end_of_a_block_of_imports():
     steps = []
-    with pytest.raises(KeyboardInterrupt), whole_imports():
+    with pytest.raises(KeyboardInterrupt), uninterrupted_imports():
         signal.raise_signal(signal.SIGINT)
         steps.append("done")
     assert steps == ["done"] and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -31,10 +31,6 @@ from trackalloc.results.store import Store, open_store
 from trackalloc.scenario.display import listed
 from trackalloc.solver.advice import MORE_TIME, WHILE_READING
 
-_TIDYING_SECONDS = 2.0
-"""The least that is given to tidying up, so that even runs with no time left get through it in the end."""
-
-
 ProgressListener = Callable[[Activity, dict[str, Progress]], None]
 """Hears how the batch stands, and how the search does if there is only one scenario."""
 
@@ -76,8 +72,8 @@ class Batch:
 
     def _recover(self, work: Callable[[], None], long: bool) -> None:
         """Only work that may be `long` is given up at the limit. Setting up a folder never is."""
-        least = min(-self.clock.grace(first=True), self.clock.left - _TIDYING_SECONDS)
-        wait_for(work, lambda: not long or self.clock.left > least, STORING_SECONDS)
+        cutoff = self.clock.recovery_cutoff()
+        wait_for(work, lambda: not long or self.clock.left > cutoff, STORING_SECONDS)
 
     def _work(self, store: Store, intake: Intake, budget: Budget) -> None:
         with ExitStack() as opened:
@@ -98,7 +94,7 @@ class Batch:
 
     def _close(self, ledger: StoreLedger, intake: Intake) -> None:
         with self.clock.deferring(), ExitStack() as last:
-            last.callback(lambda: ledger.close(wait=not self.clock.impatient))
+            last.callback(lambda: ledger.close(wait=not self.clock.force_quit))
             last.callback(intake.close)
             self.workers.close()
 

@@ -12,7 +12,7 @@ from trackalloc.frontier.model import Frontier
 from trackalloc.launch.budget import Turn
 from trackalloc.launch.engine import Failure, Search
 from trackalloc.launch.ledger import Ledger, Record, explain
-from trackalloc.machine.background import BackgroundThread, briefly
+from trackalloc.machine.background import BackgroundThread, start_and_wait_briefly
 
 _FAILURES_IN_A_ROW = 3
 _FADING = 0.8
@@ -111,7 +111,7 @@ class Case:
                 frontier = replace(frontier, status="error", error=error, finished=False)
             return record._replace(frontier=frontier)
 
-        self._saving = briefly(verified)
+        self._saving = start_and_wait_briefly(verified)
 
     def settle(self, seconds: float | None = 0.0) -> bool:
         """Passes a save that has been verified on to the ledger. False if it is still at work."""

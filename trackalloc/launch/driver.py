@@ -3,7 +3,6 @@
 Whatever grows with the size of a scenario happens in errands, so the loop always heeds clock and signals.
 """
 
-import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -21,7 +20,7 @@ from trackalloc.launch.ledger import Ledger
 from trackalloc.launch.retries import SubmittedTask
 from trackalloc.launch.workers import Workers
 from trackalloc.log import logger
-from trackalloc.machine.background import Sideline, wait_for
+from trackalloc.machine.background import ThreadGroup, wait_for
 from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.display import listed
@@ -46,12 +45,12 @@ class Driver:
 
     def __post_init__(self) -> None:
         self.tasks = self.finished = self.failed = 0
-        self._opening: Sideline[Turn, Case] = Sideline()
+        self._opening: ThreadGroup[Turn, Case] = ThreadGroup()
         self._open: dict[Turn, Case] = {}
         self._closing: list[Case] = []
         self._caveats: dict[str, str | None] = {}
         self._memory_bytes = usable_memory()
-        self._building_since, self._work_done = -math.inf, 0.0
+        self._work_done = 0.0
 
     def run(self, tick: Callable[[], bool] = lambda: False) -> None:
         """Works until all is finished, time is up or a signal comes, and then saves what is known.
@@ -61,7 +60,9 @@ class Driver:
         """
         self.workers.start(self.engine)
         with suppress(OutOfTime):
-            wait_for(partial(self._warm_up, "buffer"), lambda: self.clock.left > -self._grace)
+            wait_for(
+                partial(self.engine.warm_up, "buffer", self.clock), lambda: self.clock.left > -self._grace
+            )
             self.workers.open()
             with self.clock.deferring():
                 try:
@@ -96,7 +97,7 @@ class Driver:
 
     @property
     def _grace(self) -> float:
-        return self.clock.grace(first=not self.tasks)
+        return self.clock.grace_seconds(first=not self.tasks)
 
     def _loop(self, tick: Callable[[], bool]) -> None:
         reading = False
@@ -117,7 +118,7 @@ class Driver:
         if workers.busy or budget.unread or not workers.capacity:
             return self._wall_left > -self._grace
         if budget.awaited or self._opening.running:
-            return self._wall_left > 0 or (not self.tasks and self.clock.lets_prepare(self._building_since))
+            return self._wall_left > 0 or (not self.tasks and self.clock.allows_setup())
         # However short the limit, one task is tried.
         return self._wall_left > SHORTEST_TASK_SECONDS or not (self.tasks or self.failed or self.finished)
 
@@ -156,7 +157,7 @@ class Driver:
         if case.over or case.stalled:
             return False
         overrun = case.overrun_seconds
-        left = self._wall_left - max(0.0, overrun - self.clock.grace())
+        left = self._wall_left - max(0.0, overrun - self.clock.grace_seconds())
         if left <= 0 and (self.tasks or self.workers.busy):
             case.stalled = not case.turn.running
             return False
@@ -170,7 +171,8 @@ class Driver:
         held = sum(case.bytes for case in (*self._open.values(), *self._closing))
         if held > _GRAPH_MEMORY_SHARE * self._memory_bytes or not self._opening.has_room:
             return None
-        turn, self._building_since = self.budget.begin(self._worker_seconds), time.monotonic()
+        turn = self.budget.begin(self._worker_seconds)
+        self.clock.begin_setup()
         self._opening.start(turn, partial(self._prepare, turn, self._room()))
         self._take_opened()
         return self._open.get(turn)
@@ -189,19 +191,15 @@ class Driver:
         scenario, stored = record.scenario, record.frontier
         lack = "nothing new" if stored and stored.points else "no timetable"
         self._caveats.setdefault(turn.name, f"{lack}: {while_building(scenario)}")
-        self._building_since = math.inf  # loading kernels says nothing of the scenario's size
-        self._warm_up(scenario.settings.measure)
-        self._building_since = time.monotonic()
+        with self.clock.loading_kernels():
+            self.engine.warm_up(scenario.settings.measure, self.clock)
         search = self.engine.search(scenario, self.options, stored, self.workers.memory_bytes, room)
         if (work := self.clock.work_limit) is None:
             return Case(turn, record, search, self.ledger)
         return CountedCase(turn, record, search, self.ledger, work, count_lanes(work, self.workers.count))
 
-    def _warm_up(self, measure: str) -> None:
-        self.engine.warm_up(measure, self.clock)
-
     def _take_opened(self) -> None:
-        for turn, errand in self._opening.ended():
+        for turn, errand in self._opening.pop_ended():
             try:
                 self._open[turn] = errand.result()
             except Exception as error:

@@ -12,7 +12,7 @@ from trackalloc.launch.budget import Budget
 from trackalloc.launch.ledger import explain
 from trackalloc.launch.plan import PlannedScenario
 from trackalloc.log import logger
-from trackalloc.machine.background import BackgroundThread, Sideline, briefly
+from trackalloc.machine.background import BackgroundThread, ThreadGroup, start_and_wait_briefly
 from trackalloc.machine.stopping import POLL_SECONDS, Clock
 from trackalloc.results.store import InputCopy, Store, options_json
 from trackalloc.results.tables import Row
@@ -61,7 +61,7 @@ class Intake:
         self._budget, self._options = budget, options
         self._planned = deque(enumerate(plan))
         self._entries = plan
-        self._reading: Sideline[int, _Read] = Sideline()
+        self._reading: ThreadGroup[int, _Read] = ThreadGroup()
         self._read: deque[tuple[PlannedScenario, _Read | Exception]] = deque()
         self._storing: BackgroundThread[tuple[Action, Row] | None] | None = None
         self._resumed: list[tuple[float, str]] = []
@@ -76,7 +76,9 @@ class Intake:
 
     def has_time(self, clock: Clock) -> bool:
         """For a first scenario. Only one that is slow to read is given up at the deadline itself."""
-        return clock.lets_prepare(time.monotonic() if self._read or self._planned else self._reading.began)
+        return clock.allows_setup(
+            time.monotonic() if self._read or self._planned else self._reading.last_started
+        )
 
     def find_readable(self, clock: Clock) -> None:
         """With nothing to solve, the input is at fault, and the results folder need not be touched."""
@@ -95,7 +97,7 @@ class Intake:
         """Takes in at most one scenario. Returns whether it is waiting for one instead."""
         self._read_on(more=not self._read)
         if self._read and self._storing is None:
-            self._storing = briefly(partial(self._store, store, *self._read[0]))
+            self._storing = start_and_wait_briefly(partial(self._store, store, *self._read[0]))
         taken = self._storing is not None and self._storing.wait()
         if self._storing and taken:
             storing, self._storing = self._storing, None
@@ -121,7 +123,7 @@ class Intake:
             number, entry = self._planned.popleft()
             self._reading.start(number, partial(_read, entry))
         before = len(self._read)
-        for number, errand in self._reading.ended():
+        for number, errand in self._reading.pop_ended():
             try:
                 self._read.append((self._entries[number], errand.result()))
             except Exception as error:  # whatever it is, it is this scenario's alone

@@ -16,9 +16,8 @@ from trackalloc.launch.pools.nodes import NodePool
 from trackalloc.launch.pools.ray_pool import RayPool
 from trackalloc.launch.retries import SubmittedTask
 from trackalloc.log import logger
-from trackalloc.machine.resources import LINUX, usable_cpus, usable_memory
+from trackalloc.machine.resources import LINUX, WINDOWS, usable_cpus, usable_memory
 from trackalloc.machine.stopping import holding_ctrl_c
-from trackalloc.machine.windows import refuse_workers_on_windows
 
 OVERRUN_SECONDS = 30.0
 """A task hangs once it has run for twice its own limit and usual overrun, and this much more."""
@@ -37,8 +36,11 @@ class Workers:
     def __init__(self, count: int | None, address: str | None, inline: bool = False) -> None:
         if count is not None and count < 1:
             raise InputError(f"the number of workers must be at least 1, not {count}")
-        if not inline:
-            refuse_workers_on_windows()
+        if WINDOWS and not inline:  # workers need fork, sessions and inherited sockets
+            raise TrackallocError(
+                "on Windows, trackalloc cannot start workers or join a cluster. Install it in WSL "
+                "(`wsl --install`), or solve on one core with --workers 1 and no --address or RAY_ADDRESS"
+            )
         self._address = address
         self.count = count
         self._most = count or (None if address else usable_cpus())

@@ -1,155 +1,170 @@
-"""Work in a thread of its own, so that whoever waits for it can heed the clock and signals."""
+"""Runs work in background threads, so that the thread that waits can obey the time limit and signals."""
 
 import atexit
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Generic, TypeVar
 
-from trackalloc.machine.resources import shared_memory
+from trackalloc.machine.resources import free_memory
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, OutOfTime
 
 K = TypeVar("K")
 T = TypeVar("T")
 
 _EXIT_SECONDS = 30.0
-"""Longer than any one call of a kernel. An errand that still waits then is waiting for a bucket."""
+"""The wait for a stopped thread when Python exits. It is longer than any one call of a kernel."""
+START_WAIT_SECONDS = 0.25
+"""How long the driver waits for a new thread, so that small scenarios are handled in their order."""
+_FREE_SHARE = 0.5
+"""A `ThreadGroup` starts no further thread once only this share of the memory that was free is left."""
 
-_living: set["BackgroundThread[Any]"] = set()
+_running: set["BackgroundThread[Any]"] = set()
 
 
 class BackgroundThread(Generic[T]):
-    """Starts at once. `ended` is called in its thread, unless it was stopped."""
+    """Runs `work` in a new thread, which has a `Clock` of its own and stops through it.
 
-    def __init__(self, work: Callable[[], T], ended: Callable[[T], object] = lambda result: None) -> None:
+    The thread calls `on_result` with the result, unless the work has raised or has been stopped.
+    """
+
+    def __init__(self, work: Callable[[], T], on_result: Callable[[T], object] = lambda result: None) -> None:
         self._clock, self._ended = Clock(), threading.Event()
         self._error: BaseException | None = None
         try:
-            threading.Thread(target=self._run, args=(work, ended), daemon=True).start()
-        except BaseException:  # such as Ctrl-C, after which nobody would hold the errand
+            threading.Thread(target=self._run, args=(work, on_result), daemon=True).start()
+        except BaseException:  # such as Ctrl-C, after which nobody would hold the thread
             self.stop()
             raise
 
     def wait(self, seconds: float | None = 0.0) -> bool:
-        """Whether it has ended."""
+        """Waits for at most `seconds`, and returns whether the thread has ended."""
         return self._ended.wait(seconds)
 
     def result(self) -> T:
-        """Waits, and raises what the work raised."""
+        """Waits for the work, and returns its result or raises its error."""
         self._ended.wait()
         if self._error is None:
             return self._result
         try:
             raise self._error
         finally:
-            del self  # or the traceback and the errand would keep each other, and a network with them
+            del self  # or the traceback and this object would keep each other, and a network, alive
 
     def stop(self) -> None:
-        """Returns at once. The work ends when it next asks its clock."""
+        """Asks the work to end, and returns at once. The work ends when it next checks its clock."""
         self._clock.stop()
 
-    def _run(self, work: Callable[[], T], ended: Callable[[T], object]) -> None:
-        _living.add(self)
+    def _run(self, work: Callable[[], T], on_result: Callable[[T], object]) -> None:
+        _running.add(self)
         try:
-            self._clock.govern_thread()
+            self._clock.bind_to_thread()
             self._clock.check()
             self._result = work()
             self._clock.check()
-            ended(self._result)
+            on_result(self._result)
         except BaseException as error:
             self._error = error
         finally:
-            _living.discard(self)
+            _running.discard(self)
             self._ended.set()
             del self
 
 
-def wait_for(work: Callable[[], T], goes_on: Callable[[], bool], ending_seconds: float = 0.0) -> T:
-    """The result of `work`. It is stopped on a signal, and with `OutOfTime` once it no longer `goes_on`.
+def wait_for(work: Callable[[], T], keep_waiting: Callable[[], bool], ending_seconds: float = 0.0) -> T:
+    """Runs `work` in a background thread, and returns its result.
 
-    Work that writes needs `ending_seconds`, in which to finish the file in hand.
+    Raises `OutOfTime` once `keep_waiting` returns False. That, or a signal, stops the work. Work that writes
+    needs `ending_seconds`, in which it can finish its current file.
     """
-    errand = BackgroundThread(work)
+    thread = BackgroundThread(work)
     try:
-        while not errand.wait(POLL_SECONDS):
-            if not goes_on():
+        while not thread.wait(POLL_SECONDS):
+            if not keep_waiting():
                 raise OutOfTime
     finally:
-        errand.stop()
-        errand.wait(ending_seconds)
-    return errand.result()
+        thread.stop()
+        thread.wait(ending_seconds)
+    return thread.result()
 
 
-def prepare(clock: Clock, work: Callable[[], T]) -> T:
-    """`wait_for` what has to come before a search."""
-    began = time.monotonic()
-    return wait_for(work, lambda: clock.lets_prepare(began))
+def wait_for_setup(clock: Clock, work: Callable[[], T]) -> T:
+    """Runs work that precedes a search, such as reading, for as long as the clock allows a setup."""
+    return wait_for(work, partial(clock.allows_setup, time.monotonic()))
 
 
-def sum_up(clock: Clock, work: Callable[[], T], needed_seconds: float = 0.0) -> T:
-    """`wait_for` what follows a search. It is not begun if it could not end in time."""
+def wait_for_summary(clock: Clock, work: Callable[[], T], needed_seconds: float = 0.0) -> T:
+    """Runs work that follows a search, for as long as the clock allows a summary.
+
+    Raises `OutOfTime` at once if less than `needed_seconds` is left.
+    """
     if not clock.lets_sum_up(needed_seconds):
         raise OutOfTime
     return wait_for(work, clock.lets_sum_up)
 
 
-def lingering() -> bool:
-    """Whether an errand has yet to notice that it was stopped."""
-    return bool(_living)
+def any_thread_running() -> bool:
+    """Whether a background thread still runs, such as one that has not noticed that it was stopped."""
+    return bool(_running)
 
 
 @atexit.register
-def _outwait() -> None:
-    """Python would end their threads in the middle of C++ code, which aborts the process."""
-    for errand in list(_living):
-        errand.stop()
-        errand.wait(_EXIT_SECONDS)
+def _stop_all_at_exit() -> None:
+    """Stops and awaits all threads. Python would end them within C++ code, which aborts the process."""
+    for thread in list(_running):
+        thread.stop()
+        thread.wait(_EXIT_SECONDS)
 
 
-BRIEF_SECONDS = 0.25
-"""The driver waits this long, so that small scenarios simply go one after the other."""
-_FREE_SHARE = 0.5
-"""Of the memory that was free at the start. Below it, slow errands are not joined by more."""
-
-
-def briefly(work: Callable[[], T]) -> BackgroundThread[T]:
-    errand = BackgroundThread(work)
+def start_and_wait_briefly(work: Callable[[], T]) -> BackgroundThread[T]:
+    """Starts a background thread, and waits `START_WAIT_SECONDS` at most for it to end."""
+    thread = BackgroundThread(work)
     try:
-        errand.wait(BRIEF_SECONDS)
+        thread.wait(START_WAIT_SECONDS)
     except BaseException:
-        errand.stop()
+        thread.stop()
         raise
-    return errand
+    return thread
 
 
-class Sideline(Generic[K, T]):
-    """Errands of one kind, by key."""
+class ThreadGroup(Generic[K, T]):
+    """Background threads that do one kind of work, each under a key. A slow one does not hold up the rest."""
 
     def __init__(self) -> None:
         self.running: dict[K, BackgroundThread[T]] = {}
-        self.began = -math.inf  # the latest
+        self.last_started = -math.inf
         self._stopped = False
-        self._least_free = _FREE_SHARE * shared_memory()
+        self._least_free = _FREE_SHARE * free_memory()
 
     @property
     def has_room(self) -> bool:
-        """They share one core, so each further one is let in only after twice as long a wait."""
+        """Whether another thread may start. They share one core, so the wait doubles with each that runs."""
         if not self.running:
             return True
-        waited = time.monotonic() - self.began
-        return waited >= BRIEF_SECONDS * 2 ** (len(self.running) - 1) and shared_memory() > self._least_free
+        waited = time.monotonic() - self.last_started
+        return (
+            waited >= START_WAIT_SECONDS * 2 ** (len(self.running) - 1) and free_memory() > self._least_free
+        )
 
     def start(self, key: K, work: Callable[[], T]) -> None:
-        self.began = time.monotonic()
-        self.running[key] = briefly(work)
+        """Starts a thread, and waits briefly for it."""
+        self.last_started = time.monotonic()
+        self.running[key] = start_and_wait_briefly(work)
 
-    def ended(self) -> Iterator[tuple[K, BackgroundThread[T]]]:
-        for key in [key for key, errand in self.running.items() if errand.wait() and not self._stopped]:
+    def pop_ended(self) -> Iterator[tuple[K, BackgroundThread[T]]]:
+        """Removes and yields the threads that have ended."""
+        for key in [key for key, thread in self.running.items() if thread.wait() and not self._stopped]:
             yield key, self.running.pop(key)
 
     def stop(self) -> None:
-        """Those that were `running` stay listed, and never end."""
+        """Stops all threads. They stay in `running`, and `pop_ended` never yields them."""
         self._stopped = True
-        for errand in self.running.values():
-            errand.stop()
+        for thread in self.running.values():
+            thread.stop()
+
+
+prepare = wait_for_setup  # FORWARD
+sum_up = wait_for_summary  # FORWARD
+lingering = any_thread_running  # FORWARD

@@ -10,27 +10,32 @@ from functools import cache
 from pathlib import Path
 
 from trackalloc.log import logger
-from trackalloc.machine.windows import WINDOWS
+from trackalloc.machine.resources import WINDOWS
 
 _TEMPORARY = ("/var/tmp", "/tmp")
-"""These come before TMPDIR, which under a scheduler lasts for one job only."""
+"""These are tried before TMPDIR, which a batch system keeps for one job only."""
 
 
 @cache
 def cache_root() -> Path:
-    """The first that can be written: `NUMBA_CACHE_DIR`, the user's cache, the user's temporary folder."""
+    """Returns the kernels' folder, within the first of these places that can be written.
+
+    The places are `NUMBA_CACHE_DIR`, the user's cache folder, and a temporary folder that is the user's own.
+    """
     home = os.path.expanduser("~/.cache")  # stays relative for a user without a home
     named = [os.path.abspath(path) for path in [os.environ.get("NUMBA_CACHE_DIR")] if path]
     for parent in (*named, os.environ.get("XDG_CACHE_HOME", ""), home):
-        if os.path.isabs(parent) and _writable(root := Path(parent, "trackalloc")):
+        if os.path.isabs(parent) and _is_writable(root := Path(parent, "trackalloc")):
             return root
     for parent in () if WINDOWS else (*_TEMPORARY, tempfile.gettempdir()):
-        if _private(root := Path(parent, f"trackalloc-{os.getuid()}")) and _writable(root / "trackalloc"):
+        if _is_private(root := Path(parent, f"trackalloc-{os.getuid()}")) and _is_writable(
+            root / "trackalloc"
+        ):
             return root / "trackalloc"
-    return _for_this_run()
+    return _temporary_root()
 
 
-def _writable(folder: Path) -> bool:
+def _is_writable(folder: Path) -> bool:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -38,8 +43,8 @@ def _writable(folder: Path) -> bool:
     return False
 
 
-def _private(folder: Path) -> bool:
-    """Kernels are code, so a folder that another user made or can write to will not do."""
+def _is_private(folder: Path) -> bool:
+    """Whether only this user can write to the folder. Kernels are code, so nobody else may plant any."""
     with suppress(OSError):
         folder.mkdir(0o700, exist_ok=True)
         found = folder.lstat()
@@ -47,7 +52,8 @@ def _private(folder: Path) -> bool:
     return False
 
 
-def _for_this_run() -> Path:
+def _temporary_root() -> Path:
+    """Makes a folder that lasts for this run only, and warns of that."""
     os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="trackalloc-")  # for the workers too
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     logger.warning("no folder can keep the kernels, so every run compiles them; set NUMBA_CACHE_DIR")

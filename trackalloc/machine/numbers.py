@@ -4,7 +4,7 @@ from typing import Any
 
 
 def plain(value: Any) -> Any:
-    """A NumPy number as Python's, also within tuples, lists and dictionaries. Arrays stay as they are."""
+    """Converts NumPy numbers to Python's, also within tuples, lists and dictionaries. Arrays are kept."""
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
         return value.item()
     if type(value) in (tuple, list):
@@ -15,7 +15,7 @@ def plain(value: Any) -> Any:
 
 
 class PlainNumbers:
-    """A base for dataclasses that are stored or handed out, and whose fields NumPy may have computed."""
+    """A base class for dataclasses, which converts NumPy numbers in their fields to Python's."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

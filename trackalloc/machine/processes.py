@@ -1,4 +1,4 @@
-"""Starts child processes, and sees to it that none outlives a run."""
+"""Starts child processes, and makes sure that none outlives the command."""
 
 import ctypes
 import os
@@ -16,18 +16,18 @@ _prctl = ctypes.CDLL(None).prctl if LINUX else None
 
 
 def python_command(module: str, *arguments: object) -> list[str]:
-    """Runs a module of the package that this process has, given `python_environment`."""
+    """Returns the command line that runs a module with this Python. Use it with `python_environment`."""
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
 def python_environment() -> dict[str, str]:
-    """A child works on one core, so its libraries need no threads."""
+    """Returns a child's environment: this process's import path, and one thread for each library."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return os.environ | threads | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
 
 
-def end_with_input() -> None:
-    """For a child whose standard input is a pipe from its parent, which closes however that ends."""
+def exit_when_stdin_closes() -> None:
+    """Ends this process with its parent, which must hold a pipe to the standard input."""
 
     def watch() -> None:
         os.read(0, 1)
@@ -36,7 +36,8 @@ def end_with_input() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def die_with(parent: int) -> None:
+def exit_with_parent(parent: int) -> None:
+    """Has Linux kill this process when its parent ends. Exits at once if the parent has already gone."""
     if _prctl:
         _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
     if os.getppid() != parent:
@@ -44,12 +45,13 @@ def die_with(parent: int) -> None:
 
 
 def adopt_orphans() -> None:
-    """Grandchildren whose parent dies become this process's children, so it can find and reap them."""
+    """Makes this process the parent of its orphaned descendants, so that it can find and kill them."""
     if _prctl:
         _prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
 def kill_descendants() -> None:
+    """Kills all processes below this one."""
     for _ in range(10):  # one may have been starting another
         if not (children := psutil.Process().children(recursive=True)):
             return
@@ -65,3 +67,6 @@ def kill_session(leader: int) -> None:
         with suppress(OSError):
             if os.getsid(pid) == leader:
                 os.kill(pid, signal.SIGKILL)
+
+
+end_with_input = exit_when_stdin_closes  # FORWARD

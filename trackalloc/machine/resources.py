@@ -1,4 +1,4 @@
-"""The CPUs and the memory that this process may use, within its control group and its `ulimit`."""
+"""The platform, and the CPUs and memory that this process may use within its control group and `ulimit`."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-LINUX = sys.platform == "linux"
+LINUX, WINDOWS = sys.platform == "linux", sys.platform == "win32"
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 # The limit, the use, and what of that use is file cache and so can be had back; in versions 2 and 1.
@@ -19,9 +19,9 @@ _MEMORY_FILES = (
 
 
 def usable_cpus() -> int:
-    """Respects the CPU affinity, which Slurm sets, and a container's quota."""
+    """Counts the CPUs within the affinity mask, which Slurm sets, and within a container's quota."""
     cpus = len(os.sched_getaffinity(0)) if LINUX else os.cpu_count() or 1
-    for group in _groups("cpu"):
+    for group in _control_groups("cpu"):
         for names in (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")):
             with suppress(OSError, ValueError):
                 quota, period = (int(word) for name in names for word in (group / name).read_text().split())
@@ -29,10 +29,10 @@ def usable_cpus() -> int:
     return max(1, cpus)
 
 
-def shared_memory() -> int:
-    """Free bytes for this process and its children together."""
+def free_memory() -> int:
+    """Returns the free bytes for this process and its children together."""
     free = psutil.virtual_memory().available
-    for group in _groups("memory"):
+    for group in _control_groups("memory"):
         for limit, use, cached in _MEMORY_FILES:
             with suppress(OSError, ValueError):
                 most, used = (int((group / name).read_text()) for name in (limit, use))
@@ -42,12 +42,12 @@ def shared_memory() -> int:
 
 
 def usable_memory(workers: int = 1) -> int:
-    """Free bytes for each of so many processes. A `ulimit` holds for each one alone."""
-    return max(0, min([shared_memory() // workers, *_ulimit_room()]))
+    """Returns the free bytes for each of `workers` processes. A `ulimit` applies to each separately."""
+    return max(0, min([free_memory() // workers, *_ulimit_room()]))
 
 
 def _ulimit_room() -> Iterator[int]:
-    """What is mapped but not resident counts towards these limits, and is of no use to a scenario."""
+    """Yields the bytes under each `ulimit`, less the memory that is mapped but not resident."""
     if LINUX:
         process = psutil.Process()
         held = process.memory_info()
@@ -56,8 +56,8 @@ def _ulimit_room() -> Iterator[int]:
                 yield most - max(0, mapped - held.rss)
 
 
-def _groups(controller: str) -> Iterator[Path]:
-    """This process's control group and all above it: Slurm sets the limit on the job, not on the step."""
+def _control_groups(controller: str) -> Iterator[Path]:
+    """Yields this process's control group and its ancestors, since Slurm limits the job and not the step."""
     lines = []
     with suppress(OSError):
         lines = _MEMBERSHIP.read_text().splitlines()
@@ -65,3 +65,6 @@ def _groups(controller: str) -> Iterator[Path]:
         if not controllers or controller in controllers.split(","):
             inside = Path(path.lstrip("/"))
             yield from (_GROUPS / controllers / folder for folder in (inside, *inside.parents))
+
+
+shared_memory = free_memory  # FORWARD

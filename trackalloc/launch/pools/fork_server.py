@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from trackalloc.launch.engine import Engine, Failure, attempt, warm_for
 from trackalloc.machine.interpreter import tune_interpreter
-from trackalloc.machine.processes import die_with
+from trackalloc.machine.processes import exit_with_parent
 
 
 class _Child(NamedTuple):
@@ -81,7 +81,7 @@ class ForkServer:
 
     def _work(self, server: int, writing: int, network: Any, task: Any) -> NoReturn:
         try:
-            die_with(server)
+            exit_with_parent(server)
             self._driver.close()
             gc.freeze()  # a collection would copy every page of the server's objects
             outcome = pickle.dumps(attempt(self._engine, network, task))
@@ -108,7 +108,7 @@ class ForkServer:
 
 if __name__ == "__main__":
     descriptor, driver = map(int, sys.argv[1:])
-    die_with(driver)
+    exit_with_parent(driver)
     tune_interpreter()
     ForkServer(Connection(descriptor)).serve()
     os._exit(0)

@@ -1,4 +1,4 @@
-"""Results in an object store, which may fail or fall silent at any moment."""
+"""A results folder in an object store, which may fail or stop answering at any moment."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import TypeVar
 from trackalloc.errors import InputError
 from trackalloc.results.storage.folder import Folder, LeaseLost, Outage, StorageError
 from trackalloc.results.storage.retry import RetryPolicy
-from trackalloc.results.storage.s3 import ANY, EXPIRED, Client, Refusal
+from trackalloc.results.storage.s3 import ANY_TAG, EXPIRED_CODE, Client, PermanentError
 
 T = TypeVar("T")
 
@@ -18,25 +18,26 @@ class NoBucket(StorageError, InputError):
 
 
 class KeysExpired(LeaseLost):
-    """The keys have expired. Not even the lease can be renewed, so a run ends and blames no scenario."""
+    """The access keys have expired. The lease cannot be renewed, so the run ends and blames no scenario."""
 
 
 class Bucket(Folder):
-    """Writes on condition that the object is as it was last seen.
+    """A folder under a prefix of an S3 bucket.
 
-    So a request that was given up for lost, and arrives after all, cannot undo a later one.
+    Each write is conditional on the object being as it was last seen. So a request that was given up, and
+    that arrives after all, cannot undo a later one.
     """
 
-    def __init__(self, client: Client, label: str, patience: RetryPolicy) -> None:
+    def __init__(self, client: Client, label: str, retry_policy: RetryPolicy) -> None:
         super().__init__(label)
-        self.client, self.patience = client, patience
+        self.client, self.retry_policy = client, retry_policy
         self.fence: Callable[[], None] = lambda: None
-        """Called before each attempt to change anything. It raises if that is no longer allowed."""
+        """Is called before each attempt to write or delete, and raises if the lease is lost."""
         self._tags: dict[str, str | None] = {}
 
     @property
     def delay_seconds(self) -> float:
-        return self.patience.delay.seconds
+        return self.retry_policy.delay.seconds
 
     def read(self, name: str) -> bytes | None:
         data, self._tags[name] = self.request("read", name, lambda: self.client.get(name))
@@ -48,7 +49,7 @@ class Bucket(Folder):
     def write(self, name: str, data: bytes) -> None:
         self._write(name, data, math.inf)
 
-    def offer(self, name: str, data: bytes, seconds: float) -> None:
+    def try_write(self, name: str, data: bytes, seconds: float) -> None:
         with suppress(Outage):
             self._write(name, data, seconds)
 
@@ -63,21 +64,21 @@ class Bucket(Folder):
         self._tags.pop(name, None)
 
     def request(self, action: str, name: str, attempt: Callable[[], T], seconds: float = math.inf) -> T:
-        """Repeats `attempt`, which uses the client, while there is hope."""
+        """Calls `attempt`, which uses the client, under the retry policy. Fails with `StorageError`."""
         purpose = f"{action} {self}/{name}"
         try:
-            return self.patience.run(attempt, purpose, seconds)
-        except Refusal as refusal:
-            if refusal.code == "NoSuchBucket":
-                raise NoBucket(f"cannot open {self}: there is no such bucket") from refusal
-            kind = KeysExpired if refusal.code == EXPIRED else StorageError
-            raise kind(f"cannot {purpose}: {refusal}") from refusal
+            return self.retry_policy.run(attempt, purpose, seconds)
+        except PermanentError as error:
+            if error.code == "NoSuchBucket":
+                raise NoBucket(f"cannot open {self}: there is no such bucket") from error
+            kind = KeysExpired if error.code == EXPIRED_CODE else StorageError
+            raise kind(f"cannot {purpose}: {error}") from error
 
     def _write(self, name: str, data: bytes, seconds: float) -> None:
         fence, stored = self.fence, False
 
         def attempt() -> tuple[bool, str | None]:
-            tag = self._tags.get(name, ANY)
+            tag = self._tags.get(name, ANY_TAG)
             fence()
             return self.client.put(name, data, tag)
 

@@ -1,4 +1,4 @@
-"""Where results live: a local folder or an object store. Files appear whole or not at all."""
+"""The interface of a results folder, its file names, and its implementation on a local disk."""
 
 import hashlib
 import os
@@ -14,17 +14,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from trackalloc.errors import TrackallocError
-from trackalloc.machine.stopping import check
-from trackalloc.machine.windows import WINDOWS
+from trackalloc.machine.resources import WINDOWS
+from trackalloc.machine.stopping import raise_if_stopped
 
 PRIVATE = "_trackalloc"
-"""Holds all that is not a table, because some readers take any file in a table's folder for data."""
+"""The folder for all that is not a table, because some readers take any file in a table's folder for data."""
 
 MANIFEST = f"{PRIVATE}/format.json"
 INPUTS = f"{PRIVATE}/inputs"
 
 EMPTY = "empty.parquet"
-"""Lets a table without rows open. It sorts first, so readers take the schema from a file that stays."""
+"""The file that lets a table without rows open. It sorts first, so readers take the schema from it."""
 
 _GROUP_ROWS = 2**17  # small enough that one timetable can be read without most of the others
 
@@ -38,38 +38,41 @@ class Outage(StorageError):
 
 
 class LeaseLost(StorageError):
-    """The results are no longer this writer's."""
+    """This writer may no longer write to the results."""
 
 
-class Hollow(StorageError):
-    """A file that cannot be done without has 0 bytes."""
+class EmptyFileError(StorageError):
+    """A file that is needed has 0 bytes."""
 
     def __init__(self, path: str) -> None:
         super().__init__(f"{path} is empty, as an interrupted upload left it; repeat the run to mend it")
 
 
 def file_key(scenario: str) -> str:
-    """A file name for a scenario that is safe on any file system, whatever the scenario is called."""
+    """Returns a file name for a scenario that is safe on any file system, whatever the scenario is called."""
     readable = re.sub(r"[^A-Za-z0-9]+", "-", scenario)[:60].strip("-")
     return f"scenario-{readable}-{hashlib.sha256(scenario.encode()).hexdigest()[:12]}"
 
 
 def table_file(table: str, scenario: str) -> str:
+    """Returns the path of the file with a scenario's rows of a table."""
     return f"{table}/{file_key(scenario)}.parquet"
 
 
 def input_file(scenario: str) -> str:
+    """Returns the path of the stored copy of a scenario's input."""
     return f"{INPUTS}/{file_key(scenario)}.json"
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
+    """Returns a table as the content of a Parquet file."""
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd", row_group_size=_GROUP_ROWS)
     return sink.getvalue().to_pybytes()
 
 
 def _padded(parquet: bytes, previous_size: int) -> bytes:
-    """Gives a file the size of the one it replaces where that is near enough, and else room to grow.
+    """Pads a Parquet file to the size of the one it replaces if that is near, and else to a power of two.
 
     Polars looks for the footer by the size that it saw when it listed the folder, and fails if the file was
     replaced by one of another size in between. The format allows a gap before the footer.
@@ -81,8 +84,13 @@ def _padded(parquet: bytes, previous_size: int) -> bytes:
     return b"".join((parquet[:footer], bytes(size - len(parquet)), parquet[footer:]))
 
 
+def _has_solution(file: pq.ParquetFile, group: int, solution: str) -> bool:
+    column = file.read_row_group(group, ["solution"], use_threads=False)[0]
+    return any(solution in chunk.dictionary.to_pylist() for chunk in column.chunks)
+
+
 class Folder(ABC):
-    """Files under one root. Any thread may use it."""
+    """The files under one root. A file appears whole or not at all. Any thread may use a folder."""
 
     def __init__(self, label: str) -> None:
         self._label = label
@@ -91,21 +99,27 @@ class Folder(ABC):
         return self._label
 
     @abstractmethod
-    def read(self, name: str) -> bytes | None: ...
+    def read(self, name: str) -> bytes | None:
+        """Returns a file's content, or None if there is no such file."""
 
     @abstractmethod
     def sizes(self, directory: str) -> dict[str, int | None]:
-        """What is in a directory, with None as the size of a folder."""
+        """Returns the size of each entry of a directory, with None for a subdirectory."""
 
     @abstractmethod
-    def write(self, name: str, data: bytes) -> None: ...
+    def write(self, name: str, data: bytes) -> None:
+        """Creates or replaces a file atomically."""
 
     @abstractmethod
-    def delete(self, name: str) -> None: ...
+    def delete(self, name: str) -> None:
+        """Deletes a file."""
 
-    def offer(self, name: str, data: bytes, seconds: float) -> None:
-        """Writes a file that can be done without, unless an outage lasts longer than this."""
+    def try_write(self, name: str, data: bytes, seconds: float) -> None:
+        """Writes a file that is not essential, and gives up silently if an outage lasts over `seconds`."""
         self.write(name, data)
+
+    def offer(self, name: str, data: bytes, seconds: float) -> None:  # HANDOVER
+        self.try_write(name, data, seconds)  # HANDOVER
 
     @property
     def delay_seconds(self) -> float:
@@ -113,34 +127,31 @@ class Folder(ABC):
         return 0.0
 
     def read_table(self, name: str) -> pa.Table | None:
+        """Reads a Parquet file. Returns None if it is missing or has 0 bytes."""
         data = self.read(name)
         return self.parse_table(name, data) if data else None
 
     def parse_table(self, name: str, data: bytes, solution: str | None = None) -> pa.Table:
-        """With a `solution`, it leaves out the groups of rows that lack it."""
+        """Parses a Parquet file's content. With a `solution`, it reads only the row groups that have it."""
         if not data:
-            raise Hollow(f"{self}/{name}")
+            raise EmptyFileError(f"{self}/{name}")
         try:
             file = pq.ParquetFile(pa.BufferReader(data))
             groups = list(range(file.num_row_groups))
             if solution is not None:
                 ids = pq.ParquetFile(pa.BufferReader(data), read_dictionary=["solution"])
-                columns = ((k, ids.read_row_group(k, ["solution"], use_threads=False)[0]) for k in groups)
-                groups = [
-                    k
-                    for k, found in columns
-                    if any(solution in c.dictionary.to_pylist() for c in found.chunks)
-                ]
+                groups = [group for group in groups if _has_solution(ids, group, solution)]
             return file.read_row_groups(groups, use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise StorageError(f"{self}/{name} is damaged: {error}") from error
 
     def names(self, directory: str) -> list[str]:
+        """Lists a directory, in alphabetical order."""
         return sorted(self.sizes(directory))
 
     def write_table(self, name: str, table: pa.Table) -> None:
-        """Writes nothing if the file says this already, or if there is neither a file nor a row."""
-        check()
+        """Writes a Parquet file, unless it would be unchanged, or would be a new file without rows."""
+        raise_if_stopped()
         stored = self.read(name)
         if len(table) or stored is not None:
             data = _padded(parquet_bytes(table), len(stored or b""))
@@ -148,11 +159,12 @@ class Folder(ABC):
                 self.write(name, data)
 
     def start_table(self, table: str, empty: bytes) -> None:
+        """Creates a table with only the file `EMPTY`, whose content is `empty`."""
         self.write(f"{table}/{EMPTY}", empty)
 
 
 class LocalFolder(Folder):
-    """Writes into a staging folder and renames."""
+    """A folder on a file system. It writes each file into a staging folder, and then renames it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.expanduser().absolute()
@@ -160,42 +172,43 @@ class LocalFolder(Folder):
         super().__init__(str(path))
 
     def read(self, name: str) -> bytes | None:
-        with self._explained("read", name), suppress(FileNotFoundError, NotADirectoryError):
+        with self._translating_errors("read", name), suppress(FileNotFoundError, NotADirectoryError):
             return (self.path / name).read_bytes()
         return None
 
     def sizes(self, directory: str) -> dict[str, int | None]:
         found = {}
-        with self._explained("list", directory), suppress(FileNotFoundError, NotADirectoryError):
+        with self._translating_errors("list", directory), suppress(FileNotFoundError, NotADirectoryError):
             for path in (self.path / directory).iterdir():
                 with suppress(FileNotFoundError):
                     found[path.name] = None if path.is_dir() else path.stat().st_size
         return found
 
     def delete(self, name: str) -> None:
-        with self._explained("delete", name):
+        with self._translating_errors("delete", name):
             (self.path / name).unlink()
 
     def write(self, name: str, data: bytes) -> None:
-        with self._explained("write", name), self._staged() as staged:
+        with self._translating_errors("write", name), self._staged() as staged:
             _write_durably(staged, data)
             (self.path / name).parent.mkdir(exist_ok=True)
             _rename_durably(staged, self.path / name)
 
     def start_table(self, table: str, empty: bytes) -> None:
-        """The table's folder appears with its first file in it, since readers refuse an empty folder."""
+        """Creates a table's folder with its first file in it, since readers refuse an empty folder."""
         if (self.path / table).is_dir():
             return super().start_table(table, empty)
-        with self._explained("write", table), self._staged() as staged:
+        with self._translating_errors("write", table), self._staged() as staged:
             staged.mkdir()
             _write_durably(staged / EMPTY, empty)
             _rename_durably(staged, self.path / table)
 
     def clear_staging(self) -> None:
+        """Deletes the half-written files that a killed writer has left."""
         shutil.rmtree(self._staging, ignore_errors=True)
 
     @contextmanager
-    def _explained(self, action: str, name: str) -> Iterator[None]:
+    def _translating_errors(self, action: str, name: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -221,7 +234,7 @@ def _write_durably(path: Path, data: bytes) -> None:
 
 
 def _rename_durably(source: Path, target: Path) -> None:
-    """Syncs the directory too, so that the order of writes holds after a power cut."""
+    """Renames a file and syncs its directory, so that the order of writes holds after a power cut."""
     source.replace(target)
     if WINDOWS:  # where a directory cannot be opened
         return
@@ -230,3 +243,6 @@ def _rename_durably(source: Path, target: Path) -> None:
         os.fsync(directory)
     finally:
         os.close(directory)
+
+
+Hollow = EmptyFileError  # FORWARD

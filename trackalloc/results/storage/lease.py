@@ -1,4 +1,4 @@
-"""The writer's lock in an object store, which has none: an object that its holder keeps rewriting."""
+"""The writer's lock on a bucket: a lease, which is an object that its holder keeps rewriting."""
 
 import json
 import math
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from trackalloc.log import logger
 from trackalloc.results.storage.folder import PRIVATE, LeaseLost, Outage, StorageError
-from trackalloc.results.storage.lock import is_alive, refusal, this_process
+from trackalloc.results.storage.lock import already_locked, is_alive, this_process
 
 if TYPE_CHECKING:
     from trackalloc.results.storage.bucket import Bucket
@@ -19,17 +19,20 @@ if TYPE_CHECKING:
 LEASE_SECONDS = 30.0
 FILE = f"{PRIVATE}/lease.json"
 
-_LOOKS = 30  # at another's lease, spread over its term
-_RELEASE_SECONDS = 3.0  # one that stays runs out by itself
+_POLLS_PER_TERM = 30  # how often another writer's lease is read within its term
+_RELEASE_SECONDS = 3.0  # a lease that cannot be released expires by itself
 
-_given_up: set[str] = set()
+_past_tokens: set[str] = set()
 """The tokens of this process's past leases, which an outage may have left in the bucket."""
 
 Holder = dict[str, Any] | None
 
 
 class Lease:
-    """A lease that has run out stays good until somebody else takes it."""
+    """Takes the lease on a bucket, and renews it in a thread until it is released.
+
+    Raises `InputError` if another writer is alive. An expired lease stays valid until somebody else takes it.
+    """
 
     def __init__(self, bucket: "Bucket") -> None:
         self._bucket, self._token = bucket, uuid.uuid4().hex
@@ -37,38 +40,41 @@ class Lease:
         self._lost = False
         self._renewed = -math.inf
         try:
-            self._take(self._outwait_holder())
+            self._take(self._wait_for_expiry())
             bucket.fence = self._fence
-            threading.Thread(target=self._keep, daemon=True).start()
+            threading.Thread(target=self._keep_renewing, daemon=True).start()
         except BaseException:
             self._released.set()
-            _given_up.add(self._token)
+            _past_tokens.add(self._token)
             raise
 
     def release(self) -> None:
+        """Gives up the lease. Later writes to the bucket raise `LeaseLost`."""
         self._released.set()
-        _given_up.add(self._token)
+        _past_tokens.add(self._token)
         with suppress(StorageError):
-            self._bucket.request("write", FILE, lambda: self._swap(self._is_ours, None), _RELEASE_SECONDS)
+            self._bucket.request(
+                "write", FILE, lambda: self._compare_and_swap(self._is_ours, None), _RELEASE_SECONDS
+            )
 
-    def _outwait_holder(self) -> Holder:
-        """Returns the lease that may be replaced.
+    def _wait_for_expiry(self) -> Holder:
+        """Waits until another writer's lease has expired, and returns the lease that may be replaced.
 
-        It watches for a renewal, since clocks differ between machines. It counts looks and not time, since
-        the holder cannot renew during an outage.
+        It watches for a renewal and trusts no time stamp, since clocks differ between machines. It counts its
+        polls and not the time, since the holder cannot renew during an outage.
         """
         bucket = self._bucket
         seen = _holder(bucket.read(FILE))
-        if seen is None or seen["token"] in _given_up or is_alive(seen) is False:
+        if seen is None or seen["token"] in _past_tokens or is_alive(seen) is False:
             return seen
         logger.info(f"{bucket} is held by a run on {seen['host']}; waiting to see if that has ended")
-        for _ in range(_LOOKS):
-            if not bucket.patience.pause(LEASE_SECONDS / _LOOKS):
+        for _ in range(_POLLS_PER_TERM):
+            if not bucket.retry_policy.pause(LEASE_SECONDS / _POLLS_PER_TERM):
                 raise Outage(f"cannot write to {bucket}: time ran out before the lease of another run did")
             if (current := _holder(bucket.read(FILE))) is None:
                 break
             if current != seen:
-                raise refusal(bucket)
+                raise already_locked(bucket)
         return seen
 
     def _take(self, stale: Holder) -> None:
@@ -76,18 +82,21 @@ class Lease:
             return holder in (None, stale) or self._is_ours(holder)
 
         if self._bucket.request("write", FILE, lambda: self._claim(is_free)):
-            time.sleep(LEASE_SECONDS / 60)  # where conditions are ignored, the later of two writes stands
+            time.sleep(LEASE_SECONDS / 60)  # in a store that ignores conditions, the later write wins
             if self._is_ours(_holder(self._bucket.read(FILE))):
                 return
-        raise refusal(self._bucket)
+        raise already_locked(self._bucket)
 
-    def _keep(self) -> None:
+    def _keep_renewing(self) -> None:
         while not (self._released.wait(LEASE_SECONDS / 6) or self._lost):
-            with suppress(StorageError):  # the next write meets it too
+            with suppress(StorageError):  # if the error lasts, the next write raises it
                 self._bucket.request("write", FILE, self._renew)
 
     def _fence(self) -> None:
-        """Nobody takes a lease that was renewed lately. The wall clock also counts a machine's sleep."""
+        """Raises `LeaseLost` unless this writer still holds the lease.
+
+        A recent renewal is proof enough. Its age is by the wall clock, which also counts a machine's sleep.
+        """
         if not 0 <= time.time() - self._renewed < LEASE_SECONDS / 2:
             self._renew()
         if self._lost:
@@ -101,12 +110,18 @@ class Lease:
 
     def _claim(self, allowed: Callable[[Holder], bool]) -> bool:
         now = time.time()
-        if claimed := self._swap(allowed, this_process() | {"token": self._token, "renewed": now}):
+        if claimed := self._compare_and_swap(
+            allowed, this_process() | {"token": self._token, "renewed": now}
+        ):
             self._renewed = now
         return claimed
 
-    def _swap(self, allowed: Callable[[Holder], bool], new: Holder) -> bool:
-        """One attempt. It looks first, for stores without conditions and for answers that were lost."""
+    def _compare_and_swap(self, allowed: Callable[[Holder], bool], new: Holder) -> bool:
+        """Replaces the lease if its holder is `allowed`, and returns whether it did.
+
+        It reads the lease first, because a store may ignore conditions and an earlier answer may have been
+        lost.
+        """
         while True:
             data, tag = self._bucket.client.get(FILE)
             if not allowed(_holder(data)):

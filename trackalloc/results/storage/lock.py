@@ -1,4 +1,4 @@
-"""One writer at a time. A writer that has died never keeps the next one out."""
+"""The writer's lock on a local folder, and the test whether a writer's process is still alive."""
 
 import os
 import socket
@@ -13,23 +13,24 @@ from trackalloc.results.storage.folder import PRIVATE, Folder, LocalFolder, Stor
 
 
 def this_process() -> dict[str, Any]:
+    """Describes this process, so that `is_alive` can find it again."""
     return {
         "host": socket.gethostname(),
-        "space": _pid_space(),
+        "space": _pid_namespace(),
         "pid": os.getpid(),
-        "born": _born(os.getpid()),
+        "born": _start_ticks(os.getpid()),
     }
 
 
 def is_alive(process: dict[str, Any]) -> bool | None:
-    """Whether what `this_process` described still runs; None if it cannot be seen from here."""
-    if (process["host"], process["space"]) != (socket.gethostname(), _pid_space()):
+    """Whether a process that `this_process` described still runs, or None if it cannot be seen from here."""
+    if (process["host"], process["space"]) != (socket.gethostname(), _pid_namespace()):
         return None
-    return _born(process["pid"]) == process["born"]
+    return _start_ticks(process["pid"]) == process["born"]
 
 
-def _born(pid: int) -> int | None:
-    """Clock ticks from boot to the start of a process, which tell it from a later one with its id."""
+def _start_ticks(pid: int) -> int | None:
+    """Returns the clock ticks from boot to a process's start, which tell it from a later one with its id."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
         if process.status() != psutil.STATUS_ZOMBIE:
@@ -37,19 +38,20 @@ def _born(pid: int) -> int | None:
     return None
 
 
-def _pid_space() -> str:
-    """Containers can share a host name without seeing each other's processes."""
+def _pid_namespace() -> str:
+    """Names the namespace of process ids. Containers can share a host name but not their processes."""
     with suppress(OSError):
         return os.readlink("/proc/self/ns/pid")
     return ""
 
 
-def refusal(folder: Folder) -> InputError:
+def already_locked(folder: Folder) -> InputError:
+    """Returns the error for a folder that another writer holds."""
     return InputError(f"another trackalloc is writing to {folder}; wait for it, or choose another folder")
 
 
 class FileLock:
-    """The operating system's lock, which ends with its process."""
+    """Takes the operating system's lock on a folder. The lock ends with its process, even one that is killed."""
 
     def __init__(self, folder: LocalFolder) -> None:
         self._lock = filelock.FileLock(folder.path / PRIVATE / "lock", thread_local=False)
@@ -57,7 +59,7 @@ class FileLock:
             (folder.path / PRIVATE).mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=0.5)
         except filelock.Timeout:
-            raise refusal(folder) from None
+            raise already_locked(folder) from None
         except OSError as error:
             raise StorageError(f"cannot write to {folder}: {error.strerror}") from error
         try:

@@ -1,4 +1,4 @@
-"""How long a request to a bucket is tried again, and what the user hears of it."""
+"""Retries requests to a bucket with exponential backoff and jitter, and reports outages to the user."""
 
 import math
 import random
@@ -9,104 +9,107 @@ from concurrent.futures import Future, wait
 from typing import TypeVar
 
 from trackalloc.log import logger
-from trackalloc.machine.stopping import SIGNAL_SECONDS, Clock
+from trackalloc.machine.stopping import SIGNAL_SECONDS, SLOW_REQUEST_SECONDS, Clock
 from trackalloc.results.storage.folder import Outage
 
-BRIEF_SECONDS = 8.0
-"""For commands without a deadline, at which somebody waits."""
+INTERACTIVE_SECONDS = 8.0
+"""How long a command without a time limit keeps trying, since somebody is waiting for it."""
+_FIRST_CONTACT_SECONDS = 600.0
+"""How long a run keeps trying an address that has never answered, and so is likely to be wrong."""
 NOTICE_SECONDS = 3.0
-"""A shorter fault is everyday life in an object store, and is not mentioned."""
-LONGEST_PAUSE_SECONDS = 4.0
-
-_FIRST_PAUSE_SECONDS = 0.05
-_FIRST_CONTACT_SECONDS = 600.0  # an address that has never answered is likely to be wrong
-_PROMPT_SECONDS = 0.1  # once time is up, a bucket that answers so soon still gets all that is left
-_LAST_CHANCE_SECONDS = 1.0  # what a slower one gets, for one request and for all together
-_USUAL_SECONDS = 1.0  # what a request takes beyond this says nothing about the next
-_POLL_SECONDS = 0.05
+"""Shorter outages are common in object stores, and are not reported."""
+_SHORTEST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.05, 4.0
+"""The range of the pause between attempts."""
+_PROMPT_SECONDS = 0.1
+"""A bucket that answers so quickly still gets all remaining writes after the time is up."""
 
 T = TypeVar("T")
 
 
-class Setback(Exception):
-    """A fault that may pass."""
+class TransientError(Exception):
+    """A request has failed, but may succeed if it is repeated."""
 
 
-class _Delay(threading.local):
+class _ThreadDelay(threading.local):
     """How long outages have held up one thread."""
 
     seconds = 0.0
 
 
 class RetryPolicy:
-    """Waits out an outage until a signal or the end of the `clock`, and briefly without one. Thread-safe."""
+    """Decides how long to keep trying a request. Any thread may use it.
+
+    With a `clock`, it waits out an outage until the time limit or a signal, and their grace periods. Without
+    one, it tries for `INTERACTIVE_SECONDS`.
+    """
 
     def __init__(self, clock: Clock | None = None) -> None:
         self._clock = clock
-        self.delay = _Delay()
+        self.delay = _ThreadDelay()
         self._answered = self._gave_up = False
-        self._guard = threading.Lock()
+        self._lock = threading.Lock()
         self._stuck = 0
         self._outage_began: float | None = None
         self._outage_ended = -math.inf
-        self._overdrawn = 0.0
+        self._overrun_seconds = 0.0
 
     def run(self, attempt: Callable[[], T], purpose: str, seconds: float = math.inf) -> T:
-        """Repeats `attempt` after each `Setback`, for at most `seconds`, and then raises `Outage`."""
-        began, pause, stuck = time.monotonic(), _FIRST_PAUSE_SECONDS, False
+        """Calls `attempt` until it raises no `TransientError`. Gives up with `Outage` after `seconds`."""
+        began, pause, stuck = time.monotonic(), _SHORTEST_PAUSE_SECONDS, False
         if self._clock is None:
-            seconds = min(seconds, BRIEF_SECONDS)
+            seconds = min(seconds, INTERACTIVE_SECONDS)
         elif not self._answered:
             seconds = min(seconds, _FIRST_CONTACT_SECONDS)
         try:
             while True:
                 tried = time.monotonic()
                 try:
-                    result = self._watched(attempt, tried - began)
+                    result = self._attempt_in_thread(attempt, tried - began)
                     break
-                except Setback as setback:
+                except TransientError as error:
                     waited = time.monotonic() - began
-                    if waited >= seconds or self._hopeless(waited):
+                    if waited >= seconds or self._should_give_up(waited):
                         self._gave_up = True
-                        raise Outage(f"cannot {purpose}: {setback}") from setback
+                        raise Outage(f"cannot {purpose}: {error}") from error
                     # A request may still hang from an outage that is over.
                     if not stuck and waited >= NOTICE_SECONDS and tried > self._outage_ended:
                         stuck = True
-                        self._announce(began, f"cannot {purpose}: {setback}")
+                        self._report_outage(began, f"cannot {purpose}: {error}")
                 if not self.pause(pause * random.uniform(0.5, 1)):
-                    time.sleep(_POLL_SECONDS)
+                    time.sleep(_SHORTEST_PAUSE_SECONDS)
                 pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
         finally:
-            with self._guard:
+            with self._lock:
                 self._stuck -= stuck
         self._answered, self._gave_up = True, False
-        self.delay.seconds += tried - began + max(0.0, time.monotonic() - tried - _USUAL_SECONDS)
+        self.delay.seconds += tried - began + max(0.0, time.monotonic() - tried - SLOW_REQUEST_SECONDS)
         if stuck:
-            self._announce_end()
+            self._report_recovery()
         return result
 
     def pause(self, seconds: float) -> bool:
-        """Returns False, and early, if there is no more time to wait."""
+        """Sleeps for `seconds`. Returns False, and early, if there is no more time to wait."""
         end = time.monotonic() + seconds
-        while not self._over and (left := end - time.monotonic()) > 0:
-            time.sleep(min(left, _POLL_SECONDS))
-        return not self._over
+        while not self._out_of_time and (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, _SHORTEST_PAUSE_SECONDS))
+        return not self._out_of_time
 
     @property
     def _late(self) -> bool:
         return self._clock is not None and self._clock.late_for_storing
 
     @property
-    def _over(self) -> bool:
-        return self._clock is not None and not self._clock.lets_await_bucket()
+    def _out_of_time(self) -> bool:
+        return self._clock is not None and not self._clock.allows_retry()
 
-    def _hopeless(self, waited: float) -> bool:
-        chance = _LAST_CHANCE_SECONDS if self._late else SIGNAL_SECONDS
-        spent = self._gave_up or self._overdrawn > _LAST_CHANCE_SECONDS
-        return self._over and waited > (_PROMPT_SECONDS if spent else chance)
+    def _should_give_up(self, waited: float) -> bool:
+        """Whether to give up a request. Once time is up, a slow bucket gets only one last chance."""
+        chance = SLOW_REQUEST_SECONDS if self._late else SIGNAL_SECONDS
+        spent = self._gave_up or self._overrun_seconds > SLOW_REQUEST_SECONDS
+        return self._out_of_time and waited > (_PROMPT_SECONDS if spent else chance)
 
-    def _watched(self, attempt: Callable[[], T], waited: float) -> T:
-        """A thread makes the request, so that one that hangs can be left behind."""
+    def _attempt_in_thread(self, attempt: Callable[[], T], waited: float) -> T:
+        """Makes one attempt in a thread of its own, so that a request that hangs can be left behind."""
         future: Future[T] = Future()
 
         def work() -> None:
@@ -118,26 +121,27 @@ class RetryPolicy:
         try:
             threading.Thread(target=work, daemon=True).start()
         except RuntimeError as error:
-            raise Setback(str(error)) from error
-        while not wait([future], _POLL_SECONDS).done:
-            waited += _POLL_SECONDS  # not by the clock: a solver in this process can hold up all threads
-            if not self._late:  # which it may stop being, when compiling puts the deadline off
-                self._overdrawn = 0.0
+            raise TransientError(str(error)) from error
+        while not wait([future], _SHORTEST_PAUSE_SECONDS).done:
+            # The wait is counted and not measured, since a solver in this process can hold up all threads.
+            waited += _SHORTEST_PAUSE_SECONDS
+            if not self._late:  # compiling the kernels can postpone the limit
+                self._overrun_seconds = 0.0
             elif waited > _PROMPT_SECONDS:
-                self._overdrawn += _POLL_SECONDS
-            if self._hopeless(waited):
-                raise Setback("no answer in time")
+                self._overrun_seconds += _SHORTEST_PAUSE_SECONDS
+            if self._should_give_up(waited):
+                raise TransientError("no answer in time")
         return future.result()
 
-    def _announce(self, began: float, fault: str) -> None:
-        with self._guard:
+    def _report_outage(self, began: float, fault: str) -> None:
+        with self._lock:
             self._stuck += 1
             if self._outage_began is None:
                 self._outage_began = max(began, self._outage_ended)
                 logger.warning(f"{fault}; trying again until the bucket is back")
 
-    def _announce_end(self) -> None:
-        with self._guard:
+    def _report_recovery(self) -> None:
+        with self._lock:
             if self._outage_began is not None and not self._stuck:
                 logger.info(f"the bucket is back after {time.monotonic() - self._outage_began:.0f} s")
                 self._outage_began, self._outage_ended = None, time.monotonic()
