@@ -6,7 +6,7 @@ import pytest
 from tests.launch.commands import eventually
 from tests.launch.scripted import ENGINE
 from trackalloc.launch import batch, retries
-from trackalloc.launch.workers import Workers
+from trackalloc.launch.pools.switch import PoolSwitch
 from trackalloc.machine import background
 from trackalloc.machine.stopping import Clock
 
@@ -14,11 +14,11 @@ from trackalloc.machine.stopping import Clock
 @pytest.fixture
 def scripted_engine(monkeypatch):
     """Batches in this process use the scripted solver, and never wait for an embedded Ray."""
-    connect = Workers.connect
+    connect = PoolSwitch.connect
     monkeypatch.setattr(retries, "BACK_OFF_SECONDS", 0.01)
     monkeypatch.setattr(background, "START_WAIT_SECONDS", 3)  # keeps their order on a busy machine
     monkeypatch.setattr(batch, "solver_engine", lambda: ENGINE)
-    monkeypatch.setattr(Workers, "connect", lambda workers: workers._address and connect(workers))
+    monkeypatch.setattr(PoolSwitch, "connect", lambda pools: pools._address and connect(pools))
 
 
 @pytest.fixture

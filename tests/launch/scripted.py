@@ -199,5 +199,7 @@ if __name__ == "__main__":
 
     retries.BACK_OFF_SECONDS = 0.05
     batch.solver_engine = lambda: importable.ENGINE
-    workers.OVERRUN_SECONDS = float(os.environ.get("SCRIPTED_OVERRUN_SECONDS", workers.OVERRUN_SECONDS))
+    workers.HANG_MARGIN_SECONDS = float(
+        os.environ.get("SCRIPTED_HANG_MARGIN_SECONDS", workers.HANG_MARGIN_SECONDS)
+    )
     program()

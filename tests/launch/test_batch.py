@@ -113,11 +113,22 @@ def test_other_options_reopen_a_finished_scenario(log, out):
 
 @pytest.mark.parametrize("fault", ["crash", "hang", "freeze", "memory", "raise"])
 def test_a_failed_task_is_tried_again(fault, log, out, monkeypatch):
-    monkeypatch.setattr(workers, "OVERRUN_SECONDS", 1 if fault in ("hang", "freeze") else 30)
+    monkeypatch.setattr(workers, "HANG_MARGIN_SECONDS", 1 if fault in ("hang", "freeze") else 30)
     results = run_batch(scripted("a", log, fault=fault), out, workers=2)
     assert results.table("cells")["status"].to_pylist() == ["feasible"] * 4
     assert read_activity(results.folder).retries >= 1
     assert not any(psutil.pid_exists(line["pid"]) for line in attempts(log))
+
+
+def test_a_fork_server_that_dies_is_replaced(log, out):
+    def kill_the_server():
+        eventually(lambda: attempts(log))
+        psutil.Process(attempts(log)[0]["pid"]).parent().kill()
+
+    (killer := threading.Thread(target=kill_the_server)).start()
+    results = run_batch(scripted("a", log, tasks=1, fault="hang"), out, workers=2)
+    killer.join()
+    assert results.row("a")["finished"] and read_activity(results.folder).retries == 1
 
 
 def test_bad_scenarios_get_error_rows_while_the_rest_finish(log, out, tmp_path):

@@ -50,7 +50,7 @@ def test_a_node_that_joins_is_used_and_a_lost_one_costs_a_retry(cluster, tmp_pat
 
     folder = write_all(tmp_path / "scenarios", scripted("a", log, tasks=10**6, seconds=0.3))
     arguments = [*SCRIPTED, "run", folder, "--out", out, "--time-limit", 300]
-    environment = cluster.environment | {"RAY_ADDRESS": cluster.address, "SCRIPTED_OVERRUN_SECONDS": "2"}
+    environment = cluster.environment | {"RAY_ADDRESS": cluster.address, "SCRIPTED_HANG_MARGIN_SECONDS": "2"}
     with Command(arguments, tmp_path / "output", **environment) as run:
         run.until(nodes)
         cluster.tell("add doomed")

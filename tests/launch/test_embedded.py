@@ -35,7 +35,7 @@ def test_faults_on_ray_and_then_a_killed_driver(tmp_path, log, out, scripted_eng
     faults = ("crash", "hang", "freeze", "memory")
     batch = [scripted(fault, log, fault=fault, on_ray=True, tasks=2, seconds=0.1) for fault in faults]
     batch.append(scripted("endless", log, tasks=ENDLESS, seconds=0.1))
-    with start(tmp_path, *batch, SCRIPTED_OVERRUN_SECONDS="1.5") as run:
+    with start(tmp_path, *batch, SCRIPTED_HANG_MARGIN_SECONDS="1.5") as run:
         run.until(lambda: attempts(log))
         assert not attempts(log)[0]["node"], "work starts before Ray is up"
         with pytest.raises(InputError, match="another trackalloc"):

@@ -9,9 +9,9 @@ import pytest
 from trackalloc.errors import TrackallocError
 from trackalloc.launch import retries, workers
 from trackalloc.launch.engine import Failure
-from trackalloc.launch.pools import nodes
+from trackalloc.launch.pools import nodes, switch
 from trackalloc.launch.pools.base import PoolEvent
-from trackalloc.launch.pools.nodes import Offer
+from trackalloc.launch.pools.nodes import NodeInfo, ProbeResult
 from trackalloc.launch.retries import ATTEMPTS, SubmittedTask
 from trackalloc.machine.resources import LINUX
 
@@ -23,10 +23,10 @@ class Cluster:
 
     def __init__(self, monkeypatch, names, faults=(), killers=(), address="head:1"):
         self.now, self.names, self.faults, self.killers = time.monotonic(), names, set(faults), set(killers)
-        self.ran, self.probes = [], []
+        self.ran, self.probes, self.full = [], [], False
         for module in (nodes, retries, workers):
             monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: self.now))
-        monkeypatch.setattr(workers, "RayPool", self._connect)
+        monkeypatch.setattr(switch, "RayPool", self._connect)
         self.workers = workers.Workers(None, address)
         self.workers.start(None)
         self.workers.open()
@@ -36,16 +36,16 @@ class Cluster:
         return self
 
     def open(self, engine):
-        self.put("nodes", -1, [Offer(name, name, 1, None) for name in self.names])
+        self.put("nodes", -1, [NodeInfo(name, name, 1, None) for name in self.names])
 
     def close(self):
         self.put("broken", -1, "its process ended")
 
     def probe(self, node, seconds):
         self.probes.append((self.now, node))
-        self.put("probed", -1, (node, "no import" if node in self.faults else None))
+        self.put("probed", -1, ProbeResult(node, "no import" if node in self.faults else None, self.full))
 
-    def submit(self, ticket, engine, network, task, places):
+    def submit_to(self, places, ticket, network, task):
         node = min(places, key=lambda node: node not in self.killers)
         self.ran.append((self.now, node))
         self.put("placed", ticket, node)
@@ -119,17 +119,31 @@ def test_a_cluster_without_a_sound_node_is_an_error_that_names_them(monkeypatch)
     assert not cluster.ran
 
 
-@pytest.mark.skipif(not LINUX, reason="needs forks")
-def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(caplog, monkeypatch):
-    """As when trackalloc is upgraded during a run."""
+@pytest.fixture
+def embedded(monkeypatch):
+    """An embedded Ray that fails its tasks and its probes, beside forks that work."""
+    if not LINUX:
+        pytest.skip("needs forks")
 
     def forks(events, engine):
         return SimpleNamespace(
+            died=False,
             open=lambda: events.put(PoolEvent("ready")),
             submit=lambda ticket, *_: events.put(PoolEvent("ended", ticket, "forked")),
         )
 
-    monkeypatch.setattr(workers, "ForkPool", forks)
-    cluster = Cluster(monkeypatch, "a", faults="a", killers="a", address=None)
-    assert not list(cluster.wait(0.2)) and cluster.outcome() == "forked" and len(cluster.ran) == 1
+    monkeypatch.setattr(switch, "ForkPool", forks)
+    return Cluster(monkeypatch, "a", faults="a", killers="a", address=None)
+
+
+def test_plain_processes_take_over_from_an_embedded_ray_that_fails_its_probe(embedded, caplog):
+    """As when trackalloc is upgraded during a run."""
+    assert not list(embedded.wait(0.2)) and embedded.outcome() == "forked" and len(embedded.ran) == 1
     assert sum("plain processes" in note for note in caplog.messages) == 1
+
+
+def test_an_embedded_ray_that_is_short_of_memory_is_waited_for(embedded):
+    embedded.full = True
+    assert not list(embedded.wait(0.2)) and embedded.outcome(seconds=5) is None
+    embedded.faults, embedded.killers = set(), set()
+    assert [task.outcome for task in embedded.wait(60)] == ["done"]

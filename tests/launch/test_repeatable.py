@@ -18,7 +18,8 @@ from tests.results.samples import assert_consistent, repeatable_rows
 from tests.solver.cases import CROWDED
 from trackalloc.launch import driver, workers
 from trackalloc.launch.counted import CountedCase
-from trackalloc.launch.engine import Failure, attempt
+from trackalloc.launch.engine import Failure, try_task
+from trackalloc.launch.pools import switch
 from trackalloc.launch.pools.base import PoolEvent
 from trackalloc.machine.stopping import Clock
 from trackalloc.results.activity import read_activity
@@ -34,24 +35,26 @@ def under(measure, trains=24):
 class Shuffled:
     """Stands in for the forks. Tasks end in a drawn order, and some are lost once."""
 
+    died = False
+
     def __init__(self, seed):
         self._rng, self._held = random.Random(seed), []
 
     def __call__(self, events, engine):
-        self._events = events
+        self._events, self._engine = events, engine
         return self
 
     def open(self):
         self._events.put(PoolEvent("ready"))
 
-    def submit(self, ticket, engine, network, task, nodes):
-        self._held.append((ticket, engine, network, task))
+    def submit(self, ticket, network, task):
+        self._held.append((ticket, self._engine, network, task))
 
     def end_one(self):
         if self._held:
             ticket, *work = self._held.pop(self._rng.randrange(len(self._held)))
             lost = self._rng.random() < 0.2
-            self._events.put(PoolEvent("ended", ticket, Failure("lost", True) if lost else attempt(*work)))
+            self._events.put(PoolEvent("ended", ticket, Failure("lost", True) if lost else try_task(*work)))
 
     def cancel(self, ticket):
         self._held = [held for held in self._held if held[0] != ticket]
@@ -66,12 +69,12 @@ class Shuffled:
 @pytest.fixture
 def shuffled(monkeypatch):
     collect = workers.Workers.collect
-    monkeypatch.setattr(workers.Workers, "connect", lambda _: None)
+    monkeypatch.setattr(switch.PoolSwitch, "connect", lambda _: None)
     monkeypatch.setattr("trackalloc.launch.retries.BACK_OFF_SECONDS", 0)
 
     def use(seed):
         pool = Shuffled(seed)
-        monkeypatch.setattr(workers, "ForkPool", pool)
+        monkeypatch.setattr(switch, "ForkPool", pool)
         monkeypatch.setattr(
             workers.Workers, "collect", lambda self, _: pool.end_one() or collect(self, 0.001)
         )
@@ -79,7 +82,7 @@ def shuffled(monkeypatch):
     return use
 
 
-@pytest.mark.skipif(not workers.LINUX, reason="stands in for the forks")
+@pytest.mark.skipif(not switch.LINUX, reason="stands in for the forks")
 def test_the_order_of_arrival_checkpoints_and_the_other_scenarios_change_nothing(
     tmp_path, shuffled, monkeypatch
 ):
@@ -149,7 +152,7 @@ def test_a_time_limit_that_comes_first_is_said(tmp_path, caplog, monkeypatch):
 
 
 def test_verbose_gives_a_line_for_each_turn_of_a_stage(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers.Workers, "connect", lambda _: None)
+    monkeypatch.setattr(switch.PoolSwitch, "connect", lambda _: None)
     example = ROOT / "datasets" / "paper-example"
     line = r"^paper-example, alpha [\d.]+.*: (.+), [\d.]+ s, [\d.]+ units; value (\S+), bound (\S+)$"
     for command in (("solve", "--alpha", 0.5), ("run", "--out", tmp_path, "--exact")):
@@ -162,7 +165,7 @@ def test_verbose_gives_a_line_for_each_turn_of_a_stage(tmp_path, monkeypatch):
 
 def test_strict_fails_a_run_that_leaves_a_scenario_without_a_timetable(tmp_path, monkeypatch):
     """Nine mandatory trains do not fit into eight places, which a little work cannot prove."""
-    monkeypatch.setattr(workers.Workers, "connect", lambda _: None)
+    monkeypatch.setattr(switch.PoolSwitch, "connect", lambda _: None)
     trains = [train(str(k), "A 8:00", "B", early=0, late=15, mandatory=True) for k in range(9)]
     full = scenario([track("AB", 2)], trains, run=3, name="full", links=[link("interval 0 1", 2, 9)])
     folder = write_all(tmp_path / "in", full)

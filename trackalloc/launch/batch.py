@@ -12,8 +12,8 @@ from trackalloc.launch.counted import budget_for
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
 from trackalloc.launch.intake import Intake
-from trackalloc.launch.ledger import StoreLedger, explain
-from trackalloc.launch.plan import PlannedScenario, provable
+from trackalloc.launch.ledger import StoreLedger, error_message
+from trackalloc.launch.plan import PlannedScenario, for_exact_run
 from trackalloc.launch.workers import Workers
 from trackalloc.log import logger
 from trackalloc.machine.background import wait_for
@@ -47,7 +47,7 @@ class Batch:
         """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
         self._activity = Activity(scenarios=len(self.plan))
         budget = budget_for(self.clock)
-        plan = provable(self.plan) if self.options.exact else self.plan
+        plan = for_exact_run(self.plan) if self.options.exact else self.plan
         intake = Intake(plan, budget, self.options)
         with self.clock.catching_signals(), closing(intake):
             self._default_limit(intake, budget)
@@ -150,7 +150,7 @@ class Batch:
     def _conclude(self, store: Store, error: BaseException | None) -> None:
         activity = replace(self._activity, state="done", elapsed_seconds=self.clock.elapsed, active=[])
         if isinstance(error, Exception):
-            activity = replace(activity, state="failed", error=explain(error))
+            activity = replace(activity, state="failed", error=error_message(error))
         elif error is not None:
             activity = replace(activity, state="interrupted")
         with suppress(StorageError):  # a full disk has been reported already

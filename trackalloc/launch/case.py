@@ -11,7 +11,7 @@ import numpy as np
 from trackalloc.frontier.model import Frontier
 from trackalloc.launch.budget import Turn
 from trackalloc.launch.engine import Failure, Search
-from trackalloc.launch.ledger import Ledger, Record, explain
+from trackalloc.launch.ledger import Ledger, Record, error_message
 from trackalloc.machine.background import BackgroundThread, start_and_wait_briefly
 
 _FAILURES_IN_A_ROW = 3
@@ -133,7 +133,7 @@ class Case:
         return True
 
     def _fail(self, fault: Exception) -> None:
-        self.error = explain(fault)
+        self.error = error_message(fault)
         self.ledger.fail(self.turn.name, fault)
 
     def _guarded(self, step: Callable[..., Any], *arguments: Any) -> Any:
@@ -142,7 +142,7 @@ class Case:
             self.finished = self.search.finished
             return result
         except Exception as error:
-            self.error = explain(error)
+            self.error = error_message(error)
             return None
 
 

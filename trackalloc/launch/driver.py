@@ -229,8 +229,7 @@ class Driver:
         self._closing.append(self._open.pop(case.turn))
         case.close()
         self.clock.cut_short |= case.cut_short
-        self.workers.abandon(case)
-        self.workers.forget(case.network)
+        self.workers.abandon(case, case.network)
         if case.unsaved or case.over:
             case.save()
 

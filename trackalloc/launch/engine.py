@@ -88,7 +88,7 @@ def _preload() -> None:
     load_if_compiled()
 
 
-def warm_for(engine: Engine, task: Any) -> None:
+def warm_up_for(engine: Engine, task: Any) -> None:
     """In a worker. Only a task with a sample of days needs the kernels of the measure `delay`."""
     _warm_once(engine, "buffer" if getattr(task, "sample", None) is None else "delay")
 
@@ -98,13 +98,13 @@ def _warm_once(engine: Engine, measure: str) -> None:
     engine.warm_up(measure, Clock())
 
 
-def attempt(engine: Engine, network: Any, task: Any) -> Any:
+def try_task(engine: Engine, network: Any, task: Any) -> Any:
     """The task's outcome, or a `Failure`."""
     try:
         return engine.run_task(network, task)
     except Exception as error:
-        return Failure(describe(error))
+        return Failure(exception_summary(error))
 
 
-def describe(error: BaseException) -> str:
+def exception_summary(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".strip(": ")

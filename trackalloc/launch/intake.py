@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch.budget import Budget
-from trackalloc.launch.ledger import explain
+from trackalloc.launch.ledger import error_message
 from trackalloc.launch.plan import PlannedScenario
 from trackalloc.log import logger
 from trackalloc.machine.background import BackgroundThread, ThreadGroup, start_and_wait_briefly
@@ -135,7 +135,7 @@ class Intake:
     ) -> tuple[Action, Row] | None:
         """In an errand, since a bucket may be out of reach."""
         if isinstance(result, Exception):
-            store.save_error(entry.name, explain(result), entry.parameters)
+            store.save_error(entry.name, error_message(result), entry.parameters)
             return None
         before, row = store.results.row(result.scenario.name), store.register(*result)
         return action_for(before, row["input_hash"], self._options), row
@@ -146,7 +146,7 @@ class Intake:
         if stored is None:
             assert isinstance(result, Exception)
             self.failed += 1
-            return logger.error(f"{entry.name}: {explain(result)}")
+            return logger.error(f"{entry.name}: {error_message(result)}")
         action, row = stored
         if action == "skip":
             self.skipped += 1

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.frontier.model import Frontier, FrontierOptions
-from trackalloc.launch.engine import describe
+from trackalloc.launch.engine import exception_summary
 from trackalloc.log import logger
 from trackalloc.results.activity import Activity, write_activity
 from trackalloc.results.storage.folder import LeaseLost, Outage, StorageError
@@ -118,11 +118,11 @@ class StoreLedger:
         if isinstance(error, Outage | LeaseLost):  # no fault of the scenario's
             return self._end_with(error)
         with self._changed:
-            self._pending[name] = self._pending.get(name, _Waiting())._replace(error=explain(error))
+            self._pending[name] = self._pending.get(name, _Waiting())._replace(error=error_message(error))
             self._changed.notify_all()
         if self._alone and isinstance(error, InputError):
             raise error
-        logger.error(f"{name}: {explain(error)}")
+        logger.error(f"{name}: {error_message(error)}")
 
     def report(self, activity: Activity) -> None:
         self._activity = activity
@@ -142,7 +142,7 @@ class StoreLedger:
                 raise KeyboardInterrupt(self._losses()) from None
             raise
         if self._fault and self._pending:
-            raise StorageError(f"{explain(self._fault)}\n{self._losses()}") from self._fault
+            raise StorageError(f"{error_message(self._fault)}\n{self._losses()}") from self._fault
         if self._fault:
             raise self._fault
 
@@ -192,7 +192,7 @@ class StoreLedger:
             except TrackallocError:
                 raise
             except Exception as fault:  # this frontier's fault, not the folder's
-                error = explain(fault)
+                error = error_message(fault)
         if error is not None:
             self._store.save_error(name, error)
         with self._changed:
@@ -210,5 +210,5 @@ class StoreLedger:
         self.save_seconds = max(time.monotonic() - folder.delay_seconds - started, 0.8 * self.save_seconds)
 
 
-def explain(error: Exception) -> str:
-    return str(error) if isinstance(error, TrackallocError) else describe(error)
+def error_message(error: Exception) -> str:
+    return str(error) if isinstance(error, TrackallocError) else exception_summary(error)

@@ -49,7 +49,7 @@ def make_plan(
     return list(entries.values())
 
 
-def provable(plan: list[PlannedScenario]) -> list[PlannedScenario]:
+def for_exact_run(plan: list[PlannedScenario]) -> list[PlannedScenario]:
     """The plan for an exact run: a scenario whose measure allows none then fails to load."""
 
     def load(entry: PlannedScenario) -> tuple[Scenario, dict[str, Any]]:
@@ -90,3 +90,6 @@ def _checked(scenario: Scenario, overrides: dict[str, Any]) -> tuple[Scenario, d
     scenario = replace(scenario, settings=replace(scenario.settings, **overrides))
     validate(scenario)
     return scenario, {}
+
+
+provable = for_exact_run  # FORWARD

@@ -1,4 +1,4 @@
-"""A task on its way, and what has gone wrong with it so far."""
+"""The state of a task that has been submitted, and the rule for retrying it."""
 
 import math
 import time
@@ -6,20 +6,18 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from trackalloc.launch.pools.base import Pool
-
 ATTEMPTS = 3
-"""Failures that may be the task's own."""
+"""A task is given up after this many failures that may be its own fault."""
 _MOST_FAILURES = 12
-"""Of any kind: a task could also be what takes its nodes down."""
+"""A task is also given up after this many failures of any kind, since it may be what kills its nodes."""
 BACK_OFF_SECONDS, _LONGEST_BACK_OFF_SECONDS = 0.5, 15.0
 
 
 @dataclass(eq=False)
 class SubmittedTask:
-    """In the end `outcome` is set, to a `Failure` if all attempts failed.
+    """A task from its submission until it has an `outcome`, which is a `Failure` if all attempts have failed.
 
-    `overrun_seconds` is how long past its limit a sound task of this scenario may take.
+    `overrun_seconds` is how long past its limit a healthy task of this scenario may take.
     """
 
     owner: Any
@@ -27,25 +25,25 @@ class SubmittedTask:
     task: Any
     overrun_seconds: float = 0.0
     outcome: Any = None
-    # Of the latest attempt.
-    pool: Pool | None = None
-    places: Collection[str] = ()
+    # These describe the latest attempt. Only an attempt on Ray has nodes.
+    nodes_allowed: Collection[str] = ()
     node: str | None = None
     begun: bool = False
     overdue_at: float = math.inf
-    # The node of each failure, if it is known; and of those that count against the task.
+    # The node of each failure, or "" if it is unknown; and the same for those that count against the task.
     failed_on: list[str] = field(default_factory=list)
-    charged: list[str] = field(default_factory=list)
+    counted_on: list[str] = field(default_factory=list)
     not_before: float = -math.inf
 
     def may_retry(self, at_fault: bool) -> bool:
-        """Takes note of a failure."""
+        """Records a failure, and returns whether to try again. The pause doubles with each failure."""
         self.failed_on.append(self.node or "")
-        self.charged += self.failed_on[-1:] * at_fault
+        if at_fault:
+            self.counted_on.append(self.failed_on[-1])
         pause = min(BACK_OFF_SECONDS * 2 ** (len(self.failed_on) - 1), _LONGEST_BACK_OFF_SECONDS)
         self.not_before = time.monotonic() + pause
-        return len(self.charged) < ATTEMPTS and len(self.failed_on) < _MOST_FAILURES
+        return len(self.counted_on) < ATTEMPTS and len(self.failed_on) < _MOST_FAILURES
 
-    def acquit(self, nodes: Collection[str]) -> None:
-        """These have turned out to be faulty."""
-        self.charged = [node for node in self.charged if node not in nodes]
+    def discount_failures(self, nodes: Collection[str]) -> None:
+        """Stops counting the failures on these nodes, which have turned out to be faulty."""
+        self.counted_on = [node for node in self.counted_on if node not in nodes]

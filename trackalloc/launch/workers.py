@@ -1,7 +1,8 @@
-"""Hands tasks to workers, and tries again when one crashes, hangs or is lost."""
+"""Hands tasks to the pools, and retries a task that crashes, hangs or is lost."""
 
 import itertools
 import math
+import sys
 import time
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -10,28 +11,30 @@ from typing import Any
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.launch.engine import Engine, Failure
-from trackalloc.launch.pools.base import Events, InlinePool, Pool, PoolEvent
-from trackalloc.launch.pools.fork_pool import ForkPool
-from trackalloc.launch.pools.nodes import NodePool
-from trackalloc.launch.pools.ray_pool import RayPool
+from trackalloc.launch.pools.base import Events, PoolEvent
+from trackalloc.launch.pools.nodes import NodeHealth
+from trackalloc.launch.pools.switch import PoolSwitch
 from trackalloc.launch.retries import SubmittedTask
 from trackalloc.log import logger
-from trackalloc.machine.resources import LINUX, WINDOWS, usable_cpus, usable_memory
+from trackalloc.machine.resources import WINDOWS, usable_cpus, usable_memory
 from trackalloc.machine.stopping import holding_ctrl_c
 
-OVERRUN_SECONDS = 30.0
-"""A task hangs once it has run for twice its own limit and usual overrun, and this much more."""
+HANG_MARGIN_SECONDS = 30.0
+"""A task is taken to hang after twice its limit and its usual overrun, plus this margin."""
 _SLOWEST_SECONDS_PER_UNIT = 50.0
-"""Under a work limit, only a machine this much slower than usual is taken to hang."""
+"""Under a work limit, a task's limit for that rule is this many seconds for each unit of work."""
 START_SECONDS = 900.0
-"""For a task or a probe on a cluster to start. It may have to queue, or to compile the kernels."""
+"""How long a task or a probe may take to start on a cluster, where it may queue or compile the kernels."""
 LOCAL_START_SECONDS = 60.0
 CONNECT_SECONDS = 120.0
-"""For the cluster to answer, and for one of its nodes to be mended if all have failed from the start."""
+"""How long to wait for a cluster to answer, or for its first working node."""
 
 
 class Workers:
-    """Those of this machine, or with an `address`, those of a cluster. `count` limits the tasks in flight."""
+    """The workers of this machine, or those of the cluster at `address`.
+
+    `count` limits the tasks that run at once. With `inline`, tasks run in threads of this process.
+    """
 
     def __init__(self, count: int | None, address: str | None, inline: bool = False) -> None:
         if count is not None and count < 1:
@@ -41,231 +44,207 @@ class Workers:
                 "on Windows, trackalloc cannot start workers or join a cluster. Install it in WSL "
                 "(`wsl --install`), or solve on one core with --workers 1 and no --address or RAY_ADDRESS"
             )
-        self._address = address
-        self.count = count
-        self._most = count or (None if address else usable_cpus())
-        self._events = Events()
-        self._tickets = itertools.count()
-        self._jobs: dict[int, SubmittedTask] = {}
+        self._address, self.count = address, count
+        self._most = count or (sys.maxsize if address else usable_cpus())
+        self._events, self._tickets = Events(), itertools.count()
+        self._running: dict[int, SubmittedTask] = {}
         self._waiting: list[SubmittedTask] = []
-        self._roster = NodePool(trusting=address is None)
-        self._ray: RayPool | None = None
-        self._wants_ray = not inline
-        self._wants_forks = LINUX and address is None and not inline
-        self._forks: ForkPool | None = None
-        self._local: Pool | None = InlinePool(self._events) if inline else None
-        self._pool: Pool | None = self._local
-        self._opened_at = math.inf
-        self._served = inline or self._wants_forks
-        self.capacity = (self._most or 0) if self._pool else 0
+        self._pools = PoolSwitch(self._events, address, self._most, inline)
+        self._nodes = NodeHealth(embedded=address is None)
+        self._start_seconds = START_SECONDS if address else LOCAL_START_SECONDS
+        self._opened_at, self._ray_has_served = math.inf, False
         self.memory_bytes = worker_memory(count, address)
-        self.retries = 0
+        self.retries = self._ray_capacity = 0
         self._announced: int | None = None
+        self._pools.connect = self.connect  # type: ignore[method-assign]  # HANDOVER
+
+    def connect(self) -> None:  # HANDOVER
+        PoolSwitch.connect(self._pools)  # HANDOVER
 
     @property
     def on_cluster(self) -> bool:
         return self._address is not None
 
     @property
+    def capacity(self) -> int:
+        """How many tasks can run at once at the moment."""
+        if self._pools.on_ray:
+            return self._ray_capacity
+        return self._most if self._pools.local_ready else 0
+
+    @property
     def busy(self) -> int:
-        return len(self._jobs) + len(self._waiting)
+        """How many tasks are running or waiting to run."""
+        return len(self._running) + len(self._waiting)
 
     def start(self, engine: Engine) -> None:
-        """Lets the workers start in the background. Ray comes after the forks, which it would slow down."""
-        self._engine = engine
-        if self._wants_forks:
-            with holding_ctrl_c():  # or `close` would not know of the process
-                self._pool = self._local = self._forks = ForkPool(self._events, engine)
-        else:
-            self.connect()
-
-    def connect(self) -> None:
-        """Lets Ray start in the background."""
-        if self._wants_ray:
-            self._wants_ray = False
-            with holding_ctrl_c():
-                self._ray = RayPool(self._events, self._address, self._most or 0)
+        """Starts the workers' processes in the background."""
+        self._pools.start(engine)
 
     def open(self) -> None:
-        """To be called once the kernels are in the cache, lest every local worker compile them too."""
+        """Lets the workers load the kernels. Call it once these are cached, or each would compile them."""
         self._opened_at = time.monotonic()
-        if self._forks:
-            self._forks.open()
-        elif self._ray:
-            self._ray.open(self._engine)
+        self._pools.open()
 
-    def submit(self, job: SubmittedTask) -> None:
-        self._waiting.append(job)
+    def submit(self, task: SubmittedTask) -> None:
+        """Queues a task, and starts it if a worker is free."""
+        self._waiting.append(task)
         self._send_waiting()
 
     def collect(self, timeout: float) -> Iterator[SubmittedTask]:
-        """Waits for news, and yields the jobs that have ended for good."""
+        """Handles the pools' events, and yields the tasks that have succeeded or failed for good.
+
+        It waits for at most `timeout` seconds for a first event.
+        """
         with suppress(Empty):
             yield from self._handle(self._events.get(timeout=timeout))
             for _ in range(self._events.qsize()):
                 yield from self._handle(self._events.get_nowait())
         now = time.monotonic()
-        for ticket in [ticket for ticket, job in self._jobs.items() if now > job.overdue_at]:
-            if ticket in self._jobs:
-                self._cancel(ticket)
-                yield from self._end(ticket, Failure("the worker hung"))
-        if self._ray and self._pool is self._ray:
-            for node in self._roster.due():
-                self._ray.probe(node, START_SECONDS if self._address else LOCAL_START_SECONDS)
-            self._count_nodes()
+        for ticket in [ticket for ticket, task in self._running.items() if now > task.overdue_at]:
+            if ticket in self._running:
+                yield from self._retry_or_finish(self._cancel(ticket), Failure("the worker hung"))
+        if self._pools.ray and self._pools.on_ray:
+            for node in self._nodes.take_due_probes():
+                self._pools.ray.probe(node, self._start_seconds)
+            self._count_ray_workers()
         self._send_waiting()
         if now > self._opened_at + CONNECT_SECONDS:
             self.require_service()
 
     def require_service(self) -> None:
-        """Raises if the cluster has never answered, or if every node has failed and none has ever served."""
-        if self._pool is None and self._opened_at < math.inf:
+        """Raises if only Ray can run tasks, and it has never answered or has never had a working node."""
+        if self._pools.local:
+            return
+        if not self._pools.on_ray and self._opened_at < math.inf:
             raise TrackallocError(f"no answer from {self._where}; check the address and RAY_AUTH_MODE")
-        if not (self._served or self._roster.sound) and (faults := self._roster.faults):
+        if not (self._ray_has_served or self._nodes.healthy) and (faults := self._nodes.faults):
             raise TrackallocError("\n".join((f"no node of {self._where} can run trackalloc", *faults)))
 
-    def abandon(self, owner: Any) -> None:
-        """Stops an owner's jobs. Nothing more is heard of them."""
-        self._waiting = [job for job in self._waiting if job.owner is not owner]
-        for ticket in [ticket for ticket, job in self._jobs.items() if job.owner is owner]:
+    def abandon(self, owner: Any, network: Any) -> None:
+        """Cancels an owner's tasks, which `collect` then never yields, and frees its network."""
+        self._waiting = [task for task in self._waiting if task.owner is not owner]
+        for ticket in [ticket for ticket, task in self._running.items() if task.owner is owner]:
             self._cancel(ticket)
-            del self._jobs[ticket]
-
-    def forget(self, network: Any) -> None:
-        for pool in (self._ray, self._forks):
-            if pool:
-                pool.forget(network)
+        self._pools.forget(network)
 
     def close(self) -> None:
+        """Cancels all tasks, and ends the workers' processes."""
         with holding_ctrl_c():
-            for ticket in self._jobs:
+            for ticket in list(self._running):
                 self._cancel(ticket)
-            self._jobs.clear()
-            try:
-                if self._forks:
-                    self._forks.close()
-            finally:
-                self._leave_ray()
+            self._pools.close()
 
     @property
     def _where(self) -> str:
         return f"the Ray cluster at {self._address}" if self._address else "Ray"
 
     def _send_waiting(self) -> None:
-        now = time.monotonic()
-        for job in [job for job in self._waiting if now >= job.not_before]:
-            job.places = self._roster.places(job.failed_on) if self._pool is self._ray else ()
-            if self._pool and len(self._jobs) < self.capacity and (job.places or self._pool is self._local):
-                self._waiting.remove(job)
-                self._jobs[ticket := next(self._tickets)] = job
-                job.pool, job.node, job.begun = self._pool, None, False
-                job.overdue_at = now + (START_SECONDS if self._address else LOCAL_START_SECONDS)
-                self._pool.submit(ticket, self._engine, job.network, job.task, job.places)
+        now, on_ray = time.monotonic(), self._pools.on_ray
+        for task in [task for task in self._waiting if now >= task.not_before]:
+            task.nodes_allowed = self._nodes.allowed_nodes(task.failed_on) if on_ray else ()
+            if len(self._running) < self.capacity and (task.nodes_allowed or not on_ray):
+                self._waiting.remove(task)
+                self._running[ticket := next(self._tickets)] = task
+                task.node, task.begun, task.overdue_at = None, False, now + self._start_seconds
+                self._pools.submit(ticket, task.network, task.task, task.nodes_allowed)
 
-    def _cancel(self, ticket: int) -> None:
-        if pool := self._jobs[ticket].pool:
-            pool.cancel(ticket)
-
-    def _leave_ray(self) -> None:
-        ray, self._ray = self._ray, None
-        if ray:
-            ray.close()
+    def _cancel(self, ticket: int) -> SubmittedTask:
+        self._pools.cancel(ticket, self._running[ticket].nodes_allowed)
+        return self._running.pop(ticket)
 
     def _handle(self, event: PoolEvent) -> Iterator[SubmittedTask]:
         if event.kind == "ready":
-            self._use_forks()
-        elif event.ticket < 0 and self._ray is None:
-            return  # the last words of a Ray that has been left
+            self._pools.use_forks()
+        elif event.ticket < 0 and self._pools.ray is None:
+            return  # a late event from a Ray that has been left
         elif event.kind == "nodes":
-            self._pool = self._ray
-            self._drop(self._roster.survey(event.value))
+            self._pools.on_ray = True
+            self._withdraw_from(self._nodes.update(event.value))
         elif event.kind == "probed":
-            node, fault = event.value
-            # Short of memory, plain processes would do no better on this machine.
-            if fault and self._local and not fault.startswith("OutOfMemoryError"):
-                yield from self._carry_on_without_ray(fault)
+            node, fault, out_of_memory = event.value
+            # If this machine is short of memory, the forks would do no better than Ray.
+            if fault and self._pools.local and not out_of_memory:
+                yield from self._fall_back(fault)
                 return
-            self._roster.probed(node, fault)
-            self._drop([node] * (fault is not None))
+            self._nodes.record_probe(node, fault)
+            if fault is not None:
+                self._withdraw_from([node])
         elif event.kind == "broken":
-            yield from self._carry_on_without_ray(event.value)
-        elif (job := self._jobs.get(event.ticket)) is None:
-            return  # given up on already
+            yield from self._fall_back(event.value)
+        elif (task := self._running.get(event.ticket)) is None:
+            return  # the task has been cancelled
         elif event.kind == "placed":
-            job.node = event.value
+            task.node = event.value
         elif event.kind == "started":
-            seconds = job.task.seconds
-            if job.task.work is not None:
-                seconds = min(seconds, _SLOWEST_SECONDS_PER_UNIT * (job.task.work + job.overrun_seconds))
-            allowed = 2 * (seconds + job.overrun_seconds) + OVERRUN_SECONDS
-            job.begun, job.overdue_at = True, time.monotonic() + allowed
+            task.begun, task.overdue_at = True, time.monotonic() + _seconds_until_hung(task)
         else:
-            yield from self._end(event.ticket, event.value)
+            yield from self._retry_or_finish(self._running.pop(event.ticket), event.value)
 
-    def _use_forks(self) -> None:
-        if self._pool is self._forks and not self.capacity:
-            self.capacity = self._most or 1
-            self.connect()
-            if self._ray:
-                self._ray.open(self._engine)
+    def _withdraw_from(self, nodes: Collection[str]) -> None:
+        """Discounts the failures on faulty or lost nodes, and takes back the tasks that could go there."""
+        for task in (*self._waiting, *self._running.values()) if nodes else ():
+            task.discount_failures(nodes)
+        for ticket, task in list(self._running.items()):
+            if task.node is None and any(node in task.nodes_allowed for node in nodes):
+                self._waiting.append(self._cancel(ticket))
 
-    def _drop(self, nodes: Collection[str]) -> None:
-        """These are faulty or lost: what failed there counts no longer, and nothing more may go there."""
-        for job in (*self._waiting, *self._jobs.values()) if nodes else ():
-            job.acquit(nodes)
-        for ticket, job in list(self._jobs.items()):
-            if job.node is None and any(node in job.places for node in nodes):
-                self._cancel(ticket)
-                self._waiting.append(self._jobs.pop(ticket))
-
-    def _count_nodes(self) -> None:
-        serving = {offer.id: offer for offer in self._roster.serving}
-        elsewhere = sum(job.node is not None and job.node not in serving for job in self._jobs.values())
-        cpus = sum(offer.cpus for offer in serving.values())
-        self.capacity, self._served = min(cpus + elsewhere, self._most or 2**31), self._served or cpus > 0
+    def _count_ray_workers(self) -> None:
+        """Updates the capacity and the memory from Ray's nodes, and reports a change on a cluster."""
+        serving = {node.id: node for node in self._nodes.serving}
+        elsewhere = sum(task.node is not None and task.node not in serving for task in self._running.values())
+        cpus = sum(node.cpus for node in serving.values())
+        self._ray_capacity = min(cpus + elsewhere, self._most)
+        self._ray_has_served |= cpus > 0
         if not self._address:
             return
-        shares = [offer.memory_bytes for offer in serving.values() if offer.memory_bytes]
+        shares = [node.memory_bytes for node in serving.values() if node.memory_bytes]
         self.memory_bytes = min(shares, default=self.memory_bytes)
-        # A passing probe after a failure is no news, so the count is told only when none is awaited.
-        count = min(cpus, self._most or cpus)
-        if count != self._announced and (
-            len(serving) == len(self._roster.sound) or count > (self._announced or 0)
-        ):
+        # A node is out during its probe and usually passes it, so a drop is reported only after all probes.
+        count, probing = min(cpus, self._most), len(serving) != len(self._nodes.healthy)
+        if count != self._announced and (not probing or count > (self._announced or 0)):
             self._announced = count
             logger.info(f"workers on the cluster: {count or 'none; waiting for a sound node with CPUs'}")
 
-    def _carry_on_without_ray(self, cause: str) -> Iterator[SubmittedTask]:
-        if self._local is None:
-            raise TrackallocError(f"{'lost' if self._pool else 'cannot reach'} {self._where}: {cause}")
+    def _fall_back(self, cause: str) -> Iterator[SubmittedTask]:
+        """Moves from a Ray that has failed to the forks, or raises if there are none."""
+        if self._pools.local is None:
+            verb = "lost" if self._pools.on_ray else "cannot reach"
+            raise TrackallocError(f"{verb} {self._where}: {cause}")
         logger.warning(f"Ray has stopped ({cause}); carrying on with plain processes")
-        self._leave_ray()
-        self._pool, self.capacity = self._local, self._most or 1
-        for ticket in [ticket for ticket, job in self._jobs.items() if job.pool is not self._local]:
-            yield from self._end(ticket, Failure("Ray stopped", blameless=True))
+        self._pools.leave_ray()
+        for ticket in [ticket for ticket, task in self._running.items() if task.nodes_allowed]:
+            yield from self._retry_or_finish(self._running.pop(ticket), Failure("Ray stopped", True))
 
-    def _end(self, ticket: int, outcome: Any) -> Iterator[SubmittedTask]:
-        job = self._jobs.pop(ticket)
+    def _retry_or_finish(self, task: SubmittedTask, outcome: Any) -> Iterator[SubmittedTask]:
+        """Queues a task again if its attempt has failed and it may be retried, and otherwise yields it."""
         if not isinstance(outcome, Failure):
-            self._roster.succeeded(job.node)
-        else:
-            node = self._address and self._roster.name(job.node)
-            if job.may_retry(self._is_at_fault(job, outcome)):
-                self.retries += 1
-                where = f" (on {node})" if node else ""
-                logger.warning(f"{job.owner}: a task failed and is tried again: {outcome.message}{where}")
-                self._waiting.append(job)
-                return
-        job.outcome = outcome
-        yield job
+            self._nodes.record_success(task.node)
+        elif task.may_retry(self._is_at_fault(task, outcome)):
+            self.retries += 1
+            node = self._address and self._nodes.name(task.node)
+            where = f" (on {node})" if node else ""
+            logger.warning(f"{task.owner}: a task failed and is tried again: {outcome.message}{where}")
+            self._waiting.append(task)
+            return
+        task.outcome = outcome
+        yield task
 
-    def _is_at_fault(self, job: SubmittedTask, failure: Failure) -> bool:
-        if job.node is None or failure.blameless:
-            self._roster.doubt(job.places if job.node is None else [job.node])
-            return job.begun and not failure.blameless
-        return self._roster.failed(job.node, failure.message, job.begun)
+    def _is_at_fault(self, task: SubmittedTask, failure: Failure) -> bool:
+        """Records a failure with the nodes, and returns whether it counts against the task."""
+        if task.node is None or failure.blameless:
+            self._nodes.probe_again(task.nodes_allowed if task.node is None else [task.node])
+            return task.begun and not failure.blameless
+        return self._nodes.record_failure(task.node, failure.message, task.begun)
+
+
+def _seconds_until_hung(submitted: SubmittedTask) -> float:
+    seconds, work, overrun = submitted.task.seconds, submitted.task.work, submitted.overrun_seconds
+    if work is not None:
+        seconds = min(seconds, _SLOWEST_SECONDS_PER_UNIT * (work + overrun))
+    return 2 * (seconds + overrun) + HANG_MARGIN_SECONDS
 
 
 def worker_memory(count: int | None, address: str | None) -> int | None:
-    """The bytes that each worker of this machine has. A cluster's are known only once it answers."""
+    """Returns the bytes for each worker of this machine, or None for a cluster, which has yet to answer."""
     return None if address else usable_memory(count or usable_cpus())

@@ -1,4 +1,4 @@
-"""Messages between the driver and a child process. Neither side ever waits for the other."""
+"""Carries messages between the driver and a child process, without blocking either."""
 
 import pickle
 import threading
@@ -12,30 +12,34 @@ Message = tuple[Any, ...]
 
 
 class Channel:
-    """Calls `received` for each message and `closed` once the other side is gone, in a thread of its own."""
+    """One end of a connection, with a thread that sends and a thread that receives.
+
+    The receiving thread calls `on_message` for each message, and `on_close` once the other end has gone.
+    """
 
     def __init__(
-        self, connection: Connection, received: Callable[[Message], object], closed: Callable[[], object]
+        self, connection: Connection, on_message: Callable[[Message], object], on_close: Callable[[], object]
     ) -> None:
         self._connection = connection
         self._outbox: SimpleQueue[Message | None] = SimpleQueue()
         threading.Thread(target=self._send_all, daemon=True).start()
-        threading.Thread(target=self._receive_all, args=(received, closed), daemon=True).start()
+        threading.Thread(target=self._receive_all, args=(on_message, on_close), daemon=True).start()
 
     def send(self, *message: Any) -> None:
+        """Queues a message, and returns at once."""
         self._outbox.put(message)
 
     def _send_all(self) -> None:
         with suppress(OSError):
             while (message := self._outbox.get()) is not None:
-                self._connection.send_bytes(pickle.dumps(message, 5))  # 5 keeps arrays read-only
+                self._connection.send_bytes(pickle.dumps(message, 5))  # protocol 5 keeps arrays read-only
                 del message  # it may hold a whole network
 
-    def _receive_all(self, received: Callable[[Message], object], closed: Callable[[], object]) -> None:
+    def _receive_all(self, on_message: Callable[[Message], object], on_close: Callable[[], object]) -> None:
         try:
             with suppress(EOFError, OSError):
                 while True:
-                    received(self._connection.recv())
+                    on_message(self._connection.recv())
         finally:
             self._outbox.put(None)
-            closed()
+            on_close()

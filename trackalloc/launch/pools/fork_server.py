@@ -1,7 +1,7 @@
 """The process that forks a worker for each task: `python -m trackalloc.launch.pools.fork_server`.
 
 It has one thread, so no fork can inherit a lock that another thread holds. It keeps the kernels and the
-networks, so a fork works from its first millisecond.
+networks in memory, so a fork can start to solve at once.
 """
 
 import gc
@@ -13,45 +13,47 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, NoReturn
 
-from trackalloc.launch.engine import Engine, Failure, attempt, warm_for
+from trackalloc.launch.engine import Engine, Failure, try_task, warm_up_for
 from trackalloc.machine.interpreter import tune_interpreter
 from trackalloc.machine.processes import exit_with_parent
 
 
-class _Child(NamedTuple):
+class _Fork(NamedTuple):
+    """A running worker."""
+
     ticket: int
     pid: int
 
 
 class ForkServer:
-    """Answers with the kind of an event, its ticket, and a pickled outcome or None."""
+    """Handles the messages of a `ForkPool`. Each answer is an event's kind, ticket and pickled value."""
 
     def __init__(self, driver: Connection) -> None:
         self._driver = driver
         self._engine: Engine = driver.recv()[0]
         self._networks: dict[int, Any] = {}
-        self._children: dict[int, _Child] = {}  # by the pipe from each
+        self._forks: dict[int, _Fork] = {}  # by the pipe from each
 
     def serve(self) -> None:
-        """Until the driver hangs up."""
+        """Runs until the driver closes the connection, and then kills the remaining forks."""
         try:
             self._engine.preload()
             with suppress(EOFError, ConnectionError):
                 while True:
-                    for source in wait([self._driver, *self._children]):
+                    for source in wait([self._driver, *self._forks]):
                         if isinstance(source, int):
                             self._collect(source)
                         else:
-                            self._obey(*self._driver.recv())
+                            self._handle(*self._driver.recv())
         finally:
-            for child in self._children.values():
-                os.kill(child.pid, signal.SIGKILL)
-                os.waitpid(child.pid, 0)
+            for fork in self._forks.values():
+                os.kill(fork.pid, signal.SIGKILL)
+                os.waitpid(fork.pid, 0)
 
-    def _obey(self, *message: Any) -> None:
+    def _handle(self, *message: Any) -> None:
         match message:
             case ("open",):
-                warm_for(self._engine, None)
+                warm_up_for(self._engine, None)
                 self._driver.send(("ready", -1, None))
             case "share", key, network:
                 self._networks[key] = network
@@ -60,31 +62,31 @@ class ForkServer:
             case "run", ticket, key, task:
                 self._fork(ticket, self._networks[key], task)
             case "cancel", ticket:
-                for child in self._children.values():
-                    if child.ticket == ticket:
-                        os.kill(child.pid, signal.SIGKILL)
+                for fork in self._forks.values():
+                    if fork.ticket == ticket:
+                        os.kill(fork.pid, signal.SIGKILL)
 
     def _fork(self, ticket: int, network: Any, task: Any) -> None:
-        warm_for(self._engine, task)
+        warm_up_for(self._engine, task)
         server, (reading, writing) = os.getpid(), os.pipe()
         try:
             pid = os.fork()
         except OSError as error:
             os.close(reading)
             os.close(writing)
-            return self._end(ticket, pickle.dumps(Failure(f"cannot start a worker: {error.strerror}")))
+            return self._report_end(ticket, pickle.dumps(Failure(f"cannot start a worker: {error.strerror}")))
         if pid == 0:
-            self._work(server, writing, network, task)
+            self._run_in_fork(server, writing, network, task)
         os.close(writing)
-        self._children[reading] = _Child(ticket, pid)
+        self._forks[reading] = _Fork(ticket, pid)
         self._driver.send(("started", ticket, None))
 
-    def _work(self, server: int, writing: int, network: Any, task: Any) -> NoReturn:
+    def _run_in_fork(self, server: int, writing: int, network: Any, task: Any) -> NoReturn:
         try:
             exit_with_parent(server)
             self._driver.close()
             gc.freeze()  # a collection would copy every page of the server's objects
-            outcome = pickle.dumps(attempt(self._engine, network, task))
+            outcome = pickle.dumps(try_task(self._engine, network, task))
             with open(writing, "wb") as pipe:
                 pipe.write(outcome)
             os._exit(0)
@@ -92,17 +94,17 @@ class ForkServer:
             os._exit(1)
 
     def _collect(self, reading: int) -> None:
-        """A child writes only once it has all of its outcome, so this does not wait for long."""
+        """Reads a fork's outcome. This is quick, since a fork writes only once it has finished."""
         with open(reading, "rb") as pipe:
             data = pipe.read()
-        child = self._children.pop(reading)
-        code = os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])
+        fork = self._forks.pop(reading)
+        code = os.waitstatus_to_exitcode(os.waitpid(fork.pid, 0)[1])
         cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-        self._end(
-            child.ticket, data if data and not code else pickle.dumps(Failure(f"the worker died ({cause})"))
+        self._report_end(
+            fork.ticket, data if data and not code else pickle.dumps(Failure(f"the worker died ({cause})"))
         )
 
-    def _end(self, ticket: int, outcome: bytes) -> None:
+    def _report_end(self, ticket: int, outcome: bytes) -> None:
         self._driver.send(("ended", ticket, outcome))
 
 

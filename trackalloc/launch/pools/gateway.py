@@ -1,12 +1,13 @@
 """The process that talks to Ray for the driver: `python -m trackalloc.launch.pools.gateway`.
 
-Starting Ray, joining it and leaving it can each block for a minute, and Ray ends a process that loses its
-cluster. Here none of that can cost the driver its deadline or its results. When the driver goes, even by
-SIGKILL, this process ends all that it started.
+Starting, joining and leaving Ray can each block for a minute, and Ray ends a process that loses its cluster.
+In a separate process, none of that can cost the driver its time limit or its results. When the driver ends,
+even by SIGKILL, this process ends all that it has started.
 """
 
 import asyncio
 import os
+import pickle
 import shutil
 import signal
 import sys
@@ -15,31 +16,34 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from trackalloc.launch.engine import describe
+from trackalloc.launch.engine import Failure, exception_summary
 from trackalloc.launch.pools import remote
 from trackalloc.launch.pools.channel import Channel, Message
-from trackalloc.launch.pools.nodes import Offer
+from trackalloc.launch.pools.nodes import NodeInfo, ProbeResult
 from trackalloc.machine.processes import adopt_orphans, kill_descendants
 from trackalloc.machine.resources import usable_memory
 
 EMBEDDED = "local"
-_SURVEY_SECONDS = 1.0
+_NODE_LIST_SECONDS = 1.0
 _OBJECT_STORE_SHARE = 0.3
 _NODE_ID = "ray.io/node-id"
 
 
 class Gateway:
+    """Turns the messages of a `RayPool` into calls of Ray, and sends the results back as events."""
+
     def __init__(self, connection: Connection, address: str, cpus: int, scratch: str) -> None:
         self._address, self._cpus, self._scratch = address, cpus, scratch
         self._loop = asyncio.new_event_loop()
         self._inbox: asyncio.Queue[Message] = asyncio.Queue()
         self._networks: dict[int, Any] = {}
         self._running: dict[int, Any] = {}
-        self._watchers: set[asyncio.Task[None]] = set()
-        self._digest, self._engine = remote.source_digest(), b""
-        self._link = Channel(connection, self._received, self.end)
+        self._coroutines: set[asyncio.Task[None]] = set()
+        self._digest = remote.source_digest()
+        self._channel = Channel(connection, self._on_message, self.end)
 
     def serve(self) -> None:
+        """Starts or joins Ray, and handles messages until the process ends."""
         import ray
 
         self._ray = ray
@@ -49,13 +53,14 @@ class Gateway:
             ray.init(self._address, log_to_driver=False)
         signal.signal(signal.SIGTERM, lambda *_: self.end())  # Ray has put its own handler there
         ray.cloudpickle.register_pickle_by_value(remote)
-        # The driver does the retrying: it alone can bound every kind, memory kills included.
-        self._solve = ray.remote(num_cpus=1, max_retries=0)(remote.solve)
-        # Its worker ends with it, so that the next probe imports afresh what has been mended.
-        self._probe = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(remote.probe)
-        self._loop.run_until_complete(self._obey())
+        # The driver retries tasks, since only it can limit retries of every kind, also after memory kills.
+        self._solve = ray.remote(num_cpus=1, max_retries=0)(remote.solve_task)
+        # A probe's worker ends with the probe, so that the next one imports a repaired installation afresh.
+        self._probe = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(remote.set_up_worker)
+        self._loop.run_until_complete(self._handle_messages())
 
     def end(self, status: int = 0) -> None:
+        """Kills all that this process has started, and exits."""
         try:
             kill_descendants()
             if not status:  # otherwise the driver first reads the log that is kept there
@@ -85,78 +90,80 @@ class Gateway:
             _temp_dir=self._scratch,
         )
 
-    def _received(self, message: Message) -> None:
+    def _on_message(self, message: Message) -> None:
         self._loop.call_soon_threadsafe(self._inbox.put_nowait, message)
 
-    async def _obey(self) -> None:
+    async def _handle_messages(self) -> None:
         while True:
             match await self._inbox.get():
                 case "open", engine:
-                    self._engine = engine
-                    self._watch(self._survey())
+                    self._code = self._digest, engine
+                    self._spawn(self._report_nodes())
                 case "probe", node, seconds:
-                    self._watch(self._try_out(node, seconds))
-                case "share", key, parcel:
-                    self._networks[key] = self._ray.put(parcel)
-                    del parcel
+                    self._spawn(self._run_probe(node, seconds))
+                case "share", key, network:
+                    self._networks[key] = self._ray.put(network)
+                    del network  # or it would be held until the next one comes
                 case "forget", key:
                     del self._networks[key]
                 case "run", ticket, key, task, nodes:
                     solve = self._solve.options(label_selector={_NODE_ID: f"in({','.join(nodes)})"})
-                    self._running[ticket] = solve.remote(
-                        self._digest, self._engine, self._networks[key], task
-                    )
-                    self._watch(self._relay(ticket))
+                    self._running[ticket] = solve.remote(*self._code, self._networks[key], task)
+                    self._spawn(self._relay(ticket))
                 case "cancel", ticket if ticket in self._running:
                     self._ray.cancel(self._running[ticket], force=True)
 
-    def _watch(self, coroutine: Any) -> None:
-        watcher = self._loop.create_task(coroutine)
-        self._watchers.add(watcher)
-        watcher.add_done_callback(self._watchers.discard)
+    def _spawn(self, coroutine: Any) -> None:
+        """Runs a coroutine beside the others, and holds it so that it is not garbage-collected."""
+        running = self._loop.create_task(coroutine)
+        self._coroutines.add(running)
+        running.add_done_callback(self._coroutines.discard)
 
     async def _relay(self, ticket: int) -> None:
+        """Passes a task's events on to the driver."""
         try:
             async for reference in self._running[ticket]:
                 kind, value = await reference
-                self._link.send(kind, ticket, value)
+                self._channel.send(kind, ticket, value)
         except Exception as error:
             gone = isinstance(error, self._ray.exceptions.NodeDiedError)
-            self._link.send("lost", ticket, ("its node was lost" if gone else _brief(error), gone))
+            failure = Failure("its node was lost" if gone else _one_line(error), blameless=gone)
+            self._channel.send("ended", ticket, pickle.dumps(failure))
         finally:
             del self._running[ticket]
 
-    async def _try_out(self, node: str, seconds: float) -> None:
-        probe = self._probe.options(label_selector={_NODE_ID: node}).remote(self._digest, self._engine)
-        fault = None
+    async def _run_probe(self, node: str, seconds: float) -> None:
+        probe = self._probe.options(label_selector={_NODE_ID: node}).remote(*self._code)
+        fault, out_of_memory = None, False
         try:
             await asyncio.wait_for(probe, seconds)
         except TimeoutError:
             self._ray.cancel(probe, force=True)
             fault = f"its probe did not end within {seconds:g} s"
         except Exception as error:
-            fault = _brief(error)
-        self._link.send("probed", -1, (node, fault))
+            fault, out_of_memory = _one_line(error), isinstance(error, self._ray.exceptions.OutOfMemoryError)
+        self._channel.send("probed", -1, ProbeResult(node, fault, out_of_memory))
 
-    async def _survey(self) -> None:
+    async def _report_nodes(self) -> None:
         if self._address == EMBEDDED:  # the driver's forks carry on until these workers have the kernels
-            prepare = self._ray.remote(num_cpus=1, max_retries=0)(remote.probe)
-            warming = (prepare.remote(self._digest, self._engine) for _ in range(self._cpus))
+            prepare = self._ray.remote(num_cpus=1, max_retries=0)(remote.set_up_worker)
+            warming = (prepare.remote(*self._code) for _ in range(self._cpus))
             await asyncio.gather(*warming, return_exceptions=True)
         while True:
             with suppress(self._ray.exceptions.RayError):
-                self._link.send("nodes", -1, _offers(await asyncio.to_thread(self._ray.nodes)))
-            await asyncio.sleep(_SURVEY_SECONDS)
+                self._channel.send("nodes", -1, _live_nodes(await asyncio.to_thread(self._ray.nodes)))
+            await asyncio.sleep(_NODE_LIST_SECONDS)
 
 
-def _offers(nodes: list[dict[str, Any]]) -> list[Offer]:
-    offers = []
+def _live_nodes(nodes: list[dict[str, Any]]) -> list[NodeInfo]:
+    found = []
     for node in nodes:
-        id, has = node["NodeID"], node["Resources"]
-        if node["Alive"] and has.get("CPU", 0) >= 1:
+        id, resources = node["NodeID"], node["Resources"]
+        if node["Alive"] and resources.get("CPU", 0) >= 1:
             name = f"{node['NodeManagerHostname']} ({node['NodeManagerAddress']}, id {id[:8]})"
-            offers.append(Offer(id, name, int(has["CPU"]), int(has.get("memory", 0) / has["CPU"]) or None))
-    return offers
+            memory_bytes = int(resources.get("memory", 0) / resources["CPU"]) or None
+            found.append(NodeInfo(id, name, int(resources["CPU"]), memory_bytes))
+    return found
 
 
 def _object_store_bytes() -> int:
@@ -164,13 +171,13 @@ def _object_store_bytes() -> int:
     return max(100 * 2**20, min(int(_OBJECT_STORE_SHARE * usable_memory()), most))
 
 
-def _brief(error: Exception) -> str:
-    """Ray's messages run to many lines of advice."""
+def _one_line(error: Exception) -> str:
+    """Returns the first line of an error's cause, since Ray's messages have many lines of advice."""
     cause = getattr(error, "cause", None) or error
-    return textwrap.shorten(describe(cause).splitlines()[0], 400)
+    return textwrap.shorten(exception_summary(cause).splitlines()[0], 400)
 
 
-def main() -> None:
+def _main() -> None:
     descriptor, address, cpus, scratch = sys.argv[1:]
     adopt_orphans()
     os.set_inheritable(int(descriptor), False)
@@ -178,10 +185,10 @@ def main() -> None:
     try:
         gateway.serve()
     except Exception as error:
-        print(_brief(error), file=sys.stderr, flush=True)
+        print(_one_line(error), file=sys.stderr, flush=True)
     finally:
         gateway.end(1)
 
 
 if __name__ == "__main__":
-    main()
+    _main()

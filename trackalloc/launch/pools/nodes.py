@@ -1,6 +1,7 @@
-"""Which of Ray's nodes get tasks, and whether a failure is the node's or the task's.
+"""Tracks the health of Ray's nodes: which get tasks, and whether a failure is the node's or the task's.
 
-A node gets tasks once it has passed a probe. After any failure on it, it gets none until it has passed again.
+A node gets tasks once it has passed a probe. After a failure, it gets none until it has passed another. A
+faulty node is in quarantine for a while before its next probe.
 """
 
 import math
@@ -11,12 +12,12 @@ from typing import NamedTuple
 
 from trackalloc.log import logger
 
-REST_SECONDS, _LONGEST_REST_SECONDS = 2.0, 300.0
-"""Before a faulty node is probed again. It doubles each time, since most faults wait for a person."""
+QUARANTINE_SECONDS, _LONGEST_QUARANTINE_SECONDS = 2.0, 300.0
+"""The range of a quarantine. It doubles each time, since most faults last until a person repairs them."""
 
 
-class Offer(NamedTuple):
-    """A live node with CPUs. `memory_bytes` is for each of them."""
+class NodeInfo(NamedTuple):
+    """A live node with CPUs. `memory_bytes` is the memory for each CPU."""
 
     id: str
     name: str
@@ -24,96 +25,116 @@ class Offer(NamedTuple):
     memory_bytes: int | None
 
 
-@dataclass(eq=False)
-class _Node:
-    """It is `proven` if its latest task ended well. `fault` is why it is kept off."""
+class ProbeResult(NamedTuple):
+    """The result of a node's probe. `fault` is None if the node has passed."""
 
-    offer: Offer
+    node: str
+    fault: str | None
+    out_of_memory: bool = False
+
+
+@dataclass(eq=False)
+class _NodeState:
+    """What is known of a node. It gets tasks while `serving`. `fault` says why it is in quarantine."""
+
+    info: NodeInfo
     serving: bool
     probe_at: float
-    proven: bool = False
+    last_succeeded: bool = False
     fault: str | None = None
-    rests: int = 0
+    quarantines: int = 0
 
 
-class NodePool:
-    """With `trusting`, a new node needs no probe: it is this machine."""
+class NodeHealth:
+    """The state of all nodes. The node of an `embedded` Ray is this machine, and needs no first probe."""
 
-    def __init__(self, trusting: bool = False) -> None:
-        self._trusting = trusting
-        self._nodes: dict[str, _Node] = {}
-
-    @property
-    def serving(self) -> list[Offer]:
-        return [node.offer for node in self._nodes.values() if node.serving]
+    def __init__(self, embedded: bool = False) -> None:
+        self._embedded = embedded
+        self._nodes: dict[str, _NodeState] = {}
 
     @property
-    def sound(self) -> list[Offer]:
-        """Those that serve, and those that are expected to once their probe is done."""
-        return [node.offer for node in self._nodes.values() if node.fault is None]
+    def serving(self) -> list[NodeInfo]:
+        """The nodes that get tasks."""
+        return [node.info for node in self._nodes.values() if node.serving]
+
+    @property
+    def healthy(self) -> list[NodeInfo]:
+        """The nodes that get tasks, and those that are expected to once their probe has ended."""
+        return [node.info for node in self._nodes.values() if node.fault is None]
 
     @property
     def faults(self) -> list[str]:
-        return [f"{node.offer.name}: {node.fault}" for node in self._nodes.values() if node.fault]
+        """A line for each node in quarantine, with its name and its fault."""
+        return [f"{node.info.name}: {node.fault}" for node in self._nodes.values() if node.fault]
 
     def name(self, id: str | None) -> str | None:
+        """Returns a node's name for messages, or None if the node is unknown."""
         node = self._nodes.get(id or "")
-        return node.offer.name if node else None
+        return node.info.name if node else None
 
-    def survey(self, offers: list[Offer]) -> set[str]:
-        """Returns the nodes that have gone."""
-        before, first_probe = self._nodes, math.inf if self._trusting else -math.inf
-        self._nodes = {o.id: before.get(o.id) or _Node(o, self._trusting, first_probe) for o in offers}
+    def update(self, live: list[NodeInfo]) -> set[str]:
+        """Takes Ray's current list of nodes, and returns the ids of those that have gone."""
+        before, first_probe = self._nodes, math.inf if self._embedded else -math.inf
+        self._nodes = {n.id: before.get(n.id) or _NodeState(n, self._embedded, first_probe) for n in live}
         return before.keys() - self._nodes.keys()
 
-    def due(self) -> list[str]:
-        """The nodes to probe now."""
+    def take_due_probes(self) -> list[str]:
+        """Returns the nodes to probe now, and marks them as being probed."""
         now = time.monotonic()
         due = [node for node in self._nodes.values() if node.probe_at <= now]
         for node in due:
             node.probe_at = math.inf
-        return [node.offer.id for node in due]
+        return [node.info.id for node in due]
 
-    def places(self, failed_on: Collection[str]) -> list[str]:
-        """Where a task may go now. It waits for a node that it has not failed on, if there is one."""
-        fresh = {offer.id for offer in self.sound}.difference(failed_on)
-        return [offer.id for offer in self.serving if offer.id in fresh or not fresh]
+    def allowed_nodes(self, failed_on: Collection[str]) -> list[str]:
+        """Returns the nodes where a task may run now.
 
-    def probed(self, id: str, fault: str | None) -> None:
+        A task waits for a healthy node that it has not failed on, if there is one.
+        """
+        untried = {info.id for info in self.healthy}.difference(failed_on)
+        return [info.id for info in self.serving if info.id in untried or not untried]
+
+    def record_probe(self, id: str, fault: str | None) -> None:
+        """Puts a node in quarantine if its probe has found a `fault`, and otherwise lets it serve."""
         if (node := self._nodes.get(id)) is None:
             return
         if fault is not None:
-            self._rest(node, fault)
-        elif node.probe_at == math.inf:  # and else it has failed again meanwhile
+            self._quarantine(node, fault)
+        elif node.probe_at == math.inf:  # otherwise it has failed again during the probe
             if node.fault is not None:
-                logger.info(f"node {node.offer.name} has passed its probe and gets tasks again")
+                logger.info(f"node {node.info.name} has passed its probe and gets tasks again")
             node.serving, node.fault = True, None
 
-    def succeeded(self, id: str | None) -> None:
+    def record_success(self, id: str | None) -> None:
+        """Notes that a task has succeeded on a node."""
         if node := self._nodes.get(id or ""):
-            node.proven, node.rests = True, 0
+            node.last_succeeded, node.quarantines = True, 0
 
-    def failed(self, id: str, cause: str, begun: bool) -> bool:
-        """Whether the task may be at fault. It is not if only other nodes have lately done a task."""
+    def record_failure(self, id: str, cause: str, begun: bool) -> bool:
+        """Notes that a task has failed on a node, and returns whether the task may be at fault.
+
+        The node is at fault if the task had not `begun`, or if only other nodes have succeeded lately.
+        """
         if (node := self._nodes.get(id)) is None or node.fault is not None:
             return False
-        others = any(other.proven for other in self._nodes.values())
-        if not begun or (others and not node.proven):
-            self._rest(node, cause)
+        others = any(other.last_succeeded for other in self._nodes.values())
+        if not begun or (others and not node.last_succeeded):
+            self._quarantine(node, cause)
             return False
         if node.serving:
             node.probe_at = -math.inf
-        node.serving = node.proven = False
+        node.serving = node.last_succeeded = False
         return True
 
-    def doubt(self, ids: Collection[str]) -> None:
-        """One of these could not start a task. They serve on while their probes find out which."""
+    def probe_again(self, ids: Collection[str]) -> None:
+        """Has these nodes probed, since one of them has lost a task. They serve in the meantime."""
         for node in self._nodes.values():
-            if node.serving and node.offer.id in ids:
+            if node.serving and node.info.id in ids:
                 node.probe_at = -math.inf
 
-    def _rest(self, node: _Node, fault: str) -> None:
+    def _quarantine(self, node: _NodeState, fault: str) -> None:
         if fault != node.fault:
-            logger.warning(f"node {node.offer.name} gets no tasks, and is tried again later: {fault}")
-        node.probe_at = time.monotonic() + min(REST_SECONDS * 2 ** min(node.rests, 30), _LONGEST_REST_SECONDS)
-        node.serving, node.proven, node.fault, node.rests = False, False, fault, node.rests + 1
+            logger.warning(f"node {node.info.name} gets no tasks, and is tried again later: {fault}")
+        seconds = min(QUARANTINE_SECONDS * 2 ** min(node.quarantines, 30), _LONGEST_QUARANTINE_SECONDS)
+        node.probe_at, node.quarantines = time.monotonic() + seconds, node.quarantines + 1
+        node.serving, node.last_succeeded, node.fault = False, False, fault

@@ -1,7 +1,8 @@
-"""What runs in a Ray worker. It travels as code, so that it can tell of a node whose trackalloc is wrong.
+"""The code that runs in Ray's workers.
 
-Hence it imports nothing of the package before it has checked that. Arguments arrive pickled, so that the
-gateway need not import the solver either.
+This module is pickled by value, so it also runs on a node whose trackalloc is missing or differs, and can
+report that. So it imports nothing from the package before it has checked the source. Arguments arrive
+pickled, so that the gateway need not import the solver either.
 """
 
 import hashlib
@@ -11,60 +12,60 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-Parcel = tuple[bytes, list[Any]]
+BufferedPickle = tuple[bytes, list[Any]]
 """A pickle with its arrays kept apart, which lets Ray's workers share them without a copy."""
 
-_checked: set[str] = set()
+_matching_digests: set[str] = set()
 
 
-def pack(value: Any) -> Parcel:
+def pickle_with_buffers(value: Any) -> BufferedPickle:
+    """Pickles a value with its arrays out of band."""
     import numpy as np
 
     buffers: list[pickle.PickleBuffer] = []
-    shell = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
-    return shell, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
+    data = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    return data, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
 
 
 def source_digest() -> str:
-    """Of the package that this process would import. Two checkouts may differ under one version number."""
-    root, digest = _package(), hashlib.sha256()
+    """Hashes the package that this process would import, since checkouts can differ under one version."""
+    root, digest = _package_folder(), hashlib.sha256()
     for name in sorted(file.relative_to(root).as_posix() for file in root.rglob("*.py")):
         digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
 
-def _package() -> Path:
+def _package_folder() -> Path:
     found = importlib.util.find_spec("trackalloc")
     if found is None or found.origin is None:
         raise ModuleNotFoundError("trackalloc is not installed for the Python that runs Ray there")
     return Path(found.origin).parent
 
 
-def prepare(digest: str, engine: bytes) -> Any:
-    """Raises unless this worker has the driver's source, and can import it and run its kernels."""
-    if digest not in _checked and source_digest() != digest:
-        raise ImportError(f"its trackalloc, in {_package()}, is not the same as the command's")
-    _checked.add(digest)
-    from trackalloc.launch.engine import warm_for
+def set_up_worker(digest: str, engine: bytes) -> None:
+    """Checks that this worker has the driver's source, and loads the kernels. This is also the probe."""
+    if digest not in _matching_digests and source_digest() != digest:
+        raise ImportError(f"its trackalloc, in {_package_folder()}, is not the same as the command's")
+    _matching_digests.add(digest)
+    from trackalloc.launch.engine import warm_up_for
     from trackalloc.machine.interpreter import tune_interpreter
 
     tune_interpreter()
-    warm_for(solver := pickle.loads(engine), None)
-    return solver
+    warm_up_for(pickle.loads(engine), None)
 
 
-def probe(digest: str, engine: bytes) -> None:
-    prepare(digest, engine)
+def solve_task(digest: str, engine: bytes, network: BufferedPickle, task: bytes) -> Iterator[tuple[str, Any]]:
+    """Runs a task, and yields the events `placed`, `started` and `ended`.
 
-
-def solve(digest: str, engine: bytes, network: Parcel, task: bytes) -> Iterator[tuple[str, Any]]:
-    """Says where it is, and when it is ready, so that compiling is not taken for a hang; then the outcome."""
+    `started` comes once the kernels are loaded, so that compiling is not taken for a hang.
+    """
     import ray
 
     yield "placed", ray.get_runtime_context().get_node_id()
-    solver, work = prepare(digest, engine), pickle.loads(task)
-    from trackalloc.launch.engine import attempt, warm_for
+    set_up_worker(digest, engine)
+    solver, work = pickle.loads(engine), pickle.loads(task)
+    from trackalloc.launch.engine import try_task, warm_up_for
 
-    warm_for(solver, work)
+    warm_up_for(solver, work)
     yield "started", None
-    yield "ended", pickle.dumps(attempt(solver, pickle.loads(network[0], buffers=network[1]), work))
+    yield "ended", pickle.dumps(try_task(solver, pickle.loads(network[0], buffers=network[1]), work))

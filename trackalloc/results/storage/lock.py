@@ -30,7 +30,7 @@ def is_alive(process: dict[str, Any]) -> bool | None:
 
 
 def _start_ticks(pid: int) -> int | None:
-    """Returns the clock ticks from boot to a process's start, which tell it from a later one with its id."""
+    """Returns a process's start in clock ticks from boot, which tells it from a later one with its id."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
         if process.status() != psutil.STATUS_ZOMBIE:
