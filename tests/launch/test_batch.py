@@ -9,18 +9,19 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from tests.launch.commands import eventually, write_all
+from tests.launch.commands import ROOT, eventually, write_all
 from tests.launch.scripted import Search, attempts, scripted
 from tests.results.samples import assert_consistent
 from trackalloc.api.running import run_batch
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.launch import plan, retries, workers
-from trackalloc.launch.budget import FIRST_TASKS
-from trackalloc.launch.ledger import StoreLedger
+from trackalloc.launch.checkpoints import FolderCheckpoints
 from trackalloc.launch.pools.fork_pool import ForkPool
+from trackalloc.launch.scheduler import FIRST_TASKS
 from trackalloc.machine import stopping
 from trackalloc.results.activity import read_activity
+from trackalloc.results.reader import Results, open_results
 from trackalloc.results.storage import folder as files
 from trackalloc.results.storage.folder import StorageError
 
@@ -52,7 +53,7 @@ def test_too_much_time_kept_for_saving_costs_no_scenario_its_first_result(log, o
 
 @pytest.mark.parametrize(
     ("kind", "method"),
-    [(ForkPool, "__init__"), (StoreLedger, "__init__"), (files.LocalFolder, "clear_staging")],
+    [(ForkPool, "__init__"), (FolderCheckpoints, "__init__"), (files.LocalFolder, "clear_staging")],
 )
 def test_ctrl_c_while_a_run_sets_up_leaves_nothing_behind(log, out, monkeypatch, kind, method):
     threads, children = set(threading.enumerate()), set(psutil.Process().children())
@@ -102,6 +103,21 @@ def test_the_same_batch_again_skips_resumes_or_starts_over(log, out):
     assert results.row("edited")["cells"] == counts["edited"] > 0
     assert results.row("endless")["cells"] == cells + counts["endless"] > cells > 0
     assert_consistent(out)
+
+
+@pytest.mark.parametrize("name", ["paper-example", "branch-line", "hanover-kassel-fulda"])
+def test_a_scenario_just_read_is_solved_as_it_is_stored_without_being_parsed(name, out, monkeypatch):
+    def note(search, scenario, *_):
+        solved.append(scenario)
+        raise InputError("seen")
+
+    solved = []
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="seen"):
+        patch.setattr(Search, "__init__", note)
+        patch.delattr(Results, "scenario")
+        run_batch(ROOT / "datasets" / name, out, workers=1, settings={"buffer_minutes": 7})
+    stored = open_results(out).scenario(name)
+    assert [repr(vars(scenario)) for scenario in solved] == [repr(vars(stored))]
 
 
 def test_other_options_reopen_a_finished_scenario(log, out):

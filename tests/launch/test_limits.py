@@ -17,7 +17,7 @@ from tests.launch.scripted import attempts, scripted
 from trackalloc.api.solving import Interrupted
 from trackalloc.graphs.itinerary import Itineraries
 from trackalloc.launch import plan
-from trackalloc.launch.ledger import StoreLedger
+from trackalloc.launch.checkpoints import FolderCheckpoints
 from trackalloc.machine import background, resources
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, raise_if_stopped
 from trackalloc.results.store import Store
@@ -51,7 +51,9 @@ def _noting(method, calls, wanted):
 def test_route_search_holds_up_neither_the_limit_nor_the_next_scenario(out, caplog, time_is_up, monkeypatch):
     done, building, runs = [], [], Itineraries.runs
     monkeypatch.setattr(
-        StoreLedger, "save", _noting(StoreLedger.save, done, lambda record: record.frontier.complete)
+        FolderCheckpoints,
+        "save",
+        _noting(FolderCheckpoints.save, done, lambda record: record.frontier.complete),
     )
     monkeypatch.setattr(
         Itineraries, "runs", _noting(runs, building, lambda request: request.train_type == "t")
@@ -96,13 +98,13 @@ def test_an_open_scenario_carries_on_while_the_next_cannot_be_loaded(
     log, out, scripted_engine, short_start_wait, monkeypatch
 ):
     """As in an outage of the bucket. Its turn is over after three tasks."""
-    load = StoreLedger.load
+    load = FolderCheckpoints.load
 
-    def held_up(ledger, name):
+    def held_up(checkpoints, name):
         eventually(lambda: name == "a" or len(attempts(log)) >= 9)
-        return load(ledger, name)
+        return load(checkpoints, name)
 
-    monkeypatch.setattr(StoreLedger, "load", held_up)
+    monkeypatch.setattr(FolderCheckpoints, "load", held_up)
     results = ta.run_batch([scripted(name, log, tasks=9) for name in "ab"], out, workers=1)
     assert results.table("scenarios")["finished"].to_pylist() == [True, True]
 

@@ -17,10 +17,10 @@ from tests.launch.commands import ROOT, Command, write_all
 from tests.results.samples import assert_consistent, repeatable_rows
 from tests.solver.cases import CROWDED
 from trackalloc.launch import driver, workers
-from trackalloc.launch.counted import CountedCase
 from trackalloc.launch.engine import Failure, try_task
 from trackalloc.launch.pools import switch
 from trackalloc.launch.pools.base import PoolEvent
+from trackalloc.launch.work_limit import WorkLimitedJob
 from trackalloc.machine.stopping import Clock
 from trackalloc.results.activity import read_activity
 from trackalloc.scenario.model import Delays
@@ -136,13 +136,13 @@ def test_a_cell_that_its_work_limit_ends_repeats(measure, options):
 
 
 def test_a_time_limit_that_comes_first_is_said(tmp_path, caplog, monkeypatch):
-    hear = CountedCase.hear
+    on_result = WorkLimitedJob.on_result
 
-    def last(case, *arguments):
-        hear(case, *arguments)
+    def last(job, *arguments):
+        on_result(job, *arguments)
         monkeypatch.setattr(Clock, "left", -99)
 
-    monkeypatch.setattr(CountedCase, "hear", last)
+    monkeypatch.setattr(WorkLimitedJob, "on_result", last)
     results = ta.run_batch(under("buffer"), tmp_path, workers=1, work_limit=100, time_limit=600)
     assert results.row("buffer")["cells"] == 1
     assert "the time limit came before the work limit, so this result will not repeat" in caplog.text

@@ -29,7 +29,7 @@ from trackalloc import FrontierOptions, open_results, run_batch
 from trackalloc.cli.app import app
 from trackalloc.cli.messages import printing_messages
 from trackalloc.errors import InputError
-from trackalloc.launch.ledger import Record, StoreLedger
+from trackalloc.launch.checkpoints import Checkpoint, FolderCheckpoints
 from trackalloc.machine import stopping
 from trackalloc.machine.stopping import Clock
 from trackalloc.results.activity import Activity, read_activity
@@ -349,30 +349,32 @@ def test_an_outage_at_the_start_is_waited_out_and_one_after_solving_loses_nothin
 
 
 def test_a_heartbeat_may_fail(proxy, uri, monkeypatch):
-    monkeypatch.setattr("trackalloc.launch.ledger._REPORT_SECONDS", 0.01)
+    monkeypatch.setattr("trackalloc.launch.checkpoints._REPORT_SECONDS", 0.01)
     failures = [faults.slow_down, faults.answering(403, "AccessDenied"), faults.reset]
     proxy.behaviour = lambda request: (failures.pop() if failures else faults.sound)(request)
-    ledger = StoreLedger(Store(folder := with_a_minute(uri)), FrontierOptions(), Activity(), alone=False)
+    checkpoints = FolderCheckpoints(
+        Store(folder := with_a_minute(uri)), FrontierOptions(), Activity(), just_read={}
+    )
     eventually(lambda: not failures)
-    eventually(lambda: ledger.report(Activity(tasks=7)) or read_activity(folder) == Activity(tasks=7))
-    ledger.close()
+    eventually(lambda: checkpoints.report(Activity(tasks=7)) or read_activity(folder) == Activity(tasks=7))
+    checkpoints.close()
 
 
-def test_the_ledger_answers_from_memory_during_an_outage(proxy, uri, transient_errors):
+def test_checkpoints_are_loaded_from_memory_during_an_outage(proxy, uri, transient_errors):
     scenarios = [pair(name) for name in "ab"]
     with open_store(with_a_minute(uri)) as store:
         for s in scenarios:
             store.register(s)
-        ledger = StoreLedger(store, FrontierOptions(), Activity(), alone=False)
+        checkpoints = FolderCheckpoints(store, FrontierOptions(), Activity(), just_read={})
         with proxy.behaving(faults.slow_down):
             for s, last in itertools.product(scenarios, range(1, 7)):
-                ledger.save(Record(s, frontier(s, 0, last), last))
-            ledger.fail("b", InputError("too large"))
+                checkpoints.save(Checkpoint(s, frontier(s, 0, last), last))
+            checkpoints.fail("b", InputError("too large"))
             eventually(lambda: transient_errors)
-            assert [ledger.load(name).seconds for name in "ab"] == [6, 6]
-        ledger.fail("a", Outage("no answer"))
+            assert [checkpoints.load(name).seconds for name in "ab"] == [6, 6]
+        checkpoints.fail("a", Outage("no answer"))
         with pytest.raises(Outage):
-            ledger.close()
+            checkpoints.close()
         assert store.results.table("scenarios")["error"].to_pylist() == [None, "too large"]
         assert store.results.table("scenarios")["seconds"].to_pylist() == [6, 6]
 
@@ -478,18 +480,18 @@ def test_expired_keys_end_a_run_with_one_error(uri, log, tmp_path, scripted_engi
 def test_keys_that_expire_during_a_run_are_no_fault_of_a_scenario(
     proxy, uri, log, tmp_path, scripted_engine, noticed_by, monkeypatch
 ):
-    load = StoreLedger.load
+    load = FolderCheckpoints.load
 
-    def expire_and_load(ledger, name):
+    def expire_and_load(checkpoints, name):
         if noticed_by == "client":
             monkeypatch.setenv("AWS_CREDENTIAL_EXPIRATION", PAST)
         else:
             proxy.behaviour = faults.answering(400, "ExpiredToken")
-        return load(ledger, name)
+        return load(checkpoints, name)
 
     # So close to their end, keys are read anew for each request.
     monkeypatch.setenv("AWS_CREDENTIAL_EXPIRATION", (datetime.now(UTC) + timedelta(minutes=9)).isoformat())
-    monkeypatch.setattr(StoreLedger, "load", expire_and_load)
+    monkeypatch.setattr(FolderCheckpoints, "load", expire_and_load)
     outcome = trackalloc("run", write_all(tmp_path / "in", scripted("a", log)), "--out", uri, "--workers", 1)
     [error] = [line for line in outcome.err.splitlines() if line.startswith("error: ")]
     assert re.match(r"error: cannot \w+ s3://.*(the keys have expired|ExpiredToken)", error)

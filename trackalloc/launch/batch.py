@@ -1,19 +1,18 @@
-"""A batch of scenarios into a results folder: joins the intake, the driver and the store."""
+"""Solves a batch of scenarios into a results folder, by joining the loader, the driver and the store."""
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from trackalloc.frontier.model import FrontierOptions, Progress
-from trackalloc.launch.budget import Budget
-from trackalloc.launch.counted import budget_for
+from trackalloc.launch.checkpoints import FolderCheckpoints, error_message
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
-from trackalloc.launch.intake import Intake
-from trackalloc.launch.ledger import StoreLedger, error_message
+from trackalloc.launch.loader import ScenarioLoader
 from trackalloc.launch.plan import PlannedScenario, for_exact_run
+from trackalloc.launch.work_limit import scheduler_for
 from trackalloc.launch.workers import Workers
 from trackalloc.log import logger
 from trackalloc.machine.background import wait_for
@@ -25,18 +24,22 @@ from trackalloc.machine.stopping import (
     OutOfTime,
     holding_ctrl_c,
 )
-from trackalloc.results.activity import Activity, write_activity
+from trackalloc.results.activity import Activity, State, write_activity
 from trackalloc.results.storage.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
 from trackalloc.scenario.display import listed
 from trackalloc.solver.advice import MORE_TIME, WHILE_READING
 
+_PROGRESS_SECONDS = 0.25
+
 ProgressListener = Callable[[Activity, dict[str, Progress]], None]
-"""Hears how the batch stands, and how the search does if there is only one scenario."""
+"""Is called with the batch's progress, and with the search's progress if there is only one scenario."""
 
 
 @dataclass(eq=False)
 class Batch:
+    """One run of a plan on some workers."""
+
     plan: list[PlannedScenario]
     options: FrontierOptions
     clock: Clock
@@ -44,16 +47,17 @@ class Batch:
     on_progress: ProgressListener | None = None
 
     def run(self, out: Folder) -> None:
-        """Raises `KeyboardInterrupt` after a signal, once all that is known has been stored."""
+        """Solves the scenarios into `out`. After a signal, it stores and then raises `KeyboardInterrupt`."""
         self._activity = Activity(scenarios=len(self.plan))
-        budget = budget_for(self.clock)
+        self._scheduler = scheduler_for(self.clock)
         plan = for_exact_run(self.plan) if self.options.exact else self.plan
-        intake = Intake(plan, budget, self.options)
-        with self.clock.catching_signals(), closing(intake):
-            self._default_limit(intake, budget)
-            intake.find_readable(self.clock)
+        self._loader = ScenarioLoader(plan, self._scheduler, self.options)
+        with self.clock.catching_signals(), closing(self._loader):
+            self._update_default_limit()
+            self._loader.require_readable(self.clock)
             try:
-                self._hold(out, intake, budget)
+                with open_store(out, self._recover) as store, self._recording_outcome(store):
+                    self._solve(store)
             except OutOfTime:
                 self.clock.cut_short = True
                 logger.warning(f"time ran out while tidying up after the last run; {MORE_TIME}")
@@ -61,83 +65,60 @@ class Batch:
                 if caveat := self.clock.caveat:
                     logger.warning(caveat)
 
-    def _hold(self, out: Folder, intake: Intake, budget: Budget) -> None:
-        with open_store(out, self._recover) as store:
-            try:
-                self._work(store, intake, budget)
-            except BaseException as error:
-                self._conclude(store, error)
-                raise
-            self._conclude(store, None)
-
     def _recover(self, work: Callable[[], None], long: bool) -> None:
-        """Only work that may be `long` is given up at the limit. Setting up a folder never is."""
+        """Runs the store's recovery. Only a `long` one is given up at the limit, never a folder's setup."""
         cutoff = self.clock.recovery_cutoff()
         wait_for(work, lambda: not long or self.clock.left > cutoff, STORING_SECONDS)
 
-    def _work(self, store: Store, intake: Intake, budget: Budget) -> None:
+    def _solve(self, store: Store) -> None:
+        """Reads scenarios until one has to be solved, and then runs the driver, which reads the rest."""
+        loader = self._loader
         with ExitStack() as opened:
-            with holding_ctrl_c():  # the ledger starts threads
-                alone = len(self.plan) == 1
-                ledger = StoreLedger(store, self.options, self._activity, alone)
-                opened.callback(self._close, ledger, intake)
-            while (budget.unread or budget.awaited) and not intake.due and intake.has_time(self.clock):
-                if self._read_on(store, intake, budget):
+            with holding_ctrl_c():  # this starts threads
+                checkpoints = FolderCheckpoints(store, self.options, self._activity, loader.just_read)
+                opened.callback(self._close, checkpoints)
+            while self._scheduler.loading and not loader.due and loader.has_time(self.clock):
+                if self._load_next(store):
                     time.sleep(POLL_SECONDS)
-            if intake.due:
-                self._drive(store, ledger, intake, budget)
+            if loader.due:
+                self._run_driver(store, checkpoints)
         if self.clock.interrupted:
             raise KeyboardInterrupt
-        if intake.left:
+        if loader.unloaded:
             self.clock.cut_short = True
-            logger.warning(f"{listed(intake.left)}: not solved: {WHILE_READING}")
+            logger.warning(f"{listed(loader.unloaded)}: not solved: {WHILE_READING}")
 
-    def _close(self, ledger: StoreLedger, intake: Intake) -> None:
+    def _close(self, checkpoints: FolderCheckpoints) -> None:
+        """Ends the workers, then the reading, and last the writing, even if one of these steps raises."""
         with self.clock.deferring(), ExitStack() as last:
-            last.callback(lambda: ledger.close(wait=not self.clock.force_quit))
-            last.callback(intake.close)
+            last.callback(lambda: checkpoints.close(wait=not self.clock.force_quit))
+            last.callback(self._loader.close)
             self.workers.close()
 
-    def _read_on(self, store: Store, intake: Intake, budget: Budget) -> bool:
-        """Returns whether a scenario is slow to come."""
-        waiting = intake.step(store)
-        self._default_limit(intake, budget)
-        self._activity = replace(self._activity, finished=intake.skipped, failed=intake.failed)
+    def _load_next(self, store: Store) -> bool:
+        """Loads at most one scenario. Returns whether it is waiting for one instead."""
+        waiting = self._loader.step(store)
+        self._update_default_limit()
+        self._activity = replace(self._activity, finished=self._loader.skipped, failed=self._loader.failed)
         return waiting
 
-    def _default_limit(self, intake: Intake, budget: Budget) -> None:
+    def _update_default_limit(self) -> None:
         if not self.options.exact:
-            self.clock.default_to(DEFAULT_SECONDS * (intake.due + budget.unread + budget.awaited))
+            self.clock.default_to(DEFAULT_SECONDS * (self._loader.due + self._scheduler.loading))
 
-    def _drive(self, store: Store, ledger: StoreLedger, intake: Intake, budget: Budget) -> None:
+    def _run_driver(self, store: Store, checkpoints: FolderCheckpoints) -> None:
         if not (self.clock.given or self.clock.counting or self.options.exact):
             logger.info(f"no --time-limit: taking at most {DEFAULT_SECONDS:g} s for each scenario")
-        engine = solver_engine()
-        driver = Driver(engine, self.options, self.workers, ledger, budget, self.clock)
-        shown = -math.inf
-
-        def update() -> None:
-            self._activity = replace(
-                self._activity,
-                elapsed_seconds=self.clock.elapsed,
-                limit_seconds=self.clock.seconds if math.isfinite(self.clock.seconds) else None,
-                workers=self.workers.capacity,
-                tasks=driver.tasks,
-                work=driver.work if self.clock.counting else None,
-                work_limit=self.clock.work_limit and self.clock.work_limit * intake.due,
-                retries=self.workers.retries,
-                finished=intake.skipped + driver.finished,
-                failed=intake.failed + driver.failed,
-                active=[turn.name for turn in budget.turns],
-            )
+        driver = Driver(solver_engine(), self.options, self.workers, checkpoints, self._scheduler, self.clock)
+        reported_at = -math.inf
 
         def tick() -> bool:
-            nonlocal shown
-            waiting = bool(budget.unread or budget.awaited) and self._read_on(store, intake, budget)
-            if self.clock.elapsed > shown + 0.25:
-                shown = self.clock.elapsed
-                update()
-                ledger.report(self._activity)
+            nonlocal reported_at
+            waiting = bool(self._scheduler.loading) and self._load_next(store)
+            if self.clock.elapsed > reported_at + _PROGRESS_SECONDS:
+                reported_at = self.clock.elapsed
+                self._update_activity(driver)
+                checkpoints.report(self._activity)
                 if self.on_progress:
                     self.on_progress(self._activity, driver.progress() if len(self.plan) == 1 else {})
             return waiting
@@ -145,13 +126,35 @@ class Batch:
         try:
             driver.run(tick)
         finally:
-            update()
+            self._update_activity(driver)
 
-    def _conclude(self, store: Store, error: BaseException | None) -> None:
-        activity = replace(self._activity, state="done", elapsed_seconds=self.clock.elapsed, active=[])
-        if isinstance(error, Exception):
-            activity = replace(activity, state="failed", error=error_message(error))
-        elif error is not None:
-            activity = replace(activity, state="interrupted")
-        with suppress(StorageError):  # a full disk has been reported already
-            write_activity(store.results.folder, activity)
+    def _update_activity(self, driver: Driver) -> None:
+        self._activity = replace(
+            self._activity,
+            elapsed_seconds=self.clock.elapsed,
+            limit_seconds=self.clock.seconds if math.isfinite(self.clock.seconds) else None,
+            workers=self.workers.capacity,
+            tasks=driver.tasks,
+            work=driver.work if self.clock.counting else None,
+            work_limit=self.clock.work_limit and self.clock.work_limit * self._loader.due,
+            retries=self.workers.retries,
+            finished=self._loader.skipped + driver.finished,
+            failed=self._loader.failed + driver.failed,
+            active=[time_slice.name for time_slice in self._scheduler.slices],
+        )
+
+    @contextmanager
+    def _recording_outcome(self, store: Store) -> Iterator[None]:
+        """Stores how the block has ended, for `trackalloc status`."""
+        state: State = "interrupted"
+        message = None
+        try:
+            yield
+            state = "done"
+        except Exception as error:
+            state, message = "failed", error_message(error)
+            raise
+        finally:
+            ended = replace(self._activity, state=state, error=message, elapsed_seconds=self.clock.elapsed)
+            with suppress(StorageError):  # a full disk has been reported already
+                write_activity(store.results.folder, replace(ended, active=[]))

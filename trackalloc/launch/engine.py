@@ -1,57 +1,36 @@
-"""The solver as the launcher sees it, and what a worker does with it. Light to import."""
+"""The launcher's interface to the solver. Importing it does not import the solver."""
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trackalloc.frontier.costs import SaveBudget
-from trackalloc.frontier.model import Frontier, FrontierOptions, Progress
+from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.verification.verifier import Verifier
-
-
-class Search(Protocol):
-    """One scenario's search, which lives in the driver. Tasks and outcomes have `seconds`."""
-
-    @property
-    def network(self) -> Any: ...
-    @property
-    def finished(self) -> bool: ...
-    @property
-    def verifier(self) -> "Verifier": ...
-    @property
-    def overrun_seconds(self) -> float: ...
-    @property
-    def saving_seconds(self) -> float: ...
-    @property
-    def caveat(self) -> str | None: ...
-    def next_task(self, seconds_left: float) -> Any | None: ...
-    def absorb(self, task: Any, outcome: Any) -> None: ...
-    def fail(self, task: Any, message: str) -> None: ...
-    def progress(self) -> Progress: ...
-    def draft(self) -> Callable[[], Frontier]: ...
+    from trackalloc.frontier.search import FrontierSearch
 
 
 class Engine(NamedTuple):
-    """Its parts are sent to workers by name, so they must be importable there.
+    """The solver's entry points. Tests replace them. They are pickled by name, so workers must import them.
 
-    `warm_up` loads the kernels for a measure, and compiles them if need be. `preload` does as much of that
+    `search` makes a scenario's search, in the driver, and `run_task` solves one of its tasks, in a worker.
+    `warm_up` loads the kernels for a measure, and compiles them if necessary. `preload` does as much of that
     as it can without compiling.
     """
 
-    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, SaveBudget], Search]
+    search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, SaveBudget], "FrontierSearch"]
     run_task: Callable[[Any, Any], Any]
     warm_up: Callable[[str, Clock], object]
     preload: Callable[[], object] = object
 
 
 class Failure(NamedTuple):
-    """Stands in for the outcome of a task that raised, crashed, hung or was lost.
+    """The outcome of a task that raised, crashed, hung or was lost.
 
-    It is `blameless` if its node, or Ray itself, was lost.
+    It is `blameless` if the task's node, or Ray itself, was lost.
     """
 
     message: str
@@ -59,11 +38,11 @@ class Failure(NamedTuple):
 
 
 def solver_engine() -> Engine:
-    """Each part imports the solver when it is called, which takes a second and must not be interrupted."""
+    """Returns the real solver. Its parts import it late, which takes a second and must not be interrupted."""
     return Engine(_search, _run_task, _warm_up, _preload)
 
 
-def _search(*arguments: Any) -> Search:
+def _search(*arguments: Any) -> "FrontierSearch":
     from trackalloc.frontier.search import FrontierSearch
 
     return FrontierSearch(*arguments)
@@ -89,7 +68,7 @@ def _preload() -> None:
 
 
 def warm_up_for(engine: Engine, task: Any) -> None:
-    """In a worker. Only a task with a sample of days needs the kernels of the measure `delay`."""
+    """Loads a task's kernels in a worker. A task with a sample of days needs those of the measure `delay`."""
     _warm_once(engine, "buffer" if getattr(task, "sample", None) is None else "delay")
 
 
@@ -99,7 +78,7 @@ def _warm_once(engine: Engine, measure: str) -> None:
 
 
 def try_task(engine: Engine, network: Any, task: Any) -> Any:
-    """The task's outcome, or a `Failure`."""
+    """Runs a task, and returns its outcome or a `Failure`."""
     try:
         return engine.run_task(network, task)
     except Exception as error:
@@ -107,4 +86,5 @@ def try_task(engine: Engine, network: Any, task: Any) -> Any:
 
 
 def exception_summary(error: BaseException) -> str:
+    """Returns an exception's type and message."""
     return f"{type(error).__name__}: {error}".strip(": ")

@@ -18,20 +18,29 @@ from trackalloc.scenario.studies.study import read_study
 Source = str | Path | Scenario
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlannedScenario:
-    """`load` returns the scenario and its columns of `scenarios`; `parameters` are those known beforehand."""
+    """A scenario that has not been read yet.
+
+    `load` returns the scenario and its columns of the table `scenarios`. `parameters` are the columns that
+    are known beforehand. A scenario `from_files` has its trains from the reader, and not from a study or a
+    caller.
+    """
 
     name: str
     origin: str
     load: Callable[[], tuple[Scenario, dict[str, Any]]]
     parameters: dict[str, Any] = field(default_factory=dict)
+    from_files: bool = False
 
 
 def make_plan(
     sources: Iterable[Source], overrides: Mapping[str, Any] | None = None, encoding: str | None = None
 ) -> list[PlannedScenario]:
-    """Raises `InputError` for a missing path, a faulty study file, or two scenarios with one name."""
+    """Lists the scenarios of some folders, files, studies and `Scenario` objects.
+
+    Raises `InputError` for a missing path, a faulty study file, or two scenarios with one name.
+    """
     given = {name: value for name, value in (overrides or {}).items() if value is not None}
     check_overrides(given)
     entries: dict[str, PlannedScenario] = {}
@@ -50,7 +59,7 @@ def make_plan(
 
 
 def for_exact_run(plan: list[PlannedScenario]) -> list[PlannedScenario]:
-    """The plan for an exact run: a scenario whose measure allows none then fails to load."""
+    """Returns a plan in which a scenario fails to load if its measure allows no exact frontier."""
 
     def load(entry: PlannedScenario) -> tuple[Scenario, dict[str, Any]]:
         scenario, parameters = entry.load()
@@ -70,16 +79,14 @@ def _entries(source: Source, overrides: dict[str, Any], encoding: str | None) ->
     if path.suffix.lower() == ".toml" and path.is_file() and path.name != "scenario.toml":
         study = read_study(path, overrides, encoding)
         for name, variant in study.variants:
-            yield PlannedScenario(
-                name, str(path), partial(study.build, name, variant), study.parameters(variant)
-            )
+            build = partial(study.build, name, variant)
+            yield PlannedScenario(name, str(path), build, study.parameters(variant))
         return
     if not path.is_dir() and not is_scenario(path):
-        read_scenario(path)  # says what is wrong with the path
+        read_scenario(path)  # raises the error that says what is wrong with the path
     for member in scenarios_in(path):
-        yield PlannedScenario(
-            scenario_name(member), str(member), partial(_read, member, overrides | {"encoding": encoding})
-        )
+        read = partial(_read, member, overrides | {"encoding": encoding})
+        yield PlannedScenario(scenario_name(member), str(member), read, from_files=True)
 
 
 def _read(path: Path, overrides: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:

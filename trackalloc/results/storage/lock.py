@@ -39,7 +39,7 @@ def _start_ticks(pid: int) -> int | None:
 
 
 def _pid_namespace() -> str:
-    """Names the namespace of process ids. Containers can share a host name but not their processes."""
+    """Names the namespace of process ids. Containers can share a host name but not processes."""
     with suppress(OSError):
         return os.readlink("/proc/self/ns/pid")
     return ""

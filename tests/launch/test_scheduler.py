@@ -9,32 +9,36 @@ import pytest
 
 from trackalloc.cli.options import parse_until
 from trackalloc.errors import InputError
-from trackalloc.launch.budget import FIRST_TASKS, Budget
+from trackalloc.launch.scheduler import FIRST_TASKS, Scheduler
 
 
 def simulate(needs, workers, limit, task_seconds=5.0, overrun=0.0):
     """Returns the seconds that each scenario got, the order of tasks, and the most turns open at once."""
-    budget, got, order, running, now, most_open = Budget(needs), Counter(), [], [], 0.0, 0
+    scheduler, got, order, running, now, most_open = Scheduler(needs), Counter(), [], [], 0.0, 0
     while True:
         while len(running) < workers and limit - now > 0.1:
-            budget.promote((limit - now) * workers)
-            wanting = (t for t in budget.candidates() if t is None or got[t.name] < needs[t.name])
-            if (turn := next(wanting, False)) is False:
+            scheduler.promote((limit - now) * workers)
+            wanting = (t for t in scheduler.candidates() if t is None or got[t.name] < needs[t.name])
+            if (time_slice := next(wanting, False)) is False:
                 break
-            turn = turn or budget.begin((limit - now) * workers)
-            seconds = min(task_seconds, budget.seconds_for(turn, limit - now))
-            turn.tasks, turn.running, turn.used = turn.tasks + 1, turn.running + 1, turn.used + seconds
-            got[turn.name] += seconds
-            order.append(turn.name)
-            heapq.heappush(running, (now + seconds + overrun, len(order), turn))
-        most_open = max(most_open, len(budget.turns))
+            time_slice = time_slice or scheduler.begin((limit - now) * workers)
+            seconds = min(task_seconds, scheduler.seconds_for(time_slice, limit - now))
+            time_slice.tasks, time_slice.running, time_slice.used = (
+                time_slice.tasks + 1,
+                time_slice.running + 1,
+                time_slice.used + seconds,
+            )
+            got[time_slice.name] += seconds
+            order.append(time_slice.name)
+            heapq.heappush(running, (now + seconds + overrun, len(order), time_slice))
+        most_open = max(most_open, len(scheduler.slices))
         if not running:
             return got, order, most_open
-        now, _, turn = heapq.heappop(running)
-        turn.running -= 1
-        unfinished = got[turn.name] < needs[turn.name]
-        if not turn.running and not (unfinished and budget.may_continue(turn)):
-            budget.end(turn, again=unfinished)
+        now, _, time_slice = heapq.heappop(running)
+        time_slice.running -= 1
+        unfinished = got[time_slice.name] < needs[time_slice.name]
+        if not time_slice.running and not (unfinished and scheduler.may_continue(time_slice)):
+            scheduler.end(time_slice, again=unfinished)
 
 
 @pytest.mark.parametrize(("scenarios", "workers"), [(1, 4), (2, 2), (3, 2), (5, 16), (200, 1), (200, 8)])
