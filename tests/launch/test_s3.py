@@ -6,11 +6,12 @@ import os
 import re
 import signal
 import socket
+import ssl
 import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -18,6 +19,7 @@ import pyarrow.dataset as ds
 import pytest
 from pyarrow import fs
 from typer.testing import CliRunner
+from werkzeug.serving import make_ssl_devcert
 
 from tests.cli.command import trackalloc
 from tests.launch import proxy as faults
@@ -556,6 +558,27 @@ def test_the_aws_config_chooses_where_the_buckets_name_goes(proxy, seen, setting
     monkeypatch.setenv("AWS_ENDPOINT_URL_S3", proxy.url.replace("127.0.0.1", "store.test"))
     open_folder("s3://bucket").read("file")
     assert [(request.headers["host"].partition(":")[0], request.path) for request in seen] == [(host, path)]
+
+
+@pytest.mark.parametrize(
+    ("option", "cuts", "kind"),
+    [
+        ("", False, s3.PermanentError),
+        ("&tls_ca_file_path=missing.pem", False, s3.PermanentError),
+        ("", True, s3.TransientError),
+    ],
+)
+def test_a_bad_certificate_is_permanent_and_a_cut_handshake_is_not(proxy, tmp_path, option, cuts, kind):
+    def serve():
+        with suppress(OSError), listener.accept()[0] as connection:
+            connection.recv(2**16) if cuts else context.wrap_socket(connection, server_side=True)
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*make_ssl_devcert(str(tmp_path / "self-signed"), "localhost"))
+    with socket.create_server(("127.0.0.1", 0)) as listener, meanwhile(serve), pytest.raises(kind):
+        listener.settimeout(60)
+        endpoint = f"https://127.0.0.1:{listener.getsockname()[1]}"
+        open_folder(f"s3://bucket?endpoint_override={endpoint}{option}").client.get("file")
 
 
 def test_a_uri_may_carry_what_pyarrow_accepts(proxy, mock, monkeypatch):

@@ -51,7 +51,7 @@ def already_locked(folder: Folder) -> InputError:
 
 
 class FileLock:
-    """Takes the operating system's lock on a folder. The lock ends with its process, even one that is killed."""
+    """Takes the operating system's lock on a folder. The lock ends with its process, however that ends."""
 
     def __init__(self, folder: LocalFolder) -> None:
         self._lock = filelock.FileLock(folder.path / PRIVATE / "lock", thread_local=False)
