@@ -41,9 +41,10 @@ def grid(side=30, trains=1000):
 
 
 def _noting(method, calls, wanted):
-    def noted(self, first, *rest):
-        calls.extend([first] * wanted(first))
-        return method(self, first, *rest)
+    def noted(self, first, *rest, **named):
+        if wanted(first):
+            calls.append(first)
+        return method(self, first, *rest, **named)
 
     return noted
 
