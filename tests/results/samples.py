@@ -1,4 +1,4 @@
-"""A small scenario with hand-made frontiers, and checks that any results folder must pass."""
+"""A small scenario with frontiers that need no solver, and checks that any results folder must pass."""
 
 from contextlib import contextmanager, suppress
 from unittest.mock import patch

@@ -2,29 +2,30 @@
 
 import heapq
 from collections.abc import Iterable
+from typing import Generic
 
 import numpy as np
 
+from trackalloc.frontier.choice import P
 from trackalloc.graphs.network import Floats
 from trackalloc.solver.cell import EQUAL, Cell
-from trackalloc.solver.task import ScoredPlan
 
 _ROUND_ALPHAS = (0.5, 0.1, 0.9, 0.25, 0.75, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.02, 0.01)
 """Weights that a user is likely to ask for, the likeliest first. Thinning keeps the best point of each."""
 
 
-class Archive:
-    """The nondominated timetables of one scenario.
+class Archive(Generic[P]):
+    """The nondominated timetables of one scenario, in any form that has a `profit` and a `robustness`.
 
     `found` runs from the most profitable to the most robust, and `points` has a (profit, robustness) row for
     each. Both are replaced and never changed in place, so a snapshot can share them.
     """
 
     def __init__(self) -> None:
-        self.found: list[ScoredPlan] = []
+        self.found: list[P] = []
         self.points: Floats = np.zeros((0, 2))
 
-    def add(self, candidates: Iterable[ScoredPlan]) -> bool:
+    def add(self, candidates: Iterable[P]) -> bool:
         """Adds the candidates that are not dominated, and returns whether there were any.
 
         Of two timetables with equal objectives, the earlier stays.

@@ -16,6 +16,7 @@ from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.graphs.network import Floats
 from trackalloc.solver.cell import Cell, CellReport
+from trackalloc.solver.task import ScoredPlan
 
 _DEFAULT_ALPHAS = (0.5, 0.1, 0.25, 0.03)
 _DEFAULT_EPSILON_SHARES = (0.5, 0.2)
@@ -38,7 +39,7 @@ class Planner:
     """
 
     def __init__(
-        self, options: FrontierOptions, archive: Archive, outer: OuterBound, bounded: bool = True
+        self, options: FrontierOptions, archive: Archive[ScoredPlan], outer: OuterBound, bounded: bool = True
     ) -> None:
         self._options, self._archive, self._outer = options, archive, outer
         self._anchor_period = _ANCHOR_PERIOD if bounded else _UNBOUNDED_ANCHOR_PERIOD

@@ -62,7 +62,7 @@ class FrontierSearch:
         legs, runs = sum(len(train.stops) - 1 for train in scenario.trains), self.network.runs
         pairs = len(self.network.tracks.next_run)
         self._overheads = Overheads(legs, len(runs.train), pairs, len(runs.profit), budget)
-        self._archive = Archive()
+        self._archive = Archive[ScoredPlan]()
         self._outer = OuterBound(self.network.profit_grid, self.network.profit_scale)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
         self._warm_starts = WarmStarts(self._archive)

@@ -8,6 +8,7 @@ from trackalloc.frontier.archive import Archive
 from trackalloc.graphs.network import Plan
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Cell
+from trackalloc.solver.task import ScoredPlan
 from trackalloc.solver.weights import Weights
 
 _MOST_MULTIPLIERS = 16
@@ -16,7 +17,7 @@ _MOST_MULTIPLIERS = 16
 class WarmStarts:
     """Chooses each cell's starting point from the archive and from the multipliers of earlier cells."""
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive[ScoredPlan]) -> None:
         self._archive = archive
         self._multipliers: list[Multipliers] = []
 

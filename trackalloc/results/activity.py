@@ -1,4 +1,4 @@
-"""What the latest run on a results folder is doing, or how it ended."""
+"""Records what the latest run on a results folder is doing, or how it ended."""
 
 import json
 import time
@@ -11,16 +11,19 @@ from trackalloc.results.storage.lock import is_alive, this_process
 
 _FILE = f"{PRIVATE}/run.json"
 _SILENCE_SECONDS = 120
-_ENDING_SECONDS = 300  # of an outage, to say how a run has ended; a heartbeat is soon followed by the next
+"""A run on another machine has died once it has written nothing for this long."""
+_ENDING_SECONDS = 300
+"""How long an outage is waited out to record how a run has ended. A heartbeat is not worth any wait."""
 
 State = Literal["running", "done", "interrupted", "failed", "died"]
 
 
 @dataclass(frozen=True)
 class Activity(PlainNumbers):
-    """`finished` counts the scenarios that need no more time, and `active` names those being solved.
+    """The progress of a run, as `trackalloc status` shows it.
 
-    `work` and `work_limit` are totals over the scenarios, in a run that has such a limit.
+    `finished` counts the scenarios that need no more time, and `active` names those being solved. Under a
+    work limit, `work` and `work_limit` are totals over the scenarios.
     """
 
     state: State = "running"
@@ -39,12 +42,17 @@ class Activity(PlainNumbers):
 
 
 def write_activity(folder: Folder, activity: Activity) -> None:
+    """Stores a run's progress, with the process that writes it and the time."""
     record = {"activity": asdict(activity), "process": this_process(), "written": time.time()}
     folder.offer(_FILE, json.dumps(record).encode(), 0 if activity.state == "running" else _ENDING_SECONDS)
 
 
 def read_activity(folder: Folder) -> Activity | None:
-    """A run that claims to be running has `died` if its process is gone or, seen from afar, silent."""
+    """Returns the latest run's progress, or None if there has been no run.
+
+    A run that is recorded as running has `died` if its process is gone, or if it is silent on another
+    machine.
+    """
     data = folder.read(_FILE)
     if not data:
         return None

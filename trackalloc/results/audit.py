@@ -1,4 +1,4 @@
-"""Re-checks stored timetables and their stored figures, trusting nothing but the Parquet rows."""
+"""Verifies stored timetables and their stored figures again, from the Parquet rows alone."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackalloc.analysis.verification.verifier import Verdict, Verifier
-from trackalloc.results.reader import Results
+from trackalloc.results.reader import READ_ATTEMPTS, Results
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.results.storage.folder import StorageError
 from trackalloc.results.tables import Row, by_solution, restore_timetable
@@ -18,19 +18,17 @@ from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import EQUAL
 
-_READ_ATTEMPTS = 3
-
 
 class Audit(NamedTuple):
-    """`faults` maps each solution that failed to what is wrong with it."""
+    """The number of timetables checked, and for each solution that failed, what is wrong with it."""
 
     timetables: int
     faults: dict[str, list[str]]
 
 
 def audit(results: Results, name: str, scenario: Scenario) -> Audit:
-    """Checks all that is stored under `name` against `scenario`."""
-    for _ in range(_READ_ATTEMPTS):  # a run may be replacing the tables
+    """Checks all timetables that are stored under `name` against `scenario`."""
+    for _ in range(READ_ATTEMPTS):  # a run may be replacing the tables
         frontier, legs = stored_rows(results, "frontier", name), stored_rows(results, "timetables", name)
         if frontier.equals(stored_rows(results, "frontier", name)):
             break
@@ -46,7 +44,10 @@ def audit(results: Results, name: str, scenario: Scenario) -> Audit:
 
 
 def stored_rows(results: Results, table: str, name: str | None = None) -> pa.Table:
-    """A scenario's rows from every file of a table, as an analytics tool would see them."""
+    """Returns a scenario's rows from every file of a table, as another program would see them.
+
+    Without a `name`, it returns the rows of all scenarios.
+    """
     schema = SCHEMAS[table]
     parts = [schema.empty_table()]
     for file in results.folder.names(table):
@@ -61,11 +62,12 @@ def stored_rows(results: Results, table: str, name: str | None = None) -> pa.Tab
 
 
 def _faults(verifier: Verifier, solution: str, legs: pa.Table, claims: list[Row]) -> Iterator[str]:
+    """Yields what is wrong with one solution. `claims` are its rows of `frontier`."""
     if not len(legs) and any(claim["trains_scheduled"] != 0 for claim in claims):
         yield "the frontier names it, but its timetable is not stored"
         return
     try:
-        timetable, legs = _restored(verifier.scenario, legs)
+        timetable, legs = _restore_checked(verifier.scenario, legs)
     except ValueError as error:
         yield str(error)
         return
@@ -81,14 +83,14 @@ def _faults(verifier: Verifier, solution: str, legs: pa.Table, claims: list[Row]
         k = int(wrong[0])
         yield (
             f"the stored buffer of train {legs['train'][k]} on track {legs['track'][k]} is "
-            f"{_shown(stored[k])}, but should be {_shown(verdict.buffer_minutes[k])} ({len(wrong):,} wrong)"
+            f"{_text(stored[k])}, but should be {_text(verdict.buffer_minutes[k])} ({len(wrong):,} wrong)"
         )
     if timetable.solution != solution:
         yield "its rows are not those from which its id was made"
 
 
-def _restored(scenario: Scenario, legs: pa.Table) -> tuple[Timetable, pa.Table]:
-    """The timetable, and the rows in its order. Raises `ValueError` for rows that make no timetable."""
+def _restore_checked(scenario: Scenario, legs: pa.Table) -> tuple[Timetable, pa.Table]:
+    """Returns the timetable, and the rows in its order. Raises `ValueError` if they make no timetable."""
     for column in legs.column_names:
         if column != "buffer_minutes" and legs[column].null_count:
             raise ValueError(f"a row has no {column}")
@@ -118,8 +120,8 @@ def _wrong_figures(claim: Row, verdict: Verdict, timetable: Timetable) -> Iterat
     }
     for column, figure in figures.items():
         if claim[column] is None or not math.isclose(claim[column], figure, rel_tol=1e-14, abs_tol=EQUAL):
-            yield f"the stored {column} is {_shown(claim[column])}, but the timetable's is {_shown(figure)}"
+            yield f"the stored {column} is {_text(claim[column])}, but the timetable's is {_text(figure)}"
 
 
-def _shown(figure: float | None) -> str:
+def _text(figure: float | None) -> str:
     return "empty" if figure is None or math.isnan(figure) else f"{figure:.14g}"

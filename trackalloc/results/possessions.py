@@ -1,4 +1,4 @@
-"""When a closure costs least, among the variants of a study that differ only in its start."""
+"""Finds when a possession, a closure for works, costs least, from a study that varies only its start."""
 
 import math
 import re
@@ -13,13 +13,16 @@ from trackalloc.results.summary import scores
 from trackalloc.results.tables import Row
 from trackalloc.scenario.model import Settings
 
-_SAME_RULES = ("base", "max_early", "max_late", "headway_scale", *(field.name for field in fields(Settings)))
+_SETTINGS = ("base", "max_early", "max_late", "headway_scale", *(field.name for field in fields(Settings)))
 _CHANGES = ("closed_tracks", "added_trains", "dropped_trains")
 _TOLERANCE = 1e-6  # relative, as for an optimal cell
 
 
-class Trial(NamedTuple):
-    """A variant's most profitable timetable, and a proven bound on its profit, where it has them."""
+class VariantProfit(NamedTuple):
+    """A variant's closure, its most profitable timetable, and a proven bound on its profit.
+
+    A figure is None where the variant has none.
+    """
 
     scenario: str
     status: str
@@ -31,36 +34,39 @@ class Trial(NamedTuple):
 
 
 class Possession(NamedTuple):
-    """`trials` are in order of time, and `unclosed` is the study's variant that leaves the tracks open.
+    """One closure of `tracks`, tried at several times.
 
-    `cheapest` have the highest profit found. `rivals` are the trials, among those too, that may yet beat it.
+    - `trials`: the variants that close the tracks, in order of time.
+    - `unclosed`: the study's variant that leaves the tracks open, if there is one.
+    - `cheapest`: the trials with the highest profit found.
+    - `rivals`: the trials whose bound leaves room to beat that profit. They may be among `cheapest`.
     """
 
     name: str
     tracks: list[str]
-    unclosed: Trial | None
-    trials: list[Trial]
-    cheapest: list[Trial]
-    rivals: list[Trial]
+    unclosed: VariantProfit | None
+    trials: list[VariantProfit]
+    cheapest: list[VariantProfit]
+    rivals: list[VariantProfit]
 
 
 def possessions(results: Results, names: Collection[str] | None = None) -> list[Possession]:
-    rows = [
-        row for row in results.table("scenarios").to_pylist() if names is None or row["scenario"] in names
-    ]
+    """Returns the possessions among these stored scenarios, by default among all."""
+    stored = results.table("scenarios").to_pylist()
+    rows = [row for row in stored if names is None or row["scenario"] in names]
+    closing = [row for row in rows if row["closure_start_s"] is not None]
     groups = defaultdict(list)
-    for row in sorted(
-        (r for r in rows if r["closure_start_s"] is not None), key=lambda r: r["closure_start_s"]
-    ):
+    for row in sorted(closing, key=lambda row: row["closure_start_s"]):
         groups[re.sub(r"\+closure_start=[\d:]+", "", row["scenario"])].append(row)
-    plain = [row for row in rows if row["base"] and row["points"] and not any(row[key] for key in _CHANGES)]
-    return [_possession(results, name, groups[name], plain) for name in sorted(groups)]
+    unchanged = [row for row in rows if row["base"] and row["points"] and not any(map(row.get, _CHANGES))]
+    return [_possession(results, name, groups[name], unchanged) for name in sorted(groups)]
 
 
-def _possession(results: Results, name: str, rows: list[Row], plain: list[Row]) -> Possession:
-    alike = [row for row in plain if any(all(row[key] == own[key] for key in _SAME_RULES) for own in rows)]
-    unclosed = max((_trial(results, row) for row in alike), key=lambda t: t.profit or 0, default=None)
-    trials = [_trial(results, row) for row in rows]
+def _possession(results: Results, name: str, rows: list[Row], unchanged: list[Row]) -> Possession:
+    """Compares the variants in `rows`. `unchanged` has the variants that change no track and no train."""
+    alike = [row for row in unchanged if any(all(row[key] == own[key] for key in _SETTINGS) for own in rows)]
+    unclosed = max((_profit_of(results, row) for row in alike), key=lambda t: t.profit or 0, default=None)
+    trials = [_profit_of(results, row) for row in rows]
     best = max((trial.profit for trial in trials if trial.profit is not None), default=None)
     if best is None:
         return Possession(name, rows[0]["closed_tracks"], unclosed, trials, [], [])
@@ -68,18 +74,20 @@ def _possession(results: Results, name: str, rows: list[Row], plain: list[Row]) 
     cheapest = [trial for trial in trials if trial.profit is not None and trial.profit >= best - noise]
     possible = (trial for trial in trials if trial.status != "infeasible")
     rivals = [trial for trial in possible if trial.profit_bound is None or trial.profit_bound > best + noise]
-    # A lone leader that improves only widens its lead.
-    return Possession(
-        name, rows[0]["closed_tracks"], unclosed, trials, cheapest, [t for t in rivals if [t] != cheapest]
-    )
+    # A variant that is alone in the lead is no rival of its own: more profit would only widen its lead.
+    rivals = [trial for trial in rivals if [trial] != cheapest]
+    return Possession(name, rows[0]["closed_tracks"], unclosed, trials, cheapest, rivals)
 
 
-def _trial(results: Results, row: Row) -> Trial:
+def _profit_of(results: Results, row: Row) -> VariantProfit:
     name = row["scenario"]
     head = name, row["status"], row["closure_start_s"], row["closure_end_s"]
     points = scores(results, name)[name]
     if not points or row["status"] == "error":  # an error keeps the points of an earlier input
-        return Trial(*head, None, None, None)
+        return VariantProfit(*head, None, None, None)
     best, corners = most_profitable(points), results.table("outline", name)["profit"].to_pylist()
     bound = best.profit if row["complete"] else max(corners, default=math.inf)
-    return Trial(*head, best.profit, bound if math.isfinite(bound) else None, best.trains_scheduled)
+    return VariantProfit(*head, best.profit, bound if math.isfinite(bound) else None, best.trains_scheduled)
+
+
+Trial = VariantProfit  # FORWARD

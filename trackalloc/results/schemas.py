@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 FORMAT = 2
-"""A column that is added to a released table also needs an entry in `migration.ADDED`."""
+"""The format's version. A new column of a released table also needs an entry in `format_1.ADDED_COLUMNS`."""
 
 _TEXT, _REAL, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _IDS = pa.list_(_TEXT)
@@ -28,6 +28,7 @@ TOTALS = {"trains_moved": _COUNT, "moved_minutes": _REAL, "added_journey_minutes
 """The columns of `frontier` that sum up a timetable's rows of `trains`."""
 
 TODAYS_FIGURES = ("profit", "lateness_minutes_per_train", "knock_on_minutes_per_train", "punctuality")
+"""The figures of the requested timetable that `simulations` holds, each with the prefix `today_`."""
 
 
 def _schema(**columns: pa.DataType) -> pa.Schema:
@@ -35,6 +36,7 @@ def _schema(**columns: pa.DataType) -> pa.Schema:
 
 
 def _with_interval(column: str) -> dict[str, pa.DataType]:
+    """Returns a column and the two ends of its confidence interval."""
     return {column: _REAL, f"{column}_low": _REAL, f"{column}_high": _REAL}
 
 
@@ -135,6 +137,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         **{f"today_{name}": _REAL for name in TODAYS_FIGURES},
     ),
 }
+"""The schema of each table, by its name."""
 
-ATTACHED = ("simulations",)
+ATTACHED_TABLES = ("simulations",)
 """Tables that are not derived from the frontier. Their rows last as long as the solution they name."""

@@ -1,9 +1,9 @@
-"""Writes results so that they make sense whenever the writer is killed.
+"""Writes results in such an order that they stay usable whenever the writer is killed.
 
-Each scenario has one file in each table, which is replaced but never deleted, so that a reader who has
-listed a table finds its files. New timetables are written before any row names them, and old ones are
-removed after the last row has stopped naming them. A note marks the scenario that is being written;
-the next writer tidies up where it finds one.
+Each scenario has one file in each table. It is replaced but never deleted, so that a reader who has listed a
+table finds its files. New timetables are written before any row names them, and old ones are removed after
+the last row has stopped naming them. A *marker* file exists while a scenario is being written, and the next
+writer finishes the save wherever it finds one.
 """
 
 import json
@@ -22,19 +22,20 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.machine.stopping import checked
-from trackalloc.results.legacy.empty_files import all_timetables, hollow_files, input_columns, stand_in
+from trackalloc.results.legacy.empty_files import find_empty_files, input_is_lost, repairing, restore_input
 from trackalloc.results.legacy.format_1 import bring_up_to_date, is_outdated
 from trackalloc.results.reader import Results, holds_results
-from trackalloc.results.schemas import ATTACHED, FORMAT, SCHEMAS, VARIANT_COLUMNS
+from trackalloc.results.schemas import ATTACHED_TABLES, FORMAT, SCHEMAS, VARIANT_COLUMNS
 from trackalloc.results.storage.folder import PRIVATE, Folder, LocalFolder, file_key, input_file, table_file
 from trackalloc.results.storage.lease import Lease
 from trackalloc.results.storage.location import Location, open_folder
 from trackalloc.results.storage.lock import FileLock
 from trackalloc.results.tables import (
-    PER_SOLUTION,
+    PER_SOLUTION_TABLES,
     Row,
     derive_tables,
     in_order_of_solutions,
+    input_columns,
     of_solutions,
     outcome_columns,
     solutions_in,
@@ -48,21 +49,25 @@ from trackalloc.scenario.timetable import Timetable
 if TYPE_CHECKING:
     from trackalloc.results.storage.bucket import Bucket
 
-_NOTES = f"{PRIVATE}/writing"
+_MARKERS = f"{PRIVATE}/writing"
 _LIBRARIES = ("trackalloc", "numba", "numpy", "pyarrow", "pyscipopt", "ray")
 
-Within = Callable[[Callable[[], None], bool], None]
-"""Does some work, and is told whether that may take long."""
+RecoveryRunner = Callable[[Callable[[], None], bool], None]
+"""Runs a store's recovery. Its arguments are the recovery, and whether that may take long."""
 
 
 class InputCopy(NamedTuple):
-    """What is stored of a scenario's input. It is slow to make for a large one, and needs no folder."""
+    """What is stored of a scenario's input: its columns of `scenarios`, and the scenario as JSON.
+
+    Making it is slow for a large scenario and needs no folder, so another thread can do that in advance.
+    """
 
     columns: Row
     document: bytes
 
     @classmethod
     def of(cls, scenario: Scenario) -> "InputCopy":
+        """Makes the copy of a scenario."""
         return cls(input_columns(scenario), to_json(scenario).encode())
 
 
@@ -76,7 +81,7 @@ class Store:
     def register(
         self, scenario: Scenario, parameters: Row | None = None, copy: InputCopy | None = None
     ) -> Row:
-        """Makes `scenario` the input that its name stands for, and returns its row.
+        """Stores `scenario` as the input that its name stands for, and returns its row of `scenarios`.
 
         Rows of another input under that name are removed first. `parameters` are a variant's columns.
         """
@@ -86,18 +91,20 @@ class Store:
         row, stored = self.results.row(name), self._folder.read(input_file(name))
         if row is not None and row["input_hash"] == described["input_hash"]:
             if stored == b"":
-                row = self._restore_input(scenario, document)
+                self._mark(name)
+                restore_input(self.results, scenario, document, self._save_again)
+                row = self.results.known_row(name)
             elif stored != document:
-                with self._noted(name):
+                with self._marked(name):
                     self._folder.write(input_file(name), document)
-                    self._relabel(scenario)
+                    self._update_operators(scenario)
             if any(row[column] != value for column, value in described.items()):
                 row = self._write_row(name, row | described)
             return row
         nothing = Frontier(name, "unknown")
         blank = outcome_columns(nothing) | {"seconds": 0.0}
         if row is not None or stored is not None:
-            # With no hash, the row claims no input: a writer that is killed here starts over.
+            # This row has no hash, so if the writer is killed here, the next one starts over.
             self._write_row(name, blank)
             self._write_tables(scenario, nothing)
         self._folder.write(input_file(name), document)
@@ -119,85 +126,61 @@ class Store:
         self._save(scenario, frontier, run | {"versions": _versions()}, verifier)
 
     def save_error(self, name: str, message: str, parameters: Row | None = None) -> None:
-        """Marks a scenario as failed. What was stored of it stays, under the hash that it had."""
+        """Marks a scenario as failed. Its stored rows and its input hash stay."""
         row = self.results.row(name) or outcome_columns(Frontier(name, "error")) | (parameters or {})
-        self._write_row(
-            name, row | {"status": "error", "error": message, "complete": False, "finished": False}
-        )
+        failure = {"status": "error", "error": message, "complete": False, "finished": False}
+        self._write_row(name, row | failure)
 
     def attach(self, table: str, name: str, rows: list[Row]) -> None:
-        """Replaces a scenario's rows of a table in `ATTACHED`. Rows of unknown solutions are left out."""
-        if table not in ATTACHED:
+        """Replaces a scenario's rows of one of `ATTACHED_TABLES`. Rows of unknown solutions are left out."""
+        if table not in ATTACHED_TABLES:
             raise ValueError(f"{table} is derived from the frontier")
         current = solutions_in(self.results.table("frontier", name))
         self._replace(table, name, of_solutions(to_table(table, name, rows), current))
 
-    def recover(self, within: Within = lambda work, long: work()) -> None:
-        """Brings the format up to date, and clears away what a writer that was killed has left half done."""
-        hollow = hollow_files(self._folder)
-        long = bool(hollow or self._folder.names(_NOTES)) or is_outdated(self._folder)
-        within(partial(self._recover, hollow), long)
+    def recover(self, run_recovery: RecoveryRunner) -> None:
+        """Brings the format up to date, and finishes what a killed writer has left half done."""
+        empty_files = find_empty_files(self._folder)
+        long = bool(empty_files or self._folder.names(_MARKERS)) or is_outdated(self._folder)
+        run_recovery(partial(self._recover, empty_files), long)
 
-    def _recover(self, hollow_names: Iterable[str]) -> None:
-        hollow = {file: self._owner(file) for file in hollow_names}
-        for name in filter(None, hollow.values()):
-            self._note(name)
-        bring_up_to_date(self._folder, self.results.file_rows)
-        for note in checked(self._folder.names(_NOTES)):
-            name = (self._folder.read(f"{_NOTES}/{note}") or b"").decode()
-            row = self.results.row(name)
-            if row is None or row["input_hash"] is None:
-                self._folder.delete(f"{_NOTES}/{note}")
-                continue
-            status = "feasible" if len(self.results.table("frontier", name)) else "unknown"
-            doubts = {"status": status, "complete": False, "finished": False, "error": None}
-            self._write_row(name, row | doubts)
-            if self._folder.read(input_file(name)) != b"":  # else it waits until it is registered
-                self._relabel(scenario := self.results.scenario(name))
-                self._save(scenario, self.results.frontier(name), {})
-        for file, owner in hollow.items():
-            if owner is None or self._folder.read(input_file(owner)) != b"":
-                self._fill(file)
+    def _recover(self, empty_files: Iterable[str]) -> None:
+        with repairing(self.results, empty_files, self._mark):
+            bring_up_to_date(self.results)
+            for marker in checked(self._folder.names(_MARKERS)):
+                self._finish_save(f"{_MARKERS}/{marker}")
 
-    def _owner(self, file: str) -> str | None:
-        rows = self.results.file_rows("scenarios", f"scenarios/{file}")
-        return rows["scenario"][0].as_py() if rows else None
+    def _finish_save(self, marker: str) -> None:
+        """Makes the tables of a marked scenario agree, and marks its search as unfinished."""
+        name = (self._folder.read(marker) or b"").decode()
+        row = self.results.row(name)
+        if row is None or row["input_hash"] is None:
+            return self._folder.delete(marker)
+        status = "feasible" if len(self.results.table("frontier", name)) else "unknown"
+        self._write_row(name, row | {"status": status, "complete": False, "finished": False, "error": None})
+        if not input_is_lost(self._folder, name):  # else the marker stays until the scenario is registered
+            self._update_operators(scenario := self.results.scenario(name))
+            self._save_again(scenario)
 
-    def _fill(self, file: str) -> None:
-        """Leaves no table with a hollow file of this name, on which outside readers would fail."""
-        for table, schema in SCHEMAS.items():
-            if self._folder.read(path := f"{table}/{file}") == b"":
-                self._folder.write_table(path, stand_in(self.results, table, path) or schema.empty_table())
+    def _save_again(self, scenario: Scenario) -> None:
+        self._save(scenario, self.results.frontier(scenario.name), {})
 
-    def _restore_input(self, scenario: Scenario, document: bytes) -> Row:
-        """Mends what could not be derived while the input was hollow. Returns the scenario's row."""
-        name = scenario.name
-        self._note(name)
-        timetables = all_timetables(self.results, scenario)
-        self._replace("trains", name, PER_SOLUTION["trains"](Verifier(scenario), timetables))
-        self._folder.write(input_file(name), document)
-        self._save(scenario, self.results.frontier(name), {})
-        self._fill(f"{file_key(name)}.parquet")
-        return self.results.known_row(name)
-
-    def _relabel(self, scenario: Scenario) -> None:
-        """Operators are not hashed, so they can change under rows that stay."""
+    def _update_operators(self, scenario: Scenario) -> None:
+        """Rewrites the operators in `trains`. They are not hashed, so they can change while the rows stay."""
         rows = self.results.table("trains", scenario.name)
-        position = rows.column_names.index("operator")
-        self._replace(
-            "trains", scenario.name, rows.set_column(position, "operator", operators_of(scenario, rows))
-        )
+        rows = rows.set_column(rows.column_names.index("operator"), "operator", operators_of(scenario, rows))
+        self._replace("trains", scenario.name, rows)
 
     @contextmanager
-    def _noted(self, name: str) -> Iterator[None]:
-        """The note stays if the block fails."""
-        note = self._note(name)
+    def _marked(self, name: str) -> Iterator[None]:
+        """Marks a scenario as being written while the block runs. The marker stays if the block fails."""
+        marker = self._mark(name)
         yield
-        self._folder.delete(note)
+        self._folder.delete(marker)
 
-    def _note(self, name: str) -> str:
-        self._folder.write(note := f"{_NOTES}/{file_key(name)}", name.encode())
-        return note
+    def _mark(self, name: str) -> str:
+        self._folder.write(marker := f"{_MARKERS}/{file_key(name)}", name.encode())
+        return marker
 
     def _save(
         self, scenario: Scenario, frontier: Frontier, columns: Row, verifier: Verifier | None = None
@@ -206,19 +189,22 @@ class Store:
         row = self.results.row(name)
         if row is None:
             raise ValueError(f"scenario {name!r} is not registered")
-        with self._noted(name):
+        with self._marked(name):
             self._write_tables(scenario, frontier, verifier)
             self._write_row(name, row | outcome_columns(frontier) | columns)
 
     def _write_tables(self, scenario: Scenario, frontier: Frontier, verifier: Verifier | None = None) -> None:
-        """`timetables` is the first to gain a solution, and the last to lose one."""
+        """Writes every table but `scenarios`.
+
+        `timetables` is the first table to gain a solution, and the last to lose one.
+        """
         name, wanted = scenario.name, {point.solution for point in frontier.points}
-        held = {table: self.results.table(table, name) for table in (*PER_SOLUTION, *ATTACHED)}
-        for table, derive in PER_SOLUTION.items():
+        held = {table: self.results.table(table, name) for table in (*PER_SOLUTION_TABLES, *ATTACHED_TABLES)}
+        for table, derive in PER_SOLUTION_TABLES.items():
             had = solutions_in(held[table])
             if not (new := [point.timetable for point in frontier.points if point.solution not in had]):
                 continue
-            verifier = verifier or _verifier_of(scenario, new)
+            verifier = verifier or _verify_all(scenario, new)
             if len(added := derive(verifier, new)):
                 held[table] = in_order_of_solutions(pa.concat_tables([held[table], added]))
                 self._replace(table, name, held[table])
@@ -239,25 +225,27 @@ class Store:
 
 
 @contextmanager
-def open_store(location: Location, within: Within = lambda work, long: work()) -> Iterator[Store]:
+def open_store(
+    location: Location, run_recovery: RecoveryRunner = lambda work, long: work()
+) -> Iterator[Store]:
     """Creates or reopens a results folder, and holds its writer lock while the block runs.
 
-    The recovery is done `within` that function, which may stop it at any point, as a kill would.
+    The store first recovers from earlier writers. `run_recovery` may stop that at any point, as a kill would.
     """
     folder = open_folder(location)
-    known = holds_results(folder)
-    if not known:
+    if not holds_results(folder):
         _refuse_foreign_tables(folder)
     lock = FileLock(folder) if isinstance(folder, LocalFolder) else Lease(cast("Bucket", folder))
     try:
         store = Store(folder)
-        store.recover(within)
+        store.recover(run_recovery)
         yield store
     finally:
         lock.release()
 
 
-def _verifier_of(scenario: Scenario, timetables: list[Timetable]) -> Verifier:
+def _verify_all(scenario: Scenario, timetables: list[Timetable]) -> Verifier:
+    """Raises `ValueError` if a timetable breaks a rule, and else returns the verifier."""
     verifier = Verifier(scenario)
     for timetable in timetables:
         if broken := verifier.first_violation(timetable):
@@ -266,6 +254,7 @@ def _verifier_of(scenario: Scenario, timetables: list[Timetable]) -> Verifier:
 
 
 def options_json(options: FrontierOptions) -> str:
+    """Returns the options as they are stored in the column `options`."""
     return json.dumps(asdict(options))
 
 
@@ -280,4 +269,5 @@ def _refuse_foreign_tables(folder: Folder) -> None:
 
 @cache
 def _versions() -> str:
+    """Returns the versions of Python and the main libraries, as JSON."""
     return json.dumps({"python": python_version()} | {name: version(name) for name in _LIBRARIES})

@@ -1,4 +1,4 @@
-"""The price of robustness: what a share of the profit buys, in each scenario and across them."""
+"""Summaries of stored frontiers, among them the price of robustness: what a share of the profit buys."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -10,10 +10,11 @@ from trackalloc.results.reader import Results
 from trackalloc.results.tables import Row, searched_loss
 
 LOSSES = (0.01, 0.02, 0.05, 0.10)
+"""The shares of the best profit for which a summary shows the gain in robustness."""
 
 
 class Score(NamedTuple):
-    """A row of `frontier`."""
+    """A point's figures without its timetable: a row of `frontier`."""
 
     solution: str
     profit: float
@@ -26,7 +27,7 @@ class Score(NamedTuple):
 
 
 def scores(results: Results, scenario: str | None = None) -> dict[str, list[Score]]:
-    """Each scenario's points, without their timetables."""
+    """Returns the points of each scenario, or of one, by the scenario's name."""
     found = defaultdict(list)
     for row in results.table("frontier", scenario).to_pylist():
         found[row["scenario"]].append(Score(*(row[name] for name in Score._fields)))
@@ -34,13 +35,14 @@ def scores(results: Results, scenario: str | None = None) -> dict[str, list[Scor
 
 
 def hypervolume_ratio(row: Row) -> float | None:
+    """Returns the hypervolume as a share of its bound from a row of `scenarios`, or None without a bound."""
     if row["complete"]:
         return 1.0
     return row["hypervolume"] / row["hypervolume_bound"] if row["hypervolume_bound"] else None
 
 
-def outcomes(results: Results) -> list[Row]:
-    """How each scenario stands, by name."""
+def scenario_statuses(results: Results) -> list[Row]:
+    """Returns how far the search of each scenario has come, in order of name."""
     columns = ("scenario", "status", "complete", "finished", "points", "cells", "seconds", "error")
     rows = sorted(results.table("scenarios").to_pylist(), key=lambda row: row["scenario"])
     return [
@@ -51,48 +53,49 @@ def outcomes(results: Results) -> list[Row]:
 
 
 def price_of_robustness(results: Results, names: Collection[str]) -> tuple[list[Row], list[Row]]:
-    """For each scenario, and across them. An offer beyond the range searched counts in no median."""
+    """Returns what each of `LOSSES` gains in robustness: a row for each scenario, and one for each loss.
+
+    A loss beyond the range that a scenario's run searched is left out of the figures across scenarios.
+    """
     points = scores(results)
-    rows = [row for row in outcomes(results) if row["scenario"] in names]
-    scenarios = [row | _prices(points[row["scenario"]], row["searched_loss"]) for row in rows]
-    offers = [offer for row in scenarios for offer in row["price_of_robustness"] if offer["searched"]]
-    by_loss = ([offer for offer in offers if offer["max_loss"] == loss] for loss in LOSSES)
-    return scenarios, [_across(some) for some in by_loss if some]
+    rows = [row for row in scenario_statuses(results) if row["scenario"] in names]
+    scenarios = [row | _gains(points[row["scenario"]], row["searched_loss"]) for row in rows]
+    options = [option for row in scenarios for option in row["price_of_robustness"] if option["searched"]]
+    by_loss = ([option for option in options if option["max_loss"] == loss] for loss in LOSSES)
+    return scenarios, [_across_scenarios(some) for some in by_loss if some]
 
 
-def _prices(points: list[Score], searched: float | None) -> Row:
+def _gains(points: list[Score], searched: float | None) -> Row:
+    """Returns the most profitable point's figures, and the most robust point within each of `LOSSES`."""
+    figures = ("profit", "robustness", "trains_scheduled")
     if not points:
-        return {"profit": None, "robustness": None, "trains_scheduled": None, "price_of_robustness": []}
+        return {**dict.fromkeys(figures), "price_of_robustness": []}
     best = most_profitable(points)
-    offers = []
+    options = []
     for loss in LOSSES:
         point = within_loss(points, loss)
         gain = point.robustness - best.robustness
         share = gain / abs(best.robustness) if best.robustness else None
         asked = {"max_loss": loss, "searched": not beyond_range(loss, searched)}
-        offers.append({**asked, **point._asdict(), "gain": gain, "gain_share": share})
-    return {
-        "profit": best.profit,
-        "robustness": best.robustness,
-        "trains_scheduled": best.trains_scheduled,
-        "price_of_robustness": offers,
-    }
+        options.append({**asked, **point._asdict(), "gain": gain, "gain_share": share})
+    return {**{name: getattr(best, name) for name in figures}, "price_of_robustness": options}
 
 
-def _across(offers: list[Row]) -> Row:
-    shares = [offer["gain_share"] for offer in offers if offer["gain_share"] is not None]
+def _across_scenarios(options: list[Row]) -> Row:
+    """Returns the median and the range of the scenarios' gains for one loss."""
+    shares = [option["gain_share"] for option in options if option["gain_share"] is not None]
     return {
-        "max_loss": offers[0]["max_loss"],
-        "scenarios": len(offers),
-        "median_gain": median(offer["gain"] for offer in offers),
+        "max_loss": options[0]["max_loss"],
+        "scenarios": len(options),
+        "median_gain": median(option["gain"] for option in options),
         "least_gain_share": min(shares, default=None),
         "median_gain_share": median(shares) if shares else None,
         "most_gain_share": max(shares, default=None),
     }
 
 
-def landmarks(points: Sequence[P]) -> dict[P, str]:
-    """The ends, the knee, and what a few shares of the profit buy, with labels, by falling profit."""
+def labelled_points(points: Sequence[P]) -> dict[P, str]:
+    """Returns the two ends, the knee and the best within each of `LOSSES`, with labels, by falling profit."""
     labels = {most_profitable(points): "most profit"}
     labels.setdefault(most_robust(points), "most robust")
     for loss in LOSSES:
@@ -100,3 +103,7 @@ def landmarks(points: Sequence[P]) -> dict[P, str]:
     knee = knee_point(points)
     labels[knee] = f"{labels[knee]}, knee" if knee in labels else "knee"
     return dict(sorted(labels.items(), key=lambda item: -item[0].profit))
+
+
+outcomes = scenario_statuses  # FORWARD
+landmarks = labelled_points  # FORWARD

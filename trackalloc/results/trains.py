@@ -1,4 +1,4 @@
-"""Each train's outcome in a timetable, as rows of `trains`."""
+"""The table `trains`, which has each train's outcome in each timetable, and its totals."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,10 +14,11 @@ from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
-_ALWAYS_KNOWN = ("requested_departure_s", "requested_arrival_s", "profit")
+_KNOWN_IF_REJECTED = ("requested_departure_s", "requested_arrival_s", "profit")
 
 
 def trains_table(verifier: Verifier, timetables: Sequence[Timetable]) -> pa.Table:
+    """Returns the rows of `trains` for these timetables."""
     scenario, schema = verifier.scenario, SCHEMAS["trains"]
     if not timetables:
         return schema.empty_table()
@@ -38,26 +39,27 @@ def trains_table(verifier: Verifier, timetables: Sequence[Timetable]) -> pa.Tabl
             "solution": pa.repeat(timetable.solution, count),
             "outcome": pa.array(OUTCOMES).take(outcome),
             "scheduled": ~rejected,
-            **{n: pa.array(v, mask=None if n in _ALWAYS_KNOWN else rejected) for n, v in outcomes.items()},
         }
+        for name, values in outcomes.items():
+            columns[name] = pa.array(values, mask=None if name in _KNOWN_IF_REJECTED else rejected)
         batches.append(pa.RecordBatch.from_pydict(columns, schema))
     return pa.Table.from_batches(batches, schema)
 
 
 def operators_of(scenario: Scenario, rows: pa.Table) -> pa.Array:
-    """The column `operator` for stored rows."""
+    """Returns the column `operator` for stored rows of `trains`, as the scenario has it."""
     operators = {train.id: train.operator for train in scenario.trains}
     return pa.array(map(operators.get, rows["train"].to_pylist()), pa.string())
 
 
 def cancelled_trains(row: dict[str, Any]) -> tuple[str, ...]:
-    """By its row of `scenarios`, the trains that a study has taken out of a variant and not replaced."""
+    """Returns the trains that a study has dropped from a variant and not replaced, by its `scenarios` row."""
     added = set(row["added_trains"] or ())
     return tuple(train for train in row["dropped_trains"] or () if train not in added)
 
 
 def totals_by_solution(rows: pa.Table) -> dict[str, dict[str, Any]]:
-    """The `TOTALS` of each solution that has rows."""
+    """Sums rows of `trains` into the `TOTALS` of each solution."""
     solutions = rows["solution"].combine_chunks().dictionary_encode()
     rows = rows.append_column("trains_moved", pc.equal(rows["outcome"], "moved").cast(pa.int64()))
     sums = {
@@ -68,9 +70,9 @@ def totals_by_solution(rows: pa.Table) -> dict[str, dict[str, Any]]:
 
 
 def totals_by(column: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One timetable's rows summed by `operator` or `train_type`, those with the most lost profit first.
+    """Sums one timetable's rows by `operator` or `train_type`, the groups with most lost profit first.
 
-    Each row also needs its train's `value`. Empty if no train has an operator.
+    Each row also needs its train's `value`. The result is empty if the column is null for every train.
     """
     groups = defaultdict(list)
     for row in rows:

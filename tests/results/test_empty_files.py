@@ -1,4 +1,4 @@
-"""An earlier release could leave any one file in a bucket with 0 bytes."""
+"""Results in which some files have 0 bytes must open, and the next writer must repair them."""
 
 import os
 import shutil
@@ -25,7 +25,7 @@ def no_syncing(monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
-def hollowed(tmp_path, *files):
+def with_empty_files(tmp_path, *files):
     out = shutil.copytree(STORED, tmp_path / "out")
     for file in files:
         (out / file).parent.mkdir(exist_ok=True)
@@ -48,7 +48,7 @@ def figures(out):
     ],
 )
 def test_no_point_is_lost_while_its_timetable_is_there(tmp_path, files):
-    out, whole = hollowed(tmp_path, *files), open_results(STORED)
+    out, whole = with_empty_files(tmp_path, *files), open_results(STORED)
     assert NAME in CliRunner().invoke(app, ["status", str(out)], catch_exceptions=False).stdout
     if INPUT not in files:
         assert figures(out) == figures(STORED)
@@ -64,7 +64,7 @@ def test_no_point_is_lost_while_its_timetable_is_there(tmp_path, files):
 
 @pytest.mark.parametrize("files", [[TIMETABLES], [TIMETABLES, INPUT], [table_file("scenarios", NAME)]])
 def test_the_next_run_finds_again_what_was_lost(tmp_path, files):
-    out = hollowed(tmp_path, *files)
+    out = with_empty_files(tmp_path, *files)
     if INPUT not in files:
         assert not open_results(out).frontier(NAME).complete
     results = run_batch(ROOT / "datasets" / NAME, out, workers=1, options=FrontierOptions(exact=True))
