@@ -1,4 +1,4 @@
-"""Results folders with frontiers made by hand, so that no solver has to run."""
+"""Results folders with frontiers written out in code, so that no solver has to run."""
 
 from dataclasses import replace
 

@@ -5,7 +5,7 @@ import pytest
 from tests.build import scenario, track, train
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.errors import InputError
-from trackalloc.report.corridors import Corridor, Lines
+from trackalloc.report.corridors import Corridor, CorridorFinder
 from trackalloc.scenario.model import Station
 
 
@@ -16,7 +16,9 @@ def fork(**changes):
         train("d", "A 8:00", "D"),
         *(train(n, "A 8:00", "C") for n in "12"),
     ]
-    return Lines(Rules(replace(scenario(tracks, trains, run={"AB": 4, "BC": 6, "BD": 1}), **changes)))
+    return CorridorFinder(
+        Rules(replace(scenario(tracks, trains, run={"AB": 4, "BC": 6, "BD": 1}), **changes))
+    )
 
 
 def test_the_busiest_line_comes_first_and_every_used_track_is_on_one():

@@ -1,4 +1,4 @@
-"""All that the report says about one scenario, as plain data."""
+"""Gathers all that the report shows of one scenario, as plain data for the scripts in `assets/`."""
 
 import math
 from collections import defaultdict
@@ -16,39 +16,36 @@ from trackalloc.analysis.verification.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
 from trackalloc.frontier.model import Frontier, Point
-from trackalloc.report.corridors import Corridor, Lines
-from trackalloc.report.packing import PathBook
+from trackalloc.report.corridors import Corridor, CorridorFinder
+from trackalloc.report.packing import PathTable
 from trackalloc.report.style import robustness_label, type_colours, visible_outline
 from trackalloc.results.headline import headline
 from trackalloc.results.select import Choices
 from trackalloc.results.simulations import simulation_rows
-from trackalloc.results.summary import landmarks
+from trackalloc.results.summary import labelled_points
 from trackalloc.scenario.model import Scenario, Station
 from trackalloc.scenario.timetable import Timetable
 
 Content = dict[str, Any]
 
-_LISTED = 10
+_LISTED_TRACKS = 10
 _PRICED_TRACKS = 15
 _ALPHAS = np.linspace(0, 1, 401)
 
 
 def frontier_content(choices: Choices, frontier: Frontier, judge: Judge) -> Content:
-    """The figures of every point. Timetables that have no stored simulation are simulated here."""
-    points, model, said = frontier.points, judge.model, headline(judge, choices)
-    rows, labels = simulation_rows(choices.results, choices.name, points, judge), landmarks(points)
+    """Returns the lead sentence and every point's figures. Points not yet simulated are simulated here."""
+    points, model, sentence = frontier.points, judge.model, headline(judge, choices)
+    rows, labels = simulation_rows(choices.results, choices.name, points, judge), labelled_points(points)
     return {
-        "headline": said.plain() | {"price": said.price, "gain": said.gain},
+        "headline": sentence.plain() | {"price": sentence.price, "gain": sentence.gain},
         "robustnessLabel": robustness_label(choices.scenario.settings.measure),
         "caveat": choices.knee_caveat,
         "imported": choices.scenario.date is not None,
         "today": _today(judge),
         "delays": model.describe(),
         "punctualMinutes": model.punctual_minutes,
-        "points": [
-            _point(point, labels.get(point), row) | _totals(judge, point.timetable)
-            for point, row in zip(points, rows, strict=True)
-        ],
+        "points": [_point(judge, p, labels.get(p), row) for p, row in zip(points, rows, strict=True)],
         "knee": points.index(knee_point(points)),
     }
 
@@ -56,24 +53,26 @@ def frontier_content(choices: Choices, frontier: Frontier, judge: Judge) -> Cont
 def detail_content(
     frontier: Frontier, verifier: Verifier, corridors: Sequence[Corridor], most_legs: int
 ) -> Content:
-    """What is needed once the scenario is opened. Beyond `most_legs`, only some points keep a timetable."""
+    """Returns the network, the timetables and the prices, which the page unpacks when a scenario is opened.
+
+    If the timetables have more than `most_legs` legs in all, only some points keep theirs.
+    """
     scenario, requested = verifier.scenario, wished_timetable(verifier.rules)
-    packed = _Timetables(verifier, requested)
+    packed = _PackedTimetables(verifier, requested)
     stations = {station.id: k for k, station in enumerate(scenario.stations)}
     kept = _points_to_keep(frontier.points, most_legs)
-    timetables = [
-        packed.add(point.timetable) if k in kept else None for k, point in enumerate(frontier.points)
-    ]
+    timetables = [packed.add(p.timetable) if k in kept else None for k, p in enumerate(frontier.points)]
+    requested_paths = packed.path_table.add(requested)
     return {
         **_network(verifier.rules, stations),
         "closures": [{"track": c.track, "start": c.start_s, "end": c.end_s} for c in verifier.rules.closures],
         "corridors": [
             {"stations": [stations[s] for s in corridor.stations], "positions": corridor.positions}
-            for corridor in dict.fromkeys((*corridors, *Lines(verifier.rules).corridors()))
+            for corridor in dict.fromkeys((*corridors, *CorridorFinder(verifier.rules).corridors()))
         ],
-        "requested": {"paths": packed.book.add(requested), "conflicts": len(verifier.violations(requested))},
+        "requested": {"paths": requested_paths, "conflicts": len(verifier.violations(requested))},
         "timetables": timetables,
-        **packed.book.content(),
+        **packed.path_table.content(),
         "pathFigures": packed.figures,
         "bufferMinutes": scenario.settings.buffer_minutes,
         "tightMinutes": tight_minutes(scenario.settings),
@@ -84,28 +83,23 @@ def detail_content(
 
 
 def _today(judge: Judge) -> Content | None:
-    """As a point, if the requested timetable is valid."""
+    """Returns the requested timetable as a point, or None if it is not valid."""
     if judge.today is None:
         return None
     timetable = judge.today.timetable
     verdict = judge.verifier.check(timetable)
     point = Point(timetable, verdict.profit, verdict.robustness)
-    return _point(point, judge.today.name, judge.simulate(timetable).row()) | _totals(judge, timetable)
+    return _point(judge, point, judge.today.name, judge.simulate(timetable).row())
 
 
-def _totals(judge: Judge, timetable: Timetable) -> Content:
-    trains = judge.requests.outcomes(timetable)
-    return {
-        "moved": round(trains.moved_minutes.sum(), 2),
-        "added": round(trains.added_journey_minutes.sum(), 2),
-    }
+def _point(judge: Judge, point: Point, label: str | None, simulated: dict[str, Any]) -> Content:
+    """Returns a point's figures. `simulated` is its row of `simulations`."""
 
-
-def _point(point: Point, label: str | None, simulated: dict[str, Any]) -> Content:
     def interval(column: str) -> list[float] | None:
         values = [simulated[column + end] for end in ("", "_low", "_high")]
         return None if None in values else [round(value, 5) for value in values]
 
+    trains = judge.requests.outcomes(point.timetable)
     return {
         "solution": point.solution,
         "label": label,
@@ -116,10 +110,13 @@ def _point(point: Point, label: str | None, simulated: dict[str, Any]) -> Conten
         "lateness": interval("lateness_minutes_per_train"),
         "knockOn": interval("knock_on_minutes_per_train"),
         "punctuality": interval("punctuality"),
+        "moved": round(trains.moved_minutes.sum(), 2),
+        "added": round(trains.added_journey_minutes.sum(), 2),
     }
 
 
 def _network(rules: Rules, stations: dict[str, int]) -> Content:
+    """Returns the stations, tracks, train types and trains. `stations` numbers the stations by id."""
     scenario = rules.scenario
     latitudes = [station.lat for station in scenario.stations if station.lat is not None]
     east_scale = math.cos(math.radians(median(latitudes or [0])))
@@ -127,7 +124,7 @@ def _network(rules: Rules, stations: dict[str, int]) -> Content:
     types = {name: k for k, name in enumerate(colours)}
     return {
         "stations": [station.name or station.id for station in scenario.stations],
-        "places": [_place(station, east_scale) for station in scenario.stations],
+        "places": [_map_position(station, east_scale) for station in scenario.stations],
         "limitedStations": any(station.capacity is not None for station in scenario.stations),
         "operators": len({train.operator for train in scenario.trains}),
         "tracks": [
@@ -155,60 +152,62 @@ def _network(rules: Rules, stations: dict[str, int]) -> Content:
     }
 
 
-def _place(station: Station, east_scale: float) -> tuple[float, float] | None:
-    return (
-        None
-        if station.lat is None or station.lon is None
-        else (round(station.lon * east_scale, 5), station.lat)
-    )
+def _map_position(station: Station, east_scale: float) -> tuple[float, float] | None:
+    if station.lat is None or station.lon is None:
+        return None
+    return round(station.lon * east_scale, 5), station.lat
 
 
-class _Timetables:
-    """`figures` has the minutes moved and the profit of each path in the `book`, by its number."""
+class _PackedTimetables:
+    """Packs the timetables of one scenario.
+
+    `figures` has the minutes moved and the profit of each path in `path_table`, by the path's number.
+    """
 
     def __init__(self, verifier: Verifier, requested: Timetable) -> None:
         self._verifier, self._requested, self._requests = verifier, requested, Requests(verifier.rules)
-        self.book, self.figures = PathBook(), dict[int, tuple[float, float]]()
+        self.path_table, self.figures = PathTable(), dict[int, tuple[float, float]]()
 
     def add(self, timetable: Timetable) -> Content:
+        """Returns a timetable's paths, its tight buffers, and why its trains were moved or rejected."""
         buffers, trains = self._verifier.buffer_minutes(timetable), self._requests.outcomes(timetable)
         tight = np.flatnonzero(buffers < tight_minutes(timetable.scenario.settings))
-        paths, running = self.book.add(timetable), trains.outcome != REJECTED
+        paths, running = self.path_table.add(timetable), trains.outcome != REJECTED
         figures = (column[running].round(3).tolist() for column in (trains.moved_minutes, trains.profit))
         self.figures.update(zip(paths, zip(*figures, strict=True), strict=True))
-        why = np.stack(
-            (np.arange(len(running)), *reasons(self._verifier, self._requested, timetable)), axis=1
-        )
+        columns = reasons(self._verifier, self._requested, timetable)
+        why = np.stack((np.arange(len(running)), *columns), axis=1)
         asked = np.isin(why[:, 0], self._requested.train)
         return {
             "paths": paths,
             "tightSteps": np.diff(tight, prepend=0).tolist(),
             "tightSeconds": np.rint(60 * buffers[tight]).astype(int).tolist(),
-            "tightTracks": tightest_tracks(timetable, buffers, _LISTED),
+            "tightTracks": tightest_tracks(timetable, buffers, _LISTED_TRACKS),
             "reasons": why[asked & (trains.outcome != AS_REQUESTED)].tolist(),
         }
 
 
 def _points_to_keep(points: Sequence[Point], most_legs: int) -> set[int]:
-    room = most_legs // max(1, *(len(point.timetable.train) for point in points))
-    if room >= len(points):
+    """Returns the indices of the points that keep a timetable: the labelled ones, then an even spread."""
+    most = most_legs // max(1, *(len(point.timetable.train) for point in points))
+    if most >= len(points):
         return set(range(len(points)))
-    marked = [points.index(point) for point in (knee_point(points), *landmarks(points))][: max(room, 1)]
-    return {*marked, *np.linspace(0, len(points) - 1, max(0, room - len(marked))).astype(int).tolist()}
+    marked = [points.index(p) for p in (knee_point(points), *labelled_points(points))][: max(most, 1)]
+    return {*marked, *np.linspace(0, len(points) - 1, max(0, most - len(marked))).astype(int).tolist()}
 
 
 def _best_by_alpha(points: Sequence[Point]) -> list[int]:
-    """For evenly spaced weights of profit from 0 to 1, the point of the highest value."""
+    """Returns the index of the best point for each of the evenly spaced alphas from 0 to 1."""
     profit, robustness = np.array([(point.profit, point.robustness) for point in points]).T
     return (np.outer(_ALPHAS, profit) + np.outer(1 - _ALPHAS, robustness)).argmax(axis=1).tolist()
 
 
 def _prices(scenario: Scenario, frontier: Frontier) -> list[Content]:
-    """The tracks whose prices add up to most, each with its (start, end, price) periods."""
+    """Returns the tracks whose prices add up to most, each with its (start, end, price) periods."""
     periods = defaultdict(list)
     for track, start_s, end_s, price in frontier.prices:
         periods[track].append((start_s, end_s, price))
     totals = {track: sum(price for *_, price in rows) for track, rows in periods.items()}
-    dearest = sorted((track for track in totals if totals[track] > 0), key=lambda track: -totals[track])
+    by_price = sorted((track for track in totals if totals[track] > 0), key=lambda track: -totals[track])
     tracks = {track.id: j for j, track in enumerate(scenario.tracks)}
-    return [{"track": tracks[track], "periods": periods[track]} for track in dearest[:_PRICED_TRACKS]]
+    return [{"track": tracks[track], "periods": periods[track]} for track in by_price[:_PRICED_TRACKS]]

@@ -12,8 +12,8 @@ from trackalloc.errors import InputError
 from trackalloc.log import logger
 from trackalloc.report import MARK
 from trackalloc.report.content import Content, detail_content, frontier_content
-from trackalloc.report.corridors import Corridor, Lines
-from trackalloc.report.packing import pack
+from trackalloc.report.corridors import Corridor, CorridorFinder
+from trackalloc.report.packing import pack_json
 from trackalloc.report.style import COLOURS, palette
 from trackalloc.results.headline import judge_of
 from trackalloc.results.reader import Results
@@ -22,28 +22,24 @@ from trackalloc.results.summary import hypervolume_ratio
 from trackalloc.scenario.display import count, share
 
 _SCRIPTS = ("text", "data", "charts", "frontier", "diagram", "map", "tables", "trains", "overview", "app")
-# Of all timetables in a report. It bounds the size of the file, whatever the size of the batch.
 _MOST_LEGS = 5_000_000
+"""The most legs of all timetables in a report, which limits the file's size for a batch of any size."""
 _NO_TIMETABLE = {
     "infeasible": "No timetable exists: the mandatory trains cannot all run.",
     "error": "This scenario failed, and has no timetable.",
 }
 
 
-def render_report(
-    results: Results,
-    names: Sequence[str],
-    corridors: Sequence[str] = (),
-) -> str:
-    """`corridors` are lists of stations for `Lines.through`."""
-    overview, details, offered = [], [], _Offered(corridors)
+def render_report(results: Results, names: Sequence[str], corridors: Sequence[str] = ()) -> str:
+    """Returns the report on these scenarios as HTML. `corridors` are texts for `CorridorFinder.through`."""
+    overview, details, user_corridors = [], [], _UserCorridors(corridors)
     for number, name in enumerate(names, 1):
         if len(names) > 1:
             logger.info(f"{number} of {len(names)}: {name}")
-        summary, detail = _scenario(results, name, offered, _MOST_LEGS // len(names))
+        summary, detail = _scenario_content(results, name, user_corridors, _MOST_LEGS // len(names))
         overview.append(summary)
-        details.append(pack(detail))
-    offered.check()
+        details.append(pack_json(detail))
+    user_corridors.check()
     content = {
         "scenarios": overview,
         "sentence": _batch_sentence(overview),
@@ -54,38 +50,41 @@ def render_report(
     return Template((assets / "page.html").read_text("utf-8")).substitute(
         mark=MARK,
         style=(assets / "style.css").read_text("utf-8"),
-        overview=pack(content),
+        overview=pack_json(content),
         details="\n".join(f'<script type="text/plain" class="detail">{text}</script>' for text in details),
         plotly=get_plotlyjs(),
         scripts="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
     )
 
 
-class _Offered:
-    """The user's corridors. In a batch, each has to fit only one of the scenarios."""
+class _UserCorridors:
+    """The corridors that the user asked for. In a batch, each has to fit only one of the scenarios."""
 
     def __init__(self, texts: Sequence[str]) -> None:
         self._texts = texts
         self._faults: dict[str, InputError | None] = {}
 
-    def on(self, verifier: Verifier) -> list[Corridor]:
+    def fitting(self, verifier: Verifier) -> list[Corridor]:
+        """Returns the corridors that exist in the verifier's scenario."""
         fitting = []
         for text in self._texts:
             try:
-                fitting.append(Lines(verifier.rules).through(text))
+                fitting.append(CorridorFinder(verifier.rules).through(text))
                 self._faults[text] = None
             except InputError as error:
                 self._faults.setdefault(text, error)
         return fitting
 
     def check(self) -> None:
+        """Raises `InputError` for a corridor that fitted none of the scenarios."""
         for fault in filter(None, self._faults.values()):
             raise fault
 
 
-def _scenario(
-    results: Results, name: str, offered: _Offered, most_legs: int
+def _scenario_content(
+    results: Results, name: str, user_corridors: _UserCorridors, most_legs: int
 ) -> tuple[Content, Content | None]:
+    """Returns a scenario's entry in the overview, and its details if it has a timetable."""
     frontier, row = results.frontier(name), results.row(name) or {}
     summary = {key: row[key] for key in ("title", "status", "error", "tracks", "measure")}
     summary |= {"trains": row["trains_requested"]}
@@ -96,27 +95,23 @@ def _scenario(
     verifier = Verifier(frontier.points[0].timetable.scenario)
     summary |= {"links": len(verifier.scenario.links), "closures": len(verifier.scenario.closures)}
     choices = Choices(results, name)
-    detail = detail_content(frontier, verifier, offered.on(verifier), most_legs) | {
-        "cancelled": choices.cancelled
-    }
+    detail = detail_content(frontier, verifier, user_corridors.fitting(verifier), most_legs)
+    detail["cancelled"] = choices.cancelled
     return summary | frontier_content(choices, frontier, judge_of(choices, verifier=verifier)), detail
 
 
 def _batch_sentence(scenarios: list[Content]) -> str:
+    """Returns the lead sentence of a batch, with the medians of the scenarios' own sentences."""
     headlines = [scenario["headline"] for scenario in scenarios]
-    running, asked = (
-        sum(h.get(key, 0) for h in headlines) for key in ("trains_scheduled", "trains_requested")
-    )
-    trains = (
-        f" Over all scenarios with a timetable, {running:,} of {count(asked, 'requested train')} run."
-        * bool(asked)
-    )
+    run = sum(h.get("trains_scheduled", 0) for h in headlines)
+    trains = ""
+    if total := sum(h.get("trains_requested", 0) for h in headlines):
+        trains = f" Over all scenarios with a timetable, {run:,} of {count(total, 'requested train')} run."
     traded = [h for h in headlines if None not in (h.get("loss"), h.get("lateness_cut"))]
     if not traded:
         return f"No scenario here offers a trade between profit and lateness.{trains}"
-    loss, cut, added = (
-        median(h[key] for h in traded) for key in ("loss", "lateness_cut", "added_journey_minutes")
-    )
+    keys = ("loss", "lateness_cut", "added_journey_minutes")
+    loss, cut, added = (median(h[key] for h in traded) for key in keys)
     where = "In the one scenario" if len(traded) == 1 else f"At the median of {len(traded)} scenarios"
     journeys = f"{'adding' if added >= 0 else 'saving'} {count(abs(round(added)), 'minute')} of journey time"
     effect = f"{'cuts' if cut >= 0 else 'raises'} lateness per train by {share(abs(cut))}"

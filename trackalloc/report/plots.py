@@ -1,4 +1,4 @@
-"""The frontier and the time-distance diagram as PNG or SVG."""
+"""Draws the frontier and the time-distance diagram as PNG or SVG, with matplotlib."""
 
 import io
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
 from trackalloc.log import logger
 from trackalloc.report import MARK
-from trackalloc.report.corridors import Corridor, Lines
+from trackalloc.report.corridors import Corridor, CorridorFinder
 from trackalloc.report.fonts import fonts_for
 from trackalloc.report.style import COLOURS, robustness_label, type_colours, visible_outline
 from trackalloc.results.select import Selection
@@ -44,21 +44,25 @@ _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 
 
 class Plots:
-    """Pictures of a chosen timetable. `corridor` is for `Lines.through`; without it, the busiest is drawn."""
+    """The pictures of one chosen timetable.
+
+    `corridor` is a text for `CorridorFinder.through`. Without it, the diagram shows the busiest corridor.
+    `hours_s` is the range of time that the diagram shows, by default all of it.
+    """
 
     def __init__(self, chosen: Selection, corridor: str | None, hours_s: tuple[int, int] | None) -> None:
         self._chosen, self._hours_s = chosen, hours_s
         self._verifier = Verifier(chosen.scenario)
         self._requested = wished_timetable(self._verifier.rules)
-        lines = Lines(self._verifier.rules)
-        self._corridor = lines.through(corridor) if corridor else (*lines.corridors(), Corridor((), ()))[0]
+        finder = CorridorFinder(self._verifier.rules)
+        self._corridor = finder.through(corridor) if corridor else (*finder.corridors(), Corridor((), ()))[0]
         self._places = dict(zip(*self._corridor, strict=True))
         names = {station.id: station.name or station.id for station in chosen.scenario.stations}
         self._stations = [names[station] for station in self._corridor.stations]
         self._warned = False
 
     def image(self, kinds: Sequence[str], file_format: str) -> bytes:
-        """`kinds` are `frontier` and `diagram`; several are drawn one above the other."""
+        """Returns an image file with the `kinds` of plot, `frontier` or `diagram`, one above the other."""
         heights = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.27 * len(self._places))}
         painters = {"frontier": self._draw_frontier, "diagram": self._draw_diagram}
         shares, output = [heights[kind] for kind in kinds], io.BytesIO()
@@ -66,11 +70,10 @@ class Plots:
         names = [scenario.name, *([*self._stations, *type_colours(scenario)] if "diagram" in kinds else ())]
         with matplotlib.rc_context(_STYLE), fonts_for(names) as lacking:
             figure = Figure((13 if "diagram" in kinds else 8.5, sum(shares)), dpi=150, layout="constrained")
-            for kind, (axes,) in zip(
-                kinds, figure.subplots(len(kinds), squeeze=False, height_ratios=shares), strict=True
-            ):
+            rows = figure.subplots(len(kinds), squeeze=False, height_ratios=shares)
+            for kind, (axes,) in zip(kinds, rows, strict=True):
                 painters[kind](axes)
-                # Given outright, because matplotlib leaves out a label that starts with an underscore.
+                # The labels are passed explicitly, or matplotlib would drop one with a leading underscore.
                 lines = [line for line in axes.lines if len(np.asarray(line.get_xdata()))]
                 if labelled := [*lines, *axes.patches[:1]]:
                     labels = [str(line.get_label()) for line in labelled]
@@ -78,10 +81,10 @@ class Plots:
             metadata = {"Software": MARK} if file_format == "png" else {"Creator": MARK, "Date": None}
             figure.savefig(output, format=file_format, metadata=metadata)
         if lacking and file_format == "png":  # an SVG holds text, for which its viewer finds the fonts
-            self._warn_once(next(name for name in names if lacking.intersection(name)))
+            self._warn_of_fonts(next(name for name in names if lacking.intersection(name)))
         return output.getvalue()
 
-    def _warn_once(self, name: str) -> None:
+    def _warn_of_fonts(self, name: str) -> None:
         if not self._warned:
             self._warned = True
             logger.warning(
@@ -101,13 +104,8 @@ class Plots:
         points = np.array([(point.profit, point.robustness) for point in frontier.points])
         axes.plot(*points.T, "o", ms=3 if len(points) > 40 else 5, c=COLOURS["profit"], label="timetables")
         axes.plot(knee.profit, knee.robustness, "*", ms=13, c=COLOURS["knee"], label="knee")
-        ring: dict[str, Any] = {
-            "ms": 15,
-            "mfc": "none",
-            "c": COLOURS["chosen"],
-            "label": f"timetable {chosen.solution[:8]}",
-        }
-        axes.plot(chosen.profit, chosen.robustness, "o", **ring)
+        label = f"timetable {chosen.solution[:8]}"
+        axes.plot(chosen.profit, chosen.robustness, "o", ms=15, mfc="none", c=COLOURS["chosen"], label=label)
         measure = self._chosen.scenario.settings.measure
         against = "expected lateness" if measure == "delay" else "robustness"
         title = f"{frontier.scenario}: profit against {against}"
@@ -119,16 +117,14 @@ class Plots:
         scenario, point = self._chosen.scenario, self._chosen.point
         legs, types = list(point.timetable.legs()), {train.id: train.train_type for train in scenario.trains}
         faint: dict[str, Any] = {"c": COLOURS["bound"], "lw": 0.6, "alpha": 0.55, "ls": "--"}
-        axes.plot(*self._line(self._requested.legs()), **faint, label="requested")
+        axes.plot(*self._polyline(self._requested.legs()), **faint, label="requested")
         for name, colour in type_colours(scenario).items():
-            line = self._line(leg for leg in legs if types[leg.train] == name)
+            line = self._polyline(leg for leg in legs if types[leg.train] == name)
             axes.plot(*line, c=colour, lw=1, label=name)
         self._mark_buffers(axes, legs)
         axes.set_yticks(self._corridor.positions, self._stations)
-        axes.set(
-            ylim=(1.02, -0.02),
-            title=f"{scenario.name}: timetable {point.solution[:8]}, {self._chosen.reason}",
-        )
+        title = f"{scenario.name}: timetable {point.solution[:8]}, {self._chosen.reason}"
+        axes.set(ylim=(1.02, -0.02), title=title)
         axes.margins(x=0.01)
         start_s, end_s = axes.set_xlim(self._hours_s or (axes.get_xlim() if self._places else (0, 3600)))
         self._shade_closures(axes, start_s, end_s)
@@ -142,12 +138,11 @@ class Plots:
             track = self._chosen.scenario.tracks[closed.track]
             top, bottom = self._places.get(track.from_station), self._places.get(track.to_station)
             if top is not None and bottom is not None and closed.start_s < end_s and start_s < closed.end_s:
-                axes.add_patch(
-                    Rectangle((closed.start_s, top), closed.end_s - closed.start_s, bottom - top, **style)
-                )
+                seconds = closed.end_s - closed.start_s
+                axes.add_patch(Rectangle((closed.start_s, top), seconds, bottom - top, **style))
 
     def _mark_buffers(self, axes: Axes, legs: list[Leg]) -> None:
-        """On the train that would be held, halfway along the track."""
+        """Marks each tight buffer on the following train, halfway along the track."""
         timetable, limit = self._chosen.point.timetable, tight_minutes(self._chosen.scenario.settings)
         order = np.lexsort((timetable.departure_s, timetable.track))
         buffers = self._verifier.check(timetable).buffer_minutes[order[:-1]]
@@ -155,12 +150,12 @@ class Plots:
             ((buffers > 0) & (buffers < limit), "tight", f"buffer under {limit:g} min"),
             ((buffers == 0) & (buffers < limit), "no_buffer", "no buffer"),
         ):
-            held = [self._line([legs[k]]) for k in order[1:][marked]]
+            held = [self._polyline([legs[k]]) for k in order[1:][marked]]
             middles = np.array([line.mean(axis=1) for line in held if line.size]).reshape(-1, 2)
             axes.plot(*middles.T, "o", ms=4, c=COLOURS[colour], mec="white", mew=0.4, label=label)
 
-    def _line(self, legs: Iterable[Leg]) -> np.ndarray:
-        """Times and places, broken wherever a train ends or leaves the corridor."""
+    def _polyline(self, legs: Iterable[Leg]) -> np.ndarray:
+        """Returns the legs as times and places, with a gap wherever a train ends or leaves the corridor."""
         corners: list[tuple[float, float]] = []
         reached = None
         for leg in legs:

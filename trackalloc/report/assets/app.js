@@ -1,8 +1,10 @@
-// Ties the parts together. The address names the scenario, the timetable and the train, so it can be passed on.
+// The entry point: unpacks the data, shows the overview or one scenario, and handles the controls.
+// The address names the scenario, the timetable and the train, so that a view can be shared.
 
+// How much time the diagram shows before and after a train or a track that was found.
 const aroundSeconds = () => (isNarrow() ? 10 : 45) * 60;
 
-// `view` is all that the charts and tables of a scenario are drawn from.
+// Shows the timetable with the index `chosen`. `view` holds all that a scenario's charts and tables draw.
 function choose(view, chosen) {
   const { detail, scenario } = view;
   const timetable = detail.timetables[chosen];
@@ -13,7 +15,7 @@ function choose(view, chosen) {
   drawDelay(view, pick);
   drawDiagram(view);
   fillFigures(view);
-  fillLandmarks(view, (point) => (pick(point), revealTimetable()));
+  fillLabelledPoints(view, (point) => (pick(point), revealTimetable()));
   fillTracks(view, (track, time) => findTrack(view, track, time));
   drawMap(view, (track, time) => findTrack(view, track, time));
   fillTotals(view, (group) => {
@@ -21,7 +23,7 @@ function choose(view, chosen) {
     byId("trains-title").scrollIntoView({ behavior: "smooth" });
   });
   listTrains(view, view.group);
-  noteTrain(view, view.train);
+  selectTrain(view, view.train);
   Object.assign(byId("richer"), { disabled: chosen === 0, onclick: () => pick(chosen - 1) });
   Object.assign(byId("safer"), {
     disabled: chosen === scenario.points.length - 1,
@@ -34,8 +36,8 @@ function listTrains(view, group) {
   fillTrains(view, (record) => findTrain(view, record));
 }
 
-// Names the train of interest, if there is one, above the diagram and in the address.
-function noteTrain(view, id) {
+// Describes the selected train above the diagram and puts it into the address. An `id` of null selects none.
+function selectTrain(view, id) {
   const { name, points } = view.scenario;
   view.train = id;
   showReason(
@@ -53,7 +55,7 @@ function address(scenario, solution, train) {
 function search(view, text) {
   const found = text.trim() ? matching(view.records, text) : [];
   if (found.length === 1) return findTrain(view, found[0]);
-  noteTrain(view, null);
+  selectTrain(view, null);
   drawDiagram(Object.assign(view, { focus: null }));
   if (!text.trim()) return;
   const button = (record) =>
@@ -71,20 +73,20 @@ const revealTimetable = () => byId("chosen-title").scrollIntoView({ behavior: "s
 function findTrack(view, track, time) {
   const { id, ends } = view.detail.tracks[track];
   const legs = [{ from: ends[0], to: ends[1], departure: time, arrival: time }];
-  noteTrain(view, null);
-  find(view, legs, { name: `track ${id}`, matches: (leg) => leg.track === track });
+  selectTrain(view, null);
+  showLegs(view, legs, { name: `track ${id}`, matches: (leg) => leg.track === track });
 }
 
 function findTrain(view, { id, index: train }) {
-  noteTrain(view, id);
+  selectTrain(view, id);
   revealDiagram();
   const matches = (leg) => leg.train === train;
   const legs = [...(view.legs ?? []), ...view.requested].filter(matches);
-  find(view, legs, { name: id, matches, withRequest: true });
+  showLegs(view, legs, { name: id, matches, withRequest: true });
 }
 
-// Turns to the corridor that has most of the legs, and to their time.
-function find(view, legs, focus) {
+// Moves the diagram to the corridor that has most of the legs, and to their time.
+function showLegs(view, legs, focus) {
   const covered = view.detail.corridors.map((corridor) => onCorridor(legs, placesOn(corridor)));
   const corridor = covered.reduce(
     (best, some, k) => (some.length > covered[best].length ? k : best),
@@ -124,7 +126,7 @@ function describeScenario(scenario) {
       ? ", proven complete"
       : ratio == null
         ? ""
-        : `, hypervolume ${certified(ratio)} of its bound`;
+        : `, hypervolume ${boundShare(ratio)} of its bound`;
   document.title = `${name} · trackalloc`;
   byId("context").textContent = [
     title ?? name,
@@ -176,7 +178,8 @@ function showScenario(scenario, detail, solution, train) {
   if (train) search(view, train);
 }
 
-async function route(report) {
+// Shows what the address asks for.
+async function showAddress(report) {
   const { scenarios } = report;
   const asked = new URLSearchParams(location.hash.slice(1));
   const opened =
@@ -197,6 +200,6 @@ async function route(report) {
 
 unpack(byId("overview-data")).then((report) => {
   colours = report.colours;
-  addEventListener("hashchange", () => route(report));
-  return route(report);
+  addEventListener("hashchange", () => showAddress(report));
+  return showAddress(report);
 });

@@ -1,4 +1,4 @@
-// What all charts share.
+// Helpers for all charts: axes, drawing with plotly, and clicks.
 
 let colours; // from report/style.py, set once the data is unpacked
 
@@ -59,7 +59,7 @@ function onPoint(action) {
   return { plotly_click: ({ points: [point] }) => point.customdata != null && action(point.customdata) };
 }
 
-// Times may be negative or pass 24:00, which a date axis cannot show.
+// Returns ticks for a time axis. A date axis cannot show times that are negative or pass 24:00.
 function clockTicks([start, end], most = 14) {
   const steps = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440].map((minutes) => 60 * minutes);
   const step =
@@ -70,6 +70,7 @@ function clockTicks([start, end], most = 14) {
   return { tickvals, ticktext: tickvals.map(clock) };
 }
 
+// Returns the least and the greatest value.
 function span(values) {
   return values.reduce(
     ([least, most], value) => [Math.min(least, value), Math.max(most, value)],

@@ -5,6 +5,7 @@ async function unpack(node) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
+// Returns the legs of these paths, with times in seconds.
 function legsOf(detail, pathNumbers) {
   return pathNumbers.flatMap((number) => {
     const [route, ...stands] = detail.paths[number];
@@ -21,6 +22,7 @@ function legsOf(detail, pathNumbers) {
   });
 }
 
+// Returns a timetable's legs.
 // A leg with a tight buffer gets `buffer`, in minutes, and `follower`, the next leg on its track.
 function timetableLegs(detail, timetable) {
   const legs = legsOf(detail, timetable.paths);
@@ -31,14 +33,14 @@ function timetableLegs(detail, timetable) {
   return legs;
 }
 
-// Points run from the most profitable to the most robust.
+// Returns the share of the best profit that a point gives up. The first point is the most profitable.
 function lossOf(points, point) {
   return points[0].profit > 0 ? 1 - point.profit / points[0].profit : null;
 }
 
 const between = (detail, [from, to]) => `${detail.stations[from]} → ${detail.stations[to]}`;
 
-// The id is added only where the stations do not tell one track from another, and without their names.
+// Names a track by its stations. A parallel track also gets its id, less any repeat of the stations' names.
 function trackName(detail, track) {
   const { id, ends, bothWays } = detail.tracks[track];
   const names = ends.map((end) => detail.stations[end]);

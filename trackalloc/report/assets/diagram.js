@@ -8,7 +8,7 @@ function placesOn(corridor) {
 
 const onCorridor = (legs, places) => legs.filter((leg) => places.has(leg.from) && places.has(leg.to));
 
-// One line for many trains, broken wherever a train ends or leaves the corridor.
+// Returns one line for many trains, broken wherever a train ends or leaves the corridor.
 function pathTrace(legs, places, describe) {
   const trace = { mode: "lines", x: [], y: [], text: [], hoverinfo: describe ? "text" : "skip" };
   const add = (time, place, text) => (trace.x.push(time), trace.y.push(place), trace.text.push(text));
@@ -27,15 +27,15 @@ function pathTrace(legs, places, describe) {
 function legText(detail, leg) {
   const train = detail.trains[leg.train];
   return [
-    `<b>${plain(train.id)}</b> (${plain(detail.types[train.type].name)})`,
-    `${plain(detail.stations[leg.from])} ${clock(leg.departure)} → ${plain(detail.stations[leg.to])} ${clock(leg.arrival)}`,
-    `track ${plain(detail.tracks[leg.track].id)}`,
+    `<b>${escapeLabel(train.id)}</b> (${escapeLabel(detail.types[train.type].name)})`,
+    `${escapeLabel(detail.stations[leg.from])} ${clock(leg.departure)} → ${escapeLabel(detail.stations[leg.to])} ${clock(leg.arrival)}`,
+    `track ${escapeLabel(detail.tracks[leg.track].id)}`,
   ].join("<br>");
 }
 
-// A mark lies on the train that would be held, halfway along the track.
+// Marks each tight buffer on the following train, halfway along the track.
 function bufferTrace(detail, legs, places, name, colour) {
-  const names = (leg) => [leg.follower, leg].map(({ train }) => plain(detail.trains[train].id));
+  const names = (leg) => [leg.follower, leg].map(({ train }) => escapeLabel(detail.trains[train].id));
   return {
     name,
     mode: "markers",
@@ -43,7 +43,7 @@ function bufferTrace(detail, legs, places, name, colour) {
     y: legs.map((leg) => (places.get(leg.from) + places.get(leg.to)) / 2),
     text: legs.map(
       (leg) =>
-        `<b>${number(leg.buffer)} min of buffer</b><br>${names(leg).join(" behind ")}<br>track ${plain(detail.tracks[leg.track].id)}`,
+        `<b>${number(leg.buffer)} min of buffer</b><br>${names(leg).join(" behind ")}<br>track ${escapeLabel(detail.tracks[leg.track].id)}`,
     ),
     hoverinfo: "text",
     marker: { color: colour, size: 7, line: { width: 1, color: "#fff" } },
@@ -67,7 +67,7 @@ function closureTraces(detail, places) {
         line: { width: 0 },
         hoveron: "fills",
         hoverinfo: "text",
-        text: `track ${plain(detail.tracks[track].id)} is closed from ${clock(start)} to ${clock(end)}`,
+        text: `track ${escapeLabel(detail.tracks[track].id)} is closed from ${clock(start)} to ${clock(end)}`,
       };
     });
 }
@@ -108,7 +108,7 @@ function diagramTraces({ detail, focus }, legs, requested, places) {
   ].filter((trace) => trace.x.length);
 }
 
-// `focus` is a test of legs, and the name of those that pass it.
+// Highlights the legs that `matches` accepts, under the label `name`.
 function focusTraces(detail, { name, matches, withRequest }, legs, requested, places) {
   const describe = (leg) => legText(detail, leg);
   const line = { color: colours.chosen, width: 2.5 };
@@ -143,13 +143,13 @@ function openingHours(legs) {
   return [best, best + length];
 }
 
-// Tall enough for the names of the two closest stations.
+// Returns a height at which the names of the two closest stations do not overlap.
 function diagramHeight({ positions }) {
   const [closest] = span(positions.slice(1).map((place, k) => place - positions[k]));
   return Math.round(Math.min(1400, Math.max(positions.length > 6 ? 480 : 380, 70 + 13 / closest)));
 }
 
-// Outside the chart, where it can wrap without taking room from the stations.
+// The legend lies outside the chart, where it can wrap without taking room from the stations.
 function fillLegend(traces) {
   const entries = traces
     .filter((trace) => trace.showlegend !== false)
@@ -180,7 +180,7 @@ function drawDiagram(view) {
   const height = diagramHeight(corridor);
   fillLegend(traces);
   const names = corridor.stations.map((station) =>
-    plain(shorten(detail.stations[station], isNarrow() ? 13 : 32)),
+    escapeLabel(shorten(detail.stations[station], isNarrow() ? 13 : 32)),
   );
   const layout = {
     height,
@@ -233,7 +233,7 @@ function drawPrices({ detail }, findTrack) {
     text: z.map((row, j) =>
       row.map(
         (price, k) =>
-          `<b>${number(price ?? 0)}</b> on ${plain(tracks[j].id)}<br>${clock(times[k])} to ${clock(times[k] + period)}`,
+          `<b>${number(price ?? 0)}</b> on ${escapeLabel(tracks[j].id)}<br>${clock(times[k])} to ${clock(times[k] + period)}`,
       ),
     ),
     hoverinfo: "text",
@@ -250,7 +250,7 @@ function drawPrices({ detail }, findTrack) {
     ],
     colorbar: { title: { text: "price" }, thickness: 12, outlinewidth: 0 },
   };
-  const ticktext = prices.map(({ track }) => plain(shorten(trackName(detail, track), isNarrow() ? 20 : 70)));
+  const ticktext = prices.map(({ track }) => escapeLabel(shorten(trackName(detail, track), isNarrow() ? 20 : 70)));
   const layout = {
     height: 120 + 21 * Math.max(prices.length, 3),
     xaxis: axis("", {

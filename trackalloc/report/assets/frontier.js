@@ -12,7 +12,8 @@ function pointText(points, point) {
   ].join("<br>");
 }
 
-// Today, all points, the knee and the chosen one, placed by the functions `x` and `y`.
+// Returns traces for today's timetable, all points, the knee and the chosen point.
+// The functions `x` and `y` place a point.
 function pointTraces({ scenario: { points, knee, today }, chosen }, x, y, colour) {
   const trace = (indices, name, marker) => ({
     name,
@@ -26,7 +27,7 @@ function pointTraces({ scenario: { points, knee, today }, chosen }, x, y, colour
     cliponaxis: false,
   });
   const ring = { symbol: "circle-open", size: 20, color: colours.chosen, line: { width: 2 } };
-  const toBeat = today && {
+  const todayTrace = today && {
     name: "today",
     mode: "markers",
     x: [x(today)],
@@ -37,7 +38,7 @@ function pointTraces({ scenario: { points, knee, today }, chosen }, x, y, colour
     cliponaxis: false,
   };
   return [
-    ...(toBeat ? [toBeat] : []),
+    ...(todayTrace ? [todayTrace] : []),
     trace([...points.keys()], "timetables", { color: colour, size: points.length > 40 ? 5.5 : 9 }),
     trace([knee], "knee", kneeMarker()),
     { ...trace([chosen], "shown below", ring), hoverinfo: "skip" },

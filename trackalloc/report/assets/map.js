@@ -1,5 +1,6 @@
 // The network, with each line coloured by how often a train on it has a tight buffer.
 
+// Each level is [the share of tight trains below which it applies, its name, its colour].
 const TIGHTNESS = [
   [1e-9, "none", "#a9bccd"],
   [0.02, "under 2%", "#f3c64b"],
@@ -24,8 +25,8 @@ function linesOf({ detail, legs }) {
   return [...lines.values()];
 }
 
-// Ends and junctions, the busiest first, as far as their names keep clear of each other.
-function labelled(detail, lines, unit) {
+// Returns the stations to name: ends and junctions, the busiest first, unless their names would overlap.
+function stationsToName(detail, lines, unit) {
   const [degree, traffic] = [new Map(), new Map()];
   for (const { ends, runs } of lines) {
     for (const end of ends)
@@ -63,7 +64,7 @@ function drawMap(view, findTrack) {
   const extent = (k) =>
     span(lines.flatMap(({ ends }) => ends.map(at(k)))).reduce((least, most) => most - least);
   const { clientWidth, clientHeight } = byId("map");
-  const named = labelled(
+  const named = stationsToName(
     detail,
     lines,
     Math.max(extent(0) / (clientWidth - 90), extent(1) / (clientHeight - 70)),
@@ -77,7 +78,7 @@ function drawMap(view, findTrack) {
     customdata: lines.map(({ worst }) => [worst.track, worst.departure]),
     text: lines.map(
       ({ ends, runs, tight }) =>
-        `<b>${plain(ends.map((end) => detail.stations[end]).join(" – "))}</b><br>${number(tight)} of ${count(runs, "train")} tight`,
+        `<b>${escapeLabel(ends.map((end) => detail.stations[end]).join(" – "))}</b><br>${number(tight)} of ${count(runs, "train")} tight`,
     ),
     hoverinfo: "text",
   };
@@ -87,7 +88,7 @@ function drawMap(view, findTrack) {
     x: named.map(at(0)),
     y: named.map(at(1)),
     marker: { size: 4, color: colours.chosen },
-    text: named.map((station) => plain(shorten(detail.stations[station], 18))),
+    text: named.map((station) => escapeLabel(shorten(detail.stations[station], 18))),
     textposition: "top center",
     textfont: { size: 10 },
     cliponaxis: false,

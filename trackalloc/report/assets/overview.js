@@ -34,7 +34,8 @@ function showOverview({ scenarios, sentence, palette }, open) {
   if (!byId("overlay-card").hidden) drawOverlay(scenarios, palette, open);
 }
 
-// Variants of one scenario are best seen as they are. A gain on no robustness at all has no share.
+// Scenarios of like profit, such as variants of one, get the absolute scale, and others the relative one.
+// The relative scale needs a most profitable timetable whose robustness is not 0.
 function suitableScale(scenarios) {
   const [least, most] = span(scenarios.map(({ points }) => points[0].profit));
   const haveShares = least > 0 && scenarios.every(({ points }) => points[0].robustness);
@@ -55,7 +56,7 @@ function overviewCells({ name, status, points, ratio, trains, headline }) {
     name,
     status,
     number(points.length),
-    certified(ratio),
+    boundShare(ratio),
     ...figures,
     percent(loss),
     signed(added, 0),
@@ -72,7 +73,7 @@ function drawOverlay(scenarios, palette, open) {
         : null;
     const inPercent = (share) => (share == null ? null : 100 * share);
     return {
-      name: plain(shorten(name, 48)),
+      name: escapeLabel(shorten(name, 48)),
       mode: "lines+markers",
       x: points.map((point) => (relative ? inPercent(lossOf(points, point)) : point.profit)),
       y: points.map((point) => (relative ? inPercent(gain(point)) : point.robustness)),
@@ -84,7 +85,7 @@ function drawOverlay(scenarios, palette, open) {
         line: { width: 0 },
       },
       customdata: points.map((_, j) => [k, j]),
-      text: points.map((point) => `${plain(name)}<br>${pointText(points, point)}`),
+      text: points.map((point) => `${escapeLabel(name)}<br>${pointText(points, point)}`),
       hoverinfo: "text",
     };
   });

@@ -35,7 +35,7 @@ function fillFigures({ scenario, chosen }) {
   byId("chosen-title").textContent = `Timetable ${point.solution.slice(0, 8)}${remarks && ` (${remarks})`}`;
 }
 
-function fillLandmarks({ scenario: { points }, chosen }, choose) {
+function fillLabelledPoints({ scenario: { points }, chosen }, choose) {
   const rows = points.map((point, k) => ({
     cells: [
       point.label,

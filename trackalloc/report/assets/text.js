@@ -1,4 +1,5 @@
-// Wording and elements. Names from the user's files reach the page only as text nodes or through `plain`.
+// Formats numbers and builds elements and tables.
+// Names from the user's files reach the page only as text nodes or through `escapeLabel`.
 
 const byId = (id) => document.getElementById(id);
 
@@ -8,8 +9,8 @@ function element(tag, ...children) {
   return node;
 }
 
-// Plotly reads tags and entities in its labels.
-const plain = (text) => text.replace(/[&<>]/g, (c) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[c]);
+// Plotly would read tags and entities in its labels as markup.
+const escapeLabel = (text) => text.replace(/[&<>]/g, (c) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[c]);
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 const shellWord = (text) => (/^[\w.=,+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
@@ -21,8 +22,8 @@ const fixed = (value, digits) => number(value, digits, digits);
 const signed = (value, most = 2) => (value > 0 ? "+" : "") + number(value, most);
 const percent = (share, digits = 1) => (share == null ? "–" : `${fixed(100 * share, digits)}%`);
 const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
-// Rounds down, so that only a closed gap shows as 100%.
-const certified = (ratio) => (ratio == null ? "–" : percent(Math.floor(1000 * ratio + 1e-6) / 1000));
+// The hypervolume as a share of its bound. It is rounded down, so that only a closed gap shows as 100%.
+const boundShare = (ratio) => (ratio == null ? "–" : percent(Math.floor(1000 * ratio + 1e-6) / 1000));
 
 function clock(seconds) {
   const whole = Math.abs(Math.round(seconds));
@@ -30,7 +31,7 @@ function clock(seconds) {
   return (seconds < 0 ? "−" : "") + parts.map((part) => String(part).padStart(2, "0")).join(":");
 }
 
-// Each row has `cells` and `action`. The first `textColumns` are aligned left.
+// Fills a table. Each row has its `cells` and the `action` for a click. The first `textColumns` are aligned left.
 function fillTable(id, header, rows, { textColumns = 1, empty = "" } = {}) {
   const line = (tag, cells) =>
     element(
@@ -51,9 +52,10 @@ function fillTable(id, header, rows, { textColumns = 1, empty = "" } = {}) {
   byId(id).replaceChildren(rows.length ? table : Object.assign(element("p", empty), { className: "empty" }));
 }
 
-const sorting = {}; // for each table, the title of its column and the direction
+const sorting = {}; // for each table, the title of the column that sorts it, and the direction
 
-// A column is [title, value of a row, format]. One without a format is text. The last sorts at first, falling.
+// Fills a table that a click on a heading sorts. At first it is sorted by its last column, descending.
+// A column is [title, value of a row, format], and one without a format holds text.
 function fillSortable(id, columns, rows, action, empty) {
   const [title, sign] = sorting[id] ?? [];
   const at = columns.findIndex(([name]) => name === title);

@@ -83,7 +83,7 @@ function showReason(view, record) {
 const wordsOf = (record) =>
   [record.id, record.kind, record.operator, record.journey, record.outcome].join("\n").toLowerCase();
 
-// An id in full wins; else the trains that have every word.
+// Returns the train whose id is `text`, or else the trains whose description has every word of it.
 function matching(records, text) {
   const exact = records.filter(({ id }) => id === text.trim());
   const words = text.toLowerCase().split(/\s+/).filter(Boolean);
