@@ -44,14 +44,10 @@ class FrontierOptions(PlainNumbers):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple(given))
         super().__post_init__()
-        shares = {
-            "alphas": self.alphas or (),
-            "epsilons": self.epsilons or (),
-            "max_loss": () if self.max_loss is None else (self.max_loss,),
-            "gap": () if self.gap is None else (self.gap,),
-        }
-        for name, values in shares.items():
-            for value in values:
+        for name in ("alphas", "epsilons", "max_loss", "gap"):
+            if (given := getattr(self, name)) is None:
+                continue
+            for value in given if name in ("alphas", "epsilons") else (given,):
                 if not (math.isfinite(value) and 0 <= value <= 1):
                     raise InputError(f"{name} must lie between 0 and 1 (0% and 100%), not {value}")
         if self.max_points < 2:

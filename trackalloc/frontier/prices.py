@@ -35,10 +35,8 @@ def track_prices(scenario: Scenario, network: Network, multipliers: Multipliers)
         onward = multipliers.slot[slots] + through.leaving[slots]
         after = np.maximum.accumulate(np.append(0, onward[::-1]))[::-1]
         times = np.unique(entry)
-        around = (
-            before[np.searchsorted(entry, times - headway, "right")]
-            + after[np.searchsorted(entry, times + headway)]
-        )
+        around = before[np.searchsorted(entry, times - headway, "right")]
+        around = around + after[np.searchsorted(entry, times + headway)]
         loss = np.maximum(lagrangian.paths.track_value[j] - around, 0)
         periods, group = np.unique(times * scenario.settings.step_seconds // _PERIOD_S, return_inverse=True)
         means = np.bincount(group, loss) / np.bincount(group)

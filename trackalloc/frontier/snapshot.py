@@ -83,9 +83,7 @@ class FrontierSnapshot:
             return None if profit is None or robustness is None else (round(profit, 6), round(robustness, 6))
 
         names = {key(point.profit, point.robustness): point.solution for point in points}
-        return tuple(
-            replace(cell, solution=names.get(key(cell.profit, cell.robustness))) for cell in self.cells
-        )
+        return tuple(replace(c, solution=names.get(key(c.profit, c.robustness))) for c in self.cells)
 
     def _hypervolumes(self, points: Floats) -> tuple[tuple[float, float], float, float | None]:
         """Returns the reference point, the hypervolume, and its bound if that is finite.

@@ -113,9 +113,8 @@ def _kinds(
         for run in runs:
             j = run.hop.track
             train_type = train.train_type if scenario.tracks[j].id in with_matrix else ""
-            kind.append(
-                kinds[j].setdefault(RunKind(train_type, run.hop.reverse, run.hop.steps), len(kinds[j]))
-            )
+            key = RunKind(train_type, run.hop.reverse, run.hop.steps)
+            kind.append(kinds[j].setdefault(key, len(kinds[j])))
             if segment_on.setdefault(j, run.segment) != run.segment:
                 revisited.add(j)
     return ints(kind), kinds, revisited

@@ -127,16 +127,13 @@ def timing_rows(runs: Runs, constraints: Records) -> Records:
     Only a step at which both could happen gets a row. Moments that can never be far enough apart get one row.
     """
     limited = constraints[constraints["most"] < NO_LIMIT]
-    link, tail_train, head_train, tail, head = (
-        np.concatenate((constraints[forward], limited[backward]))
-        for forward, backward in (
-            ("link", "link"),
-            ("first_train", "second_train"),
-            ("second_train", "first_train"),
-            ("start", "end"),
-            ("end", "start"),
-        )
-    )
+
+    def column(forward: str, backward: str) -> Ints:
+        """Returns a column for the lower limits, then for the upper ones with their moments swapped."""
+        return np.concatenate((constraints[forward], limited[backward]))
+
+    link, tail, head = column("link", "link"), column("start", "end"), column("end", "start")
+    tail_train, head_train = column("first_train", "second_train"), column("second_train", "first_train")
     least, moments = np.concatenate((constraints["least"], -limited["most"])), Moments(runs)
     (tail_first, tail_last), (head_first, head_last) = moments.windows(tail), moments.windows(head)
     low = np.maximum(tail_first, head_first - least + 1)

@@ -15,14 +15,8 @@ def to_timetable(scenario: Scenario, network: Network, plan: Plan) -> Timetable:
     runs, step_s = network.runs, scenario.settings.step_seconds
     used = np.flatnonzero(plan != UNUSED)
     entry = runs.first[used] + plan[used] - runs.slot_start[used]
-    return Timetable(
-        scenario,
-        runs.train[used],
-        runs.track[used],
-        runs.reverse[used],
-        entry * step_s,
-        (entry + runs.steps[used]) * step_s,
-    )
+    departure_s, arrival_s = entry * step_s, (entry + runs.steps[used]) * step_s
+    return Timetable(scenario, runs.train[used], runs.track[used], runs.reverse[used], departure_s, arrival_s)
 
 
 def to_plan(network: Network, timetable: Timetable) -> Plan:
@@ -47,9 +41,8 @@ def _runs_on_route(network: Network, own: range, tracks: list[int]) -> list[int]
     runs = network.runs
     edges = runs.before_start[own.start : own.stop + 1].tolist()
     on_track = defaultdict(list)
-    for run, track, (start, end) in zip(
-        own, runs.track[own.start : own.stop].tolist(), pairwise(edges), strict=True
-    ):
+    own_tracks = runs.track[own.start : own.stop].tolist()
+    for run, track, (start, end) in zip(own, own_tracks, pairwise(edges), strict=True):
         on_track[track].append((run, runs.before[start:end].tolist()))
     chains = [[run] for run, before in on_track[tracks[0]] if not before]
     for track in tracks[1:]:

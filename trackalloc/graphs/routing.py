@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from functools import cache, partial
 from typing import NamedTuple
 
 from trackalloc.machine.stopping import check
@@ -99,7 +100,7 @@ class _RouteRanking:
 
     def __init__(self, finder: RouteFinder, train_type: str, start: str, goal: str) -> None:
         self._finder, self._type, self._start, self._goal = finder, train_type, start, goal
-        self._hops_from: dict[str, list[DirectedTrack]] = {}
+        self._hops = cache(partial(finder.hops, train_type))
         self._to_goal = self._steps_to_goal(start, (), ())
         self._queue: list[_RouteSet] = []
 
@@ -182,8 +183,3 @@ class _RouteRanking:
                     if is_open and (steps := self._finder.steps(j, self._type)):
                         heapq.heappush(queue, (distance + steps, origin))
         return to_goal
-
-    def _hops(self, station: str) -> list[DirectedTrack]:
-        if station not in self._hops_from:
-            self._hops_from[station] = self._finder.hops(self._type, station)
-        return self._hops_from[station]

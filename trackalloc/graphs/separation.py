@@ -44,11 +44,8 @@ def build_headway_tables(
     reward = buffer_rewards(scenario.settings, min(to_steps(scenario.settings.buffer_minutes), horizon_steps))
     bonus = float(scenario.settings.empty_track_bonus)
     stride = max(60 // scenario.settings.step_seconds, 1)
-    return frozen(
-        HeadwayTables(
-            offsets(sizes**2), sizes, np.array(headways, np.int64), all_pairs, reward, bonus, stride
-        )
-    )
+    matrices = np.array(headways, np.int64)
+    return frozen(HeadwayTables(offsets(sizes**2), sizes, matrices, all_pairs, reward, bonus, stride))
 
 
 def _headway_steps(
