@@ -250,7 +250,9 @@ function drawPrices({ detail }, findTrack) {
     ],
     colorbar: { title: { text: "price" }, thickness: 12, outlinewidth: 0 },
   };
-  const ticktext = prices.map(({ track }) => escapeLabel(shorten(trackName(detail, track), isNarrow() ? 20 : 70)));
+  const ticktext = prices.map(({ track }) =>
+    escapeLabel(shorten(trackName(detail, track), isNarrow() ? 20 : 70)),
+  );
   const layout = {
     height: 120 + 21 * Math.max(prices.length, 3),
     xaxis: axis("", {

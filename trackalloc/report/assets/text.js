@@ -31,7 +31,8 @@ function clock(seconds) {
   return (seconds < 0 ? "−" : "") + parts.map((part) => String(part).padStart(2, "0")).join(":");
 }
 
-// Fills a table. Each row has its `cells` and the `action` for a click. The first `textColumns` are aligned left.
+// Fills a table. Each row has its `cells` and the `action` for a click.
+// The first `textColumns` are aligned left.
 function fillTable(id, header, rows, { textColumns = 1, empty = "" } = {}) {
   const line = (tag, cells) =>
     element(
