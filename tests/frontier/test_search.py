@@ -177,7 +177,7 @@ def test_no_more_timetables_are_kept_than_can_be_stored_and_it_says_so():
         frontier = (search := search_within(budget)).snapshot()
         assert len(frontier.points) == 3 < len(whole.points) and not (frontier.finished or frontier.complete)
         assert points(frontier)[[0, -1]] == pytest.approx(points(whole)[[0, -1]])
-        assert "keeps 3 timetables, not --max-points 200" in search.caveat
+        assert "keeps only 3 timetables although --max-points is 200" in search.caveat
     assert len(search_within(SaveBudget(seconds=0), whole).snapshot().points) == len(whole.points)
 
 

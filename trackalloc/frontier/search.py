@@ -186,8 +186,9 @@ class FrontierSearch:
         if self._limited_by_budget:
             remedy = "raise --time-limit or give the command more memory"
             return (
-                f"keeps {self._most_points} timetables, not --max-points {self.options.max_points}: to verify"
-                f" and store more of this size, {'do without --work-limit' if self._repeatable else remedy}"
+                f"keeps only {self._most_points} timetables although --max-points is"
+                f" {self.options.max_points}, because it cannot verify and store more of this size;"
+                f" {'leave out --work-limit' if self._repeatable else remedy}"
             )
         if self._archive.found or self._outer.most_profit == -math.inf:
             return None

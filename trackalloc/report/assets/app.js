@@ -140,7 +140,7 @@ function describeScenario(scenario) {
   );
   byId("lead-caveat").textContent = [
     scenario.caveat && `Note: ${scenario.caveat}.`,
-    scenario.imported && "Profit counts the values and penalties that the import assumed, not money.",
+    scenario.imported && "Profit is not money: it rests on the values and penalties that the import assumed.",
   ]
     .filter(Boolean)
     .join(" ");

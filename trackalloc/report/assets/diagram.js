@@ -215,8 +215,9 @@ function drawDiagram(view) {
 function drawPrices({ detail }, findTrack) {
   const { prices } = detail;
   byId("prices-note").textContent = prices.length
-    ? "An estimate of the profit lost by making room for one more train, on the dearest tracks. Click a cell to find it in the diagram."
-    : "No track has a price. Either capacity is not scarce, or the search was too short to find where.";
+    ? "A price estimates the profit that other trains lose if one more train enters the track at that time. " +
+      "The tracks with the highest prices are shown. Click a price to find its track and time in the diagram."
+    : "No track has a price. Either capacity is not scarce, or the search was too short to find where it is.";
   if (!prices.length) return clear("prices");
   const [start, end] = span(prices.flatMap(({ periods }) => periods.flatMap(([from, to]) => [from, to])));
   const period = prices[0].periods[0][1] - prices[0].periods[0][0];

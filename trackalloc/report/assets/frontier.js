@@ -75,11 +75,11 @@ function drawFrontier(view, choose) {
     "Click a point to see its timetable.",
     scenario.status === "complete" ? "The frontier is proven complete." : "",
     scenario.status !== "complete" && outline.length > 1
-      ? "Better ones may exist, but none beyond the dotted line."
+      ? "Better timetables may exist, but none beyond the dotted line."
       : "",
-    scenario.today ? "The diamond is today's timetable, the one to beat." : "",
+    scenario.today ? "The diamond is today's timetable." : "",
     requested.conflicts
-      ? `The timetable as requested has ${count(requested.conflicts, "conflict")}, so it is not a point.`
+      ? `The timetable as requested has ${count(requested.conflicts, "conflict")}, so it is not drawn.`
       : "",
   ].join(" ");
 }
@@ -87,7 +87,7 @@ function drawFrontier(view, choose) {
 const DELAY_FIGURES = {
   lateness: {
     title: "lateness, minutes per train",
-    meaning: "Lateness is the mean over a train's arrivals.",
+    meaning: "A train's lateness is its mean delay over all its arrivals.",
     scale: 1,
   },
   knockOn: {
@@ -95,7 +95,7 @@ const DELAY_FIGURES = {
     meaning: "Knock-on delay is lateness at the last stop that other trains cause.",
     scale: 1,
   },
-  punctuality: { title: "punctual trains, %", meaning: "Punctuality counts at the last stop.", scale: 100 },
+  punctuality: { title: "punctual trains, %", meaning: "Punctuality is measured at the last stop.", scale: 100 },
 };
 
 function drawDelay(view, choose) {

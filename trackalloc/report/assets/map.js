@@ -108,5 +108,6 @@ function drawMap(view, findTrack) {
     onPoint((place) => findTrack(...place)),
   );
   byId("map-note").textContent =
-    `The share of trains with under ${number(detail.tightMinutes)} min of buffer to the next. Drag a box to zoom; click a line for its tightest moment.`;
+    `The colour shows the share of trains with under ${number(detail.tightMinutes)} min of buffer to the next train. ` +
+    `Drag a box to zoom. Click a line to find its smallest buffer in the diagram.`;
 }

@@ -64,5 +64,5 @@ function fillTracks({ detail, chosen }, findTrack) {
     action: () => findTrack(track, time),
   }));
   const header = ["track", "trains", `under ${number(detail.tightMinutes)} min`, "least buffer", "at"];
-  fillTable("tight", header, rows, { empty: timetable ? "No track is used twice." : "Left out." });
+  fillTable("tight", header, rows, { empty: timetable ? "No track is used twice." : LEFT_OUT });
 }

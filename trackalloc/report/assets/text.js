@@ -1,6 +1,8 @@
 // Formats numbers and builds elements and tables.
 // Names from the user's files reach the page only as text nodes or through `escapeLabel`.
 
+const LEFT_OUT = "This timetable was left out to keep the report small.";
+
 const byId = (id) => document.getElementById(id);
 
 function element(tag, ...children) {

@@ -33,8 +33,8 @@ function trainRecords({ detail, chosen, legs }) {
 }
 
 function reasonText({ detail }, { outcome, reason, kept }) {
-  if (outcome === "cancelled") return "The study drops it, or leaves it without a route.";
-  if (kept) return "It is kept as in the timetable that the run was given.";
+  if (outcome === "cancelled") return "The study drops this train or leaves it without a route.";
+  if (kept) return "It keeps its path from the timetable that the run was given.";
   if (!reason) return "";
   const [other, track, time, margin, linked, closed] = reason;
   const [name, place] = [
@@ -64,7 +64,7 @@ function showReason(view, record) {
     moved: () =>
       `is moved by up to ${number(moved)} min. It runs ${clock(leaves)} to ${clock(arrives)} instead of ${asked}` +
       (added ? `, ${number(Math.abs(added))} min ${added > 0 ? "slower" : "faster"}.` : "."),
-    rejected: () => `is rejected. It asks for ${asked}.`,
+    rejected: () => `is rejected. It asks to run from ${asked}.`,
     cancelled: () => "is cancelled.",
   }[outcome]();
   const point = view.scenario.points[view.chosen];
@@ -76,7 +76,7 @@ function showReason(view, record) {
       kind ? ` (${kind}, ${journey}) ` : " ",
       `${state} ${reasonText(view, record)}`,
     ),
-    Object.assign(element("p", "In full: ", element("code", command)), { className: "note" }),
+    Object.assign(element("p", "For the full explanation, run ", element("code", command)), { className: "note" }),
   );
 }
 
@@ -122,7 +122,7 @@ function fillTrains(view, findTrain) {
     columns,
     shown,
     findTrain,
-    detail.timetables[view.chosen] ? "No train matches." : "Left out.",
+    detail.timetables[view.chosen] ? "No train matches." : LEFT_OUT,
   );
 }
 
@@ -155,6 +155,6 @@ function fillTotals(view, narrow) {
     byId(id).previousElementSibling.textContent =
       `By ${title}${view.detail.cancelled.length ? ", without the cancelled trains" : ""}`;
     byId(id).closest("section").hidden = key === "operator" && groups.size < 2;
-    fillSortable(id, columns, [...groups], ([name]) => narrow({ key, name }), "Left out.");
+    fillSortable(id, columns, [...groups], ([name]) => narrow({ key, name }), LEFT_OUT);
   }
 }
