@@ -27,6 +27,7 @@ import numpy as np
 from trackalloc.graphs.network import Floats, Network, Plan, has_slots
 from trackalloc.machine.stopping import POLISH_SECONDS, Clock
 from trackalloc.solver import work
+from trackalloc.solver.advice import Listener, StageLog, ignore
 from trackalloc.solver.bounds.group_losses import GroupCuts, GroupFindings, TrainGroup
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.bounds.root import RootBound, most_robustness
@@ -36,7 +37,6 @@ from trackalloc.solver.groups.bound import GroupBound
 from trackalloc.solver.pcp.branch_and_price import BranchAndPrice, ScipStatistics
 from trackalloc.solver.schedule import Cooling, Schedule, Stages
 from trackalloc.solver.search.local_search import LocalSearch
-from trackalloc.solver.stage_log import Listener, StageLog, ignore
 
 _NO_POINTS: Floats = np.zeros((0, 2))
 _NO_FINDINGS = GroupFindings()
@@ -249,8 +249,8 @@ class CellSolver:
 
     def _force_rejected_trains(self, rounds: _Rounds) -> None:
         """Anneals with a rejected train forced in, while the gap could hide another choice of trains."""
-        deadline = self._turn_end(rounds, self._schedule.insist_share, self._schedule.insist_ratio)
-        moves = self._schedule.insist_moves_per_train * self._trains
+        deadline = self._turn_end(rounds, self._schedule.force_share, self._schedule.force_ratio)
+        moves = self._schedule.force_moves_per_train * self._trains
         with self.stage("insisting on a train"):
             while self._stages.search and self.root and self.root.has_wide_gap(self.search.value):
                 if (left := self._left(deadline)) <= 0 or not self.search.insist(left, moves):

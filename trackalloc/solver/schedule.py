@@ -43,8 +43,7 @@ class Schedule:
     cold_start: Cooling = Cooling(0.25, 80)
     """The first cooling. It comes before the bounds, which can fix nothing without a good timetable."""
     warm_start: Cooling = Cooling(0.15, 30, 0.5)
-    """The first cooling from another cell's timetable, which needs only adjusting. Full heat would undo it.
-    """
+    """The first cooling of another cell's timetable is mild, because that needs only adjusting."""
     spare_moves: int = 50
     """Moves added to the first cooling, so that a handful of trains still gets enough."""
 
@@ -81,10 +80,10 @@ class Schedule:
     lagging_gap: float = 0.75
     """Groups that leave more than this part of a wide gap will not close it, and get only the side share."""
     skip_groups_share: float = 0.08
-    """A network counts as overbooked for the bounds if more than this share of its trains is rejected.
+    """A network counts as overbooked if more than this share of its trains is rejected.
 
-    Its trains would all end up in one group, so groups are not tried. The local search has a lower threshold
-    of its own, which decides only how trains push each other.
+    Its trains would all end up in one group, so groups are not tried. `_DEAR_PUSHING_SHARE` in the local
+    search is a different threshold, which decides only how trains push each other.
     """
     overbooked_trains: int = 40
     """A network with at most this many trains never counts as overbooked, as they fit into one group."""
@@ -94,8 +93,7 @@ class Schedule:
     """The first descent on an overbooked network is short, to leave time for that cooling."""
 
     guided: Cooling = Cooling(0.2, 20)
-    """This cooling is short, as it only polishes the timetable that was built along the Lagrangian's slots.
-    """
+    """This cooling is short, as it only polishes what was built along the Lagrangian's slots."""
     free: Cooling = Cooling(0.4, 100)
     heats: tuple[float, float] = (0.6, 1.3)
     """No one temperature suits every network, so each `free` cooling draws its heat from this range."""
@@ -112,11 +110,10 @@ class Schedule:
     reheat_moves_per_train: int = 150
     reheats: tuple[float, float] = (1.5, 16.0)
     """The range of heats. It is high because two trains that change places lose a whole headway."""
-    insist_share: float = 0.4
-    insist_ratio: float = 2.0
-    """Forcing trains in takes at most `insist_share` of the time left, and this multiple of the time spent.
-    """
-    insist_moves_per_train: int = 500
+    force_share: float = 0.4
+    force_ratio: float = 2.0
+    """Forcing trains in takes at most `force_share` of the time left, and this multiple of that spent."""
+    force_moves_per_train: int = 500
     """This is enough to rearrange the whole neighbourhood of the train that is forced in."""
 
     first_slots: int = 375
@@ -129,19 +126,18 @@ class Schedule:
     """Between those two sizes, a master is tried only if a second is left for this many of its slots."""
     stalled_effort: int = 27
     slow_share: float = 0.2
-    """The cheap stages count as stalled at `stalled_effort`, or a round sooner after this share of the time.
-    """
+    """The cheap stages have stalled at `stalled_effort`, or a round sooner after this share of the time."""
     retry_effort: int = 27
     """A tree that ran out of time is tried again after the effort has grown by this factor."""
     large_master_share: float = 0.5
     """A large master may prove nothing, so it gets only this share of the time left."""
     component_factor: int = 3
-    """A component may be this much larger than a master, as its own bound fixes most of its slots."""
+    """A component may be this many times larger than a master, as its own bound fixes most of its slots."""
     component_weight: float = 5.0
     """Beside a large component, the small ones get this multiple of their share of the slots as time."""
 
     sweep_share: float = 0.1
-    """Kept back from a frontier's cell to retime its best timetable under other weights."""
+    """In a frontier, this share of a cell's time goes into retiming its timetable for other weights."""
 
     def __post_init__(self) -> None:
         if self.growth < 2:

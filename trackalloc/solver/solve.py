@@ -12,12 +12,12 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.acp.solve import is_conclusive, relax_arcs, solve_arcs
+from trackalloc.solver.advice import StageLog
 from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.infeasibility import describe_clash
 from trackalloc.solver.pcp.relax import relax_paths
-from trackalloc.solver.stage_log import StageLog
 from trackalloc.solver.task import ScoredPlan, Task, run_task
 from trackalloc.solver.warm_up import warm_up
 

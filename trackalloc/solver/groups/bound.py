@@ -134,9 +134,9 @@ class GroupBound:
 
     def _is_settled(self, group: TrainGroup, best_losses: Floats) -> bool:
         """Whether the group is proven unable to lose less than it does in the best timetable."""
-        share = best_losses[sorted(group)].sum()
+        current = best_losses[sorted(group)].sum()
         least = self.losses.get(group, 0.0) if len(group) == 1 else _least_loss(self.losses, group)
-        return bool(share <= least + self._network.profit_grid / 2 + 1e-9)
+        return bool(current <= least + self._network.profit_grid / 2 + 1e-9)
 
     def _solve(self, group: TrainGroup, best_losses: Floats, deadline: float) -> Plan | None:
         """Returns paths with which the group loses less than in the best timetable, if it finds any."""

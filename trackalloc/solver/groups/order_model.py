@@ -59,6 +59,7 @@ class _LossScale(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, problem: GroupProblem) -> "_LossScale":
+        """Chooses the grid of profits as the unit, unless the losses at stake span too many of its steps."""
         size = problem.target
         if size == math.inf:
             size = max(max(journey.prices) for journey in problem.journeys)

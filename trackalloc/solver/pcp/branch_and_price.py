@@ -16,7 +16,7 @@ from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.pcp.tree import Tree, TreeResult
 from trackalloc.solver.schedule import Schedule
 from trackalloc.solver.search.local_search import LocalSearch
-from trackalloc.solver.search.pareto_archive import harvested
+from trackalloc.solver.search.pareto_archive import archived_plans
 
 _BUNDLES = 8
 """Of very many components, this many of the largest stay alone, and the rest form this many bundles."""
@@ -156,7 +156,8 @@ class BranchAndPrice:
     def _adopt(self, part: Part, search: LocalSearch, rest: Plan) -> None:
         """Offers the cell the timetables found on a part, with the other trains as in `rest`."""
         before = self._search.value
-        for plan in harvested(search.harvest) + ([] if search.incumbent is None else [search.incumbent]):
+        best = [] if search.incumbent is None else [search.incumbent]
+        for plan in archived_plans(search.harvest) + best:
             self._search.offer(part.outward(plan, rest))
         self._tally.add_gain(before, self._search.value)
 

@@ -31,7 +31,10 @@ def relax_paths(network: Network, cell: Cell, clock: Clock) -> Solution:
 
 
 class _RootLP:
-    """A search that prices the root to the end and never branches. A descent picks the first slots."""
+    """A search that prices the root to the end and never branches. A descent picks the first slots.
+
+    It implements `TreeCallbacks`.
+    """
 
     def __init__(self, network: Network, cell: Cell, clock: Clock) -> None:
         self._network, self._clock, self._domain = network, clock, whole_domain(network)
@@ -44,6 +47,7 @@ class _RootLP:
         self._root, self._seeded = root, False
 
     def solve(self) -> Solution:
+        """Returns the LP's solution, or only the Lagrangian bound if the LP is too large or too slow."""
         few = len(self._domain.allowed) <= 300
         self._wanted = (self._root.usage > 0.005) | few
         if self._wanted.sum() > _MOST_SLOTS:
@@ -62,6 +66,7 @@ class _RootLP:
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
     def price(self, farkas: bool) -> CallbackResult:
+        """Adds columns. If there are none to add, it records the LP's solution or its infeasibility."""
         if self._clock.now() > self._clock.end:
             raise AbortSearch
         before = self._master.columns
