@@ -38,18 +38,18 @@ def test_a_barred_train_takes_its_partners_with_it():
     links = [link("vehicle a b", together=True), link("vehicle b c", together=True)]
     ((_, _, cause),) = obstacles(trains, links=links, closures=["AB 7:00 9:00"])
     assert cause.endswith(
-        "nor can 'b', 'c', which must run together with it ('c' is mandatory, so no timetable exists)"
+        "rules out 'b', 'c', which must run together with it ('c' is mandatory, so no timetable exists)"
     )
     ((table, column, cause),) = obstacles([train("a", "A 8:00", "B 7:00"), trains[1]], links=links[:1])
     assert (table, column) == ("links", "together")
-    assert "nor can 'b'" in cause
+    assert "rules out 'b'" in cause
 
 
 @pytest.mark.parametrize(
     ("tie", "mandatory", "column", "words"),
     [
-        (link("vehicle a b", 76), False, "min_minutes", "leave at most 75; at most one of them runs"),
-        (link("vehicle a b", 0, 34), True, "max_minutes", "35 min apart or more; both must run, so no time"),
+        (link("vehicle a b", 76), False, "min_minutes", "at most 75 min apart; at most one of them can run"),
+        (link("vehicle a b", 0, 34), True, "max_minutes", "at least 35 min apart; both must run, so no time"),
         (link("vehicle b a", together=True), False, "min_minutes", "so neither runs"),
     ],
 )

@@ -21,9 +21,9 @@ Reason = Literal[
 
 _MOST_LISTED = 5
 _WHY_NOT_TAKEN = {
-    "buffer": "The timetable keeps that room {use}: taking it would {changes}.",
-    "unprofitable": "Nothing is to be gained by it: it would {changes}.",
-    "unexplained": "Taking it would {changes}. The search has missed this; let it run for longer.",
+    "buffer": "The timetable keeps that gap {use}. Taking the path would {changes}.",
+    "unprofitable": "That path gains nothing. Taking it would {changes}.",
+    "unexplained": "Taking it would {changes}. The search has missed this gain, so give it more time.",
 }
 
 
@@ -92,13 +92,13 @@ def _paragraphs(found: Explanation) -> Iterator[str]:
         yield f"Train {train} is cancelled in this variant: it is {found.barred_by[0]}."
     elif found.reason == "kept" and actual:
         journey = describe_journey(actual.legs)
-        yield f"Train {train} is kept as the timetable given to --keep has it, {journey}."
+        yield f"Train {train} is kept on its path in the timetable given to --keep, {journey}."
     elif requested is None or found.reason == "impossible":
         yield f"Train {train} is rejected: {describe_no_path(found.barred_by)}."
     else:
         yield _outcome(train, actual, requested)
         if requested.conflicts:
-            yield "\n".join(("As requested it is blocked by:", *blocker_lines(train, requested.conflicts)))
+            yield "\n".join(("Its requested path is blocked by:", *blocker_lines(train, requested.conflicts)))
         if found.partners:
             lines = (f"  {partner.train}, by {link_name(partner.link)}" for partner in found.partners)
             yield "\n".join(("It can only run together with:", *lines))
@@ -129,28 +129,35 @@ def _alternative(found: Explanation, requested: Option) -> Iterator[str]:
     other = found.alternative
     if other is None:
         if found.reason == "blocked":
-            yield "With the other trains as they are, no free path is better for it."
-    elif other.conflicts:
+            yield "With the other trains as they are, it has no better path that is free."
+        return
+    journey = describe_journey(other.legs)
+    if other.conflicts:
         yield "With the other trains as they are, no path within its windows is free."
         if other.legs != requested.legs:
-            title = f"The least blocked one, {describe_journey(other.legs)}, is blocked by:"
+            title = f"The path with the fewest conflicts runs {journey}, and is blocked by:"
             yield "\n".join((title, *blocker_lines(found.train, other.conflicts)))
     else:
-        path = (
-            "Its requested path" if other.legs == requested.legs else f"A path {describe_journey(other.legs)}"
+        path = "Its requested path" if other.legs == requested.legs else f"A path {journey}"
+        also = (
+            ", and so is one for each of those trains. The figures below cover them all"
+            if found.partners
+            else ""
         )
-        also = ", and so is one for each of those trains; the figures are for all" if found.partners else ""
         yield f"{path} is free{also}.\n{_why_not_taken(found, other)}"
         if found.reason == "buffer" and other.squeezed:
-            shortened = "spare time to other trains" if found.measure == "delay" else "buffers"
+            shortened = "spare time" if found.measure == "delay" else "buffers"
             lines = map(_neighbour_line, other.squeezed[:_MOST_LISTED])
-            yield "\n".join((f"It would shorten the {shortened} to:", *lines))
+            yield "\n".join((f"It would shorten the {shortened} to these trains:", *lines))
 
 
 def _why_not_taken(found: Explanation, free: Option) -> str:
-    use, change = "as buffer", f"robustness by {figure(free.robustness_change, '+')}"
+    use, change = "as a buffer", f"robustness by {figure(free.robustness_change, '+')}"
     if found.measure == "delay":
-        use, change = "against delays", f"expected lateness by {figure(0 - free.robustness_change, '+')} min"
+        use, change = (
+            "to absorb delays",
+            f"expected lateness by {figure(0 - free.robustness_change, '+')} min",
+        )
     changes = f"change profit by {figure(free.profit_change, '+')} and {change}"
     return _WHY_NOT_TAKEN[found.reason].format(use=use, changes=changes)
 
@@ -161,11 +168,13 @@ def _partner_problem(found: Explanation) -> str:
         if best is None:
             return f"It has a free path itself, but {train} can never run: {describe_no_path(barred_by)}."
         if best.conflicts:
-            journey = describe_journey(best.legs)
-            title = f"It has a free path itself, but {train} has none. The least blocked, {journey}, meets:"
+            title = (
+                f"It has a free path itself, but {train} has none.\n"
+                f"The least blocked path of {train} runs {describe_journey(best.legs)}, and is blocked by:"
+            )
             return "\n".join((title, *blocker_lines(train, best.conflicts)))
     assert found.alternative
-    title = "Each has a free path alone. But with this train on its best, the others meet:"
+    title = "Each of these trains has a free path, but adding them one after the other breaks these rules:"
     return "\n".join((title, *(f"  {conflict}" for conflict in found.alternative.conflicts[:_MOST_LISTED])))
 
 

@@ -136,44 +136,44 @@ def _answer_lines(answer: Answer) -> Iterator[str]:
     if answer.paths:
         legs = answer.paths[0].legs
         start, end = legs[0].from_station, legs[-1].to_station
-        yield f"Train {answer.train} fits from {start} to {end}, with nothing moved."
+        yield f"Train {answer.train} fits from {start} to {end}, without moving any other train."
     elif answer.nearest:
         yield from _blocked_lines(answer)
     else:
         yield f"Train {answer.train} cannot run: {describe_no_path(answer.barred_by)}."
     if answer.repeats and (copies := len(answer.repeats.paths)):
-        fit = "fits" if copies == 1 else "fit"
-        proof = (
-            "no more can" if copies == answer.repeats.bound else f"no more than {answer.repeats.bound:,} can"
-        )
-        yield f"{count(copies, 'such train')} {fit} at once, packed with no buffer; {proof}."
+        fit, bound = "fits" if copies == 1 else "fit", answer.repeats.bound
+        proof = "No more can fit" if copies == bound else f"At most {bound:,} could fit"
+        yield f"{count(copies, 'such train')} {fit} at once, packed with no buffer. {proof}."
 
 
 def _blocked_lines(answer: Answer) -> Iterator[str]:
     journey = describe_journey(answer.nearest)
-    yield f"Train {answer.train} has no free path. The least blocked one, {journey}, meets:"
+    yield f"Train {answer.train} has no free path. Its least blocked path, {journey}, is blocked by:"
     yield from blocker_lines(answer.train, answer.conflicts)
     if answer.room:
         yield from _room_lines(answer.room)
     elif answer.room_sought:
-        yield "No small change makes room for it. To search on, mark it mandatory and use `trackalloc run`."
+        yield "No small change makes room for it."
+        yield "To search for a larger one, make the train mandatory and use `trackalloc run`."
     else:
-        yield "To learn what change would make room for it, ask for it alone, with --train."
+        yield "To see what change would make room for it, fit this train alone with --train."
 
 
 def _room_lines(room: Room) -> Iterator[str]:
-    yield f"The least change found lets it run {describe_journey(room.legs)}:"
+    new_train, journey = room.legs[0].train, describe_journey(room.legs)
+    yield f"Train {new_train} could run {journey} after this change, the smallest one found:"
     for train, leaves, arrives, largest in room.changes.moved:
-        on_the_way = f" and by {figure(largest, '+')} on the way" if largest not in (leaves, arrives) else ""
+        on_the_way = "" if largest in (leaves, arrives) else f" and by {figure(largest, '+')} min on the way"
         yield f"  move {train} by {_shifts(leaves, arrives)}{on_the_way}"
     for train, leaves, arrives, _, taken in room.changes.rerouted:
         moved = f", and move it by {_shifts(leaves, arrives)}" if leaves or arrives else ""
         yield f"  send {train} over {', '.join(taken)}{moved}"
-    for journey in room.changes.dropped:
-        yield f"  cancel {journey.train}, from {journey.origin} at {format_clock(journey.departure_s)}"
+    for dropped in room.changes.dropped:
+        yield f"  cancel {dropped.train}, from {dropped.origin} at {format_clock(dropped.departure_s)}"
 
 
 def _shifts(leaves: float, arrives: float) -> str:
     if leaves == arrives:
         return f"{figure(leaves, '+')} min"
-    return f"{figure(leaves, '+')} min at its start, {figure(arrives, '+')} at its end"
+    return f"{figure(leaves, '+')} min at its start, {figure(arrives, '+')} min at its end"

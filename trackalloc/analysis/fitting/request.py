@@ -53,7 +53,7 @@ def with_new_train(
     """Adds the described train as the scenario's last one. It pays 1 for each minute of waiting."""
     ids, step_s = {train.id for train in scenario.trains}, scenario.settings.step_seconds
     if name in ids:
-        raise InputError(f"the scenario has a train {name!r} already; for one more of its kind, use --like")
+        raise InputError(f"the scenario has a train {name!r} already; to add a copy of it, use --like")
     numbered = (f"extra-{k}" for k in count(2))
     name = name or next(text for text in chain(["extra"], numbered) if text not in ids)
     wait = MAX_WAIT_MINUTES if request.max_wait_minutes is None else request.max_wait_minutes
@@ -105,9 +105,8 @@ def _train_type(scenario: Scenario, text: str) -> str:
     matches = [text] if text in known else [name for name in known if fold(text) and fold(text) in fold(name)]
     if len(matches) == 1:
         return matches[0]
-    raise InputError(
-        f"--type: {text!r} is not one train type{did_you_mean(text, known) or f'; there are {listed(known)}'}"
-    )
+    hint = did_you_mean(text, known) or f"; there are {listed(known)}"
+    raise InputError(f"--type: {text!r} does not match exactly one train type{hint}")
 
 
 def _like(scenario: Scenario, request: TrainDescription) -> Train:

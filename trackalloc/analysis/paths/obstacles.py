@@ -43,13 +43,13 @@ def _barred_train(rules: Rules, train: int, partners: Partners) -> Iterator[Faul
     outcome = _no_timetable(rules.scenario, [name, *group])
     if found:
         cause = f"train {name!r} can never run: it is barred by {' and '.join(limit.name for limit in found)}"
-        cause += f"; nor can {others}, which must run together with it" if group else ""
+        cause += f"; that also rules out {others}, which must run together with it" if group else ""
         if found[0].stop is None:
             yield Fault("trains", train, "train", cause + outcome)
         else:
             yield Fault("stops", (train, found[0].stop), found[0].column, cause + outcome)
     elif group:
-        cause = f"train {name!r} cannot keep to its windows, so nor can {others} run"
+        cause = f"train {name!r} cannot keep to its windows, which also rules out {others}"
         row = rules.scenario.links.index(partners.of(name)[group[0]])
         yield Fault("links", row, "together", cause + outcome)
 
@@ -67,23 +67,25 @@ def _unmet_link(
         shortest = (offset + _first_step(ends) - starts.bit_length() + 1) * step
         longest = (offset + ends.bit_length() - 1 - _first_step(starts)) * step
         most = longest if timed.max_s is None else timed.max_s
-        leave = f"at {rules.calls[timed.second][b].station!r} the trains' possible times"
+        at = f"at {rules.calls[timed.second][b].station!r}"
         if longest < timed.min_s:
-            return "min_minutes", f"it needs {timed.min_s / 60:g} min, and {leave} leave {_at_most(longest)}"
+            gap = _longest_gap(longest, timed)
+            return "min_minutes", f"it needs {timed.min_s / 60:g} min, but {at} {gap}"
         if shortest > most:
             return (
                 "max_minutes",
-                f"it allows {most / 60:g} min, and {leave} are {shortest / 60:g} min apart or more",
+                f"it allows {most / 60:g} min, but {at} the trains are at least {shortest / 60:g} min apart",
             )
         if not dilate(starts, timed.min_s // step - offset, most // step - offset) & ends:
-            return None, f"{leave} have gaps, and no two of them are the right time apart"
+            return None, f"{at} no two possible times of the trains are the right time apart"
     return None
 
 
-def _at_most(seconds: int) -> str:
+def _longest_gap(seconds: int, timed: TimedLink) -> str:
     if seconds < 0:
-        return f"none: the second train is gone at least {-seconds / 60:g} min before the first is there"
-    return f"at most {seconds / 60:g}"
+        event = "arrives" if timed.from_arrival else "does"
+        return f"the second train leaves at least {-seconds / 60:g} min before the first {event}"
+    return f"the trains are at most {seconds / 60:g} min apart"
 
 
 def _consequence(rules: Rules, timed: TimedLink, partners: Partners) -> str:
@@ -94,7 +96,7 @@ def _consequence(rules: Rules, timed: TimedLink, partners: Partners) -> str:
         return f"they must run together, so neither runs{_no_timetable(rules.scenario, groups[0])}"
     if all(_no_timetable(rules.scenario, group) for group in groups):
         return "both must run, so no timetable exists"
-    return "at most one of them runs"
+    return "at most one of them can run"
 
 
 def _no_timetable(scenario: Scenario, lost: list[str]) -> str:
