@@ -21,45 +21,47 @@ from random import Random
 from typing import NamedTuple
 
 from benchmarks.soak.faults import FAULTS
-from benchmarks.soak.rig import OUT, Broken, Rig, running
+from benchmarks.soak.testbed import OUT, SoakFailure, Testbed, running
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.writer import write_scenario
 from trackalloc.solver.warm_up import warm_up
 
 _TRAINS = (28, 32, 36)  # few enough for short tasks; with 20, a frontier is finished in a minute
-_LONGEST_CALM_SECONDS = 1.5
+_LONGEST_PAUSE_SECONDS = 1.5
 
 
 class Trial(NamedTuple):
-    """What was first found wrong between one fault and the next."""
+    """How many points were newly lost, and files newly unreadable, between one fault and the next."""
 
     lost: int
     unreadable: int
 
 
-def try_fault(kind: str, rig: Rig, chance: Random) -> Trial:
-    witness = rig.witness
-    lost, unreadable = len(witness.lost), len(witness.unreadable)
-    FAULTS[kind](rig, chance)
-    rig.wait(chance.uniform(0, _LONGEST_CALM_SECONDS))
-    return Trial(len(witness.lost) - lost, len(witness.unreadable) - unreadable)
+def try_fault(kind: str, testbed: Testbed, rng: Random) -> Trial:
+    """Causes one fault, and watches the results for a moment longer."""
+    monitor = testbed.monitor
+    lost, unreadable = len(monitor.lost), len(monitor.unreadable)
+    FAULTS[kind](testbed, rng)
+    testbed.wait(rng.uniform(0, _LONGEST_PAUSE_SECONDS))
+    return Trial(len(monitor.lost) - lost, len(monitor.unreadable) - unreadable)
 
 
-def conclude(rig: Rig, scenarios: Path) -> None:
-    """The last run ends at its time limit, and `verify` checks all that is stored."""
-    rig.await_progress()
-    rig.stop(0)
-    rig.look()
+def finish_and_verify(testbed: Testbed, scenarios: Path) -> None:
+    """Lets the last run reach its time limit, and has `verify` check all that is stored."""
+    testbed.await_progress()
+    testbed.stop(0)
+    testbed.look()
     for scenario in sorted(scenarios.iterdir()):
-        if not rig.witness.seen[scenario.name]:
-            raise Broken(f"{scenario.name} has no timetable")
-        with rig.command("verify", scenario, OUT, log=f"verify-{scenario.name}") as verify:
+        if not testbed.monitor.seen[scenario.name]:
+            raise SoakFailure(f"{scenario.name} has no timetable")
+        with testbed.command("verify", scenario, OUT, log=f"verify-{scenario.name}") as verify:
             if verify.wait():
-                raise Broken(verify.output)
+                raise SoakFailure(verify.output)
             print(verify.output.strip(), file=sys.stderr)
 
 
 def print_table(trials: dict[str, list[Trial]]) -> None:
+    """Prints a Markdown table with a row for each kind of fault."""
     print("| fault | times | points lost | files unreadable |")
     print("| --- " * 4 + "|")
     for kind in filter(trials.get, FAULTS):
@@ -68,29 +70,29 @@ def print_table(trials: dict[str, list[Trial]]) -> None:
 
 
 def soak(home: Path, options: argparse.Namespace) -> list[str]:
-    """Returns what was wrong."""
+    """Runs the test in the folder `home`, and returns a line for each thing that went wrong."""
     for seed, trains in enumerate(_TRAINS):
         scenario = replace(generate_scenario(seed, trains, 0.5), name=f"trains-{trains}")
         write_scenario(scenario, home / "scenarios" / scenario.name)
-    chance, trials, wrong, began = Random(options.seed), defaultdict(list), [], time.monotonic()
+    rng, trials, wrong, began = Random(options.seed), defaultdict(list), [], time.monotonic()
     kinds = (list(FAULTS) * options.faults)[: options.faults]
-    chance.shuffle(kinds)
-    with running(home, home / "scenarios", options.nodes, options.time_limit) as rig:
+    rng.shuffle(kinds)
+    with running(home, home / "scenarios", options.nodes, options.time_limit) as testbed:
         try:
-            rig.await_progress()
+            testbed.await_progress()
             for number, kind in enumerate(kinds, 1):
                 print(f"{time.monotonic() - began:4.0f} s  fault {number}: {kind}", file=sys.stderr)
-                trials[kind].append(try_fault(kind, rig, Random(chance.random())))
-            conclude(rig, home / "scenarios")
-        except Broken as error:
+                trials[kind].append(try_fault(kind, testbed, Random(rng.random())))
+            finish_and_verify(testbed, home / "scenarios")
+        except SoakFailure as error:
             wrong.append(str(error))
-    witness = rig.witness
+    monitor = testbed.monitor
     print_table(trials)
     print(
-        f"\n{rig.runs} runs in {time.monotonic() - began:.0f} s stored {witness.cells:,} cells. Of "
-        f"{sum(map(len, witness.seen.values())):,} points seen stored, {len(witness.lost)} were lost."
+        f"\n{testbed.runs} runs in {time.monotonic() - began:.0f} s stored {monitor.cells:,} cells. Of "
+        f"{sum(map(len, monitor.seen.values())):,} points seen stored, {len(monitor.lost)} were lost."
     )
-    found = {"lost": witness.lost, "unreadable": witness.unreadable, "failed": witness.failed}
+    found = {"lost": monitor.lost, "unreadable": monitor.unreadable, "failed": monitor.failed}
     return wrong + [f"{what}: {item}" for what, items in found.items() for item in sorted(items)]
 
 

@@ -1,4 +1,4 @@
-"""Watches stored results without the product's readers, and says what is lost or unreadable."""
+"""Reads stored results without trackalloc's own readers, and finds what is lost or unreadable."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ class Mirror:
         self._held: dict[tuple[str, str], bytes] = {}
 
     def files(self) -> dict[str, bytes]:
-        """As they all were at one moment."""
+        """Returns the content of all table files, as they were at one moment."""
         while True:
             listing = self._client.list_objects_v2(Bucket=self._bucket).get("Contents", ())
             versions = [(item["Key"], item["ETag"]) for item in listing if not item["Key"].startswith("_")]
@@ -36,7 +36,7 @@ class Mirror:
 
 
 class Witness:
-    """`lost`, `unreadable` and `failed` gather what it has ever found wrong."""
+    """Checks successive states of the results. `lost`, `unreadable` and `failed` collect the findings."""
 
     def __init__(self) -> None:
         self.seen: dict[str, set[tuple[float, float]]] = defaultdict(set)
@@ -45,7 +45,7 @@ class Witness:
         self.unreadable: set[str] = set()
         self.failed: set[str] = set()
         self._files: Mapping[str, bytes] = {}
-        self._standing: dict[str, set[tuple[float, float]]] = {}
+        self._last_stored: dict[str, set[tuple[float, float]]] = {}
         self._parsed: dict[str, tuple[bytes, pa.Table]] = {}
 
     @property
@@ -53,6 +53,7 @@ class Witness:
         return sum(row["cells"] for row in self.scenarios)
 
     def look(self, files: Mapping[str, bytes]) -> None:
+        """Checks one state: each earlier point must be stored with its timetable, or be dominated."""
         if files == self._files:
             return
         self._files = files
@@ -60,15 +61,15 @@ class Witness:
         self.scenarios = tables["scenarios"].to_pylist()
         self.failed |= {f"{r['scenario']}: {r['error']}" for r in self.scenarios if r["status"] == "error"}
         timetables = set(tables["timetables"]["solution"].unique().to_pylist())
-        stored, owed = defaultdict(set), defaultdict(set, self._standing)
+        stored, expected = defaultdict(set), defaultdict(set, self._last_stored)
         for row in tables["frontier"].to_pylist():
             point = row["profit"], row["robustness"]
             self.seen[row["scenario"]].add(point)
-            owed[row["scenario"]].add(point)
+            expected[row["scenario"]].add(point)
             if row["solution"] in timetables or not row["trains_scheduled"]:
                 stored[row["scenario"]].add(point)
-        self._standing = stored  # they answer for the points that they have replaced
-        for name, points in owed.items():
+        self._last_stored = stored  # these dominate all earlier points, so only they are checked next time
+        for name, points in expected.items():
             for profit, robustness in points - stored[name]:
                 if not any(p >= profit - EQUAL and r >= robustness - EQUAL for p, r in stored[name]):
                     self.lost.add(f"{name}: profit {profit}, robustness {robustness}")

@@ -1,4 +1,4 @@
-"""A `RAY_START_HOOK`. The loopback environment makes `ray start` take itself for a lone desktop."""
+"""A `RAY_START_HOOK`. In the loopback environment, `ray start` would refuse to join a cluster."""
 
 
 def allow_joining(parameters, head):

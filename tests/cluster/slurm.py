@@ -38,7 +38,7 @@ PartitionName=all Nodes=ALL Default=YES
 
 
 class Slurm:
-    """All of its files are in `folder`, whose path must be short. `close` kills all that runs in it."""
+    """The daemons of a Slurm, with all files in `folder`, whose path must be short. `close` kills them."""
 
     def __init__(self, folder):
         self.folder, self._daemons = Path(folder), []

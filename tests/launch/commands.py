@@ -39,7 +39,7 @@ def write_all(folder, *scenarios):
 
 
 def loopback_ray(home):
-    """The environment for a Ray cluster that talks to nothing beyond this machine."""
+    """Returns the environment for a Ray cluster that talks to nothing beyond this machine."""
     # Without this file, a head asks cloud metadata services where it is, even with usage statistics off.
     Path(home, "ray_bootstrap_config.yaml").write_text("{}")
     return {
@@ -53,7 +53,7 @@ def loopback_ray(home):
 
 
 class Command(subprocess.Popen):
-    """Its descendants inherit a mark, by which they are found even as orphans. Leaving `with` kills them."""
+    """A process whose descendants carry a mark, so that even orphans are found. Leaving `with` kills them."""
 
     def __init__(self, arguments, log, cwd=ROOT, **environment):
         self.mark, self._log = uuid.uuid4().hex, Path(log)

@@ -23,12 +23,13 @@ def scripted_engine(monkeypatch):
 
 @pytest.fixture
 def short_start_wait(monkeypatch):
+    """The driver soon passes a scenario that is slow to load."""
     monkeypatch.setattr(background, "START_WAIT_SECONDS", 0.05)
 
 
 @pytest.fixture
 def time_is_up(monkeypatch):
-    """Once a condition holds, so that a busy machine cannot fail the test."""
+    """Ends the time limit once a condition holds, so that a busy machine cannot fail the test."""
 
     over, threads = threading.Event(), []
 

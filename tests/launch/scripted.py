@@ -25,10 +25,11 @@ from trackalloc.solver.cell import Cell, CellReport
 
 
 class Script(NamedTuple):
-    """The search finishes after `tasks` tasks; with `on_ray`, only those that ran on Ray count or fail.
+    """What a scenario's search does.
 
-    It hands out `spare` tasks more than it needs. `fault` strikes once, or if `lasting`, always. Each
-    attempt adds a line to the file `log`.
+    The search finishes after `tasks` tasks, and hands out `spare` tasks more than it needs. With `on_ray`,
+    only tasks on Ray count or fail. `fault` happens once, or always if it is `lasting`. Each attempt adds a
+    line to the file `log`.
     """
 
     log: str
@@ -47,7 +48,7 @@ def scripted(name, log, **script):
 
 
 def attempts(log):
-    """What the workers have logged, in order."""
+    """Returns the lines that the workers have logged, in order."""
     lines = Path(log).read_text().splitlines() if os.path.exists(log) else []
     return [json.loads(line) for line in lines]
 
@@ -72,7 +73,7 @@ class Outcome(NamedTuple):
 
 
 class Search:
-    """Each task adds a point, in which the second train leaves a minute later; the latest five are kept."""
+    """A stand-in for `FrontierSearch`. Each task adds a point, and the latest five are kept."""
 
     verifier = caveat = None
     overrun_seconds = saving_seconds = 0.0
@@ -134,7 +135,7 @@ def run_task(network, task):
     assert network.numbers.sum() == 499500 and not network.numbers.flags.writeable
     script, ray = task.script, sys.modules.get("ray")
     node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else ""
-    if _ailing("hungry"):
+    if _is_faulty("hungry"):
         FAULTS["crash"]()
     exposed = script.fault in FAULTS and bool(node or not script.on_ray)
     fault = exposed and (script.lasting or _first_to_create(f"{script.log}.{task.name}"))
@@ -175,17 +176,17 @@ FAULTS = {
 
 
 def _doomed():
-    """Such a node compiles for longer than a task may run, and is always in a task when it is removed."""
+    """Whether this node takes long to compile, and is always in a task when the test removes it."""
     return os.environ.get("SCRIPTED_NODE") == "doomed"
 
 
-def _ailing(kind):
-    """A node of this kind is faulty for as long as there is a file of that name in its home."""
+def _is_faulty(kind):
+    """Whether this node is of this kind and faulty, which it is while its home has a file of that name."""
     return os.environ.get("SCRIPTED_NODE") == kind and (Path.home() / kind).exists()
 
 
 def warm_up(measure, clock):
-    if _ailing("broken"):
+    if _is_faulty("broken"):
         raise ImportError("libscip.so: cannot open shared object file")
     time.sleep(3.5 if _doomed() else 0)
 

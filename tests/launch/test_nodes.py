@@ -19,7 +19,10 @@ CRASH = Failure("the worker died")
 
 
 class Cluster:
-    """Each node has one CPU. `faults` fail their probes, and `killers` their tasks. Ray prefers bad nodes."""
+    """A stand-in for Ray, with one CPU on each node. It gives tasks to bad nodes first.
+
+    The nodes in `faults` fail their probes, and those in `killers` fail their tasks.
+    """
 
     def __init__(self, monkeypatch, names, faults=(), killers=(), address="head:1"):
         self.now, self.names, self.faults, self.killers = time.monotonic(), names, set(faults), set(killers)

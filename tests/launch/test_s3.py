@@ -136,7 +136,7 @@ def with_a_minute(uri):
 
 
 def in_turn(*behaviours):
-    """Each for one request, and then all is sound."""
+    """Returns a behaviour that uses each of these for one request, and then passes all requests on."""
     rest = iter(behaviours)
     return lambda request: next(rest, faults.sound)(request)
 

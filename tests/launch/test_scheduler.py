@@ -1,4 +1,4 @@
-"""The sharing of time, on a simulated clock."""
+"""The scheduler's sharing of time, on a simulated clock."""
 
 import heapq
 import math

@@ -1,4 +1,4 @@
-"""A run on a Ray cluster of several nodes, with its results in a mock of S3. All is on loopback."""
+"""A run on a Ray cluster of several nodes, with its results in a mock of S3, all on loopback."""
 
 import math
 import re
@@ -19,17 +19,19 @@ from trackalloc.results.storage.s3 import SILENCE_SECONDS
 OUT = "s3://soak"
 TRACKALLOC = [sys.executable, "-m", "trackalloc"]
 
-_PATIENCE_SECONDS = 240  # a frozen worker is noticed after twice its task's limit and 30 s
-_LOOK_SECONDS = 0.4
+_TIMEOUT_SECONDS = 240  # a frozen worker is noticed after twice its task's limit and 30 s
+_POLL_SECONDS = 0.4
 
 
-class Broken(Exception):
-    """The run did something that no fault excuses."""
+class SoakFailure(Exception):
+    """The run did something that no fault explains."""
 
 
-class Rig:
+class Testbed:
+    """Controls the cluster, the proxy in front of the bucket, and the current run, which is `driver`."""
+
     def __init__(self, home: Path, proxy: Proxy, mirror: Mirror, cluster: Command, run: list[object]) -> None:
-        self.proxy, self.witness = proxy, Witness()
+        self.proxy, self.monitor = proxy, Witness()
         self.runs = 0
         self.frozen: psutil.Process | None = None
         self._home, self._mirror, self._cluster, self._run = home, mirror, cluster, run
@@ -37,15 +39,17 @@ class Rig:
         self.driver: Command | None = None
 
     def start(self) -> None:
+        """Starts the next run."""
         self.runs += 1
         self.driver = self.command(*self._run, log=f"run-{self.runs}")
 
     def command(self, *arguments: object, log: str) -> Command:
+        """Starts a trackalloc command that uses the cluster and the proxy."""
         environment = _environment(self._home) | {"AWS_ENDPOINT_URL_S3": self.proxy.url}
         return Command([*TRACKALLOC, *arguments], self._home / f"{log}.log", **environment)
 
     def stop(self, *statuses: int) -> None:
-        """Waits for the driver to end with one of these statuses, and clears away what it has left."""
+        """Waits for the driver to end with one of these statuses, and kills the processes that it has left."""
         with self.driver as driver:
             self.until(lambda: driver.poll() is not None, "the run's end", restart=False)
         self.driver = None
@@ -53,48 +57,54 @@ class Rig:
         honest = driver.returncode == 1 and re.search("are not stored|found is lost", driver.output)
         excused = honest and time.monotonic() < self._impaired_until
         if "Traceback" in driver.output or not (driver.returncode in statuses or excused):
-            raise Broken(f"run {self.runs} ended with status {driver.returncode}:\n{driver.output[-2000:]}")
+            raise SoakFailure(
+                f"run {self.runs} ended with status {driver.returncode}:\n{driver.output[-2000:]}"
+            )
 
     def look(self) -> None:
-        self.witness.look(self._mirror.files())
+        """Checks the stored results once."""
+        self.monitor.look(self._mirror.files())
 
     def until(self, condition: Callable[[], object], awaited: str, restart: bool = True) -> None:
-        """Keeps looking at the results. A run that reaches its time limit is followed by the next."""
-        end = time.monotonic() + _PATIENCE_SECONDS
+        """Checks the results until a condition holds. With `restart`, a run that ends is followed by another."""
+        end = time.monotonic() + _TIMEOUT_SECONDS
         while True:
             ended = restart and self.driver and self.driver.poll() is not None
             self.look()
             if condition():
                 return
             if time.monotonic() > end:
-                raise Broken(f"waited in vain for {awaited} in run {self.runs}")
+                raise SoakFailure(f"waited in vain for {awaited} in run {self.runs}")
             if ended:
                 self.stop(0)
                 self.start()
-            time.sleep(_LOOK_SECONDS)
+            time.sleep(_POLL_SECONDS)
 
     def wait(self, seconds: float) -> None:
+        """Checks the results for this long."""
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end, "time to pass")
 
     def await_progress(self) -> None:
+        """Waits until more cells are stored."""
         self.look()
-        cells = self.witness.cells
-        self.until(lambda: self.witness.cells > cells, "more work to be stored")
+        cells = self.monitor.cells
+        self.until(lambda: self.monitor.cells > cells, "more work to be stored")
 
     def impair_bucket(self, behaviour: Callable[..., bytes | None] | None, seconds: float) -> None:
-        """Without a `behaviour`, connections are refused."""
+        """Gives the proxy a `behaviour` for some seconds. With None, it refuses connections."""
         self._impaired_until = time.monotonic() + seconds + SILENCE_SECONDS  # a request may still hang
         with self.proxy.behaving(behaviour) if behaviour else self.proxy.refusing():
             self.wait(seconds)
 
     def change_nodes(self, change: str) -> None:
-        """`add` starts a node, and `remove` kills the newest."""
+        """Starts a node if `change` is `add`, and kills the newest if it is `remove`."""
         self._cluster.tell(f"{change} sound")
         self._node_changes += 1
         self.until(lambda: self._cluster.output.count("nodes: ") >= self._node_changes, f"a node to {change}")
 
     def busy_workers(self) -> list[psutil.Process]:
+        """Returns Ray's workers that are in a task."""
         found = []
         for process in self._cluster.family():
             with suppress(psutil.Error):
@@ -105,7 +115,8 @@ class Rig:
 
 
 @contextmanager
-def running(home: Path, scenarios: Path, nodes: int, limit: float) -> Iterator[Rig]:
+def running(home: Path, scenarios: Path, nodes: int, limit: float) -> Iterator[Testbed]:
+    """Sets up a testbed and starts its first run. All its processes end with the block."""
     port = free_port()
     (home / "token").write_text(secrets.token_hex(16))
     head = [sys.executable, "-m", "tests.launch.nodes", port, free_port(), free_port()]
@@ -115,12 +126,14 @@ def running(home: Path, scenarios: Path, nodes: int, limit: float) -> Iterator[R
         client = stack.enter_context(mock_s3(bucket := OUT.removeprefix("s3://")))
         proxy = stack.enter_context(closing(Proxy(client)))
         cluster = stack.enter_context(Command(head, home / "cluster.log", cwd=home, **_environment(home)))
-        rig = Rig(home, proxy, Mirror(client, bucket), cluster, ["run", scenarios, "--out", OUT, *options])
-        stack.callback(lambda: rig.driver and rig.driver.__exit__(None, None, None))
+        testbed = Testbed(
+            home, proxy, Mirror(client, bucket), cluster, ["run", scenarios, "--out", OUT, *options]
+        )
+        stack.callback(lambda: testbed.driver and testbed.driver.__exit__(None, None, None))
         for _ in range(nodes):
-            rig.change_nodes("add")
-        rig.start()
-        yield rig
+            testbed.change_nodes("add")
+        testbed.start()
+        yield testbed
 
 
 def _environment(home: Path) -> dict[str, str]:
