@@ -182,7 +182,7 @@ def test_a_long_recovery_is_left_to_the_next_run(log, out, scripted_engine, time
     monkeypatch.setattr("trackalloc.results.store.is_outdated", lambda folder: True)
     time_is_up(stuck.is_set)
     assert ta.run_batch(scripted("a", log), out, workers=1).row("a")["points"] == 4
-    assert "tidying up" in caplog.text
+    assert "being repaired" in caplog.text
 
 
 def test_setting_up_a_new_folder_is_never_given_up(log, out, scripted_engine, monkeypatch, caplog):
@@ -195,7 +195,7 @@ def test_setting_up_a_new_folder_is_never_given_up(log, out, scripted_engine, mo
 
     monkeypatch.setattr(Store, "_recover", slow)
     assert ta.run_batch(scripted("a", log), out, workers=1, time_limit=600).names == ()
-    assert "tidying up" not in caplog.text and "a: not solved" in caplog.text
+    assert "being repaired" not in caplog.text and "a: not solved" in caplog.text
 
 
 def test_python_still_gets_its_keyboard_interrupt(monkeypatch):

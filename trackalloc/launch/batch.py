@@ -60,7 +60,7 @@ class Batch:
                     self._solve(store)
             except OutOfTime:
                 self.clock.cut_short = True
-                logger.warning(f"time ran out while tidying up after the last run; {MORE_TIME}")
+                logger.warning(f"time ran out while the results were being repaired or upgraded; {MORE_TIME}")
             finally:
                 if caveat := self.clock.caveat:
                     logger.warning(caveat)

@@ -32,8 +32,8 @@ CHECKPOINT_SECONDS = 2.0
 _LINGER_SECONDS = 1.0
 """A task that is no longer needed gets this long to end, since killing it costs its worker a restart."""
 _GRAPH_MEMORY_SHARE, _SAVING_MEMORY_SHARE = 0.1, 0.25
-_NOT_BEGUN = f"time ran out before its turn; {MORE_TIME}, or use more workers"
-_NO_WORKER = "no node could take a task in time; see to the nodes, or leave out --address"
+_NOT_BEGUN = f"time ran out before it was started; {MORE_TIME}, or use more workers"
+_NO_WORKER = "no node could take a task in time; check the nodes, or leave out --address"
 
 
 @dataclass(eq=False)
@@ -271,7 +271,7 @@ class Driver:
     def _close_all(self) -> None:
         self._opening.stop()
         if self.clock.interrupted and (seconds := self._saving_seconds) > CHECKPOINT_SECONDS:
-            logger.info(f"storing what was found, in about {seconds:.0f} s; another signal stops at once")
+            logger.info(f"storing the results takes about {seconds:.0f} s; a second signal may lose some")
         self._close_and_wait(list(self._open.values()))
 
     def _close_and_wait(self, jobs: list[ScenarioJob]) -> None:

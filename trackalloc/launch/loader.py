@@ -162,7 +162,7 @@ class ScenarioLoader:
         self._resuming += len(self._resumed)
         self._resumed.clear()
         if not self._scheduler.slow_to_read and (self.skipped or self._resuming):
-            logger.info(f"stored results: {self.skipped} finished and skipped, {self._resuming} to resume")
+            logger.info(f"stored scenarios: {self.skipped} finished and skipped, {self._resuming} to resume")
 
 
 def _read(entry: PlannedScenario) -> _LoadedScenario | Exception:

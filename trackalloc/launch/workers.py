@@ -204,7 +204,7 @@ class Workers:
         count, probing = min(cpus, self._most), len(serving) != len(self._nodes.healthy)
         if count != self._announced and (not probing or count > (self._announced or 0)):
             self._announced = count
-            logger.info(f"workers on the cluster: {count or 'none; waiting for a sound node with CPUs'}")
+            logger.info(f"workers on the cluster: {count or 'none; waiting for a working node with CPUs'}")
 
     def _fall_back(self, cause: str) -> Iterator[SubmittedTask]:
         """Moves from a Ray that has failed to the forks, or raises if there are none."""

@@ -56,5 +56,5 @@ def _temporary_root() -> Path:
     """Makes a folder that lasts for this run only, and warns of that."""
     os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="trackalloc-")  # for the workers too
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    logger.warning("no folder can keep the kernels, so every run compiles them; set NUMBA_CACHE_DIR")
+    logger.warning("no cache folder is writable, so every run compiles the solver; set NUMBA_CACHE_DIR")
     return Path(folder, "trackalloc")

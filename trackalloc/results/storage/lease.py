@@ -67,10 +67,12 @@ class Lease:
         seen = _holder(bucket.read(FILE))
         if seen is None or seen["token"] in _past_tokens or is_alive(seen) is False:
             return seen
-        logger.info(f"{bucket} is held by a run on {seen['host']}; waiting to see if that has ended")
+        logger.info(
+            f"{bucket} is locked by a run on {seen['host']}; waiting to see whether that run has ended"
+        )
         for _ in range(_POLLS_PER_TERM):
             if not bucket.retry_policy.pause(LEASE_SECONDS / _POLLS_PER_TERM):
-                raise Outage(f"cannot write to {bucket}: time ran out before the lease of another run did")
+                raise Outage(f"cannot write to {bucket}: time ran out while another run had it locked")
             if (current := _holder(bucket.read(FILE))) is None:
                 break
             if current != seen:
