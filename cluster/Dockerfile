@@ -16,8 +16,8 @@ COPY datasets /source/datasets
 RUN pip install --no-cache-dir --constraint /source/requirements.lock "/source[cluster]" \
     && useradd --create-home --uid 1000 trackalloc
 
-# Fills the kernel cache for every measure. A node with another kind of CPU compiles once more, and adds to it
-# under whatever user id its pod is given.
+# Compile the solver for every measure. A node with another kind of CPU compiles it again, so the cache must be
+# writable for any user id that its pod may get.
 ENV NUMBA_CACHE_DIR=/var/cache/trackalloc
 RUN python -c "from trackalloc.solver.warm_up import warm_up; warm_up('delay')" \
     && chmod -R a+rwX "$NUMBA_CACHE_DIR"

@@ -15,11 +15,11 @@ auth_mode: token
 provider:
   type: local
   head_ip: 10.0.0.10
-  worker_ips: [10.0.0.11, 10.0.0.12, 10.0.0.13] # all are started
+  worker_ips: [10.0.0.11, 10.0.0.12, 10.0.0.13] # Ray is started on all of them
 
 auth:
-  ssh_user: trackalloc # for this cluster alone: `ray stop` ends every Ray of the user
-  # The head gets a copy, with which it starts the workers. Make one for this purpose, without a passphrase.
+  ssh_user: trackalloc # use this account for nothing else: `ray stop` ends every Ray that it runs
+  # The head gets a copy of this key to start the workers. Make a key for this purpose, without a passphrase.
   ssh_private_key: ~/.ssh/trackalloc
 
 setup_commands:

@@ -6,7 +6,7 @@
 # ADDRESS is where the other nodes reach the first: an IPv4 address, a host name, or an interface such as ib0.
 # The other arguments go to `trackalloc run`, and its exit status is the job's.
 # `ray` and `trackalloc` must be on the PATH of every node. Only the first node reads and writes files.
-# Options of sbatch override the lines below, but for --mem the line with --mem-per-cpu has to go.
+# Options of sbatch override the lines below. To use --mem, delete the line with --mem-per-cpu.
 #
 #SBATCH --job-name=trackalloc
 #SBATCH --nodes=4
@@ -18,10 +18,10 @@
 #SBATCH --no-kill
 #SBATCH --open-mode=append
 set -euo pipefail
-unset ray step stopping # these are read before they are set
+unset ray step stopping # the script reads these before it sets them, so they must not be inherited
 
-STARTS=3        # of Ray on each node; what keeps dying will not be cured by more
-STOP_SECONDS=20 # for Ray to end; a node that hangs must not hold the allocation
+STARTS=3        # how often Ray is started on a node before the script gives up
+STOP_SECONDS=20 # how long Ray gets to end, so that a node that hangs cannot hold the allocation
 
 refuse() {
     echo "error: $1" >&2
@@ -32,7 +32,7 @@ alive() {
     kill -0 "$1" 2>/dev/null
 }
 
-# Sends a signal to a child, and kills it if it lingers.
+# Sends a signal to a child, and kills the child if it has not ended after STOP_SECONDS.
 end_child() {
     local deadline=$((SECONDS + STOP_SECONDS))
     kill "-$1" "$2" 2>/dev/null || true
@@ -44,7 +44,8 @@ slurm_address() {
     scontrol show node "$1" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p'
 }
 
-# Prints the head's address, given its name or interface and, if that was only a guess, another node's name.
+# Prints the head's address. $1 is its name or interface. If the user has named neither, $2 is another node,
+# which must be able to reach that address.
 find_address() {
     local name=$1
     if ip link show dev "$name" &>/dev/null; then
@@ -73,7 +74,7 @@ print(address)
 PYTHON
 }
 
-# Starts this node's Ray in the background, as process $ray, with a folder $scratch of its own.
+# Starts this node's Ray in the background. Sets $ray to its process id, and $scratch to its own folder.
 start_node() {
     local parent=${RAY_TMPDIR:-/tmp}
     ((${#parent} <= 30)) || parent=/tmp # Ray's sockets lie deep below it, and their paths are limited
@@ -87,7 +88,7 @@ start_node() {
     ray=$!
 }
 
-# Ends only this job's own processes: nodes may be shared.
+# Ends this node's Ray. It touches only this job's processes, since other jobs may share the node.
 stop_node() {
     [[ ${ray:-} ]] || return 0
     if ! alive "$ray" && [[ ! ${stopping:-} ]]; then
@@ -99,6 +100,7 @@ stop_node() {
     ray=
 }
 
+# Keeps Ray running on a node other than the head.
 # shellcheck disable=SC2329 # srun calls it
 other_node() {
     trap stop_node EXIT
@@ -111,20 +113,20 @@ other_node() {
     exit 1
 }
 
-# Leaves out nodes that have failed, unlike SLURM_JOB_NODELIST.
+# Sets $others to the job's other nodes. It asks squeue, since SLURM_JOB_NODELIST still lists failed nodes.
 list_others() {
     local nodes
     nodes=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format='%A %N' | sed -n "s/^$SLURM_JOB_ID //p") || nodes=
     mapfile -t others < <(scontrol show hostnames "${nodes:-$SLURM_JOB_NODELIST}" | grep -vxF "$SLURMD_NODENAME")
 }
 
-# The run uses each node from the moment that it joins.
+# Starts Ray on the other nodes without waiting for them. The run uses each node as soon as it has joined.
 start_others() {
     list_others
     ((${#others[@]})) || return 0
     local code
     code="$(declare -p STARTS STOP_SECONDS; declare -f alive end_child start_node stop_node other_node)"
-    # --overlap: an earlier step that lost a node never gives back its CPUs.
+    # --overlap is needed because an earlier step that has lost a node never gives back its CPUs.
     srun --nodes="${#others[@]}" --ntasks="${#others[@]}" --cpus-per-task="$cpus" --exclude="$SLURMD_NODENAME" \
         --overlap --export=ALL --mpi=none --no-kill --kill-on-bad-exit=0 --wait=0 \
         bash -euc "$code; other_node \"\$@\"" ray --address="$1" "${node_options[@]}" >&2 &
@@ -138,7 +140,7 @@ stop_cluster() {
     stop_node
 }
 
-# Sets $status, to 1 if the head does not come up.
+# Starts a cluster and runs trackalloc on it. Sets $status to the run's exit status, or to 1 if Ray does not start.
 run_on_new_cluster() {
     local address driver spare_port
     status=1
@@ -154,18 +156,18 @@ run_on_new_cluster() {
     start_others "$address"
     RAY_TMPDIR=$scratch trackalloc run --address "$address" "$@" &
     driver=$!
-    # By itself the run would take a minute to give up on a dead head.
+    # Stop the run if the head dies, since the run itself would need a minute to notice.
     while alive "$driver" && alive "$ray" && [[ ! $stopping ]]; do sleep 0.5 || true; done
     kill -TERM "$driver" 2>/dev/null || true
-    while alive "$driver"; do wait "$driver" || true; done # a signal ends `wait`, while the run still stores
+    while alive "$driver"; do wait "$driver" || true; done # a signal ends `wait` before the run has ended
     wait "$driver" && status=0 || status=$?
 }
 
-# Was the run killed, or its head lost? Any other failure would only happen again.
+# Succeeds if the run was killed or its head was lost. Any other failure would only happen again.
 may_resume() {
     ((status != 0 && status != 2)) || return 1
     ((status <= 130)) || return 0
-    # `ray start` looks at its processes once a second, so the run can be the first to know.
+    # `ray start` checks its processes only once a second, so it may end a little after the run.
     ! alive "$ray" || sleep 3 || true
     ! alive "$ray"
 }
@@ -194,12 +196,13 @@ fi || refuse "$head_ip; name a private address or interface of $SLURMD_NODENAME 
 RAY_AUTH_TOKEN=$(python3 -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 OMP_NUM_THREADS=1
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0 # no task is left to wait for
-export RAY_memory_monitor_refresh_ms=0 # it would kill tasks for the memory that other jobs on the node use
+export RAY_memory_monitor_refresh_ms=0 # Ray's monitor would kill tasks when other jobs fill the node's memory
 
-# Ray would size itself by the whole node, and take ports that another job's Ray wants too. Port 0 is any free one.
+# By default, Ray takes the whole node's resources, and fixed ports that another job's Ray may need.
+# So it is given the job's share, and port 0, which means any free port.
 # The object store holds little but graphs: it gets an eighth of the memory, from 100 MiB to 8 GiB.
 cpus=${SLURM_CPUS_PER_TASK:-1}
-memory=$((${SLURM_MEM_PER_NODE:-${SLURM_MEM_PER_CPU:-0} * cpus} << 20)) # 0: all of the node's, or not managed
+memory=$((${SLURM_MEM_PER_NODE:-${SLURM_MEM_PER_CPU:-0} * cpus} << 20)) # 0 if Slurm sets no limit
 store=$((memory ? memory / 8 : cpus << 28))
 store=$((store < 100 << 20 ? 100 << 20 : store > 8 << 30 ? 8 << 30 : store))
 node_options=(--num-cpus="$cpus" --num-gpus=0 --object-store-memory="$store"
@@ -215,6 +218,6 @@ for ((start = 1; start <= STARTS; start++)); do
     [[ ! $stopping ]] || exit $((status ? 130 : 0))
     may_resume || exit "$status"
     stop_cluster
-    echo "warning: the run or its Ray head was lost, in start $start of $STARTS" >&2
+    echo "warning: the run or its Ray head was lost in attempt $start of $STARTS" >&2
 done
 exit 1

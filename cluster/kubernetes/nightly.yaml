@@ -68,7 +68,7 @@ spec:
           serviceAccountName: nightly
           restartPolicy: Never
           initContainers:
-            # Fixes the night's end as a moment, which no later attempt of the RayJob can postpone.
+            # Adds --until to the command, so that a retry of the RayJob still ends at the same time.
             - name: set-end
               image: debian:bookworm-slim
               command:

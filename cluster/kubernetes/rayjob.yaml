@@ -6,16 +6,16 @@ metadata:
   name: trackalloc
   namespace: trackalloc
 spec:
-  # nightly.yaml appends --until to this line, since --time-limit counts anew in each attempt.
+  # nightly.yaml appends --until to this line, since --time-limit starts again in each attempt.
   entrypoint: trackalloc run /scenarios --out s3://my-bucket/results --time-limit 8h
   shutdownAfterJobFinishes: true
-  # For an attempt that hangs. It too counts anew in each, and no attempt follows one that it ends.
+  # Ends an attempt that hangs. This limit applies to each attempt, and no retry follows once it has been reached.
   activeDeadlineSeconds: 30600
-  # After a failure, a new cluster resumes from the bucket once the old run's lease has been silent for 30 s.
-  # KubeRay cannot tell a bad scenario from a lost head, so that uses up these attempts too.
+  # After a failure, a new cluster resumes from the bucket once the old run's lease has expired, after 30 s.
+  # KubeRay cannot tell a bad scenario from a lost head, so a bad scenario also uses up these retries.
   backoffLimit: 3
-  # KubeRay 1.7 fails a job for good once its dashboard has been out of reach for 300 s, but it tries again
-  # when the submitter fails. So the submitter watches the head, and both of its tries end within that time.
+  # KubeRay 1.7 fails a job without a retry once its dashboard has been unreachable for 300 s, but it does
+  # retry when the submitter fails. So the submitter probes the head, and its two attempts fail within 300 s.
   submitterConfig:
     backoffLimit: 1
   submitterPodTemplate:
@@ -23,7 +23,7 @@ spec:
       restartPolicy: Never
       terminationGracePeriodSeconds: 2
       affinity:
-        podAntiAffinity: # it cannot report the loss of its own machine
+        podAntiAffinity: # on the head's machine, the submitter would be lost together with the head
           preferredDuringSchedulingIgnoredDuringExecution:
             - weight: 100
               podAffinityTerm:
@@ -47,19 +47,19 @@ spec:
             timeoutSeconds: 10
             failureThreshold: 6
   rayClusterSpec:
-    rayVersion: "2.61.0" # that of the image
+    rayVersion: "2.61.0" # must be the version in the image
     authOptions:
       mode: token
     headGroupSpec:
       serviceType: ClusterIP
       rayStartParams:
-        num-cpus: "0" # the head only drives
+        num-cpus: "0" # the head runs the command, and no tasks
       template:
         metadata:
           labels:
             app: trackalloc
         spec:
-          # KubeRay does not wait for this pod to go, and while its run renews the lease the next is refused.
+          # The pod must end quickly. KubeRay does not wait for it, and its lease would lock out the next run.
           terminationGracePeriodSeconds: 2
           containers:
             - name: head
