@@ -49,7 +49,7 @@ class Testbed:
         return Command([*TRACKALLOC, *arguments], self._home / f"{log}.log", **environment)
 
     def stop(self, *statuses: int) -> None:
-        """Waits for the driver to end with one of these statuses, and kills the processes that it has left."""
+        """Waits for the driver to end with one of these statuses, and kills what it has left running."""
         with self.driver as driver:
             self.until(lambda: driver.poll() is not None, "the run's end", restart=False)
         self.driver = None
@@ -66,7 +66,7 @@ class Testbed:
         self.monitor.look(self._mirror.files())
 
     def until(self, condition: Callable[[], object], awaited: str, restart: bool = True) -> None:
-        """Checks the results until a condition holds. With `restart`, a run that ends is followed by another."""
+        """Checks the results until a condition holds. With `restart`, it replaces a run that ends."""
         end = time.monotonic() + _TIMEOUT_SECONDS
         while True:
             ended = restart and self.driver and self.driver.poll() is not None
