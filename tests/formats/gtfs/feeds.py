@@ -59,7 +59,7 @@ def journeys(imported):
     return {train: ", ".join(" ".join(dict.fromkeys(call)) for call in own) for train, own in calls.items()}
 
 
-def links(imported):
+def neighbours(imported):
     return sorted({"-".join(sorted((t.from_station, t.to_station))) for t in imported.scenario.tracks})
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.build import clock, train
-from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, STOPS, journeys, links, load, write_feed
+from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, STOPS, journeys, load, neighbours, write_feed
 from trackalloc import requested_timetable
 from trackalloc.errors import InputError
 from trackalloc.formats.published import pipeline
@@ -134,7 +134,7 @@ def test_a_corridor_cuts_trains_also_where_they_only_pass(tmp_path):
 def test_a_stations_name_may_hold_a_comma_or_be_cut_short(tmp_path):
     places = STOPS.replace("B,B", 'B,"Bern, West"').replace("D,D", "D,Delsberg")
     imported = load(write_feed(tmp_path, {"L1": LOCAL}, stops=places), corridor="Bern, West, dels")
-    assert links(imported) == ["Bern, West-C", "C-Delsberg"]
+    assert neighbours(imported) == ["Bern, West-C", "C-Delsberg"]
 
 
 def test_single_track_puts_opposing_trains_in_conflict(tmp_path):

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, journeys, links, load, write_feed
+from tests.formats.gtfs.feeds import LOCAL, STOP_TIMES, journeys, load, neighbours, write_feed
 from trackalloc import requested_timetable
 
 
@@ -13,7 +13,7 @@ def stops(**places):
 
 def test_an_express_shares_the_locals_tracks_and_conflicts_with_it(tmp_path):
     imported = load(write_feed(tmp_path, {"L1": LOCAL, "X1": "A 8:05, D 8:20"}), fit=False)
-    assert links(imported) == ["A-B", "B-C", "C-D"]
+    assert neighbours(imported) == ["A-B", "B-C", "C-D"]
     assert journeys(imported) == {"L1": LOCAL, "X1": "A 8:05, B 8:10, C 8:15, D 8:20"}
     assert [(c.track, c.trains) for c in imported.conflicts] == [
         ("A - B", ("L1", "X1")),
@@ -29,8 +29,12 @@ def test_the_way_may_be_pieced_together_from_trains_of_either_direction(tmp_path
 
 def test_trains_that_are_not_chosen_still_show_the_tracks(tmp_path):
     feed = write_feed(tmp_path, {"L1": LOCAL, "X1": "A 9:00, D 9:18"})
-    assert links(load(feed, routes=("X",))) == links(load(feed, start_s=9 * 3600)) == ["A-B", "B-C", "C-D"]
-    assert links(load(feed, excluded_routes=("L",))) == ["A-D"]
+    assert (
+        neighbours(load(feed, routes=("X",)))
+        == neighbours(load(feed, start_s=9 * 3600))
+        == ["A-B", "B-C", "C-D"]
+    )
+    assert neighbours(load(feed, excluded_routes=("L",))) == ["A-D"]
 
 
 def test_shape_distances_come_before_coordinates(tmp_path):
@@ -58,24 +62,24 @@ def test_without_coordinates_a_stopping_train_must_show_the_way(tmp_path):
     }
     imported = load(write_feed(tmp_path, trips, stops="stop_id\nA\nB\nC\nD\n"))
     assert journeys(imported)["X1"] == "A 9:00, B 9:05, C 9:20"
-    assert links(imported) == ["A-B", "A-D", "B-C", "C-D"]
+    assert neighbours(imported) == ["A-B", "A-D", "B-C", "C-D"]
 
 
 @pytest.mark.parametrize(("arrival", "expected"), [("9:45", ["A-P", "D-P"]), ("9:20", ["A-D", "A-P", "D-P"])])
 def test_a_long_way_round_is_taken_only_by_a_run_that_is_slow_enough(tmp_path, arrival, expected):
     trips = {"L1": "A 8:00, P 8:25, D 8:50", "X1": f"A 9:00, D {arrival}"}
-    assert links(load(write_feed(tmp_path, trips))) == expected
+    assert neighbours(load(write_feed(tmp_path, trips))) == expected
 
 
 def test_a_horseshoe_whose_ends_are_nearer_than_its_stops(tmp_path):
     places = stops(A=(50, 9), B=(50.11, 9.07), C=(50, 9.14))
     trips = {"L1": "A 8:00, B 8:10, C 8:20", "X1": "A 9:00, C 9:18"}
-    assert links(load(write_feed(tmp_path, trips, stops=places))) == ["A-B", "B-C"]
+    assert neighbours(load(write_feed(tmp_path, trips, stops=places))) == ["A-B", "B-C"]
 
 
 def test_a_circle_keeps_all_its_tracks(tmp_path):
     imported = load(write_feed(tmp_path, {"O1": "A 8:00, P 8:10, D 8:20, A 8:50"}))
-    assert links(imported) == ["A-D", "A-P", "D-P"]
+    assert neighbours(imported) == ["A-D", "A-P", "D-P"]
     assert imported.conflicts == ()
 
 
@@ -85,7 +89,7 @@ def test_a_circle_keeps_all_its_tracks(tmp_path):
 def test_a_high_speed_line_is_told_from_the_old_line_by_its_times(tmp_path, arrival, expected):
     places = stops(A=(50, 9), B=(50.5, 9.3), C=(51, 9))
     trips = {"L1": "A 7:00, B 7:35, C 8:10", "X1": f"A 9:00, C {arrival}"}
-    assert links(load(write_feed(tmp_path, trips, stops=places))) == expected
+    assert neighbours(load(write_feed(tmp_path, trips, stops=places))) == expected
 
 
 @pytest.mark.parametrize(("semi_fast", "own"), [({}, True), ({"S1": "S0 6:00, S5 6:25, S10 6:50"}, False)])
@@ -93,29 +97,29 @@ def test_a_run_in_half_the_best_time_of_the_others_has_its_own_line(tmp_path, se
     places = stops(**{f"S{k}": (50 + 0.075 * k, 10 + k % 2 / 25) for k in range(11)})
     local = ", ".join(f"S{k} {8 + 7 * k // 60}:{7 * k % 60:02}" for k in range(11))
     feed = write_feed(tmp_path, {"L1": local, "X1": "S0 10:00, S10 10:38"} | semi_fast, stops=places)
-    assert ("S0-S10" in links(load(feed))) == own
+    assert ("S0-S10" in neighbours(load(feed))) == own
 
 
 def test_the_user_can_give_a_run_a_line_of_its_own(tmp_path):
     feed = write_feed(tmp_path, {"L1": LOCAL, "X1": "A 8:05, D 8:20"})
-    assert links(load(feed, own_lines=("D,A",))) == ["A-B", "A-D", "B-C", "C-D"]
+    assert neighbours(load(feed, own_lines=("D,A",))) == ["A-B", "A-D", "B-C", "C-D"]
 
 
 def test_caltrain_is_one_line(shared):
     imported = load(shared / "feeds" / "caltrain_2017.zip", dt.date(2017, 10, 4), fit=False)
     s = imported.scenario
-    assert (len(s.trains), len(s.stations), len(links(imported)), len(s.tracks)) == (92, 29, 28, 56)
+    assert (len(s.trains), len(s.stations), len(neighbours(imported)), len(s.tracks)) == (92, 29, 28, 56)
 
 
 def test_septa_is_a_tree_on_which_no_trains_are_coupled(shared):
     imported = load(shared / "feeds" / "septa_rail.zip", dt.date(2018, 8, 22))
     s = imported.scenario
-    assert (len(s.trains), len(s.stations), len(links(imported))) == (763, 155, 154)
+    assert (len(s.trains), len(s.stations), len(neighbours(imported))) == (763, 155, 154)
 
 
 def test_germany_has_its_fast_lines_and_its_coupled_portions(shared):
     imported = load(shared / "feeds" / "db_fv_2019.zip", dt.date(2019, 1, 16), excluded_routes=("Bus*",))
-    found = links(imported)
+    found = neighbours(imported)
     assert {"Göttingen-Hannover Hbf", "Mannheim Hbf-Stuttgart Hbf"} <= set(found)
     assert "Berlin-Spandau-Hamburg Hbf" not in found
     assert sorted(map(len, imported.log.left_out.values())) == [8, 44]

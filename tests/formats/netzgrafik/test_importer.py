@@ -22,8 +22,8 @@ def load(folder, document, start="6:00", end="8:00", **options):
 
 
 def ties(imported, kind):
-    found = (tie for tie in imported.scenario.links if tie.kind == kind)
-    return [(tie.first_train[-11:], tie.second_train[-11:], tie.min_minutes) for tie in found]
+    found = (link for link in imported.scenario.links if link.kind == kind)
+    return [(link.first_train[-11:], link.second_train[-11:], link.min_minutes) for link in found]
 
 
 def test_a_line_runs_both_ways_in_its_own_hours_with_its_stops_and_least_dwells(tmp_path):
@@ -85,7 +85,7 @@ def test_a_connection_holds_in_both_directions_unless_the_plan_breaks_it(tmp_pat
         ("A - B 06:00", "B - C 06:25", 3),
         ("C - B 06:25", "B - A 06:40", 3),
     ]
-    assert len(imported.log.untied["transfers: the published times break it"]) == 2
+    assert len(imported.log.links_left_out["transfers: the published times break it"]) == 2
 
 
 def test_conflicts_under_the_categories_headways_are_kept(tmp_path):
@@ -106,7 +106,7 @@ def test_a_ring_is_one_journey(tmp_path):
     document["nodes"][0]["transitions"].append({"port1Id": first, "port2Id": last})
     imported = load(tmp_path, document, end="10:00")
     assert journeys(imported)["IC 1 A - A 06:00"] == "A 6:00, B 6:10 6:11, C 6:20 6:21, A 6:30"
-    assert [tie.kind for tie in imported.scenario.links] == ["interval"]
+    assert [link.kind for link in imported.scenario.links] == ["interval"]
 
 
 @pytest.mark.parametrize(

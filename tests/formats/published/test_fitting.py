@@ -89,5 +89,5 @@ def test_the_published_timetable_follows_from_the_fitted_scenario_alone(tmp_path
 )
 def test_real_timetables_fit_on_few_tracks(shared, feed, date, most):
     imported = load(shared / "feeds" / f"{feed}.zip", dt.date.fromisoformat(date))
-    assert (imported.conflicts, imported.log.shortened) == ((), [])
+    assert (imported.conflicts, imported.log.coupled_portions) == ((), [])
     assert len(imported.scenario.tracks) <= most

@@ -62,20 +62,22 @@ def test_timed_transfers_become_connections(tmp_path, rows, expected):
     assert load(feed, no_links=frozenset({"transfers"})).scenario.links == ()
 
 
-def test_a_tie_that_the_published_times_break_is_left_out_and_reported(tmp_path):
+def test_a_dependency_that_the_published_times_break_is_left_out_and_reported(tmp_path):
     trips = {"L1": "A 23:00, C 23:50", "M1": "C 0:10, P 0:30"}
     imported = load(write_feed(tmp_path, trips, transfers=f"{TRANSFERS}C,C,L1,M1,1,\n"))
     assert (imported.scenario.links, imported.conflicts) == ((), ())
-    assert imported.log.untied == {"transfers: the published times break it": ["L1 (C 23:50) to M1 (00:10)"]}
+    assert imported.log.links_left_out == {
+        "transfers: the published times break it": ["L1 (C 23:50) to M1 (00:10)"]
+    }
 
 
-def test_a_transfer_from_a_coupled_portion_ties_the_train_that_carries_it(tmp_path):
+def test_a_transfer_from_a_coupled_portion_links_the_train_that_carries_it(tmp_path):
     trips = {"L1": LOCAL, "L2": "A 8:00, B 8:10 8:11, C 8:20", "M1": "C 8:26, P 8:40"}
     feed = write_feed(tmp_path, trips, transfers=f"{TRANSFERS}C,C,L2,M1,1,\n")
     assert load(feed).scenario.links == (link("connection L1 M1 C", 3),)
 
 
-def test_rounding_gives_a_tie_no_time_that_it_does_not_have(tmp_path):
+def test_rounding_gives_a_dependency_no_time_that_it_does_not_have(tmp_path):
     rows = f"{STOP_TIMES}\nL1,1,A,8:00:00,\nL1,2,B,8:10:20,\nL2,1,B,8:10:40,\nL2,2,A,8:20:00,\n"
     feed = write_feed(tmp_path, {"L1": "A", "L2": "A"}, stop_times=rows, trips=one_block("L1", "L2"))
     assert load(feed, turnround_minutes=0).scenario.links == (link("vehicle L1 L2", 1),)

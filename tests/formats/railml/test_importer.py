@@ -76,7 +76,7 @@ def test_the_step_leaves_room_for_the_shortest_run(tmp_path):
     )
 
 
-def test_parts_in_a_row_and_coupled_parts_are_one_train_and_a_commercial_train_ties_two(tmp_path):
+def test_parts_in_a_row_and_coupled_parts_are_one_train_and_a_commercial_train_links_two(tmp_path):
     parts = [part(key, "A 8:00, B 8:10 -") for key in "pq"]
     parts += [part("r", "B 8:12, C 8:20 -"), part("s", "B 8:15, E 8:30 -")]
     trains = train(9, "q", "s", kind="commercial"), train(1, "p q", "r"), train(2, "s")

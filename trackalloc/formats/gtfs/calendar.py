@@ -1,4 +1,4 @@
-"""Which services run on which days."""
+"""Reads `calendar.txt` and `calendar_dates.txt`: which services run on which days."""
 
 import datetime as dt
 import re
@@ -18,8 +18,8 @@ from trackalloc.scenario.tables.sheet import refuse
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
-class _Week(NamedTuple):
-    """Days are ordinals, as in `datetime.date.toordinal`."""
+class _WeeklyService(NamedTuple):
+    """A row of `calendar.txt`. Days are ordinals, as in `datetime.date.toordinal`."""
 
     service: str
     first: int
@@ -30,41 +30,48 @@ class _Week(NamedTuple):
         return self.first <= day <= self.last and self.weekdays[(day - 1) % 7]
 
 
-class Calendar:
-    """`faults` holds the services of which a faulty row leaves open whether they run on `date`."""
+class ServiceCalendar:
+    """The days on which each service runs.
+
+    `faults` holds the services for which a faulty row leaves open whether they run on `date`.
+    """
 
     def __init__(self, feed: Feed, date: dt.date) -> None:
         if not feed.has("calendar.txt") and not feed.has("calendar_dates.txt"):
             refuse("has neither calendar.txt nor calendar_dates.txt; a GTFS feed needs one", str(feed.path))
         self.faults: dict[str, Problem] = {}
-        self._weeks: list[_Week] = []
+        self._weeks: list[_WeeklyService] = []
         self._exceptions: list[tuple[pa.Array, np.ndarray, np.ndarray]] = []
         if feed.has("calendar.txt"):
             for batch in feed.batches("calendar.txt", ("service_id", "start_date", "end_date", *WEEKDAYS)):
                 self._add_weeks(batch)
         if feed.has("calendar_dates.txt"):
             for batch in feed.batches("calendar_dates.txt", ("service_id", "date", "exception_type")):
-                days, added = batch.parse("date", _day, int), batch.parse("exception_type", _is_added, bool)
-                sound, elsewhen = batch.sound(), dict[str, Problem]()
+                days = batch.parse("date", _parse_day, int)
+                added = batch.parse("exception_type", _is_added, bool)
+                valid, other_days = batch.valid(), dict[str, Problem]()
+                # A fault costs trips only on the chosen date, or if the date cannot be read (0).
                 batch.keep(np.isin(days, (0, date.toordinal()))).note_faults(self.faults, "service_id")
-                batch.note_faults(elsewhen, "service_id")
-                feed.findings.warnings += elsewhen.values()
-                self._exceptions.append(
-                    (batch.columns["service_id"].filter(sound), days[sound], added[sound])
-                )
+                batch.note_faults(other_days, "service_id")
+                feed.findings.warnings += other_days.values()
+                services = batch.columns["service_id"].filter(valid)
+                self._exceptions.append((services, days[valid], added[valid]))
         feed.findings.warnings += self.faults.values()
 
     def _add_weeks(self, batch: RowBatch) -> None:
-        first, last = (batch.parse(column, _day).tolist() for column in ("start_date", "end_date"))
+        first, last = (batch.parse(column, _parse_day).tolist() for column in ("start_date", "end_date"))
         weekdays = np.stack([batch.parse(name, cells.yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
         batch.note_faults(self.faults, "service_id")
-        self._weeks += compress(map(_Week, batch.texts("service_id"), first, last, weekdays), batch.sound())
+        weeks = map(_WeeklyService, batch.texts("service_id"), first, last, weekdays)
+        self._weeks += compress(weeks, batch.valid())
 
     def known_services(self) -> set[str]:
+        """Returns the services that either table names in a valid row."""
         dated = (name for services, _, _ in self._exceptions for name in services.unique().to_pylist())
         return {*dated, *(week.service for week in self._weeks)}
 
     def services(self, date: dt.date) -> set[str]:
+        """Returns the services that run on this date."""
         day = date.toordinal()
         running = {week.service for week in self._weeks if week.covers(day)}
         for services, days, added in self._exceptions:
@@ -73,7 +80,7 @@ class Calendar:
         return running
 
     def dates_near(self, date: dt.date, services: Collection[str], count: int = 5) -> list[dt.date]:
-        """The closest dates on which any of `services` runs."""
+        """Returns the `count` dates closest to `date` on which any of `services` runs."""
         day, found, removed = date.toordinal(), set(), set()
         for names, days, added in self._exceptions:
             for service, other, runs in zip(names.to_pylist(), days.tolist(), added.tolist(), strict=True):
@@ -92,16 +99,16 @@ class Calendar:
         return [dt.date.fromordinal(other) for other in sorted(nearest)]
 
 
-def _day(cell: str) -> int:
-    if re.fullmatch(r"\d{8}(\.0)?|\d{4}-\d\d-\d\d", cell):
+def _parse_day(field: str) -> int:
+    if re.fullmatch(r"\d{8}(\.0)?|\d{4}-\d\d-\d\d", field):
         try:
-            return dt.date.fromisoformat(cell.removesuffix(".0")).toordinal()
+            return dt.date.fromisoformat(field.removesuffix(".0")).toordinal()
         except ValueError:
             pass
-    raise ValueError(f"{cell!r} is not a date; write YYYYMMDD")
+    raise ValueError(f"{field!r} is not a date; write YYYYMMDD")
 
 
-def _is_added(cell: str) -> bool:
-    if cell not in ("1", "2"):
-        raise ValueError(f"{cell!r} is neither 1 (service added) nor 2 (service removed)")
-    return cell == "1"
+def _is_added(field: str) -> bool:
+    if field not in ("1", "2"):
+        raise ValueError(f"{field!r} is neither 1 (service added) nor 2 (service removed)")
+    return field == "1"

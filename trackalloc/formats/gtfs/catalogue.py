@@ -1,4 +1,4 @@
-"""A feed's routes and trips, and which of them the user asks for."""
+"""Reads a feed's agencies, routes and trips, and says which trips the user has chosen."""
 
 import re
 from collections import Counter, defaultdict
@@ -13,11 +13,12 @@ from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import cells
 
 _NUMBERED = re.compile(r"([^\W\d_]+) ?\d+")
+# A small feed's few routes serve well as train types, so only a feed with this many has them grouped.
 _MANY_ROUTES = 20
 
 
-class Route(NamedTuple):
-    """`names` and `agency` hold all that a pattern may match, the best name for display first."""
+class FeedRoute(NamedTuple):
+    """A row of `routes.txt`. `names` and `agency` hold all that a pattern may match, the best name first."""
 
     names: tuple[str, ...]
     route_type: int
@@ -28,8 +29,8 @@ class Route(NamedTuple):
         return self.agency[0] if self.agency else None
 
 
-class Listing(NamedTuple):
-    """A row of `trips.txt`. A `route_type` overrides that of the route."""
+class FeedTrip(NamedTuple):
+    """A row of `trips.txt`. Its `route_type`, if it has one, overrides that of the route."""
 
     route: str
     service: str
@@ -38,8 +39,12 @@ class Listing(NamedTuple):
     route_type: int | None
 
 
-class Catalogue:
-    """Trips that are unwanted but on a railway still show where tracks lie."""
+class TripCatalogue:
+    """The routes and trips of a feed, and the user's choice among them.
+
+    A trip can be left out in two ways. If it is no railway trip, it is ignored altogether. If it merely is
+    not chosen, it still shows where the tracks lie.
+    """
 
     def __init__(self, feed: Feed, selection: TripFilter) -> None:
         self._route_types = selection.route_types
@@ -47,26 +52,26 @@ class Catalogue:
         self._trip_faults: dict[str, Problem] = {}
         agencies, self.timezone = _read_agencies(feed)
         self.routes = _read_routes(feed, agencies, self._route_faults)
-        self.trips: dict[str, Listing] = {}
+        self.trips: dict[str, FeedTrip] = {}
         required, extra = ("trip_id", "route_id", "service_id"), ("trip_short_name", "trip_route_type")
         for batch in feed.batches("trips.txt", required, ("block_id",), extra):
             batch.parse("route_id", self._known_route)
             batch.parse("trip_id", cells.text)
             texts = map(batch.texts, ("route_id", "service_id", "block_id", "trip_short_name"))
-            listings = map(Listing, *texts, batch.parse("trip_route_type", _own_type))
-            batch.add_to(self.trips, self._trip_faults, "trip_id", list(listings))
+            trips = map(FeedTrip, *texts, batch.parse("trip_route_type", _parse_own_type))
+            batch.add_to(self.trips, self._trip_faults, "trip_id", list(trips))
         feed.findings.warnings += (*self._route_faults.values(), *self._trip_faults.values())
 
         names = {key: route.names for key, route in self.routes.items()}
         self._excluded = _matching("--exclude-route", selection.excluded_routes, names)
-        self._unwanted: dict[str, str] = {}
+        self._not_chosen: dict[str, str] = {}
         for flag, patterns, known in (
             ("--route", selection.routes, names),
             ("--agency", selection.agencies, {key: route.agency for key, route in self.routes.items()}),
         ):
             if patterns:
                 others = known.keys() - _matching(flag, patterns, known)
-                self._unwanted |= dict.fromkeys(others, f"not chosen by {flag}")
+                self._not_chosen |= dict.fromkeys(others, f"not chosen by {flag}")
 
     def _known_route(self, route_id: str) -> str:
         if route_id not in self.routes:
@@ -74,37 +79,39 @@ class Catalogue:
         return route_id
 
     def fault(self, trip_id: str) -> Problem | None:
+        """Returns the fault in the trip's row or in its route's, if there is one."""
         return self._trip_faults.get(trip_id) or self._route_faults.get(self.trips[trip_id].route)
 
     def route_type(self, trip_id: str) -> int:
+        """Returns the trip's own route type, or else that of its route."""
         trip = self.trips[trip_id]
         return self.routes[trip.route].route_type if trip.route_type is None else trip.route_type
 
-    def no_railway(self, trip_id: str) -> str | None:
-        """Why the trip does not run on the railway, if that is known."""
+    def why_not_rail(self, trip_id: str) -> str | None:
+        """Returns why the trip does not count as a railway trip, or None if it does."""
         if not self.fault(trip_id) and (kind := self.route_type(trip_id)) not in self._route_types:
             return f"route type {kind} is not chosen by --route-type"
         return "excluded by --exclude-route" if self.trips[trip_id].route in self._excluded else None
 
-    def refusal(self, trip_id: str) -> str | None:
-        """Why the user does not want the trip, if so."""
-        return self.no_railway(trip_id) or self._unwanted.get(self.trips[trip_id].route)
+    def why_left_out(self, trip_id: str) -> str | None:
+        """Returns why the options leave the trip out, or None if it is chosen."""
+        return self.why_not_rail(trip_id) or self._not_chosen.get(self.trips[trip_id].route)
 
     def other_modes(self, trip_ids: Iterable[str]) -> dict[str, list[str]]:
-        """The trips that nothing but their type keeps out, under a name for their route and type."""
-        found = defaultdict(list)
+        """Returns the trips that are left out only for their route type, by route and type."""
+        found, unwanted = defaultdict(list), self._excluded.union(self._not_chosen)
         for trip_id in trip_ids:
             route, kind = self.trips[trip_id].route, self.route_type(trip_id)
-            if kind not in self._route_types and route not in self._unwanted and route not in self._excluded:
+            if kind not in self._route_types and route not in unwanted:
                 *names, key = self.routes[route].names
                 found[f"{' '.join(dict.fromkeys(names)) or key} (type {kind})"].append(trip_id)
         return found
 
-    def labels(self, trip_ids: Collection[str]) -> dict[str, tuple[str, str]]:
-        """The train name and train type of each of a day's trips.
+    def names_and_types(self, trip_ids: Collection[str]) -> dict[str, tuple[str, str]]:
+        """Returns the train name and the train type of each of a day's trips.
 
-        They are the trip's id and its route's name, unless routes are named like `RE 5` (type `RE`) or
-        even hold one train each, like `ICE 1672`.
+        Usually these are the trip's id and its route's name. If most routes are named like `RE 5`, the type
+        is the prefix, `RE`. If they moreover hold one train each, like `ICE 1672`, the route names the train.
         """
         route_of = {trip: self.routes[self.trips[trip].route].names[0] for trip in trip_ids}
         trips_on = Counter(route_of.values())
@@ -112,50 +119,50 @@ class Catalogue:
         if len(prefixes) < max(_MANY_ROUTES, len(trips_on) / 2):
             prefixes = {}
         train_numbers = 2 * len(prefixes) > len(trip_ids)
-        labels = {}
+        names_and_types = {}
         for trip, route in route_of.items():
             name = cells.text(trip)
             if train_numbers:
                 name = route if trips_on[route] == 1 else f"{route} ({name})"
-            labels[trip] = name, prefixes.get(route, route)
-        return labels
+            names_and_types[trip] = name, prefixes.get(route, route)
+        return names_and_types
 
 
 def _read_agencies(feed: Feed) -> tuple[dict[str, str], str | None]:
-    """Each agency's name, and the time zone that they all share."""
+    """Returns each agency's name, and the time zone that they all share."""
     names: dict[str, str] = {}
     zone = None
     if feed.has("agency.txt"):
         for batch in feed.batches("agency.txt", (), ("agency_id", "agency_name"), ("agency_timezone",)):
             found = (name or "" for name in batch.parse("agency_name", cells.text))
             names.update(zip(batch.texts("agency_id"), found, strict=True))
-            zone = zone or next(filter(None, batch.parse("agency_timezone", cells.text)[batch.sound()]), None)
+            zone = zone or next(filter(None, batch.parse("agency_timezone", cells.text)[batch.valid()]), None)
     return names, zone
 
 
-def _read_routes(feed: Feed, agencies: dict[str, str], faults: dict[str, Problem]) -> dict[str, Route]:
+def _read_routes(feed: Feed, agencies: dict[str, str], faults: dict[str, Problem]) -> dict[str, FeedRoute]:
     sole = next(iter(agencies)) if len(agencies) == 1 else ""
-    routes: dict[str, Route] = {}
+    routes: dict[str, FeedRoute] = {}
     naming = ("route_short_name", "route_long_name", "route_id")
     for batch in feed.batches("routes.txt", ("route_id", "route_type"), (*naming[:2], "agency_id")):
-        names = map(_filled, zip(*(batch.parse(column, cells.text) for column in naming), strict=True))
+        names = map(_non_empty, zip(*(batch.parse(column, cells.text) for column in naming), strict=True))
         keys = (key or sole for key in batch.parse("agency_id", cells.text))
-        owners = (_filled((agencies.get(key, ""), key)) for key in keys)
+        owners = (_non_empty((agencies.get(key, ""), key)) for key in keys)
         types = batch.parse("route_type", cells.whole_number)
-        batch.add_to(routes, faults, "route_id", list(map(Route, names, types, owners)))
+        batch.add_to(routes, faults, "route_id", list(map(FeedRoute, names, types, owners)))
     return routes
 
 
-def _own_type(cell: str) -> int | None:
-    return cells.whole_number(cell) if cell else None
+def _parse_own_type(field: str) -> int | None:
+    return cells.whole_number(field) if field else None
 
 
-def _filled(names: Iterable[str]) -> tuple[str, ...]:
+def _non_empty(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(filter(None, names))
 
 
 def _matching(flag: str, patterns: Iterable[str], known: dict[str, tuple[str, ...]]) -> set[str]:
-    """The keys with a name that a pattern matches. A pattern that matches nothing is a slip."""
+    """Returns the keys that have a name which a pattern matches. Refuses a pattern that matches nothing."""
     found = set()
     for pattern in patterns:
         wanted = pattern.strip().casefold()

@@ -1,27 +1,30 @@
-"""A timetable as a GTFS feed for one day."""
+"""Writes a timetable as a new GTFS feed for one day."""
 
-import csv
 import datetime as dt
 import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, groupby
 from statistics import median
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
+from trackalloc.formats.writing import csv_table, legs_by_train
 from trackalloc.scenario.model import Scenario, Station, Train
 from trackalloc.scenario.times import DAY_S
 from trackalloc.scenario.timetable import Leg, Timetable
 
-_RAIL = 2
+EMPTY_FEED = "no train runs in this timetable, and a GTFS feed cannot be empty"
+_RAIL_ROUTE_TYPE = 2
 _AGENCY, _URL = "trackalloc", "https://example.com"
+# GTFS needs a position for every stop. If no station has one, they get this, which nobody takes for real.
 _OPEN_SEA = (30.0, -40.0)
 
 
-class Served(NamedTuple):
+class ExportedCall(NamedTuple):
+    """A call as a feed lists it. Passengers board and alight only at a `public` one."""
+
     station: str
     arrival_s: int
     departure_s: int
@@ -29,7 +32,10 @@ class Served(NamedTuple):
 
 
 def imported_date(scenario: Scenario) -> dt.date | None:
-    """A scenario that release 0.1 imported has its date only in its title."""
+    """Returns the day that the scenario was imported from, if it is known.
+
+    A scenario that release 0.1 imported has the date only in its title.
+    """
     if scenario.date is None and (match := re.search(r" on (\d{4}-\d\d-\d\d)$", scenario.title or "")):
         with suppress(ValueError):
             return dt.date.fromisoformat(match[1])
@@ -37,12 +43,13 @@ def imported_date(scenario: Scenario) -> dt.date | None:
 
 
 def feed_files(timetable: Timetable, date: dt.date, timezone: str) -> dict[str, bytes]:
-    """GTFS has no negative times, so a train that leaves before midnight belongs to the day before."""
+    """Returns the tables of the feed by file name.
+
+    GTFS has no negative times, so a train that leaves before midnight belongs to the day before.
+    """
     scenario = timetable.scenario
-    by_id = {train.id: train for train in scenario.trains}
-    trains = [(by_id[name], list(legs)) for name, legs in groupby(timetable.legs(), lambda leg: leg.train)]
-    if not trains:
-        raise InputError("no train runs in this timetable, and a GTFS feed cannot be empty")
+    if not (trains := list(legs_by_train(timetable))):
+        raise InputError(EMPTY_FEED)
     days = {train.id: min(0, legs[0].departure_s // DAY_S) for train, legs in trains}
     dates = {day: f"{date + dt.timedelta(days=day):%Y%m%d}" for day in sorted(set(days.values()))}
     types = dict.fromkeys(train.train_type for train, _ in trains)
@@ -51,10 +58,10 @@ def feed_files(timetable: Timetable, date: dt.date, timezone: str) -> dict[str, 
             "agency_id,agency_name,agency_url,agency_timezone",
             [(_AGENCY, scenario.title or scenario.name, _URL, timezone)],
         ),
-        "stops.txt": _csv("stop_id,stop_name,stop_lat,stop_lon,stop_desc", _stops(_served(timetable))),
+        "stops.txt": _csv("stop_id,stop_name,stop_lat,stop_lon,stop_desc", _stops(_used_stations(timetable))),
         "routes.txt": _csv(
             "route_id,agency_id,route_short_name,route_long_name,route_type",
-            ((name, _AGENCY, "", name, _RAIL) for name in types),
+            ((name, _AGENCY, "", name, _RAIL_ROUTE_TYPE) for name in types),
         ),
         "trips.txt": _csv(
             "route_id,service_id,trip_id,trip_short_name",
@@ -69,6 +76,7 @@ def feed_files(timetable: Timetable, date: dt.date, timezone: str) -> dict[str, 
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:
+    """Returns a zip file that holds these files."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in files.items():
@@ -77,16 +85,17 @@ def zipped(files: Mapping[str, bytes]) -> bytes:
 
 
 def unplaced_stations(timetable: Timetable) -> list[str]:
-    """Those that the feed must give a position, though the scenario has none."""
-    return [station.id for station in _served(timetable) if station.lat is None or station.lon is None]
+    """Returns the stations of the feed for which the scenario has no position."""
+    return [station.id for station in _used_stations(timetable) if station.lat is None or station.lon is None]
 
 
-def _served(timetable: Timetable) -> list[Station]:
+def _used_stations(timetable: Timetable) -> list[Station]:
     used = {end for leg in timetable.legs() for end in (leg.from_station, leg.to_station)}
     return [station for station in timetable.scenario.stations if station.id in used]
 
 
 def _stops(stations: list[Station]) -> Iterator[tuple]:
+    """Yields the rows of `stops.txt`. A station without a position is put at the median of the others."""
     known = [(s.lat, s.lon) for s in stations if s.lat is not None and s.lon is not None]
     stand_in = tuple(map(median, zip(*known, strict=True))) or _OPEN_SEA
     for station in stations:
@@ -96,35 +105,31 @@ def _stops(stations: list[Station]) -> Iterator[tuple]:
         yield station.id, station.name or station.id, f"{lat:.6f}", f"{lon:.6f}", remark
 
 
-def served_calls(train: Train, legs: Sequence[Leg]) -> Iterator[Served]:
-    """Nobody boards where the train only passes, or at a row that gives neither a time nor a dwell."""
-    yield Served(legs[0].from_station, legs[0].departure_s, legs[0].departure_s, True)
+def exported_calls(train: Train, legs: Sequence[Leg]) -> Iterator[ExportedCall]:
+    """Yields a call for each station that the train touches.
+
+    A call is public at the two ends, and wherever the train has a wish or a least dwell.
+    """
+    yield ExportedCall(legs[0].from_station, legs[0].departure_s, legs[0].departure_s, True)
     ahead = list(train.stops[:0:-1])
     for k, leg in enumerate(legs, 1):
         stop = ahead.pop() if ahead and ahead[-1].station == leg.to_station else None
         asked = stop is not None and (stop.arrival_s, stop.departure_s, stop.min_dwell_minutes) != (None,) * 3
         departure_s = legs[k].departure_s if k < len(legs) else leg.arrival_s
-        yield Served(leg.to_station, leg.arrival_s, departure_s, asked or k == len(legs))
+        yield ExportedCall(leg.to_station, leg.arrival_s, departure_s, asked or k == len(legs))
 
 
 def _stop_times(train: Train, legs: Sequence[Leg], shift_s: int) -> Iterator[tuple]:
-    for k, call in enumerate(served_calls(train, legs), 1):
-        times, closed = (
-            (clock(call.arrival_s + shift_s), clock(call.departure_s + shift_s)),
-            int(not call.public),
-        )
-        yield train.id, *times, call.station, k, closed, closed, 1
+    for k, call in enumerate(exported_calls(train, legs), 1):
+        times = format_feed_time(call.arrival_s + shift_s), format_feed_time(call.departure_s + shift_s)
+        no_boarding = int(not call.public)
+        yield train.id, *times, call.station, k, no_boarding, no_boarding, 1
 
 
-def clock(seconds: int) -> str:
+def format_feed_time(seconds: int) -> str:
+    """Writes a time as `HH:MM:SS`. Unlike `format_clock` it keeps zero seconds, which GTFS requires."""
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def _csv(header: str, rows: Iterable[Iterable[object]]) -> bytes:
     return csv_table(header.split(","), rows)
-
-
-def csv_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(chain([header], rows))
-    return text.getvalue().encode()

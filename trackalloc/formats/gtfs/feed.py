@@ -1,4 +1,4 @@
-"""Reads the tables of a feed in batches, so that a national feed needs little memory."""
+"""Opens a feed and reads its tables in batches, so that even a national feed needs little memory."""
 
 import codecs
 import io
@@ -15,15 +15,19 @@ from trackalloc.scenario.tables.encoding import decode, unmarked_encoding
 from trackalloc.scenario.tables.sheet import refuse, unpacking
 
 MAX_TABLE_BYTES = 16 * 2**30
-# A larger table is read in parts, as UTF-8 or in the named code page.
+# A table up to this size is read whole, and its encoding is detected. A larger one is read in parts, as UTF-8
+# or in the code page that the user names.
 WHOLE_TABLE_BYTES = 32 * 2**20
-# With no more lines than this that are not UTF-8, a table has slips and not another encoding.
+# If no more lines than this are invalid UTF-8, the table has stray bytes and not another encoding.
 _FEW_LINES = 3
 _SAMPLE_BYTES = 2**20
 
 
 class Feed:
-    """A zip or a folder. The tables may lie in a folder inside it. `findings` gathers the warnings."""
+    """A GTFS feed in a zip file or a folder. Its tables may also lie in one folder inside that.
+
+    `findings` gathers the warnings of all that read from the feed.
+    """
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         check_encoding(encoding)
@@ -52,13 +56,15 @@ class Feed:
 
     @property
     def files(self) -> list[str]:
+        """The names of the feed's files, without empty and hidden ones."""
         return [name for name in self._members if self.has(name) and not name.startswith(".")]
 
     def has(self, table: str) -> bool:
+        """Whether the feed has this table, and it is not empty."""
         return table in self._members and self._members[table][1] > 0
 
     def content(self, table: str) -> bytes:
-        """As it is, but a table in a code page as UTF-8, like those that are written anew."""
+        """Returns a file's bytes. A table in a code page is converted to UTF-8, like the rewritten ones."""
         with unpacking(self._file(table), "a file"), self._open(table) as raw:
             data = raw.read()
         if table.endswith(".txt") and (self._encoding or not _is_utf8(data)):
@@ -70,6 +76,7 @@ class Feed:
         return data
 
     def first_line(self, table: str) -> str:
+        """Returns the first line of a file, without any bytes that are not UTF-8."""
         with unpacking(self._file(table), "a file"), self._open(table) as raw:
             return raw.readline(LONGEST_LINE).decode(errors="ignore")
 
@@ -81,6 +88,10 @@ class Feed:
         extra: Sequence[str] = (),
         all_columns: bool = False,
     ) -> Iterator[RowBatch]:
+        """Yields a table's rows in batches. `FeedTable` explains the three kinds of column.
+
+        With `all_columns`, the batches also have the columns that were not asked for.
+        """
         if not self.has(table):
             refuse(f"{table} is missing or empty; a GTFS feed needs it", str(self.path))
         file, size = self._file(table), self._members[table][1]
@@ -96,7 +107,7 @@ class Feed:
             self.findings.warnings += reader.warnings
 
     def _codec_of_large(self, table: str) -> str:
-        """Goes by the first part that is not ASCII."""
+        """Chooses the codec of a large table from its first part that is not ASCII."""
         found = "UTF-8"
         with self._open(table) as raw:
             while self._encoding and (part := raw.read(_SAMPLE_BYTES) + raw.readline(LONGEST_LINE)):
@@ -107,6 +118,7 @@ class Feed:
         return "utf-8-sig" if found == "UTF-8" else codec_of(found)
 
     def _decode(self, data: bytes, file: str) -> str:
+        """Decodes a whole table. A few lines with stray bytes give warnings and not an error."""
         try:
             return decode(data, file, self.findings, self._encoding)
         except InputError:

@@ -1,34 +1,37 @@
-"""From a GTFS feed to a scenario."""
+"""Imports one day of a GTFS feed as a scenario."""
 
 from collections import defaultdict
 from pathlib import Path
 
 from trackalloc.formats.gtfs.day import read_day
+from trackalloc.formats.gtfs.dependencies import read_dependencies
 from trackalloc.formats.gtfs.feed import Feed
-from trackalloc.formats.gtfs.links import read_ties
 from trackalloc.formats.published.options import Assumptions, TripFilter
-from trackalloc.formats.published.pipeline import Imported, build
-from trackalloc.formats.published.trip import Log, Source
+from trackalloc.formats.published.pipeline import Imported, build_scenario
+from trackalloc.formats.published.trip import ImportLog, PublishedTimetable
 
 
 def import_gtfs(
     path: Path, name: str, selection: TripFilter, assumptions: Assumptions, encoding: str | None = None
 ) -> Imported:
-    """Raises `InputError` if the feed cannot be read or no train is left."""
-    feed, log = Feed(path, encoding), Log()
+    """Makes a scenario called `name` from the chosen trips of the feed at `path`.
+
+    Raises `InputError` if the feed cannot be read or no train is left.
+    """
+    feed, log = Feed(path, encoding), ImportLog()
     day = read_day(feed, selection, log)
-    source = Source(
+    source = PublishedTimetable(
         f"{path.resolve().stem} on {selection.date}",
-        [journey.trip for journey in day.journeys],
+        [instance.trip for instance in day.instances],
         day.stations,
-        read_ties(feed, day),
-        day.evidence,
-        portions=True,
+        read_dependencies(feed, day),
+        day.sample_trips,
+        has_portions=True,
         train_types=day.train_types,
         date=selection.date,
         timezone=day.timezone,
     )
-    imported = build(source, name, selection, assumptions, log)
+    imported = build_scenario(source, name, selection, assumptions, log)
     _note_findings(feed, log)
     if buses := sum(t.train_type.casefold().split()[0] == "bus" for t in imported.scenario.trains):
         log.warnings.append(
@@ -37,8 +40,8 @@ def import_gtfs(
     return imported
 
 
-def _note_findings(feed: Feed, log: Log) -> None:
-    """One warning for each table, about the faults that cost no train."""
+def _note_findings(feed: Feed, log: ImportLog) -> None:
+    """Logs one warning for each table that has faults which cost no train."""
     by_file = defaultdict(list)
     for problem in dict.fromkeys(feed.findings.doubts + feed.findings.warnings):
         if problem not in log.faults:

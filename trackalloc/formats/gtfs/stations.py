@@ -1,4 +1,8 @@
-"""Groups a feed's stops into stations, and finds the stations that a user names."""
+"""Reads `stops.txt`, and groups the stops into stations.
+
+Stops with the same parent are one station. So are stops that lie close together and have the same name, apart
+from an ending such as `Northbound` or `Platform 2`.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -7,20 +11,23 @@ from typing import NamedTuple
 from trackalloc.errors import Problem
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.geometry import distance_km
-from trackalloc.formats.published.trip import unique
+from trackalloc.formats.published.trip import unique_name
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.spelling import fold
 from trackalloc.scenario.tables import cells
 
+# The platforms of one station can lie about a train's length apart.
 SAME_STATION_KM = 0.5
-# What a feed lists as two stations must be all but in one place to be taken for one.
+# What the feed itself lists as two stations must be almost in one place to be taken for one.
 SAME_PARENT_KM = 0.15
 _PLATFORM = re.compile(
     r"[\s,(-]+((north|south|east|west|in|out)bound|[NSEW]B|(platform|track|gleis|voie) \d+\w?)\)?$", re.I
 )
 
 
-class _Stop(NamedTuple):
+class _FeedStop(NamedTuple):
+    """A row of `stops.txt`."""
+
     name: str
     lat: float | None
     lon: float | None
@@ -28,37 +35,41 @@ class _Stop(NamedTuple):
     platform: str
 
 
-class Stops:
+class FeedStops:
     """The feed's stops, numbered in the order of `stops.txt`. `faults` holds those that cannot be used."""
 
     def __init__(self, feed: Feed) -> None:
-        self._stops: dict[str, _Stop] = {}
+        self._stops: dict[str, _FeedStop] = {}
         self.faults: dict[str, Problem] = {}
         optional = ("stop_name", "stop_lat", "stop_lon", "parent_station")
         for batch in feed.batches("stops.txt", ("stop_id",), optional, ("platform_code",)):
             batch.parse("stop_id", cells.text)
             names = batch.parse("stop_name", cells.text)
-            lat = batch.parse("stop_lat", lambda cell: _degrees(cell, 90))
-            lon = batch.parse("stop_lon", lambda cell: _degrees(cell, 180))
-            stops = map(_Stop, names, lat, lon, batch.texts("parent_station"), batch.texts("platform_code"))
+            lat = batch.parse("stop_lat", lambda field: _parse_degrees(field, 90))
+            lon = batch.parse("stop_lon", lambda field: _parse_degrees(field, 180))
+            parents, platforms = batch.texts("parent_station"), batch.texts("platform_code")
+            stops = map(_FeedStop, names, lat, lon, parents, platforms)
             batch.add_to(self._stops, self.faults, "stop_id", list(stops))
         feed.findings.warnings += self.faults.values()
         self.ids = list(self._stops)
         self._numbers = {stop_id: k for k, stop_id in enumerate(self.ids)}
 
     def number(self, stop_id: str) -> int:
+        """Returns a stop's number. Raises `ValueError` for an unknown id."""
         if stop_id not in self._numbers:
             raise ValueError(f"stops.txt has no stop {stop_id!r}")
         return self._numbers[stop_id]
 
     def platform(self, number: int) -> str:
+        """Returns the stop's `platform_code`, which may be empty."""
         return self._stops[self.ids[number]].platform
 
     def fault(self, number: int) -> Problem | None:
+        """Returns the fault in the row of the stop or of its station, if there is one."""
         return self.faults.get(self.ids[number]) or self.faults.get(self.root(self.ids[number]))
 
     def stations(self, used: list[int]) -> dict[str, Station]:
-        """Maps the id of each used stop, and of its parent, to its station."""
+        """Groups the used stops, and maps the id of each, and of its parent, to its station."""
         roots = {self.ids[k]: self.root(self.ids[k]) for k in used}
         parents = {root for stop_id, root in roots.items() if root != stop_id}
         named: dict[str, list[list[str]]] = defaultdict(list)
@@ -74,22 +85,27 @@ class Stops:
         names = [self._bare_name(g[0]) if len(g) > 1 else self._stops[g[0]].name or g[0] for g in groups]
         repeats, taken, stations = Counter(names), set[str](), {}
         for group, name in zip(groups, names, strict=True):
-            label = unique(name if repeats[name] == 1 else f"{name} ({group[0]})", taken)
+            label = unique_name(name if repeats[name] == 1 else f"{name} ({group[0]})", taken)
             stations.update(dict.fromkeys(group, self._station(label, group[0])))
         return stations | {stop_id: stations[root] for stop_id, root in roots.items()}
 
     def root(self, stop_id: str) -> str:
+        """Returns the id of the stop's outermost parent, or its own if it has none."""
         for _ in range(2):  # a boarding area lies on a platform, and that in a station
             if stop_id in self._stops and self._stops[stop_id].parent in self._stops:
                 stop_id = self._stops[stop_id].parent
         return stop_id
 
     def _bare_name(self, stop_id: str) -> str:
+        """Returns the stop's name without a platform or a direction at its end."""
         return _PLATFORM.sub("", self._stops[stop_id].name) or stop_id
 
     def _close(self, one: str, other: str, both_parents: bool) -> bool:
+        """Whether two stops of the same name are close enough to be one station."""
         km = distance_km(self._stops[one], self._stops[other])
-        return km is not None and km <= SAME_PARENT_KM if both_parents else (km or 0) <= SAME_STATION_KM
+        if km is None:
+            return not both_parents
+        return km <= (SAME_PARENT_KM if both_parents else SAME_STATION_KM)
 
     def _station(self, label: str, stop_id: str) -> Station:
         lat, lon = self._stops[stop_id].lat, self._stops[stop_id].lon
@@ -97,9 +113,9 @@ class Stops:
         return Station(label) if unknown else Station(label, lat=lat, lon=lon)
 
 
-def _degrees(cell: str, limit: int) -> float | None:
-    if not cell:
+def _parse_degrees(field: str, limit: int) -> float | None:
+    if not field:
         return None
-    if abs(degrees := cells.degrees(cell)) > limit:
-        raise ValueError(f"{cell!r} does not lie between -{limit} and {limit} degrees")
+    if abs(degrees := cells.degrees(field)) > limit:
+        raise ValueError(f"{field!r} does not lie between -{limit} and {limit} degrees")
     return degrees

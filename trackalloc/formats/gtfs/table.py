@@ -1,4 +1,4 @@
-"""Splits one table of a feed into batches of rows. A faulty row is marked, and the rest are still read."""
+"""Splits one table of a feed into batches of rows. A faulty row is marked, and the others are still read."""
 
 import csv
 import re
@@ -9,8 +9,8 @@ from typing import IO, Any, TypeVar
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 from numpy.typing import NDArray
+from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
 from trackalloc.errors import InputError, Problem
 from trackalloc.scenario.limits import MAX_TITLE_ROWS
@@ -25,9 +25,10 @@ LONGEST_LINE = 2**20
 
 @dataclass(frozen=True)
 class RowBatch:
-    """Some rows of a table as trimmed text. A column that the file lacks is blank.
+    """Some rows of a table, as columns of trimmed text. A column that the file lacks is blank.
 
-    `faults` holds None for a sound row, else the first thing that is wrong with it, without the line.
+    `lines` has each row's line number. `faults` has None for a valid row, and otherwise the first thing that
+    is wrong with it, as yet without the file and the line.
     """
 
     file: str
@@ -36,36 +37,43 @@ class RowBatch:
     faults: NDArray[np.object_]
 
     def where(self, column: str, among: pa.Array) -> "RowBatch":
+        """Returns the rows whose field in `column` is among the given values."""
         return self.keep(pc.is_in(self.columns[column], among).to_numpy(zero_copy_only=False))
 
     def keep(self, mask: NDArray[np.bool_]) -> "RowBatch":
+        """Returns the rows that the mask marks."""
         columns = {name: column.filter(mask) for name, column in self.columns.items()}
         return RowBatch(self.file, self.lines[mask], columns, self.faults[mask])
 
-    def sound(self) -> NDArray[np.bool_]:
+    def valid(self) -> NDArray[np.bool_]:
+        """Returns a mask of the rows in which no fault has been found so far."""
         return ~self.faults.astype(np.bool_)
 
     def texts(self, column: str) -> list[str]:
+        """Returns the fields of a column."""
         return self.columns[column].to_pylist()
 
     def parse(self, column: str, parser: Callable[[str], Any], dtype: type = object) -> NDArray:
-        """Calls `parser` once for each distinct cell. Its `ValueError` marks the rows, whose value is 0."""
+        """Returns the values of a column, and calls `parser` once for each distinct field.
+
+        If the parser raises `ValueError`, the rows with that field are marked as faulty and get the value 0.
+        """
         encoded = self.columns[column].dictionary_encode()
         codes, values = encoded.indices.to_numpy(), []
         faults = np.full(len(encoded.dictionary), None)
-        for code, cell in enumerate(encoded.dictionary.to_pylist()):
+        for code, field in enumerate(encoded.dictionary.to_pylist()):
             try:
-                values.append(parser(cell))
+                values.append(parser(field))
             except ValueError as error:
                 values.append(0)
-                faults[code] = Problem(str(error) if cell else "is empty", column=column)
+                faults[code] = Problem(str(error) if field else "is empty", column=column)
         if faults.any():
-            self.faults[self.sound()] = faults[codes][self.sound()]
+            self.faults[self.valid()] = faults[codes][self.valid()]
         return np.array(values, dtype)[codes]
 
     def note_faults(self, faults: dict[str, Problem], column: str) -> None:
-        """Files the first fault of each id."""
-        bad = self.keep(~self.sound())
+        """Adds the first fault of each id in `column` to `faults`, with its file and line."""
+        bad = self.keep(~self.valid())
         for key, line, fault in zip(bad.texts(column), bad.lines.tolist(), bad.faults, strict=True):
             if key not in faults:
                 faults[key] = Problem(fault.cause, self.file, line, fault.column)
@@ -73,7 +81,10 @@ class RowBatch:
     def add_to(
         self, known: dict[str, T], faults: dict[str, Problem], column: str, values: Sequence[T]
     ) -> None:
-        """Files each row's value under its id, and its fault too. A repeated id must say the same again."""
+        """Adds each row's value to `known` under its id in `column`, and its fault to `faults`.
+
+        An id may be repeated only with the same value.
+        """
         self.note_faults(faults, column)
         for line, key, value in zip(self.lines.tolist(), self.texts(column), values, strict=True):
             if not key or known.setdefault(key, value) != value:
@@ -82,7 +93,11 @@ class RowBatch:
 
 
 class FeedTable:
-    """A near miss of an `optional` column is refused as a slip. One of an `extra` column is not."""
+    """A reader for one table, which finds its header and its delimiter.
+
+    A `required` column must be in the header. An `optional` one may be missing, but a title that looks like a
+    misspelling of it is refused. An `extra` column is read if it is there, with no such check.
+    """
 
     def __init__(
         self, file: str, text: IO[str], required: Sequence[str], optional: Sequence[str], extra: Sequence[str]
@@ -97,7 +112,10 @@ class FeedTable:
         self.warnings: list[Problem] = []
 
     def take_all_columns(self) -> None:
-        """In the file's order; those that were not asked for under their own titles."""
+        """Makes the reader take every column, in the file's order.
+
+        The columns that were not asked for go by their titles in the file.
+        """
         names = {position: name for name, position in self._positions.items()}
         self._positions = {names.get(k, title): k for k, title in enumerate(self.titles) if title}
         self._wanted = tuple(self._positions)
@@ -106,15 +124,13 @@ class FeedTable:
         return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=strict)
 
     def _find_header(self) -> tuple[int, str]:
-        """Passes over blank lines and titles."""
+        """Returns the header's line number and text. Skips blank lines and headings above it."""
         for line in range(1, MAX_TITLE_ROWS + 2):
             text = self._text.readline(LONGEST_LINE)
             if {fold(title) for title in re.split("[,;\t]", text)} & set(map(fold, self._wanted)):
                 return line, text
-        refuse(
-            f"has no header; a row that names the columns ({', '.join(self._wanted)}) must come first",
-            self._file,
-        )
+        columns = ", ".join(self._wanted)
+        refuse(f"has no header; a row that names the columns ({columns}) must come first", self._file)
 
     def _check_header(self, required: Collection[str], optional: Collection[str]) -> None:
         others = [title for k, title in enumerate(self.titles) if k not in self._positions.values()]
@@ -123,16 +139,16 @@ class FeedTable:
             if name not in self._positions and name in required:
                 cause = f"is missing from the header{did_you_mean(name, others)}"
                 problems.append(Problem(cause, self._file, self._line, name))
-            elif name not in self._positions and (slip := misspelling_of(name, others)):
-                problems.append(
-                    Problem(f"unknown column; did you mean {name!r}?", self._file, self._line, slip)
-                )
+            elif name not in self._positions and (misspelt := misspelling_of(name, others)):
+                cause = f"unknown column; did you mean {name!r}?"
+                problems.append(Problem(cause, self._file, self._line, misspelt))
             elif fold(name) in map(fold, others):
                 problems.append(Problem("is in the header twice", self._file, self._line, name))
         if problems:
             raise InputError(problems)
 
     def batches(self) -> Iterator[RowBatch]:
+        """Yields the rows after the header, without the blank ones."""
         while block := self._next_block():
             count = block.count("\n")
             batch = self._split_regular(block, count) or self._split_irregular(block)
@@ -143,7 +159,7 @@ class FeedTable:
             yield RowBatch(self._file, batch.lines, trimmed, batch.faults).keep(np.asarray(filled) > 0)
 
     def _next_block(self) -> str:
-        """Whole lines, and if possible not ending inside a quoted cell."""
+        """Reads whole lines for one batch, and if possible does not end inside a quoted field."""
         parts = [self._text.read(BATCH_CHARACTERS), self._text.readline(LONGEST_LINE)]
         if len(parts[1]) == LONGEST_LINE:
             refuse(f"has a line longer than {LONGEST_LINE:,} characters", self._file)
@@ -155,23 +171,22 @@ class FeedTable:
         return block if not block or block.endswith("\n") else block + "\n"
 
     def _split_regular(self, block: str, count: int) -> RowBatch | None:
-        """None unless each line is one full row, with paired quotes and no padding before one."""
+        """Splits a block quickly with Arrow's reader.
+
+        Returns None unless each line is one full row, with paired quotes and no space before a quote.
+        """
         padded = block.startswith(' "') or any(f'{mark} "' in block for mark in (self._delimiter, " ", "\n"))
         if padded or block.count('"') % 2:
             return None
         names = list(map(str, range(len(self.titles))))
         used = [names[position] for position in self._positions.values()]
+        options = (
+            ReadOptions(column_names=names, use_threads=False),
+            ParseOptions(delimiter=self._delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            ConvertOptions(column_types=dict.fromkeys(used, pa.string()), include_columns=used),
+        )
         try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(block.encode()),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self._delimiter, newlines_in_values=True, ignore_empty_lines=False
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(used, pa.string()), include_columns=used
-                ),
-            )
+            table = read_csv(pa.BufferReader(block.encode()), *options)
         except pa.ArrowInvalid:
             return None
         if table.num_rows != count:
@@ -180,9 +195,10 @@ class FeedTable:
         return RowBatch(self._file, self._line + 1 + np.arange(count), columns, np.full(count, None))
 
     def _split_irregular(self, block: str) -> RowBatch:
+        """Splits a block row by row, which is slow but copes with any fault."""
         width, lines, rows, faults = len(self.titles), [], [], []
         for line, row, cause in self._rows([f"{text}\n" for text in block.split("\n")[:-1]]):
-            if cause is None and any(cell.strip() for cell in row[width:]):
+            if cause is None and any(field.strip() for field in row[width:]):
                 cause = f"has {len(row)} cells, but the header has {width}"
                 cause += f"; quote a cell that holds {self._delimiter!r}"
             if cause:
@@ -194,7 +210,7 @@ class FeedTable:
         return RowBatch(self._file, np.array(lines, np.int64), columns, np.array(faults, object))
 
     def _rows(self, texts: list[str]) -> Iterator[tuple[int, list[str], str | None]]:
-        """Each row's line, cells and fault. After bad quotes, reading starts afresh on the next line."""
+        """Yields each row's line, fields and fault. After bad quotes, it starts afresh on the next line."""
         done = 0
         while done < len(texts):
             start, reader = done, self._reader(texts[k] for k in range(done, len(texts)))
@@ -207,7 +223,10 @@ class FeedTable:
                 done += 1
 
     def _split_loosely(self, text: str) -> tuple[list[str], str | None]:
-        """A quoted cell ends at the first quote that stands before a delimiter, so it may hold bare ones."""
+        """Splits a line with bad quotes, and returns its fields and its fault.
+
+        A quoted field ends at the first quote that stands before a delimiter, so it may hold bare quotes.
+        """
         mark = self._delimiter
         found = re.findall(f' *(?:"(.*?)" *|([^{mark}]*)){mark}', text + mark)
         unclosed = any(plain.startswith('"') for _, plain in found)

@@ -1,16 +1,25 @@
-"""From a Netzgrafik to a scenario: each line's trains over the chosen hours, and their ties."""
+"""Imports a Netzgrafik as a scenario, with each line's trains over the chosen hours."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 from trackalloc.errors import InputError
-from trackalloc.formats.netzgrafik.document import Item, read_document
-from trackalloc.formats.netzgrafik.lines import Course, Plan
+from trackalloc.formats.netzgrafik.document import JsonObject, read_json_export
+from trackalloc.formats.netzgrafik.lines import LineDirection, Netzgrafik
 from trackalloc.formats.published.options import HEADWAY_MINUTES, Assumptions, Scope
-from trackalloc.formats.published.pipeline import Imported, build, check_rows
-from trackalloc.formats.published.trip import Log, Series, Source, Tie, Trip, TripEvent, shifted, unique
+from trackalloc.formats.published.pipeline import Imported, build_scenario, check_call_count
+from trackalloc.formats.published.trip import (
+    Dependency,
+    ImportLog,
+    PublishedTimetable,
+    Trip,
+    TripEvent,
+    TripSeries,
+    unique_name,
+)
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.tables import Findings
 from trackalloc.scenario.times import DAY_S, format_clock
@@ -19,14 +28,17 @@ from trackalloc.scenario.times import DAY_S, format_clock
 def import_netzgrafik(
     path: Path, name: str, scope: Scope, assumptions: Assumptions, encoding: str | None = None
 ) -> Imported:
-    """A plan is no evidence of the infrastructure, so nothing is fitted. An open scope ends at 24:00."""
-    findings, log = Findings(), Log()
-    document = read_document(path, findings, encoding)
+    """Makes a scenario called `name` from the plan at `path`. A scope with no end ends at 24:00.
+
+    A plan does not show that the infrastructure can carry it, so nothing is fitted.
+    """
+    findings, log = Findings(), ImportLog()
+    document = read_json_export(path, findings, encoding)
     hours = range(scope.start_s, min(scope.end_s or DAY_S, HORIZON_HOURS * 3600))
-    trains = _Trains(Plan(document), hours, log)
+    trains = _LineTrips(Netzgrafik(document), hours, log)
     for line in document.items("trainruns"):
         trains.add(line)
-    source = Source(
+    source = PublishedTimetable(
         f"{path.stem} from {format_clock(hours.start)} to {format_clock(hours.stop)}",
         [trip for trips in trains.trips.values() for trip in trips],
         {station.id: station for station in trains.plan.stations.values()},
@@ -35,78 +47,85 @@ def import_netzgrafik(
     )
     log.warnings += map(str, findings.doubts + findings.warnings)
     log.notes.append("headways, least dwells, turnrounds and connection times are the plan's own")
-    # The hours have chosen the trains already, wherever a corridor then cuts them.
-    return build(source, name, Scope(corridor=scope.corridor), replace(assumptions, fit=False), log)
+    # The hours apply to the start of the whole journey, so they must not apply again to a corridor's parts.
+    return build_scenario(source, name, Scope(corridor=scope.corridor), replace(assumptions, fit=False), log)
 
 
-class _Trains:
-    def __init__(self, plan: Plan, hours: range, log: Log) -> None:
+class _LineTrips:
+    """Collects the trips of a plan's lines, with their turnrounds and the headways of their categories."""
+
+    def __init__(self, plan: Netzgrafik, hours: range, log: ImportLog) -> None:
         self.plan, self._hours, self._log = plan, hours, log
-        self.trips: dict[Course, list[Trip]] = {}
-        self.turnrounds: list[Tie] = []
+        self.trips: dict[LineDirection, list[Trip]] = {}
+        self.turnrounds: list[Dependency] = []
         self.headways: dict[str, float] = {}
         self._names: set[str] = set()
-        self._rows = 0
+        self._call_count = 0
 
-    def add(self, line: Item) -> None:
-        """A faulty line is left out."""
+    def add(self, line: JsonObject) -> None:
+        """Adds the trips of a line. A faulty line is logged and left out."""
         label = "a line"
         try:
             label = line.text("name") or f"line {line.get('id')}"
             category = line.find("categoryId", self.plan.categories)
             kind = category.text("shortName") or category.text("name") or "train"
             label = f"{kind} {line.text('name')}".strip()
-            parts, spans = list(self.plan.courses(line)), self._spans(line)
+            parts, spans = list(self.plan.directions(line)), self._times_of_day(line)
             headway = category.seconds("sectionHeadway", HEADWAY_MINUTES) / 60
             turnround_s = category.seconds("minimalTurnaroundTime", 0)
         except InputError as error:
-            self._log.drop(label, error.problems[0])
+            self._log.drop_faulty(label, error.problems[0])
             return
         self.headways[kind] = max(headway, self.headways.get(kind, 0))
-        for courses in parts:
-            for course in courses:
-                self.trips[course] = list(self._expand(course, label, kind, spans))
-            for arriving, leaving in zip(courses, courses[::-1], strict=True) if len(courses) > 1 else ():
-                events = self._meetings(arriving, len(arriving.calls) - 1, leaving, 0, turnround_s)
-                self.turnrounds += (Tie("vehicles", *both, turnround_s, through=False) for both in events)
+        for directions in parts:
+            for direction in directions:
+                self.trips[direction] = list(self._repeat(direction, label, kind, spans))
+            for arriving, leaving in permutations(directions, 2):
+                for events in self._meetings(arriving, len(arriving.calls) - 1, leaving, 0, turnround_s):
+                    self.turnrounds.append(Dependency("vehicles", *events, turnround_s, through=False))
 
-    def _spans(self, line: Item) -> list[tuple[int, int]]:
-        """The times of day at which the line runs, both ends included; none if it always does."""
+    def _times_of_day(self, line: JsonObject) -> list[tuple[int, int]]:
+        """Returns the times of day at which the line runs, both ends included; none if it always does."""
         category = self.plan.time_categories.get(line.get("trainrunTimeCategoryId", default=""))
         spans = category.items("dayTimeInterval", optional=True) if category else []
         return [(span.seconds("from"), span.seconds("to")) for span in spans]
 
-    def _expand(self, course: Course, label: str, kind: str, spans: list[tuple[int, int]]) -> Iterator[Trip]:
-        first, hours = course.calls[0], self._hours
-        name = unique(f"{label} {first.station} - {course.calls[-1].station}", self._names)
-        start_s = hours.start + (int(first.departure_s) - hours.start) % course.every_s
-        for time_s in range(start_s, hours.stop, course.every_s):
+    def _repeat(
+        self, direction: LineDirection, label: str, kind: str, spans: list[tuple[int, int]]
+    ) -> Iterator[Trip]:
+        """Yields a trip for each departure of one direction within the chosen hours."""
+        first, hours = direction.calls[0], self._hours
+        name = unique_name(f"{label} {first.station} - {direction.calls[-1].station}", self._names)
+        series = TripSeries(name, direction.every_s)
+        start_s = hours.start + (int(first.departure_s) - hours.start) % direction.every_s
+        for time_s in range(start_s, hours.stop, direction.every_s):
             own = f"{name} {format_clock(time_s)}"
-            if spans and not any(
-                (time_s - a) % DAY_S <= (b - a if b >= a else b - a + DAY_S) for a, b in spans
-            ):
+            within = ((time_s - a) % DAY_S <= (b - a if b >= a else b - a + DAY_S) for a, b in spans)
+            if spans and not any(within):
                 self._log.left_out["departs outside the line's times of day"].append(own)
                 continue
-            self._rows += len(course.calls)
-            check_rows(self._rows)
-            calls = shifted(course.calls, time_s - int(first.departure_s))
-            yield Trip(unique(own, self._names), kind, calls, series=Series(name, course.every_s))
+            self._call_count += len(direction.calls)
+            check_call_count(self._call_count)
+            trip = Trip(unique_name(own, self._names), kind, direction.calls, series=series)
+            yield trip.later(time_s - int(first.departure_s))
 
-    def connections(self) -> Iterator[Tie]:
-        """The editor's connection joins two sections at a node, for passengers in either direction."""
-        places = {port: (course, k) for course in self.trips for port, k in course.ports.items()}
+    def connections(self) -> Iterator[Dependency]:
+        """Yields the plan's connections. Each joins two sections at a node, in both directions."""
+        places = {port: (direction, k) for direction in self.trips for port, k in direction.ports.items()}
         for _, one, other in self.plan.joins("connections"):
             least_s = self.plan.nodes[one[0]].seconds("connectionTime", 0)
-            for inward, outward in ((one, other), (other, one)):
+            for inward, outward in permutations((one, other)):
                 if (first := places.get((inward, True))) and (second := places.get((outward, False))):
-                    yield from (
-                        Tie("transfers", *both, least_s) for both in self._meetings(*first, *second, 0)
-                    )
+                    for events in self._meetings(*first, *second, 0):
+                        yield Dependency("transfers", *events, least_s)
 
     def _meetings(
-        self, first: Course, i: int, second: Course, j: int, least_s: int
+        self, first: LineDirection, i: int, second: LineDirection, j: int, least_s: int
     ) -> Iterator[tuple[TripEvent, TripEvent]]:
-        """Arrivals at call i and departures from call j that are each other's nearest, `least_s` apart."""
+        """Pairs arrivals at call i with the first departure from call j at least `least_s` later.
+
+        A pair counts only if no other arrival is nearer to the departure.
+        """
         leaving, longest_s = self.trips[second], min(first.every_s, second.every_s)
         for trip in self.trips[first]:
             ready_s = trip.calls[i].arrival_s + least_s

@@ -1,4 +1,4 @@
-"""Distances between places, and the times that follow from them."""
+"""Distances between places, and times that are interpolated by distance."""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +9,8 @@ _EARTH_RADIUS_KM = 6371.0
 
 
 class Place(Protocol):
+    """Anything that may have a position, in degrees."""
+
     @property
     def lat(self) -> float | None: ...
     @property
@@ -16,7 +18,7 @@ class Place(Protocol):
 
 
 def distance_km(a: Place, b: Place) -> float | None:
-    """Along the great circle; None where a position is unknown."""
+    """Returns the great-circle distance (haversine formula), or None if a position is unknown."""
     if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
         return None
     lat_a, lat_b, east = math.radians(a.lat), math.radians(b.lat), math.radians(b.lon - a.lon)
@@ -27,7 +29,11 @@ def distance_km(a: Place, b: Place) -> float | None:
 
 
 def times_between(start_s: float, end_s: float, *measures: Sequence[float | None]) -> list[float]:
-    """The times between runs at one speed, by the first measure that has a length for every run."""
+    """Returns the times at which a train at constant speed passes from each run to the next.
+
+    Each of `measures` lists the lengths of the runs. The first that knows them all is used. If none does, the
+    runs count as equally long.
+    """
     lengths = [1.0] * len(measures[0])
     for measure in measures:
         known = [length for length in measure if length is not None and length >= 0]

@@ -1,4 +1,21 @@
-"""Infers the tracks from where trains call: a run that skips stations follows the shorter runs."""
+"""Infers from the trains' calls which stations are joined by a track.
+
+If a local calls at A, B and C while an express runs from A to C, the express probably passes B. So the pairs
+of consecutive calls are taken from the closest to the farthest apart. Each gets a track, unless the shortest
+route over the tracks laid so far is plausible for it. A second pass removes the tracks that later ones have
+made needless, as across the ends of a horseshoe bend.
+
+A route is *confirmed* if some train calls at both its ends and at one of its stations in between. A pair is
+*too quick* for a route if its trains are much quicker than those that stop along it, even without the time
+that stops cost. The first of these rules that applies decides whether a route is plausible:
+
+1. Without coordinates, it must be confirmed.
+2. It is not plausible for a long, fast pair that takes far less than the best time of all other trains on it.
+   Such a pair has a high-speed line.
+3. A large detour must be confirmed, and the pair must not be too quick for it.
+4. A nearly straight route is plausible, and so is a confirmed route of a short pair.
+5. Any other route is plausible, unless the pair is both fast and too quick for it.
+"""
 
 import heapq
 import math
@@ -13,25 +30,35 @@ from trackalloc.formats.published.geometry import distance_km, times_between
 from trackalloc.formats.published.trip import Trip, TripCall
 from trackalloc.scenario.model import Station
 
-Pair = tuple[str, str]
+StationPair = tuple[str, str]
 
-# How much longer than the straight line a way over other tracks may be; more, if one train shows the way.
-DETOUR = 1.3
-SHOWN_DETOUR = 3.0
-# A run is too quick for a way if it needs less than this share of the time of the trains that stop on it,
-# less what the stops cost them. The share grows with the detour.
-QUICK_SHARE = 0.68
+# A railway bends, so a route may be this many times as long as the straight line.
+MAX_DETOUR = 1.3
+# A confirmed route is known to be used between the two stations, so it may go much further round.
+MAX_CONFIRMED_DETOUR = 3.0
+# A route this close to the straight line leaves no room for a shortcut beside it.
+STRAIGHT_DETOUR = 1.025
+# Braking, standing and starting are taken to cost a train this much at each stop.
 STOP_COST_S = 180
-# If it is fast too, it has a line of its own, unless the way is dead straight, or short and shown.
+# An express beats a stopping train even apart from the stops, but not by any amount. It is too quick for a
+# route below this share of their time. The share grows with the detour, which makes a shortcut likelier.
+TOO_QUICK_SHARE = 0.68
+# Below this average speed, a train's times are no sign of a high-speed line.
 FAST_KMH = 110
+# Over less than this distance, a confirmed route is likelier than a separate high-speed line.
 LONG_KM = 50
-STRAIGHT = 1.025
-# A long, fast run that needs less than this share of the best time that others make there is never on it.
+# A long, fast run below this share of the best time that any train makes along a route must be on another.
 FAST_LINE_SHARE = 0.6
+# Times in whole minutes can make a short run take no time, but speeds are found by dividing by it.
+LEAST_RUN_S = 30.0
 
 
-class _Hop(NamedTuple):
-    """The runs between two stations with no call in between, in either direction."""
+class _CallPair(NamedTuple):
+    """What is known of two stations at which trains call one after the other, in either direction.
+
+    `km` is the straight distance, `seconds` the median time, and `shape_length` the distance that the file
+    gives, in its own unit.
+    """
 
     km: float | None
     seconds: float
@@ -39,159 +66,170 @@ class _Hop(NamedTuple):
     shape_length: float | None
 
 
-def pair(a: str, b: str) -> Pair:
+def station_pair(a: str, b: str) -> StationPair:
+    """Returns the two stations in an order that does not depend on the direction."""
     return (a, b) if a < b else (b, a)
 
 
 class InferredNetwork:
-    """A hop among `own_lines` is a track whatever the evidence says. Without `infer`, every hop is."""
+    """The tracks, and the route over them of each pair of consecutive calls.
+
+    `samples` are the calls of the trips to infer from. A pair among `own_lines` always gets a track, and
+    without `infer` every pair does.
+    """
 
     def __init__(
         self,
-        evidence: Sequence[Sequence[TripCall]],
+        samples: Sequence[Sequence[TripCall]],
         stations: Iterable[Station],
-        own_lines: Collection[Pair] = (),
+        own_lines: Collection[StationPair] = (),
         infer: bool = True,
     ) -> None:
-        self._hops = _measure_hops(evidence, {station.id: station for station in stations})
-        self._patterns = sorted({tuple(call.station for call in calls) for calls in evidence})
+        self._pairs = _measure_pairs(samples, {station.id: station for station in stations})
+        self._patterns = sorted({tuple(call.station for call in calls) for calls in samples})
         self._calling: dict[str, set[int]] = defaultdict(set)
         for number, pattern in enumerate(self._patterns):
             for station in pattern:
                 self._calling[station].add(number)
-        speeds = [hop.km / hop.seconds for hop in self._hops.values() if hop.km]
+        speeds = [pair.km / pair.seconds for pair in self._pairs.values() if pair.km]
         usual_speed = median(speeds) if speeds else 1.0
-        self._length = {ends: hop.km or hop.seconds * usual_speed for ends, hop in self._hops.items()}
-        self._links: dict[str, dict[str, float]] = defaultdict(dict)
-        self._ways: dict[Pair, list[str]] = {}
-        self._own_lines = own_lines if infer else self._hops.keys()
+        self._km = {ends: pair.km or pair.seconds * usual_speed for ends, pair in self._pairs.items()}
+        self._neighbours: dict[str, dict[str, float]] = defaultdict(dict)
+        self._routes: dict[StationPair, list[str]] = {}
+        self._own_lines = own_lines if infer else self._pairs.keys()
         self._lay_tracks()
 
-    def has_hop(self, ends: Pair) -> bool:
-        return ends in self._hops
+    def has_call_pair(self, ends: StationPair) -> bool:
+        """Whether some train calls at the two stations one after the other."""
+        return ends in self._pairs
 
     def _lay_tracks(self) -> None:
-        """Short hops first, each a track unless those laid serve it. Then once more, for horseshoe bends."""
+        """Makes the two passes: from the shortest pair to the longest, and back over the tracks laid."""
         laid = []
-        for ends in sorted(self._hops, key=lambda ends: (self._length[ends], ends)):
+        for ends in sorted(self._pairs, key=lambda ends: (self._km[ends], ends)):
             if not self._reroute(ends):
-                self._link(ends)
+                self._add_track(ends)
                 laid.append(ends)
         for a, b in reversed(laid):
-            del self._links[a][b], self._links[b][a]
+            del self._neighbours[a][b], self._neighbours[b][a]
             if not self._reroute((a, b)):
-                self._link((a, b))
+                self._add_track((a, b))
 
-    def _link(self, ends: Pair) -> None:
+    def _add_track(self, ends: StationPair) -> None:
         a, b = ends
-        self._links[a][b] = self._links[b][a] = self._length[ends]
+        self._neighbours[a][b] = self._neighbours[b][a] = self._km[ends]
 
-    def _reroute(self, ends: Pair) -> bool:
-        """Sends a hop over the tracks laid so far, if the shortest way over them is believable."""
+    def _reroute(self, ends: StationPair) -> bool:
+        """Sends a pair over the other tracks if the shortest route is plausible. Returns whether it was."""
         if ends in self._own_lines:
             return False
-        limit = SHOWN_DETOUR * self._length[ends] if self._hops[ends].km else math.inf
-        way = self.shortest_way(*ends, limit)
-        if way is None or not self._believable(ends, way):
+        limit = MAX_CONFIRMED_DETOUR * self._km[ends] if self._pairs[ends].km else math.inf
+        route = self.shortest_route(*ends, limit)
+        if route is None or not self._is_plausible(ends, route):
             return False
-        self._ways[ends] = way
+        self._routes[ends] = route
         return True
 
-    def _believable(self, ends: Pair, way: list[str]) -> bool:
-        hop, shown = self._hops[ends], not self._shown_stations(ends).isdisjoint(way)
-        if not hop.km:
-            return shown
-        links = [pair(a, b) for a, b in pairwise(way)]
-        km = sum(self._length[link] for link in links)
-        fast = km / hop.seconds * 3600 >= FAST_KMH
-        if fast and hop.km >= LONG_KM and hop.seconds < FAST_LINE_SHARE * self._best_seconds(way):
+    def _is_plausible(self, ends: StationPair, route: list[str]) -> bool:
+        """Applies the rules in the module's docstring."""
+        pair, confirmed = self._pairs[ends], not self._stations_between(ends).isdisjoint(route)
+        if not pair.km:
+            return confirmed
+        tracks = [station_pair(a, b) for a, b in pairwise(route)]
+        km = sum(self._km[track] for track in tracks)
+        fast = km / pair.seconds * 3600 >= FAST_KMH
+        if fast and pair.km >= LONG_KM and pair.seconds < FAST_LINE_SHARE * self._best_seconds(route):
             return False
-        stopping_s = sum(self._hops[link].least_seconds for link in links)
-        share = QUICK_SHARE * min(km / hop.km, DETOUR)
-        too_quick = hop.seconds < share * (stopping_s - STOP_COST_S * (len(links) - 1))
-        if km > DETOUR * hop.km:
-            return shown and not too_quick
-        if km <= STRAIGHT * hop.km or (shown and hop.km < LONG_KM):
+        stopping_s = sum(self._pairs[track].least_seconds for track in tracks)
+        share = TOO_QUICK_SHARE * min(km / pair.km, MAX_DETOUR)
+        too_quick = pair.seconds < share * (stopping_s - STOP_COST_S * (len(tracks) - 1))
+        if km > MAX_DETOUR * pair.km:
+            return confirmed and not too_quick
+        if km <= STRAIGHT_DETOUR * pair.km or (confirmed and pair.km < LONG_KM):
             return True
         return not (too_quick and fast)
 
-    def _best_seconds(self, way: list[str]) -> float:
-        """The least time along a way, pieced together from the shorter runs that follow it."""
+    def _best_seconds(self, route: list[str]) -> float:
+        """Returns the least time along a route, pieced together from the shorter pairs that follow it."""
         best = [0.0]
-        for k, end in enumerate(way[1:], 1):
-            pieces = ((j, pair(way[j], end)) for j in range(k == len(way) - 1, k))
-            best.append(
-                min(
-                    best[j] + self._hops[ends].least_seconds
-                    for j, ends in pieces
-                    if j == k - 1 or ends in self._ways
-                )
-            )
+        for k, end in enumerate(route[1:], 1):
+            first = 1 if k == len(route) - 1 else 0  # the pair that is being judged is no evidence
+            pairs = ((j, station_pair(route[j], end)) for j in range(first, k))
+            usable = ((j, ends) for j, ends in pairs if j == k - 1 or ends in self._routes)
+            best.append(min(best[j] + self._pairs[ends].least_seconds for j, ends in usable))
         return best[-1]
 
-    def _shown_stations(self, ends: Pair) -> set[str]:
-        """Where trains call between the ends. One that also makes the hop runs a loop: no evidence."""
-        shown: set[str] = set()
+    def _stations_between(self, ends: StationPair) -> set[str]:
+        """Returns the stations at which trains call between these two.
+
+        A train that also runs directly between the two is going round a loop, and does not count.
+        """
+        stations: set[str] = set()
         for number in self._calling[ends[0]] & self._calling[ends[1]]:
             pattern = self._patterns[number]
             visits = [k for k, station in enumerate(pattern) if station in ends]
             between = [pattern[i + 1 : j] for i, j in pairwise(visits) if pattern[i] != pattern[j]]
             if all(between):
-                shown.update(*between)
-        return shown
+                stations.update(*between)
+        return stations
 
-    def shortest_way(self, start: str, end: str, limit: float = math.inf) -> list[str] | None:
+    def shortest_route(self, start: str, end: str, limit: float = math.inf) -> list[str] | None:
+        """Returns the stations of the shortest route (Dijkstra), or None if none is within `limit` km."""
         before: dict[str, str] = {}
         heap = [(0.0, start, start)]
         while heap and end not in before:
             length, station, previous = heapq.heappop(heap)
             if station not in before:
                 before[station] = previous
-                for other, more in self._links[station].items():
+                for other, more in self._neighbours[station].items():
                     if other not in before and length + more <= limit:
                         heapq.heappush(heap, (length + more, other, station))
         if end not in before:
             return None
-        way = [end]
-        while way[-1] != start:
-            way.append(before[way[-1]])
-        return way[::-1]
+        route = [end]
+        while route[-1] != start:
+            route.append(before[route[-1]])
+        return route[::-1]
 
-    def way(self, start: str, end: str) -> list[str]:
-        """The stations that a run from `start` to `end` touches, both included."""
-        if pair(start, end) not in self._ways:
+    def route(self, start: str, end: str) -> list[str]:
+        """Returns the stations that a train touches between two consecutive calls, both included."""
+        if station_pair(start, end) not in self._routes:
             return [start, end]
-        way = [start]
-        for a, b in pairwise(self._ways[pair(start, end)][:: 1 if start < end else -1]):
-            for station in self.way(a, b)[1:]:
-                way = way[: way.index(station) + 1] if station in way else [*way, station]
-        return way
+        route = [start]
+        for a, b in pairwise(self._routes[station_pair(start, end)][:: 1 if start < end else -1]):
+            for station in self.route(a, b)[1:]:
+                route = route[: route.index(station) + 1] if station in route else [*route, station]
+        return route
 
     def with_passing_times(self, trip: Trip) -> Trip:
+        """Returns the trip with a call at each station that it passes, timed at constant speed."""
         calls = [trip.calls[0]]
         for before, call in pairwise(trip.calls):
-            way = self.way(before.station, call.station)
-            if len(way) > 2:
-                km, seconds, _, shape = zip(*(self._hops[pair(a, b)] for a, b in pairwise(way)), strict=True)
+            route = self.route(before.station, call.station)
+            if len(route) > 2:
+                tracks = (self._pairs[station_pair(a, b)] for a, b in pairwise(route))
+                km, seconds, _, shape = zip(*tracks, strict=True)
                 times = times_between(before.departure_s, call.arrival_s, shape, km, seconds)
-                passed = zip(way[1:-1], times, strict=True)
+                passed = zip(route[1:-1], times, strict=True)
                 calls += [TripCall(station, t, t, "passing", before.number) for station, t in passed]
             calls.append(call)
         return replace(trip, calls=tuple(calls))
 
 
-def _measure_hops(evidence: Iterable[Sequence[TripCall]], stations: dict[str, Station]) -> dict[Pair, _Hop]:
+def _measure_pairs(
+    samples: Iterable[Sequence[TripCall]], stations: dict[str, Station]
+) -> dict[StationPair, _CallPair]:
     seconds, shapes = defaultdict(list), defaultdict(list)
-    for calls in evidence:
+    for calls in samples:
         for a, b in pairwise(calls):
-            ends = pair(a.station, b.station)
+            ends = station_pair(a.station, b.station)
             seconds[ends].append(b.arrival_s - a.departure_s)
             if b.distance > a.distance:
                 shapes[ends].append(b.distance - a.distance)
     return {
-        (a, b): _Hop(
+        (a, b): _CallPair(
             distance_km(stations[a], stations[b]),
-            max(30.0, median(times)),
+            max(LEAST_RUN_S, median(times)),
             min(times),
             median(shapes[a, b]) if shapes[a, b] else None,
         )

@@ -1,7 +1,6 @@
-"""What to take from a published timetable, and what to assume where it is silent."""
+"""The options of an import: which trains to take, and what to assume where the timetable is silent."""
 
 import datetime as dt
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 from trackalloc.errors import InputError
 from trackalloc.scenario.limits import MAX_AMOUNT, MAX_MINUTES, MAX_STEP_SECONDS
 
-# The basic and the extended route types. 110, a replacement for a rail service, is mostly a bus.
+# GTFS route types, both basic and extended. 110, the rail replacement service, is mostly a bus.
 MODES = {
     "rail": frozenset({2, *range(100, 200), *range(300, 400)} - {110}),
     "metro": frozenset({1, 12, *range(400, 700)}),
@@ -28,6 +27,7 @@ class ByType(NamedTuple):
     exceptions: Mapping[str, float] = {}
 
     def of(self, train_type: str) -> float:
+        """Returns the figure for a train of this type."""
         return self.exceptions.get(train_type, self.usual)
 
     def __str__(self) -> str:
@@ -37,7 +37,7 @@ class ByType(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Scope:
-    """The hours and the line to take. `corridor` is a list of stations, separated by commas."""
+    """The hours and the corridor to import. `corridor` is a list of stations, separated by commas."""
 
     start_s: int = 0
     end_s: int | None = None
@@ -48,12 +48,13 @@ class Scope:
             raise InputError("--to must be later than --from; write 25:00 for one o'clock on the next day")
 
     def overlaps(self, first_s: float, last_s: float) -> bool:
+        """Whether any time from `first_s` to `last_s` lies within the hours."""
         return last_s >= self.start_s and (self.end_s is None or first_s < self.end_s)
 
 
 @dataclass(frozen=True)
 class TripFilter(Scope):
-    """Which trips of a feed to take. Routes and agencies are patterns."""
+    """The trips to take from a GTFS feed. Routes and agencies are patterns, such as `ICE*`."""
 
     date: dt.date
     routes: tuple[str, ...] = ()
@@ -65,10 +66,11 @@ class TripFilter(Scope):
 
 @dataclass(frozen=True)
 class Assumptions:
-    """A stretch is a list of stations like a corridor. In `single_track` and `tracks` it may be `all`.
+    """What to assume about tracks, links and trains. The fields follow the commands' options.
 
-    `tracks` pairs stretches with their number of tracks, both directions together. A `headway_minutes` that
-    is given is never fitted. `step_seconds` is 60, unless the format's reader knows better.
+    `single_track`, `tracks` and `own_lines` name lines, each as a list of stations like a corridor. In the
+    first two a line may be `all`, and `tracks` counts both directions together. A `headway_minutes` that is
+    given is never lowered. Without `step_seconds`, a step is a minute unless the importer chooses another.
     """
 
     headway_minutes: float | None = None
@@ -94,9 +96,9 @@ class Assumptions:
             _check_range("--tracks", count, 1, MAX_TRACKS)
         if unknown := self.no_links - set(LINK_KINDS):
             raise InputError(f"--no-links: {min(unknown)!r} is not {', '.join(LINK_KINDS)} or all")
-        for flag, figures in self.by_type.items():
+        for flag, figures, highest in self.by_type:
             for figure in (figures.usual, *figures.exceptions.values()):
-                _check_range(flag, figure, 0, MAX_MINUTES if flag.startswith("--max") else MAX_AMOUNT)
+                _check_range(flag, figure, 0, highest)
 
     @property
     def step_s(self) -> int:
@@ -104,25 +106,28 @@ class Assumptions:
 
     @property
     def usual_headway_minutes(self) -> float:
+        """The headway of a track on which fitting does not lower it."""
         if self.headway_minutes is not None:
             return self.headway_minutes
         return max(HEADWAY_MINUTES, self.min_headway_minutes)
 
     @property
     def least_headway_minutes(self) -> float:
+        """The shortest headway that a track may be given."""
         fitted = self.fit and self.headway_minutes is None
         return self.min_headway_minutes if fitted else self.usual_headway_minutes
 
     @property
-    def by_type(self) -> dict[str, ByType]:
-        return {
-            "--value": self.value,
-            "--penalty": self.penalty,
-            "--max-early": self.max_early,
-            "--max-late": self.max_late,
-        }
+    def by_type(self) -> list[tuple[str, ByType, int]]:
+        """The options that may differ by train type, each with its flag and its upper limit."""
+        return [
+            ("--value", self.value, MAX_AMOUNT),
+            ("--penalty", self.penalty, MAX_AMOUNT),
+            ("--max-early", self.max_early, MAX_MINUTES),
+            ("--max-late", self.max_late, MAX_MINUTES),
+        ]
 
 
 def _check_range(flag: str, figure: float, low: int, high: int) -> None:
-    if math.isnan(figure) or not low <= figure <= high:
+    if not low <= figure <= high:  # also true for NaN
         raise InputError(f"{flag} must lie between {low} and {high:,}, not {figure:g}")

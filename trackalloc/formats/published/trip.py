@@ -1,4 +1,4 @@
-"""What a reader hands to the pipeline, and the record of what happened on the way."""
+"""What an importer hands to the pipeline: trips, their dependencies, and the log of the import."""
 
 import datetime as dt
 from collections import defaultdict
@@ -10,16 +10,20 @@ from typing import Literal, NamedTuple
 from trackalloc.errors import Problem
 from trackalloc.scenario.model import Station
 
+# A reason for leaving out a trip, which both the pipeline and an importer may give.
 OUTSIDE_HOURS = "departs outside --from and --to"
-FAULTY = "rests on a faulty entry"
 
 
 class TripCall(NamedTuple):
-    """A trip at a station. `distance` is how far it has come, in any unit, or NaN.
+    """A trip at a station. `kind` is one of these:
 
-    The kinds: `public` has published times and passengers; `untimed` has passengers but interpolated
-    times; `technical` is published, with no boarding or alighting; `passing` is inferred.
-    `number` counts the calls that the reader gave; one that is added takes the number before it.
+    - `public`: the times are published, and passengers board or alight.
+    - `untimed`: passengers board or alight, but the times are interpolated.
+    - `technical`: the times are published, but nobody boards or alights.
+    - `passing`: the train passes, at an inferred time.
+
+    `number` is the call's index in the trip as the importer made it. A call that the pipeline adds has the
+    number of the one before it. `distance` is how far the trip has come, in any unit, or NaN.
     """
 
     station: str
@@ -33,11 +37,12 @@ class TripCall(NamedTuple):
 
     @property
     def published(self) -> bool:
+        """Whether the times come from the file."""
         return self.kind in ("public", "technical")
 
 
-class Series(NamedTuple):
-    """Trips that are known to repeat each other."""
+class TripSeries(NamedTuple):
+    """A group of trips that the file says repeat each other, `every_s` apart."""
 
     name: str
     every_s: int
@@ -45,7 +50,11 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Trip:
-    """A reader gives each trip its own `name`. A part of one has that as its `whole`."""
+    """One journey of a train, as the file lists it.
+
+    An importer gives each trip a distinct `name`. Trips with the same `block` use one vehicle. If the
+    pipeline cuts or renames a trip, `part_of` keeps the importer's name.
+    """
 
     name: str
     train_type: str
@@ -53,15 +62,24 @@ class Trip:
     block: str = ""
     train_number: str = ""
     operator: str | None = None
-    series: Series | None = None
-    whole: str | None = None
+    series: TripSeries | None = None
+    part_of: str | None = None
 
     @property
-    def source(self) -> str:
-        return self.whole or self.name
+    def original_name(self) -> str:
+        """The name that the importer gave, by which a `TripEvent` refers to the trip."""
+        return self.part_of or self.name
+
+    def later(self, shift_s: int) -> "Trip":
+        """Returns the trip with all its times this much later."""
+        calls = (
+            c._replace(arrival_s=c.arrival_s + shift_s, departure_s=c.departure_s + shift_s)
+            for c in self.calls
+        )
+        return replace(self, calls=tuple(calls)) if shift_s else self
 
     def parts(self, kept: Sequence[bool]) -> list["Trip"]:
-        """The unbroken stretches of the runs that are kept; run k leads from call k to call k + 1."""
+        """Returns a trip for each unbroken stretch of the kept runs. Run k leads from call k to k + 1."""
         if all(kept):
             return [self]
         stretches = [list(runs) for keep, runs in groupby(range(len(kept)), kept.__getitem__) if keep]
@@ -70,24 +88,25 @@ class Trip:
                 self,
                 name=self.name if len(stretches) == 1 else f"{self.name} part {number}",
                 calls=self.calls[runs[0] : runs[-1] + 2],
-                whole=self.source,
+                part_of=self.original_name,
             )
             for number, runs in enumerate(stretches, 1)
         ]
 
 
 class TripEvent(NamedTuple):
-    """The arrival or the departure of a reader's trip, at the call with this number."""
+    """An arrival or a departure of a trip, by the importer's name for it and the call's `number`."""
 
     trip: str
     call: int
     arriving: bool
 
 
-class Tie(NamedTuple):
-    """A departure that waits for an arrival. What the source does not say is None.
+class Dependency(NamedTuple):
+    """A departure that must wait for an arrival. The pipeline turns it into a link between trains.
 
-    Passengers stay aboard a `through` train.
+    `kind` is the word by which `--no-links` leaves it out. `through` means that passengers stay aboard.
+    `least_s` and `through` are None if the file does not say.
     """
 
     kind: Literal["vehicles", "transfers", "portions"]
@@ -98,19 +117,23 @@ class Tie(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
-    """A published timetable as a reader found it. `stations` holds each under every id that it has.
+class PublishedTimetable:
+    """A published timetable, as an importer has read it.
 
-    `evidence` samples the stopping patterns to infer tracks from; None means that the trips name every
-    point that they pass. With `portions`, one physical train may be listed as several trips.
+    `stations` lists each station under every id that the file has for it. `sample_trips` are the calls of the
+    trips from which to infer the tracks. It is None if the trips name every station that they pass.
+    `has_portions` means that one physical train may be listed as several trips.
+
+    `train_types` are further types that the options may name, though no chosen trip has them.
+    `headway_minutes` is the headway behind each train type, if the file gives it.
     """
 
     title: str
     trips: Sequence[Trip]
     stations: Mapping[str, Station]
-    ties: Sequence[Tie] = ()
-    evidence: Sequence[Sequence[TripCall]] | None = None
-    portions: bool = False
+    dependencies: Sequence[Dependency] = ()
+    sample_trips: Sequence[Sequence[TripCall]] | None = None
+    has_portions: bool = False
     train_types: frozenset[str] = frozenset()
     headway_minutes: Mapping[str, float] = field(default_factory=dict)
     date: dt.date | None = None
@@ -122,33 +145,30 @@ def _lists() -> dict[str, list[str]]:
 
 
 @dataclass
-class Log:
-    """Each dictionary maps a reason or a heading to what it applies to. `alerts` are read first."""
+class ImportLog:
+    """What an import has left out, fitted and assumed, from which its account is written.
+
+    The first four fields map a heading or a reason to the things that it applies to. `alerts` open the
+    account, and `notes` end its list of assumptions. `faults` is an ordered set.
+    """
 
     alerts: dict[str, list[str]] = field(default_factory=_lists)
     left_out: dict[str, list[str]] = field(default_factory=_lists)
     fitted: dict[str, list[str]] = field(default_factory=_lists)
-    untied: dict[str, list[str]] = field(default_factory=_lists)
-    shortened: list[str] = field(default_factory=list)
+    links_left_out: dict[str, list[str]] = field(default_factory=_lists)
+    coupled_portions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     faults: dict[Problem, None] = field(default_factory=dict)
 
-    def drop(self, name: str, fault: Problem) -> None:
-        self.left_out[FAULTY].append(name)
+    def drop_faulty(self, name: str, fault: Problem) -> None:
+        """Records that a trip is left out because of a fault in the file."""
+        self.left_out["rests on a faulty entry"].append(name)
         self.faults[fault] = None
 
 
-def shifted(calls: tuple[TripCall, ...], shift_s: int) -> tuple[TripCall, ...]:
-    if not shift_s:
-        return calls
-    return tuple(
-        c._replace(arrival_s=c.arrival_s + shift_s, departure_s=c.departure_s + shift_s) for c in calls
-    )
-
-
-def unique(name: str, taken: set[str]) -> str:
-    """`name`, numbered if need be. The result is added to `taken`."""
+def unique_name(name: str, taken: set[str]) -> str:
+    """Returns `name`, with a number if it is already taken, and adds the result to `taken`."""
     result, number = name, 1
     while result in taken:
         number += 1

@@ -1,13 +1,16 @@
-"""Reads the parts of a railML 2 file that a timetable needs, and lets go of the rest."""
+"""Reads the elements of a railML 2 file that a timetable needs, and discards the others to save memory."""
 
 import io
+import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
+from trackalloc.scenario.tables import cells
 from trackalloc.scenario.tables.archive import read_file
 from trackalloc.scenario.tables.sheet import refuse
 
@@ -23,19 +26,18 @@ _WANTED = {
     "train",
 }
 
-Document = dict[str, dict[str, Element]]
+RailmlElements = dict[str, dict[str, Element]]
 """The wanted elements by tag and id. Tags have no namespace, since that changes with each version."""
 
 
-def read_document(path: Path) -> Document:
-    """Entities are refused, and nothing outside the file is opened."""
+def read_railml(path: Path) -> RailmlElements:
+    """Returns the file's wanted elements. Refuses XML entities, and opens no other file."""
     file = str(path)
     try:
-        document = _wanted(read_file(path), file)
+        document = _parse_wanted(read_file(path), file)
     except DefusedXmlException:
-        refuse(
-            "declares entities or refers to other files, which railML never needs; remove its DOCTYPE", file
-        )
+        cause = "declares entities or refers to other files, which railML never needs; remove its DOCTYPE"
+        refuse(cause, file)
     except ParseError as error:
         refuse(f"is not well-formed XML ({str(error).rsplit(': line', 1)[0]})", file, error.position[0])
     except (LookupError, ValueError) as error:
@@ -45,8 +47,8 @@ def read_document(path: Path) -> Document:
     return document
 
 
-def _wanted(data: bytes, file: str) -> Document:
-    document: Document = defaultdict(dict)
+def _parse_wanted(data: bytes, file: str) -> RailmlElements:
+    document: RailmlElements = defaultdict(dict)
     inside = count = 0
     for event, element in iterparse(io.BytesIO(data), ("start", "end")):
         if event == "start":
@@ -71,3 +73,19 @@ def _check_root(root: Element, file: str) -> None:
         refuse(f"is not railML: its root element is {root.tag!r}", file)
     if (version := root.get("version", "2")).partition(".")[0] != "2":
         refuse(f"is railML {version[:10]}, and only version 2 can be read", file)
+
+
+def name_of(element: Element | None, *attributes: str) -> str:
+    """Returns the first of these attributes that is a usable name, or else an empty text."""
+    for name in attributes:
+        with suppress(ValueError):
+            if element is not None and (text := cells.text(element.get(name, "").strip())):
+                return text
+    return ""
+
+
+def xml_integer(element: Element, name: str) -> int:
+    """Returns an attribute that must be an XML integer, or 0 if the element lacks it."""
+    if not re.fullmatch(r"[+-]?\d{1,9}", text := element.get(name, "").strip() or "0"):
+        raise ValueError(f"the {name} {text[:20]!r} is not a whole number")
+    return int(text)

@@ -1,14 +1,23 @@
-"""The points along a train's way, and the calls that follow from them. A fault raises `ValueError`."""
+"""Reads the stations and each train part's timing points, and makes calls with a time at every point.
+
+A fault in a train's points raises `ValueError`, which costs only that train.
+"""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from statistics import median
+from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
 from trackalloc.formats.published.geometry import distance_km, times_between
-from trackalloc.formats.published.trip import TripCall
+from trackalloc.formats.published.network import StationPair, station_pair
+from trackalloc.formats.published.trip import ImportLog, Trip, TripCall, unique_name
+from trackalloc.formats.railml.document import RailmlElements, name_of, xml_integer
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.times import DAY_S
@@ -22,7 +31,7 @@ _DURATION = re.compile(
 
 
 class TimingPoint(NamedTuple):
-    """An `ocpTT`. `onward` is the distance to the next."""
+    """An `ocpTT`: a place that a train stops at or passes. `onward` is the distance to the next."""
 
     station: Station
     stops: bool
@@ -34,14 +43,16 @@ class TimingPoint(NamedTuple):
 
     @property
     def times(self) -> list[float]:
+        """The arrival and the departure, as far as the file gives them."""
         return [time for time in (self.arrival_s, self.departure_s) if time is not None]
 
     def later(self, seconds: float) -> "TimingPoint":
+        """Returns the point with its times this much later."""
         arrival, departure = (None if t is None else t + seconds for t in (self.arrival_s, self.departure_s))
         return self._replace(arrival_s=arrival, departure_s=departure)
 
     def joined(self, after: "TimingPoint") -> "TimingPoint":
-        """With the next point, at the same place."""
+        """Merges the point with the next one at the same station, as where two parts meet."""
         return after._replace(
             stops=self.stops or after.stops,
             public=self.public or after.public,
@@ -51,11 +62,32 @@ class TimingPoint(NamedTuple):
         )
 
 
+def read_stations(document: RailmlElements) -> dict[str, Station]:
+    """Returns a station for each `ocp`, by the id that the file gives it."""
+    taken: set[str] = set()
+    return {key: _station(ocp, taken) for key, ocp in document["ocp"].items()}
+
+
+def _station(ocp: Element, taken: set[str]) -> Station:
+    station_id = unique_name(name_of(ocp, "name", "code", "id") or "point", taken)
+    station = Station(station_id, name_of(ocp, "description") or None)
+    for place in ocp.findall("geoCoord"):
+        with suppress(ValueError):
+            lat, lon = map(float, place.get("coord", "").split()[:2])
+            # Only in EPSG 4326 are the coordinates sure to be latitude and then longitude.
+            if place.get("epsgCode", "").endswith("4326") and abs(lat) <= 90 and abs(lon) <= 180:
+                return replace(station, lat=lat, lon=lon)
+    return station
+
+
 def read_points(part: Element, stations: Mapping[str, Station]) -> list[TimingPoint]:
-    """Where a part's times go back by half a day without saying so, they have passed midnight."""
+    """Returns the points of a train part in travel order.
+
+    If a time goes back by more than half a day, the train is taken to have passed midnight.
+    """
     elements = part.findall("ocpsTT/ocpTT")
     if all(element.get("sequence") for element in elements):
-        elements.sort(key=lambda element: whole_number(element, "sequence"))
+        elements.sort(key=lambda element: xml_integer(element, "sequence"))
     given = [t.get("scope", "") for t in part.iter("times") if t.get("arrival") or t.get("departure")]
     scope = next((scope for scope in (*_SCOPES, *given) if scope in given), "")
     points, latest_s = [], -math.inf
@@ -72,13 +104,8 @@ def read_points(part: Element, stations: Mapping[str, Station]) -> list[TimingPo
 
 
 def days_behind(time_s: float, latest_s: float) -> int:
+    """Returns how many days to add to a time so that it is at most half a day before `latest_s`."""
     return math.ceil((latest_s - DAY_S / 2 - time_s) / DAY_S) if time_s < latest_s - DAY_S / 2 else 0
-
-
-def whole_number(element: Element, name: str) -> int:
-    if not re.fullmatch(r"[+-]?\d{1,9}", text := element.get(name, "").strip() or "0"):
-        raise ValueError(f"the {name} {text[:20]!r} is not a whole number")
-    return int(text)
 
 
 def _point(
@@ -87,11 +114,10 @@ def _point(
     stops = element.get("ocpType") != "pass"
     commercial = all(d.get("commercial") not in ("false", "0") for d in element.findall("stopDescription"))
     least = (_duration_s(text) for t in element.iter("stopTimes") if (text := t.get("minimalTime")))
-    far = [text for section in element.findall("sectionTT") if (text := section.get("distance"))]
-    onward = float(far[0]) if far and re.fullmatch(r"\d{1,9}(\.\d*)?", far[0]) else None
-    return TimingPoint(
-        station, stops, stops and commercial, arrival_s, departure_s, next(least, None), onward
-    )
+    distance = next(filter(None, (section.get("distance") for section in element.findall("sectionTT"))), "")
+    onward = float(distance) if re.fullmatch(r"\d{1,9}(\.\d*)?", distance) else None
+    public = stops and commercial
+    return TimingPoint(station, stops, public, arrival_s, departure_s, next(least, None), onward)
 
 
 def _time_s(times: Element, name: str) -> float | None:
@@ -99,7 +125,7 @@ def _time_s(times: Element, name: str) -> float | None:
         return None
     if not (match := _TIME.fullmatch(text)):
         raise ValueError(f"the {name} {text[:20]!r} is not a time; write HH:MM:SS")
-    if abs(day := whole_number(times, f"{name}Day")) * 24 > HORIZON_HOURS:
+    if abs(day := xml_integer(times, f"{name}Day")) * 24 > HORIZON_HOURS:
         raise ValueError(f"the {name}Day {day} is past the limit of {HORIZON_HOURS} hours")
     return day * DAY_S + int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3] or 0)
 
@@ -111,7 +137,10 @@ def _duration_s(text: str) -> float:
 
 
 def make_calls(points: Sequence[TimingPoint]) -> tuple[TripCall, ...]:
-    """One for each point. Those before the first time and after the last have NaN for theirs."""
+    """Returns a call for each point, with the times between two given ones interpolated.
+
+    Calls before the first given time and after the last get NaN, for `with_timed_ends` to fill in.
+    """
     if any(b < a for a, b in pairwise(time for point in points for time in point.times)):
         raise ValueError("its times run backwards")
     timed = [k for k, point in enumerate(points) if point.times]
@@ -121,19 +150,22 @@ def make_calls(points: Sequence[TimingPoint]) -> tuple[TripCall, ...]:
     calls = [_untimed(points[k], k, math.nan) for k in range(timed[0])]
     calls.append(_call(points[timed[0]], timed[0], first_s, points[timed[0]].times[-1]))
     for start, end in pairwise(timed):
-        left_s, (arrival_s, departure_s) = calls[-1].departure_s, _stand(points, start, end)
+        left_s, (arrival_s, departure_s) = calls[-1].departure_s, _arrival_and_departure(points, start, end)
         runs = list(pairwise(points[start : end + 1]))
         by_air = [distance_km(a.station, b.station) for a, b in runs]
         times = times_between(left_s, arrival_s, [a.onward for a, _ in runs], by_air)
         calls += (_untimed(points[k], k, time_s) for k, time_s in enumerate(times, start + 1))
         calls.append(_call(points[end], end, arrival_s, departure_s))
     calls += (_untimed(points[k], k, math.nan) for k in range(len(calls), len(points)))
-    far = accumulate((math.nan if point.onward is None else point.onward for point in points), initial=0.0)
-    return tuple(call._replace(distance=distance) for call, distance in zip(calls, far, strict=False))
+    covered = accumulate((math.nan if p.onward is None else p.onward for p in points), initial=0.0)
+    return tuple(call._replace(distance=distance) for call, distance in zip(calls, covered, strict=False))
 
 
-def _stand(points: Sequence[TimingPoint], before: int, k: int) -> tuple[float, float]:
-    """A stop with only a departure is reached its least dwell earlier, if that leaves half the run's time."""
+def _arrival_and_departure(points: Sequence[TimingPoint], before: int, k: int) -> tuple[float, float]:
+    """Returns the arrival and the departure at point k. `before` is the last earlier point with a time.
+
+    A stop with only a departure is reached its least dwell earlier, but the run keeps half its time.
+    """
     point, (arrival_s, departure_s) = points[k], (points[k].times[0], points[k].times[-1])
     if point.stops and point.arrival_s is None and k < len(points) - 1:
         arrival_s -= min(point.least_dwell_s or 0, (departure_s - points[before].times[-1]) / 2)
@@ -145,7 +177,40 @@ def _untimed(point: TimingPoint, number: int, time_s: float) -> TripCall:
 
 
 def _call(point: TimingPoint, number: int, arrival_s: float, departure_s: float) -> TripCall:
-    call = TripCall(
-        point.station.id, arrival_s, departure_s, "public" if point.public else "technical", number
-    )
-    return call._replace(least_dwell_s=point.least_dwell_s)
+    kind: Literal["public", "technical"] = "public" if point.public else "technical"
+    return TripCall(point.station.id, arrival_s, departure_s, kind, number, least_dwell_s=point.least_dwell_s)
+
+
+def with_timed_ends(trips: Sequence[Trip], log: ImportLog) -> list[Trip]:
+    """Returns the trips with estimated times for the calls before their first time and after their last.
+
+    Such a run takes the median time of other trains there, or else the median of the train's own runs.
+    """
+    known = defaultdict(list)
+    for trip in trips:
+        for ends, seconds in _timed_runs(trip):
+            known[ends].append(seconds)
+    open_ended = {t.name for t in trips if math.isnan(t.calls[0].departure_s + t.calls[-1].arrival_s)}
+    if open_ended:
+        log.notes.append(
+            f"trains with no time at an end, which is estimated from other runs: {len(open_ended):,}"
+        )
+    return [_extended(trip, known) if trip.name in open_ended else trip for trip in trips]
+
+
+def _timed_runs(trip: Trip) -> Iterator[tuple[StationPair, float]]:
+    for a, b in pairwise(trip.calls):
+        if not math.isnan(seconds := b.arrival_s - a.departure_s):
+            yield station_pair(a.station, b.station), seconds
+
+
+def _extended(trip: Trip, known: Mapping[StationPair, list[float]]) -> Trip:
+    """Fills in each missing time from its neighbour, first towards the trip's end and then its start."""
+    calls, own = list(trip.calls), [seconds for _, seconds in _timed_runs(trip)]
+    indices = range(len(calls))
+    for near, k in (*pairwise(indices), *pairwise(reversed(indices))):
+        if math.isnan(calls[k].arrival_s):
+            run_s = median(known.get(station_pair(calls[k].station, calls[near].station), own))
+            time_s = calls[near].departure_s + run_s if near < k else calls[near].arrival_s - run_s
+            calls[k] = calls[k]._replace(arrival_s=time_s, departure_s=time_s)
+    return replace(trip, calls=tuple(calls))

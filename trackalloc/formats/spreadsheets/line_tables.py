@@ -1,12 +1,12 @@
-"""A timetable as planners read it: for each line and direction, stations down and trains across."""
+"""Lays out a timetable as planners read it: for each line and direction, stations down and trains across."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
 from typing import NamedTuple
 
-from trackalloc.formats.spreadsheets.write import Value
+from trackalloc.formats.spreadsheets.write import FieldValue
+from trackalloc.formats.writing import legs_by_train
 from trackalloc.scenario.timetable import Leg, Timetable
 
 Stations = tuple[str, ...]
@@ -15,78 +15,84 @@ _NOT_SERVED = "|"
 
 
 class LineTable(NamedTuple):
-    """The first two rows name the trains and their types, and the first two columns the stations."""
+    """The table of one line in one direction.
+
+    The first two rows name the trains and their types. The first two columns name the station and say `arr`
+    or `dep`.
+    """
 
     origin: str
     destination: str
-    rows: list[list[Value]]
+    rows: list[list[FieldValue]]
 
 
-class _Journey(NamedTuple):
-    """`times` has the arrival and the departure at each place on the line that the train reaches."""
+class _TrainColumn(NamedTuple):
+    """A train's column. `times` maps the index of a station on the line to its arrival and departure."""
 
     train: str
     times: dict[int, tuple[int | None, int | None]]
 
 
 def line_tables(timetable: Timetable, most_trains: int) -> Iterator[LineTable]:
-    """Each train is on one board: that of the longest route which passes its stations in their order."""
+    """Yields the tables, the busiest line first, each with at most `most_trains` trains.
+
+    Each train is in one table: that of the longest route which passes the train's stations in their order.
+    """
     scenario, routes = timetable.scenario, defaultdict(list)
-    for _, grouped in groupby(timetable.legs(), lambda leg: leg.train):
-        legs = list(grouped)
+    for _, legs in legs_by_train(timetable):
         routes[legs[0].from_station, *(leg.to_station for leg in legs)].append(legs)
-    lines: dict[Stations, list[_Journey]] = {}
+    lines: dict[Stations, list[_TrainColumn]] = {}
     for route in sorted(routes, key=lambda route: (-len(route), route)):
         line, places = next((line, at) for line in (*lines, route) if (at := _places(route, line)))
-        lines.setdefault(line, []).extend(_journey(legs, places) for legs in routes[route])
+        lines.setdefault(line, []).extend(_column(legs, places) for legs in routes[route])
     names = {station.id: station.name or station.id for station in scenario.stations}
     types = {train.id: train.train_type for train in scenario.trains}
-    for line, journeys in sorted(lines.items(), key=lambda item: -len(item[1])):
-        ordered, labels = _in_order(journeys), [names[station] for station in line]
+    for line, columns in sorted(lines.items(), key=lambda item: -len(item[1])):
+        ordered, labels = _in_order(columns), [names[station] for station in line]
         for start in range(0, len(ordered), most_trains):
-            yield LineTable(
-                labels[0], labels[-1], list(_rows(labels, ordered[start : start + most_trains], types))
-            )
+            rows = _rows(labels, ordered[start : start + most_trains], types)
+            yield LineTable(labels[0], labels[-1], list(rows))
 
 
 def _places(route: Stations, line: Stations) -> list[int]:
-    """Where the route's stations lie on the line; none if they do not all."""
+    """Returns the index on the line of each station of the route, or an empty list if one is not on it."""
     rest = iter(enumerate(line))
     places = [next((k for k, here in rest if here == station), -1) for station in route]
     return [] if -1 in places else places
 
 
-def _journey(legs: list[Leg], places: list[int]) -> _Journey:
-    arrivals, departures = (
-        [None, *(leg.arrival_s for leg in legs)],
-        [*(leg.departure_s for leg in legs), None],
-    )
-    return _Journey(legs[0].train, dict(zip(places, zip(arrivals, departures, strict=True), strict=True)))
+def _column(legs: list[Leg], places: list[int]) -> _TrainColumn:
+    arrivals = [None, *(leg.arrival_s for leg in legs)]
+    departures = [*(leg.departure_s for leg in legs), None]
+    return _TrainColumn(legs[0].train, dict(zip(places, zip(arrivals, departures, strict=True), strict=True)))
 
 
-def _in_order(journeys: list[_Journey]) -> list[_Journey]:
-    """By when they would leave the line's first station. The first journey covers the whole line."""
-    pace = {
-        place: departure_s or arrival_s or 0 for place, (arrival_s, departure_s) in journeys[0].times.items()
-    }
-    return sorted(journeys, key=lambda j: (j.times[min(j.times)][1] or 0) - pace[min(j.times)])
+def _in_order(columns: list[_TrainColumn]) -> list[_TrainColumn]:
+    """Sorts the trains by when they would leave the line's first station.
+
+    The first train covers the whole line, so its times give the pace for trains that start further on.
+    """
+    pace = {place: departure or arrival or 0 for place, (arrival, departure) in columns[0].times.items()}
+    return sorted(columns, key=lambda c: (c.times[min(c.times)][1] or 0) - pace[min(c.times)])
 
 
-def _rows(stations: list[str], journeys: list[_Journey], types: dict[str, str]) -> Iterator[list[Value]]:
-    yield ["train", None, *(journey.train for journey in journeys)]
-    yield ["type", None, *(types[journey.train] for journey in journeys)]
-    spans = [range(min(journey.times), max(journey.times)) for journey in journeys]
+def _rows(
+    stations: list[str], columns: list[_TrainColumn], types: dict[str, str]
+) -> Iterator[list[FieldValue]]:
+    yield ["train", None, *(column.train for column in columns)]
+    yield ["type", None, *(types[column.train] for column in columns)]
     for place, name in enumerate(stations):
-        pairs = [journey.times.get(place, (None, None)) for journey in journeys]
+        pairs = [column.times.get(place, (None, None)) for column in columns]
         leaves = any(departure_s is not None for _, departure_s in pairs)
         arrives = any(arrival_s not in (None, departure_s) for arrival_s, departure_s in pairs)
         for side, label in enumerate(("arr", "dep")):
             if (arrives, leaves)[side]:
-                gaps = (
-                    _NOT_SERVED if place in span and pair == (None, None) else None
-                    for span, pair in zip(spans, pairs, strict=True)
-                )
-                times = (
-                    None if pair[side] is None else dt.timedelta(seconds=pair[side] or 0) for pair in pairs
-                )
-                yield [name, label, *(gap or time for gap, time in zip(gaps, times, strict=True))]
+                yield [name, label, *(_field(column, place, side) for column in columns)]
+
+
+def _field(column: _TrainColumn, place: int, side: int) -> FieldValue:
+    """Returns a train's arrival (`side` 0) or departure (1), or a bar if its route bypasses the station."""
+    if place not in column.times:
+        return _NOT_SERVED if min(column.times) < place < max(column.times) else None
+    time_s = column.times[place][side]
+    return None if time_s is None else dt.timedelta(seconds=time_s)

@@ -1,4 +1,4 @@
-"""Reads a planner's timetable: one row for each run over a track, or for each call at a station."""
+"""Reads a planner's timetable, which has a row for each run over a track or for each call at a station."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,26 +7,28 @@ from pathlib import Path
 
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.errors import Problem
-from trackalloc.formats.spreadsheets.matching import ListedRun, Matcher, Mismatch
+from trackalloc.formats.spreadsheets.track_matching import ListedRun, RowMismatch, TrackMatcher
 from trackalloc.formats.spreadsheets.write import SHEET, TEXT_MARK
 from trackalloc.scenario.limits import HORIZON_HOURS
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables import Column, Findings, Row, Table, cells, read_table
 from trackalloc.scenario.tables.sheet import Cell, refuse
-from trackalloc.scenario.times import DAY_S
+from trackalloc.scenario.times import DAY_S, next_day
 from trackalloc.scenario.timetable import Leg, Timetable
 
-_ORDERS = ("sequence", "leg")
-# Written by `export`, or found in a scenario's stops or in the results, and of no use here.
-_UNUSED = ("train_type", "buffer_minutes", "min_dwell", "run_time", "scenario")
+_ORDER_COLUMNS = ("sequence", "leg")
+# These columns are accepted and ignored. An export, a scenario's stops or the results have them.
+_IGNORED_COLUMNS = ("train_type", "buffer_minutes", "min_dwell", "run_time", "scenario")
 
 
 def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tuple[Timetable, list[Problem]]:
-    """Returns warnings too. Raises `InputError` for rows that cannot be placed on the network."""
+    """Returns the timetable in a CSV file or a workbook, and the warnings about the file.
+
+    Raises `InputError` for rows that cannot be placed on the network.
+    """
     findings = Findings()
-    table = read_table(
-        path, _columns(rules, marked=path.suffix.lower() != ".xlsx"), findings, SHEET, encoding
-    )
+    columns = _columns(rules, marked=path.suffix.lower() != ".xlsx")
+    table = read_table(path, columns, findings, SHEET, encoding)
     findings.raise_problems()
     _check_layout(table)
     by_train = defaultdict(list)
@@ -38,10 +40,10 @@ def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tup
         if train.id in by_train:
             try:
                 rows = _in_travel_order(by_train[train.id])
-                rounded += _settle_times(rows, rules)
-                hops = _hops_of_calls(rows) if "station" in table.columns else map(_hop_of_run, rows)
-                legs += Matcher(rules, i).legs(hops)
-            except Mismatch as fault:
+                rounded += _round_times(rows, rules)
+                runs = _runs_between_calls(rows) if "station" in table.columns else map(_listed_run, rows)
+                legs += TrackMatcher(rules, i).legs(runs)
+            except RowMismatch as fault:
                 findings.problems.append(Problem(f"train {train.id} {fault.cause}", table.file, fault.line))
     findings.raise_problems()
     if rounded:
@@ -51,7 +53,7 @@ def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tup
 
 
 def _columns(rules: Rules, marked: bool) -> list[Column]:
-    """`marked`: names may carry the mark with which `export` keeps them text."""
+    """Returns the columns that the file may have. If `marked`, a name may start with `TEXT_MARK`."""
     scenario = rules.scenario
 
     def named(column: str, noun: str, known: set[str], *aliases: str) -> Column:
@@ -72,26 +74,28 @@ def _columns(rules: Rules, marked: bool) -> list[Column]:
         named("station", "station", stations),
         named("from_station", "station", stations, "from"),
         named("to_station", "station", stations, "to"),
-        *(Column(name, _clock, optional=True) for name in ("departure", "arrival")),
-        *(Column(name, _seconds, optional=True) for name in ("departure_s", "arrival_s")),
-        *(Column(name, cells.number, optional=True) for name in _ORDERS),
-        *(Column(name, str, optional=True) for name in ("solution", *_UNUSED)),
+        *(Column(name, _parse_clock, optional=True) for name in ("departure", "arrival")),
+        *(Column(name, _parse_seconds, optional=True) for name in ("departure_s", "arrival_s")),
+        *(Column(name, cells.number, optional=True) for name in _ORDER_COLUMNS),
+        *(Column(name, str, optional=True) for name in ("solution", *_IGNORED_COLUMNS)),
     ]
 
 
-def _clock(cell: Cell) -> int:
+def _parse_clock(cell: Cell) -> int:
+    """Parses a clock time, which is negative before the day's midnight."""
     if isinstance(cell, str) and cell.startswith("-"):
-        return _seconds(-cells.clock(cell[1:]))
-    return _seconds(cells.clock(cell))
+        return _parse_seconds(-cells.clock(cell[1:]))
+    return _parse_seconds(cells.clock(cell))
 
 
-def _seconds(cell: Cell) -> int:
+def _parse_seconds(cell: Cell) -> int:
     if abs(seconds := cells.whole_number(cell)) > 2 * HORIZON_HOURS * 3600:
         raise ValueError(f"lies more than {2 * HORIZON_HOURS} hours from midnight")
     return seconds
 
 
 def _check_layout(table: Table) -> None:
+    """Refuses a table whose columns describe neither runs nor calls, or that has several timetables."""
     columns = set(table.columns)
     ends = columns & {"from_station", "to_station"}
     if not columns & {"departure", "departure_s"}:
@@ -105,13 +109,17 @@ def _check_layout(table: Table) -> None:
 
 
 def _in_travel_order(rows: list[Row]) -> list[Row]:
-    """By sequence where given. Else by time, so that a sheet may be sorted at will, unless times wrap."""
+    """Returns a train's rows in travel order, with times in seconds copied to the clock columns.
+
+    A column `sequence` or `leg` decides. Otherwise the times do, so that a sheet may be sorted in any way. If
+    a time is missing or the times wrap at midnight, the rows keep their order.
+    """
     for row in rows:
         for name in ("arrival", "departure"):
             seconds = row.values.get(f"{name}_s")
             if seconds is not None and row.values.setdefault(name, seconds) != seconds:
-                raise Mismatch(f"has a {name} and a {name}_s that differ", row.line)
-    for name in _ORDERS:
+                raise RowMismatch(f"has a {name} and a {name}_s that differ", row.line)
+    for name in _ORDER_COLUMNS:
         if all(name in row.values for row in rows):
             return sorted(rows, key=lambda row: row.values[name])
     times = [row.values.get("departure", row.values.get("arrival")) for row in rows]
@@ -121,46 +129,43 @@ def _in_travel_order(rows: list[Row]) -> list[Row]:
     return [rows[k] for k in sorted(range(len(rows)), key=known.__getitem__)]
 
 
-def _settle_times(rows: list[Row], rules: Rules) -> list[int]:
+def _round_times(rows: list[Row], rules: Rules) -> list[int]:
     """Rounds to steps and carries times past midnight. Returns the line of each time that was rounded."""
     rounded, latest = [], None
     for row in rows:
-        for name in ("arrival", "departure")[:: 1 if "station" in row.values else -1]:
+        for name in ("arrival", "departure") if "station" in row.values else ("departure", "arrival"):
             if (time_s := row.values.get(name)) is not None:
-                while latest is not None and time_s < latest - DAY_S // 2:
-                    time_s += DAY_S
+                if latest is not None:
+                    time_s = next_day(time_s, latest - DAY_S // 2)
                 latest = row.values[name] = rules.clock_s(time_s)
-                rounded += [row.line] * (latest != time_s)
+                if latest != time_s:
+                    rounded.append(row.line)
     return rounded
 
 
-def _hop_of_run(row: Row) -> ListedRun:
-    get = row.values.get
+def _listed_run(row: Row) -> ListedRun:
+    start, end, track = map(row.values.get, ("from_station", "to_station", "track"))
     if "departure" not in row.values:
-        raise Mismatch("has no departure", row.line)
-    if "track" not in row.values and None in (get("from_station"), get("to_station")):
-        raise Mismatch("has neither a track nor both its stations", row.line)
-    return ListedRun(
-        row.line,
-        get("from_station"),
-        get("to_station"),
-        get("track"),
-        row.values["departure"],
-        get("arrival"),
-    )
+        raise RowMismatch("has no departure", row.line)
+    if track is None and None in (start, end):
+        raise RowMismatch("has neither a track nor both its stations", row.line)
+    return ListedRun(row.line, start, end, track, row.values["departure"], row.values.get("arrival"))
 
 
-def _hops_of_calls(rows: list[Row]) -> Iterator[ListedRun]:
-    """A row's track is the one on which the train arrives. Rows with no time in mid-journey are passed."""
+def _runs_between_calls(rows: list[Row]) -> Iterator[ListedRun]:
+    """Yields the runs between rows that are calls. A row's track is the one that the train arrives on.
+
+    A row without a time is skipped, unless it is the first or the last.
+    """
     for row in rows:
         if "station" not in row.values:
-            raise Mismatch("has no station", row.line)
+            raise RowMismatch("has no station", row.line)
     if len(rows) < 2:
-        raise Mismatch("has only one row; leave it out if it does not run", rows[0].line)
+        raise RowMismatch("has only one row; leave it out if it does not run", rows[0].line)
     timed = [row for row in rows[1:-1] if row.values.keys() & {"arrival", "departure"}]
     for before, row in pairwise([rows[0], *timed, rows[-1]]):
         departure_s = before.values.get("departure", before.values.get("arrival"))
         if departure_s is None:
-            raise Mismatch("has no departure", before.line)
+            raise RowMismatch("has no departure", before.line)
         start, end, get = before.values["station"], row.values["station"], row.values.get
         yield ListedRun(row.line, start, end, get("track"), departure_s, get("arrival"))

@@ -1,4 +1,4 @@
-"""A timetable as a workbook: its runs, a sheet for each line as planners read it, and the rejected trains."""
+"""Writes a timetable as a workbook: its runs, its rejected trains, and a sheet for each line."""
 
 import datetime as dt
 import io
@@ -12,71 +12,66 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from trackalloc.formats.spreadsheets.line_tables import LineTable, line_tables
-from trackalloc.formats.spreadsheets.write import HEADER, SHEET, Value, run_rows
+from trackalloc.formats.spreadsheets.write import HEADER, SHEET, FieldValue, run_rows
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 
-_MOST_TITLE, _MOST_COLUMNS = 31, 16_000  # Excel's limits
+_MAX_TITLE_LENGTH, _MAX_COLUMNS = 31, 16_000  # Excel's limits
 _BOLD, _RIGHT = Font(bold=True), Alignment(horizontal="right")
 
 
 def workbook_bytes(timetable: Timetable, cancelled: Sequence[str] = ()) -> bytes:
-    """The first sheet is the one that `verify` reads. `cancelled` trains are no longer in the scenario."""
+    """Returns the workbook as an .xlsx file. Its first sheet is the one that `verify` reads.
+
+    `cancelled` names the trains that a study has taken out of the scenario.
+    """
     book = openpyxl.Workbook(write_only=True)
     _add_sheet(book, SHEET, [HEADER, *run_rows(timetable)], "[hh]:mm:ss")
     clock = "[hh]:mm" if timetable.scenario.settings.step_seconds % 60 == 0 else "[hh]:mm:ss"
     _add_sheet(book, "rejected", list(_rejected(timetable, cancelled)), clock)
-    for board in line_tables(timetable, _MOST_COLUMNS):
-        _add_sheet(book, _title(board, book.sheetnames), board.rows, clock, grid=True)
+    for table in line_tables(timetable, _MAX_COLUMNS):
+        _add_sheet(book, _title(table, book.sheetnames), table.rows, clock, grid=True)
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
 
 
-def _rejected(timetable: Timetable, cancelled: Sequence[str]) -> Iterator[tuple[Value, ...]]:
+def _rejected(timetable: Timetable, cancelled: Sequence[str]) -> Iterator[tuple[FieldValue, ...]]:
     yield "train", "outcome", "train_type", "operator", "from", "to", "requested_departure", "value"
     running = set(timetable.train.tolist())
     for train in (t for i, t in enumerate(timetable.scenario.trains) if i not in running):
-        first, last = train.stops[0], train.stops[-1]
-        leaves = dt.timedelta(seconds=first.departure_s or 0)
-        yield (
-            train.id,
-            "rejected",
-            train.train_type,
-            train.operator,
-            first.station,
-            last.station,
-            leaves,
-            train.value,
-        )
+        ends = train.stops[0].station, train.stops[-1].station
+        leaves = dt.timedelta(seconds=train.stops[0].departure_s or 0)
+        yield train.id, "rejected", train.train_type, train.operator, *ends, leaves, train.value
     yield from ((train, "cancelled by the study", *[None] * 6) for train in cancelled)
 
 
-def _title(board: LineTable, taken: Sequence[str]) -> str:
-    start, end = (
-        re.sub(r"[\[\]:*?/\\']", " ", name)[:12].strip() for name in (board.origin, board.destination)
-    )
-    titles = (f"{start} - {end}{f' {k}' * (k > 1)}"[:_MOST_TITLE] for k in range(1, len(taken) + 2))
+def _title(table: LineTable, taken: Sequence[str]) -> str:
+    """Returns a title for a line's sheet that Excel allows and no other sheet has."""
+    ends = (re.sub(r"[\[\]:*?/\\']", " ", name)[:12].strip() for name in (table.origin, table.destination))
+    plain = " - ".join(ends)
+    titles = [plain, *(f"{plain} {k}"[:_MAX_TITLE_LENGTH] for k in range(2, len(taken) + 2))]
     return next(title for title in titles if title.lower() not in map(str.lower, taken))
 
 
 def _add_sheet(
-    book: Any, title: str, rows: Sequence[Sequence[Value]], clock: str, grid: bool = False
+    book: Any, title: str, rows: Sequence[Sequence[FieldValue]], clock: str, grid: bool = False
 ) -> None:
+    """Adds a sheet whose times have the number format `clock`. A `grid` is a line's table, not a list."""
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "C3" if grid else "A2"
     if not grid:
         sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
     for number, column in enumerate(zip(*rows, strict=True), 1):
         longest = max((len(value) for value in column if isinstance(value, str)), default=0)
-        sheet.column_dimensions[get_column_letter(number)].width = min(
-            max(longest, 6) + (2 if grid else 4), 60
-        )
+        width = max(longest, 6) + (2 if grid else 4)  # a filter's button needs room
+        sheet.column_dimensions[get_column_letter(number)].width = min(width, 60)
     for line, row in enumerate(rows):
-        sheet.append([_cell(sheet, value, clock, not line, grid and k > 1) for k, value in enumerate(row)])
+        sheet.append([_cell(sheet, v, clock, bold=not line, right=grid and k > 1) for k, v in enumerate(row)])
 
 
-def _cell(sheet: Any, value: Value, clock: str, bold: bool, right: bool) -> Any:
+def _cell(sheet: Any, value: FieldValue, clock: str, bold: bool, right: bool) -> Any:
+    """Makes a spreadsheet cell with the format that suits its value."""
     if value is None:
         return None
     if isinstance(value, dt.timedelta) and value.days < 0:

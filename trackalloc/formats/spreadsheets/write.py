@@ -1,13 +1,11 @@
-"""A timetable as a CSV file, with one row for each run over a track."""
+"""Writes a timetable as a CSV file, with one row for each run over a track."""
 
-import csv
 import datetime as dt
-import io
 import math
 from collections.abc import Iterator
-from itertools import groupby
 
 from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.formats.writing import csv_table, legs_by_train
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 
@@ -23,31 +21,30 @@ HEADER = (
     "buffer_minutes",
 )
 SHEET = "timetable"
+# A spreadsheet takes a field that starts with this mark for text, whatever follows it.
 TEXT_MARK = "'"
 _FORMULA_STARTS = ("=", "+", "-", "@", TEXT_MARK)
 
-Value = str | int | float | dt.timedelta | None
+FieldValue = str | int | float | dt.timedelta | None
 
 
 def csv_bytes(timetable: Timetable) -> bytes:
-    """UTF-8. An apostrophe goes before any name that a spreadsheet would take for a formula."""
-    text = io.StringIO()
-    rows = (map(_csv_cell, row) for row in run_rows(timetable))
-    csv.writer(text, lineterminator="\n").writerows([HEADER, *rows])
-    return text.getvalue().encode()
+    """Returns the file in UTF-8. A name that a spreadsheet would take for a formula gets `TEXT_MARK`."""
+    return csv_table(HEADER, (map(_csv_field, row) for row in run_rows(timetable)))
 
 
-def run_rows(timetable: Timetable) -> Iterator[tuple[Value, ...]]:
-    types = {train.id: train.train_type for train in timetable.scenario.trains}
+def run_rows(timetable: Timetable) -> Iterator[tuple[FieldValue, ...]]:
+    """Yields a row for each run, with the columns of `HEADER`."""
     buffers = iter(Verifier(timetable.scenario).buffer_minutes(timetable).tolist())
-    for train, legs in groupby(timetable.legs(), lambda leg: leg.train):
+    for train, legs in legs_by_train(timetable):
         for number, leg in enumerate(legs):
             times = (dt.timedelta(seconds=leg.departure_s), dt.timedelta(seconds=leg.arrival_s))
             buffer = None if math.isnan(minutes := next(buffers)) else round(minutes, 2)
-            yield train, types[train], number, leg.track, leg.from_station, leg.to_station, *times, buffer
+            place = leg.track, leg.from_station, leg.to_station
+            yield train.id, train.train_type, number, *place, *times, buffer
 
 
-def _csv_cell(value: Value) -> Value:
+def _csv_field(value: FieldValue) -> FieldValue:
     if isinstance(value, dt.timedelta):
         return format_clock(int(value.total_seconds()))
     if isinstance(value, float):

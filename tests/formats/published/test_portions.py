@@ -9,7 +9,7 @@ def test_coupled_portions_are_one_train_where_they_run_together(tmp_path):
     imported = load(write_feed(tmp_path, trips))
     assert journeys(imported) == {"L1": LOCAL, "L2": "C 8:24, P 8:29"}
     assert imported.conflicts == ()
-    assert imported.log.shortened == ["L2 is coupled to L1; it keeps C to P"]
+    assert imported.log.coupled_portions == ["L2 is coupled to L1; it keeps C to P"]
     assert imported.log.left_out == {"coupled to another train all the way": ["L3 to L1"]}
     assert imported.scenario.links == (Link("connection", "L1", "L2", "C", 4, None, True),)
     assert load(tmp_path, no_links=frozenset({"portions"})).scenario.links == ()

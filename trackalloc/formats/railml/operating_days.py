@@ -1,24 +1,26 @@
-"""The days on which a train part runs."""
+"""Says on which days a train part runs."""
 
 import datetime as dt
 from collections import Counter
 from contextlib import suppress
 from xml.etree.ElementTree import Element
 
-from trackalloc.formats.railml.document import Document
+from trackalloc.formats.railml.document import RailmlElements
 
-# The busiest day is sought among this many, from the first that the file names.
+# The busiest day is sought among this many from the file's first date, which covers a timetable year.
 _SEARCHED_DAYS = 400
+# Stands in for the first date of a file that knows only days of the week.
 _ANY_MONDAY = dt.date(2001, 1, 1)
 
 
 class OperatingDays:
-    """A faulty period raises `ValueError`."""
+    """The operating periods of a file. `period` and `runs` raise `ValueError` for a faulty one."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: RailmlElements) -> None:
         self._document = document
 
     def period(self, part: Element) -> Element | None:
+        """Returns the part's `operatingPeriod`, or None if it names none and so runs every day."""
         if (reference := part.find("operatingPeriodRef")) is None:
             return None
         if (key := reference.get("ref", "")) not in self._document["operatingPeriod"]:
@@ -26,7 +28,10 @@ class OperatingDays:
         return self._document["operatingPeriod"][key]
 
     def runs(self, period: Element | None, date: dt.date) -> bool:
-        """A bit mask says it all. Without one, special days come before the days of the week."""
+        """Whether a period includes the date.
+
+        A bit mask alone decides. Without one, special days override the days of the week.
+        """
         if period is None:
             return True
         whole = self._timetable_period(period)
@@ -42,7 +47,7 @@ class OperatingDays:
         return all(special.get("type") == "exclude" for special in period.findall("specialService"))
 
     def first_date(self) -> dt.date | None:
-        """None if the file knows only days of the week."""
+        """Returns the earliest date of any period, or None if the file has no dates."""
         dates = []
         for tag in ("timetablePeriod", "operatingPeriod"):
             for element in (inner for outer in self._document[tag].values() for inner in outer.iter()):
@@ -51,7 +56,7 @@ class OperatingDays:
         return min(filter(None, dates), default=None)
 
     def busiest(self) -> dt.date | None:
-        """The first day with the most train parts; None if no part has operating days."""
+        """Returns the first day with the most train parts, or None if no part has a period."""
         parts: Counter[Element | None] = Counter()
         for part in self._document["trainPart"].values():
             with suppress(ValueError):
@@ -74,7 +79,10 @@ class OperatingDays:
 
 
 def _mask_start(mask: str, period: Element, whole: Element) -> dt.date | None:
-    """A mask should span the timetable period, but one that just spans its own dates is understood."""
+    """Returns the date of a bit mask's first digit.
+
+    A mask should span the `whole` timetable period, but one that spans just its own dates is understood too.
+    """
     if mask.strip("01"):
         raise ValueError(f"the bitMask of {period.get('id')!r} holds more than 0 and 1")
     start, end = _date(period, "startDate"), _date(period, "endDate")
@@ -86,6 +94,7 @@ def _mask_start(mask: str, period: Element, whole: Element) -> dt.date | None:
 
 
 def _on_weekday(week: Element, date: dt.date, whole: Element) -> bool:
+    """Whether an `operatingDay` includes the date, by its weekday and its rules for holidays."""
     holidays = {(date - day).days for found in whole.iter("holiday") if (day := _date(found, "holidayDate"))}
     exceptions = sorted(week.findall("operatingDayDeviance"), key=lambda rule: int(rule.get("ranking", 0)))
     rule = next((rule for rule in exceptions if int(rule.get("holidayOffset", 0)) in holidays), week)
