@@ -1,9 +1,9 @@
-"""A clean scenario as text, and helpers that write it with changes."""
+"""Two clean scenarios as text, and helpers that write them with changes."""
 
 import pytest
 
 from trackalloc.errors import InputError
-from trackalloc.scenario.reader import check_scenario, read_scenario
+from trackalloc.scenario.reader import read_scenario, read_with_warnings
 
 CLEAN = {
     "stations.csv": "station,name,lat,lon,capacity\n"
@@ -21,6 +21,19 @@ CLEAN = {
 }
 TABLES = [name for name in CLEAN if name.endswith(".csv")]
 
+# A second scenario, with links, closures, hard times and operators.
+LINKS = "kind,first_train,second_train,station,min_minutes,max_minutes,together\n"
+LINKED = {
+    "tracks.csv": "track,from,to,bidirectional\nAB,A,B,yes\nBC,B,C,yes\n",
+    "run_times.csv": "track,train_type,minutes\nAB,any,5\nBC,any,5\n",
+    "trains.csv": "train,train_type,journey_penalty,operator\n01,any,0.5,Nord\n02,any,,\nback,any,,\n",
+    "stops.csv": "train,station,arrival,departure,min_dwell,max_dwell,earliest_departure,latest_arrival\n"
+    "01,A,,23:20,,,23:18,\n01,B,23:25,23:27,,3,,\n01,C,,,,,,\n"
+    "02,A,,23:50,,,,\n02,B,,,1,,,\n02,C,,,,,,00:10\nback,C,,23:45,,,,\nback,B,,,,,,\nback,A,,,,,,\n",
+    "links.csv": LINKS + "Vehicle,01,back,,5,,yes\ninterval,01,02,,29.5,31,\nconnection,back,02,B,,,\n",
+    "closures.csv": "track,start,end\nAB,24:30,04:00\n",
+}
+
 
 def write(folder, **changes):
     """Each keyword names a file's stem: new text or bytes, an (old, new) replacement, or None to omit it."""
@@ -35,6 +48,16 @@ def write(folder, **changes):
     return folder
 
 
+def write_linked(folder, **changes):
+    """Writes `LINKED`. Each keyword names a table, and gives new text or an (old, new) replacement."""
+    folder.mkdir(exist_ok=True)
+    for name, text in LINKED.items():
+        change = changes.get(name.removesuffix(".csv"), text)
+        assert isinstance(change, str) or change[0] in text
+        (folder / name).write_text(change if isinstance(change, str) else text.replace(*change))
+    return folder
+
+
 def rows(name):
     return [line.split(",") for line in CLEAN[name].splitlines()]
 
@@ -46,7 +69,7 @@ def problems(path, **overrides):
 
 
 def warnings(path):
-    return [_short(warning, path) for warning in check_scenario(path)[1]]
+    return [_short(warning, path) for warning in read_with_warnings(path)[1]]
 
 
 def _short(problem, path):

@@ -1,3 +1,5 @@
+"""The example scenarios and the generator."""
+
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -14,7 +16,7 @@ from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.checks.warnings import find_warnings
 from trackalloc.scenario.generator import generate_scenario
-from trackalloc.scenario.reader import check_scenario, read_scenario
+from trackalloc.scenario.reader import read_scenario, read_with_warnings
 from trackalloc.scenario.serial import input_hash
 from trackalloc.scenario.writer import write_scenario
 
@@ -28,7 +30,7 @@ def generated():
 
 @pytest.mark.parametrize("name", ["paper-example", "small", "branch-line", "hanover-kassel-fulda"])
 def test_the_examples_give_no_warning(name):
-    assert check_scenario(DATASETS / name, find_obstacles)[1] == []
+    assert read_with_warnings(DATASETS / name, find_obstacles)[1] == []
 
 
 def test_the_papers_example_has_just_its_three_values():

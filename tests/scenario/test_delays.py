@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.scenario.files import problems, warnings, write
-from tests.scenario.test_containers import workbook
+from tests.scenario.test_binary_files import workbook
 from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Delays

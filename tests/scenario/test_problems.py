@@ -124,7 +124,7 @@ def test_a_table_without_a_header(folder, text, cause):
 
 
 @pytest.mark.parametrize(
-    ("name", "slip"),
+    ("name", "misnamed"),
     [
         ("headways.csv", "headway.csv"),
         ("headways.csv", "headways.csv.txt"),
@@ -136,9 +136,9 @@ def test_a_table_without_a_header(folder, text, cause):
         ("scenario.toml", "scenario.yaml"),
     ],
 )
-def test_a_misnamed_file_is_not_passed_over(folder, name, slip):
-    (write(folder) / name).rename(folder / slip)
-    assert problems(folder) == [f"{slip}: would not be read; did you mean {name!r}?"]
+def test_a_misnamed_file_is_not_passed_over(folder, name, misnamed):
+    (write(folder) / name).rename(folder / misnamed)
+    assert problems(folder) == [f"{misnamed}: would not be read; did you mean {name!r}?"]
 
 
 def test_other_files_do_no_harm(folder, clean):

@@ -1,10 +1,13 @@
+"""Valid scenarios are read in full, and doubtful input gets a warning."""
+
 from dataclasses import replace
 
 import pytest
 
 from tests.scenario.files import CLEAN, problems, warnings, write
 from trackalloc.scenario.model import HeadwayKey, Scenario, Settings, Station, Stop, Track, Train
-from trackalloc.scenario.reader import check_scenario, is_scenario, read_scenario
+from trackalloc.scenario.reader import read_scenario, read_with_warnings
+from trackalloc.scenario.reading.source import is_scenario
 
 
 def test_every_column_arrives_and_blanks_get_their_defaults(clean):
@@ -139,7 +142,7 @@ def test_a_window_that_is_just_met_gives_no_warning(folder):
 
 def test_the_real_scenarios_are_valid(shared):
     folders = [tracks.parent for tracks in (shared / "scenarios").rglob("tracks.csv")]
-    read = {folder.name: check_scenario(folder) for folder in folders}
+    read = {folder.name: read_with_warnings(folder) for folder in folders}
     assert (len(read["germany"][0].trains), len(read["germany"][0].tracks)) == (681, 1191)
     assert [name for name, (_, found) in read.items() if found and not name.startswith("tiny")] == []
 

@@ -6,7 +6,14 @@ import pytest
 
 from tests.scenario.files import CLEAN, TABLES, problems, write
 from trackalloc.scenario.reader import read_scenario
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.tables.parsers import (
+    parse_clock,
+    parse_minutes,
+    parse_number,
+    parse_text,
+    parse_whole_number,
+    parse_yes_no,
+)
 
 
 def each_line(change):
@@ -115,31 +122,31 @@ def test_three_digits_after_a_mark_need_evidence_from_the_table(folder, delimite
 @pytest.mark.parametrize(
     ("parse", "written", "expected"),
     [
-        (cells.clock, ["9:05", "09:05:00", "9:05 AM", "9:05:00\u202fa.m.", "09:05:00.000"], 32700),
-        (cells.clock, ["21:05", "9:05 PM", "9:05pm"], 75900),
-        (cells.clock, ["12:00 PM", "12 pm"], 43200),
-        (cells.number, ["1200.5", "1200,5", "1,200.5", "1.200,5", "1 200,5", "1'200.5", "1.2005E3"], 1200.5),
-        (cells.minutes, ["2.5", "2,5", "0:02:30", 2.5], 2.5),
-        (cells.whole_number, ["2", "2.0", "2e0", "\uff12", 2.0], 2),
-        (cells.yes_no, ["yes", "Y", "TRUE", "1", "x", "X", 1, 1.0], True),
-        (cells.yes_no, ["no", "False", "0", 0], False),
-        (cells.text, ["7", 7, 7.0], "7"),
+        (parse_clock, ["9:05", "09:05:00", "9:05 AM", "9:05:00\u202fa.m.", "09:05:00.000"], 32700),
+        (parse_clock, ["21:05", "9:05 PM", "9:05pm"], 75900),
+        (parse_clock, ["12:00 PM", "12 pm"], 43200),
+        (parse_number, ["1200.5", "1200,5", "1,200.5", "1.200,5", "1 200,5", "1'200.5", "1.2005E3"], 1200.5),
+        (parse_minutes, ["2.5", "2,5", "0:02:30", 2.5], 2.5),
+        (parse_whole_number, ["2", "2.0", "2e0", "\uff12", 2.0], 2),
+        (parse_yes_no, ["yes", "Y", "TRUE", "1", "x", "X", 1, 1.0], True),
+        (parse_yes_no, ["no", "False", "0", 0], False),
+        (parse_text, ["7", 7, 7.0], "7"),
         (
-            cells.text,
+            parse_text,
             ["Bad Hersfeld", "Bad\xa0Hersfeld", "Bad\nHersfeld", "\u200bBad Hersfeld"],
             "Bad Hersfeld",
         ),
     ],
 )
 def test_spellings_of_one_value(parse, written, expected):
-    assert [parse(cell) for cell in written] == [expected] * len(written)
+    assert [parse(field) for field in written] == [expected] * len(written)
 
 
 @pytest.mark.parametrize(
     ("parse", "written"),
     [
-        *[(cells.clock, cell) for cell in ("905", "9", "9:5", "13:00 PM", "-0:05", "9:05:60", 0.375)],
-        *[(cells.number, cell) for cell in ("1_000", "1,2,3", "12 34", "5 min", "2²", "-", float("nan"))],
+        *[(parse_clock, field) for field in ("905", "9", "9:5", "13:00 PM", "-0:05", "9:05:60", 0.375)],
+        *[(parse_number, field) for field in ("1_000", "1,2,3", "12 34", "5 min", "2²", "-", float("nan"))],
     ],
 )
 def test_doubtful_values_are_refused(parse, written):

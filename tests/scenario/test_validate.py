@@ -1,3 +1,5 @@
+"""Scenarios that are built in code are checked like those from files."""
+
 from dataclasses import replace
 
 import numpy as np

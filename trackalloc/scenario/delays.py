@@ -1,4 +1,7 @@
-"""The table `[delays]` as flat settings, such as `delays.mean_minutes_by_type.freight`."""
+"""Helpers for the delays of a scenario.
+
+Files and messages name their values as flat settings, such as `delays.mean_minutes_by_type.freight`.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,25 +9,26 @@ from typing import Any
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import Delays, Scenario
 
-SECTION = "delays"
-BY_TYPE = ("probability_by_type", "mean_minutes_by_type")
+DELAYS = "delays"
+BY_TYPE_FIELDS = ("probability_by_type", "mean_minutes_by_type")
 
 
-def setting_name(field: str, train_type: str | None = None) -> str:
-    return f"{SECTION}.{field}" if train_type is None else f"{SECTION}.{field}.{train_type}"
+def dotted_name(field: str, train_type: str | None = None) -> str:
+    """The flat name of a field of `Delays`, or of one train type's entry in it."""
+    return f"{DELAYS}.{field}" if train_type is None else f"{DELAYS}.{field}.{train_type}"
 
 
 def delay_settings(delays: Delays) -> Iterator[tuple[str, str | None, Any]]:
-    """(field, train type, value). The type is None for a value that holds for all."""
+    """Yields (field, train type, value) for each value. The type is None for a value that holds for all."""
     for field, value in vars(delays).items():
-        if field in BY_TYPE:
-            yield from ((field, kind, number) for kind, number in value.items())
+        if field in BY_TYPE_FIELDS:
+            yield from ((field, train_type, number) for train_type, number in value.items())
         else:
             yield field, None, value
 
 
-def delays_from(settings: Mapping[str, Any]) -> Delays:
-    """Takes those of the settings that belong to the table."""
+def delays_from_settings(settings: Mapping[str, Any]) -> Delays:
+    """Builds `Delays` from the settings that have dotted names, and ignores the others."""
     fields: dict[str, Any] = {}
     for name, value in settings.items():
         match name.split(".", 2):
@@ -36,14 +40,20 @@ def delays_from(settings: Mapping[str, Any]) -> Delays:
 
 
 def train_types(scenario: Scenario) -> set[str]:
-    """The types for which a file may set delays."""
-    return {train.train_type for train in scenario.trains} | {kind for _, kind in scenario.run_times}
+    """The train types that have trains or run times. Only these may have delays of their own."""
+    return {train.train_type for train in scenario.trains} | {
+        train_type for _, train_type in scenario.run_times
+    }
 
 
-def refuse_under_delay(scenario: Scenario, what: str) -> None:
-    """For whatever rests on the linear models, in which lateness has no place."""
+def require_exact_model(scenario: Scenario, what: str) -> None:
+    """Raises `InputError` under the measure "delay", which has no linear model. `what` needs such a model."""
     if scenario.settings.measure == "delay":
         raise InputError(
             f'{scenario.name}: {what} is not available under the measure "delay", for which there is a search'
             ' but no exact model; do without it, or use the measure "buffer" or "shortfall"'
         )
+
+
+refuse_under_delay = require_exact_model  # FORWARD
+BY_TYPE = BY_TYPE_FIELDS  # FORWARD

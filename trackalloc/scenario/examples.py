@@ -6,7 +6,10 @@ from trackalloc.scenario.writer import needs_writing, write_new_files
 
 
 def copy_examples(folder: str | Path) -> list[Path]:
-    """Copies each example into its own subfolder and returns these. Changed copies are never replaced."""
+    """Copies each example scenario into a subfolder of `folder`, and returns the subfolders.
+
+    Raises `InputError`, and copies nothing, if one of them already holds other or changed files.
+    """
     copies = {
         Path(folder) / example.name: {file.name: file.read_bytes() for file in example.glob("[!.]*")}
         for example in sorted(_datasets().iterdir())
@@ -18,6 +21,6 @@ def copy_examples(folder: str | Path) -> list[Path]:
 
 
 def _datasets() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """The folder of the examples. It lies inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "datasets" if (package / "datasets").is_dir() else package.parent / "datasets"

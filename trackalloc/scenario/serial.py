@@ -1,4 +1,4 @@
-"""A scenario as JSON, for storing it beside its results and noticing when it has changed."""
+"""Converts a scenario to and from the JSON that is stored with its results, and hashes it."""
 
 import datetime as dt
 import hashlib
@@ -25,14 +25,18 @@ from trackalloc.scenario.model import (
 )
 
 FORMAT = 2
-"""Format 2 adds links, closures, delays and fields of trains and stops, so format 1 reads as it is."""
+"""Format 1 only lacks optional keys (links, closures, delays and some fields), so one reader serves both."""
 
-_UNHASHED = {"operator"}
-_ADDED_DEFAULTS: dict[str, Any] = {"journey_penalty": 0.0, "kept": ()}
-"""Left out at these values, so that a scenario which does without them keeps the hash that it always had."""
+_UNHASHED_TRAIN_FIELDS = {"operator"}
+_OMITTED_DEFAULTS: dict[str, Any] = {"journey_penalty": 0.0, "kept": ()}
+"""Fields that are left out while they have these values.
+
+A new field whose default is not None belongs here, or it would change the hash of every stored scenario.
+"""
 
 
 def to_json(scenario: Scenario) -> str:
+    """The scenario as JSON, in the current `FORMAT`."""
     document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario, set())}
     document |= {key: str(value) for key in ("date", "timezone") if (value := getattr(scenario, key))}
     if scenario.delays != Delays():
@@ -41,7 +45,7 @@ def to_json(scenario: Scenario) -> str:
 
 
 def from_json(text: str) -> Scenario:
-    """The inverse of `to_json`."""
+    """The inverse of `to_json`. Raises `InputError` for damaged text or an unknown format."""
     try:
         document = json.loads(text)
         if document["format"] not in range(1, FORMAT + 1):
@@ -54,7 +58,7 @@ def from_json(text: str) -> Scenario:
             settings=Settings(**document["settings"]),
             stations=tuple(Station(**station) for station in document["stations"]),
             tracks=tuple(Track(**track) for track in document["tracks"]),
-            trains=tuple(map(_train, checked(document["trains"]))),
+            trains=tuple(map(_train_from, checked(document["trains"]))),
             run_times={(track, kind): minutes for track, kind, minutes in document["run_times"]},
             headways={HeadwayKey(*key): minutes for *key, minutes in document["headways"]},
             links=tuple(Link(**link) for link in document.get("links", ())),
@@ -65,26 +69,26 @@ def from_json(text: str) -> Scenario:
         raise InputError(f"the stored scenario is damaged ({type(error).__name__}: {error})") from error
 
 
-def _train(record: dict[str, Any]) -> Train:
-    stops, kept = (
-        (Stop(**stop) for stop in record["stops"]),
-        (KeptRun(*run) for run in record.get("kept", ())),
-    )
-    return replace(Train(**record), stops=tuple(stops), kept=tuple(kept))
+def _train_from(record: dict[str, Any]) -> Train:
+    stops = tuple(Stop(**stop) for stop in record["stops"])
+    kept = tuple(KeptRun(*run) for run in record.get("kept", ()))
+    return replace(Train(**record), stops=stops, kept=kept)
 
 
 def input_hash(scenario: Scenario) -> str:
-    """A digest of the tables and settings. Name, title, operators and the files' spelling play no part.
+    """A hash of the scenario's tables and settings, which shows whether stored results still belong to it.
 
-    Nor do the delays, unless the measure rests on them.
+    It ignores the name, title, date, time zone and operators, and how the files spell their values. It covers
+    the delays only under the measure "delay".
     """
-    content = _content(scenario, _UNHASHED)
+    content = _content(scenario, _UNHASHED_TRAIN_FIELDS)
     if scenario.settings.measure == "delay":
         content["delays"] = _record(scenario.delays)
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
+    """What both the JSON and the hash hold. `omitted` names fields of trains to leave out."""
     optional: dict[str, tuple[Link | Closure, ...]] = {"links": scenario.links, "closures": scenario.closures}
     return {
         "settings": _record(scenario.settings),
@@ -101,7 +105,7 @@ def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
 
 
 def _record(item: Settings | Delays | Station | Track | Train | Stop | Link | Closure) -> dict[str, Any]:
-    """The fields that are set, each in its declared type, so that 20 and 20.0 hash alike."""
+    """The fields that are set, each converted to its declared type, so that 20 and 20.0 hash alike."""
     kind: Any = type(item)
     return {
         name: convert(value)
@@ -112,10 +116,11 @@ def _record(item: Settings | Delays | Station | Track | Train | Stop | Link | Cl
 
 @cache
 def _fields(kind: Any) -> list[tuple[str, Any, Any]]:
-    return [(f.name, _ADDED_DEFAULTS.get(f.name), _CONVERT.get(f.type, str)) for f in fields(kind)]
+    """For each field of a dataclass: its name, the value at which it is left out, and its converter."""
+    return [(f.name, _OMITTED_DEFAULTS.get(f.name), _CONVERTERS.get(f.type, str)) for f in fields(kind)]
 
 
-_CONVERT: dict[Any, Any] = {
+_CONVERTERS: dict[Any, Any] = {
     bool: bool,
     int: int,
     int | None: int,

@@ -1,52 +1,104 @@
-"""Recognises a name that was written differently, or misspelt."""
+"""Matches the names that users type to known ones, despite other spellings, abbreviations and typos."""
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 
+from trackalloc.errors import InputError
 from trackalloc.machine.interpreter import whole_imports
+from trackalloc.scenario.display import listed
+from trackalloc.scenario.model import Station
+
+# How a name may match what was typed, from the strictest test to the loosest.
+_MATCH_TESTS: tuple[Callable[[str, str], bool], ...] = (str.__eq__, str.startswith, str.__contains__)
 
 
 @lru_cache(maxsize=2**16)
-def fold(name: str) -> str:
-    """The letters and digits alone, so that `Train Type` equals `train_type`."""
+def name_key(name: str) -> str:
+    """A key for comparing names: their letters and digits in lower case. `Train Type` equals `train_type`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
-def words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-
-
 def misspelling_of(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` is very probably a slip for. Sure enough to refuse the input over."""
+    """The known name for which `name` is very probably a typo, or None.
+
+    A name of four characters may differ by one edit, and a name of eight by two. That is strict enough to
+    refuse input on, while `did_you_mean` is loose and only gives hints.
+    """
     with whole_imports():
         from rapidfuzz import distance, process
 
-    close = process.extract(name, list(known), scorer=distance.OSA.distance, processor=fold, score_cutoff=2)
+    edit_distance = distance.OSA.distance  # two swapped letters count as one edit
+    close = process.extract(name, list(known), scorer=edit_distance, processor=name_key, score_cutoff=2)
     candidates = []
-    for other, slips, _ in close:
-        length = max(len(fold(name)), len(fold(other)))
+    for other, edits, _ in close:
+        length = max(len(name_key(name)), len(name_key(other)))
         # Numbered names, such as `Track 1` and `Track 2`, differ on purpose.
-        if slips <= (length >= 4) + (length >= 8) and _digits(name) == _digits(other):
-            candidates.append((slips, other))
+        if edits <= (length >= 4) + (length >= 8) and _digits(name) == _digits(other):
+            candidates.append((edits, other))
     return min(candidates)[1] if candidates else None
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the closest known one, if any is close."""
+    """A hint such as `; did you mean 'Mill'?` for the end of a message. It is empty if no name is close."""
     with whole_imports():
         from rapidfuzz import process
 
-    match = process.extractOne(name, list(known), processor=fold, score_cutoff=65)
+    match = process.extractOne(name, list(known), processor=name_key, score_cutoff=65)
     return f"; did you mean {match[0]!r}?" if match else ""
 
 
-def train_hint(train: str, trains: Collection[str]) -> str:
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """A message such as `unknown station 'Mil'; did you mean 'Mill'?`."""
+    return f"unknown {kind} {name!r}{did_you_mean(str(name), map(str, known))}"
+
+
+def did_you_mean_train(train: str, trains: Collection[str]) -> str:
+    """Like `did_you_mean`, but first looks for a train whose id differs only in its leading zeros."""
     # A spreadsheet that saves CSV turns the id 007 into 7.
     padded = [other for other in trains if other.lstrip("0") == train.lstrip("0")]
     return f"; did you mean {padded[0]!r}? Leading zeros count" if padded else did_you_mean(train, trains)
 
 
+def find_station(text: str, stations: Sequence[Station], what: str) -> str:
+    """The id of the one station that `text` means: its id or name, or else the start or a part of either.
+
+    Raises `InputError` if none or several fit. The message begins with `what`, such as `--from`.
+    """
+    ids, part = _ids_by_name(stations), name_key(text)
+    if text.strip() in ids:
+        return ids[text.strip()]
+    for matches_text in _MATCH_TESTS if part else ():
+        matches = {station: name for name, station in ids.items() if matches_text(name_key(name), part)}
+        if len(matches) > 1:
+            names = listed(map(repr, matches.values()))
+            raise InputError(f"{what} names {text.strip()!r}, which could be {names}")
+        if matches:
+            return next(iter(matches))
+    raise InputError(f"{what} names no known station: {text.strip()!r}{did_you_mean(text, ids)}")
+
+
+def find_stations(text: str, stations: Sequence[Station], what: str) -> list[str]:
+    """Applies `find_station` to a list that is separated by commas.
+
+    A name may itself hold commas, so the longest known name is taken at each place.
+    """
+    ids, parts, found = _ids_by_name(stations), text.split(","), []
+    while parts:
+        taken = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]).strip() in ids), 1)
+        found.append(find_station(",".join(parts[:taken]), stations, what))
+        parts = parts[taken:]
+    return found
+
+
+def _ids_by_name(stations: Sequence[Station]) -> dict[str, str]:
+    return {s.name: s.id for s in stations if s.name} | {s.id: s.id for s in stations}
+
+
 def _digits(name: str) -> list[str]:
     return re.findall(r"\d+", name)
+
+
+fold = name_key  # FORWARD
+train_hint = did_you_mean_train  # FORWARD

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,14 +12,19 @@ from numpy.typing import NDArray
 
 from trackalloc.machine.interpreter import whole_imports
 from trackalloc.scenario.display import Tabular, count
-from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.model import KeptRun, Scenario
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
 class Leg(NamedTuple):
-    """One run of a train over one track."""
+    """One run of a train over one track.
+
+    - `train`, `track`: their ids.
+    - `from_station`, `to_station`: the ids of the stations, in the direction of travel.
+    - `departure_s`, `arrival_s`: when the train enters and leaves the track, in seconds since midnight.
+    """
 
     train: str
     track: str
@@ -33,10 +39,15 @@ LEG_COLUMNS = {name: "int64" if name.endswith("_s") else "string" for name in Le
 
 @dataclass(frozen=True, eq=False)
 class Timetable(Tabular):
-    """Legs as parallel arrays, ordered by train and then in travel order.
+    """The path of each train that runs. Read it with `legs()` or `to_table()`.
 
-    `train` and `track` index the scenario's tuples. `reverse` marks a leg from a track's `to_station`
-    to its `from_station`.
+    It need not keep the scenario's rules; `verify` checks that. The arrays have one entry for each leg,
+    ordered by train and then in travel order.
+
+    - `scenario`: the scenario to which it belongs.
+    - `train`, `track`: indices into the scenario's `trains` and `tracks`.
+    - `reverse`: whether the leg runs from the track's `to_station` to its `from_station`.
+    - `departure_s`, `arrival_s`: when the train enters and leaves the track, in seconds since midnight.
     """
 
     scenario: Scenario
@@ -48,7 +59,10 @@ class Timetable(Tabular):
 
     @classmethod
     def from_legs(cls, scenario: Scenario, legs: Iterable[Leg]) -> "Timetable":
-        """Collects legs in any order. Raises `ValueError` for one that the scenario cannot have."""
+        """Builds a timetable from legs in any order.
+
+        Raises `ValueError` for an unknown train or track, or if a track does not join its leg's stations.
+        """
         trains = {train.id: i for i, train in enumerate(scenario.trains)}
         tracks = {track.id: j for j, track in enumerate(scenario.tracks)}
         rows = []
@@ -59,15 +73,15 @@ class Timetable(Tabular):
                 raise ValueError(f"the scenario has no track {leg.track!r}")
             track = scenario.tracks[tracks[leg.track]]
             if {leg.from_station, leg.to_station} != {track.from_station, track.to_station}:
-                raise ValueError(
-                    f"track {leg.track!r} does not join {leg.from_station!r} and {leg.to_station!r}"
-                )
+                ends = f"{leg.from_station!r} and {leg.to_station!r}"
+                raise ValueError(f"track {leg.track!r} does not join {ends}")
             reverse = leg.from_station != track.from_station
             rows.append((trains[leg.train], leg.departure_s, leg.arrival_s, tracks[leg.track], reverse))
-        train, departure, arrival, used, turned = np.array(sorted(rows), np.int64).reshape(-1, 5).T.copy()
-        return cls(scenario, train, used, turned.astype(np.bool_), departure, arrival)
+        train, departure, arrival, used, reverses = np.array(sorted(rows), np.int64).reshape(-1, 5).T.copy()
+        return cls(scenario, train, used, reverses.astype(np.bool_), departure, arrival)
 
     def legs(self) -> Iterator[Leg]:
+        """Yields the legs, by train and then in travel order."""
         columns = (self.train, self.track, self.reverse, self.departure_s, self.arrival_s)
         for i, j, reverse, departure, arrival in zip(*(c.tolist() for c in columns), strict=True):
             track = self.scenario.tracks[j]
@@ -77,8 +91,13 @@ class Timetable(Tabular):
             yield Leg(self.scenario.trains[i].id, track.id, start, end, departure, arrival)
 
     def to_table(self) -> "pa.Table":
-        """A row for each leg, with the columns of the stored `timetables` from `train` on."""
-        import trackalloc  # the buffers follow from the rules, which lie above this package
+        """An Arrow table with a row for each leg, and the buffer from that leg to the next on its track.
+
+        The columns are those of the stored table `timetables`, from `train` on.
+        """
+        # The one upward call in the package. Buffers follow from the verifier's separation rule, and a copy
+        # of that rule here could come to disagree with it.
+        import trackalloc
 
         return legs_table(self, trackalloc.verify(self).buffer_minutes)
 
@@ -92,29 +111,44 @@ class Timetable(Tabular):
 
     @cached_property
     def solution(self) -> str:
-        """A name that depends on the legs alone, not on the order of the scenario's rows."""
+        """The timetable's id: a hash of its legs, whatever the order of the scenario's rows."""
         trains, tracks = (np.array(hashes, np.int64) for hashes in self.scenario._id_hashes)
-        rows = np.stack(
-            [trains[self.train], tracks[self.track], self.reverse, self.departure_s, self.arrival_s], axis=1
-        )
+        columns = [trains[self.train], tracks[self.track], self.reverse, self.departure_s, self.arrival_s]
+        rows = np.stack(columns, axis=1)
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         return hashlib.blake2b(rows.astype("<i8").tobytes(), digest_size=8).hexdigest()
 
 
 def legs_table(timetable: Timetable, buffer_minutes: NDArray[np.float64]) -> "pa.Table":
+    """The table of `Timetable.to_table`, given each leg's buffer. A buffer of NaN becomes null."""
     with whole_imports():
         import pyarrow as pa
 
-    scenario, way = timetable.scenario, 2 * timetable.track + timetable.reverse
+    scenario = timetable.scenario
+    start = 2 * timetable.track + timetable.reverse  # indexes `ends`, which has two entries for each track
     ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())
     columns = {
         "train": pa.array([train.id for train in scenario.trains], pa.string()).take(timetable.train),
-        "leg": np.arange(len(way)) - np.searchsorted(timetable.train, timetable.train),
+        "leg": np.arange(len(start)) - np.searchsorted(timetable.train, timetable.train),
         "track": pa.array([track.id for track in scenario.tracks], pa.string()).take(timetable.track),
-        "from_station": ends.take(way),
-        "to_station": ends.take(way ^ 1),
+        "from_station": ends.take(start),
+        "to_station": ends.take(start ^ 1),
         "departure_s": np.asarray(timetable.departure_s, np.int64),
         "arrival_s": np.asarray(timetable.arrival_s, np.int64),
         "buffer_minutes": pa.array(buffer_minutes, mask=np.isnan(buffer_minutes)),
     }
     return pa.table(columns)
+
+
+def scenario_keeping(timetable: Timetable) -> Scenario:
+    """The timetable's scenario, changed so that each train of the timetable must run exactly as it does.
+
+    Only the other trains are then planned. The wishes stay, so a kept train earns what it earned before.
+    """
+    paths = {
+        train: tuple(KeptRun(leg.track, leg.departure_s) for leg in legs)
+        for train, legs in groupby(timetable.legs(), lambda leg: leg.train)
+    }
+    scenario = timetable.scenario
+    trains = (replace(t, kept=paths[t.id], mandatory=True) if t.id in paths else t for t in scenario.trains)
+    return replace(scenario, trains=tuple(trains))

@@ -1,4 +1,4 @@
-"""Writes a scenario as a folder of clean CSV tables."""
+"""Writes a scenario as a folder of CSV tables and a `scenario.toml`."""
 
 import csv
 import io
@@ -11,13 +11,17 @@ from pathlib import Path
 
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.scenario.checks.validate import validate
-from trackalloc.scenario.delays import SECTION, delay_settings, train_types
+from trackalloc.scenario.delays import DELAYS, delay_settings, train_types
 from trackalloc.scenario.model import Delays, Scenario, Stop, Train
+from trackalloc.scenario.reading.columns import REQUIRED_TABLES, TABLES
 from trackalloc.scenario.times import format_clock
 
 
 def write_scenario(scenario: Scenario, folder: str | Path) -> None:
-    """Writes into a new or empty folder. Raises `InputError` rather than replace or mix with other files."""
+    """Validates a scenario and writes it as CSV tables into a new or empty folder.
+
+    Raises `InputError` if the folder holds anything but these same files. Nothing is ever replaced.
+    """
     validate(scenario)
     if kept := next((train.id for train in scenario.trains if train.kept), None):
         raise InputError(f"train {kept!r} is kept to a timetable, which a scenario's files cannot say")
@@ -25,11 +29,30 @@ def write_scenario(scenario: Scenario, folder: str | Path) -> None:
 
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
-    return {name: text.encode() for name, text in _files(scenario)}
+    """The content of each file of a scenario, by file name."""
+    # The values of each row are in the order of the columns in `TABLES`.
+    tables: dict[str, list[tuple[object, ...]]] = {
+        "stations": list(map(astuple, scenario.stations)),
+        "tracks": list(map(astuple, scenario.tracks)),
+        "run_times": [(*key, minutes) for key, minutes in scenario.run_times.items()],
+        "headways": [(*key, minutes) for key, minutes in scenario.headways.items()],
+        "trains": list(map(_train_row, scenario.trains)),
+        "stops": [_stop_row(train, stop) for train in scenario.trains for stop in train.stops],
+        "links": list(map(astuple, scenario.links)),
+        "closures": [(c.track, _clock(c.start_s), _clock(c.end_s)) for c in scenario.closures],
+    }
+    files = {"scenario.toml": _settings_toml(scenario).encode()}
+    for table, rows in tables.items():
+        if rows or table in ("stations", *REQUIRED_TABLES):
+            files[f"{table}.csv"] = _csv(table, rows).encode()
+    return files
 
 
 def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Writes all the files or none. A folder that already holds just these is left as it is."""
+    """Writes all the files into a new or empty folder, or none of them if one fails.
+
+    A folder that already holds exactly these files is left as it is.
+    """
     if not needs_writing(folder, files):
         return
     with _writing_to(folder):
@@ -38,14 +61,14 @@ def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
             for name, content in files.items():
                 (folder / name).write_bytes(content)
         except BaseException:
-            # Half a scenario could pass for a whole one.
+            # A folder that lacks some tables could be mistaken for a whole scenario.
             for name in files:
                 (folder / name).unlink(missing_ok=True)
             raise
 
 
 def needs_writing(folder: Path, files: Mapping[str, bytes]) -> bool:
-    """False if the folder already holds just these files. Raises `InputError` if it holds anything else."""
+    """Whether the files have yet to be written. Raises `InputError` if the folder holds anything else."""
     with _writing_to(folder):
         for path in (folder, *folder.parents):
             if path.is_file():
@@ -62,33 +85,11 @@ def needs_writing(folder: Path, files: Mapping[str, bytes]) -> bool:
 
 @contextmanager
 def _writing_to(folder: Path) -> Iterator[None]:
+    """Turns an `OSError` into an error for the user."""
     try:
         yield
     except OSError as error:
         raise TrackallocError(f"cannot write {error.filename or folder}: {error.strerror}") from error
-
-
-def _files(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    yield "scenario.toml", _settings(scenario)
-    yield "stations.csv", _csv("station,name,lat,lon,capacity", map(astuple, scenario.stations))
-    yield "tracks.csv", _csv("track,from,to,headway,bidirectional", map(astuple, scenario.tracks))
-    if scenario.run_times:
-        rows = ((*key, minutes) for key, minutes in scenario.run_times.items())
-        yield "run_times.csv", _csv("track,train_type,minutes", rows)
-    if scenario.headways:
-        pairs = ((*key, minutes) for key, minutes in scenario.headways.items())
-        yield "headways.csv", _csv("track,first_type,second_type,opposing,minutes", pairs)
-    header = "train,train_type,value,max_early,max_late,penalty,mandatory"
-    yield "trains.csv", _csv(header, map(_train_row, scenario.trains), "journey_penalty,operator")
-    header = "train,station,arrival,departure,min_dwell,run_time"
-    stops = (_stop_row(train, stop) for train in scenario.trains for stop in train.stops)
-    yield "stops.csv", _csv(header, stops, "max_dwell,earliest_departure,latest_arrival")
-    if scenario.links:
-        header = "kind,first_train,second_train,station,min_minutes,max_minutes,together"
-        yield "links.csv", _csv(header, map(astuple, scenario.links))
-    if scenario.closures:
-        closures = ((c.track, _clock(c.start_s), _clock(c.end_s)) for c in scenario.closures)
-        yield "closures.csv", _csv("track,start,end", closures)
 
 
 def _train_row(t: Train) -> tuple[object, ...]:
@@ -102,43 +103,42 @@ def _stop_row(train: Train, s: Stop) -> tuple[object, ...]:
     return train.id, s.station, *wishes, s.min_dwell_minutes, s.run_time_minutes, *hard
 
 
-def _settings(scenario: Scenario) -> str:
+def _settings_toml(scenario: Scenario) -> str:
     values = {
         "name": scenario.title,
         "date": scenario.date,
         "timezone": scenario.timezone,
         **asdict(scenario.settings),
     }
-    lines = [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]
+    lines = [f"{key} = {_toml_value(value)}" for key, value in values.items() if value is not None]
     if scenario.delays != Delays():
-        lines += ["", f"[{SECTION}]"]
+        lines += ["", f"[{DELAYS}]"]
         known = train_types(scenario)  # a study may have dropped a type, and the reader would refuse it
-        for field, kind, value in delay_settings(scenario.delays):
-            if kind is None or kind in known:
-                lines.append(f"{field if kind is None else f'{field}.{_toml(kind)}'} = {_toml(value)}")
+        for field, train_type, value in delay_settings(scenario.delays):
+            if train_type is None or train_type in known:
+                key = field if train_type is None else f"{field}.{_toml_value(train_type)}"
+                lines.append(f"{key} = {_toml_value(value)}")
     return "\n".join(lines) + "\n"
 
 
-def _toml(value: object) -> str:
+def _toml_value(value: object) -> str:
     if not isinstance(value, str):
-        return _cell(value)
+        return _field_text(value)
     # A JSON string is a TOML string, once DEL is escaped too.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _csv(header: str, rows: Iterable[Iterable[object]], where_used: str = "") -> str:
-    """The columns `where_used` follow those of the header, and are left out if they are empty."""
-    names, cells = header.split(","), [list(map(_cell, row)) for row in rows]
-    kept = [True] * len(names)
-    for name in where_used.split(",") if where_used else ():
-        kept.append(any(row[len(names)] for row in cells))
-        names.append(name)
+def _csv(table: str, rows: Iterable[Iterable[object]]) -> str:
+    """A table as CSV. A lenient column is left out if it is empty in every row."""
+    columns = [column for column in TABLES[table] if column.name != "sequence"]
+    names, fields = [column.name for column in columns], [list(map(_field_text, row)) for row in rows]
+    kept = [not column.lenient or any(row[k] for row in fields) for k, column in enumerate(columns)]
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(compress(row, kept) for row in (names, *cells))
+    csv.writer(text, lineterminator="\n").writerows(compress(row, kept) for row in (names, *fields))
     return text.getvalue()
 
 
-def _cell(value: object) -> str:
+def _field_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -1,20 +1,24 @@
-"""Names that are valid in themselves, but that the other tables show to be slips of the pen."""
+"""Finds names that are valid in themselves, but that the other tables show to be typos."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
 
-from trackalloc.scenario.checks.faults import Fault
-from trackalloc.scenario.delays import delay_settings, setting_name, train_types
+from trackalloc.scenario.checks.validate import SETTINGS_TABLE, Fault
+from trackalloc.scenario.delays import delay_settings, dotted_name, train_types
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.reading.columns import SETTINGS
-from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
+from trackalloc.scenario.spelling import did_you_mean, misspelling_of, name_key
 
 
-def station_slips(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault]:
-    """The table of stations may be partial, so a track's end that is not `listed` is not always wrong."""
+def station_typos(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault]:
+    """Finds misspelt stations in the tables of tracks and of stations.
+
+    `listed` holds the ids in the table of stations. That table may be partial, so a track's end that is not
+    listed is not always wrong.
+    """
     ends = Counter(end for track in scenario.tracks for end in (track.from_station, track.to_station))
     visited = {stop.station for train in scenario.trains for stop in train.stops}
-    # A name that a stop or several tracks confirm is real. Then a listed twin without tracks is the slip.
+    # A station is real if a train calls there or more than two tracks end there. A listed station that has
+    # no tracks and nearly the same name is then the typo.
     confirmed = {end for end, count in ends.items() if end in visited or count > 2}
     list_is_full = bool(listed) and all(end in listed for end in confirmed)
     for i, track in enumerate(scenario.tracks):
@@ -30,28 +34,31 @@ def station_slips(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault
             yield Fault("stations", i, "station", f"no track reaches {station.id!r}; did you mean {meant!r}?")
 
 
-def type_slips(scenario: Scenario) -> Iterator[Fault]:
-    """A run time or headway for a misspelt type would never apply. A type with no trains is no slip."""
+def train_type_typos(scenario: Scenario) -> Iterator[Fault]:
+    """Finds run times and headways for a misspelt train type, which would never apply.
+
+    A type that has no trains is not a typo unless it resembles one that has.
+    """
     used = {train.train_type for train in scenario.trains}
-    folded = {fold(kind): kind for kind in sorted(used)}
-    for track, kind in scenario.run_times:
-        if kind not in used and fold(kind) in folded:
-            cause = f"unknown train type {kind!r}; did you mean {folded[fold(kind)]!r}?"
-            yield Fault("run_times", (track, kind), "train_type", cause)
-    known = used | {kind for _, kind in scenario.run_times}
-    unknown = {kind for key in scenario.headways for kind in key[1:3]} - known
-    meant = {kind: misspelling_of(kind, used) for kind in unknown}
+    by_key = {name_key(train_type): train_type for train_type in sorted(used)}
+    for track, train_type in scenario.run_times:
+        if train_type not in used and name_key(train_type) in by_key:
+            cause = f"unknown train type {train_type!r}; did you mean {by_key[name_key(train_type)]!r}?"
+            yield Fault("run_times", (track, train_type), "train_type", cause)
+    known = used | {train_type for _, train_type in scenario.run_times}
+    unknown = {train_type for key in scenario.headways for train_type in key[1:3]} - known
+    meant = {train_type: misspelling_of(train_type, used) for train_type in unknown}
     for key in scenario.headways:
-        for column, kind in (("first_type", key.first_type), ("second_type", key.second_type)):
-            if meant.get(kind):
-                cause = f"unknown train type {kind!r}; did you mean {meant[kind]!r}?"
+        for column, train_type in (("first_type", key.first_type), ("second_type", key.second_type)):
+            if meant.get(train_type):
+                cause = f"unknown train type {train_type!r}; did you mean {meant[train_type]!r}?"
                 yield Fault("headways", key, column, cause)
 
 
-def delay_slips(scenario: Scenario) -> Iterator[Fault]:
-    """A type that has only run times is no slip: a study may add its trains."""
+def delay_typos(scenario: Scenario) -> Iterator[Fault]:
+    """Finds delays for an unknown train type. A type with only run times is known: a study may add trains."""
     known = train_types(scenario)
-    for field, kind, _ in delay_settings(scenario.delays):
-        if kind is not None and kind not in known:
-            cause = f"no train has the type {kind!r}{did_you_mean(kind, sorted(known))}"
-            yield Fault(SETTINGS, setting_name(field, kind), None, cause)
+    for field, train_type, _ in delay_settings(scenario.delays):
+        if train_type is not None and train_type not in known:
+            cause = f"no train has the type {train_type!r}{did_you_mean(train_type, sorted(known))}"
+            yield Fault(SETTINGS_TABLE, dotted_name(field, train_type), None, cause)

@@ -3,38 +3,38 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from trackalloc.scenario.checks.faults import Fault
-from trackalloc.scenario.checks.reach import Reach
+from trackalloc.scenario.checks.validate import SETTINGS_TABLE, Fault
 from trackalloc.scenario.model import Scenario, Stop, Train
-from trackalloc.scenario.reading.columns import SETTINGS
 from trackalloc.scenario.spelling import misspelling_of
+from trackalloc.scenario.station_graph import StationGraph
 from trackalloc.scenario.times import DAY_S, clock_step, duration_steps, format_clock
 
 
 def find_warnings(scenario: Scenario) -> Iterator[Fault]:
+    """Yields the warnings. Those that need a search through time are in `analysis/paths/obstacles.py`."""
     if scenario.settings.measure == "delay" and scenario.settings.empty_track_bonus:
-        yield Fault(SETTINGS, "empty_track_bonus", None, "has no effect under the measure 'delay'")
-    yield from _idle_stations(scenario)
-    yield from _idle_types(scenario)
-    yield from _idle_headways(scenario)
-    yield from _idle_limits(scenario)
-    reach = Reach(scenario)
+        yield Fault(SETTINGS_TABLE, "empty_track_bonus", None, "has no effect under the measure 'delay'")
+    yield from _unused_stations(scenario)
+    yield from _unused_types(scenario)
+    yield from _unused_headways(scenario)
+    yield from _ignored_fields(scenario)
+    graph = StationGraph(scenario)
     junctions = {station.id for station in scenario.stations if station.capacity == 0}
     for i, train in enumerate(scenario.trains):
-        for k, column, reason in _obstacles(train, reach, junctions, scenario.settings.step_seconds):
+        for k, column, reason in _reasons_not_to_run(train, graph, junctions, scenario.settings.step_seconds):
             outcome = " (it is mandatory, so no timetable exists)" if train.mandatory else ""
             yield Fault("stops", (i, k), column, f"train {train.id!r} can never run{outcome}: {reason}")
             break
 
 
-def _idle_stations(scenario: Scenario) -> Iterator[Fault]:
+def _unused_stations(scenario: Scenario) -> Iterator[Fault]:
     ends = {end for track in scenario.tracks for end in (track.from_station, track.to_station)}
     for i, station in enumerate(scenario.stations):
         if station.id not in ends:
             yield Fault("stations", i, "station", f"no track reaches {station.id!r}")
 
 
-def _idle_types(scenario: Scenario) -> Iterator[Fault]:
+def _unused_types(scenario: Scenario) -> Iterator[Fault]:
     used = {train.train_type for train in scenario.trains}
     seen = set(used)
     for key in scenario.run_times:
@@ -49,7 +49,7 @@ def _idle_types(scenario: Scenario) -> Iterator[Fault]:
             seen.add(kind)
 
 
-def _idle_headways(scenario: Scenario) -> Iterator[Fault]:
+def _unused_headways(scenario: Scenario) -> Iterator[Fault]:
     one_way = {track.id for track in scenario.tracks if not track.bidirectional}
     for key in scenario.headways:
         if key.opposing and key.track in one_way:
@@ -57,7 +57,8 @@ def _idle_headways(scenario: Scenario) -> Iterator[Fault]:
             yield Fault("headways", key, "opposing", f"has no effect: {key.track!r} is not bidirectional")
 
 
-def _idle_limits(scenario: Scenario) -> Iterator[Fault]:
+def _ignored_fields(scenario: Scenario) -> Iterator[Fault]:
+    """Finds the fields of stops, links and closures that are filled in but have no effect."""
     for i, train in enumerate(scenario.trains):
         first, last, end = train.stops[0], train.stops[-1], len(train.stops) - 1
         for k, column, value, reason in (
@@ -79,62 +80,68 @@ def _idle_limits(scenario: Scenario) -> Iterator[Fault]:
             yield Fault("closures", i, "end", f"equals the start, so nothing is closed; a day on is {later}")
 
 
-def _obstacles(train: Train, reach: Reach, junctions: set[str], step: int) -> Iterator[tuple[int, str, str]]:
-    """(stop index, column, reason) wherever the train breaks a rule however it runs."""
-    early = duration_steps(train.max_early_minutes, step)
-    late = duration_steps(train.max_late_minutes, step)
-    # `planned` keeps the given departures; at the last stop it stands in for a missing arrival.
-    planned = clock_step(train.stops[0].departure_s or 0, step)
+def _reasons_not_to_run(
+    train: Train, graph: StationGraph, junctions: set[str], step_s: int
+) -> Iterator[tuple[int, str, str]]:
+    """Yields (stop index, column, reason) wherever the train breaks a rule, however it runs.
+
+    `junctions` are the stations at which no train may stand. Times are counted in steps.
+    """
+    early = duration_steps(train.max_early_minutes, step_s)
+    late = duration_steps(train.max_late_minutes, step_s)
+    # `earliest` leaves as early as the windows allow, and `planned` never before a wished departure. At the
+    # last stop, `planned` stands in for a missing arrival.
+    planned = clock_step(train.stops[0].departure_s or 0, step_s)
     earliest = planned - early
     for k, (before, stop) in enumerate(pairwise(train.stops), 1):
-        run = _run_steps(train, before, stop, reach, step)
+        run = _run_steps(train, before, stop, graph, step_s)
         earliest, planned = earliest + run, planned + run
         is_last = k == len(train.stops) - 1
-        arrival = _wish(stop.arrival_s, step, planned if is_last else None)
+        arrival = _wished_step(stop.arrival_s, step_s, planned if is_last else None)
         if arrival is not None:
             if earliest > arrival + late:
-                yield k, "arrival", _too_late("reach", stop, earliest * step, (arrival + late) * step)
-            slowest = _slowest_steps(train, before, stop, reach, step)
-            if slowest and (left := _wish(before.departure_s, step)) is not None:
+                yield k, "arrival", _too_late("reach", stop, earliest * step_s, (arrival + late) * step_s)
+            slowest = _slowest_steps(train, before, stop, graph, step_s)
+            if slowest and (left := _wished_step(before.departure_s, step_s)) is not None:
                 latest = left + late + slowest
                 if latest < arrival - early:
-                    yield k, "arrival", _too_early(stop, latest * step, (arrival - early) * step)
+                    yield k, "arrival", _too_early(stop, latest * step_s, (arrival - early) * step_s)
             earliest = max(earliest, arrival - early)
         if is_last:
             return
-        dwell = _dwell_steps(stop, step)
+        dwell = _dwell_steps(stop, step_s)
         if dwell and stop.station in junctions:
             yield k, "station", f"it must stand at {stop.station!r}, whose capacity is 0"
         earliest, planned = earliest + dwell, planned + dwell
-        if (departure := _wish(stop.departure_s, step)) is not None:
+        if (departure := _wished_step(stop.departure_s, step_s)) is not None:
             if earliest > departure + late:
-                yield k, "departure", _too_late("leave", stop, earliest * step, (departure + late) * step)
+                yield k, "departure", _too_late("leave", stop, earliest * step_s, (departure + late) * step_s)
             earliest, planned = max(earliest, departure - early), max(planned, departure)
 
 
-def _wish(seconds: int | None, step: int, default: int | None = None) -> int | None:
-    return default if seconds is None else clock_step(seconds, step)
+def _wished_step(seconds: int | None, step_s: int, default: int | None = None) -> int | None:
+    return default if seconds is None else clock_step(seconds, step_s)
 
 
-def _run_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) -> int:
+def _run_steps(train: Train, before: Stop, stop: Stop, graph: StationGraph, step_s: int) -> int:
     if stop.run_time_minutes is None:
-        return reach.fastest_steps(before.station, stop.station, train.train_type)
-    return max(1, duration_steps(stop.run_time_minutes, step))
+        return graph.fastest_steps(before.station, stop.station, train.train_type)
+    return max(1, duration_steps(stop.run_time_minutes, step_s))
 
 
-def _slowest_steps(train: Train, before: Stop, stop: Stop, reach: Reach, step: int) -> int | None:
-    """None where the route passes other stations, at which the train may wait."""
+def _slowest_steps(train: Train, before: Stop, stop: Stop, graph: StationGraph, step_s: int) -> int | None:
+    """The longest time from one stop to the next. It is None if the train may wait at a station between."""
     if stop.run_time_minutes is None:
-        return max(reach.direct_steps(before.station, stop.station, train.train_type), default=None)
-    return _run_steps(train, before, stop, reach, step)
+        return max(graph.direct_steps(before.station, stop.station, train.train_type), default=None)
+    return _run_steps(train, before, stop, graph, step_s)
 
 
-def _dwell_steps(stop: Stop, step: int) -> int:
+def _dwell_steps(stop: Stop, step_s: int) -> int:
     if stop.min_dwell_minutes is not None:
-        return duration_steps(stop.min_dwell_minutes, step)
+        return duration_steps(stop.min_dwell_minutes, step_s)
     if stop.arrival_s is None or stop.departure_s is None:
         return 0
-    return clock_step(stop.departure_s, step) - clock_step(stop.arrival_s, step)
+    return clock_step(stop.departure_s, step_s) - clock_step(stop.arrival_s, step_s)
 
 
 def _too_late(verb: str, stop: Stop, earliest_s: int, latest_s: int) -> str:

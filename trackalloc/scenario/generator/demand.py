@@ -1,37 +1,46 @@
-"""Train requests: passenger lines on regular intervals, with freight trains at random times between."""
+"""Generates the trains: regular passenger lines with their links, and freight at random times."""
 
 import itertools
 import random
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from trackalloc.scenario.checks.reach import Reach
 from trackalloc.scenario.generator.network import FREIGHT, TRAIN_TYPES
-from trackalloc.scenario.model import Scenario, Stop, Train
+from trackalloc.scenario.model import Link, Scenario, Stop, Train
+from trackalloc.scenario.station_graph import StationGraph
 
 _START_MINUTE = 9 * 60
-_FREIGHT_SHARE = 30 / 146
+_FREIGHT_SHARE = 30 / 146  # of all trains
 _RECOVERY_SHARE = 0.05  # of the journey time, added to the wished arrival
+_TURNROUND_MINUTES = {"ICE": 15.0, "IC": 15.0, "RE": 8.0, "RB": 6.0, "S": 5.0}
 
 
-class PassengerLine(NamedTuple):
-    """`path` names stations in order; a train passes those in brackets without a stop."""
+class TrainLine(NamedTuple):
+    """A regular service, or the route of a freight train.
+
+    `name` is the train type, followed by a number for a passenger line. `stations` lists the calls in order,
+    with brackets around those at which the train does not halt.
+    """
 
     name: str
     interval_minutes: int
-    path: str
+    stations: str
 
     @property
     def train_type(self) -> str:
         return self.name.rstrip("0123456789")
 
 
-class Departure(NamedTuple):
-    """`service` tells apart the times that one line is laid on."""
+class LineDeparture(NamedTuple):
+    """One train of a line, which starts `minute` minutes after 09:00.
 
-    line: PassengerLine
+    A large scenario runs a line several times over, at different minutes of the hour. `service` numbers
+    these.
+    """
+
+    line: TrainLine
     reverse: bool
     minute: int
     service: int = 0
@@ -39,40 +48,34 @@ class Departure(NamedTuple):
 
 _SOUTH = "(Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe (Kirchheim) Fulda"
 _PASSENGER_LINES = (
-    PassengerLine("ICE1", 60, f"Hannover (Laatzen) {_SOUTH}"),
-    PassengerLine("ICE2", 60, f"Wunstorf Hannover (Laatzen) {_SOUTH}"),
-    PassengerLine("ICE3", 60, f"Hildesheim {_SOUTH}"),
-    PassengerLine("IC1", 120, "Hannover (Laatzen) (Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe"),
-    PassengerLine(
-        "IC2", 120, "Warburg (Hofgeismar) Wilhelmshoehe (Guntershausen) (Melsungen) (Rotenburg) Bebra"
-    ),
-    PassengerLine("IC3", 60, "Wunstorf Hannover Lehrte"),
-    PassengerLine(
-        "RE1", 60, "Hannover (Laatzen) Sarstedt Nordstemmen Elze Alfeld Kreiensen Northeim Goettingen"
-    ),
-    PassengerLine("RE2", 60, "Goettingen Eichenberg Witzenhausen Muenden Kassel"),
-    PassengerLine("RE3", 60, "Kassel Wilhelmshoehe (Guntershausen) Wabern"),
-    PassengerLine("RE4", 60, "Wilhelmshoehe Hofgeismar Warburg"),
-    PassengerLine(
-        "RE5", 60, "Wilhelmshoehe (Guntershausen) Melsungen Rotenburg Bebra Hersfeld Huenfeld Fulda"
-    ),
-    PassengerLine("RE6", 60, "Hannover (Laatzen) Sarstedt Hildesheim"),
-    PassengerLine("RE7", 60, "Wunstorf Hannover Lehrte"),
-    PassengerLine("RB1", 60, "Hameln Elze Nordstemmen Hildesheim"),
-    PassengerLine("RB2", 60, "Kreiensen Northeim Goettingen"),
-    PassengerLine("RB3", 60, "Goettingen Eichenberg Sooden Eschwege Sontra Bebra"),
-    PassengerLine("RB4", 60, "Bebra Hersfeld Huenfeld Fulda"),
-    PassengerLine("RB5", 60, "Eichenberg Witzenhausen Muenden Kassel"),
-    PassengerLine("RB6", 60, "Kassel Wilhelmshoehe Guntershausen Melsungen Rotenburg Bebra"),
-    PassengerLine("S1", 30, "Wunstorf Hannover Lehrte"),
-    PassengerLine("S2", 30, "Hannover Weetzen Springe Hameln"),
-    PassengerLine("S3", 30, "Hannover Laatzen Sarstedt Hildesheim"),
-    PassengerLine("S4", 60, "Lehrte Hildesheim"),
-    PassengerLine("S5", 30, "Kassel Wilhelmshoehe Guntershausen Melsungen"),
-    PassengerLine("S6", 30, "Kassel Hofgeismar"),
+    TrainLine("ICE1", 60, f"Hannover (Laatzen) {_SOUTH}"),
+    TrainLine("ICE2", 60, f"Wunstorf Hannover (Laatzen) {_SOUTH}"),
+    TrainLine("ICE3", 60, f"Hildesheim {_SOUTH}"),
+    TrainLine("IC1", 120, "Hannover (Laatzen) (Sorsum) (Orxhausen) Goettingen (Juehnde) Wilhelmshoehe"),
+    TrainLine("IC2", 120, "Warburg (Hofgeismar) Wilhelmshoehe (Guntershausen) (Melsungen) (Rotenburg) Bebra"),
+    TrainLine("IC3", 60, "Wunstorf Hannover Lehrte"),
+    TrainLine("RE1", 60, "Hannover (Laatzen) Sarstedt Nordstemmen Elze Alfeld Kreiensen Northeim Goettingen"),
+    TrainLine("RE2", 60, "Goettingen Eichenberg Witzenhausen Muenden Kassel"),
+    TrainLine("RE3", 60, "Kassel Wilhelmshoehe (Guntershausen) Wabern"),
+    TrainLine("RE4", 60, "Wilhelmshoehe Hofgeismar Warburg"),
+    TrainLine("RE5", 60, "Wilhelmshoehe (Guntershausen) Melsungen Rotenburg Bebra Hersfeld Huenfeld Fulda"),
+    TrainLine("RE6", 60, "Hannover (Laatzen) Sarstedt Hildesheim"),
+    TrainLine("RE7", 60, "Wunstorf Hannover Lehrte"),
+    TrainLine("RB1", 60, "Hameln Elze Nordstemmen Hildesheim"),
+    TrainLine("RB2", 60, "Kreiensen Northeim Goettingen"),
+    TrainLine("RB3", 60, "Goettingen Eichenberg Sooden Eschwege Sontra Bebra"),
+    TrainLine("RB4", 60, "Bebra Hersfeld Huenfeld Fulda"),
+    TrainLine("RB5", 60, "Eichenberg Witzenhausen Muenden Kassel"),
+    TrainLine("RB6", 60, "Kassel Wilhelmshoehe Guntershausen Melsungen Rotenburg Bebra"),
+    TrainLine("S1", 30, "Wunstorf Hannover Lehrte"),
+    TrainLine("S2", 30, "Hannover Weetzen Springe Hameln"),
+    TrainLine("S3", 30, "Hannover Laatzen Sarstedt Hildesheim"),
+    TrainLine("S4", 60, "Lehrte Hildesheim"),
+    TrainLine("S5", 30, "Kassel Wilhelmshoehe Guntershausen Melsungen"),
+    TrainLine("S6", 30, "Kassel Hofgeismar"),
 )
 # Where two of these stations have no direct track, the route between them is the solver's to choose.
-_FREIGHT_PATHS = (
+_FREIGHT_ROUTES = (
     "Lehrte (Nordstemmen) (Elze) (Alfeld) (Kreiensen) (Northeim) Goettingen",
     "Goettingen (Eichenberg) (Sooden) (Eschwege) (Sontra) (Bebra) (Hersfeld) (Huenfeld) Fulda",
     "Kreiensen (Northeim) (Goettingen) (Eichenberg) (Sooden) (Eschwege) (Sontra) Bebra",
@@ -85,55 +88,83 @@ _FREIGHT_PATHS = (
 
 def make_trains(
     network: Scenario, rng: random.Random, count: int, span_minutes: int
-) -> list[tuple[Departure, Train]]:
+) -> list[tuple[LineDeparture, Train]]:
+    """Draws `count` trains that start within `span_minutes`, ordered by line and then by time."""
     freight = round(count * _FREIGHT_SHARE)
     requests = [
         *islice(_passenger_requests(rng, span_minutes), count - freight),
         *islice(_freight_requests(rng, span_minutes), freight),
     ]
-    reach = Reach(network)
+    graph = StationGraph(network)
     numbers: Counter[str] = Counter()
     trains = []
     for request in sorted(requests, key=lambda request: (request.line.name, request.minute)):
         line, kind = request.line, TRAIN_TYPES[request.line.train_type]
         numbers[line.name] += 1
-        name, stops = f"{line.name}-{numbers[line.name]:02}", _stops(request, reach)
+        name, stops = f"{line.name}-{numbers[line.name]:02}", _stops(request, graph)
         train = Train(name, line.train_type, stops, float(kind.value), penalty=float(kind.penalty))
         trains.append((request, train))
     return trains
 
 
-def _passenger_requests(rng: random.Random, span_minutes: int) -> Iterator[Departure]:
-    """Whole lines in random order. When all have run, they come again at other minutes of the hour."""
+def _passenger_requests(rng: random.Random, span_minutes: int) -> Iterator[LineDeparture]:
+    """Yields the trains of whole lines in random order. When all lines have run, they come again."""
     for service in itertools.count():
         for line in sorted(_PASSENGER_LINES, key=lambda _: rng.random()):
             for reverse in (False, True):
                 first = _draw(rng, min(line.interval_minutes, span_minutes))
                 for minute in range(first, span_minutes, line.interval_minutes):
-                    yield Departure(line, reverse, minute, service)
+                    yield LineDeparture(line, reverse, minute, service)
 
 
-def _freight_requests(rng: random.Random, span_minutes: int) -> Iterator[Departure]:
+def _freight_requests(rng: random.Random, span_minutes: int) -> Iterator[LineDeparture]:
     while True:
-        line = PassengerLine(FREIGHT, 0, _FREIGHT_PATHS[_draw(rng, len(_FREIGHT_PATHS))])
-        yield Departure(line, rng.random() < 0.5, _draw(rng, span_minutes))
+        line = TrainLine(FREIGHT, 0, _FREIGHT_ROUTES[_draw(rng, len(_FREIGHT_ROUTES))])
+        yield LineDeparture(line, rng.random() < 0.5, _draw(rng, span_minutes))
 
 
 def _draw(rng: random.Random, count: int) -> int:
-    # Of the generator's methods, only `random` is promised to give the same numbers in every Python.
+    """A random integer from 0 to `count` - 1."""
+    # Only the method `random` is promised to give the same numbers in every version of Python.
     return int(rng.random() * count)
 
 
-def _stops(request: Departure, reach: Reach) -> tuple[Stop, ...]:
+def _stops(request: LineDeparture, graph: StationGraph) -> tuple[Stop, ...]:
+    """The calls of a train. Only its first departure and its last arrival are wishes."""
     train_type = request.line.train_type
-    path = request.line.path.split()[:: -1 if request.reverse else 1]
+    names = request.line.stations.split()[:: -1 if request.reverse else 1]
     dwell = float(TRAIN_TYPES[train_type].dwell_minutes)
     between = [
         Stop(name.strip("()"), min_dwell_minutes=None if name.startswith("(") else dwell)
-        for name in path[1:-1]
+        for name in names[1:-1]
     ]
-    stations = [name.strip("()") for name in path]
-    running = sum(reach.fastest_steps(start, end, train_type) for start, end in pairwise(stations))
+    stations = [name.strip("()") for name in names]
+    running = sum(graph.fastest_steps(start, end, train_type) for start, end in pairwise(stations))
     journey = round(running * (1 + _RECOVERY_SHARE) + sum(stop.min_dwell_minutes or 0 for stop in between))
     departure = _START_MINUTE + request.minute
-    return Stop(path[0], departure_s=departure * 60), *between, Stop(path[-1], (departure + journey) * 60)
+    return Stop(names[0], departure_s=departure * 60), *between, Stop(names[-1], (departure + journey) * 60)
+
+
+def make_links(requested: Sequence[tuple[LineDeparture, Train]]) -> Iterator[Link]:
+    """The intervals and turnrounds of the passenger lines, which the wishes all meet.
+
+    Each line's trains must be in order of time.
+    """
+    services = defaultdict(list)
+    for request, train in requested:
+        if train.train_type != FREIGHT:
+            services[request.line, request.service, request.reverse].append(train)
+    for (line, service, reverse), trains in services.items():
+        minutes = float(line.interval_minutes)
+        yield from (Link("interval", a.id, b.id, None, minutes, minutes) for a, b in pairwise(trains))
+        yield from _turnrounds(trains, services.get((line, service, not reverse), []))
+
+
+def _turnrounds(arriving: list[Train], leaving: list[Train]) -> Iterator[Link]:
+    """Links each arriving train to the first free train back that its vehicle has time for."""
+    waiting = iter(leaving)
+    for train in arriving:
+        minutes = _TURNROUND_MINUTES[train.train_type]
+        ready_s = (train.stops[-1].arrival_s or 0) + 60 * minutes
+        if back := next((other for other in waiting if (other.stops[0].departure_s or 0) >= ready_s), None):
+            yield Link("vehicle", train.id, back.id, min_minutes=minutes)

@@ -1,4 +1,7 @@
-"""37 stations and 120 tracks between Hanover and Fulda. The places are real; the railway is a likeness."""
+"""The generated network: 37 stations and 120 tracks between Hanover and Fulda.
+
+The places are real, but the tracks, speeds and headways only resemble the real railway.
+"""
 
 import math
 from itertools import pairwise, product
@@ -8,6 +11,8 @@ from trackalloc.scenario.model import HeadwayKey, Scenario, Station, Track
 
 
 class TrainType(NamedTuple):
+    """The speed, the least dwell and the earnings of the trains of one type."""
+
     speed_kmh: int  # the average where the line allows it, with braking and starting
     dwell_minutes: int
     value: int
@@ -15,6 +20,8 @@ class TrainType(NamedTuple):
 
 
 class LineClass(NamedTuple):
+    """A kind of line, with its speed limit and headway. Each corridor is a sequence of stations."""
+
     speed_kmh: int
     headway_minutes: int
     corridors: tuple[str, ...]
@@ -116,14 +123,14 @@ _WINDING = 1.12  # track length over straight distance
 
 
 def make_network() -> Scenario:
-    """The infrastructure, with run times and a full headway matrix on every track, and no trains."""
+    """Builds a scenario without trains. Every track has all run times and a full headway matrix."""
     stations = {station.id: station for station in _STATIONS}
     tracks = []
     run_times: dict[tuple[str, str], float] = {}
     headways: dict[HeadwayKey, float] = {}
     for name, line in _LINE_CLASSES.items():
-        links = [link for corridor in line.corridors for link in pairwise(corridor.split())]
-        for start, end in (way for link in links for way in (link, link[::-1])):
+        pairs = [pair for corridor in line.corridors for pair in pairwise(corridor.split())]
+        for start, end in (way for pair in pairs for way in (pair, pair[::-1])):
             track = Track(f"{start}-{end}-{name}", start, end)
             tracks.append(track)
             minutes = _run_minutes(_length_km(stations[start], stations[end]), line)
@@ -148,10 +155,10 @@ def _run_minutes(length_km: float, line: LineClass) -> dict[str, float]:
 
 
 def _headway(line: LineClass, first: str, second: str, minutes: dict[str, float]) -> float:
-    """The time to clear a block, plus what the follower would catch up.
+    """The time to clear a block, plus the time that the second train would gain on the first.
 
-    The first term depends on the leader alone and the second is subadditive, so the matrix satisfies the
-    triangle inequality.
+    The first term depends on the leading train alone and the second is subadditive, so the matrix satisfies
+    the triangle inequality.
     """
     clearing = line.headway_minutes + (1 if first == FREIGHT else 0)
     return clearing + max(0.0, minutes[first] - minutes[second])

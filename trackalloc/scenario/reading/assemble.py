@@ -1,39 +1,31 @@
-"""Joins parsed tables into a scenario, remembering the file and line that each part came from."""
+"""Joins parsed tables into a scenario, and remembers the row from which each item came."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trackalloc.errors import Problem
 from trackalloc.machine.stopping import checked
-from trackalloc.scenario.checks.faults import Fault
-from trackalloc.scenario.limits import MAX_PROBLEMS
+from trackalloc.scenario.checks.validate import Fault
 from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Station, Stop, Track, Train
-from trackalloc.scenario.spelling import train_hint
-from trackalloc.scenario.tables import Findings, Row, Table
+from trackalloc.scenario.reading.columns import train_fields
+from trackalloc.scenario.spelling import did_you_mean_train
+from trackalloc.scenario.tables.diagnostics import MAX_PROBLEMS, Diagnostics
+from trackalloc.scenario.tables.table import Row, Table
 from trackalloc.scenario.times import DAY_S, hard_time, next_day
 
 _LONGEST_WRAP_S = 12 * 3600
-_MOST_HINTS = 50  # each one searches all trains
-_TRAIN_FIELDS = {
-    "value": "value",
-    "max_early": "max_early_minutes",
-    "max_late": "max_late_minutes",
-    "penalty": "penalty",
-    "mandatory": "mandatory",
-    "journey_penalty": "journey_penalty",
-    "operator": "operator",
-}
+_MAX_HINTS = 50  # each one searches all trains
 
 
-class Assembly:
-    """Builds as much as the rows allow, so that one bad cell hides no other problem.
+class ScenarioBuilder:
+    """Builds `scenario` from as many rows as can be used, so that one bad field hides no other problem.
 
-    A bad cell gets the stand-in that causes the fewest further faults. A table that is unreadable (None),
-    or that lost a row, is `incomplete`.
+    A bad field gets the stand-in value that causes the fewest further faults. `incomplete` names the tables
+    that lost a row, and those that could not be read at all, which are None in `tables`.
     """
 
-    def __init__(self, name: str, tables: Mapping[str, Table | None], findings: Findings) -> None:
-        self.tables, self._findings = tables, findings
+    def __init__(self, name: str, tables: Mapping[str, Table | None], diagnostics: Diagnostics) -> None:
+        self.tables, self._diagnostics = tables, diagnostics
         self.incomplete = {name for name, table in tables.items() if table is None}
         self._origins: dict[tuple[str, Any], Row] = {}
         self._stop_origins: list[list[Row]] = []
@@ -50,11 +42,13 @@ class Assembly:
         )
 
     def origin(self, fault: Fault) -> Row | None:
+        """The row of a table to which a fault refers, or None if the item has no row."""
         if fault.table == "stops":
             return self._stop_origins[fault.row[0]][fault.row[1]]
         return self._origins.get((fault.table, fault.row))
 
     def _rows(self, table: str, *needed: str) -> Iterator[Row]:
+        """Yields the rows of a table in which none of the `needed` columns is bad."""
         for row in checked(found.rows) if (found := self.tables.get(table)) else ():
             if row.bad and any(column in row.bad for column in needed):
                 self.incomplete.add(table)
@@ -62,6 +56,7 @@ class Assembly:
                 yield row
 
     def _unique_rows(self, table: str, key: Sequence[str], *needed: str) -> Iterator[Row]:
+        """Like `_rows`, but reports and skips each row that repeats the `key` of an earlier one."""
         lines: dict[tuple[Any, ...], int] = {}
         for row in self._rows(table, *key, *needed):
             values = tuple(row.values.get(column, False) for column in key)
@@ -72,17 +67,18 @@ class Assembly:
             self._report(table, row, key[0], f"duplicate {what}, already given on line {first}")
 
     def _report(self, table: str, row: Row, column: str, cause: str) -> None:
-        if (found := self.tables[table]) and len(self._findings.problems) < MAX_PROBLEMS:
-            self._findings.problems.append(Problem(cause, found.file, row.line, column))
+        if (found := self.tables[table]) and len(self._diagnostics.problems) < MAX_PROBLEMS:
+            self._diagnostics.problems.append(Problem(cause, found.file, row.line, column))
 
     def _tracks(self) -> Iterator[Track]:
         for i, row in enumerate(self._unique_rows("tracks", ["track"], "from", "to")):
             self._origins["tracks", i] = row
-            cell = row.values
-            both_ways = cell.get("bidirectional", "bidirectional" in row.bad)
-            yield Track(cell["track"], cell["from"], cell["to"], cell.get("headway"), both_ways)
+            values = row.values
+            both_ways = values.get("bidirectional", "bidirectional" in row.bad)
+            yield Track(values["track"], values["from"], values["to"], values.get("headway"), both_ways)
 
     def _stations(self, tracks: Sequence[Track]) -> tuple[Station, ...]:
+        """The listed stations, followed by the other ends of tracks."""
         stations = {}
         for i, row in enumerate(self._unique_rows("stations", ["station"])):
             self._origins["stations", i] = row
@@ -127,11 +123,12 @@ class Assembly:
                 self.incomplete.add("trains")
             stops = self._in_sequence(train, stops)
             self._stop_origins.append(stops)
-            terms = {field: row.values[c] for c, field in _TRAIN_FIELDS.items() if c in row.values}
-            trains.append(Train(train, row.values.get("train_type", ""), _stops(stops), **terms))
+            fields = train_fields({"train_type": "", **row.values})
+            trains.append(Train(train, stops=_stops(stops), **fields))
         return tuple(trains)
 
     def _stop_rows(self, trains: Mapping[str, Row]) -> dict[str, list[Row]]:
+        """Groups the rows of the stops by train, and reports those of unknown trains."""
         stops: dict[str, list[Row]] = {train: [] for train in trains}
         hints: dict[str, str] = {}
         for row in self._rows("stops", "train", "station"):
@@ -139,12 +136,13 @@ class Assembly:
             if train in stops or "trains" in self.incomplete:
                 stops.setdefault(train, []).append(row)
                 continue
-            if train not in hints and len(hints) < _MOST_HINTS:
-                hints[train] = train_hint(train, trains)
+            if train not in hints and len(hints) < _MAX_HINTS:
+                hints[train] = did_you_mean_train(train, trains)
             self._report("stops", row, "train", f"unknown train {train!r}{hints.get(train, '')}")
         return stops
 
     def _in_sequence(self, train: str, rows: list[Row]) -> list[Row]:
+        """Sorts a train's rows by the column `sequence` if all have one, and reports bad numbers in it."""
         numbered = [row for row in rows if "sequence" in row.values]
         lines: dict[float, int] = {}
         for row in rows if numbered else ():
@@ -160,24 +158,29 @@ class Assembly:
 
 
 def _stops(rows: Sequence[Row]) -> tuple[Stop, ...]:
+    """A train's stops, with its times carried past midnight."""
     stops = []
-    latest = 0
+    previous = 0
     first_wish = rows[0].values.get("departure", 0) if rows else 0
-    for k, (_, cell, bad) in enumerate(rows):
-        arrival = cell.get("arrival") if k > 0 else None
-        departure = cell.get("departure") if k < len(rows) - 1 else None
+    for k, (_, values, bad) in enumerate(rows):
+        arrival = values.get("arrival") if k > 0 else None
+        departure = values.get("departure") if k < len(rows) - 1 else None
         if arrival is not None:
-            latest = arrival = _on_or_after(arrival, latest)
+            previous = arrival = _past_midnight(arrival, previous)
         if departure is not None:
-            latest = departure = _on_or_after(departure, latest)
-        run_time = 1.0 if "run_time" in bad else cell.get("run_time")
-        least = 0.0 if "min_dwell" in bad else cell.get("min_dwell")
-        hard = [hard_time(cell.get(c), first_wish) for c in ("earliest_departure", "latest_arrival")]
-        stops.append(Stop(cell["station"], arrival, departure, least, run_time, cell.get("max_dwell"), *hard))
+            previous = departure = _past_midnight(departure, previous)
+        run_time = 1.0 if "run_time" in bad else values.get("run_time")
+        max_dwell = values.get("max_dwell")
+        min_dwell = 0.0 if "min_dwell" in bad else values.get("min_dwell")
+        hard = [hard_time(values.get(c), first_wish) for c in ("earliest_departure", "latest_arrival")]
+        stops.append(Stop(values["station"], arrival, departure, min_dwell, run_time, max_dwell, *hard))
     return tuple(stops)
 
 
-def _on_or_after(seconds: int, latest: int) -> int:
-    """Reads 00:10 after 23:50 as 24:10. A longer leap is more likely a slip, and is left to be reported."""
-    leap = (seconds - latest) % DAY_S
-    return latest + leap if seconds < min(latest, DAY_S) and leap <= _LONGEST_WRAP_S else seconds
+def _past_midnight(seconds: int, previous: int) -> int:
+    """Moves a time that steps back to the next day, so that 00:10 after 23:50 is 24:10.
+
+    If that would leap more than 12 hours, the time is more likely a typo. It then stays, and is reported.
+    """
+    leap = (seconds - previous) % DAY_S
+    return previous + leap if seconds < min(previous, DAY_S) and leap <= _LONGEST_WRAP_S else seconds

@@ -7,46 +7,56 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.delays import BY_TYPE, SECTION, setting_name
-from trackalloc.scenario.reading.source import PartCandidate
-from trackalloc.scenario.spelling import did_you_mean, fold
-from trackalloc.scenario.tables import Column, Findings, cells
+from trackalloc.scenario.delays import BY_TYPE_FIELDS, DELAYS, dotted_name
+from trackalloc.scenario.reading.source import PartSource
+from trackalloc.scenario.spelling import did_you_mean, name_key
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse
 from trackalloc.scenario.tables.encoding import decode
-from trackalloc.scenario.tables.sheet import Cell, Sheet, typed_cell
+from trackalloc.scenario.tables.header import Column
+from trackalloc.scenario.tables.parsers import (
+    parse_keyword,
+    parse_minutes,
+    parse_number,
+    parse_probability,
+    parse_text,
+    parse_whole_number,
+)
+from trackalloc.scenario.tables.sheet import Field, Sheet, to_field
 
 
-def _date(cell: Cell) -> dt.date:
+def _parse_date(field: Field) -> dt.date:
     try:
-        return dt.datetime.fromisoformat(str(cell)).date()
+        return dt.datetime.fromisoformat(str(field)).date()
     except ValueError:
-        raise ValueError(f"{cell!r} is not a date; write YYYY-MM-DD") from None
+        raise ValueError(f"{field!r} is not a date; write YYYY-MM-DD") from None
 
 
-_PARSERS: dict[str, Callable[[Cell], Any]] = {
-    "name": cells.text,
-    "date": _date,
-    "timezone": cells.text,
-    "step_seconds": cells.whole_number,
-    "buffer_minutes": cells.minutes,
-    "measure": lambda cell: cells.text(cell).lower(),
-    "empty_track_bonus": cells.number,
-    "max_routes": cells.whole_number,
+_PARSERS: dict[str, Callable[[Field], Any]] = {
+    "name": parse_text,
+    "date": _parse_date,
+    "timezone": parse_text,
+    "step_seconds": parse_whole_number,
+    "buffer_minutes": parse_minutes,
+    "measure": parse_keyword,
+    "empty_track_bonus": parse_number,
+    "max_routes": parse_whole_number,
 }
-_DELAY_PARSERS: dict[str, Callable[[Cell], Any]] = {
-    "probability": cells.share,
-    "mean_minutes": cells.minutes,
-    "probability_by_type": cells.share,
-    "mean_minutes_by_type": cells.minutes,
-    "samples": cells.whole_number,
-    "seed": lambda cell: cell if isinstance(cell, int) else cells.whole_number(cell),
+_DELAY_PARSERS: dict[str, Callable[[Field], Any]] = {
+    "probability": parse_probability,
+    "mean_minutes": parse_minutes,
+    "probability_by_type": parse_probability,
+    "mean_minutes_by_type": parse_minutes,
+    "samples": parse_whole_number,
+    # A large seed would lose digits on its way through a float.
+    "seed": lambda field: field if isinstance(field, int) else parse_whole_number(field),
 }
-_DELAY_FIELDS = {fold(setting_name(field)): field for field in _DELAY_PARSERS}
-_NAMES = {fold(name): name for name in _PARSERS}
-_HEADER_WORDS = [Column(name, cells.text) for name in (*_PARSERS, "setting", "value")]
+_DELAY_FIELDS = {name_key(dotted_name(field)): field for field in _DELAY_PARSERS}
+_NAMES = {name_key(name): name for name in _PARSERS}
+_HEADER_WORDS = [Column(name, parse_text) for name in (*_PARSERS, "setting", "value")]
 
 
-class Given(NamedTuple):
-    """A setting, and where it was written."""
+class WrittenSetting(NamedTuple):
+    """A setting with its key as the user spelt it, and the file and line at which it stands."""
 
     key: str
     value: Any
@@ -54,72 +64,77 @@ class Given(NamedTuple):
     line: int | None
 
 
-def read_settings(entry: PartCandidate, findings: Findings) -> dict[str, Given]:
-    """The settings that are given, parsed. The title is `name`, and the delays have dotted names."""
-    if entry.suffix == ".toml" and isinstance(data := entry.load(), bytes):
-        written = _from_toml(decode(data, entry.file, findings, entry.encoding), entry.file)
+def read_settings(source: PartSource, diagnostics: Diagnostics) -> dict[str, WrittenSetting]:
+    """Parses the settings that are given, by their proper names. Bad ones go into `diagnostics`.
+
+    The scenario's title has the name `name`, and the delays have dotted names.
+    """
+    if source.suffix == ".toml" and isinstance(data := source.load(), bytes):
+        written = _from_toml(decode(data, source.file, diagnostics, source.encoding), source.file)
     else:
-        written = _from_sheet(entry.sheet(_HEADER_WORDS, findings))
-    settings: dict[str, Given] = {}
-    for given in written:
+        written = _from_sheet(source.sheet(_HEADER_WORDS, diagnostics))
+    settings: dict[str, WrittenSetting] = {}
+    for setting in written:
         try:
-            name, value = _parse(given)
+            name, value = _parse_setting(setting.key, setting.value)
             if name in settings:
                 raise ValueError(f"{name} is already set on line {settings[name].line}")
-            settings[name] = given._replace(value=value)
+            settings[name] = setting._replace(value=value)
         except ValueError as error:
-            findings.problems.append(Problem(str(error), given.file, given.line))
+            diagnostics.problems.append(Problem(str(error), setting.file, setting.line))
     return settings
 
 
-def _parse(given: Given) -> tuple[str, Any]:
-    name, parse = _delay_setting(given) if _is_delay(given.key) else _setting(given)
+def _parse_setting(key: str, value: Any) -> tuple[str, Any]:
+    name, parse = _find_delay_setting(key) if _is_delay_key(key) else _find_setting(key, value)
     try:
-        return name, parse(typed_cell(given.value))
+        return name, parse(to_field(value))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def _is_delay(key: str) -> bool:
-    return fold(key.split(".")[0]) == SECTION or fold(key) in _DELAY_FIELDS
+def _is_delay_key(key: str) -> bool:
+    return name_key(key.split(".")[0]) == DELAYS or name_key(key) in _DELAY_FIELDS
 
 
-def _is_setting(key: str) -> bool:
-    return fold(key) in _NAMES or (_is_delay(key) and fold(key) != SECTION)  # "delays" may be a title
+def _is_setting_key(key: str) -> bool:
+    name = name_key(key)
+    return name in _NAMES or (_is_delay_key(key) and name != DELAYS)  # "delays" alone may be a title
 
 
-def _setting(given: Given) -> tuple[str, Callable[[Cell], Any]]:
-    if isinstance(given.value, dict):
-        hint = did_you_mean(given.key, [SECTION]) or f"; the only section is [{SECTION}]"
-        raise ValueError(f"{given.key!r} is a section, but settings stand at the top{hint}")
-    if (name := _NAMES.get(fold(given.key))) is None:
-        if field := _DELAY_FIELDS.get(fold(setting_name(given.key))):
-            raise ValueError(f"{given.key!r} belongs in the section [{SECTION}], as {setting_name(field)}")
-        hint = did_you_mean(given.key, _PARSERS) or f"; the settings are {', '.join(_PARSERS)}"
-        raise ValueError(f"unknown setting {given.key!r}{hint}")
+def _find_setting(key: str, value: Any) -> tuple[str, Callable[[Field], Any]]:
+    """The proper name and the parser of a setting outside `[delays]`."""
+    if isinstance(value, dict):
+        hint = did_you_mean(key, [DELAYS]) or f"; the only section is [{DELAYS}]"
+        raise ValueError(f"{key!r} is a section, but settings stand at the top{hint}")
+    if (name := _NAMES.get(name_key(key))) is None:
+        if field := _DELAY_FIELDS.get(name_key(dotted_name(key))):
+            raise ValueError(f"{key!r} belongs in the section [{DELAYS}], as {dotted_name(field)}")
+        hint = did_you_mean(key, _PARSERS) or f"; the settings are {', '.join(_PARSERS)}"
+        raise ValueError(f"unknown setting {key!r}{hint}")
     return name, _PARSERS[name]
 
 
-def _delay_setting(given: Given) -> tuple[str, Callable[[Cell], Any]]:
-    parts = given.key.split(".", 2)
-    field = _DELAY_FIELDS.get(fold("".join(parts[:2])))
+def _find_delay_setting(key: str) -> tuple[str, Callable[[Field], Any]]:
+    """The dotted name and the parser of a setting in `[delays]`."""
+    parts = key.split(".", 2)
+    field = _DELAY_FIELDS.get(name_key("".join(parts[:2])))
     if field is None:
-        key = parts[:2][-1]
-        if fold(key) in _NAMES:
-            raise ValueError(f"{key!r} is in the section [{SECTION}]; move it to the top of the file")
-        hint = (
-            did_you_mean(key, _DELAY_PARSERS) or f"; the section [{SECTION}] has {', '.join(_DELAY_PARSERS)}"
-        )
-        raise ValueError(f"unknown setting {given.key!r}{hint}")
-    train_type = cells.text(parts[2].strip()) if len(parts) > 2 else None
-    if field in BY_TYPE and not train_type:
-        raise ValueError(f"{setting_name(field)} needs a train type, as in {setting_name(field, 'freight')}")
-    if field not in BY_TYPE and train_type is not None:
-        raise ValueError(f"{setting_name(field)} takes one number; those by type are {' and '.join(BY_TYPE)}")
-    return setting_name(field, train_type), _DELAY_PARSERS[field]
+        name = parts[:2][-1]
+        if name_key(name) in _NAMES:
+            raise ValueError(f"{name!r} is in the section [{DELAYS}]; move it to the top of the file")
+        known = f"; the section [{DELAYS}] has {', '.join(_DELAY_PARSERS)}"
+        raise ValueError(f"unknown setting {key!r}{did_you_mean(name, _DELAY_PARSERS) or known}")
+    train_type = parse_text(parts[2].strip()) if len(parts) > 2 else None
+    if field in BY_TYPE_FIELDS and not train_type:
+        raise ValueError(f"{dotted_name(field)} needs a train type, as in {dotted_name(field, 'freight')}")
+    if field not in BY_TYPE_FIELDS and train_type is not None:
+        by_type = " and ".join(BY_TYPE_FIELDS)
+        raise ValueError(f"{dotted_name(field)} takes one number; those by type are {by_type}")
+    return dotted_name(field, train_type), _DELAY_PARSERS[field]
 
 
-def _from_toml(text: str, file: str) -> Iterator[Given]:
+def _from_toml(text: str, file: str) -> Iterator[WrittenSetting]:
     text = text.replace("\xa0", " ")  # comes with lines pasted from a web page
     lines = text.split("\n")
     try:
@@ -127,21 +142,22 @@ def _from_toml(text: str, file: str) -> Iterator[Given]:
     except (ValueError, RecursionError) as error:
         raise InputError([_syntax_problem(str(error), lines, file)]) from None
     for key, value in document.items():
-        if fold(key) == SECTION and isinstance(value, dict):
+        if name_key(key) == DELAYS and isinstance(value, dict):
             yield from _flattened(key, value, file, lines, _line_of(key, lines, 1))
         else:
-            yield Given(key, value, file, _line_of(key, lines, 1))
+            yield WrittenSetting(key, value, file, _line_of(key, lines, 1))
 
 
 def _flattened(
     name: str, table: dict[str, Any], file: str, lines: list[str], start: int | None
-) -> Iterator[Given]:
+) -> Iterator[WrittenSetting]:
+    """Yields the settings of a TOML table, and of the tables one level within it, under dotted names."""
     for key, value in table.items():
         line = _line_of(key, lines, start or 1) or start
         if isinstance(value, dict) and "." not in name:
             yield from _flattened(f"{name}.{key}", value, file, lines, line)
         else:
-            yield Given(f"{name}.{key}", value, file, line)
+            yield WrittenSetting(f"{name}.{key}", value, file, line)
 
 
 def _line_of(key: str, lines: list[str], start: int) -> int | None:
@@ -154,29 +170,29 @@ def _line_of(key: str, lines: list[str], start: int) -> int | None:
 
 
 def _syntax_problem(message: str, lines: list[str], file: str) -> Problem:
+    """Places a TOML error. `tomllib` gives the place only in its message; without one, the end is blamed."""
     cause, place = message.rsplit(" (at ", 1) if " (at " in message else (message, "")
     line, column = map(int, re.findall(r"\d+", place) or (len(lines), len(lines[-1]) + 1))
     hint = 'write settings like buffer_minutes = 2.5 or measure = "buffer"'
     return Problem(f"not valid TOML ({cause}) at {lines[line - 1][:80]!r}; {hint}", file, line, str(column))
 
 
-def _from_sheet(sheet: Sheet) -> Iterator[Given]:
-    """Names down one column with the values beside them, or along one row with the values below."""
+def _from_sheet(sheet: Sheet) -> Iterator[WrittenSetting]:
+    """Reads names along a row with their values below, or else down a column with their values beside."""
     for (_, names), (line, values) in zip(sheet.rows, sheet.rows[1:], strict=False):
-        if sum(map(_is_setting, map(str, names))) > 1:
-            pairs = zip(names, values, strict=False)
-            yield from (Given(str(key), value, sheet.file, line) for key, value in pairs if value != "")
+        if sum(map(_is_setting_key, map(str, names))) > 1:
+            for key, value in zip(names, values, strict=False):
+                if value != "":
+                    yield WrittenSetting(str(key), value, sheet.file, line)
             return
     order = 1
     for line, row in sheet.rows:
-        filled = [cell for cell in row if cell != ""]
-        if len(filled) == 2 and fold(str(filled[0])) in ("value", "values"):
+        filled = [field for field in row if field != ""]
+        if len(filled) == 2 and name_key(str(filled[0])) in ("value", "values"):
             order = -1  # a header that puts the values first
         key, *rest = filled[::order]
-        if rest and fold(str(rest[0])) not in ("value", "values"):
-            yield Given(str(key), rest[0], sheet.file, line)
+        if rest and name_key(str(rest[0])) not in ("value", "values"):
+            yield WrittenSetting(str(key), rest[0], sheet.file, line)
         elif not rest and (not isinstance(key, str) or re.search(r"=|^[\d.,]+$", key)):
-            # A lone cell is a title or an unset name, unless it looks like a value that would be lost.
-            raise InputError(
-                [Problem("write the name and the value in two cells of one row", sheet.file, line)]
-            )
+            # A lone field is a title or an unset name, unless it looks like a value that would be lost.
+            refuse("write the name and the value in two cells of one row", sheet.file, line)

@@ -1,1 +1,4 @@
-"""Studies: variants of one scenario, and sweeps that multiply them."""
+"""Derives the variants of a base scenario that a study file describes.
+
+Start with `study.py`, which reads the file. `keys.py` lists its keys, and `variant.py` builds one variant.
+"""

@@ -1,14 +1,18 @@
-"""Reads tables as people save them: delimited text, workbooks and Parquet.
+"""Reads tables as people save them: delimited text, workbooks and Parquet. It knows nothing of railways.
 
-findings = Findings()
-table = read_table(path, [Column("train", cells.text), Column("departure", cells.clock)], findings)
-findings.raise_problems()
-departures = [(row.line, row.values["departure"]) for row in table.rows]
+Start with `read_table` in `table.py`. Every format is first reduced to a `Sheet` of fields. Then the header
+is found, and each field goes to the parser of its column:
+
+    diagnostics = Diagnostics()
+    table = read_table(path, [Column("train", parse_text), Column("departure", parse_clock)], diagnostics)
+    diagnostics.raise_problems()
+    departures = [(row.line, row.values["departure"]) for row in table.rows]
 """
 
-from trackalloc.scenario.tables import cells
-from trackalloc.scenario.tables.header import Column
-from trackalloc.scenario.tables.sheet import Findings
-from trackalloc.scenario.tables.table import Row, Table, read_table
+from trackalloc.scenario.tables.diagnostics import Diagnostics
+from trackalloc.scenario.tables.header import Column as Column  # FORWARD
+from trackalloc.scenario.tables.table import Row as Row  # FORWARD
+from trackalloc.scenario.tables.table import Table as Table  # FORWARD
+from trackalloc.scenario.tables.table import read_table as read_table  # FORWARD
 
-__all__ = ["Column", "Findings", "Row", "Table", "cells", "read_table"]
+Findings = Diagnostics  # FORWARD

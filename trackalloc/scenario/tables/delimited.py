@@ -1,4 +1,4 @@
-"""Splits text into cells. The delimiter is the one under which some line names the most columns."""
+"""Splits delimited text, such as CSV, into a sheet."""
 
 import csv
 import io
@@ -7,21 +7,27 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from trackalloc.machine.stopping import checked
-from trackalloc.scenario.limits import MAX_TITLE_ROWS
-from trackalloc.scenario.tables.sheet import Cell, Sheet, check_size, refuse
+from trackalloc.scenario.tables.diagnostics import refuse
+from trackalloc.scenario.tables.sheet import MAX_TITLE_ROWS, Field, Sheet, check_size
 
 _DELIMITERS = ",;\t|"
 _LONGEST_HEADER = 100_000
+# A first line such as `sep=;` tells Excel the delimiter.
 _EXCEL_HINT = re.compile(rf'"?sep=([{_DELIMITERS}])"?[{_DELIMITERS} ]*\n?', re.IGNORECASE)
 
 
-def split_text(text: str, file: str, header_score: Callable[[Sequence[Cell]], int]) -> Sheet:
-    check_size(file, rows=text.count("\n") - 1, cells=max(map(text.count, _DELIMITERS)))
+def split_text(text: str, file: str, header_score: Callable[[Sequence[Field]], int]) -> Sheet:
+    """Splits text into rows of fields.
+
+    The header and the delimiter are found together: they are the line and the delimiter with the highest
+    `header_score`.
+    """
+    check_size(file, rows=text.count("\n") - 1, fields=max(map(text.count, _DELIMITERS)))
     filled = (item for item in enumerate(io.StringIO(text), 1) if item[1].strip(_DELIMITERS + " \n"))
     top = dict(islice(filled, MAX_TITLE_ROWS + 1))
     delimiters = _DELIMITERS
     if hint := _EXCEL_HINT.fullmatch(top.get(1, "")):
-        delimiters = hint[1] + delimiters  # only a preference, since it outlives a change of delimiter
+        delimiters = hint[1] + delimiters  # only preferred, since the file may have been saved anew
         del top[1]
     if not top:
         return Sheet(file, [], ",")
@@ -34,25 +40,25 @@ def split_text(text: str, file: str, header_score: Callable[[Sequence[Cell]], in
     return Sheet(file, [*titles, *_split_rows(text, start, delimiter, file)], delimiter)
 
 
-def _split_line(line: str, delimiter: str) -> list[Cell]:
-    (cells,) = csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True)
-    return [cell.strip() for cell in cells]
+def _split_line(line: str, delimiter: str) -> list[Field]:
+    (fields,) = csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True)
+    return [field.strip() for field in fields]
 
 
-def _split_rows(text: str, start: int, delimiter: str, file: str) -> Iterator[tuple[int, list[Cell]]]:
+def _split_rows(text: str, start: int, delimiter: str, file: str) -> Iterator[tuple[int, list[Field]]]:
+    """Yields the filled rows from line `start` on, each with the line at which it begins."""
     lines = islice(io.StringIO(text), start - 1, None)
     # Without `strict`, one unclosed quote would swallow the rest of the file unnoticed.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = start
     try:
         for raw in checked(reader):
-            cells: list[Cell] = list(map(str.strip, raw))
-            if any(cells):
-                yield line, cells
+            fields: list[Field] = list(map(str.strip, raw))
+            if any(fields):
+                yield line, fields
             line = start + reader.line_num
-    except csv.Error as error:
-        if "field limit" in str(error):
-            refuse(
-                f"a cell is longer than {csv.field_size_limit():,} characters; is a quote open?", file, line
-            )
+    except csv.Error:
+        row_lines = islice(io.StringIO(text), line - 1, start - 1 + reader.line_num)
+        if sum(map(len, row_lines)) > (limit := csv.field_size_limit()):
+            refuse(f"a cell is longer than {limit:,} characters; is a quote open?", file, line)
         refuse('a cell opens a quote (") but does not end with one; write a quote inside as ""', file, line)

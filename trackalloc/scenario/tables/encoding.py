@@ -1,4 +1,8 @@
-"""Bytes to text: Unicode where the bytes show it, else the named code page, else plausible Windows-1252."""
+"""Decodes the bytes of a text file.
+
+Unicode is used if the bytes show it. Otherwise the code page that the user named is used, and without one
+Windows-1252, if the result is plausible.
+"""
 
 import codecs
 import re
@@ -6,18 +10,18 @@ import unicodedata
 from contextlib import suppress
 
 from trackalloc.errors import Problem
-from trackalloc.scenario.tables.code_pages import codec_of, foreign_cells, likely_code_page, read_as
-from trackalloc.scenario.tables.sheet import Findings, refuse
+from trackalloc.scenario.tables.code_pages import codec_of, decode_as, likely_code_page, non_ascii_fields
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),
     (codecs.BOM_UTF32_BE, "UTF-32"),
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
-_SIGNATURES = {
+_BINARY_SIGNATURES = {
     b"PK\x03\x04": "a workbook or zip",
     b"\xd0\xcf\x11\xe0": "an .xls workbook",
     b"PAR1": "Parquet",
@@ -31,52 +35,59 @@ _NOT_WESTERN = re.compile(f"\ufffd|{_SPECIAL}{{3}}|[a-z]{_SIGN}[a-z]")
 _WORD = re.compile(r"[^\W\d_]{3,}")
 
 
-def decode(data: bytes, file: str, findings: Findings, encoding: str | None = None) -> str:
-    """The file's text, with every kind of line end as a newline. `encoding` holds unless it is Unicode."""
-    for signature, kind in _SIGNATURES.items():
+def decode(data: bytes, file: str, diagnostics: Diagnostics, encoding: str | None = None) -> str:
+    """The text of a file, with every kind of line end turned into a newline.
+
+    `encoding` is the code page to use if the file is not Unicode.
+    """
+    for signature, kind in _BINARY_SIGNATURES.items():
         if data.startswith(signature):
             refuse(f"is {kind}, not text; give it its own extension or save it as CSV", file)
-    found = _declared_encoding(data) or unmarked_encoding(data, file, findings, encoding)
+    found = _declared_encoding(data) or unmarked_encoding(data, file, diagnostics, encoding)
     try:
-        text = read_as(data, found)
+        text = decode_as(data, found)
     except UnicodeDecodeError as error:
-        line = _newlines(data[: error.start].decode(codec_of(found), "replace")).count("\n") + 1
+        line = _plain_newlines(data[: error.start].decode(codec_of(found), "replace")).count("\n") + 1
         cause = f"byte 0x{data[error.start]:02X} is not {found}"
         if found == encoding:
-            refuse(f"{cause}; {_advice(data)}", file, line)
+            refuse(f"{cause}; {_code_page_advice(data)}", file, line)
         other = "" if encoding else ", or name its code page with --encoding"
         refuse(
             f"{cause}, as the rest of the file is; retype it and save the file as UTF-8{other}", file, line
         )
-    return _newlines(text).lstrip("\ufeff").removesuffix("\x1a")
+    return _plain_newlines(text).lstrip("\ufeff").removesuffix("\x1a")
 
 
-def unmarked_encoding(data: bytes, file: str, findings: Findings, named: str | None) -> str:
-    """UTF-8, even if some bytes are damaged, or else a code page."""
+def unmarked_encoding(data: bytes, file: str, diagnostics: Diagnostics, named: str | None) -> str:
+    """Chooses the encoding of a file that has no byte order mark. `named` is the user's code page.
+
+    A file that is mostly UTF-8 counts as UTF-8, so that its damaged bytes are reported.
+    """
     if data.isascii():
         return "UTF-8"
     text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     mostly_utf8 = len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
     if named is None:
-        return "UTF-8" if mostly_utf8 else _windows_1252(data, file, findings)
+        return "UTF-8" if mostly_utf8 else _assume_windows_1252(data, file, diagnostics)
     if mostly_utf8 and any(map(_is_word, _WORD.findall(text))):
         return "UTF-8"
     if broken:
         if guess := likely_code_page(data, unless=named):
-            findings.doubts.append(Problem(f"was read as {named}, but looks odd so; {guess}", file))
+            diagnostics.doubts.append(Problem(f"was read as {named}, but looks odd so; {guess}", file))
         return named
     # One Chinese or Korean character in seven is, by chance, also a letter or sign of UTF-8.
     with suppress(UnicodeDecodeError):
-        if len(other := read_as(data, named)) == len(text) and other != text:
+        if len(other := decode_as(data, named)) == len(text) and other != text:
             cause = f"was read as {named}, but could be UTF-8; if it is, save it as Excel's CSV UTF-8"
-            findings.doubts.append(Problem(cause, file))
+            diagnostics.doubts.append(Problem(cause, file))
             return named
     return "UTF-8"
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """The Unicode encoding that a byte order mark or the pattern of zeros shows, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero that pads every ASCII character.
@@ -88,27 +99,28 @@ def _declared_encoding(data: bytes) -> str | None:
 
 
 def _is_word(letters: str) -> bool:
-    """Whether they are all of one script and not all ASCII, which a code page hardly ever is by chance."""
+    """Whether letters are of one script and not all ASCII. Text that is decoded wrongly hardly ever is."""
     return not letters.isascii() and len({unicodedata.name(c, "?").split()[0] for c in letters}) == 1
 
 
-def _windows_1252(data: bytes, file: str, findings: Findings) -> str:
-    text = _newlines(data.decode("cp1252", "replace"))
+def _assume_windows_1252(data: bytes, file: str, diagnostics: Diagnostics) -> str:
+    """Returns that encoding with a warning, or raises `InputError` if the text looks wrong in it."""
+    text = _plain_newlines(data.decode("cp1252", "replace"))
     if match := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, match.start()) + 1
-        refuse(f"the encoding is not UTF-8, UTF-16 or Windows-1252; {_advice(data)}", file, line)
-    cells = (cell.decode("cp1252") for cell in foreign_cells(data))
-    oddest = max(cells, key=lambda cell: sum(not c.isascii() for c in cell), default="a name")[:40]
-    advice = f"if {oddest!r} is wrong, name the code page with --encoding"
-    findings.warnings.append(Problem(f"is not UTF-8, and was read as Windows-1252; {advice}", file))
+        refuse(f"the encoding is not UTF-8, UTF-16 or Windows-1252; {_code_page_advice(data)}", file, line)
+    fields = (field.decode("cp1252") for field in non_ascii_fields(data))
+    example = max(fields, key=lambda field: sum(not c.isascii() for c in field), default="a name")[:40]
+    advice = f"if {example!r} is wrong, name the code page with --encoding"
+    diagnostics.warnings.append(Problem(f"is not UTF-8, and was read as Windows-1252; {advice}", file))
     return "Windows-1252"
 
 
-def _advice(data: bytes) -> str:
+def _code_page_advice(data: bytes) -> str:
     guess = likely_code_page(data)
     hint = f" ({guess})" if guess else ""
     return f"name its code page with --encoding{hint}, or save the file as UTF-8"
 
 
-def _newlines(text: str) -> str:
+def _plain_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,65 +1,80 @@
-"""Finds the header of a sheet and matches its cells to the expected columns."""
+"""Finds the header of a sheet, and matches its titles to the expected columns."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.limits import MAX_TITLE_ROWS
-from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of, words
-from trackalloc.scenario.tables import cells
-from trackalloc.scenario.tables.sheet import Cell, Findings, Sheet, refuse
+from trackalloc.scenario.spelling import did_you_mean, misspelling_of, name_key
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse
+from trackalloc.scenario.tables.parsers import parse_label, parse_minutes, parse_text
+from trackalloc.scenario.tables.sheet import MAX_TITLE_ROWS, Field, Sheet
 
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
+_COMMENT_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 
 @dataclass(frozen=True)
 class Column:
-    """An expected column. Unless `optional`, it must be in the header and filled in every row.
+    """A column that a table is expected to have.
 
-    `aliases` are read as this column. `lookalikes` probably mean it, and are refused like a misspelling.
-    A column that was `added` to a released table only warns of these, since such files used to be valid.
+    - `parse` turns a filled field into its value.
+    - `optional`: whether the column may be absent, or empty in some rows.
+    - `aliases` are other titles that are read as this column.
+    - `lookalikes` are titles that probably mean this column. They are errors, as misspellings are.
+    - `lenient`: whether a lookalike or misspelling is only ignored with a warning. A column that is added to
+      a released table must be lenient, so that valid files stay valid.
     """
 
     name: str
-    parse: Callable[[Cell], Any]
+    parse: Callable[[Field], Any]
     optional: bool = False
     aliases: tuple[str, ...] = ()
     lookalikes: tuple[str, ...] = ()
-    added: bool = False
+    lenient: bool = False
 
     @cached_property
     def spellings(self) -> frozenset[str]:
-        units = ("", "min", "mins", "minutes") if self.parse is cells.minutes else ("",)
-        return frozenset(fold(name) + unit for name in (self.name, *self.aliases) for unit in units)
+        """The `name_key` of each title that is read as this column. A duration may add its unit."""
+        units = ("", "min", "mins", "minutes") if self.parse is parse_minutes else ("",)
+        return frozenset(name_key(name) + unit for name in (self.name, *self.aliases) for unit in units)
 
 
 @dataclass(frozen=True)
 class Header:
-    """`index` is its place among the sheet's rows, and `columns` maps cell positions to columns."""
+    """The header of a sheet.
+
+    `index` is its place among the sheet's rows, `width` its number of fields, and `columns` maps the
+    positions of fields to their columns.
+    """
 
     index: int
     width: int
     columns: dict[int, Column]
 
 
-def header_score(row: Sequence[Cell], columns: Sequence[Column]) -> int:
-    names = {fold(cell) for cell in row if isinstance(cell, str) and len(cell) < 100}
+def header_score(row: Sequence[Field], columns: Sequence[Column]) -> int:
+    """How many of the expected columns a row names."""
+    names = {name_key(field) for field in row if isinstance(field, str) and len(field) < 100}
     return sum(not names.isdisjoint(column.spellings) for column in columns)
 
 
-def find_header(sheet: Sheet, columns: Sequence[Column], findings: Findings) -> Header:
-    """Raises `InputError` if a required column is lacking. A misspelt one is reported and then read."""
+def find_header(sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostics) -> Header:
+    """Takes the row near the top that names the most columns as the header.
+
+    Raises `InputError` if a required column is missing. A misspelt column is reported and then read, so that
+    the problems in its fields are found too.
+    """
     expected = ", ".join(column.name for column in columns if not column.optional)
     if not sheet.rows:
         refuse(f"is empty; it needs at least a header with {expected}", sheet.file)
     scores = [header_score(row, columns) for _, row in sheet.rows[: MAX_TITLE_ROWS + 1]]
     index = scores.index(max(scores))
     line, row = sheet.rows[index]
-    titles = [" ".join(str(cell).split())[:100] for cell in row]
+    titles = [" ".join(str(field).split())[:100] for field in row]
     matched = _match_exactly(titles, columns, sheet.file, line)
-    ignored = _match_misspelt(titles, columns, matched, findings, sheet.file, line)
+    ignored = _match_misspelt(titles, columns, matched, diagnostics, sheet.file, line)
     if not matched:
         refuse(f"has no header; a row that names the columns ({expected}) must come first", sheet.file, line)
     if missing := [c.name for c in columns if not c.optional and c not in matched.values()]:
@@ -67,13 +82,13 @@ def find_header(sheet: Sheet, columns: Sequence[Column], findings: Findings) -> 
             Problem(f"is missing from the header{did_you_mean(name, ignored)}", sheet.file, line, name)
             for name in missing
         )
-    if unread := [repr(title) for title in ignored if fold(title) not in _REMARKS]:
-        findings.warnings.append(Problem(f"ignored columns: {', '.join(unread)}", sheet.file, line))
+    if unread := [repr(title) for title in ignored if name_key(title) not in _COMMENT_WORDS]:
+        diagnostics.warnings.append(Problem(f"ignored columns: {', '.join(unread)}", sheet.file, line))
     return Header(index, len(row), matched)
 
 
 def _match_exactly(titles: list[str], columns: Sequence[Column], file: str, line: int) -> dict[int, Column]:
-    matched = {i: c for i, title in enumerate(titles) for c in columns if fold(title) in c.spellings}
+    matched = {i: c for i, title in enumerate(titles) for c in columns if name_key(title) in c.spellings}
     if repeated := [column for column in columns if list(matched.values()).count(column) > 1]:
         raise InputError(Problem("is in the header twice", file, line, column.name) for column in repeated)
     return matched
@@ -83,44 +98,53 @@ def _match_misspelt(
     titles: list[str],
     columns: Sequence[Column],
     matched: dict[int, Column],
-    findings: Findings,
+    diagnostics: Diagnostics,
     file: str,
     line: int,
 ) -> list[str]:
-    """Adds to `matched`, and returns the titles of the harmless extra columns."""
+    """Reports the titles that resemble a column, and adds them to `matched`. Returns the unrelated titles."""
     ignored = []
     for position, title in enumerate(titles):
         if position in matched or not title:
             continue
         absent = [column for column in columns if column not in matched.values()]
-        # Beside `track`, a column `tracks` is something else; `hedway` beside `headway` is not.
+        # A near miss of a long name is a typo even if that column is present: `hedway` beside `headway`.
+        # That of a short name may be something else: `tracks` beside `track`.
         meant = _meant_column(title, absent, [column for column in columns if len(column.name) > 6])
         if meant is None:
             ignored.append(title)
             continue
         shown = title if title.isprintable() else repr(title)
-        if meant.added:
+        if meant.lenient:
             cause = f"unknown column, which was ignored; did you mean {meant.name!r}?"
-            told = findings.warnings if meant.parse is cells.label else findings.doubts
-            told.append(Problem(cause, file, line, shown))
+            warnings = diagnostics.warnings if meant.parse is parse_label else diagnostics.doubts
+            warnings.append(Problem(cause, file, line, shown))
             continue
-        findings.problems.append(Problem(f"unknown column; did you mean {meant.name!r}?", file, line, shown))
+        cause = f"unknown column; did you mean {meant.name!r}?"
+        diagnostics.problems.append(Problem(cause, file, line, shown))
         if meant in absent:
             matched[position] = meant
     return ignored
 
 
 def _meant_column(title: str, absent: list[Column], distinctive: list[Column]) -> Column | None:
-    parts = set(words(title))
-    if parts & _REMARKS:
+    """The column for which an unknown title is probably meant, or None."""
+    parts = set(_words(title))
+    if parts & _COMMENT_WORDS:
         return None
     candidates = {column.name: column for column in (*absent, *distinctive)}
     if name := misspelling_of(title, candidates):
         return candidates[name]
-    # `latest arrival time` is nearer to `latest_arrival` than to `arrival`.
-    for column in sorted(absent, key=lambda column: not column.added):
-        # `headway (s)` and `departure time`, but not `operator name`, since names change no answer.
-        qualified = column.optional and column.parse is not cells.text and parts >= set(words(column.name))
-        if qualified or fold(title) in map(fold, column.lookalikes):
+    # Lenient columns come first, since `latest arrival time` means `latest_arrival` and not `arrival`.
+    for column in sorted(absent, key=lambda column: not column.lenient):
+        # A title may add words to a name, as `headway (s)` does. Text columns are exempt: `line name` is
+        # no mistake for `name`.
+        qualified = column.optional and column.parse is not parse_text and parts >= set(_words(column.name))
+        if qualified or name_key(title) in map(name_key, column.lookalikes):
             return column
     return None
+
+
+def _words(name: str) -> list[str]:
+    """The lower-case words of a title, also where they are joined by underscores or as in `camelCase`."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())

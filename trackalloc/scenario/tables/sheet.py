@@ -1,82 +1,54 @@
-"""What every file format is reduced to, and the record of what was wrong with it."""
+"""The sheet, a list of rows of fields to which every file format is reduced, and the limits on its size."""
 
 import datetime as dt
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import NoReturn
 
-from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.limits import MAX_BYTES, MAX_CELLS, MAX_ROWS
+from trackalloc.scenario.tables.diagnostics import refuse as refuse  # FORWARD
+from trackalloc.scenario.tables.diagnostics import unpacking as unpacking  # FORWARD
 
-Cell = str | int | float
-"""Stripped text, empty for a blank cell, or a number that the file itself stores as a number."""
+# The largest files that are read. The limits lie far above real use, and keep a broken file from filling
+# the memory.
+MAX_BYTES = 256 * 2**20  # of one file, and of all that an archive, workbook or Parquet file unpacks to
+MAX_ROWS = 2_000_000
+MAX_FIELDS = 40_000_000
+MAX_TEXT_LENGTH = 1000  # characters in one field
+MAX_TITLE_ROWS = 50  # rows above the header
+
+Field = str | int | float
+"""One entry of a row: stripped text, which is empty for a blank, or a number that the file stores as one."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not blank, each with its line number. `delimiter` is set for text files."""
+    """The rows of a table that are not blank, each with its line number.
+
+    `file` names the table in messages. `delimiter` is set only for a text file.
+    """
 
     file: str
-    rows: list[tuple[int, list[Cell]]]
+    rows: list[tuple[int, list[Field]]]
     delimiter: str | None = None
 
 
-@dataclass
-class Findings:
-    """Collects problems, so that the user hears of all at once. Warnings do not stop the reading.
-
-    `doubts` are warnings that a rule may have been passed over, which every command must show.
-    """
-
-    problems: list[Problem] = field(default_factory=list)
-    warnings: list[Problem] = field(default_factory=list)
-    doubts: list[Problem] = field(default_factory=list)
-
-    @contextmanager
-    def collecting(self) -> Iterator[None]:
-        """Records an `InputError` from the block and carries on after it."""
-        try:
-            yield
-        except InputError as error:
-            self.problems.extend(error.problems)
-
-    def raise_problems(self) -> None:
-        if self.problems:
-            raise InputError(in_file_order(self.problems))
+def without_blank_rows(file: str, rows: Iterable[tuple[int, list[Field]]]) -> Sheet:
+    """Makes a sheet of those numbered rows that have a filled field."""
+    return Sheet(file, [(line, row) for line, row in rows if any(field != "" for field in row)])
 
 
-def in_file_order(problems: list[Problem]) -> list[Problem]:
-    return sorted(dict.fromkeys(problems), key=lambda p: (p.file is None, p.file or "", p.line or 0))
-
-
-def refuse(cause: str, file: str, line: int | None = None) -> NoReturn:
-    raise InputError([Problem(cause, file, line)])
-
-
-def check_size(file: str, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
+def check_size(file: str, *, size: int = 0, rows: int = 0, fields: int = 0) -> None:
+    """Raises `InputError` if the bytes, rows or fields of a file pass their limit."""
     if size > MAX_BYTES:
         refuse(f"holds more than the limit of {MAX_BYTES // 2**20} MB, unpacked", file)
     if rows > MAX_ROWS:
         refuse(f"has more than the limit of {MAX_ROWS:,} rows", file)
-    if cells > MAX_CELLS:
-        refuse(f"has more than the limit of {MAX_CELLS:,} cells", file)
+    if fields > MAX_FIELDS:
+        refuse(f"has more than the limit of {MAX_FIELDS:,} cells", file)
 
 
-@contextmanager
-def unpacking(file: str, kind: str) -> Iterator[None]:
-    """Libraries raise all manner of exceptions on a damaged file; each means the same to the user."""
-    try:
-        yield
-    except (InputError, ImportError):
-        raise
-    except Exception as error:
-        refuse(f"cannot be read as {kind}: {' '.join(str(error).split()) or type(error).__name__}", file)
-
-
-def typed_cell(value: object) -> Cell:
-    """A value from a workbook or Parquet file, with times and truth values spelled as in text files."""
+def to_field(value: object) -> Field:
+    """Converts a typed value, as from a workbook. Times and truth values are spelt as in a text file."""
     match value:
         case None:
             return ""
@@ -87,10 +59,13 @@ def typed_cell(value: object) -> Cell:
         case Decimal():
             return float(value)
         case dt.time():
-            return typed_cell(dt.datetime.combine(dt.date.min, value, tzinfo=None) - dt.datetime.min)
+            return to_field(dt.datetime.combine(dt.date.min, value, tzinfo=None) - dt.datetime.min)
         case dt.timedelta():
             minutes, seconds = divmod(abs(round(value.total_seconds())), 60)
             return f"{'-' if value.days < 0 else ''}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
         case bytes():
             return value.decode().strip()
     return str(value).strip()
+
+
+Cell = Field  # FORWARD

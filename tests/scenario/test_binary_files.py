@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.scenario.files import CLEAN, TABLES, problems, rows, write
-from trackalloc.scenario.limits import MAX_BYTES, MAX_ROWS
 from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.tables import sheet
+from trackalloc.scenario.tables.sheet import MAX_BYTES, MAX_ROWS
 
 
 def as_excel_stores(text):
@@ -75,7 +75,7 @@ def test_other_layouts_of_the_settings_sheet(folder, clean, settings):
     assert read_scenario(saved(workbook(settings), folder)) == clean
 
 
-def test_cells_are_read_as_their_format_means_them(folder, clean):
+def test_spreadsheet_cells_are_read_as_their_format_means_them(folder, clean):
     book = workbook()
     for table, cell, value, number_format in [
         ("Stops", "C8", 1 + 21 / 1440, "h:mm"),
@@ -97,7 +97,7 @@ def test_cells_are_read_as_their_format_means_them(folder, clean):
         ("D4", dt.datetime(2026, 5, 1, 9, 5), "h:mm", "leave out the date"),
     ],
 )
-def test_doubtful_cells_name_their_sheet(folder, cell, value, number_format, expected):
+def test_doubtful_spreadsheet_cells_name_their_sheet(folder, cell, value, number_format, expected):
     book = workbook()
     book["Stops"][cell], book["Stops"][cell].number_format = value, number_format
     (problem,) = problems(saved(book, folder))
