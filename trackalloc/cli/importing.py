@@ -20,13 +20,15 @@ _network = panel("The network")
 _assume = panel("What to assume")
 
 Texts = list[str] | None
-ScenarioOut = Annotated[Path, option("A new or empty folder.", "SCENARIO")]
-Start = Annotated[str | None, trains_option("Departing at this time or later.", "HH:MM", "--from")]
-End = Annotated[str | None, trains_option("Departing before this time.", "HH:MM", "--to")]
+ScenarioOut = Annotated[Path, option("A new or empty folder for the scenario.", "SCENARIO")]
+Start = Annotated[
+    str | None, trains_option("Take the trains that depart at this time or later.", "HH:MM", "--from")
+]
+End = Annotated[str | None, trains_option("Take the trains that depart before this time.", "HH:MM", "--to")]
 
 
 def _by_type(text: str, metavar: str, default: object) -> Any:
-    return _assume(text, metavar, show_default=str(default))
+    return _assume(f"{text} Write TYPE={metavar} for one train type.", metavar, show_default=str(default))
 
 
 @dataclass
@@ -35,59 +37,115 @@ class ImportOptions:
 
     start: Start = None
     end: End = None
-    route: Annotated[Texts, trains_option("Only routes with this id or name, such as 'ICE*'.", "PATTERN")] = (
-        None
-    )
-    exclude_route: Annotated[
-        Texts, trains_option("Not these routes, such as buses typed as rail: 'Bus*'.", "PATTERN")
+    route: Annotated[
+        Texts, trains_option("Take only the feed's routes with this id or name, such as 'ICE*'.", "PATTERN")
     ] = None
-    agency: Annotated[Texts, trains_option("Only agencies with this id or name.", "PATTERN")] = None
+    exclude_route: Annotated[
+        Texts,
+        trains_option(
+            "Leave out the routes with this id or name, such as 'Bus*' for buses that the feed lists as "
+            "rail.",
+            "PATTERN",
+        ),
+    ] = None
+    agency: Annotated[Texts, trains_option("Take only the agencies with this id or name.", "PATTERN")] = None
     route_type: Annotated[
-        Texts, trains_option("rail (the default), metro, tram, or numbers: 2,100-117.", "TYPES")
+        Texts,
+        trains_option(
+            "The types of route to take: rail (the default), metro, tram, or GTFS numbers such as 2,100-117.",
+            "TYPES",
+        ),
     ] = None
     corridor: Annotated[
-        str | None, trains_option("Only the runs on the line through these stations.", "A,B,...")
+        str | None,
+        trains_option(
+            "Take only the part of each train's journey that is on the line through these stations.",
+            "A,B,...",
+        ),
     ] = None
     previous_day: Annotated[
         bool,
         trains_option(
-            "Also the trains of the day before that still run after midnight.", flag="--previous-day"
+            "Also take the trains of the day before that are still running after midnight.",
+            flag="--previous-day",
         ),
     ] = False
     no_fit: Annotated[
         bool,
-        _network("Even speeds, one headway and no added tracks, whatever the conflicts.", flag="--no-fit"),
+        _network(
+            "Do not fit the network to the timetable, even if conflicts remain. Trains then pass stations "
+            "at an even speed, all tracks have one headway, and no parallel tracks are added.",
+            flag="--no-fit",
+        ),
     ] = False
-    headway: Annotated[float | None, _network("On every track, and never lowered.", "MINUTES")] = None
-    min_headway: Annotated[float, _network("How far fitting may lower the usual 3.", "MINUTES")] = (
-        Assumptions.min_headway_minutes
-    )
+    headway: Annotated[
+        float | None,
+        _network(
+            "The least time between two trains on a track. Every track gets this headway, and the import "
+            "does not lower it.",
+            "MINUTES",
+        ),
+    ] = None
+    min_headway: Annotated[
+        float,
+        _network(
+            "Where published trains follow each other closely, the import may lower the usual headway of "
+            "3 minutes as far as this.",
+            "MINUTES",
+        ),
+    ] = Assumptions.min_headway_minutes
     single_track: Annotated[
-        Texts, _network("The line through these stations is single track; or 'all'.", "A,B,...")
+        Texts,
+        _network(
+            "The line through these stations has one track for both directions. Write 'all' for every line.",
+            "A,B,...",
+        ),
     ] = None
     tracks: Annotated[
-        Texts, _network("That line, or 'all', has N tracks, counting both directions.", "A,B,...=N")
+        Texts,
+        _network(
+            "The line through these stations has N tracks, counting both directions. Write all=N for "
+            "every line.",
+            "A,B,...=N",
+        ),
     ] = None
     own_line: Annotated[
-        Texts, _network("Trains that run nonstop between these have a line of their own.", "A,B,...")
+        Texts,
+        _network(
+            "Trains that run nonstop between these stations have a line of their own, such as a "
+            "high-speed line.",
+            "A,B,...",
+        ),
     ] = None
-    no_links: Annotated[Texts, _assume(f"Leave out links: {', '.join(LINK_KINDS)} or all.", "KINDS")] = None
-    turnround: Annotated[float, _assume("The least, unless the published time is shorter.", "MINUTES")] = (
-        Assumptions.turnround_minutes
-    )
+    no_links: Annotated[
+        Texts,
+        _assume(f"Leave out these kinds of links between trains: {', '.join(LINK_KINDS)} or all.", "KINDS"),
+    ] = None
+    turnround: Annotated[
+        float,
+        _assume(
+            "The least time that a vehicle needs between two trains. A shorter published time is accepted.",
+            "MINUTES",
+        ),
+    ] = Assumptions.turnround_minutes
     max_early: Annotated[
-        Texts, _by_type("For all trains, or TYPE=MINUTES.", "MINUTES", Assumptions.max_early)
+        Texts, _by_type("How much earlier than published a train may be.", "MINUTES", Assumptions.max_early)
     ] = None
     max_late: Annotated[
-        Texts, _by_type("For all trains, or TYPE=MINUTES.", "MINUTES", Assumptions.max_late)
+        Texts, _by_type("How much later than published a train may be.", "MINUTES", Assumptions.max_late)
     ] = None
-    value: Annotated[
-        Texts, _by_type("Of a train that runs, or TYPE=AMOUNT.", "AMOUNT", Assumptions.value)
-    ] = None
+    value: Annotated[Texts, _by_type("What a train earns if it runs.", "AMOUNT", Assumptions.value)] = None
     penalty: Annotated[
-        Texts, _by_type("Per minute off a published time, or TYPE=AMOUNT.", "AMOUNT", Assumptions.penalty)
+        Texts,
+        _by_type(
+            "What a train loses for each minute by which it misses a published time.",
+            "AMOUNT",
+            Assumptions.penalty,
+        ),
     ] = None
-    step_seconds: Annotated[int | None, _assume("Length of one time step.", "SECONDS")] = 60
+    step_seconds: Annotated[
+        int | None, _assume("The length of a time step. All times in a timetable are whole steps.", "SECONDS")
+    ] = 60
     encoding: Encoding = None
 
 

@@ -73,18 +73,40 @@ class MeasureChoice(StrEnum):
     DELAY = "delay"
 
 
-_setting = panel("Scenario settings (override scenario.toml)")
+_setting = panel("Scenario settings (these override scenario.toml)")
 
 
 @dataclass
 class SettingOptions:
     """The options that override the settings in `scenario.toml`."""
 
-    step_seconds: Annotated[int | None, _setting("Length of one time step.")] = None
-    buffer_minutes: Annotated[float | None, _setting("A longer buffer earns no more than this.")] = None
-    measure: Annotated[MeasureChoice | None, _setting("Robustness as buffers, or as lateness.")] = None
-    empty_track_bonus: Annotated[float | None, _setting("Robustness of an unused track.")] = None
-    max_routes: Annotated[int | None, _setting("Routes between stops with no direct track.")] = None
+    step_seconds: Annotated[
+        int | None,
+        _setting("The length of a time step, in seconds. All times in a timetable are whole steps."),
+    ] = None
+    buffer_minutes: Annotated[
+        float | None,
+        _setting(
+            "The longest buffer that counts, in minutes. More time between two trains adds no robustness."
+        ),
+    ] = None
+    measure: Annotated[
+        MeasureChoice | None,
+        _setting(
+            "How robustness is counted: 'buffer' rewards time between trains, 'shortfall' counts how much "
+            "of that time is missing, and 'delay' counts the expected lateness."
+        ),
+    ] = None
+    empty_track_bonus: Annotated[
+        float | None, _setting("The robustness that each track earns if no train uses it.")
+    ] = None
+    max_routes: Annotated[
+        int | None,
+        _setting(
+            "How many of the fastest routes a train may choose from, between two stops that no track "
+            "joins directly."
+        ),
+    ] = None
 
     def overrides(self) -> dict[str, Any]:
         """Returns the settings that are given, as keywords for `read_scenario`."""
@@ -98,18 +120,27 @@ _selecting = panel("Which timetable")
 class SelectorOptions:
     """The options that pick one stored timetable."""
 
-    scenario: Annotated[str | None, _selecting("Needed if there are several.", "NAME")] = None
+    scenario: Annotated[
+        str | None, _selecting("The scenario to use, if the results hold several.", "NAME")
+    ] = None
     knee: Annotated[
         bool,
         _selecting(
-            "Where the frontier bends most, which depends on the range searched. The default.", flag="--knee"
+            "Take the knee, after which more robustness costs much more profit. This is the default. The "
+            "knee depends on how far the run searched.",
+            flag="--knee",
         ),
     ] = False
     max_loss: Annotated[
         str | None,
-        _selecting("The most robust that gives up at most this share of profit, such as 2%.", "SHARE"),
+        _selecting(
+            "Take the most robust timetable that gives up at most this share of the best profit, such as 2%.",
+            "SHARE",
+        ),
     ] = None
-    solution: Annotated[str | None, _selecting("By its id, or the start of it.", "ID")] = None
+    solution: Annotated[
+        str | None, _selecting("Take the timetable with this id. Its first few characters are enough.", "ID")
+    ] = None
 
     def selector(self) -> Selector:
         """Parses the options."""
@@ -130,9 +161,13 @@ class SelectorOptions:
 class CellOptions:
     """The options that define one (alpha, epsilon) cell."""
 
-    alpha: Annotated[float, option("The weight of profit, from 0 to 1; the rest is on robustness.")]
-    min_profit: Annotated[float | None, option("Admit only timetables with this profit.")] = None
-    min_robustness: Annotated[float | None, option("Admit only timetables this robust.")] = None
+    alpha: Annotated[
+        float, option("The weight of profit, from 0 (only robustness counts) to 1 (only profit counts).")
+    ]
+    min_profit: Annotated[float | None, option("Accept only timetables with at least this profit.")] = None
+    min_robustness: Annotated[
+        float | None, option("Accept only timetables with at least this robustness.")
+    ] = None
 
     def cell(self) -> Cell:
         """Returns the cell, which checks the values."""
@@ -149,7 +184,8 @@ class DelayOptions:
     delay_probability: Annotated[
         list[str] | None,
         delay_option(
-            "The chance that a train is delayed, such as 30% or ICE=60%. Repeatable.",
+            "The chance that a train is delayed: 30% for all trains, or ICE=60% for one type. Repeat the "
+            "option for several types.",
             "[TYPE=]SHARE",
             show_default="the scenario's, or 50%",
         ),
@@ -157,16 +193,23 @@ class DelayOptions:
     mean_delay: Annotated[
         list[str] | None,
         delay_option(
-            "The mean delay of a delayed train, such as 3 or freight=15. Repeatable.",
+            "The mean delay of a delayed train: 3 for all trains, or freight=15 for one type. Repeat the "
+            "option for several types.",
             "[TYPE=]MINUTES",
             show_default="the scenario's, or 5",
         ),
     ] = None
     punctual_minutes: Annotated[
         float | None,
-        delay_option("A train that arrives no later than this is punctual.", "MINUTES", show_default="5"),
+        delay_option(
+            "A train is punctual if it reaches its last stop at most this many minutes late.",
+            "MINUTES",
+            show_default="5",
+        ),
     ] = None
-    replications: Annotated[int | None, delay_option("Days to simulate.", "N", show_default="1000")] = None
+    replications: Annotated[
+        int | None, delay_option("The number of days to simulate.", "N", show_default="1000")
+    ] = None
 
     @property
     def any_given(self) -> bool:

@@ -37,29 +37,32 @@ def _known_encoding(encoding: str | None) -> str | None:
     return encoding
 
 
-ScenarioArgument = Annotated[Path, typer.Argument(help="A scenario folder, .xlsx workbook or .zip file.")]
+ScenarioArgument = Annotated[
+    Path, typer.Argument(help="The scenario: a folder, an .xlsx workbook or a .zip file.")
+]
 ResultsArgument = Annotated[
     str, typer.Argument(metavar="DIR", help="The results of a run: a folder or an s3:// URI.")
 ]
 ScenarioNames = Annotated[
-    list[str] | None, option("Only this scenario. Repeatable.", "NAME", show_default="all")
+    list[str] | None,
+    option("Use only this scenario. Repeat the option for several.", "NAME", show_default="all"),
 ]
-AsJson = Annotated[bool, option("Print all of it as JSON.", flag="--json")]
+AsJson = Annotated[bool, option("Print the result as JSON.", flag="--json")]
 Force = Annotated[bool, option("Replace the file if it exists.", flag="--force")]
 Verbose = Annotated[
-    bool, option("Log each turn of the solver's stages, with its value and bound.", flag="--verbose")
+    bool, option("Log each step of the solver, with the best value and the bound after it.", flag="--verbose")
 ]
 Encoding = Annotated[
     str | None,
     option(
-        "The code page of input that is not Unicode, such as windows-1251, gbk, shift-jis or euc-kr.",
+        "The code page of input files that are not Unicode, such as windows-1251, gbk, shift-jis or euc-kr.",
         "NAME",
         callback=_known_encoding,
     ),
 ]
 WORK_LIMIT_HELP = (
-    "Counted work in place of time, so that the result repeats. A unit is about a second of one core. "
-    "There is then no default time limit."
+    "Limit the work instead of the time, so that the same command gives the same result. "
+    "A unit is about one second of one core. There is then no time limit unless you give one."
 )
 
 

@@ -13,12 +13,14 @@ from trackalloc.log import logger
 def check(
     scenarios: Annotated[
         list[Path],
-        typer.Argument(help="Scenario folders, .xlsx workbooks or .zip files, or folders of them."),
+        typer.Argument(
+            help="The scenarios: folders, .xlsx workbooks or .zip files, or a folder that holds several."
+        ),
     ],
     settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
-    """Read and validate scenarios, list every problem with its place, and estimate the memory."""
+    """Check scenarios without solving them. List every problem, and estimate the memory needed."""
     from trackalloc.api.scenarios import check_all
 
     failed = False

@@ -17,35 +17,59 @@ if TYPE_CHECKING:
     from trackalloc.analysis.compare import Comparison
     from trackalloc.api.comparing import Side
 
-_selecting = panel("Which timetables, in order")
+_selecting = panel("Which timetables (the first that you name is compared with the second)")
 
 
 def compare(
     context: typer.Context,
     results: Annotated[
         str,
-        typer.Argument(metavar="DIR", help="Results or a timetable file; or a scenario, if files follow."),
+        typer.Argument(
+            metavar="DIR",
+            help="The results or the file that hold the first timetable. Or a scenario, if timetable files "
+            "follow.",
+        ),
     ],
     other: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[DIR2 | FILE]...", help="The results or file that hold the second timetable."
+            metavar="[DIR2 | FILE]...",
+            help="The results or the file that hold the second timetable. After a scenario, one or two "
+            "timetable files.",
         ),
     ] = None,
     as_json: AsJson = False,
-    scenario: Annotated[list[str] | None, _selecting("Once for both, or twice.", "NAME")] = None,
-    knee: Annotated[bool, _selecting("Where the frontier bends most.", flag="--knee")] = False,
-    max_loss: Annotated[
-        list[str] | None, _selecting("The most robust within this loss of profit.", "SHARE")
+    scenario: Annotated[
+        list[str] | None,
+        _selecting(
+            "The scenario of both timetables. Give the option twice to compare two scenarios.", "NAME"
+        ),
     ] = None,
-    solution: Annotated[list[str] | None, _selecting("By its id, or the start of it.", "ID")] = None,
+    knee: Annotated[
+        bool, _selecting("Take the knee, after which more robustness costs much more profit.", flag="--knee")
+    ] = False,
+    max_loss: Annotated[
+        list[str] | None,
+        _selecting(
+            "Take the most robust timetable that gives up at most this share of the best profit, such as 2%.",
+            "SHARE",
+        ),
+    ] = None,
+    solution: Annotated[
+        list[str] | None,
+        _selecting("Take the timetable with this id. Its first few characters are enough.", "ID"),
+    ] = None,
     encoding: Encoding = None,
 ) -> None:
-    """List the trains added, dropped, moved and rerouted between two timetables or scenarios.
+    """List the trains that are added, dropped, moved or rerouted between two timetables.
 
-    Two selectors name the two timetables. With one, or by default the knee: within a scenario it is set
-    against the most profitable timetable, and across two scenarios or folders it picks on both sides.
-    A scenario with one file sets the requested timetable against that file.
+    Choose the timetables with two of --knee, --max-loss and --solution. The default choice is the knee.
+
+    Within one scenario, a single choice is compared with the most profitable timetable.
+
+    Across two scenarios or two results folders, a single choice applies to both.
+
+    Given a scenario and one file, the requested timetable is compared with that file.
     """
     from trackalloc.api.comparing import compare_sides, find_sides
 

@@ -7,7 +7,9 @@ import typer
 
 
 def examples(
-    folder: Annotated[Path, typer.Argument(help="Each example becomes a folder inside this one.")],
+    folder: Annotated[
+        Path, typer.Argument(help="The folder to copy into. Each example becomes a folder inside it.")
+    ],
 ) -> None:
     """Copy the example scenarios into a folder."""
     from trackalloc import copy_examples

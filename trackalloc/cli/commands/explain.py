@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 def explain(
     results: ResultsArgument,
     *,
-    train: Annotated[str, option("The train to explain.", "ID")],
+    train: Annotated[str, option("The id of the train to explain.", "ID")],
     as_json: AsJson = False,
     which: SelectorOptions,
 ) -> None:
-    """Say why a train was rejected or moved: which trains, links or closures hold it, where and when."""
+    """Say why a train was rejected or moved: which trains, links or closures are in its way, and where."""
     from trackalloc.api.outcomes import explain_stored
 
     chosen = which.select(results)

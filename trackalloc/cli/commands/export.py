@@ -37,28 +37,43 @@ def export(
     *,
     out: Annotated[
         Path | None,
-        option("A .csv or .xlsx file, or a .zip for GTFS. Without it, CSV goes to standard output."),
+        option(
+            "The file to write: .csv, .xlsx, or .zip for GTFS. Without this option, CSV goes to standard "
+            "output."
+        ),
     ] = None,
     file_format: Annotated[
         ExportFormat | None,
-        option("If --out does not show it. GTFS may be a folder.", flag="--format", case_sensitive=False),
+        option(
+            "The format, if the name given to --out does not show it. A GTFS feed is then written as a "
+            "folder.",
+            flag="--format",
+            case_sensitive=False,
+        ),
     ] = None,
     force: Force = False,
     which: SelectorOptions,
     feed: Annotated[
-        Path | None, _gtfs("The feed that was imported, to write it again with the new times.", "SOURCE")
+        Path | None,
+        _gtfs(
+            "The feed that the scenario was imported from. It is copied to --out with the new times.",
+            "SOURCE",
+        ),
     ] = None,
     date: Annotated[
         dt.datetime | None,
         _gtfs(
-            "The day of service.",
+            "The day on which the trains run.",
             "YYYY-MM-DD",
             formats=["%Y-%m-%d"],
             show_default="the imported day, or today",
         ),
     ] = None,
     timezone: Annotated[
-        str | None, _gtfs("Such as Europe/Berlin.", show_default="the imported zone, or Etc/UTC")
+        str | None,
+        _gtfs(
+            "The time zone of the feed, such as Europe/Berlin.", show_default="the imported zone, or Etc/UTC"
+        ),
     ] = None,
     encoding: Encoding = None,
 ) -> None:

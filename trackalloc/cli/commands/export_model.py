@@ -20,18 +20,28 @@ def export_model(
     scenario: ScenarioArgument,
     *,
     out: Annotated[
-        Path | None, option("An .mps or .lp file. Without it, MPS goes to standard output.")
+        Path | None,
+        option("The file to write: .mps or .lp. Without this option, MPS goes to standard output."),
     ] = None,
     file_format: Annotated[
-        ModelFormat | None, option("If --out does not show it.", flag="--format", case_sensitive=False)
+        ModelFormat | None,
+        option(
+            "The format, if the name given to --out does not show it.", flag="--format", case_sensitive=False
+        ),
     ] = None,
     objective: Annotated[CellOptions, GroupUse(defaults={"alpha": 1.0})],
-    relax: Annotated[bool, option("Write the LP that solve --relax solves.", flag="--relax")] = False,
+    relax: Annotated[
+        bool,
+        option("Write the linear relaxation, in which no variable has to be a whole number.", flag="--relax"),
+    ] = False,
     force: Force = False,
     settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
-    """Write the arc model of one cell as an MPS or LP file, to be maximised by another solver."""
+    """Write the problem that `solve --model acp` solves as an MPS or LP file, for another solver.
+
+    The objective, alpha x profit + (1 - alpha) x robustness, is to be maximised.
+    """
     from trackalloc import read_scenario
     from trackalloc.api.exporting import output_format, write_file
     from trackalloc.api.solving import MODEL_FORMATS, model_file

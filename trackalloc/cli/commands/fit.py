@@ -57,36 +57,70 @@ def _quick_start() -> Iterator[None]:
 
 @_quick_start()
 def fit(
-    path: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The network, its rules and its trains.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="The scenario, which gives the network and the trains.")
+    ],
     *,
     around: Annotated[
-        str | None, option("A file, or results.", "TIMETABLE", show_default="the requested timetable")
+        str | None,
+        option(
+            "The timetable that stays as it is: a timetable file, or the results of a run.",
+            "TIMETABLE",
+            show_default="the requested timetable",
+        ),
     ] = None,
     train: Annotated[
-        str | None, option("Only this train; or a new train's name.", "ID", show_default="all it lacks")
+        str | None,
+        option(
+            "Fit only this train of the scenario. For a new train, this is its name.",
+            "ID",
+            show_default="every train that the timetable lacks",
+        ),
     ] = None,
     paths: Annotated[int, option("How many paths to look for.", "N")] = 3,
-    repeat: Annotated[bool, option("Count how many such trains fit, by hour.", flag="--repeat")] = False,
-    legs: Annotated[bool, option("List the runs of each path.", flag="--legs")] = False,
+    repeat: Annotated[
+        bool, option("Also count how many such trains fit at once, hour by hour.", flag="--repeat")
+    ] = False,
+    legs: Annotated[bool, option("List the tracks and times of each path.", flag="--legs")] = False,
     as_json: AsJson = False,
-    like: Annotated[str | None, _new_train("With the calls and run times of this train.", "ID")] = None,
-    train_type: Annotated[
-        str | None, _new_train("With this type's run times, nonstop.", "TYPE", "--type")
+    like: Annotated[
+        str | None, _new_train("The new train has the calls and run times of this train.", "ID")
     ] = None,
-    origin: Annotated[str | None, _new_train("An id, a name or a part of it.", "STATION", "--from")] = None,
-    destination: Annotated[str | None, _new_train("Likewise.", "STATION", "--to")] = None,
-    via: Annotated[list[str] | None, _new_train("With --type. Repeatable.", "STATION")] = None,
+    train_type: Annotated[
+        str | None,
+        _new_train(
+            "The new train runs nonstop, with the run times of this train type. Give --from and --to as "
+            "well.",
+            "TYPE",
+            "--type",
+        ),
+    ] = None,
+    origin: Annotated[
+        str | None,
+        _new_train("The station where it starts: an id, a name or a part of a name.", "STATION", "--from"),
+    ] = None,
+    destination: Annotated[str | None, _new_train("The station where it ends.", "STATION", "--to")] = None,
+    via: Annotated[
+        list[str] | None,
+        _new_train(
+            "A station on its way, for a train given by --type. Repeat the option for several.", "STATION"
+        ),
+    ] = None,
     hours: Annotated[
-        str | None, _new_train("When it may leave.", "HH:MM-HH:MM", show_default="all day")
+        str | None, _new_train("The hours in which it may leave.", "HH:MM-HH:MM", show_default="all day")
     ] = None,
     max_wait: Annotated[
-        float | None, _new_train("How much slower it may be.", "MINUTES", show_default="30")
+        float | None,
+        _new_train("How much longer than its fastest journey it may take.", "MINUTES", show_default="30"),
     ] = None,
     which: SelectorOptions,
     settings: Annotated[SettingOptions, GroupUse(only=("step_seconds", "buffer_minutes", "max_routes"))],
     encoding: Encoding = None,
 ) -> None:
-    """Find paths for one more train with no other moved, or else what blocks it and what would make room."""
+    """Find paths for one more train, without moving any other.
+
+    If the train does not fit, say what is in its way and which change would make room.
+    """
     from trackalloc.api.fitting import Request, fit_files
     from trackalloc.api.inputs import TimetableSource
 

@@ -22,13 +22,13 @@ from trackalloc.cli.options import (
 
 
 def import_gtfs(
-    feed: Annotated[Path, typer.Argument(help="A GTFS zip file or folder.")],
-    date: Annotated[dt.datetime, option("The day to take.", "YYYY-MM-DD", formats=DATE_FORMATS)],
+    feed: Annotated[Path, typer.Argument(help="The GTFS feed: a zip file or a folder.")],
+    date: Annotated[dt.datetime, option("The day to import.", "YYYY-MM-DD", formats=DATE_FORMATS)],
     out: ScenarioOut,
     options: Annotated[ImportOptions, GroupUse(IMPORT_OPTIONS["gtfs"])],
 ) -> None:
-    """Make a scenario from one day of a GTFS feed, with tracks that fit its timetable.
+    """Make a scenario from one day of a GTFS feed. The tracks are inferred from the timetable.
 
-    Options that take a pattern, a train type or a line may be given several times.
+    You may repeat any option that takes a pattern, a train type or a line.
     """
     run_import("gtfs", feed, out, options, date=date)

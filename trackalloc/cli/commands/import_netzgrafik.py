@@ -19,6 +19,6 @@ def import_netzgrafik(
 ) -> None:
     """Make a scenario from a Netzgrafik, with a train for each departure in the chosen hours.
 
-    The plan's conflicts are kept, for the solver to resolve.
+    Conflicts in the plan are kept, so that `trackalloc run` can resolve them.
     """
     run_import("netzgrafik", file, out, options, start=start, end=end)

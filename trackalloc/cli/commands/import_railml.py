@@ -25,12 +25,14 @@ def import_railml(
     out: ScenarioOut,
     date: Annotated[
         dt.datetime | None,
-        trains_option("The day to take.", "YYYY-MM-DD", formats=DATE_FORMATS, show_default="the busiest"),
+        trains_option(
+            "The day to import.", "YYYY-MM-DD", formats=DATE_FORMATS, show_default="the busiest day"
+        ),
     ] = None,
     options: Annotated[ImportOptions, GroupUse(IMPORT_OPTIONS["railml"], defaults={"step_seconds": None})],
 ) -> None:
-    """Make a scenario from one day of a railML 2 timetable, with tracks that fit it.
+    """Make a scenario from one day of a railML 2 timetable. The tracks are fitted to the timetable.
 
-    Unless it is given, the time step is the longest that leaves room for the shortest runs.
+    Without --step-seconds, the import chooses the longest time step that suits the shortest run times.
     """
     run_import("railml", file, out, options, date=date)

@@ -33,14 +33,30 @@ def plot(
             show_default="DIR",
         ),
     ] = None,
-    kind: Annotated[PlotKind | None, option("Draw only this one.")] = None,
+    kind: Annotated[
+        PlotKind | None, option("Draw only the frontier, or only the time-distance diagram.")
+    ] = None,
     file_format: Annotated[
-        PlotFormat | None, option("For a folder.", flag="--format", case_sensitive=False, show_default="png")
+        PlotFormat | None,
+        option(
+            "The format of the files, if --out is a folder.",
+            flag="--format",
+            case_sensitive=False,
+            show_default="png",
+        ),
     ] = None,
     corridor: Annotated[
-        str | None, option("The line through these stations.", "A,B,...", show_default="the busiest")
+        str | None,
+        option(
+            "Draw the diagram for the line through these stations.",
+            "A,B,...",
+            show_default="the busiest line",
+        ),
     ] = None,
-    hours: Annotated[str | None, option("The part of the day.", "HH:MM-HH:MM", show_default="all")] = None,
+    hours: Annotated[
+        str | None,
+        option("Draw the diagram for this part of the day.", "HH:MM-HH:MM", show_default="the whole day"),
+    ] = None,
     force: Force = False,
     which: SelectorOptions,
 ) -> None:

@@ -8,14 +8,21 @@ from trackalloc.cli.options import Force, ResultsArgument, ScenarioNames, option
 
 def report(
     results: ResultsArgument,
-    out: Annotated[Path | None, option("Where it goes.", "FILE.html", show_default="DIR/report.html")] = None,
+    out: Annotated[
+        Path | None, option("The file to write.", "FILE.html", show_default="DIR/report.html")
+    ] = None,
     scenario: ScenarioNames = None,
     corridor: Annotated[
-        list[str] | None, option("Offer the line through these stations first. Repeatable.", "A,B,...")
+        list[str] | None,
+        option(
+            "Offer the line through these stations first in the time-distance diagram. Repeat the option "
+            "for several lines.",
+            "A,B,...",
+        ),
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write a report that works offline: frontiers, simulated delays and time-distance diagrams."""
+    """Write an HTML report with frontiers, simulated delays and time-distance diagrams. It works offline."""
     from trackalloc.api.pictures import default_output_folder, write_report
 
     path = out or default_output_folder(results) / "report.html"

@@ -48,57 +48,127 @@ _frontier = panel("Frontier")
 
 def run(
     scenarios: Annotated[
-        list[Path], typer.Argument(help="Scenarios, folders of scenarios, or study files (.toml).")
+        list[Path],
+        typer.Argument(help="What to solve: scenarios, folders of scenarios, or study files (.toml)."),
     ],
     *,
-    out: Annotated[str | None, option("Where results go: a folder or an s3:// URI. Required.", "DIR")] = None,
-    dry_run: Annotated[bool, option("Show the plan and change nothing.", flag="--dry-run")] = False,
+    out: Annotated[
+        str | None,
+        option(
+            "Where to store the results: a folder or an s3:// URI. It is required, except with --dry-run.",
+            "DIR",
+        ),
+    ] = None,
+    dry_run: Annotated[
+        bool,
+        option(
+            "Show which scenarios would be solved and how large they are, and solve nothing.",
+            flag="--dry-run",
+        ),
+    ] = False,
     strict: Annotated[
-        bool, option("Exit with 1 also if a scenario ends without a timetable.", flag="--strict")
+        bool,
+        option(
+            "Treat a scenario that ends without a timetable as a failure, with exit status 1.",
+            flag="--strict",
+        ),
     ] = False,
     verbose: Verbose = False,
     time_limit: Annotated[
         str | None,
         _limits(
-            "Wall time for the whole command: seconds, or the like of 8h. "
-            f"Default: {DEFAULT_SECONDS:g} s for each scenario, and no limit with --exact or --work-limit.",
+            "How long the whole command may take: seconds, or a duration such as 20m or 8h. "
+            f"The default is {DEFAULT_SECONDS:g} s for each scenario, or none with --exact or --work-limit.",
             "TIME",
         ),
     ] = None,
-    until: Annotated[str | None, _limits("End by this local time.", "HH:MM")] = None,
-    work_limit: Annotated[float | None, _limits(f"For each scenario. {WORK_LIMIT_HELP}", "UNITS")] = None,
-    workers: Annotated[int | None, _limits("Tasks at a time. Default: one for each CPU.", "N")] = None,
-    address: Annotated[
-        str | None, _limits("Join this Ray cluster: HOST:PORT or auto. Default: RAY_ADDRESS.", "RAY")
+    until: Annotated[str | None, _limits("Finish by this local time, such as 06:00.", "HH:MM")] = None,
+    work_limit: Annotated[
+        float | None, _limits(f"{WORK_LIMIT_HELP} Each scenario gets this many units.", "UNITS")
     ] = None,
-    exact: Annotated[bool, _frontier("Find and prove every efficient point.", flag="--exact")] = False,
+    workers: Annotated[
+        int | None,
+        _limits("How many processes solve at the same time. The default is one for each CPU.", "N"),
+    ] = None,
+    address: Annotated[
+        str | None,
+        _limits(
+            "Solve on this Ray cluster: HOST:PORT, or 'auto' for one that is running here. The default is "
+            "the variable RAY_ADDRESS, if it is set.",
+            "RAY",
+        ),
+    ] = None,
+    exact: Annotated[
+        bool,
+        _frontier(
+            "Find every point of the frontier, and prove that none is missing. This suits small scenarios.",
+            flag="--exact",
+        ),
+    ] = False,
     alphas: Annotated[
-        str | None, _frontier("Weights of profit to solve for, such as 1,0.5,0.1.", "LIST")
+        str | None,
+        _frontier(
+            "Solve only for the frontier's two ends and these weights of profit, such as 1,0.5,0.1. "
+            "Robustness has the rest of the weight.",
+            "LIST",
+        ),
     ] = None,
     epsilons: Annotated[
-        str | None, _frontier("Shares of the best profit that a cell may lose, such as 1%,5%.", "LIST")
+        str | None,
+        _frontier(
+            "Solve only for the frontier's two ends and these limits on the loss of profit, such as 1%,5%.",
+            "LIST",
+        ),
     ] = None,
     max_loss: Annotated[
-        str | None, _frontier("Look no further than this loss of profit, such as 10%.", "SHARE")
+        str | None,
+        _frontier(
+            "Search only among timetables that give up at most this share of the best profit, such as 10%.",
+            "SHARE",
+        ),
     ] = None,
     gap: Annotated[
-        str | None, _frontier("Stop when the hypervolume is this close to its bound.", "SHARE")
+        str | None,
+        _frontier(
+            "Stop once the area under the frontier (its hypervolume) is proven to be within this share of "
+            "the best possible, such as 1%.",
+            "SHARE",
+        ),
     ] = None,
-    max_points: Annotated[int, _frontier("Keep at most so many; --exact keeps all.", "N")] = 200,
-    seed: Annotated[int, _frontier("Seed of the search, and of simulated delays.", "N")] = 0,
+    max_points: Annotated[
+        int,
+        _frontier("Store at most this many timetables for each scenario. With --exact, all are stored.", "N"),
+    ] = 200,
+    seed: Annotated[
+        int, _frontier("The seed of the search's random choices, and of the simulated delays.", "N")
+    ] = 0,
     keep: Annotated[
         str | None,
-        _frontier("Hold the trains of this file, or of the knee of these results, fixed.", "TIMETABLE"),
+        _frontier(
+            "Hold the trains of this timetable fixed, and plan the others around them. Give a timetable "
+            "file, or results to take their knee.",
+            "TIMETABLE",
+        ),
     ] = None,
-    keep_solution: Annotated[str | None, _frontier("With --keep: this one, not the knee.", "ID")] = None,
+    keep_solution: Annotated[
+        str | None,
+        _frontier("If --keep names results, hold the timetable with this id instead of the knee.", "ID"),
+    ] = None,
     settings: SettingOptions,
     encoding: Encoding = None,
     simulate: Annotated[
-        bool, delay_option("Simulate delays afterwards. The options below imply it.", flag="--simulate")
+        bool,
+        delay_option(
+            "Simulate random delays in every timetable found. Each option below also turns this on.",
+            flag="--simulate",
+        ),
     ] = False,
     delays: DelayOptions,
 ) -> None:
-    """Compute the frontier of each scenario. The same command again carries on from what is stored."""
+    """Compute each scenario's frontier: its timetables from the most profitable to the most robust.
+
+    If you give the same command again, it carries on from the stored results.
+    """
     # The clock starts first, since the imports count towards the time limit.
     clock = Clock(
         None if time_limit is None else parse_duration(time_limit),

@@ -33,11 +33,11 @@ _TOTALS = {
 def show(
     results: ResultsArgument,
     *,
-    all_trains: Annotated[bool, option("List every train, by departure.", flag="--all")] = False,
+    all_trains: Annotated[bool, option("List every train, in order of departure.", flag="--all")] = False,
     as_json: AsJson = False,
     which: SelectorOptions,
 ) -> None:
-    """Pick one timetable, and show its price and gain, who loses by it, and its tightest tracks."""
+    """Show one timetable: what it costs and gains, which trains lose by it, and its tightest tracks."""
     from trackalloc.api.inputs import select_timetable
     from trackalloc.api.outcomes import TimetableDetails, timetable_details
 

@@ -18,18 +18,27 @@ if TYPE_CHECKING:
 
 def simulate(
     results: Annotated[
-        str, typer.Argument(metavar="DIR", help="The results of a run; or a scenario, if a file follows.")
+        str,
+        typer.Argument(
+            metavar="DIR",
+            help="The results of a run. If a timetable file follows, this may be its scenario instead.",
+        ),
     ],
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A timetable of your own, as `verify` reads it.")
+        Path | None, typer.Argument(metavar="[FILE]", help="A timetable of your own, as a CSV or .xlsx file.")
     ] = None,
     *,
     scenario: ScenarioNames = None,
     delays: DelayOptions,
-    seed: Annotated[int, delay_option("Seed of the delays.", "N")] = 0,
+    seed: Annotated[
+        int, delay_option("The seed of the random delays. Another seed draws other delays.", "N")
+    ] = 0,
     encoding: Encoding = None,
 ) -> None:
-    """Simulate random delays in every stored timetable and store the figures, or in a file of your own."""
+    """Simulate random delays, and show the lateness and punctuality that result.
+
+    Without FILE, every stored timetable is simulated, and the figures are added to the results.
+    """
     from trackalloc.api.delays import simulate_file, simulate_results
     from trackalloc.api.summaries import key_points_of
 

@@ -10,6 +10,7 @@ from trackalloc.cli.messages import printing_messages
 from trackalloc.cli.option_groups import CellOptions, SettingOptions
 from trackalloc.cli.options import (
     WORK_LIMIT_HELP,
+    AsJson,
     Encoding,
     ScenarioArgument,
     Verbose,
@@ -36,24 +37,33 @@ def solve(
     model: Annotated[
         ModelChoice,
         option(
-            "pcp: the path model, by branch-and-price. acp: the arc model, as a plain and slower MIP.",
+            "The model to solve: 'pcp' is the path model, solved by branch-and-price. 'acp' is the arc "
+            "model, which is slower and serves as a check.",
             case_sensitive=False,
         ),
     ] = ModelChoice.PCP,
     relax: Annotated[
-        bool, option("Solve only the model's LP, which gives no timetable.", flag="--relax")
+        bool,
+        option("Solve only the linear relaxation, which gives a bound and no timetable.", flag="--relax"),
     ] = False,
     time_limit: Annotated[
-        str | None, option(f"Seconds, or a duration such as 10m. Default: {DEFAULT_SECONDS:g} s.", "TIME")
+        str | None,
+        option(
+            f"How long to search: seconds, or a duration such as 10m. The default is {DEFAULT_SECONDS:g} s.",
+            "TIME",
+        ),
     ] = None,
     work_limit: Annotated[float | None, option(WORK_LIMIT_HELP, "UNITS")] = None,
-    seed: Annotated[int, option("Seed of the search.", min=0)] = 0,
-    as_json: Annotated[bool, option("Print one JSON object.", flag="--json")] = False,
+    seed: Annotated[int, option("The seed of the search's random choices.")] = 0,
+    as_json: AsJson = False,
     verbose: Verbose = False,
     settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
-    """Maximise alpha x profit + (1 - alpha) x robustness, on one core and without Ray."""
+    """Find the one timetable that is best for a given weight of profit against robustness.
+
+    It maximises alpha x profit + (1 - alpha) x robustness on one core, prints the figures and stores nothing.
+    """
     from trackalloc import read_scenario
     from trackalloc.api.solving import CellRequest, Interrupted
 

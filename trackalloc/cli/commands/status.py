@@ -1,8 +1,8 @@
 """`trackalloc status` shows how far a run has come, or how it ended."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from trackalloc.cli.options import ResultsArgument, option
+from trackalloc.cli.options import AsJson, ResultsArgument
 from trackalloc.cli.output import print_result
 from trackalloc.cli.result_text import failure_lines, print_status_table, status_counts
 
@@ -16,11 +16,8 @@ _STATES = {
 """The states of a run that need more words than their name."""
 
 
-def status(
-    results: ResultsArgument,
-    as_json: Annotated[bool, option("Print JSON instead of a table.", flag="--json")] = False,
-) -> None:
-    """Show the progress of a run, or its outcome."""
+def status(results: ResultsArgument, as_json: AsJson = False) -> None:
+    """Show how far a run has come, or how it ended."""
     from trackalloc.api.summaries import RunStatus, run_status
 
     print_result(run_status(results), as_json, RunStatus.to_dict, _print_text)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from trackalloc.cli.options import ResultsArgument, ScenarioNames, option
+from trackalloc.cli.options import AsJson, ResultsArgument, ScenarioNames
 from trackalloc.cli.output import optional_text, print_result, print_table
 from trackalloc.cli.result_text import print_headlines, print_possession, status_counts
 
@@ -14,12 +14,8 @@ if TYPE_CHECKING:
     from trackalloc.results.tables import Row
 
 
-def summary(
-    results: ResultsArgument,
-    as_json: Annotated[bool, option("Print JSON instead of a table.", flag="--json")] = False,
-    scenario: ScenarioNames = None,
-) -> None:
-    """Show what 1%, 2%, 5% and 10% of profit buy in robustness, by scenario and across them."""
+def summary(results: ResultsArgument, as_json: AsJson = False, scenario: ScenarioNames = None) -> None:
+    """Show how much robustness each scenario gains for giving up 1%, 2%, 5% and 10% of its profit."""
     from trackalloc import open_results, summarise
     from trackalloc.api.summaries import Summary
 

@@ -23,12 +23,15 @@ def verify(
     ],
     *,
     name: Annotated[
-        str | None, option("Its name in the results, if that differs.", "NAME", "--scenario")
+        str | None,
+        option(
+            "The scenario's name in the results, if it was solved under another name.", "NAME", "--scenario"
+        ),
     ] = None,
     settings: SettingOptions,
     encoding: Encoding = None,
 ) -> None:
-    """Check every stored timetable, or one of your own, against the rules, and score it."""
+    """Check every stored timetable, or one of your own, against the rules of a scenario."""
     from trackalloc import read_scenario
     from trackalloc.api.inputs import names_results
 
