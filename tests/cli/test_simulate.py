@@ -98,7 +98,7 @@ def test_a_batch_that_is_out_of_time_says_what_is_left(tmp_path):
     results, notes = open_results(store(tmp_path, line(), line("second"))), []
     with printing_messages(note):
         assert len(list(simulate_batch(results, ["line", "second"], {}, deadline))) == 1
-    assert "no time to simulate 1 more" in notes[-1]
+    assert "no time to simulate 1 scenario" in notes[-1]
     assert (len(rows(tmp_path)), len(rows(tmp_path, "second"))) == (3, 0)
 
 

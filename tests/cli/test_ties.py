@@ -57,7 +57,7 @@ def test_plot_shades_closures_on_the_corridor(tmp_path):
 
 @pytest.mark.parametrize(
     ("bound", "verdict"),
-    [(160, "It is proven that none of the other"), (190, "room for more profit at 02:00-06:00.")],
+    [(160, "It is proven that none of the other"), (190, "may find more profit at 02:00-06:00.")],
 )
 def test_the_cheapest_time_for_a_closure_is_called_proven_only_if_it_is(tmp_path, bound, verdict):
     with open_store(tmp_path) as opened:
@@ -67,7 +67,7 @@ def test_the_cheapest_time_for_a_closure_is_called_proven_only_if_it_is(tmp_path
             opened.register(s, {"base": "s", "closed_tracks": ["CD"] if hour else [], **(span or {})})
             opened.save(s, replace(frontier, outline=((most, 0.0),)), FrontierOptions(), 1.0)
     text = trackalloc("summary", tmp_path).out
-    assert "The closure costs least at 10:00-14:00: 20 of profit, against s+today." in text
+    assert "costs least at 10:00-14:00. It then costs 20 of profit, compared with s+today." in text
     assert verdict in text
     (found,) = json.loads(trackalloc("summary", tmp_path, "--json").out)["possessions"]
     assert found["cheapest"] == ["s+works+closure_start=10:00"]

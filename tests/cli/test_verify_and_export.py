@@ -146,7 +146,7 @@ def test_a_file_is_replaced_only_by_force(tmp_path):
 def test_an_exported_feed_can_be_imported(out):
     store(LINE)
     status, _, err = trackalloc("export", "results", "--format", "gtfs", "--out", out, "--date", "2025-01-31")
-    assert (status, "a stand-in was written for 2 stations" in err) == (0, True)
+    assert (status, "one was made up for 2 stations" in err) == (0, True)
     assert (
         "2 trains from 07:59 to 08:08"
         in trackalloc("import-gtfs", out, "--date", "2025-01-31", "--out", "back").out

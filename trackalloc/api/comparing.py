@@ -73,20 +73,32 @@ def find_sides(
     scenarios to take from the results.
     """
     if len(names) > 2 or len(selectors) > 2:
-        raise InputError("compare takes two timetables: give at most two scenarios and two selectors")
+        raise InputError(
+            "compare takes two timetables, so give --scenario at most twice, "
+            "and at most two of --knee, --max-loss and --solution"
+        )
     if _starts_with_scenario(locations):
         if names or selectors:
-            raise InputError("--scenario and the selectors choose among results, and none were given")
+            raise InputError(
+                "--scenario, --knee, --max-loss and --solution choose among results, "
+                "but only a scenario and files were given"
+            )
         scenario = read_scenario(locations[0], encoding=encoding)
         files = [_from_file(location, scenario, encoding) for location in locations[1:]]
         return files if len(files) == 2 else [_scored("as requested", requested_timetable(scenario)), *files]
     stored = [location for location in locations if names_results(location)]
     if len(locations) > 2 or not stored:
-        raise InputError("give results and a file, two results, or a scenario and then one or two files")
+        raise InputError(
+            "compare takes one or two results folders, or results and a timetable file, "
+            "or a scenario followed by one or two timetable files"
+        )
     if len(stored) == len(locations):
         return _both_stored((locations[0], locations[-1]), names, list(selectors) or [Selector(knee=True)])
     if len(names) > 1 or len(selectors) > 1:
-        raise InputError("the file is one of the two timetables: give at most one scenario and one selector")
+        raise InputError(
+            "the file is one of the two timetables, so give --scenario at most once, "
+            "and at most one of --knee, --max-loss and --solution"
+        )
     side = _from_results(stored[0], next(iter(names), None), next(iter(selectors), Selector()))
     scenario = side.timetable.scenario
     return [

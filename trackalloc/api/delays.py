@@ -28,7 +28,7 @@ from trackalloc.results.simulations import renewed_rows
 from trackalloc.results.store import open_store
 from trackalloc.results.summary import scores
 from trackalloc.results.tables import Row
-from trackalloc.scenario.display import Tabular
+from trackalloc.scenario.display import Tabular, count
 from trackalloc.scenario.reader import is_scenario, read_scenario
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
@@ -155,13 +155,16 @@ def simulate_batch(
 
     with open_store(results.folder) as store:
         for done, name in enumerate(names):
-            logger.info(f"simulating {done + 1} of {len(names)}: {name}")
+            logger.info(f"simulating delays in scenario {done + 1} of {len(names)}: {name}")
             try:
                 rows, simulated = (
                     sum_up(clock, partial(simulate_scenario, name)) if clock else simulate_scenario(name)
                 )
             except OutOfTime:
-                logger.warning(f"no time to simulate {len(names) - done} more; run `trackalloc simulate`")
+                logger.warning(
+                    f"there was no time to simulate {count(len(names) - done, 'scenario')}; "
+                    "use `trackalloc simulate` for that"
+                )
                 return
             if rows is not None:
                 store.attach("simulations", name, rows)

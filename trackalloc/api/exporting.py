@@ -61,11 +61,11 @@ def export_format(
         if out is None or file_format != "gtfs":
             raise InputError("--feed writes a GTFS feed, so it needs --out with a .zip or a new folder")
         if timezone:
-            raise InputError("--timezone does not go with --feed, which keeps the feed's own")
+            raise InputError("--timezone cannot be used with --feed, since the feed keeps its own time zone")
         if feed.exists() and out.exists() and out.samefile(feed):
-            raise InputError("--out would replace the source feed with one day of it; name another")
+            raise InputError("--out would replace the source feed with one day of it; name another file")
     elif encoding:
-        raise InputError("--encoding says how to read --feed, which is not given; all output is UTF-8")
+        raise InputError("--encoding only says how to read the feed given by --feed; all output is UTF-8")
     elif out is None and file_format != "csv":
         raise InputError(f"--format {given} needs --out, to name the file")
     return file_format
@@ -120,8 +120,8 @@ def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, f
     _write_zip_or_folder(out, feed_files(timetable, date, timezone), force)
     if unplaced := unplaced_stations(timetable):
         logger.warning(
-            f"GTFS needs positions, so a stand-in was written for {count(len(unplaced), 'station')} "
-            f"such as {unplaced[0]}; give lat and lon in stations.csv"
+            f"GTFS needs a position for every station, so one was made up for "
+            f"{count(len(unplaced), 'station')}, such as {unplaced[0]}; give lat and lon in stations.csv"
         )
     return f"The feed runs on {date} (--date), in the time zone {timezone} (--timezone)."
 
@@ -139,7 +139,8 @@ def _rewrite_feed(
     _write_zip_or_folder(out, files, force)
     if omitted := revision.omitted:
         logger.warning(
-            f"left out for lack of two stops in the feed: {count(len(omitted), 'train')} such as {omitted[0]}"
+            f"the new feed leaves out {count(len(omitted), 'train')}, such as {omitted[0]}, "
+            "since a trip needs at least two stops that the feed knows"
         )
     changes = f"{count(revision.moved, 'trip')} moved, {revision.cancelled:,} cancelled"
     return f"The feed runs on {date}, with {changes} and {len(revision.added):,} added."
@@ -166,7 +167,7 @@ def output_format(
         return given or next(iter(by_suffix.values()))
     shown = by_suffix.get(out.suffix.lower())
     if given and shown and given != shown:
-        raise InputError(f"--format {given} does not go with the name {out}")
+        raise InputError(f"--format {given} contradicts the ending of {out}")
     if file_format := given or shown or default:
         return file_format
     *others, last = by_suffix
@@ -183,7 +184,7 @@ def write_file(path: Path, content: bytes, force: bool, mark: str | None = None)
     draft = path.parent / f".trackalloc-{os.getpid()}.tmp"
     try:
         if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a plain file; name another")
+            raise InputError(f"{path} is a folder or a device; name a file instead")
         if path.exists() and not force and not _may_replace(path.read_bytes(), content, mark):
             raise InputError(f"{path} exists; name another file, or replace it with --force")
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -81,7 +81,9 @@ def as_results(given: "ResultsLike") -> "Results":
         from trackalloc.results.reader import Results, open_results
 
     if not isinstance(given, Results | str | Path):
-        raise InputError(f"expected Results or their folder, not {_type_name(given)}; run_batch makes them")
+        raise InputError(
+            f"expected Results or their folder, not {_type_name(given)}; run_batch returns Results"
+        )
     return given if isinstance(given, Results) else open_results(given)
 
 
@@ -128,7 +130,9 @@ class TimetableSource:
         self._picked: dict[str | None, tuple[Choices, Score]] = {}
         self._is_results = names_results(location)
         if not self._is_results and selector != Selector():
-            raise InputError(f"{location} is one timetable, so there is nothing to select among")
+            raise InputError(
+                f"{location} is a single timetable; leave out the options that choose among results"
+            )
 
     @classmethod
     def from_option(
@@ -138,7 +142,7 @@ class TimetableSource:
         if location is not None:
             return cls(location, selector, encoding)
         if selector != Selector():
-            raise InputError(f"a timetable is selected among the results named by {flag}, which is not given")
+            raise InputError(f"to choose a stored timetable, also name its results with {flag}")
         return None
 
     def with_run_settings(self, scenario: Scenario, overridden: Collection[str]) -> Scenario:
@@ -182,7 +186,7 @@ class TimetableSource:
             choices = Choices(results, name)
             score, reason, caveat = choices.pick(self._selector)
             self._picked[name] = choices, score
-            logger.info(f"holding fixed timetable {score.solution[:8]} of {choices.name} ({reason})")
+            logger.info(f"timetable {score.solution[:8]} of {choices.name} ({reason}) is held fixed")
             if caveat:
                 logger.info(caveat, extra=AS_NOTE)
         return self._picked[name]

@@ -43,7 +43,16 @@ def parse_date(value: Any) -> dt.date:
         raise InputError(f"{value!r} is not a date; write YYYY-MM-DD") from None
 
 
-def parse_by_type(flag: str, given: Any, parse: Callable[[str], float]) -> dict[str, float]:
+def _parse_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not a number; write it like 20, or ICE=20 for one train type"
+        ) from None
+
+
+def parse_by_type(flag: str, given: Any, parse: Callable[[str], float] = _parse_number) -> dict[str, float]:
     """Reads a repeatable `[TYPE=]NUMBER` option. The number for all train types is under the empty name."""
     pairs = (text.rpartition("=") for text in _texts(given))
     with naming_option(flag):
@@ -135,17 +144,12 @@ def _clock_s(flag: str, text: str | None) -> int | None:
 def _track_count(text: str) -> tuple[str, int]:
     stretch, _, count = text.rpartition("=")
     if not stretch or not count.strip().isdecimal():
-        raise InputError(f"--tracks: {text!r} is not like Bern,Olten=4")
+        raise InputError(
+            f"--tracks: cannot read {text!r}; write the stations and the number of tracks, like Bern,Olten=4"
+        )
     return stretch.strip(), int(count)
 
 
 def _assumed(flag: str, given: Any, default: ByType) -> ByType:
-    numbers = parse_by_type(flag, given, _parse_number)
+    numbers = parse_by_type(flag, given)
     return ByType(numbers.pop("", default.usual), numbers)
-
-
-def _parse_number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{text!r} is neither a number nor like ICE=20") from None

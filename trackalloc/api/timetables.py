@@ -169,7 +169,7 @@ def _rows_for(results: "Results", rows: "list[Row]", own_name: str, name: str | 
     if not found:
         names = listed(row["scenario"] for row in rows)
         raise InputError(
-            f"{results.folder} has no scenario {name or own_name!r}; choose with --scenario: {names}"
+            f"{results.folder} has no scenario {name or own_name!r}; choose one with --scenario: {names}"
         )
     return found
 
@@ -192,7 +192,9 @@ def _scenario_to_check(
         notes.append(f"using the settings of the run: {', '.join(changed)}")
     if input_hash(replace(given, settings=solved.settings)) != input_hash(solved):
         if row["base"] == given.name and row["scenario"] != given.name:
-            notes.append(f"a variant of {given.name}, so using the scenario stored with the results")
+            notes.append(
+                f"this is a variant of {given.name}, so it is checked against its own stored scenario"
+            )
             return replace(solved, settings=settings)
-        notes.append("the scenario differs from the one that was solved")
+        notes.append("the scenario given differs from the one that was solved")
     return replace(given, settings=settings)

@@ -160,7 +160,7 @@ def run_import(file_format: str, source: Path, out: Path, options: ImportOptions
     for warning in imported.log.warnings:
         logger.warning(warning)
     print(f"\nWrote {out}: {imported.scenario.describe()}.")
-    print(f"There, {TIMETABLE_FILE} is the published timetable, and {LOG_FILE} has the lists in full.")
+    print(f"In that folder, {TIMETABLE_FILE} is the published timetable and {LOG_FILE} has the full lists.")
     stops = sum(len(train.stops) for train in imported.scenario.trains)
     seconds = 60 * (1 + stops // _STOPS_PER_MINUTE)
     print(f"Next: trackalloc run {shlex.quote(str(out))} --out results --time-limit {seconds}")

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args, get_orig
 
 from trackalloc.api.options import parse_by_type
 from trackalloc.cli.options import option, panel, parse_share
-from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector
 from trackalloc.log import AS_NOTE, logger
 from trackalloc.solver.cell import Cell
@@ -220,7 +219,7 @@ class DelayOptions:
         from trackalloc.api.delays import check_delay_changes
 
         probabilities = parse_by_type("--delay-probability", self.delay_probability, parse_share)
-        means = parse_by_type("--mean-delay", self.mean_delay, _parse_minutes)
+        means = parse_by_type("--mean-delay", self.mean_delay)
         fields = {
             "probability": probabilities.pop("", None),
             "mean_minutes": means.pop("", None),
@@ -236,10 +235,3 @@ class DelayOptions:
 
 def _given(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _parse_minutes(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a number of minutes") from None

@@ -87,7 +87,7 @@ def parse_duration(text: str) -> float:
         parts = zip(match.groups("0"), (86400, 3600, 60, 1), strict=True) if match else ()
         seconds = sum(float(count) * unit for count, unit in parts)
     if not 0 < seconds < math.inf:
-        raise InputError(f"{text!r} is not a positive duration; write seconds, or the like of 8h or 1h30m")
+        raise InputError(f"{text!r} is not a positive duration; write it like 90 (seconds), 8h or 1h30m")
     return seconds
 
 

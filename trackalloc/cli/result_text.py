@@ -95,8 +95,8 @@ def print_headlines(results: Results, headlines: Mapping[str, Headline]) -> None
         print_prose(f"{name}: {headline}")
     if any_has_knee(results, headlines):
         print(
-            "\nA knee depends on the range of profit that its run searched (--max-loss), "
-            "and on the ends found."
+            "\nNote: a knee depends on how far its run searched (--max-loss), "
+            "and on the two ends of the frontier that it found."
         )
 
 
@@ -133,7 +133,7 @@ def failure_lines(rows: list[Row]) -> list[str]:
 def print_possession(possession: Possession) -> None:
     """Prints what a closure costs at each of the times that a study tried, and which time is cheapest."""
     tracks = f"{', '.join(possession.tracks)} {'is' if len(possession.tracks) == 1 else 'are'}"
-    print(f"{possession.name}: the most profitable timetable, by the time when {tracks} closed\n")
+    print(f"{possession.name}: the best profit found for each time at which {tracks} closed\n")
     trials = [possession.unclosed, *possession.trials] if possession.unclosed else possession.trials
     print_table((_trial_row(possession, trial) for trial in trials), text_columns=2)
     if len(possession.trials) > 1:
@@ -160,16 +160,16 @@ def _cheapest_time(possession: Possession) -> str:
     """Says when the closure costs least, and whether the bounds prove that."""
     cheapest, unclosed, rivals = possession.cheapest, possession.unclosed, possession.rivals
     if not cheapest:
-        return "None of these times has a timetable."
+        return "No timetable was found for any of these times."
     text = f"The closure costs least at {_any_of(cheapest)}"
     if unclosed:
-        text += f": {figure((unclosed.profit or 0) - (cheapest[0].profit or 0))} of profit"
+        text += f". It then costs {figure((unclosed.profit or 0) - (cheapest[0].profit or 0))} of profit"
         lost_trains = (unclosed.trains_scheduled or 0) - (cheapest[0].trains_scheduled or 0)
         if len(cheapest) == 1 and lost_trains > 0:
             text += f" and {count(lost_trains, 'train')}"
-        text += f", against {unclosed.scenario}"
+        text += f", compared with {unclosed.scenario}"
     if rivals:
-        return f"{text}.\nThat is not proven: the bounds leave room for more profit at {_any_of(rivals)}."
+        return f"{text}.\nThat is not proven: a longer search may find more profit at {_any_of(rivals)}."
     return f"{text}.\nIt is proven that none of the other times tried costs less."
 
 

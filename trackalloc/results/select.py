@@ -70,7 +70,7 @@ class Choices:
         """Returns the point that the selector means, a few words on how it was chosen, and any caveat."""
         _, knee, max_loss, solution = selector
         if sum((knee, max_loss is not None, solution is not None)) > 1:
-            raise InputError("choose a timetable with only one of --knee, --max-loss and --solution")
+            raise InputError("give only one of --knee, --max-loss and --solution")
         if solution is not None:
             by_id = {score.solution: score for score in self.scores}
             return by_id[by_short_id(self.name, list(by_id), solution)], "chosen by id", None

@@ -127,7 +127,7 @@ def _print_text(first: "Side", second: "Side", comparison: "Comparison") -> None
         }
         for train, leaves, arrives, old_tracks, new_tracks in comparison.rerouted
     )
-    print_table(rerouted, text_columns=3, title="Rerouted (shifts in minutes)")
+    print_table(rerouted, text_columns=3, title="Rerouted, with the change of times in minutes")
     moved = (
         {
             "train": train,
@@ -137,7 +137,7 @@ def _print_text(first: "Side", second: "Side", comparison: "Comparison") -> None
         }
         for train, leaves, arrives, largest in comparison.moved
     )
-    print_table(moved, title="Moved (minutes)")
+    print_table(moved, title="Moved, with the change of times in minutes")
 
 
 def _side_line(side: "Side") -> str:

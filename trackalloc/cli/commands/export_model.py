@@ -54,6 +54,6 @@ def export_model(
         write_file(out, model.content, force)
     print_written(
         out,
-        f"maximise {cell.alpha:g} x profit + {1 - cell.alpha:g} x robustness over "
+        f"a model to maximise {cell.alpha:g} x profit + {1 - cell.alpha:g} x robustness, with "
         f"{model.variables:,} variables ({model.binaries:,} binary) and {model.rows:,} rows",
     )

@@ -129,7 +129,9 @@ def fit(
     fixed = TimetableSource.from_option("--around", around, which.selector(), encoding)
     result = fit_files(path, settings.overrides(), fixed, request, train, paths, repeat, encoding)
     if result.faults:
-        logger.warning(f"the fixed timetable breaks {count(result.faults, 'rule')}; see `verify`")
+        logger.warning(
+            f"the fixed timetable breaks {count(result.faults, 'rule')}; `trackalloc verify` lists the faults"
+        )
     print_result(
         result, as_json, _to_dict, partial(_print_text, with_legs=legs, with_profit=not request.given)
     )
@@ -137,15 +139,16 @@ def fit(
 
 def _print_text(result: "Fit", with_legs: bool, with_profit: bool) -> None:
     if not result.trains:
-        print(f"{result} Describe a new one with --like, or with --type, --from and --to.")
+        print(f"{result} To fit a new train, describe it with --like, or with --type, --from and --to.")
     for position, answer in enumerate(result.trains):
         print(f"\n{answer}" if position else answer)
         _print_tables(answer, with_legs, with_profit)
     if result.delays:
         print()
         print_prose(
-            "Buffers are the least to a train ahead and behind. Lateness is in minutes: what the others "
-            f"lose, and its own, over {result.delays}."
+            "The buffers are the smallest to any train ahead and behind. 'adds lateness' is the minutes that "
+            "the other trains lose in all, and 'its own' is this train's lateness in minutes. "
+            f"Both are means over {result.delays}."
         )
 
 

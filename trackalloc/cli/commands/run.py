@@ -19,7 +19,7 @@ from trackalloc.cli.options import (
     parse_share,
     parse_until,
 )
-from trackalloc.cli.output import duration_text, optional_text, print_table, ratio_text
+from trackalloc.cli.output import duration_text, optional_text, print_prose, print_table, ratio_text
 from trackalloc.cli.result_text import (
     failure_lines,
     print_delay_table,
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from trackalloc.api.summaries import KeyPoints
 
 _MOST_ROWS = 40
-_HOW_TO_RESUME = "the same command carries on from there"
+_HOW_TO_RESUME = "give the same command again to carry on"
 
 _limits = panel("Time and workers")
 _frontier = panel("Frontier")
@@ -200,12 +200,12 @@ def run(
     if dry_run:
         return _print_preview(request.preview(out, workers, address), work_limit)
     if not out:
-        raise InputError("say where the results go, with --out DIR")
+        raise InputError("--out is missing; give --out DIR to say where to store the results")
     try:
         outcome = _run_with_progress(request, out, workers, address, verbose)
         _print_outcome(outcome, len(request.plan) == 1, strict)
     except Outage as error:  # an outage that lost results raises another error, which names them
-        raise Outage(f"{error}\nnothing that was found is lost, and {_HOW_TO_RESUME}") from error
+        raise Outage(f"{error}\nnothing that was found is lost; {_HOW_TO_RESUME}") from error
 
 
 def _share(flag: str, text: str) -> float:
@@ -230,7 +230,7 @@ def _run_with_progress(
         except KeyboardInterrupt as interrupt:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second signal must not change the exit status
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            logger.info(f"interrupted: {str(interrupt) or 'what was found is stored'}, and {_HOW_TO_RESUME}")
+            logger.info(f"interrupted: {str(interrupt) or 'what was found is stored'}; {_HOW_TO_RESUME}")
             raise typer.Exit(130) from None
 
 
@@ -268,9 +268,8 @@ def _print_scenario(outcome: "BatchOutcome") -> None:
     if outcome.headline is None:
         print()
         if key_points.caveat:
-            print(
-                f"No time was left to simulate the knee; `trackalloc show` does. Note: {key_points.caveat}."
-            )
+            print("No time was left to simulate delays. To see them for the knee, use `trackalloc show`.")
+            print_prose(f"Note: {key_points.caveat}.")
         return
     print(f"\nSimulated {outcome.headline.trade.after.model.describe()}:")
     if outcome.simulated:
@@ -302,14 +301,14 @@ def _print_batch(outcome: "BatchOutcome") -> None:
     in_possessions = {trial.scenario for trial in trials}
     if others := [row for row in outcome.rows if row["scenario"] not in in_possessions]:
         print_status_table(others[:_MOST_ROWS])
-        print("... `trackalloc status` lists all" if len(others) > _MOST_ROWS else "")
+        print("... and more; `trackalloc status` lists every scenario" if len(others) > _MOST_ROWS else "")
     for possession in outcome.possessions:
         print_possession(possession)
         print()
     if outcome.simulated:
         print_headlines(outcome.results, {name: headline for name, _, headline in outcome.simulated})
         print()
-    unread = f"; {outcome.unread} not read in time" if outcome.unread else ""
+    unread = f"; {outcome.unread} more could not be read within the time limit" if outcome.unread else ""
     print(status_counts(outcome.rows) + unread)
 
 

@@ -54,7 +54,9 @@ def _print_text(details: "TimetableDetails", all_trains: bool) -> None:
     if len(outcomes.train_types) > 1:
         _print_totals("type", "train_type", outcomes.train_types.to_pylist())
     if cancelled := details.chosen.choices.cancelled:
-        print(f"\nCancelled, and in no total above; {cancellation_cause(details.chosen)}:")
+        print(
+            f"\nThe totals leave out these cancelled trains. Each was {cancellation_cause(details.chosen)}:"
+        )
         print_prose(listed(cancelled, len(cancelled) if all_trains else _MOST_LISTED))
     trains = outcomes.trains.to_pylist()
     if all_trains:
@@ -79,7 +81,7 @@ def _print_figures(details: "TimetableDetails") -> None:
     if point.solution != best.solution:
         loss = f" ({(best.profit - point.profit) / abs(best.profit):.2%})" if best.profit else ""
         fields["trade-off"] = (
-            f"{figure(best.profit - point.profit)} less profit{loss} than the most profitable, "
+            f"{figure(best.profit - point.profit)} less profit{loss} than the most profitable timetable, "
             f"for {figure(point.robustness - best.robustness)} more robustness"
         )
     fields["trains"] = str(details.outcomes) + (f", {cancelled:,} cancelled" if cancelled else "")
@@ -94,7 +96,7 @@ def _print_totals(group: str, column: str, rows: "list[Row]") -> None:
         {group: row[column] or "(none)"} | {heading: figure(row[name]) for heading, name in _TOTALS.items()}
         for row in rows
     )
-    print_table(table, title=f"By {group}, the greatest loss of profit first")
+    print_table(table, title=f"Totals by {group}, with the greatest loss of profit first")
 
 
 def _print_trains(title: str, scenario: "Scenario", rows: "list[Row]", most: int = _MOST_LISTED) -> None:
@@ -112,7 +114,7 @@ def _print_trains(title: str, scenario: "Scenario", rows: "list[Row]", most: int
         for row in rows[:most]
     )
     if len(rows) > most:
-        title += f", {most} of {len(rows)}; --all lists every train"
+        title += f" ({most} of {len(rows)} trains; --all lists every train)"
     print_table(table, text_columns=4, title=title)
 
 

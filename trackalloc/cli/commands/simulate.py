@@ -58,7 +58,7 @@ def simulate(
 
 def _print_file(file: Path, verdict: "Verdict", simulation: "Simulation") -> None:
     if not verdict.ok:
-        logger.warning(f"{file} is {verdict}; a buffer that is too short counts as none")
+        logger.warning(f"{file} is {verdict}; trains that are in conflict are simulated with no buffer")
     print(f"Simulated {simulation.model.describe()}:\n")
     print_fields(delay_fields(simulation.row()))
     print()

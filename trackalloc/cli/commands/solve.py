@@ -79,16 +79,17 @@ def solve(
             solution = interruption.solution
     print_result(solution, as_json, partial(_to_dict, model, relax), partial(_print_text, relax), indent=None)
     if clock.interrupted:
-        logger.info(
-            f"interrupted: {'this is the best' if solution.timetable else 'there is no'} timetable so far"
-        )
+        found = "this is the best timetable so far" if solution.timetable else "no timetable was found yet"
+        logger.info(f"interrupted: {found}")
         raise typer.Exit(130)
     if solution.status == "unknown" and relax:
         logger.info(solution.reason, extra=AS_NOTE)
     elif solution.status == "unknown":
         logger.warning(f"no timetable: {solution.reason}")
     if request.scenario and solution.status == "infeasible":
-        logger.error(f"{request.scenario.name} is infeasible: {solution.reason or 'no solution exists'}")
+        logger.error(
+            f"{request.scenario.name} is infeasible: {solution.reason or 'no timetable meets its rules'}"
+        )
         raise typer.Exit(1)
 
 

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from trackalloc.api.summaries import RunStatus
 
 _STATES = {
-    "interrupted": "interrupted; the same command carries on",
-    "died": "crashed or was killed before its end; the same command carries on",
+    "interrupted": "interrupted; give the same command again to carry on",
+    "died": "crashed or was killed; give the same command again to carry on",
 }
 """The states of a run that need more words than their name."""
 

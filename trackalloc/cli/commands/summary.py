@@ -25,12 +25,12 @@ def summary(results: ResultsArgument, as_json: AsJson = False, scenario: Scenari
 
 
 def _print_text(results: "Results", found: "Summary") -> None:
-    print("Robustness gained over the most profitable timetable, by the share of profit given up:\n")
+    print("The most profitable timetable, and the robustness gained for giving up a share of its profit:\n")
     print_table((_scenario_row(row, found.losses) for row in found.scenarios), text_columns=2)
     print(f"\n{status_counts(found.scenarios)}")
     if limits := sorted({row["searched_loss"] for row in found.scenarios} - {None}):
         shares = " or ".join(f"{100 * limit:g}%" for limit in limits)
-        print(f"Where a run had --max-loss, nothing was searched beyond it: {shares}.")
+        print(f"Runs with --max-loss did not search beyond a loss of {shares}.")
     if len(found.scenarios) > 1 and found.across:
         print()
         print_table(map(_across_row, found.across))
@@ -38,7 +38,7 @@ def _print_text(results: "Results", found: "Summary") -> None:
         print()
         print_headlines(results, found.headlines)
     elif found.across:
-        print("\nFor the price in trains and minutes, and the gain in delay, choose some with --scenario.")
+        print("\nTo see a scenario's cost in trains and minutes, and its delays, name it with --scenario.")
     for possession in found.possessions:
         print()
         print_possession(possession)
