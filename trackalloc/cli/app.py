@@ -2,34 +2,13 @@
 
 import os
 import sys
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 import trackalloc
-from trackalloc.cli.commands import (
-    check,
-    compare,
-    examples,
-    explain,
-    export,
-    export_model,
-    fit,
-    generate,
-    import_gtfs,
-    import_netzgrafik,
-    import_railml,
-    plot,
-    report,
-    run,
-    show,
-    simulate,
-    solve,
-    status,
-    summary,
-    verify,
-)
 from trackalloc.cli.messages import printing_messages
 from trackalloc.cli.option_groups import expand_option_groups
 from trackalloc.cli.streams import guarded_streams
@@ -38,6 +17,14 @@ from trackalloc.log import logger
 from trackalloc.machine.background import lingering
 from trackalloc.machine.interpreter import tune_interpreter
 
+_COMMANDS = (
+    *("run", "solve", "status", "summary"),
+    *("report", "show", "explain", "compare", "fit", "simulate", "plot"),
+    *("check", "import_gtfs", "import_netzgrafik", "import_railml"),
+    *("verify", "export", "export_model"),
+    *("examples", "generate"),
+)
+"""Each is a function in the module of that name in `commands/`. `--help` lists them in this order."""
 _INTERRUPTED = 130
 
 
@@ -83,29 +70,8 @@ def _global_options(
     pass
 
 
-# `--help` lists the commands in this order.
-for _command in (
-    run.run,
-    solve.solve,
-    status.status,
-    summary.summary,
-    report.report,
-    show.show,
-    explain.explain,
-    compare.compare,
-    fit.fit,
-    simulate.simulate,
-    plot.plot,
-    check.check,
-    import_gtfs.import_gtfs,
-    import_netzgrafik.import_netzgrafik,
-    import_railml.import_railml,
-    verify.verify,
-    export.export,
-    export_model.export_model,
-    examples.examples,
-    generate.generate,
-):
+for _name in _COMMANDS:
+    _command = getattr(import_module(f"trackalloc.cli.commands.{_name}"), _name)
     app.command()(expand_option_groups(_command))
 
 

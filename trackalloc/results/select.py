@@ -9,7 +9,7 @@ import pyarrow as pa
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector, beyond_range, knee_caveat, knee_point, within_loss
 from trackalloc.frontier.model import Point
-from trackalloc.results.reader import Results, by_short_id
+from trackalloc.results.reader import READ_ATTEMPTS, Results, by_short_id
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.results.storage.folder import Outage, StorageError, table_file
 from trackalloc.results.summary import Score, scores
@@ -18,8 +18,6 @@ from trackalloc.results.trains import cancelled_trains
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
-
-_READ_ATTEMPTS = 3
 
 T = TypeVar("T")
 
@@ -126,7 +124,7 @@ def select(results: Results, selector: Selector) -> Selection:
 
 def with_choices(results: Results, name: str | None, use: Callable[[Choices], T]) -> T:
     """Calls `use` on a scenario's stored points, and again if a run replaced its timetables meanwhile."""
-    for _ in range(_READ_ATTEMPTS - 1):
+    for _ in range(READ_ATTEMPTS - 1):
         try:
             return use(Choices(results, name))
         except StorageError as error:

@@ -5,20 +5,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from trackalloc.cli.option_groups import (
-    SelectorOptions,
-)
-from trackalloc.cli.options import (
-    Encoding,
-    Force,
-    ResultsArgument,
-    option,
-    panel,
-)
-from trackalloc.cli.output import (
-    print_bytes,
-    print_written,
-)
+from trackalloc.cli.option_groups import SelectorOptions
+from trackalloc.cli.options import Encoding, Force, ResultsArgument, option, panel
+from trackalloc.cli.output import print_bytes, print_written
 from trackalloc.scenario.display import count
 
 _gtfs = panel("For GTFS")

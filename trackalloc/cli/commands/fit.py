@@ -10,11 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.option_groups import (
-    GroupUse,
-    SelectorOptions,
-    SettingOptions,
-)
+from trackalloc.cli.option_groups import GroupUse, SelectorOptions, SettingOptions
 from trackalloc.cli.options import AsJson, Encoding, option, panel
 from trackalloc.cli.output import print_prose, print_result, print_table
 from trackalloc.log import logger

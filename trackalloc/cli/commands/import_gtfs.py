@@ -7,18 +7,9 @@ from typing import Annotated
 import typer
 
 from trackalloc.api.options import IMPORT_OPTIONS
-from trackalloc.cli.importing import (
-    DATE_FORMATS,
-    ImportOptions,
-    ScenarioOut,
-    run_import,
-)
-from trackalloc.cli.option_groups import (
-    GroupUse,
-)
-from trackalloc.cli.options import (
-    option,
-)
+from trackalloc.cli.importing import DATE_FORMATS, ImportOptions, ScenarioOut, run_import
+from trackalloc.cli.option_groups import GroupUse
+from trackalloc.cli.options import option
 
 
 def import_gtfs(

@@ -7,16 +7,8 @@ from typing import Annotated
 import typer
 
 from trackalloc.api.options import IMPORT_OPTIONS
-from trackalloc.cli.importing import (
-    DATE_FORMATS,
-    ImportOptions,
-    ScenarioOut,
-    run_import,
-    trains_option,
-)
-from trackalloc.cli.option_groups import (
-    GroupUse,
-)
+from trackalloc.cli.importing import DATE_FORMATS, ImportOptions, ScenarioOut, run_import, trains_option
+from trackalloc.cli.option_groups import GroupUse
 
 
 def import_railml(
