@@ -41,33 +41,21 @@ class ImportOptions:
         Texts, trains_option("Take only the feed's routes with this id or name, such as 'ICE*'.", "PATTERN")
     ] = None
     exclude_route: Annotated[
-        Texts,
-        trains_option(
-            "Leave out the routes with this id or name, such as 'Bus*' for buses that the feed lists as "
-            "rail.",
-            "PATTERN",
-        ),
+        Texts, trains_option("Leave out the routes with this id or name, such as 'Bus*'.", "PATTERN")
     ] = None
     agency: Annotated[Texts, trains_option("Take only the agencies with this id or name.", "PATTERN")] = None
     route_type: Annotated[
         Texts,
-        trains_option(
-            "The types of route to take: rail (the default), metro, tram, or GTFS numbers such as 2,100-117.",
-            "TYPES",
-        ),
+        trains_option("Take rail (the default), metro, tram, or GTFS types such as 2,100-117.", "TYPES"),
     ] = None
     corridor: Annotated[
         str | None,
-        trains_option(
-            "Take only the part of each train's journey that is on the line through these stations.",
-            "A,B,...",
-        ),
+        trains_option("Take only the part of each journey on the line through these stations.", "A,B,..."),
     ] = None
     previous_day: Annotated[
         bool,
         trains_option(
-            "Also take the trains of the day before that are still running after midnight.",
-            flag="--previous-day",
+            "Also take the previous day's trains that run on past midnight.", flag="--previous-day"
         ),
     ] = False
     no_fit: Annotated[
@@ -96,10 +84,7 @@ class ImportOptions:
     ] = Assumptions.min_headway_minutes
     single_track: Annotated[
         Texts,
-        _network(
-            "The line through these stations has one track for both directions. Write 'all' for every line.",
-            "A,B,...",
-        ),
+        _network("The line through these stations is single track. Write 'all' for every line.", "A,B,..."),
     ] = None
     tracks: Annotated[
         Texts,
@@ -110,12 +95,7 @@ class ImportOptions:
         ),
     ] = None
     own_line: Annotated[
-        Texts,
-        _network(
-            "Trains that run nonstop between these stations have a line of their own, such as a "
-            "high-speed line.",
-            "A,B,...",
-        ),
+        Texts, _network("Trains that run nonstop between these stations use a separate line.", "A,B,...")
     ] = None
     no_links: Annotated[
         Texts,
@@ -124,8 +104,7 @@ class ImportOptions:
     turnround: Annotated[
         float,
         _assume(
-            "The least time that a vehicle needs between two trains. A shorter published time is accepted.",
-            "MINUTES",
+            "The time that a vehicle needs between two trains, unless the feed gives it less.", "MINUTES"
         ),
     ] = Assumptions.turnround_minutes
     max_early: Annotated[
@@ -137,11 +116,7 @@ class ImportOptions:
     value: Annotated[Texts, _by_type("What a train earns if it runs.", "AMOUNT", Assumptions.value)] = None
     penalty: Annotated[
         Texts,
-        _by_type(
-            "What a train loses for each minute by which it misses a published time.",
-            "AMOUNT",
-            Assumptions.penalty,
-        ),
+        _by_type("What a train loses for each minute off a published time.", "AMOUNT", Assumptions.penalty),
     ] = None
     step_seconds: Annotated[
         int | None, _assume("The length of a time step. All times in a timetable are whole steps.", "SECONDS")

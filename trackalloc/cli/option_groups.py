@@ -84,10 +84,7 @@ class SettingOptions:
         _setting("The length of a time step, in seconds. All times in a timetable are whole steps."),
     ] = None
     buffer_minutes: Annotated[
-        float | None,
-        _setting(
-            "The longest buffer that counts, in minutes. More time between two trains adds no robustness."
-        ),
+        float | None, _setting("A buffer between two trains adds to robustness only up to this many minutes.")
     ] = None
     measure: Annotated[
         MeasureChoice | None,
@@ -100,11 +97,7 @@ class SettingOptions:
         float | None, _setting("The robustness that each track earns if no train uses it.")
     ] = None
     max_routes: Annotated[
-        int | None,
-        _setting(
-            "How many of the fastest routes a train may choose from, between two stops that no track "
-            "joins directly."
-        ),
+        int | None, _setting("How many routes a train may choose from where no track joins two of its stops.")
     ] = None
 
     def overrides(self) -> dict[str, Any]:
@@ -132,10 +125,7 @@ class SelectorOptions:
     ] = False
     max_loss: Annotated[
         str | None,
-        _selecting(
-            "Take the most robust timetable that gives up at most this share of the best profit, such as 2%.",
-            "SHARE",
-        ),
+        _selecting("Take the most robust timetable within this loss of profit, such as 2%.", "SHARE"),
     ] = None
     solution: Annotated[
         str | None, _selecting("Take the timetable with this id. Its first few characters are enough.", "ID")
@@ -201,9 +191,7 @@ class DelayOptions:
     punctual_minutes: Annotated[
         float | None,
         delay_option(
-            "A train is punctual if it reaches its last stop at most this many minutes late.",
-            "MINUTES",
-            show_default="5",
+            "A train is punctual if it ends its journey at most this late.", "MINUTES", show_default="5"
         ),
     ] = None
     replications: Annotated[

@@ -55,7 +55,7 @@ Verbose = Annotated[
 Encoding = Annotated[
     str | None,
     option(
-        "The code page of input files that are not Unicode, such as windows-1251, gbk, shift-jis or euc-kr.",
+        "The code page of input that is not Unicode, such as windows-1251 or gbk.",
         "NAME",
         callback=_known_encoding,
     ),

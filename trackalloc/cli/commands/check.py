@@ -13,9 +13,7 @@ from trackalloc.log import logger
 def check(
     scenarios: Annotated[
         list[Path],
-        typer.Argument(
-            help="The scenarios: folders, .xlsx workbooks or .zip files, or a folder that holds several."
-        ),
+        typer.Argument(help="Scenario folders, .xlsx workbooks or .zip files, or a folder of these."),
     ],
     settings: SettingOptions,
     encoding: Encoding = None,

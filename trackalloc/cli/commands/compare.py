@@ -40,20 +40,14 @@ def compare(
     ] = None,
     as_json: AsJson = False,
     scenario: Annotated[
-        list[str] | None,
-        _selecting(
-            "The scenario of both timetables. Give the option twice to compare two scenarios.", "NAME"
-        ),
+        list[str] | None, _selecting("The scenario to use. Give the option twice to compare two.", "NAME")
     ] = None,
     knee: Annotated[
         bool, _selecting("Take the knee, after which more robustness costs much more profit.", flag="--knee")
     ] = False,
     max_loss: Annotated[
         list[str] | None,
-        _selecting(
-            "Take the most robust timetable that gives up at most this share of the best profit, such as 2%.",
-            "SHARE",
-        ),
+        _selecting("Take the most robust timetable within this loss of profit, such as 2%.", "SHARE"),
     ] = None,
     solution: Annotated[
         list[str] | None,

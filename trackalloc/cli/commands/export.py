@@ -25,17 +25,12 @@ def export(
     results: ResultsArgument,
     *,
     out: Annotated[
-        Path | None,
-        option(
-            "The file to write: .csv, .xlsx, or .zip for GTFS. Without this option, CSV goes to standard "
-            "output."
-        ),
+        Path | None, option("The file to write: .csv, .xlsx, or .zip for GTFS. Without it, CSV is printed.")
     ] = None,
     file_format: Annotated[
         ExportFormat | None,
         option(
-            "The format, if the name given to --out does not show it. A GTFS feed is then written as a "
-            "folder.",
+            "The format, if the ending of --out does not show it. GTFS is then a folder.",
             flag="--format",
             case_sensitive=False,
         ),
@@ -43,11 +38,7 @@ def export(
     force: Force = False,
     which: SelectorOptions,
     feed: Annotated[
-        Path | None,
-        _gtfs(
-            "The feed that the scenario was imported from. It is copied to --out with the new times.",
-            "SOURCE",
-        ),
+        Path | None, _gtfs("The feed that was imported. It is copied to --out with the new times.", "SOURCE")
     ] = None,
     date: Annotated[
         dt.datetime | None,

@@ -25,9 +25,7 @@ def export_model(
     ] = None,
     file_format: Annotated[
         ModelFormat | None,
-        option(
-            "The format, if the name given to --out does not show it.", flag="--format", case_sensitive=False
-        ),
+        option("The format, if the ending of --out does not show it.", flag="--format", case_sensitive=False),
     ] = None,
     objective: Annotated[CellOptions, GroupUse(defaults={"alpha": 1.0})],
     relax: Annotated[

@@ -98,9 +98,7 @@ def fit(
     destination: Annotated[str | None, _new_train("The station where it ends.", "STATION", "--to")] = None,
     via: Annotated[
         list[str] | None,
-        _new_train(
-            "A station on its way, for a train given by --type. Repeat the option for several.", "STATION"
-        ),
+        _new_train("With --type, a station on its way. Repeat the option for several.", "STATION"),
     ] = None,
     hours: Annotated[
         str | None, _new_train("The hours in which it may leave.", "HH:MM-HH:MM", show_default="all day")

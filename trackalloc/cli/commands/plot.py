@@ -28,10 +28,7 @@ def plot(
     *,
     out: Annotated[
         Path | None,
-        option(
-            "A folder for frontier.png and diagram.png, or one .png or .svg file for both.",
-            show_default="DIR",
-        ),
+        option("A folder for the two pictures, or one .png or .svg file for both.", show_default="DIR"),
     ] = None,
     kind: Annotated[
         PlotKind | None, option("Draw only the frontier, or only the time-distance diagram.")

@@ -14,11 +14,7 @@ def report(
     scenario: ScenarioNames = None,
     corridor: Annotated[
         list[str] | None,
-        option(
-            "Offer the line through these stations first in the time-distance diagram. Repeat the option "
-            "for several lines.",
-            "A,B,...",
-        ),
+        option("Offer a diagram of the line through these stations. You may repeat the option.", "A,B,..."),
     ] = None,
     force: Force = False,
 ) -> None:

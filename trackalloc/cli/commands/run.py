@@ -54,24 +54,13 @@ def run(
     *,
     out: Annotated[
         str | None,
-        option(
-            "Where to store the results: a folder or an s3:// URI. It is required, except with --dry-run.",
-            "DIR",
-        ),
+        option("The folder or s3:// URI for the results. It is required, except with --dry-run.", "DIR"),
     ] = None,
     dry_run: Annotated[
-        bool,
-        option(
-            "Show which scenarios would be solved and how large they are, and solve nothing.",
-            flag="--dry-run",
-        ),
+        bool, option("Only show which scenarios would be solved, and how large they are.", flag="--dry-run")
     ] = False,
     strict: Annotated[
-        bool,
-        option(
-            "Treat a scenario that ends without a timetable as a failure, with exit status 1.",
-            flag="--strict",
-        ),
+        bool, option("Exit with status 1 if any scenario ends without a timetable.", flag="--strict")
     ] = False,
     verbose: Verbose = False,
     time_limit: Annotated[
@@ -101,31 +90,19 @@ def run(
     exact: Annotated[
         bool,
         _frontier(
-            "Find every point of the frontier, and prove that none is missing. This suits small scenarios.",
-            flag="--exact",
+            "Find the whole frontier and prove it complete. This suits small scenarios.", flag="--exact"
         ),
     ] = False,
     alphas: Annotated[
         str | None,
-        _frontier(
-            "Solve only for the frontier's two ends and these weights of profit, such as 1,0.5,0.1. "
-            "Robustness has the rest of the weight.",
-            "LIST",
-        ),
+        _frontier("Solve only for the frontier's ends and these weights of profit, such as 0.5,0.1.", "LIST"),
     ] = None,
     epsilons: Annotated[
         str | None,
-        _frontier(
-            "Solve only for the frontier's two ends and these limits on the loss of profit, such as 1%,5%.",
-            "LIST",
-        ),
+        _frontier("Solve only for the frontier's ends and these losses of profit, such as 1%,5%.", "LIST"),
     ] = None,
     max_loss: Annotated[
-        str | None,
-        _frontier(
-            "Search only among timetables that give up at most this share of the best profit, such as 10%.",
-            "SHARE",
-        ),
+        str | None, _frontier("Give up at most this share of the best profit, such as 10%.", "SHARE")
     ] = None,
     gap: Annotated[
         str | None,
@@ -157,11 +134,7 @@ def run(
     settings: SettingOptions,
     encoding: Encoding = None,
     simulate: Annotated[
-        bool,
-        delay_option(
-            "Simulate random delays in every timetable found. Each option below also turns this on.",
-            flag="--simulate",
-        ),
+        bool, delay_option("Also simulate random delays. Each option below turns this on.", flag="--simulate")
     ] = False,
     delays: DelayOptions,
 ) -> None:

@@ -20,8 +20,7 @@ def simulate(
     results: Annotated[
         str,
         typer.Argument(
-            metavar="DIR",
-            help="The results of a run. If a timetable file follows, this may be its scenario instead.",
+            metavar="DIR", help="The results of a run, or a scenario if a timetable file follows."
         ),
     ],
     file: Annotated[

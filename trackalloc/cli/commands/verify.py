@@ -23,10 +23,7 @@ def verify(
     ],
     *,
     name: Annotated[
-        str | None,
-        option(
-            "The scenario's name in the results, if it was solved under another name.", "NAME", "--scenario"
-        ),
+        str | None, option("The scenario's name in the results, if it differs.", "NAME", "--scenario")
     ] = None,
     settings: SettingOptions,
     encoding: Encoding = None,
