@@ -119,7 +119,7 @@ def test_a_misnamed_sheet(folder):
     book = workbook()
     book["Headways"].title = "Headway"
     assert problems(saved(book, folder)) == [
-        "plan.xlsx, sheet Headway: would not be read; did you mean 'headways'?"
+        "plan.xlsx, sheet Headway: would not be read under this name; did you mean 'headways'?"
     ]
 
 
@@ -171,13 +171,13 @@ def test_a_damaged_file(folder, name):
 def test_an_archive_that_unpacks_past_the_limit(folder, monkeypatch, suffix):
     monkeypatch.setattr(sheet, "MAX_BYTES", 2**20)
     path = zipped(folder, {name: " " * 200_000 for name in TABLES}).replace(folder.with_suffix(suffix))
-    assert problems(path) == [f"{path.name}: holds more than the limit of 1 MB, unpacked"]
+    assert problems(path) == [f"{path.name}: is larger than the limit of 1 MB, before or after unpacking"]
 
 
 def test_a_file_past_the_limit(folder):
     with (write(folder) / "stops.csv").open("r+b") as file:
         file.truncate(MAX_BYTES + 1)
-    assert problems(folder) == ["stops.csv: holds more than the limit of 256 MB, unpacked"]
+    assert problems(folder) == ["stops.csv: is larger than the limit of 256 MB, before or after unpacking"]
 
 
 def test_rows_past_the_limit(folder):

@@ -67,7 +67,7 @@ def test_the_euro_sign_of_windows_in_gbk(folder):
 )
 def test_the_refusal_guesses_the_code_page(folder, codec, names, option):
     (problem,) = problems(write(folder, stations="\n".join(["station", *names.split()]).encode(codec)))
-    assert f"if it has {names.split()[0]!r}, that is --encoding {option})" in problem
+    assert f"if the file should read {names.split()[0]!r}, use --encoding {option})" in problem
 
 
 def test_a_file_in_another_code_page_than_the_named_one_gets_a_warning(folder, caplog):
@@ -78,7 +78,7 @@ def test_a_file_in_another_code_page_than_the_named_one_gets_a_warning(folder, c
 
 def test_the_warning_of_windows_1252_shows_a_name_and_the_option(folder):
     (warning,) = warnings(write(folder, scenario='name = "Plzeň"'.encode("cp1250")))
-    assert "'Plzeò' is wrong, name the code page with --encoding" in warning
+    assert "'Plzeò' looks wrong, name the code page with --encoding" in warning
 
 
 @pytest.mark.parametrize(

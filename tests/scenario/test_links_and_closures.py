@@ -86,7 +86,7 @@ def test_a_bad_link_is_named_with_its_place(folder, rows, expected):
         ({"closures": ("04:00", "")}, "closures.csv, line 2, column end: is empty"),
         ({"closures": "AB,1:00,2:00\n"}, "closures.csv, line 1: has no header"),
         ({"links": ("max_minutes", "max_minuts")}, "unknown column; did you mean 'max_minutes'?"),
-        ({"stops": (",,3,", ",,1.9,")}, "1.9 is below the stand from arrival to departure, which is 2 min"),
+        ({"stops": (",,3,", ",,1.9,")}, "1.9 is below the time from arrival to departure, which is 2 min"),
         ({"stops": (",1,,", ",1,0.9,")}, "line 6, column max_dwell: 0.9 is below min_dwell, which is 1"),
         ({"stops": ("00:10", "200:00")}, "column latest_arrival: 200:00 is past the horizon"),
         ({"trains": ("0.5", "-2")}, "column journey_penalty: -2 is negative"),

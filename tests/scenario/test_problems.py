@@ -34,7 +34,7 @@ SEQUENCED = (
         ("stations", ("51.313", "513.13"), "3, column lat", "above the limit of 90 degrees"),
         ("run_times", ("19", "inf"), "2, column minutes", "'inf' is not a finite number"),
         ("run_times", ("19", "1e999"), "2, column minutes", "not a finite number"),
-        ("run_times", ("30.5", "30,5"), "3", "has 4 cells, but the header has 3"),
+        ("run_times", ("30.5", "30,5"), "3", "has 4 fields, but the header has 3"),
         ("run_times", ("GK,slow", "GK,fast"), "3, column track", "duplicate track 'GK', train_type 'fast'"),
         ("run_times", ("GK,slow", "GK,Slow"), "3, column train_type", "did you mean 'slow'?"),
         ("run_times", ("GK,slow", "gk,slow"), "3, column track", "unknown track 'gk'; did you mean 'GK'?"),
@@ -48,6 +48,7 @@ SEQUENCED = (
         ("trains", ("fast", "fa\x1b[31mst"), "2, column train_type", r"'fa/x1b[31mst' holds a control"),
         ("trains", ("fast", "f" * 1001), "2, column train_type", "limit of 1,000 characters"),
         ("trains", ("7,slow", '7,"slow'), "3", "opens a quote"),
+        pytest.param("trains", ("slow", "s" * 140_000), "3", "longer than 131,072 characters", id="long row"),
         ("stops", ("Fulda", "Fluda"), "4, column station", "unknown station 'Fluda'; did you mean 'Fulda'?"),
         ("stops", ("007,Fulda", "07,Fulda"), "4, column train", "did you mean '007'? Leading zeros count"),
         ("stops", ("09:05", ""), "2, column departure", "the first stop of '007' needs a departure"),
@@ -138,7 +139,7 @@ def test_a_table_without_a_header(folder, text, cause):
 )
 def test_a_misnamed_file_is_not_passed_over(folder, name, misnamed):
     (write(folder) / name).rename(folder / misnamed)
-    assert problems(folder) == [f"{misnamed}: would not be read; did you mean {name!r}?"]
+    assert problems(folder) == [f"{misnamed}: would not be read under this name; did you mean {name!r}?"]
 
 
 def test_other_files_do_no_harm(folder, clean):

@@ -50,8 +50,8 @@ def require_exact_model(scenario: Scenario, what: str) -> None:
     """Raises `InputError` under the measure "delay", which has no linear model. `what` needs such a model."""
     if scenario.settings.measure == "delay":
         raise InputError(
-            f'{scenario.name}: {what} is not available under the measure "delay", for which there is a search'
-            ' but no exact model; do without it, or use the measure "buffer" or "shortfall"'
+            f'{scenario.name}: {what} is not available under the measure "delay", which has no exact model;'
+            ' leave it out, or use the measure "buffer" or "shortfall"'
         )
 
 

@@ -24,7 +24,9 @@ def write_scenario(scenario: Scenario, folder: str | Path) -> None:
     """
     validate(scenario)
     if kept := next((train.id for train in scenario.trains if train.kept), None):
-        raise InputError(f"train {kept!r} is kept to a timetable, which a scenario's files cannot say")
+        raise InputError(
+            f"train {kept!r} is kept to a timetable, which cannot be written in a scenario's files"
+        )
     write_new_files(Path(folder), scenario_files(scenario))
 
 

@@ -26,7 +26,9 @@ def station_typos(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault
             if end in listed or end in confirmed:
                 continue
             if misspelling_of(end, listed) or (list_is_full and ends[end] == 1):
-                cause = f"unknown station {end!r}, in neither the stations nor the stops"
+                cause = (
+                    f"unknown station {end!r}, which is in neither the table of stations nor that of stops"
+                )
                 yield Fault("tracks", i, column, cause + did_you_mean(end, listed))
     unlisted = confirmed.difference(listed)
     for i, station in enumerate(scenario.stations):

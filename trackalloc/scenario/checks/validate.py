@@ -127,7 +127,7 @@ def _check_settings(scenario: Scenario) -> Iterator[Fault]:
                 yield Fault(SETTINGS_TABLE, name, None, cause)
         elif value not in (measures := get_args(Measure)):
             hint = did_you_mean(str(value), measures)
-            cause = f"{value!r} is neither 'buffer' nor 'shortfall' nor 'delay'{hint}"
+            cause = f"{value!r} is not one of 'buffer', 'shortfall' and 'delay'{hint}"
             yield Fault(SETTINGS_TABLE, name, None, cause)
     for field, train_type, value in delay_settings(scenario.delays):
         if cause := _out_of_range(field, value):
@@ -255,7 +255,7 @@ def _max_dwell_too_short(stop: Stop) -> str | None:
     """The cause if a stop's longest dwell is below its least dwell, or None."""
     least, source = stop.min_dwell_minutes, "min_dwell"
     if least is None and isinstance(stop.arrival_s, Integral) and isinstance(stop.departure_s, Integral):
-        least, source = (stop.departure_s - stop.arrival_s) / 60, "the stand from arrival to departure"
+        least, source = (stop.departure_s - stop.arrival_s) / 60, "the time from arrival to departure"
     most = stop.max_dwell_minutes or 0
     if isinstance(least, Real) and most < least - 1e-9:
         return f"{most:g} is below {source}, which is {least:g} minutes"
@@ -396,6 +396,6 @@ def _impossible_connection(link: Link, first: Train, second: Train, stations: Co
     ):
         if all(stop.station != station for stop in stops):
             there = any(stop.station == station for stop in train.stops)
-            reason = f"it {end} there" if there else "that is none of its stops"
+            reason = f"it {end} there" if there else "it has no stop there"
             return f"train {train.id!r} does not {verb} {station!r}: {reason}"
     return None

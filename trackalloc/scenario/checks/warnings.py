@@ -62,10 +62,10 @@ def _ignored_fields(scenario: Scenario) -> Iterator[Fault]:
     for i, train in enumerate(scenario.trains):
         first, last, end = train.stops[0], train.stops[-1], len(train.stops) - 1
         for k, column, value, reason in (
-            (0, "run_time", first.run_time_minutes, "it is the time to reach the row's station"),
+            (0, "run_time", first.run_time_minutes, "it is the time from the previous stop"),
             (0, "latest_arrival", first.latest_arrival_s, "the train does not arrive there"),
-            (0, "max_dwell", first.max_dwell_minutes, "a vehicle link limits a turnround"),
-            (end, "max_dwell", last.max_dwell_minutes, "a vehicle link limits a turnround"),
+            (0, "max_dwell", first.max_dwell_minutes, "use a vehicle link to limit a turnround"),
+            (end, "max_dwell", last.max_dwell_minutes, "use a vehicle link to limit a turnround"),
             (end, "earliest_departure", last.earliest_departure_s, "the train does not leave it"),
         ):
             if value is not None:
@@ -73,11 +73,12 @@ def _ignored_fields(scenario: Scenario) -> Iterator[Fault]:
                 yield Fault("stops", (i, k), column, cause)
     for i, link in enumerate(scenario.links):
         if link.station is not None and link.kind != "connection":
-            yield Fault("links", i, "station", "has no effect: only a connection is tied to one station")
+            yield Fault("links", i, "station", "has no effect: only a connection has a station")
     for i, closure in enumerate(scenario.closures):
         if closure.end_s == closure.start_s:
             later = format_clock(closure.start_s + DAY_S)
-            yield Fault("closures", i, "end", f"equals the start, so nothing is closed; a day on is {later}")
+            cause = f"equals the start, so nothing is closed; to close the track for 24 hours write {later}"
+            yield Fault("closures", i, "end", cause)
 
 
 def _reasons_not_to_run(

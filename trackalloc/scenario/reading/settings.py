@@ -106,7 +106,7 @@ def _find_setting(key: str, value: Any) -> tuple[str, Callable[[Field], Any]]:
     """The proper name and the parser of a setting outside `[delays]`."""
     if isinstance(value, dict):
         hint = did_you_mean(key, [DELAYS]) or f"; the only section is [{DELAYS}]"
-        raise ValueError(f"{key!r} is a section, but settings stand at the top{hint}")
+        raise ValueError(f"{key!r} is a section, but settings belong at the top of the file{hint}")
     if (name := _NAMES.get(name_key(key))) is None:
         if field := _DELAY_FIELDS.get(name_key(dotted_name(key))):
             raise ValueError(f"{key!r} belongs in the section [{DELAYS}], as {dotted_name(field)}")
@@ -129,8 +129,8 @@ def _find_delay_setting(key: str) -> tuple[str, Callable[[Field], Any]]:
     if field in BY_TYPE_FIELDS and not train_type:
         raise ValueError(f"{dotted_name(field)} needs a train type, as in {dotted_name(field, 'freight')}")
     if field not in BY_TYPE_FIELDS and train_type is not None:
-        by_type = " and ".join(BY_TYPE_FIELDS)
-        raise ValueError(f"{dotted_name(field)} takes one number; those by type are {by_type}")
+        by_type = " or ".join(BY_TYPE_FIELDS)
+        raise ValueError(f"{dotted_name(field)} takes one number; for a train type use {by_type}")
     return dotted_name(field, train_type), _DELAY_PARSERS[field]
 
 
@@ -195,4 +195,4 @@ def _from_sheet(sheet: Sheet) -> Iterator[WrittenSetting]:
             yield WrittenSetting(str(key), rest[0], sheet.file, line)
         elif not rest and (not isinstance(key, str) or re.search(r"=|^[\d.,]+$", key)):
             # A lone field is a title or an unset name, unless it looks like a value that would be lost.
-            refuse("write the name and the value in two cells of one row", sheet.file, line)
+            refuse("write the name and the value in two columns of one row", sheet.file, line)

@@ -188,7 +188,8 @@ def _report_unread(source: PartSource, parts: dict[str, PartSource | None], diag
             diagnostics.doubts.append(Problem(f"was ignored; did you mean {wanted!r}?", source.file))
             return
         parts[meant] = None
-        diagnostics.problems.append(Problem(f"would not be read; did you mean {wanted!r}?", source.file))
+        cause = f"would not be read under this name; did you mean {wanted!r}?"
+        diagnostics.problems.append(Problem(cause, source.file))
     elif source.suffix in (None, ".csv", ".tsv", ".parquet", ".toml"):
         cause = "is not one of a scenario's tables, and was ignored"
         diagnostics.warnings.append(Problem(cause, source.file))

@@ -210,7 +210,8 @@ class _StudyParser:
             set_keys = [key for given in (*sweep, *variant.values, *overrides) for key in _keys_set_by(given)]
             twice |= {key for key in set_keys if set_keys.count(key) > 1}
         for key in sorted(twice):
-            self.report("", f"{key} is set more than once among the sweep, a variant and the command line")
+            places = "the sweep, a variant and the command line"
+            self.report("", f"{key} is set more than once; set it in only one of {places}")
 
     def _train(self, table: dict[str, Any], place: str) -> NewTrain:
         needed = ("train",) if "like" in table else ("train", "train_type", "stops")

@@ -118,7 +118,7 @@ def _with_trains(
         if key in lost and train.mandatory:
             raise InputError(
                 f"the mandatory train {train.id!r} must run together with {lost[key]!r}, which this variant "
-                "lacks; name it in drop_trains to do without it"
+                f"lacks; to cancel {train.id!r}, add it to drop_trains"
             )
     gone.update(lost)
     stays = (gone.isdisjoint((link.first_train, link.second_train)) for link in marked_links)
@@ -164,7 +164,7 @@ def _with_routes(scenario: Scenario, trains: list[Train]) -> Iterable[Train]:
             elif train.mandatory:
                 raise InputError(
                     f"the closed tracks leave the mandatory train {train.id!r} no route from "
-                    f"{before.station!r} to {stop.station!r}; name it in drop_trains to do without it"
+                    f"{before.station!r} to {stop.station!r}; to cancel the train, add it to drop_trains"
                 )
             else:
                 break

@@ -85,7 +85,7 @@ def likely_code_page(data: bytes, unless: str | None = None) -> str | None:
     if guess is None or guess.encoding not in _USUAL_NAMES:
         return None
     field = fields[0].decode(guess.encoding, "replace")[:40]
-    return f"if it has {field!r}, that is --encoding {_USUAL_NAMES[guess.encoding]}"
+    return f"if the file should read {field!r}, use --encoding {_USUAL_NAMES[guess.encoding]}"
 
 
 def _decode_gbk_euro(error: UnicodeError) -> tuple[str, int]:

@@ -60,5 +60,5 @@ def _split_rows(text: str, start: int, delimiter: str, file: str) -> Iterator[tu
     except csv.Error:
         row_lines = islice(io.StringIO(text), line - 1, start - 1 + reader.line_num)
         if sum(map(len, row_lines)) > (limit := csv.field_size_limit()):
-            refuse(f"a cell is longer than {limit:,} characters; is a quote open?", file, line)
-        refuse('a cell opens a quote (") but does not end with one; write a quote inside as ""', file, line)
+            refuse(f"the row is longer than {limit:,} characters; is a closing quote missing?", file, line)
+        refuse('a field opens a quote (") but does not end with one; write an inner quote as ""', file, line)

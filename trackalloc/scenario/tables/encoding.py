@@ -42,7 +42,7 @@ def decode(data: bytes, file: str, diagnostics: Diagnostics, encoding: str | Non
     """
     for signature, kind in _BINARY_SIGNATURES.items():
         if data.startswith(signature):
-            refuse(f"is {kind}, not text; give it its own extension or save it as CSV", file)
+            refuse(f"is {kind}, not text; correct its extension, or save it as CSV", file)
     found = _declared_encoding(data) or unmarked_encoding(data, file, diagnostics, encoding)
     try:
         text = decode_as(data, found)
@@ -52,9 +52,8 @@ def decode(data: bytes, file: str, diagnostics: Diagnostics, encoding: str | Non
         if found == encoding:
             refuse(f"{cause}; {_code_page_advice(data)}", file, line)
         other = "" if encoding else ", or name its code page with --encoding"
-        refuse(
-            f"{cause}, as the rest of the file is; retype it and save the file as UTF-8{other}", file, line
-        )
+        advice = f"retype the damaged character and save the file as UTF-8{other}"
+        refuse(f"{cause}, although the rest of the file is; {advice}", file, line)
     return _plain_newlines(text).lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -74,12 +73,14 @@ def unmarked_encoding(data: bytes, file: str, diagnostics: Diagnostics, named: s
         return "UTF-8"
     if broken:
         if guess := likely_code_page(data, unless=named):
-            diagnostics.doubts.append(Problem(f"was read as {named}, but looks odd so; {guess}", file))
+            diagnostics.doubts.append(
+                Problem(f"was read as {named}, but looks wrong in that encoding; {guess}", file)
+            )
         return named
     # One Chinese or Korean character in seven is, by chance, also a letter or sign of UTF-8.
     with suppress(UnicodeDecodeError):
         if len(other := decode_as(data, named)) == len(text) and other != text:
-            cause = f"was read as {named}, but could be UTF-8; if it is, save it as Excel's CSV UTF-8"
+            cause = f"was read as {named}, but could be UTF-8; if it is, save it from Excel as CSV UTF-8"
             diagnostics.doubts.append(Problem(cause, file))
             return named
     return "UTF-8"
@@ -111,7 +112,7 @@ def _assume_windows_1252(data: bytes, file: str, diagnostics: Diagnostics) -> st
         refuse(f"the encoding is not UTF-8, UTF-16 or Windows-1252; {_code_page_advice(data)}", file, line)
     fields = (field.decode("cp1252") for field in non_ascii_fields(data))
     example = max(fields, key=lambda field: sum(not c.isascii() for c in field), default="a name")[:40]
-    advice = f"if {example!r} is wrong, name the code page with --encoding"
+    advice = f"if {example!r} looks wrong, name the code page with --encoding"
     diagnostics.warnings.append(Problem(f"is not UTF-8, and was read as Windows-1252; {advice}", file))
     return "Windows-1252"
 

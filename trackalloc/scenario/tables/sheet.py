@@ -40,11 +40,11 @@ def without_blank_rows(file: str, rows: Iterable[tuple[int, list[Field]]]) -> Sh
 def check_size(file: str, *, size: int = 0, rows: int = 0, fields: int = 0) -> None:
     """Raises `InputError` if the bytes, rows or fields of a file pass their limit."""
     if size > MAX_BYTES:
-        refuse(f"holds more than the limit of {MAX_BYTES // 2**20} MB, unpacked", file)
+        refuse(f"is larger than the limit of {MAX_BYTES // 2**20} MB, before or after unpacking", file)
     if rows > MAX_ROWS:
         refuse(f"has more than the limit of {MAX_ROWS:,} rows", file)
     if fields > MAX_FIELDS:
-        refuse(f"has more than the limit of {MAX_FIELDS:,} cells", file)
+        refuse(f"has more than the limit of {MAX_FIELDS:,} fields", file)
 
 
 def to_field(value: object) -> Field:

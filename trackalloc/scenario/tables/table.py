@@ -154,7 +154,8 @@ class _RowParser:
         """Pads a short row to the header's width, and reports a line of text that has too many fields."""
         width, delimiter = self.header.width, self.sheet.delimiter
         if delimiter and any(row[width:]):
-            cause = f"has {len(row)} cells, but the header has {width}; quote a cell that holds {delimiter!r}"
+            hint = f"put quotes around a field that holds {delimiter!r}"
+            cause = f"has {len(row)} fields, but the header has {width}; {hint}"
             problems.append(Problem(cause, self.sheet.file, line))
         return row + [""] * (width - len(row))
 
