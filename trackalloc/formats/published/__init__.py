@@ -20,7 +20,8 @@ To add a format:
 1. Make a folder beside this one, with an `importer.py`. `railml/importer.py` is a short example.
 2. Read the file into a `Trip` for each train, a `Station` for each place, and a `Dependency` wherever one
    trip waits for another. Times are seconds from midnight. Raise `InputError` if the file cannot be read, but
-   pass a single faulty trip to `ImportLog.drop_faulty`.
+   pass a single faulty trip to `ImportLog.drop_faulty`. `geometry` helps to interpolate missing times.
 3. Put these in a `PublishedTimetable`, and return the result of `build_scenario`.
-4. Give the format a function in `trackalloc.api.importing`, and a command in `trackalloc.cli.commands`.
+4. Give the format a function in `trackalloc.api.importing`, list its options in `IMPORT_OPTIONS`, and add a
+   command to `trackalloc.cli.commands`.
 """

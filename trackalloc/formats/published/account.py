@@ -6,6 +6,7 @@ from pathlib import Path
 
 from trackalloc.formats.published.pipeline import Imported
 from trackalloc.formats.spreadsheets.write import csv_bytes
+from trackalloc.scenario.display import first_few
 from trackalloc.scenario.writer import scenario_files, write_new_files
 
 TIMETABLE_FILE, LOG_FILE = "timetable.csv", "import.log"
@@ -105,7 +106,7 @@ def _lists(lists: Mapping[str, list[str]], most: int | None, separator: str) -> 
 
 
 def _shortened(items: list[str], most: int | None) -> list[str]:
-    return items if most is None or len(items) <= most else [*items[:most], f"and {len(items) - most:,} more"]
+    return items if most is None else first_few(items, most)
 
 
 def _indented(lines: Iterable[str]) -> Iterator[str]:

@@ -9,9 +9,9 @@ A route is *confirmed* if some train calls at both its ends and at one of its st
 *too quick* for a route if its trains are much quicker than those that stop along it, even without the time
 that stops cost. The first of these rules that applies decides whether a route is plausible:
 
-1. Without coordinates, it must be confirmed.
-2. It is not plausible for a long, fast pair that takes far less than the best time of all other trains on it.
-   Such a pair has a high-speed line.
+1. Without coordinates, the route must be confirmed.
+2. A long, fast pair that takes far less than the best time of all other trains along the route has a
+   high-speed line of its own.
 3. A large detour must be confirmed, and the pair must not be too quick for it.
 4. A nearly straight route is plausible, and so is a confirmed route of a short pair.
 5. Any other route is plausible, unless the pair is both fast and too quick for it.

@@ -6,6 +6,7 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
+from xml.parsers.expat import ErrorString
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
@@ -39,7 +40,7 @@ def read_railml(path: Path) -> RailmlElements:
         cause = "declares entities or refers to other files, which railML never needs; remove its DOCTYPE"
         refuse(cause, file)
     except ParseError as error:
-        refuse(f"is not well-formed XML ({str(error).rsplit(': line', 1)[0]})", file, error.position[0])
+        refuse(f"is not well-formed XML ({ErrorString(error.code)})", file, error.position[0])
     except (LookupError, ValueError) as error:
         refuse(f"has an encoding that cannot be read ({error}); save it as UTF-8", file)
     if not document["trainPart"]:
