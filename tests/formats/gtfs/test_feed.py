@@ -107,7 +107,7 @@ def test_a_zip_of_zips_is_refused_with_their_names(tmp_path):
     with zipfile.ZipFile(tmp_path / "feed.zip", "w") as archive:
         for name in ("rail.zip", "bus.zip"):
             archive.writestr(name, "")
-    with pytest.raises(InputError, match=r"other zips \(rail.zip, bus.zip\)"):
+    with pytest.raises(InputError, match=r"other zips instead of tables \(rail.zip, bus.zip\)"):
         load(tmp_path / "feed.zip")
 
 

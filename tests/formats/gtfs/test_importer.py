@@ -26,7 +26,7 @@ def test_a_zero_minute_run_borrows_from_the_next(tmp_path):
     imported = load(write_feed(tmp_path, {"L1": "A 8:00, B 8:00 8:01, C 8:05, D 8:10"}))
     assert journeys(imported) == {"L1": "A 8:00, B 8:01 8:02, C 8:05, D 8:10"}
     assert imported.conflicts == ()
-    assert "puts 1 of the published calls later" in " ".join(imported.log.notes)
+    assert "a run takes at least one step: 1;" in " ".join(imported.log.notes)
 
 
 def test_passing_times_make_way_for_the_published_arrival(tmp_path):
@@ -87,7 +87,7 @@ def test_the_previous_days_trains_come_only_when_asked_for(tmp_path):
     assert journeys(load(feed)) == {"L1": LOCAL, "N1": night, "N2": last}
     imported = load(feed, previous_day=True)
     assert journeys(imported) == {"N1 (previous day)": "B 0:06, C 0:20", "L1": LOCAL, "N1": night, "N2": last}
-    assert imported.log.left_out == {"is on its last run at midnight": ["N2 (previous day)"]}
+    assert imported.log.left_out == {"makes its last departure before midnight": ["N2 (previous day)"]}
 
 
 def test_unusable_trips_are_left_out_with_their_reasons(tmp_path):
@@ -158,8 +158,8 @@ def test_single_track_puts_opposing_trains_in_conflict(tmp_path):
         ({"corridor": "A"}, "two or more stations"),
         ({"value": ByType(1, {"Locl": 2})}, "did you mean 'Local'"),
         ({"headway_minutes": float("nan")}, "--headway must lie between"),
-        ({"own_lines": ("A,C",)}, "no train runs between 'A' and 'C' without a call"),
-        ({"no_links": frozenset({"buses"})}, "'buses' is not vehicles, transfers"),
+        ({"own_lines": ("A,C",)}, "no train runs nonstop between 'A' and 'C'"),
+        ({"no_links": frozenset({"buses"})}, "'buses' is unknown; use vehicles, transfers"),
         ({"start_s": clock("20:00")}, "every trip of 2024-03-06 is left out; .* departs outside"),
         ({"route_types": frozenset({0})}, "no trip to import on any date; route type 109"),
     ],
@@ -214,7 +214,7 @@ def test_routes_of_other_types_are_named_and_a_likely_railway_first(tmp_path):
     trips = {"L1": LOCAL, "Main1": BACK, "Town1": "A 9:00, P 9:30", "Town2": "P 10:00, A 10:30"}
     imported = load(write_feed(tmp_path, trips, routes="route_id,route_type\nL,2\nTown,3\nMain,3\n"))
     assert list(imported.log.alerts.values()) == [
-        ["Main (type 3): 1 trip, at 4 of the trains' stations", "Town (type 3): 2 trips"]
+        ["Main (type 3): 1 trip, calling at 4 railway stations", "Town (type 3): 2 trips"]
     ]
 
 

@@ -85,7 +85,8 @@ def test_a_connection_holds_in_both_directions_unless_the_plan_breaks_it(tmp_pat
         ("A - B 06:00", "B - C 06:25", 3),
         ("C - B 06:25", "B - A 06:40", 3),
     ]
-    assert len(imported.log.links_left_out["transfers: the published times break it"]) == 2
+    reason = "transfers not linked because the published times leave too little time"
+    assert len(imported.log.links_left_out[reason]) == 2
 
 
 def test_conflicts_under_the_categories_headways_are_kept(tmp_path):

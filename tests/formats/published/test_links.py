@@ -66,9 +66,8 @@ def test_a_dependency_that_the_published_times_break_is_left_out_and_reported(tm
     trips = {"L1": "A 23:00, C 23:50", "M1": "C 0:10, P 0:30"}
     imported = load(write_feed(tmp_path, trips, transfers=f"{TRANSFERS}C,C,L1,M1,1,\n"))
     assert (imported.scenario.links, imported.conflicts) == ((), ())
-    assert imported.log.links_left_out == {
-        "transfers: the published times break it": ["L1 (C 23:50) to M1 (00:10)"]
-    }
+    reason = "transfers not linked because the published times leave too little time"
+    assert imported.log.links_left_out == {reason: ["L1 (C 23:50) to M1 (00:10)"]}
 
 
 def test_a_transfer_from_a_coupled_portion_links_the_train_that_carries_it(tmp_path):

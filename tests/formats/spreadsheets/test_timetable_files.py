@@ -91,7 +91,7 @@ def test_times_are_rounded_to_steps_with_a_warning(tmp_path):
         ("train,station,departure\nt,A,8:00\n", "has only one row"),
         ("train,track,departure\nt,AB,\n", "has no departure"),
         ("train,departure\nt,8:00\n", "needs a column station"),
-        ("train,track,departure,departure_s\nt,AB,8:00,5\n", "a departure and a departure_s that differ"),
+        ("train,track,departure,departure_s\nt,AB,8:00,5\n", "different times in departure and departure_s"),
         ("solution,train,track,departure\na,u,CD,8:00\nb,u,CD,8:01\n", "holds 2 solutions"),
     ],
 )

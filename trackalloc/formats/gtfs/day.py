@@ -135,7 +135,7 @@ def _likeliest_railways(routes: dict[str, list[str]], times: StopTimes) -> Itera
     """
     shared = {name: max(map(times.stations_on, trips)) for name, trips in routes.items()}
     for name in sorted(routes, key=lambda name: (shared[name] < _SEVERAL_STATIONS, -len(routes[name]))):
-        hint = f", at {shared[name]} of the trains' stations" if shared[name] >= _SEVERAL_STATIONS else ""
+        hint = f", calling at {shared[name]} railway stations" if shared[name] >= _SEVERAL_STATIONS else ""
         yield f"{name}: {count(len(routes[name]), 'trip')}{hint}"
 
 
@@ -176,7 +176,7 @@ def _no_service_message(
     if wanted.isdisjoint(calendar.known_services()):
         return _no_calendar_message(wanted)
     dates = ", ".join(f"{other} ({other:%a})" for other in calendar.dates_near(date, wanted))
-    hint = f"the nearest dates with service are {dates}" if dates else "nor on any other date"
+    hint = f"the nearest dates with service are {dates}" if dates else "none runs on any other date either"
     return f"no chosen train runs on {date} ({date:%a}); {hint}"
 
 

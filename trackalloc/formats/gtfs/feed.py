@@ -48,7 +48,7 @@ class Feed:
             zips = [name for name, p in places.items() if p[2].endswith(".zip") and not p[2].startswith(".")]
             if zips:
                 advice = "name one of them" if path.is_dir() else "unpack it and name one of them"
-                refuse(f"holds no tables, but other zips ({', '.join(zips[:10])}); {advice}", str(path))
+                refuse(f"holds other zips instead of tables ({', '.join(zips[:10])}); {advice}", str(path))
             refuse("has no stop_times.txt, so it is not a GTFS feed", str(path))
         if roots[0] and len(roots) > 1:
             refuse(f"holds several feeds ({', '.join(roots)}); unpack it and name one", str(path))
@@ -126,7 +126,7 @@ class Feed:
             odd = [number for number, line in enumerate(lines, 1) if "\ufffd" in line]
             if self._encoding or not odd or odd[0] == 1 or len(odd) > min(_FEW_LINES, len(lines) // 2):
                 raise
-        cause = "has bytes that are not UTF-8, which were read as \ufffd; --encoding names a code page"
+        cause = "has bytes that are not UTF-8, which were read as \ufffd; name a code page with --encoding"
         self.findings.warnings += (Problem(cause, file, number) for number in odd)
         return "\n".join(lines)
 
@@ -136,7 +136,7 @@ class Feed:
     def _open(self, table: str) -> IO[bytes]:
         member, size = self._members[table]
         if size > MAX_TABLE_BYTES:
-            refuse(f"holds more than the limit of {MAX_TABLE_BYTES // 2**30} GB, unpacked", self._file(table))
+            refuse(f"unpacks to more than the limit of {MAX_TABLE_BYTES // 2**30} GB", self._file(table))
         if self.path.is_dir():
             return (self.path / member).open("rb")
         with zipfile.ZipFile(self.path) as archive:

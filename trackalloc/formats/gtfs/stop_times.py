@@ -130,7 +130,7 @@ class StopTimes:
         if _BLANK in stops:
             raise UnusableTrip("serves an area on demand, not fixed stops")
         if any(a == b for a, b in pairwise(rows["sequence"].tolist())):
-            raise UnusableTrip("has one stop_sequence twice")
+            raise UnusableTrip("has two rows with the same stop_sequence")
         if len({self._station_of[stop].id for stop in stops}) < 2:
             raise UnusableTrip("calls at fewer than two stations")
         times = _unwrapped(rows)

@@ -92,7 +92,7 @@ def read_json_export(path: Path, findings: Findings, encoding: str | None) -> Js
         problem = Problem(f"is not JSON ({error.msg})", file, error.lineno, str(error.colno))
         raise InputError([problem]) from None
     except (RecursionError, ValueError):
-        refuse("is nested too deeply, or holds too long a number", file)
+        refuse("is nested too deeply, or holds a number that is too long", file)
     if not isinstance(fields, dict) or "trainrunSections" not in fields:
         refuse("has no trainrunSections, so it is not an export of the Netzgrafik-Editor", file)
     return JsonObject(fields, file, "")

@@ -46,7 +46,7 @@ def import_netzgrafik(
         headway_minutes=trains.headways,
     )
     log.warnings += map(str, findings.doubts + findings.warnings)
-    log.notes.append("headways, least dwells, turnrounds and connection times are the plan's own")
+    log.notes.append("headways, least dwells, turnrounds and connection times are taken from the plan")
     # The hours apply to the start of the whole journey, so they must not apply again to a corridor's parts.
     return build_scenario(source, name, Scope(corridor=scope.corridor), replace(assumptions, fit=False), log)
 

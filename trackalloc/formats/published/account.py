@@ -6,7 +6,7 @@ from pathlib import Path
 
 from trackalloc.formats.published.pipeline import Imported
 from trackalloc.formats.spreadsheets.write import csv_bytes
-from trackalloc.scenario.display import first_few
+from trackalloc.scenario.display import count, first_few
 from trackalloc.scenario.writer import scenario_files, write_new_files
 
 TIMETABLE_FILE, LOG_FILE = "timetable.csv", "import.log"
@@ -45,24 +45,21 @@ def _fitted(imported: Imported, most: int | None) -> Iterator[str]:
         return
     tracks = imported.scenario.tracks
     directions = len({(track.from_station, track.to_station) for track in tracks})
-    yield (
-        f"Fitted to the timetable, so an inference (--no-fit): {len(tracks):,} tracks, "
-        f"{len(tracks) - directions:,} of them beside another"
-    )
+    parallel = count(len(tracks) - directions, "parallel track")
+    yield f"Tracks fitted to the timetable (--no-fit): {len(tracks):,}, including {parallel}"
     yield from _lists(imported.log.fitted, most, "; ")
 
 
 def _links(imported: Imported, most: int | None) -> Iterator[str]:
     kinds = Counter(link.kind for link in imported.scenario.links)
-    counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    counts = ", ".join(f"{links:,} {kind}" for kind, links in kinds.items())
     yield f"Links between trains (--no-links): {counts or 'none'}"
-    left_out = {f"left out of {reason}": pairs for reason, pairs in imported.log.links_left_out.items()}
-    yield from _lists(left_out, most, "; ")
+    yield from _lists(imported.log.links_left_out, most, "; ")
 
 
 def _coupled(imported: Imported, most: int | None) -> Iterator[str]:
     if coupled_portions := imported.log.coupled_portions:
-        yield f"Coupled portions, whose shared stretch one train holds ({len(coupled_portions):,}):"
+        yield f"Coupled portions, each cut to the stretch on which it runs alone ({len(coupled_portions):,}):"
         yield from _indented(_shortened(coupled_portions, most))
 
 
@@ -75,15 +72,14 @@ def _assumed(imported: Imported, most: int | None) -> Iterator[str]:
     yield "Assumed:"
     yield from _indented(
         [
-            f"tracks follow the trains' runs, and {single_tracks or 'none'} serve both directions "
-            "(--single-track, --tracks)",
-            f"headway {headway} min (--headway); no limit on trains at a station",
+            f"tracks used in both directions: {single_tracks or 'none'} (--single-track, --tracks)",
+            f"headway {headway} min (--headway); a station can hold any number of trains",
             f"a train may be {assumed.max_early} min early (--max-early) "
             f"and {assumed.max_late} min late (--max-late)",
             f"value of a train {assumed.value} (--value); "
-            f"penalty {assumed.penalty} for each minute off each published time (--penalty)",
+            f"penalty {assumed.penalty} for each minute off a published time (--penalty)",
             f"train types: {', '.join(_shortened(types, most and _SHOWN_TYPES))}",
-            f"run and dwell times are the published ones, in steps of {assumed.step_s} s (--step-seconds)",
+            f"run and dwell times are as published, in steps of {assumed.step_s} s (--step-seconds)",
             *imported.log.notes,
         ]
     )
@@ -95,7 +91,7 @@ def _conflicts(imported: Imported, most: int | None) -> Iterator[str]:
         yield from _indented(map(str, imported.conflicts))
     else:
         busiest = Counter(conflict.track for conflict in imported.conflicts).most_common(most)
-        yield from (f"  {count:,} on {track}" for track, count in busiest)
+        yield from (f"  {conflicts:,} on {track}" for track, conflicts in busiest)
 
 
 def _lists(lists: Mapping[str, list[str]], most: int | None, separator: str) -> Iterator[str]:

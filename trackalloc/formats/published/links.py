@@ -83,7 +83,8 @@ class LinkBuilder:
             try:
                 link = self._link(dependency, first, second)
             except _NoLink as reason:
-                log.links_left_out[f"{dependency.kind}: {reason}"].append(self._described(dependency))
+                heading = f"{dependency.kind} not linked because {reason}"
+                log.links_left_out[heading].append(self._described(dependency))
                 continue
             known = links.setdefault((first, second), link)
             least, together = max(known.min_minutes, link.min_minutes), known.together or link.together
@@ -114,9 +115,9 @@ class LinkBuilder:
         gap_s = self._call(dependency.departure).departure_s - self._call(dependency.arrival).arrival_s
         gap = second.train.departures[second.k] - first.train.arrivals[first.k]
         if gap_s < (dependency.least_s or 0):
-            raise _NoLink("the published times break it")
+            raise _NoLink("the published times leave too little time")
         if gap < 0:
-            raise _NoLink("the times on the grid break it")
+            raise _NoLink("the rounded times leave too little time")
         through = dependency.kind == "vehicles" and _is_through(dependency, first, second, gap_s)
         least_s = gap_s if through else min(gap_s, self._assumed_least_s(dependency, first, second))
         # Whole steps to spare are taken from the gap, so that the link also holds for the unrounded times.
@@ -127,9 +128,9 @@ class LinkBuilder:
         if dependency.kind == "vehicles" and self._claim_vehicle(first, second):
             return Link("vehicle", *names, None, least, None, together)
         if first.station != second.station:
-            raise _NoLink("it joins two stations")
+            raise _NoLink("the arrival and the departure are at different stations")
         if not (_is_first_visit(first, arriving=True) and _is_first_visit(second, arriving=False)):
-            raise _NoLink("it is at a train's second visit to the station")
+            raise _NoLink("one of the trains is on its second visit to the station")
         return Link("connection", *names, first.station, least, None, together)
 
     def _assumed_least_s(self, dependency: Dependency, first: _TrainCall, second: _TrainCall) -> float:

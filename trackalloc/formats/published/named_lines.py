@@ -23,7 +23,7 @@ def infer_network(source: PublishedTimetable, assumptions: Assumptions) -> Infer
     network = InferredNetwork(samples, source.stations.values(), own_lines, infer)
     for a, b in own_lines:
         if not network.has_call_pair((a, b)):
-            raise InputError(f"--own-line: no train runs between {a!r} and {b!r} without a call")
+            raise InputError(f"--own-line: no train runs nonstop between {a!r} and {b!r}")
     return network
 
 
@@ -37,7 +37,7 @@ def trips_in_scope(
     for trip in map(network.with_passing_times, source.trips):
         # A scenario has no times before midnight, so the previous day's trains start where they next leave.
         kept = [call.departure_s >= 0 for call in trip.calls[:-1]]
-        reason = "is on its last run at midnight"
+        reason = "makes its last departure before midnight"
         if corridor is not None and any(kept):
             inside = [a.station in corridor and b.station in corridor for a, b in pairwise(trip.calls)]
             kept = [today and within for today, within in zip(kept, inside, strict=True)]

@@ -95,7 +95,7 @@ class Assumptions:
         for _, count in self.tracks:
             _check_range("--tracks", count, 1, MAX_TRACKS)
         if unknown := self.no_links - set(LINK_KINDS):
-            raise InputError(f"--no-links: {min(unknown)!r} is not {', '.join(LINK_KINDS)} or all")
+            raise InputError(f"--no-links: {min(unknown)!r} is unknown; use {', '.join(LINK_KINDS)} or all")
         for flag, figures, highest in self.by_type:
             for figure in (figures.usual, *figures.exceptions.values()):
                 _check_range(flag, figure, 0, highest)

@@ -75,7 +75,7 @@ def check_call_count(calls: int) -> None:
     if calls > MAX_ROWS:
         raise InputError(
             f"the chosen trips have more than the limit of {MAX_ROWS:,} stops; "
-            "choose fewer, as with --from and --to"
+            "choose fewer trips, for example with --from and --to"
         )
 
 
@@ -99,6 +99,6 @@ def _check_train_types(assumptions: Assumptions, known: frozenset[str]) -> None:
 def _note_inferred_times(trains: Sequence[TripInSteps], log: ImportLog) -> None:
     kinds = Counter(call.kind for train in trains for call in train.trip.calls)
     if kinds["passing"]:
-        log.notes.append(f"times inferred where a train passes a station: {kinds['passing']:,}")
+        log.notes.append(f"passing times inferred where a train does not stop: {kinds['passing']:,}")
     if kinds["untimed"]:
-        log.notes.append(f"calls with no published time are interpolated: {kinds['untimed']:,}")
+        log.notes.append(f"times interpolated for calls that have no published time: {kinds['untimed']:,}")

@@ -41,7 +41,7 @@ def round_all_to_steps(trips: Iterable[Trip], step_s: int, log: ImportLog) -> li
             trains.append(train)
     if delayed_calls := sum(train.delayed_calls for train in trains):
         log.notes.append(
-            f"a run takes at least one step, which puts {delayed_calls:,} of the published calls later; "
+            f"published calls made later because a run takes at least one step: {delayed_calls:,}; "
             "the next runs make up the time"
         )
     return trains

@@ -40,7 +40,7 @@ def make_tracks(
     headway = dict.fromkeys(sections, usual)
     if assumptions.fit:
         if moved := fit_passing_times(series, sections.values(), range(least, most + 1), step_s):
-            log.fitted[f"passing times moved within their runs: {moved:,}"] = []
+            log.fitted[f"passing times moved to avoid conflicts: {moved:,}"] = []
         for ends, section in sections.items():
             if not section.declared:
                 section.tracks = tracks_needed(section.runs, least)

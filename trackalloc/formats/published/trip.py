@@ -163,7 +163,7 @@ class ImportLog:
 
     def drop_faulty(self, name: str, fault: Problem) -> None:
         """Records that a trip is left out because of a fault in the file."""
-        self.left_out["rests on a faulty entry"].append(name)
+        self.left_out["has a fault in the file"].append(name)
         self.faults[fault] = None
 
 

@@ -63,7 +63,7 @@ def _parse_wanted(data: bytes, file: str) -> RailmlElements:
             inside -= 1
             key = element.get("id")
             if key and document[element.tag].setdefault(key, element) is not element:
-                refuse(f"has two of {element.tag} with the id {key!r}", file)
+                refuse(f"has two {element.tag} elements with the id {key!r}", file)
         elif not inside:
             element.clear()
     return document

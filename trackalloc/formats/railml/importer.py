@@ -30,7 +30,7 @@ def import_railml(
     day = date or days.busiest()
     if day and not date:
         date = day if days.first_date() else None
-        log.notes.append(f"the day is {date or f'a {day:%A}'}, the first with the most train parts (--date)")
+        log.notes.append(f"the day is {date or f'a {day:%A}'}, on which the most train parts run (--date)")
     trains = RailmlTrips(document, day, str(path), log)
     trips = with_timed_ends(trains.trips, log)
     # If the file lists only stops and no passes, its tracks must be inferred like those of a GTFS feed.

@@ -99,7 +99,9 @@ def _on_weekday(week: Element, date: dt.date, whole: Element) -> bool:
     exceptions = sorted(week.findall("operatingDayDeviance"), key=lambda rule: int(rule.get("ranking", 0)))
     rule = next((rule for rule in exceptions if int(rule.get("holidayOffset", 0)) in holidays), week)
     if len(code := rule.get("operatingCode", "")) != 7 or code.strip("01"):
-        raise ValueError(f"the operatingCode {code!r} is not seven times 0 or 1, from Monday")
+        raise ValueError(
+            f"the operatingCode {code!r} must be seven digits, a 0 or 1 for each day from Monday"
+        )
     return code[date.weekday()] == "1"
 
 

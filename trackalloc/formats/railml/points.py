@@ -132,7 +132,7 @@ def _time_s(times: Element, name: str) -> float | None:
 
 def _duration_s(text: str) -> float:
     if not (match := _DURATION.fullmatch(text.strip())):
-        raise ValueError(f"the minimalTime {text[:20]!r} is not a duration; write the like of PT1M30S")
+        raise ValueError(f"the minimalTime {text[:20]!r} is not a duration; write it like PT1M30S")
     return sum(float(n) * unit for n, unit in zip(match.groups("0"), (DAY_S, 3600, 60, 1), strict=True))
 
 
@@ -192,9 +192,7 @@ def with_timed_ends(trips: Sequence[Trip], log: ImportLog) -> list[Trip]:
             known[ends].append(seconds)
     open_ended = {t.name for t in trips if math.isnan(t.calls[0].departure_s + t.calls[-1].arrival_s)}
     if open_ended:
-        log.notes.append(
-            f"trains with no time at an end, which is estimated from other runs: {len(open_ended):,}"
-        )
+        log.notes.append(f"trains whose first or last time is estimated from other runs: {len(open_ended):,}")
     return [_extended(trip, known) if trip.name in open_ended else trip for trip in trips]
 
 

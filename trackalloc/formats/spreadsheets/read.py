@@ -47,7 +47,9 @@ def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tup
                 findings.problems.append(Problem(f"train {train.id} {fault.cause}", table.file, fault.line))
     findings.raise_problems()
     if rounded:
-        cause = f"times are rounded to steps of {rules.step_s} seconds, {len(rounded):,} in all from here on"
+        cause = (
+            f"times are rounded to steps of {rules.step_s} seconds ({len(rounded):,}, starting on this line)"
+        )
         findings.warnings.append(Problem(cause, table.file, min(rounded)))
     return Timetable.from_legs(rules.scenario, legs), findings.doubts + findings.warnings
 
@@ -99,13 +101,13 @@ def _check_layout(table: Table) -> None:
     columns = set(table.columns)
     ends = columns & {"from_station", "to_station"}
     if not columns & {"departure", "departure_s"}:
-        refuse("needs a column departure", table.file)
+        refuse("needs a column named departure", table.file)
     if "station" in columns and ends:
-        refuse(f"has both station and {min(ends)}; a row is either a call or a run", table.file)
+        refuse(f"has both the columns station and {min(ends)}; list either calls or runs", table.file)
     if not columns & {"station", "track"} and len(ends) < 2:
-        refuse("needs a column station, or track, or both from_station and to_station", table.file)
+        refuse("needs a column station or track, or the two columns from_station and to_station", table.file)
     if len(solutions := {row.values.get("solution") for row in table.rows}) > 1:
-        refuse(f"holds {len(solutions)} solutions; keep the rows of one", table.file)
+        refuse(f"holds {len(solutions)} solutions; keep the rows of only one", table.file)
 
 
 def _in_travel_order(rows: list[Row]) -> list[Row]:
@@ -118,7 +120,7 @@ def _in_travel_order(rows: list[Row]) -> list[Row]:
         for name in ("arrival", "departure"):
             seconds = row.values.get(f"{name}_s")
             if seconds is not None and row.values.setdefault(name, seconds) != seconds:
-                raise RowMismatch(f"has a {name} and a {name}_s that differ", row.line)
+                raise RowMismatch(f"has different times in {name} and {name}_s", row.line)
     for name in _ORDER_COLUMNS:
         if all(name in row.values for row in rows):
             return sorted(rows, key=lambda row: row.values[name])

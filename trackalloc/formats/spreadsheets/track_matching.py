@@ -78,7 +78,7 @@ class TrackMatcher:
         names = list(dict.fromkeys(" and ".join(self._tracks[r.track].id for r in route) for route in routes))
         if len(names) > 1:
             cause = f"may run from {start} to {end} over {' or over '.join(names)}"
-            raise RowMismatch(f"{cause}; say which, with a row for each track", row.line)
+            raise RowMismatch(f"{cause}; give a row for each track to say which", row.line)
         time_s = row.departure_s
         for run in routes[0]:
             taken_s = seconds if seconds is not None and len(routes[0]) == 1 else run.seconds
@@ -125,7 +125,7 @@ class TrackMatcher:
 
     def _no_route_message(self, start: str, end: str, seconds: int | None) -> str:
         if seconds is None:
-            return f"needs an arrival at {end}, since none of its tracks leads there from {start}"
+            return f"needs an arrival time at {end}, since it has no direct track there from {start}"
         return (
             f"has no route from {start} to {end} that takes {seconds / 60:g} min without standing; "
             "check the track and the times, or add rows for the stations between"
