@@ -1,9 +1,9 @@
-"""Imports a generated national feed, beside pandas loading its `stop_times.txt` and no more.
+"""Measures the import of a generated national feed, against pandas merely loading its `stop_times.txt`.
 
     python benchmarks/gtfs_import.py [--rows 5000000]
 
-`mixed` is like a real feed: most trips are buses or run on other days. In `rail`, every row belongs to a
-train of that day, and those of twenty minutes are taken.
+There are two feeds. `mixed` is like a real one: most of its trips are buses or run on other days. In `rail`,
+every row belongs to a train of the chosen day, and the import takes the departures of twenty minutes.
 """
 
 import argparse
@@ -21,7 +21,7 @@ PANDAS = "import sys, zipfile, pandas; pandas.read_csv(zipfile.ZipFile(sys.argv[
 
 
 def write_feed(path: Path, rows: int, mixed: bool) -> None:
-    """Straight lines side by side. On each, every fourth trip calls at every third stop only."""
+    """Writes a feed of straight lines that lie side by side, with about `rows` stop times."""
     lines = range(LINES)
     trips = ["trip_id,route_id,service_id\n"]
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -49,6 +49,7 @@ def write_feed(path: Path, rows: int, mixed: bool) -> None:
 
 
 def trip_rows(trip: str, line: int, turn: int) -> list[str]:
+    """Returns the stop times of a line's trip number `turn`. Every fourth trip calls at every third stop."""
     stops = range(0, STOPS_PER_LINE, 3 if turn % 4 == 0 else 1)
     rows = []
     for k, stop in enumerate(stops[:: 1 if turn % 2 else -1]):
@@ -60,7 +61,7 @@ def trip_rows(trip: str, line: int, turn: int) -> list[str]:
 
 
 def measure(*command: object) -> tuple[float, float]:
-    """Wall seconds and peak resident megabytes."""
+    """Runs Python with these arguments, and returns its wall seconds and peak resident megabytes."""
     start = time.perf_counter()
     process = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

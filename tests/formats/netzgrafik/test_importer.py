@@ -21,7 +21,7 @@ def load(folder, document, start="6:00", end="8:00", **options):
     return import_netzgrafik(write_plan(folder, document), "plan", scope, Assumptions(**options))
 
 
-def ties(imported, kind):
+def links_of_kind(imported, kind):
     found = (link for link in imported.scenario.links if link.kind == kind)
     return [(link.first_train[-11:], link.second_train[-11:], link.min_minutes) for link in found]
 
@@ -70,18 +70,21 @@ def test_the_hours_include_their_start_only_and_a_peak_line_keeps_to_its_times(t
 
 def test_intervals_and_turnrounds(tmp_path):
     imported = load(tmp_path, plan({"IC 1": (60, "A 10, B 28")}))
-    assert ties(imported, "interval") == [
+    assert links_of_kind(imported, "interval") == [
         ("A - B 06:10", "A - B 07:10", 60),
         ("B - A 06:32", "B - A 07:32", 60),
     ]
     # The 4 minutes at B are too few, so the vehicle waits for the next hour.
-    assert ties(imported, "vehicle") == [("A - B 06:10", "B - A 07:32", 8), ("B - A 06:32", "A - B 07:10", 8)]
+    assert links_of_kind(imported, "vehicle") == [
+        ("A - B 06:10", "B - A 07:32", 8),
+        ("B - A 06:32", "A - B 07:10", 8),
+    ]
 
 
 def test_a_connection_holds_in_both_directions_unless_the_plan_breaks_it(tmp_path):
     lines = {"IC 1": (60, "A 0, B 20"), "IC 2": (30, "B 25, C 35"), "IC 3": (60, "B 21, D 30")}
     imported = load(tmp_path, plan(lines, [("B", 0, 1), ("B", 0, 2)]), end="7:00")
-    assert ties(imported, "connection") == [
+    assert links_of_kind(imported, "connection") == [
         ("A - B 06:00", "B - C 06:25", 3),
         ("C - B 06:25", "B - A 06:40", 3),
     ]

@@ -27,6 +27,7 @@ class _WeeklyService(NamedTuple):
     weekdays: list[bool]
 
     def covers(self, day: int) -> bool:
+        """Whether the row includes this day. Day 1 is a Monday."""
         return self.first <= day <= self.last and self.weekdays[(day - 1) % 7]
 
 

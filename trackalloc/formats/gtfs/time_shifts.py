@@ -26,10 +26,7 @@ def trip_name(train: str) -> str:
 
 
 class _TrainTime(NamedTuple):
-    """A train's wished and scheduled time for an arrival or a departure.
-
-    `time_s` is None if it does not run.
-    """
+    """A wished and a scheduled arrival or departure. `time_s` is None if the train does not run."""
 
     train: str
     wish_s: int

@@ -30,7 +30,7 @@ def workbook_bytes(timetable: Timetable, cancelled: Sequence[str] = ()) -> bytes
     clock = "[hh]:mm" if timetable.scenario.settings.step_seconds % 60 == 0 else "[hh]:mm:ss"
     _add_sheet(book, "rejected", list(_rejected(timetable, cancelled)), clock)
     for table in line_tables(timetable, _MAX_COLUMNS):
-        _add_sheet(book, _title(table, book.sheetnames), table.rows, clock, grid=True)
+        _add_sheet(book, _title(table, book.sheetnames), table.rows, clock, is_line=True)
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
@@ -55,19 +55,20 @@ def _title(table: LineTable, taken: Sequence[str]) -> str:
 
 
 def _add_sheet(
-    book: Any, title: str, rows: Sequence[Sequence[FieldValue]], clock: str, grid: bool = False
+    book: Any, title: str, rows: Sequence[Sequence[FieldValue]], clock: str, is_line: bool = False
 ) -> None:
-    """Adds a sheet whose times have the number format `clock`. A `grid` is a line's table, not a list."""
+    """Adds a sheet whose times have the number format `clock`. `is_line` marks the table of a line."""
     sheet = book.create_sheet(title)
-    sheet.freeze_panes = "C3" if grid else "A2"
-    if not grid:
+    sheet.freeze_panes = "C3" if is_line else "A2"
+    if not is_line:
         sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
     for number, column in enumerate(zip(*rows, strict=True), 1):
         longest = max((len(value) for value in column if isinstance(value, str)), default=0)
-        width = max(longest, 6) + (2 if grid else 4)  # a filter's button needs room
+        width = max(longest, 6) + (2 if is_line else 4)  # a filter's button needs room
         sheet.column_dimensions[get_column_letter(number)].width = min(width, 60)
-    for line, row in enumerate(rows):
-        sheet.append([_cell(sheet, v, clock, bold=not line, right=grid and k > 1) for k, v in enumerate(row)])
+    for number, row in enumerate(rows):
+        bold = number == 0
+        sheet.append([_cell(sheet, v, clock, bold, right=is_line and k > 1) for k, v in enumerate(row)])
 
 
 def _cell(sheet: Any, value: FieldValue, clock: str, bold: bool, right: bool) -> Any:
