@@ -59,8 +59,10 @@ def compare_sides(first: Side, second: Side) -> Comparison:
     if first.timetable.scenario != scenario:
         return found
     verifier, chosen = verifier_for(scenario), second.chosen or first.chosen
-    judge = judge_of(chosen.choices, None, verifier) if chosen else Judge(verifier, DelayModel.of(scenario))
-    trade = judge.trade(Named("the second", second.timetable), Named("the first", first.timetable))
+    evaluator = (
+        judge_of(chosen.choices, None, verifier) if chosen else Judge(verifier, DelayModel.of(scenario))
+    )
+    trade = evaluator.trade(Named("the second", second.timetable), Named("the first", first.timetable))
     return replace(found, sentence=str(in_words(trade)))
 
 

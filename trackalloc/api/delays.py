@@ -87,8 +87,8 @@ def simulate(timetable: Any, *, scenarios: Sequence[str] = (), **delays: Any) ->
 
 def _simulate_one(timetable: Timetable, delays: Mapping[str, Any]) -> Simulation:
     DelayModel(**delays).check_types(train.train_type for train in timetable.scenario.trains)
-    judge = Judge(verifier_for(timetable.scenario), DelayModel.of(timetable.scenario, **delays))
-    found = in_words(judge.trade(Named("this timetable", timetable), judge.today))
+    evaluator = Judge(verifier_for(timetable.scenario), DelayModel.of(timetable.scenario, **delays))
+    found = in_words(evaluator.trade(Named("this timetable", timetable), evaluator.today))
     return replace(found.trade.after, sentence=str(found))
 
 
@@ -148,10 +148,9 @@ def simulate_batch(
 
     def simulate_scenario(name: str) -> tuple[list[Row] | None, SimulatedScenario]:
         choices = Choices(results, name)
-        judge = judge_of(choices, DelayModel.of(choices.scenario, **changes))
-        return renewed_rows(results, name, judge), SimulatedScenario(
-            name, judge.model, headline(judge, choices)
-        )
+        evaluator = judge_of(choices, DelayModel.of(choices.scenario, **changes))
+        rows = renewed_rows(results, name, evaluator)
+        return rows, SimulatedScenario(name, evaluator.model, headline(evaluator, choices))
 
     with open_store(results.folder) as store:
         for done, name in enumerate(names):

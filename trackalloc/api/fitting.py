@@ -114,9 +114,9 @@ def _fit(
     if name is not None and new is None:
         new = Newcomer(index[name])
     if new:
-        newcomers = [new]
+        trains = [new]
         fixed = wished_timetable(verifier.rules, new.train) if fixed is None else without(fixed, [new.train])
     else:
         fixed = wished_timetable(verifier.rules) if fixed is None else fixed
-        newcomers = list(map(Newcomer, sorted(set(index.values()) - set(fixed.train.tolist()))))
-    return Fitter(verifier, fixed).fit(newcomers, paths, repeat)
+        trains = list(map(Newcomer, sorted(set(index.values()) - set(fixed.train.tolist()))))
+    return Fitter(verifier, fixed).fit(trains, paths, repeat)

@@ -13,8 +13,8 @@ from trackalloc.frontier.choice import knee_caveat, knee_point, most_profitable
 from trackalloc.results.activity import Activity, read_activity
 from trackalloc.results.headline import headline, judge_of
 from trackalloc.results.possessions import Possession, possessions
-from trackalloc.results.reader import Results
-from trackalloc.results.select import with_choices
+from trackalloc.results.reader import Results, read_with_retries
+from trackalloc.results.select import Choices
 from trackalloc.results.summary import LOSSES, Score, landmarks, outcomes, price_of_robustness, scores
 from trackalloc.results.tables import Row, searched_loss
 from trackalloc.scenario.display import Tabular, arrow_table, count
@@ -129,7 +129,12 @@ def summarise(results: "ResultsLike", *, scenarios: Sequence[str] = ()) -> Summa
 
 def headline_for(results: Results, name: str) -> Headline:
     """Returns the sentence that sums up a stored scenario's frontier. It simulates two timetables."""
-    return with_choices(results, name, lambda choices: headline(judge_of(choices), choices))
+
+    def read() -> Headline:
+        choices = Choices(results, name)
+        return headline(judge_of(choices), choices)
+
+    return read_with_retries(read)
 
 
 def any_has_knee(results: Results, names: Iterable[str]) -> bool:

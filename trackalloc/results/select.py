@@ -1,25 +1,22 @@
 """Picks a timetable from stored results. Only the timetables that are asked for are restored."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector, beyond_range, knee_caveat, knee_point, within_loss
 from trackalloc.frontier.model import Point
-from trackalloc.results.reader import READ_ATTEMPTS, Results, by_short_id
+from trackalloc.results.reader import Results, by_short_id, read_with_retries
 from trackalloc.results.schemas import SCHEMAS
-from trackalloc.results.storage.folder import Outage, StorageError, table_file
+from trackalloc.results.storage.folder import StorageError, table_file
 from trackalloc.results.summary import Score, scores
 from trackalloc.results.tables import of_solutions, searched_loss
 from trackalloc.results.trains import cancelled_trains
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
-
-T = TypeVar("T")
 
 
 class Choices:
@@ -114,20 +111,10 @@ def select_scenario(results: Results, name: str | None = None) -> str:
 def select(results: Results, selector: Selector) -> Selection:
     """Picks a stored point and restores its timetable."""
 
-    def restore(choices: Choices) -> Selection:
+    def restore() -> Selection:
+        choices = Choices(results, selector.scenario)
         score, reason, caveat = choices.pick(selector)
         point = Point(choices.timetable(score), score.profit, score.robustness, score.proven)
         return Selection(choices, point, reason, caveat)
 
-    return with_choices(results, selector.scenario, restore)
-
-
-def with_choices(results: Results, name: str | None, use: Callable[[Choices], T]) -> T:
-    """Calls `use` on a scenario's stored points, and again if a run replaced its timetables meanwhile."""
-    for _ in range(READ_ATTEMPTS - 1):
-        try:
-            return use(Choices(results, name))
-        except StorageError as error:
-            if isinstance(error, Outage):  # the storage has already waited and tried again
-                raise
-    return use(Choices(results, name))
+    return read_with_retries(restore)

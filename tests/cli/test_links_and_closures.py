@@ -18,7 +18,7 @@ def stored(folder, s, *legs):
 
 
 @pytest.mark.parametrize(
-    ("ties", "legs", "train", "words"),
+    ("options", "legs", "train", "words"),
     [
         ({}, ["other BA 8:09 8:14"], "out", "It has a free path itself, but back has none"),
         ({"turn": 9}, [], "out", "the vehicle link from out to back needs at least 9 min"),
@@ -28,8 +28,8 @@ def stored(folder, s, *legs):
         ({"closures": ["BA 8:00 8:10"]}, ["other BA 8:10 8:15"], "other", "closure: train other runs from B"),
     ],
 )
-def test_explain_names_the_link_or_closure(tmp_path, ties, legs, train, words):
-    out = stored(tmp_path, there_and_back(**ties), *legs)
+def test_explain_names_the_link_or_closure(tmp_path, options, legs, train, words):
+    out = stored(tmp_path, there_and_back(**options), *legs)
     assert words in trackalloc("explain", out, "--train", train).out
     found = json.loads(trackalloc("explain", out, "--train", train, "--json").out)
     assert [partner["train"] for partner in found["partners"]] == ["back"] * (train == "out")
