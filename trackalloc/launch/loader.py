@@ -22,6 +22,8 @@ Action = Literal["new", "changed", "resume", "skip"]
 
 
 class _LoadedScenario(NamedTuple):
+    """A scenario that has been read, as the arguments of `Store.register`."""
+
     scenario: Scenario
     parameters: Row
     copy: InputCopy

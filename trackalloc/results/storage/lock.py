@@ -69,4 +69,5 @@ class FileLock:
             raise
 
     def release(self) -> None:
+        """Lets the next writer in."""
         self._lock.release()
