@@ -24,7 +24,7 @@ from trackalloc.cli.app import app
 
 OPTION_FIELDS = ("opts", "secondary_opts", "default", "required", "multiple", "nargs", "metavar", "is_flag")
 MEASURES = ("buffer", "shortfall", "delay")
-VARYING = re.compile(r"seconds|host|pid|.*_utc|started|updated")
+VARYING = re.compile(r"(elapsed_)?seconds|host|updated_utc")
 """The columns and keys that tell when and where a run took place."""
 
 
