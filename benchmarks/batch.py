@@ -85,12 +85,12 @@ def ray_seconds(network: object, task: object) -> float:
         first = events.get()
         if first.kind == "broken":
             raise SystemExit(f"Ray has stopped: {first.value}")
-        nodes = [offer.id for offer in first.value]
+        nodes = [node.id for node in first.value]
         processes = [psutil.Process(), *psutil.Process().children()]
 
         def round_trips(tickets: range) -> float:
             for ticket in tickets:
-                pool.submit(ticket, idle, network, task, nodes)
+                pool.submit_to(nodes, ticket, network, task)
                 while (kind := events.get().kind) != "ended":
                     if kind == "broken":
                         raise SystemExit("Ray has stopped")

@@ -26,7 +26,10 @@ import trackalloc
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
+try:
+    from trackalloc.solver.objective import CellObjective
+except ImportError:
+    from trackalloc.solver.goal import Goal as CellObjective
 from trackalloc.solver.search.local_search import LocalSearch
 
 part, path, seconds, seed = sys.argv[1], sys.argv[2], float(sys.argv[3]), int(sys.argv[4])
@@ -41,7 +44,7 @@ if "clock" in inspect.signature(LocalSearch).parameters:
     clock = (Clock(),)
 network, cell = build_network(scenario), Cell(0.3)
 search = LocalSearch(network, cell, np.zeros((0, 2)), np.random.default_rng(seed), *clock)
-lagrangian = Lagrangian(network, Goal(network, cell), search.scales, *clock)
+lagrangian = Lagrangian(network, CellObjective(network, cell), search.scales, *clock)
 guess, domain = lagrangian.first_guess(search.weights), whole_domain(network)
 search.start_from([])
 

@@ -26,8 +26,9 @@ from trackalloc.graphs.build import build_network
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
-from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.objective import CellObjective
+from trackalloc.solver.task import run_task
+from trackalloc.solver.task_types import Task
 from trackalloc.solver.warm_up import warm_up
 from trackalloc.solver.weights import measure_scales
 
@@ -129,10 +130,10 @@ def growth(folder, names, _):
         run_task(network, Task(Cell(0.5), 4))
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        goal = Goal(network, Cell(0.5))
-        lagrangian, began = Lagrangian(network, goal, measure_scales(network), Clock()), time.monotonic()
+        objective = CellObjective(network, Cell(0.5))
+        lagrangian, began = Lagrangian(network, objective, measure_scales(network), Clock()), time.monotonic()
         lagrangian.descend(
-            lagrangian.first_guess(goal.weights(1)), whole_domain(network), 200, -math.inf, math.inf
+            lagrangian.first_guess(objective.weights(1)), whole_domain(network), 200, -math.inf, math.inf
         )
         round_ms = (time.monotonic() - began) * 1000 / 200
         first = first or (round_ms, peak)

@@ -11,7 +11,8 @@ import trackalloc
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.delay.sample import build_sample
-from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.task import run_task
+from trackalloc.solver.task_types import Task
 from trackalloc.solver.warm_up import warm_up
 
 SHORTEST_SECONDS = 0.05

@@ -12,16 +12,25 @@ import pytest
 _WITHOUT_KERNELS = (
     "tests/test_kernels.py",
     *(f"tests/{package}/" for package in ("scenario", "formats", "analysis", "results")),
-    *(f"tests/cli/test_{name}.py" for name in ("check", "deciding", "generate", "options", "status", "ties")),
+    *(
+        f"tests/cli/test_{name}.py"
+        for name in ("check", "deciding", "generate", "options", "status", "links_and_closures")
+    ),
     *(
         "tests/cli/test_import",
         "tests/cli/test_verify",
         "tests/cli/test_simulate.py",
         "tests/test_oracle.py",
+        "tests/test_layout.py",
+        "tests/test_paper_map.py",
         "tests/report/",
     ),
 )
-_BUT_NOT = ("tests/analysis/test_today.py", "tests/results/test_format.py", "tests/results/test_salvage.py")
+_BUT_NOT = (
+    "tests/analysis/test_today.py",
+    "tests/results/test_format.py",
+    "tests/results/test_empty_files.py",
+)
 _LONG = (
     *("tests/cluster/", "tests/launch/", "tests/test_docs.py", "tests/cli/test_run.py"),
     *("tests/test_batches.py", "tests/properties/", "tests/solver/delay/", "tests/test_interrupts.py"),

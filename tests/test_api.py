@@ -19,7 +19,7 @@ from tests.cli.command import trackalloc
 from tests.report.stored import HOSTILE, line, store
 from tests.solver.cases import solve_cell
 from trackalloc.results.schemas import SCHEMAS
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 
 ROOT = Path(__file__).parents[1]
 TABLES = {

@@ -13,8 +13,8 @@ from tests.launch.commands import ROOT, write_all
 from tests.results.samples import assert_consistent
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.launch import batch
-from trackalloc.launch.budget import Budget
-from trackalloc.launch.workers import Workers
+from trackalloc.launch.pools.switch import PoolSwitch
+from trackalloc.launch.scheduler import Scheduler
 from trackalloc.scenario.model import Station, Track
 
 DATASETS = ROOT / "datasets"
@@ -22,7 +22,7 @@ DATASETS = ROOT / "datasets"
 
 @pytest.fixture(autouse=True)
 def without_ray(monkeypatch):
-    monkeypatch.setattr(Workers, "connect", lambda workers: None)
+    monkeypatch.setattr(PoolSwitch, "connect", lambda pools: None)
 
 
 def long_line(name, minutes_apart):
@@ -58,9 +58,9 @@ def test_a_batch_by_work_runs_to_its_report(tmp_path):
 
 def test_a_batch_by_time_runs_to_its_report_through_turns_that_are_spent(tmp_path, monkeypatch):
     """Each turn is as short as can be, and each scenario ends after five tasks and not by the clock."""
-    monkeypatch.setattr(Budget, "_share", lambda *_, **__: 0.3)
+    monkeypatch.setattr(Scheduler, "_share", lambda *_, **__: 0.3)
     monkeypatch.setattr(FrontierSearch, "finished", property(lambda search: search.progress().cells >= 5))
-    monkeypatch.setattr(Budget, "seconds_for", lambda budget, turn, wall_left: max(turn.left, 0.1))
+    monkeypatch.setattr(Scheduler, "seconds_for", lambda budget, turn, wall_left: max(turn.left, 0.1))
     folder = write_all(tmp_path / "in", *(long_line(name, 5 + k) for k, name in enumerate("abc")))
     out = tmp_path / "out"
     done = trackalloc("run", folder, "--out", out, "--time-limit", "1h", "--max-points", 10, "--workers", 2)

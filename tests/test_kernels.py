@@ -19,7 +19,7 @@ from tests.solver.cases import CROWDED, solve_cell
 from tests.solver.delay.cases import under_delay
 from trackalloc.analysis.delays.primary import Draws
 from trackalloc.cli.messages import printing_messages
-from trackalloc.graphs.events import propagate
+from trackalloc.graphs.events import propagate_windows
 from trackalloc.jit import ahead, cache
 from trackalloc.jit.mode import TUNED
 from trackalloc.machine.background import BackgroundThread
@@ -96,7 +96,7 @@ print(json.dumps([changed, propagate.stats.cache_path]))
 """
     assert run_python(code, NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == [
         [],
-        propagate.stats.cache_path,
+        propagate_windows.stats.cache_path,
     ]
 
 

@@ -8,7 +8,7 @@ command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 
 if TYPE_CHECKING:
     from trackalloc.api.comparing import compare
@@ -106,7 +106,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("trackalloc")
     for module, names in _MODULES.items():
         if name in names:
-            with whole_imports():
+            with uninterrupted_imports():
                 return getattr(import_module(f"trackalloc.{module}"), name)
     raise AttributeError(f"module 'trackalloc' has no attribute {name!r}")
 

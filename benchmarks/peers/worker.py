@@ -68,7 +68,8 @@ def run_cell(job: dict, verifier: Verifier) -> None:
     from trackalloc.graphs.build import build_network
     from trackalloc.graphs.plans import to_timetable
     from trackalloc.solver.schedule import Stages
-    from trackalloc.solver.task import Task, run_task
+    from trackalloc.solver.task import run_task
+    from trackalloc.solver.task_types import Task
     from trackalloc.solver.warm_up import warm_up
 
     warm_up()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.soak.witness import Mirror, Witness
+from benchmarks.soak.monitor import Mirror, ResultsMonitor
 from tests.launch.commands import Command, free_port, loopback_ray
 from tests.launch.proxy import KEYS, Proxy, mock_s3
 from trackalloc.results.storage.s3 import SILENCE_SECONDS
@@ -31,7 +31,7 @@ class Testbed:
     """Controls the cluster, the proxy in front of the bucket, and the current run, which is `driver`."""
 
     def __init__(self, home: Path, proxy: Proxy, mirror: Mirror, cluster: Command, run: list[object]) -> None:
-        self.proxy, self.monitor = proxy, Witness()
+        self.proxy, self.monitor = proxy, ResultsMonitor()
         self.runs = 0
         self.frozen: psutil.Process | None = None
         self._home, self._mirror, self._cluster, self._run = home, mirror, cluster, run

@@ -1,5 +1,5 @@
 from tests.build import clock, scenario, timetable, track, train
-from trackalloc.analysis.compare import Journey, Move, Reroute, compare
+from trackalloc.analysis.evaluation.compare import Journey, Move, Reroute, compare
 
 TRACKS = [track("AB", 1), track("AB2", 1), track("BC", 1)]
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.build import clock, link, scenario, stop, timetable, track, train
-from trackalloc.analysis.outcomes import Requests
+from trackalloc.analysis.evaluation.outcomes import Requests
 from trackalloc.analysis.verification.verifier import Verifier
 
 LINE = [track("AB", 1, both=True), track("BC", 1, both=True)]

@@ -3,8 +3,7 @@ import subprocess
 import sys
 
 from tests.cli.command import trackalloc
-from tests.scenario.files import write
-from tests.scenario.test_ties import tied
+from tests.scenario.files import write, write_linked
 
 
 def check(*arguments):
@@ -39,7 +38,7 @@ def test_warnings_do_not_fail(tmp_path):
 
 
 def test_links_and_closures_are_counted_and_their_warnings_placed(tmp_path):
-    result = check(tied(tmp_path, links=("back,,5", "back,,50")))
+    result = check(write_linked(tmp_path, links=("back,,5", "back,,50")))
     assert "3 trains from 23:20 to 23:50, 3 links, 1 closure\n" in result.out
     place = f"warning: {tmp_path / 'links.csv'}, line 2, column min_minutes: "
     assert result.err.startswith(place + "the vehicle link from 01 to back can never be met")

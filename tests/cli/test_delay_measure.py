@@ -8,7 +8,7 @@ from tests.cli.command import trackalloc
 from tests.solver.cases import CROWDED
 from tests.solver.delay.cases import under_delay
 from trackalloc import FrontierOptions, InputError, compute_frontier, open_results
-from trackalloc.launch.workers import Workers
+from trackalloc.launch.pools.switch import PoolSwitch
 from trackalloc.scenario.writer import write_scenario
 
 PROBLEM = under_delay(CROWDED, mean_minutes=2, samples=150, seed=5)
@@ -21,7 +21,7 @@ def folder(tmp_path):
 
 
 def test_a_run_is_stored_verified_explained_and_reported(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr(Workers, "connect", lambda workers: None)
+    monkeypatch.setattr(PoolSwitch, "connect", lambda pools: None)
     out = tmp_path / "out"
     done = trackalloc("run", folder, "--out", out, "--work-limit", 1, "--seed", 9, "--simulate")
     assert done.status == 0 and "by 2 min on average" in done.out

@@ -12,8 +12,8 @@ from tests.cli.command import trackalloc
 from tests.oracle import enumerate_timetables, path_legs, train_paths
 from tests.report.stored import line, store
 from trackalloc import FrontierOptions, Timetable, compute_frontier, open_results, verify, write_scenario
-from trackalloc.launch.workers import Workers
-from trackalloc.scenario.serial import input_hash
+from trackalloc.launch.pools.switch import PoolSwitch
+from trackalloc.scenario.serialisation import input_hash
 
 
 def test_json_has_the_best_path_first_around_a_file_or_results(tmp_path):
@@ -38,7 +38,7 @@ def test_json_has_the_best_path_first_around_a_file_or_results(tmp_path):
 
 
 def test_a_run_keeps_tracks_and_times_and_is_another_input(tmp_path, monkeypatch):
-    monkeypatch.setattr(Workers, "connect", lambda workers: None)
+    monkeypatch.setattr(PoolSwitch, "connect", lambda pools: None)
     trains = [train("old", "A 8:00", "B"), train("new", "A 8:03", "B")]
     s = scenario([track("AB", 3), track("AB2", 3)], trains, run={"AB": 5, "AB2": 7}, name="two")
     write_scenario(s, folder := tmp_path / "two")

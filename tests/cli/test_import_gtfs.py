@@ -5,7 +5,7 @@ from tests.formats.gtfs.feeds import DATE, LOCAL, write_feed
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.search import FrontierSearch
 from trackalloc.results.store import open_store
-from trackalloc.scenario.reader import check_scenario
+from trackalloc.scenario.reader import read_with_warnings
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def test_it_writes_a_valid_scenario_and_accounts_for_it(arguments, tmp_path):
     assert "under these assumptions: 2" in out
     assert "--exclude-route 'Bus*'" in err
     assert "train X1 enters track A - B" in (tmp_path / "day" / "import.log").read_text()
-    s, warnings = check_scenario(tmp_path / "day")
+    s, warnings = read_with_warnings(tmp_path / "day")
     assert warnings == []
     assert [(t.id, t.value, t.max_late_minutes) for t in s.trains] == [
         ("L1", 500, 10),
@@ -40,14 +40,14 @@ def test_it_says_what_it_fitted_and_the_published_timetable_verifies(arguments, 
     assert (status, "stretches with 2 tracks in a direction (1): " in out) == (0, True)
     status, out, _ = trackalloc("verify", tmp_path / "day", tmp_path / "day" / "timetable.csv")
     assert (status, "4 of 4 trains" in out) == (0, True)
-    assert [t.id for t in check_scenario(tmp_path / "day")[0].tracks][-2:] == ["C - D", "C - D (2)"]
+    assert [t.id for t in read_with_warnings(tmp_path / "day")[0].tracks][-2:] == ["C - D", "C - D (2)"]
 
 
 def test_an_export_knows_the_imported_day_and_can_give_the_feed_back(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_feed(tmp_path / "feed", {"L1": LOCAL}, agency="agency_name,agency_timezone\nRail,Europe/Oslo\n")
     trackalloc("import-gtfs", "feed", "--date", DATE, "--out", "day")
-    s = check_scenario("day")[0]
+    s = read_with_warnings("day")[0]
     with open_store("results") as results:
         results.register(s)
         results.save(s, FrontierSearch(s, FrontierOptions()).snapshot(), FrontierOptions(), 1)

@@ -1,7 +1,7 @@
 from tests.cli.command import trackalloc
 from tests.formats.netzgrafik.plans import plan, write_plan
 from tests.formats.railml.files import part, write_railml
-from trackalloc.scenario.reader import check_scenario
+from trackalloc.scenario.reader import read_with_warnings
 
 
 def test_a_netzgrafik_keeps_its_conflicts_until_the_user_declares_more_tracks(tmp_path):
@@ -9,7 +9,7 @@ def test_a_netzgrafik_keeps_its_conflicts_until_the_user_declares_more_tracks(tm
     arguments = "import-netzgrafik", file, "--from", "06:00", "--to", "08:00", "--out"
     assert "under these assumptions: 4" in trackalloc(*arguments, tmp_path / "two").out
     assert "under these assumptions: 0" in trackalloc(*arguments, tmp_path / "four", "--tracks", "all=4").out
-    s, warnings = check_scenario(tmp_path / "four")
+    s, warnings = read_with_warnings(tmp_path / "four")
     assert (len(s.trains), len(s.tracks), warnings) == (8, 4, [])
 
 

@@ -9,13 +9,13 @@ from tests.build import scenario, track, train
 from tests.cli.command import trackalloc
 from tests.report.stored import line, store
 from trackalloc import FrontierOptions, open_results, write_scenario
-from trackalloc.launch.workers import Workers
+from trackalloc.launch.pools.switch import PoolSwitch
 from trackalloc.results.store import open_store
 
 
 @pytest.fixture(autouse=True)
 def without_ray(monkeypatch):
-    monkeypatch.setattr(Workers, "connect", lambda workers: None)
+    monkeypatch.setattr(PoolSwitch, "connect", lambda pools: None)
 
 
 @pytest.fixture

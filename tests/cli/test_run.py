@@ -13,7 +13,7 @@ from tests.oracle import enumerate_frontier
 from tests.results.samples import assert_consistent, count_rows, pair
 from trackalloc.api.running import compute_frontier
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.launch.workers import Workers
+from trackalloc.launch.pools.switch import PoolSwitch
 from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.scenario.reader import read_scenario
@@ -24,7 +24,7 @@ EXAMPLE = ROOT / "datasets" / "paper-example"
 @pytest.fixture
 def without_ray(monkeypatch):
     """These runs would be over before Ray had started."""
-    monkeypatch.setattr(Workers, "connect", lambda workers: None)
+    monkeypatch.setattr(PoolSwitch, "connect", lambda pools: None)
 
 
 def objectives(frontier):

@@ -6,7 +6,7 @@ import pytest
 from trackalloc.frontier.archive import Archive, hypervolume, thin
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.solver.cell import Bound, Cell
-from trackalloc.solver.task import ScoredPlan
+from trackalloc.solver.task_types import ScoredPlan
 
 POINTS = np.array([(10.0, 1.0), (8.0, 2.0), (4.0, 5.0)])
 

@@ -19,7 +19,7 @@ from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.bounds.lagrangian import Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.weights import Weights, measure_scales
 
 
@@ -35,14 +35,14 @@ def priced(problem, seed):
         rng.random(len(network.links.rows)),
         np.zeros(0),
     )
-    lagrangian = Lagrangian(network, Goal(network, Cell(0.3)), measure_scales(network), counted())
+    lagrangian = Lagrangian(network, CellObjective(network, Cell(0.3)), measure_scales(network), counted())
     lagrangian.bound(
         multipliers, Domain(rng.random(len(runs.profit)) > 0.1 + closed_slots(network), runs.mandatory.copy())
     )
-    return network, multipliers, lagrangian.paths, lagrangian.through(multipliers)
+    return network, multipliers, lagrangian.paths, lagrangian.paths_through(multipliers)
 
 
-def route_weight(network, weight, standing, slots):
+def train_weight(network, weight, standing, slots):
     runs, step = network.runs, slot_steps(network.runs)
     total = weight[slots].sum()
     for a, b in pairwise(slots):
@@ -58,23 +58,23 @@ def test_route_pricer_agrees_with_enumeration(seed):
     problem = random_scenario(seed, tied=seed >= 40)
     problem = replace(problem, links=tuple(replace(link, together=False) for link in problem.links))
     network, multipliers, paths, through = priced(problem, seed)
-    best_through = np.full(len(through.route), -np.inf)
+    best_through = np.full(len(through.path), -np.inf)
     for number, request in enumerate(problem.trains):
         best = -math.inf
         for path in oracle.train_paths(problem, request):
             if path.runs:
                 plan = to_plan(network, Timetable.from_legs(problem, oracle.path_legs(problem, path)))
                 slots = plan[plan != UNUSED]
-                weight = route_weight(network, paths.route_weight, multipliers.standing, slots)
+                weight = train_weight(network, paths.train_weight, multipliers.standing, slots)
                 best = max(best, weight)
                 best_through[slots] = np.maximum(best_through[slots], weight)
         assert paths.train_value[number] == pytest.approx(best)
         found = paths.plan[(network.runs.train == number) & (paths.plan != UNUSED)]
         if best > -math.inf:
-            assert route_weight(network, paths.route_weight, multipliers.standing, found) == pytest.approx(
+            assert train_weight(network, paths.train_weight, multipliers.standing, found) == pytest.approx(
                 best
             )
-    assert through.route == pytest.approx(best_through)
+    assert through.path == pytest.approx(best_through)
 
 
 def successions(network, track_number):
@@ -89,7 +89,7 @@ def successions(network, track_number):
             a, b = runs.slot_run[tail], runs.slot_run[head]
             headway = runs.steps[a] if runs.train[a] == runs.train[b] else matrix[runs.kind[a], runs.kind[b]]
             if runs.segment[a] != runs.segment[b] and (buffer := step[head] - step[tail] - headway) >= 0:
-                arcs[tail][head] = rules.earn[min(buffer, len(rules.earn) - 1)]
+                arcs[tail][head] = rules.reward[min(buffer, len(rules.reward) - 1)]
     return arcs
 
 
@@ -114,7 +114,7 @@ WIDE = scenario(
 @pytest.mark.parametrize("seed", range(30))
 def test_configuration_pricer_agrees_with_enumeration(seed):
     network, _, paths, through = priced(random_scenario(seed, 3000) if seed > 2 else WIDE, seed)
-    best_through = np.full(len(through.route), -np.inf)
+    best_through = np.full(len(through.path), -np.inf)
     chosen = paths.chosen[: paths.chosen_count[0]][::-1].tolist()
     for number, value in enumerate(paths.track_value):
         arcs = successions(network, number)

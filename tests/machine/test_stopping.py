@@ -50,7 +50,7 @@ def test_reserved_time_comes_back(wall):
 def test_every_grace_ends_within_the_promise(wall, limit):
     clock = Clock(limit)
     wall.now = 1.1 * limit + 4
-    assert not (clock.lets_sum_up() or clock.allows_retry() or clock.allows_setup(wall.now))
+    assert not (clock.allows_summary() or clock.allows_retry() or clock.allows_setup(wall.now))
     assert clock.left < -clock.grace_seconds(first=True)
 
 

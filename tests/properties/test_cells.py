@@ -9,11 +9,11 @@ from tests.properties.cases import alphas, assert_answers, case, cells, seeds
 from tests.solver.cases import counted, solve_cell, task_for
 from trackalloc.graphs.pricing.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
-from trackalloc.solver.bounds.cuts import Cuts
+from trackalloc.solver.bounds.group_losses import GroupCuts
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
-from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.objective import CellObjective
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import run_task
 from trackalloc.solver.weights import measure_scales
@@ -47,12 +47,12 @@ def test_the_arc_model_matches_enumeration(drawn):
 def test_the_path_model_and_the_arc_model_have_one_lp_value(drawn):
     seed, cell = drawn
     known = case(seed)
-    paths, arcs = relax(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
+    paths, arcs = relax_paths(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
     # SCIP may also refuse one that is only just met, so `solve` does not take its word.
     if (paths.status, arcs.status) == ("optimal", "infeasible"):
         least = (None if own is None else own - 1e-5 for own in (cell.min_profit, cell.min_robustness))
         cell = Cell(cell.alpha, *least)
-        paths, arcs = relax(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
+        paths, arcs = relax_paths(known.network, cell, counted()), relax_arcs(known.network, cell, counted())
     assert paths.status == arcs.status != "unknown"
     assert paths.value == pytest.approx(arcs.value, abs=1e-4)
     if (optimum := known.optimum(cell)) is not None:
@@ -63,12 +63,12 @@ def test_the_path_model_and_the_arc_model_have_one_lp_value(drawn):
 @given(seeds, alphas)
 def test_the_lagrangian_converges_to_the_lp_value_from_above(seed, alpha):
     network, cell = case(seed).network, Cell(alpha)
-    goal = Goal(network, cell)
-    lagrangian = Lagrangian(network, goal, measure_scales(network), counted())
+    objective = CellObjective(network, cell)
+    lagrangian = Lagrangian(network, objective, measure_scales(network), counted())
     lp = relax_arcs(network, cell, counted())
     # Where the LP is infeasible, the bound falls below anything that a timetable could be worth.
-    target = goal.cutoff(-math.inf) if lp.value is None else lp.value + 1e-3 * max(abs(lp.value), 1)
-    multipliers = lagrangian.first_guess(goal.weights(1.0))
+    target = objective.cutoff(-math.inf) if lp.value is None else lp.value + 1e-3 * max(abs(lp.value), 1)
+    multipliers = lagrangian.first_guess(objective.weights(1.0))
     for rounds in (1000, 10_000, 100_000):
         multipliers, bound, _ = lagrangian.descend(
             multipliers._replace(age=0.0), whole_domain(network), rounds, target, math.inf
@@ -81,11 +81,11 @@ def test_the_lagrangian_converges_to_the_lp_value_from_above(seed, alpha):
 @given(seeds, alphas)
 def test_the_strict_bound_never_falls_below_the_optimum(seed, alpha):
     network, cell = case(seed).network, Cell(alpha)
-    goal, optimum = Goal(network, cell), case(seed).optimum(cell)
+    objective, optimum = CellObjective(network, cell), case(seed).optimum(cell)
     assume(optimum is not None)
-    lagrangian = Lagrangian(network, goal, measure_scales(network), counted())
+    lagrangian = Lagrangian(network, objective, measure_scales(network), counted())
     labels = strict_labels(network, 1 + seed % 16)
-    start = lagrangian.first_guess(goal.weights(1.0))
+    start = lagrangian.first_guess(objective.weights(1.0))
     found = lagrangian.descend(start, whole_domain(network), 1000, -math.inf, math.inf, labels)
     assert found.bound >= optimum - 1e-6
 
@@ -97,9 +97,9 @@ def test_groups_prove_the_best_profit_and_their_rows_keep_the_lagrangian_a_bound
     outcome = run_task(known.network, task_for(Cell(1.0), stages=stages))
     assert_answers(outcome.report, Cell(1.0), known.optimum(Cell(1.0)))
     assume(known.frontier)
-    goal = Goal(known.network, cell)
-    lagrangian = Lagrangian(known.network, goal, measure_scales(known.network), counted())
-    lagrangian.cuts = Cuts(known.network, outcome.evidence.losses)
-    start = lagrangian.first_guess(goal.weights(1.0))
+    objective = CellObjective(known.network, cell)
+    lagrangian = Lagrangian(known.network, objective, measure_scales(known.network), counted())
+    lagrangian.cuts = GroupCuts(known.network, outcome.findings.losses)
+    start = lagrangian.first_guess(objective.weights(1.0))
     found = lagrangian.descend(start, whole_domain(known.network), 1000, -math.inf, math.inf)
     assert found.bound >= known.optimum(cell) - 1e-6

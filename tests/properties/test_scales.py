@@ -13,7 +13,7 @@ from tests.build import scenario, track, train
 from tests.properties.cases import drawn_scenario, fewer, seeds, snapshots
 from tests.solver.cases import TREE_ALONE, solve_cell, task_for
 from trackalloc.graphs.build import build_network
-from trackalloc.scenario.limits import MAX_AMOUNT
+from trackalloc.scenario.model import MAX_AMOUNT
 from trackalloc.solver.cell import EQUAL, Cell
 from trackalloc.solver.task import run_task
 

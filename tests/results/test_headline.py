@@ -8,7 +8,7 @@ from tests.build import scenario, timetable, track, train
 from tests.report.stored import line, lone, points_of, store
 from trackalloc import Frontier, open_results
 from trackalloc.analysis.delays.primary import DelayModel
-from trackalloc.results.headline import headline, judge_of
+from trackalloc.results.headline import evaluator_of, headline
 from trackalloc.results.select import Choices
 
 
@@ -17,7 +17,7 @@ def headline_for(tmp_path):
     def headline_for(points, **model):
         s = points[0].timetable.scenario
         choices = Choices(open_results(store(tmp_path, (s, Frontier(s.name, "feasible", points)))), s.name)
-        return headline(judge_of(choices, DelayModel(**model)), choices)
+        return headline(evaluator_of(choices, DelayModel(**model)), choices)
 
     return headline_for
 

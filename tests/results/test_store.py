@@ -21,7 +21,7 @@ from trackalloc.results.reader import open_results
 from trackalloc.results.schemas import SCHEMAS
 from trackalloc.results.storage.folder import MANIFEST
 from trackalloc.results.store import open_store
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 
 OPTIONS = FrontierOptions(seed=3)
 

@@ -4,7 +4,7 @@ import pytest
 
 from tests.scenario.files import CLEAN, problems, warnings, write
 from trackalloc import InputError, check_scenario, read_scenario
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 
 # The name that a user gives, the codec in which Excel saves, and two stations and a train type.
 DESKS = [

@@ -17,7 +17,7 @@ from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.checks.warnings import find_warnings
 from trackalloc.scenario.generator import generate_scenario
 from trackalloc.scenario.reader import read_scenario, read_with_warnings
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 from trackalloc.scenario.writer import write_scenario
 
 DATASETS = Path(__file__).resolve().parents[2] / "datasets"

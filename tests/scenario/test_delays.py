@@ -10,7 +10,7 @@ from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Delays
 from trackalloc.scenario.reader import read_scenario
-from trackalloc.scenario.serial import from_json, input_hash, to_json
+from trackalloc.scenario.serialisation import from_json, input_hash, to_json
 from trackalloc.scenario.writer import write_scenario
 
 MEANT = Delays(0.3, 2.5, {"fast": 0.125}, {"slow": 15}, samples=200, seed=2**62 + 1)

@@ -14,7 +14,7 @@ from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.reading.source import is_scenario
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 from trackalloc.scenario.writer import write_scenario
 
 

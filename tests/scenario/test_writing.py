@@ -11,7 +11,7 @@ from tests.build import random_scenario
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.reader import read_scenario
-from trackalloc.scenario.serial import from_json, input_hash, to_json
+from trackalloc.scenario.serialisation import from_json, input_hash, to_json
 from trackalloc.scenario.writer import write_scenario
 
 

@@ -9,7 +9,8 @@ from tests.build import scenario, track, train
 from trackalloc.graphs.build import build_network
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver.schedule import Stages
-from trackalloc.solver.task import Task, run_task
+from trackalloc.solver.task import run_task
+from trackalloc.solver.task_types import Task
 
 WORK = 60
 """Far more than a small scenario needs. Tests stop by work, so that each takes one path on every machine."""

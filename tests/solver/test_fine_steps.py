@@ -44,7 +44,7 @@ def test_the_sampled_search_keeps_every_rule_and_scores_as_the_verifier(unlisted
     search = new_search(network, Cell(0.3), seed)
     search.start_from([])
     search.anneal(math.inf, 400)
-    for (profit, robustness), plan in archived_points(search.harvest):
+    for (profit, robustness), plan in archived_points(search.archive):
         verdict = verifier.check(to_timetable(problem, network, plan))
         assert verdict.ok
         assert (profit, robustness) == pytest.approx((verdict.profit, verdict.robustness))

@@ -16,9 +16,9 @@ from trackalloc.graphs.build import build_network
 from trackalloc.solver.bounds.group_losses import GroupCuts, GroupFindings, disjoint_groups
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.groups import bound as groups_module
 from trackalloc.solver.groups.bound import GroupBound
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.schedule import Stages
 from trackalloc.solver.task import run_task
@@ -56,7 +56,7 @@ def test_groups_alone_find_and_prove_the_best_profit_and_claim_nothing_false(see
     assert groups.most_profit == pytest.approx(best)
     assert search.value == pytest.approx(best)
     paths = [oracle.train_paths(problem, request) for request in problem.trains]
-    for group, loss in groups.evidence.losses.items():
+    for group, loss in groups.findings.losses.items():
         for choice in timetables:
             assert sum(problem.trains[i].value - paths[i][choice[i]].profit for i in group) >= loss - 1e-7
 
@@ -70,7 +70,7 @@ def test_groups_close_a_gap_that_the_lp_leaves():
 
 def test_only_trains_that_collide_share_a_group():
     groups, _ = proven_groups(build_network(overtaking((8, 9, 10))))
-    assert sorted(map(sorted, disjoint_groups(groups.evidence.losses))) == [[0, 1], [2, 3], [4, 5]]
+    assert sorted(map(sorted, disjoint_groups(groups.findings.losses))) == [[0, 1], [2, 3], [4, 5]]
 
 
 def test_a_full_station_is_kept_by_the_order_model():
@@ -80,7 +80,7 @@ def test_a_full_station_is_kept_by_the_order_model():
     problem = scenario([track(name) for name in ("AB", "BC", "CB", "BA")], trains, run=1, capacity={"B": 1})
     groups, _ = proven_groups(build_network(problem))
     assert groups.most_profit == 2000 - 2 * 5
-    assert groups.evidence.overloads
+    assert groups.findings.overloads
 
 
 @pytest.mark.parametrize("alpha", [1.0, 0.9])
@@ -89,7 +89,7 @@ def test_what_groups_prove_takes_the_lagrangian_below_the_lp(alpha):
     groups, search = proven_groups(network)
     objective = CellObjective(network, Cell(alpha))
     lagrangian = Lagrangian(network, objective, search.scales, search.clock)
-    lagrangian.cuts = GroupCuts(network, groups.evidence.losses)
+    lagrangian.cuts = GroupCuts(network, groups.findings.losses)
     start = lagrangian.first_guess(objective.weights(1.0))
     bound = lagrangian.descend(start, whole_domain(network), 3000, -math.inf, math.inf).bound
     best = new_search(network, Cell(alpha))
@@ -103,14 +103,14 @@ def test_open_groups_go_to_different_workers_and_their_proofs_add_up():
     outcome = run_task(search.network, by_work(first, work=0.2, stages=Stages(groups=False, tree=False)))
     pairs = tuple(frozenset((k, k + 1)) for k in (0, 2, 4))
     conflicts = frozenset(tuple(sorted(pair)) for pair in pairs)
-    search.absorb(first, replace(outcome, evidence=GroupFindings(conflicts=conflicts, open=pairs)))
+    search.absorb(first, replace(outcome, findings=GroupFindings(conflicts=conflicts, open=pairs)))
     tasks = [task for task in iter(lambda: search.next_task(math.inf), None) if task.cell == Cell(1.0)]
     assert [task.focus for task in tasks[:3]] == [None, pairs[2], pairs[1]]
     for task in tasks[1:3]:
         focused = run_task(search.network, by_work(task, work=0.5, stages=Stages(tree=False)))
-        assert list(disjoint_groups(focused.evidence.losses)) == [task.focus]
+        assert list(disjoint_groups(focused.findings.losses)) == [task.focus]
         search.absorb(task, focused)
-    assert set(disjoint_groups(search.next_task(math.inf).evidence.losses)) == set(pairs[1:])
+    assert set(disjoint_groups(search.next_task(math.inf).findings.losses)) == set(pairs[1:])
 
 
 def test_only_disjoint_groups_are_added_up():

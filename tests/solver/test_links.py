@@ -136,7 +136,7 @@ def test_the_random_scenarios_have_every_rule_and_it_binds():
     for present in (
         [(n.links.rows["limit"] == 1).any() for n in networks],
         [(n.links.rows["limit"] == 0).any() for n in networks],
-        [n.links.ties["rigid"].any() for n in networks],
+        [n.links.constraints["rigid"].any() for n in networks],
         [closed_slots(n).any() for n in networks],
         [(n.runs.most_dwell < 10).any() for n in networks],
     ):

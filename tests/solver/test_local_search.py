@@ -32,7 +32,7 @@ def test_running_totals_are_the_verifiers(seed):
     network, verifier = build_network(problem), Verifier(problem)
     search = new_search(network, Cell(0.2), seed)
     search.anneal(math.inf, 300)
-    points = archived_points(search.harvest)
+    points = archived_points(search.archive)
     for (profit, robustness), plan in points:
         verdict = verifier.check(to_timetable(problem, network, plan))
         assert verdict.ok
@@ -95,6 +95,6 @@ def test_forcing_a_rejected_train_runs_it_if_it_can_and_loses_nothing(mandatory,
     search.start_from([])
     cooled, merge = [], search._merge_with
     monkeypatch.setattr(search, "_merge_with", lambda before: (cooled.append(search.plan), merge(before)))
-    assert search.insist(600, 200)
+    assert search.force_rejected(600, 200)
     assert mandatory or cooled[0].tolist() == [-1, 1]
     assert (search.value, search.plan.tolist()) == (1000, [0, -1])

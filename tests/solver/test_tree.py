@@ -13,7 +13,7 @@ from tests.solver.test_local_search import new_search
 from trackalloc.graphs.build import build_network
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp import tree
 from trackalloc.solver.pcp.branching import Branching
 from trackalloc.solver.pcp.lagrangian_tree import LagrangianTree

@@ -11,35 +11,34 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from trackalloc.analysis.delays.primary import DelayModel
-from trackalloc.analysis.sentence import Headline
+from trackalloc.analysis.evaluation.sentence import Headline
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.analysis.verification.violations import in_time_order
 from trackalloc.api.delays import SimulatedScenario, simulate_batch, with_timetables
 from trackalloc.api.summaries import headline_for
 from trackalloc.errors import InputError, Problem, TrackallocError
 from trackalloc.frontier.model import FrontierOptions
-from trackalloc.graphs.layout import measure
+from trackalloc.graphs.layout import estimate_size
 from trackalloc.launch.batch import Batch, ProgressListener
-from trackalloc.launch.intake import action_for, load_each
-from trackalloc.launch.plan import PlannedScenario, Source, make_plan, provable
+from trackalloc.launch.loader import choose_action, try_loading_each
+from trackalloc.launch.plan import PlannedScenario, Source, for_exact_run, make_plan
 from trackalloc.launch.pools.ray_pool import cluster_address
 from trackalloc.launch.workers import Workers, worker_memory
-from trackalloc.machine.background import prepare, sum_up
+from trackalloc.machine.background import wait_for_setup, wait_for_summary
+from trackalloc.machine.resources import WINDOWS
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
-from trackalloc.machine.windows import WINDOWS
 from trackalloc.results.possessions import Possession, possessions
 from trackalloc.results.reader import Results, holds_results
 from trackalloc.results.storage.folder import Outage as Outage
 from trackalloc.results.storage.location import Location, open_folder
 from trackalloc.results.storage.retry import RetryPolicy
-from trackalloc.results.summary import outcomes
+from trackalloc.results.summary import scenario_statuses
 from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular, arrow_table, first_few
-from trackalloc.scenario.keeping import keeping
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import input_hash
-from trackalloc.scenario.timetable import Timetable
-from trackalloc.solver.advice import WHILE_READING
+from trackalloc.scenario.serialisation import input_hash
+from trackalloc.scenario.timetable import Timetable, scenario_keeping
+from trackalloc.solver.reporting import WHILE_READING
 
 # Shares of the time limit that are kept back: to simulate every timetable, or only the two of the headline.
 _SIMULATION_SHARE, _HEADLINE_SHARE = 0.05, 0.02
@@ -145,7 +144,7 @@ class BatchRequest:
             return request
 
         try:
-            return prepare(clock, checked) if timed else checked()
+            return wait_for_setup(clock, checked) if timed else checked()
         except OutOfTime:
             raise TrackallocError(f"nothing was solved: {WHILE_READING}") from None
 
@@ -159,7 +158,9 @@ class BatchRequest:
             ScenarioPreview(entry.name, "error", error=str(loaded))
             if isinstance(loaded, Exception)
             else self._preview_one(loaded[0], stored.row(entry.name) if stored else None, memory_bytes)
-            for entry, loaded in load_each(provable(self.plan) if self.options.exact else self.plan)
+            for entry, loaded in try_loading_each(
+                for_exact_run(self.plan) if self.options.exact else self.plan
+            )
         ]
         due = sum(step.action not in ("skip", "error") for step in steps)
         if not self.options.exact:
@@ -167,11 +168,11 @@ class BatchRequest:
         return Preview(steps, due, self.clock.seconds if math.isfinite(self.clock.seconds) else None)
 
     def _preview_one(self, scenario: Scenario, row: Row | None, memory_bytes: int | None) -> ScenarioPreview:
-        action = action_for(row, input_hash(scenario), self.options)
+        action = choose_action(row, input_hash(scenario), self.options)
         step = ScenarioPreview(scenario.name, action, len(scenario.trains), len(scenario.tracks))
         if action == "skip":
             return step
-        size = measure(scenario)
+        size = estimate_size(scenario)
         step = step._replace(slots=size.slots or None, gigabytes=round(size.bytes / 1e9, 1))
         refusal = size.refusal(math.inf if memory_bytes is None else memory_bytes)
         return step._replace(action="error", error=refusal) if refusal else step
@@ -205,7 +206,7 @@ class BatchRequest:
             results = self.solve(folder, workers, address, on_progress=on_progress)
         solved = with_timetables(results, (entry.name for entry in self.plan))
         simulated, headline = self._simulate(results, solved) if solved else ([], None)
-        rows = [row for row in outcomes(results) if row["scenario"] in names]
+        rows = [row for row in scenario_statuses(results) if row["scenario"] in names]
         closures = [] if alone else possessions(results, names)
         return BatchOutcome(results, rows, closures, simulated, headline, len(names) - len(rows))
 
@@ -221,11 +222,11 @@ class BatchRequest:
                 headline = simulated[0].headline
             elif len(self.plan) == 1:
                 needed = results.known_row(names[0])["trains"] * _HEADLINE_SECONDS_PER_TRAIN
-                headline = sum_up(self.clock, partial(headline_for, results, names[0]), needed)
+                headline = wait_for_summary(self.clock, partial(headline_for, results, names[0]), needed)
         return simulated, headline
 
     def _train_types(self) -> Iterator[str]:
-        for _, loaded in load_each(self.plan):
+        for _, loaded in try_loading_each(self.plan):
             if not isinstance(loaded, Exception):
                 yield from (train.train_type for train in loaded[0].trains)
 
@@ -242,7 +243,7 @@ def with_kept_trains(scenario: Scenario, kept: KeptTimetable) -> Scenario:
         raise InputError(
             Problem(f"the timetable to keep breaks a rule of {scenario.name!r}: {fault}") for fault in faults
         )
-    return keeping(timetable)
+    return scenario_keeping(timetable)
 
 
 def _load_with_kept(entry: PlannedScenario, kept: KeptTimetable) -> tuple[Scenario, dict[str, Any]]:

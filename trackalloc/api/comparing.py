@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from trackalloc.analysis import compare as changes
-from trackalloc.analysis.compare import CHANGES as CHANGES
-from trackalloc.analysis.compare import Comparison
 from trackalloc.analysis.delays.primary import DelayModel
-from trackalloc.analysis.sentence import in_words
-from trackalloc.analysis.trade import Judge, Named
+from trackalloc.analysis.evaluation import compare as changes
+from trackalloc.analysis.evaluation.compare import CHANGES as CHANGES
+from trackalloc.analysis.evaluation.compare import Comparison
+from trackalloc.analysis.evaluation.sentence import describe_trade_off
+from trackalloc.analysis.evaluation.trade_off import Evaluator, NamedTimetable
 from trackalloc.analysis.verification.verifier import Verdict
 from trackalloc.api.inputs import as_timetable, names_results, select_timetable, verifier_for
 from trackalloc.api.timetables import read_timetable, requested_timetable, verify
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector
-from trackalloc.results.headline import judge_of
+from trackalloc.results.headline import evaluator_of
 from trackalloc.results.select import Selection
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import read_scenario
@@ -60,10 +60,14 @@ def compare_sides(first: Side, second: Side) -> Comparison:
         return found
     verifier, chosen = verifier_for(scenario), second.chosen or first.chosen
     evaluator = (
-        judge_of(chosen.choices, None, verifier) if chosen else Judge(verifier, DelayModel.of(scenario))
+        evaluator_of(chosen.choices, None, verifier)
+        if chosen
+        else Evaluator(verifier, DelayModel.of(scenario))
     )
-    trade = evaluator.trade(Named("the second", second.timetable), Named("the first", first.timetable))
-    return replace(found, sentence=str(in_words(trade)))
+    trade = evaluator.trade(
+        NamedTimetable("the second", second.timetable), NamedTimetable("the first", first.timetable)
+    )
+    return replace(found, sentence=str(describe_trade_off(trade)))
 
 
 def find_sides(

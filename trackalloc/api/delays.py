@@ -10,26 +10,27 @@ import pyarrow as pa
 
 from trackalloc.analysis.delays.figures import Simulation
 from trackalloc.analysis.delays.primary import DelayModel
-from trackalloc.analysis.sentence import Headline, in_words
-from trackalloc.analysis.trade import Judge, Named
+from trackalloc.analysis.evaluation.sentence import Headline, describe_trade_off
+from trackalloc.analysis.evaluation.trade_off import Evaluator, NamedTimetable
 from trackalloc.analysis.verification.verifier import Verdict
 from trackalloc.api.inputs import as_results, as_timetable, is_stored, names_results, verifier_for
 from trackalloc.api.options import one_or_more
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
 from trackalloc.log import logger
-from trackalloc.machine.background import sum_up
-from trackalloc.machine.numbers import plain
+from trackalloc.machine.background import wait_for_summary
 from trackalloc.machine.stopping import Clock, OutOfTime
-from trackalloc.results.headline import headline, judge_of
+from trackalloc.plain_numbers import plain
+from trackalloc.results.headline import evaluator_of, headline
 from trackalloc.results.reader import Results
 from trackalloc.results.select import Choices, select_scenario
-from trackalloc.results.simulations import renewed_rows
+from trackalloc.results.simulations import updated_simulation_rows
 from trackalloc.results.store import open_store
 from trackalloc.results.summary import scores
 from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular, count
-from trackalloc.scenario.reader import is_scenario, read_scenario
+from trackalloc.scenario.reader import read_scenario
+from trackalloc.scenario.reading.source import is_scenario
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
 
@@ -87,8 +88,8 @@ def simulate(timetable: Any, *, scenarios: Sequence[str] = (), **delays: Any) ->
 
 def _simulate_one(timetable: Timetable, delays: Mapping[str, Any]) -> Simulation:
     DelayModel(**delays).check_types(train.train_type for train in timetable.scenario.trains)
-    evaluator = Judge(verifier_for(timetable.scenario), DelayModel.of(timetable.scenario, **delays))
-    found = in_words(evaluator.trade(Named("this timetable", timetable), evaluator.today))
+    evaluator = Evaluator(verifier_for(timetable.scenario), DelayModel.of(timetable.scenario, **delays))
+    found = describe_trade_off(evaluator.trade(NamedTimetable("this timetable", timetable), evaluator.today))
     return replace(found.trade.after, sentence=str(found))
 
 
@@ -148,8 +149,8 @@ def simulate_batch(
 
     def simulate_scenario(name: str) -> tuple[list[Row] | None, SimulatedScenario]:
         choices = Choices(results, name)
-        evaluator = judge_of(choices, DelayModel.of(choices.scenario, **changes))
-        rows = renewed_rows(results, name, evaluator)
+        evaluator = evaluator_of(choices, DelayModel.of(choices.scenario, **changes))
+        rows = updated_simulation_rows(results, name, evaluator)
         return rows, SimulatedScenario(name, evaluator.model, headline(evaluator, choices))
 
     with open_store(results.folder) as store:
@@ -157,7 +158,9 @@ def simulate_batch(
             logger.info(f"simulating delays in scenario {done + 1} of {len(names)}: {name}")
             try:
                 rows, simulated = (
-                    sum_up(clock, partial(simulate_scenario, name)) if clock else simulate_scenario(name)
+                    wait_for_summary(clock, partial(simulate_scenario, name))
+                    if clock
+                    else simulate_scenario(name)
                 )
             except OutOfTime:
                 logger.warning(

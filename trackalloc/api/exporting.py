@@ -12,7 +12,7 @@ from trackalloc.api.options import parse_date
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.formats.spreadsheets.write import csv_bytes as csv_bytes
 from trackalloc.log import logger
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.display import count
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
@@ -87,7 +87,7 @@ def export_timetable(
     `cancelled` are the trains that a study has taken out of the scenario, which a workbook lists.
     """
     if file_format == "gtfs":
-        with whole_imports():
+        with uninterrupted_imports():
             from trackalloc.formats.gtfs.export import imported_date
 
         date = date or imported_date(timetable.scenario)
@@ -96,7 +96,7 @@ def export_timetable(
         zone = timezone or timetable.scenario.timezone or "Etc/UTC"
         return _write_feed(timetable, out, date or dt.date.today(), zone, force)
     if file_format == "xlsx":
-        with whole_imports():
+        with uninterrupted_imports():
             from trackalloc.formats.spreadsheets.workbook import workbook_bytes
 
         write_file(out, workbook_bytes(timetable, cancelled), force)
@@ -111,7 +111,7 @@ def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, f
     """Writes a new GTFS feed from the scenario alone."""
     from zoneinfo import available_timezones
 
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.formats.gtfs.export import feed_files, unplaced_stations
 
     zones = sorted(available_timezones())  # empty where the system has no list
@@ -130,7 +130,7 @@ def _rewrite_feed(
     timetable: Timetable, feed: Path, out: Path, date: dt.date | None, force: bool, encoding: str | None
 ) -> str:
     """Writes one day of the imported GTFS feed, with the timetable's times."""
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.formats.gtfs.rewrite import rewritten_feed
 
     if date is None:
@@ -147,7 +147,7 @@ def _rewrite_feed(
 
 
 def _write_zip_or_folder(out: Path, files: dict[str, bytes], force: bool) -> None:
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.formats.gtfs.export import zipped
 
     if out.suffix.lower() == ".zip":

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from trackalloc.analysis.fitting.answer import Fit
 from trackalloc.analysis.fitting.fitter import Fitter
-from trackalloc.analysis.fitting.placing import without
-from trackalloc.analysis.fitting.request import Newcomer, with_request
-from trackalloc.analysis.fitting.request import Request as Request
+from trackalloc.analysis.fitting.request import TrainDescription as Request
+from trackalloc.analysis.fitting.request import TrainToFit, with_new_train
+from trackalloc.analysis.fitting.room import without_trains
 from trackalloc.analysis.paths.today import wished_timetable
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.api.inputs import TimetableSource, as_timetable, on_scenario
@@ -17,7 +17,7 @@ from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reader import read_scenario
-from trackalloc.scenario.spelling import train_hint
+from trackalloc.scenario.spelling import did_you_mean_train
 from trackalloc.scenario.times import parse_hours
 from trackalloc.scenario.timetable import Timetable
 
@@ -89,18 +89,18 @@ def fit_files(
 
 def _prepare(
     scenario: Scenario, request: Request, name: str | None, paths: int
-) -> tuple[Verifier, Newcomer | None]:
+) -> tuple[Verifier, TrainToFit | None]:
     """Checks the request, and returns the verifier of the scenario with the new train, if there is one."""
     if not isinstance(paths, int) or not 1 <= paths <= _MOST_PATHS:
         raise InputError(f"the number of paths must lie between 1 and {_MOST_PATHS}, not {paths}")
-    scenario, new = with_request(scenario, request, name) if request.given else (scenario, None)
+    scenario, new = with_new_train(scenario, request, name) if request.given else (scenario, None)
     return Verifier(scenario), new
 
 
 def _fit(
     verifier: Verifier,
     fixed: Timetable | None,
-    new: Newcomer | None,
+    new: TrainToFit | None,
     name: str | None,
     paths: int,
     repeat: bool,
@@ -109,14 +109,18 @@ def _fit(
     index = {train.id: i for i, train in enumerate(verifier.scenario.trains)}
     if name is not None and name not in index:
         raise InputError(
-            f"scenario {verifier.scenario.name!r} has no train {name!r}{train_hint(name, index)}"
+            f"scenario {verifier.scenario.name!r} has no train {name!r}{did_you_mean_train(name, index)}"
         )
     if name is not None and new is None:
-        new = Newcomer(index[name])
+        new = TrainToFit(index[name])
     if new:
         trains = [new]
-        fixed = wished_timetable(verifier.rules, new.train) if fixed is None else without(fixed, [new.train])
+        fixed = (
+            wished_timetable(verifier.rules, new.train)
+            if fixed is None
+            else without_trains(fixed, [new.train])
+        )
     else:
         fixed = wished_timetable(verifier.rules) if fixed is None else fixed
-        trains = list(map(Newcomer, sorted(set(index.values()) - set(fixed.train.tolist()))))
+        trains = list(map(TrainToFit, sorted(set(index.values()) - set(fixed.train.tolist()))))
     return Fitter(verifier, fixed).fit(trains, paths, repeat)

@@ -14,7 +14,7 @@ from trackalloc.api.options import (
 )
 from trackalloc.formats.published.account import account, write_import
 from trackalloc.log import logger
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def import_published(
 
 
 def _read_gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.formats.gtfs import importer
 
     trips, assumptions = trip_filter_from(given), assumptions_from(given, step_seconds=60)
@@ -87,7 +87,7 @@ def _read_gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
 
 
 def _read_netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.formats.netzgrafik import importer
 
     scope, assumptions = scope_from(given), assumptions_from(given, step_seconds=60)
@@ -95,7 +95,7 @@ def _read_netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Import
 
 
 def _read_railml(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.formats.railml import importer
 
     scope, assumptions = scope_from(given), assumptions_from(given, step_seconds=None)

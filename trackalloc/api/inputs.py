@@ -15,7 +15,7 @@ from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
 from trackalloc.frontier.choice import Selector
 from trackalloc.log import AS_NOTE, logger
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
@@ -77,7 +77,7 @@ def is_stored(given: object) -> bool:
 
 def as_results(given: "ResultsLike") -> "Results":
     """Opens the results at a location, or returns results that are already open."""
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.results.reader import Results, open_results
 
     if not isinstance(given, Results | str | Path):
@@ -99,7 +99,7 @@ def on_scenario(scenario: Scenario, timetable: Timetable) -> Timetable:
 
 def select_timetable(results: "ResultsLike", selector: Selector) -> "Selection":
     """Opens results and returns the timetable that the selector picks."""
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.results.select import select
 
     return select(as_results(results), selector)
@@ -166,7 +166,7 @@ class TimetableSource:
         """Reads the timetable as one of the verifier's scenario."""
         if not self._is_results:
             return read_timetable_file(self._location, verifier, self._encoding)
-        with whole_imports():
+        with uninterrupted_imports():
             from trackalloc.results.tables import restore_timetable
 
         choices, score = self._pick(verifier.scenario.name)
@@ -177,7 +177,7 @@ class TimetableSource:
 
     def _pick(self, own_name: str) -> "tuple[Choices, Score]":
         """Picks from the scenario that the selector names, or else from `own_name`, or else the only one."""
-        with whole_imports():
+        with uninterrupted_imports():
             from trackalloc.results.select import Choices
 
         results = as_results(self._location)

@@ -133,10 +133,10 @@ def _route_types(words: Sequence[str]) -> frozenset[int]:
 
 
 def _clock_s(flag: str, text: str | None) -> int | None:
-    from trackalloc.scenario.tables import cells
+    from trackalloc.scenario.tables.parsers import parse_clock
 
     try:
-        return None if text is None else cells.clock(str(text).strip())
+        return None if text is None else parse_clock(str(text).strip())
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
 

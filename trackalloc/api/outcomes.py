@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
+from trackalloc.analysis.evaluation.outcomes import OUTCOMES, tight_minutes, tightest_tracks
+from trackalloc.analysis.evaluation.sentence import Headline
 from trackalloc.analysis.explaining.explain import Explanation, explain
-from trackalloc.analysis.outcomes import OUTCOMES, tight_minutes, tightest_tracks
-from trackalloc.analysis.sentence import Headline
 from trackalloc.api.inputs import as_timetable, verifier_for
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import most_profitable
-from trackalloc.results.headline import headline_of, judge_of
+from trackalloc.results.headline import evaluator_of, headline_of
 from trackalloc.results.select import Selection
 from trackalloc.results.summary import Score
 from trackalloc.results.tables import Row, of_solutions
@@ -103,7 +103,7 @@ def timetable_details(chosen: Selection) -> TimetableDetails:
     return TimetableDetails(
         chosen,
         outcomes(chosen.point),
-        headline_of(judge_of(choices, verifier=verifier_for(chosen.scenario)), chosen),
+        headline_of(evaluator_of(choices, verifier=verifier_for(chosen.scenario)), chosen),
         most_profitable(choices.scores),
         next(iter(stored.drop_columns(_KEY_COLUMNS).to_pylist()), None),
     )

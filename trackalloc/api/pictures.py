@@ -9,7 +9,7 @@ from trackalloc.api.inputs import as_results, select_timetable
 from trackalloc.api.options import one_or_more
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.report import MARK
 from trackalloc.scenario.times import parse_hours
 
@@ -38,7 +38,7 @@ def write_report(
         corridors: Lines to offer first in the time-distance diagram, each as stations such as "A,B,C".
         force: Whether to replace a file that is not a report.
     """
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.report.page import render_report
 
     results = as_results(results)
@@ -98,7 +98,7 @@ def draw_plots(
     force: bool,
 ) -> None:
     """Draws a stored timetable and its frontier into the files that `plot_files` has named."""
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.report.plots import Plots
 
     plots = Plots(chosen, corridor, hours_s)

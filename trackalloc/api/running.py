@@ -11,20 +11,20 @@ from trackalloc.api.batches import BatchRequest, KeptTimetable, Preview, with_ke
 from trackalloc.api.inputs import as_timetable, on_scenario
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
-from trackalloc.launch.counted import budget_for
+from trackalloc.launch.checkpoints import MemoryCheckpoints
 from trackalloc.launch.driver import Driver
 from trackalloc.launch.engine import solver_engine
-from trackalloc.launch.ledger import MemoryLedger
 from trackalloc.launch.plan import Source
+from trackalloc.launch.work_limit import scheduler_for
 from trackalloc.launch.workers import Workers
 from trackalloc.log import logger
-from trackalloc.machine.background import prepare
+from trackalloc.machine.background import wait_for_setup
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.results.reader import Results
 from trackalloc.scenario.checks.validate import validate
-from trackalloc.scenario.delays import refuse_under_delay
+from trackalloc.scenario.delays import require_exact_model
 from trackalloc.scenario.model import Scenario
-from trackalloc.solver.advice import WHILE_READING
+from trackalloc.solver.reporting import WHILE_READING
 
 if TYPE_CHECKING:
     from trackalloc.api.inputs import TimetableLike
@@ -54,15 +54,19 @@ def compute_frontier(
     clock = Clock(time_limit, work=work_limit)
     options = _checked_options(options)
     try:
-        ledger = MemoryLedger(prepare(clock, partial(_scenario_to_solve, scenario, options, keep)))
+        checkpoints = MemoryCheckpoints(
+            wait_for_setup(clock, partial(_scenario_to_solve, scenario, options, keep))
+        )
     except OutOfTime:
         logger.warning(f"{scenario.name}: not solved: {WHILE_READING}")
         return Frontier(scenario.name, "unknown", max_loss=options.max_loss)
     with closing(Workers(workers, None, inline=workers == 1)) as pool:
-        Driver(solver_engine(), options, pool, ledger, budget_for(clock, [scenario.name]), clock).run()
+        Driver(
+            solver_engine(), options, pool, checkpoints, scheduler_for(clock, [scenario.name]), clock
+        ).run()
     if caveat := clock.caveat:
         logger.warning(caveat)
-    frontier = ledger.record.frontier or Frontier(scenario.name, "unknown")
+    frontier = checkpoints.checkpoint.frontier or Frontier(scenario.name, "unknown")
     return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
 
 
@@ -71,7 +75,7 @@ def _scenario_to_solve(
 ) -> Scenario:
     validate(scenario)
     if options.exact:
-        refuse_under_delay(scenario, "an exact frontier (--exact)")
+        require_exact_model(scenario, "an exact frontier (--exact)")
     return with_kept_trains(scenario, kept) if (kept := _kept(keep)) else scenario
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from trackalloc.analysis.paths.obstacles import find_obstacles
 from trackalloc.errors import InputError, Problem
-from trackalloc.graphs.layout import measure
-from trackalloc.machine.resources import shared_memory, usable_cpus, usable_memory
+from trackalloc.graphs.layout import estimate_size
+from trackalloc.machine.resources import free_memory, usable_cpus, usable_memory
 from trackalloc.scenario import reader
-from trackalloc.scenario.checks.faults import Fault
+from trackalloc.scenario.checks.validate import Fault
 from trackalloc.scenario.display import Tabular, arrow_table, count
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.reading.frames import frame_parts
@@ -95,14 +95,16 @@ def check_scenario(path: str | Path, *, encoding: str | None = None, **settings:
     """
     reader.check_overrides(settings)
     try:
-        scenario, warnings = reader.check_scenario(path, _obstacle_warnings, encoding=encoding, **settings)
+        scenario, warnings = reader.read_with_warnings(
+            path, _obstacle_warnings, encoding=encoding, **settings
+        )
     except InputError as error:
         return Check(Path(path), None, error.problems)
-    size, problems, cpus = measure(scenario), [], usable_cpus()
+    size, problems, cpus = estimate_size(scenario), [], usable_cpus()
     if refusal := size.refusal(usable_memory()):
         problems.append(Problem(refusal, str(path)))
     elif size.refusal(usable_memory(cpus)):
-        workers = int(shared_memory() // size.bytes)
+        workers = int(free_memory() // size.bytes)
         room = f"this machine has memory for {count(workers, 'worker')}, not one for each CPU"
         warnings = [*warnings, Problem(f"{room}; give --workers {workers}", str(path))]
     return Check(Path(path), scenario, tuple(problems), tuple(warnings), str(size))

@@ -1,7 +1,5 @@
 """Solves one (alpha, epsilon) cell in the path model or the arc model, or writes it for another solver."""
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,14 +10,14 @@ from trackalloc.api.exporting import write_file
 from trackalloc.errors import InputError
 from trackalloc.log import logger
 from trackalloc.machine.background import wait_for
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.checks.validate import validate
-from trackalloc.scenario.delays import refuse_under_delay
+from trackalloc.scenario.delays import require_exact_model
 from trackalloc.scenario.model import Scenario
-from trackalloc.solver import advice
+from trackalloc.solver import reporting
 from trackalloc.solver.cell import Cell, Solution
-from trackalloc.solver.stage_log import log_turn
+from trackalloc.solver.reporting import log_turn
 
 if TYPE_CHECKING:
     from trackalloc.solver.best_so_far import BestSoFar
@@ -98,7 +96,7 @@ class CellRequest:
             raise InputError("the seed must not be negative")
         self.scenario: Scenario | None = None
         self._best: BestSoFar | None = None
-        self._step_began = time.monotonic()  # the step is reading the scenario, and later building its graphs
+        self.clock.begin_setup()
 
     def solve(self, load: Callable[[], Scenario]) -> Solution:
         """Solves the cell for the valid scenario that `load` returns. Ctrl-C raises `Interrupted`."""
@@ -119,8 +117,8 @@ class CellRequest:
     def _may_go_on(self) -> bool:
         """Whether the time limit allows more waiting, for the search or for the steps before it."""
         if self._best and self._best.network:
-            return self.clock.lets_sum_up(_VERIFYING_SECONDS)
-        return self.clock.lets_prepare(self._step_began)
+            return self.clock.allows_summary(_VERIFYING_SECONDS)
+        return self.clock.allows_setup()
 
     def _best_solution(self) -> Solution:
         return self._best.best() if self._best else Solution("unknown")
@@ -130,26 +128,26 @@ class CellRequest:
         if solution.status != "unknown":
             return solution
         if self.scenario is None:
-            return replace(solution, reason=advice.WHILE_READING)
+            return replace(solution, reason=reporting.WHILE_READING)
         if not (self._best and self._best.network):
-            return replace(solution, reason=advice.while_building(self.scenario))
+            return replace(solution, reason=reporting.while_building(self.scenario))
         if self.relax:
             bounded = "" if solution.bound is None else "; its value is at most the bound"
             return replace(solution, reason=f"the LP is too large to solve in the time given{bounded}")
-        reason = advice.while_searching(self.scenario, concluded, self.cell.constrained, self.clock.counting)
+        reason = reporting.while_searching(
+            self.scenario, concluded, self.cell.constrained, self.clock.counting
+        )
         return replace(solution, reason=reason)
 
     def _load_and_solve(self, load: Callable[[], Scenario]) -> Solution:
         scenario = self.scenario = load()
         if self.relax or self.model == "acp":
-            refuse_under_delay(scenario, "--relax" if self.relax else "the arc model (--model acp)")
-        self._step_began = math.inf
-        with self.clock.paused():  # loading the solver takes as long for any scenario
+            require_exact_model(scenario, "--relax" if self.relax else "the arc model (--model acp)")
+        with self.clock.paused(), self.clock.loading_kernels():
             from trackalloc.solver.best_so_far import BestSoFar
             from trackalloc.solver.solve import load_model, solve_in_model
 
             load_model(scenario, self.model, self.clock)
-        self._step_began = time.monotonic()
         self._best = BestSoFar(self.cell, partial(log_turn, scenario.name, self.cell))
         return solve_in_model(scenario, self.model, self.relax, self.clock, self.seed, self._best)
 
@@ -188,8 +186,8 @@ def write_model(
 
 def model_file(scenario: Scenario, cell: Cell, relax: bool, file_format: str) -> ModelFile:
     """Builds the arc model of one cell of a valid scenario, in the format `mps` or `lp`."""
-    refuse_under_delay(scenario, "export-model")
-    with whole_imports():
+    require_exact_model(scenario, "export-model")
+    with uninterrupted_imports():
         from trackalloc.graphs.build import build_network
         from trackalloc.solver.acp.build import build_matrix
         from trackalloc.solver.acp.files import model_bytes

@@ -6,16 +6,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
-from trackalloc.analysis.sentence import Headline
+from trackalloc.analysis.evaluation.sentence import Headline
 from trackalloc.api.inputs import as_results
 from trackalloc.api.options import one_or_more
 from trackalloc.frontier.choice import knee_caveat, knee_point, most_profitable
 from trackalloc.results.activity import Activity, read_activity
-from trackalloc.results.headline import headline, judge_of
+from trackalloc.results.headline import evaluator_of, headline
 from trackalloc.results.possessions import Possession, possessions
 from trackalloc.results.reader import Results, read_with_retries
 from trackalloc.results.select import Choices
-from trackalloc.results.summary import LOSSES, Score, landmarks, outcomes, price_of_robustness, scores
+from trackalloc.results.summary import (
+    LOSSES,
+    Score,
+    labelled_points,
+    price_of_robustness,
+    scenario_statuses,
+    scores,
+)
 from trackalloc.results.tables import Row, searched_loss
 from trackalloc.scenario.display import Tabular, arrow_table, count
 
@@ -105,7 +112,7 @@ class KeyPoints(NamedTuple):
 def run_status(results: "ResultsLike") -> RunStatus:
     """Reads how far a run has come, or how it ended."""
     results = as_results(results)
-    return RunStatus(read_activity(results.folder) or Activity("died"), outcomes(results))
+    return RunStatus(read_activity(results.folder) or Activity("died"), scenario_statuses(results))
 
 
 def summarise(results: "ResultsLike", *, scenarios: Sequence[str] = ()) -> Summary:
@@ -132,7 +139,7 @@ def headline_for(results: Results, name: str) -> Headline:
 
     def read() -> Headline:
         choices = Choices(results, name)
-        return headline(judge_of(choices), choices)
+        return headline(evaluator_of(choices), choices)
 
     return read_with_retries(read)
 
@@ -148,7 +155,7 @@ def key_points_of(results: Results, name: str) -> KeyPoints:
     row, points = results.known_row(name), scores(results, name)[name]
     simulated = {found["solution"]: found for found in results.table("simulations", name).to_pylist()}
     best, key_points = most_profitable(points), []
-    for point, label in landmarks(points).items():
+    for point, label in labelled_points(points).items():
         loss = (best.profit - point.profit) / abs(best.profit) if best.profit else None
         gain = point.robustness - best.robustness
         key_points.append(KeyPoint(label, point, loss, gain, simulated.get(point.solution)))

@@ -16,11 +16,11 @@ from trackalloc.api.inputs import (
     verifier_for,
 )
 from trackalloc.errors import InputError
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.display import Tabular, arrow_table, count, listed
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
@@ -141,7 +141,7 @@ def audit_results(
     `overridden` ones are taken from `given`.
     """
     results = as_results(stored)
-    with whole_imports():
+    with uninterrupted_imports():
         from trackalloc.results.audit import audit, stored_rows
 
     rows = stored_rows(results, "scenarios").sort_by("scenario").to_pylist()

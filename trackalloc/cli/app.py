@@ -14,7 +14,7 @@ from trackalloc.cli.option_groups import expand_option_groups
 from trackalloc.cli.streams import guarded_streams
 from trackalloc.errors import InputError, TrackallocError, as_text
 from trackalloc.log import logger
-from trackalloc.machine.background import lingering
+from trackalloc.machine.background import any_thread_running
 from trackalloc.machine.interpreter import tune_interpreter
 
 _COMMANDS = (
@@ -103,7 +103,7 @@ def program() -> None:
     try:
         main()
     except SystemExit as ending:
-        if isinstance(ending.code, int) and (lingering() or ending.code == _INTERRUPTED):
+        if isinstance(ending.code, int) and (any_thread_running() or ending.code == _INTERRUPTED):
             sys.stderr.flush()
             os._exit(ending.code)
         raise

@@ -18,9 +18,9 @@ from trackalloc.scenario.display import count, figure
 from trackalloc.scenario.times import format_clock
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.sentence import Headline
+    from trackalloc.analysis.evaluation.sentence import Headline
     from trackalloc.api.summaries import KeyPoints
-    from trackalloc.results.possessions import Possession, Trial
+    from trackalloc.results.possessions import Possession, VariantProfit
     from trackalloc.results.reader import Results
     from trackalloc.results.select import Selection
     from trackalloc.results.tables import Row
@@ -140,7 +140,7 @@ def print_possession(possession: Possession) -> None:
         print(f"\n{_cheapest_time(possession)}")
 
 
-def _trial_row(possession: Possession, trial: Trial) -> dict[str, str]:
+def _trial_row(possession: Possession, trial: VariantProfit) -> dict[str, str]:
     """The cost is measured from the variant with no closure, or else from the cheapest closure."""
     reference = possession.unclosed or next(iter(possession.cheapest), None)
     cost = None
@@ -173,12 +173,12 @@ def _cheapest_time(possession: Possession) -> str:
     return f"{text}.\nIt is proven that none of the other times tried costs less."
 
 
-def _any_of(trials: list[Trial]) -> str:
+def _any_of(trials: list[VariantProfit]) -> str:
     more = f" or {len(trials) - _MOST_TIMES_NAMED} more" if len(trials) > _MOST_TIMES_NAMED else ""
     return " or ".join(map(_closed_hours, trials[:_MOST_TIMES_NAMED])) + more
 
 
-def _closed_hours(trial: Trial) -> str:
+def _closed_hours(trial: VariantProfit) -> str:
     if trial.start_s is None or trial.end_s is None:
         return "never"
     return f"{format_clock(trial.start_s)}-{format_clock(trial.end_s)}"

@@ -59,6 +59,3 @@ class Overheads:
         """The most timetables that fit the budget, but at least three: the two ends and a knee."""
         in_time = self._budget.seconds / self.saving_seconds(1, 1, False)
         return int(max(3, min(in_time, self._budget.bytes / (_STORE_BYTES_PER_LEG * self._legs), 2**31)))
-
-
-REPEATABLE_ROOM = REPEATABLE_SAVE_BUDGET  # FORWARD

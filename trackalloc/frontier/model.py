@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import beyond_range, knee_point, within_loss
 from trackalloc.log import logger
-from trackalloc.machine.numbers import PlainNumbers
+from trackalloc.plain_numbers import PlainNumbers
 from trackalloc.scenario.display import Tabular, arrow_table, count, figure, html
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.cell import Bound, CellReport

@@ -16,7 +16,7 @@ from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.graphs.network import Floats
 from trackalloc.solver.cell import Cell, CellReport
-from trackalloc.solver.task import ScoredPlan
+from trackalloc.solver.task_types import ScoredPlan
 
 _DEFAULT_ALPHAS = (0.5, 0.1, 0.25, 0.03)
 _DEFAULT_EPSILON_SHARES = (0.5, 0.2)

@@ -4,12 +4,12 @@ import numpy as np
 
 from trackalloc.frontier.model import TrackPrice
 from trackalloc.graphs.network import Network, slot_steps
-from trackalloc.machine.stopping import Clock, checked
+from trackalloc.machine.stopping import Clock, stoppable
 from trackalloc.scenario.model import Scenario
-from trackalloc.solver.bounds.lagrangian import Lagrangian, cast, whole_domain
+from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain, with_dtype
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import Goal
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.weights import measure_scales
 
 _PERIOD_S = 900
@@ -21,13 +21,13 @@ def track_prices(scenario: Scenario, network: Network, multipliers: Multipliers)
     The loss is averaged over each quarter of an hour. A slot's multiplier alone would mislead as a price: for
     a train with a track to itself, it can be anything up to the train's value.
     """
-    lagrangian = Lagrangian(network, Goal(network, Cell(1.0)), measure_scales(network), Clock())
-    multipliers = cast(multipliers, np.float64)
+    lagrangian = Lagrangian(network, CellObjective(network, Cell(1.0)), measure_scales(network), Clock())
+    multipliers = with_dtype(multipliers, np.float64)
     lagrangian.bound(multipliers, whole_domain(network))
-    through, steps = lagrangian.through(multipliers), slot_steps(network.runs)
+    through, steps = lagrangian.paths_through(multipliers), slot_steps(network.runs)
     rules, tracks = network.rules, network.tracks
     prices: list[TrackPrice] = []
-    for j in checked(np.flatnonzero(np.diff(tracks.slot_start)).tolist()):
+    for j in stoppable(np.flatnonzero(np.diff(tracks.slot_start)).tolist()):
         slots = tracks.slot[tracks.slot_start[j] : tracks.slot_start[j + 1]]
         entry = steps[slots]
         headway = np.median(rules.headway[rules.matrix_start[j] : rules.matrix_start[j + 1]])

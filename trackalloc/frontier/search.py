@@ -21,16 +21,15 @@ from trackalloc.graphs.build import build_network
 from trackalloc.graphs.network import Floats
 from trackalloc.graphs.plans import to_plan
 from trackalloc.graphs.size import WIDE_WINDOW
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Scenario
-from trackalloc.solver.advice import while_searching
-from trackalloc.solver.bounds.evidence import Evidence, Group
+from trackalloc.solver.bounds.group_losses import GroupFindings, TrainGroup
 from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.delay.sample import build_sample
-from trackalloc.solver.infeasibility import describe
-from trackalloc.solver.solve import as_wished, verified
-from trackalloc.solver.stage_log import log_turn
-from trackalloc.solver.task import ScoredPlan, Task, TaskResult
+from trackalloc.solver.infeasibility import describe_clash
+from trackalloc.solver.reporting import log_turn, while_searching
+from trackalloc.solver.solve import verify_plan, wished_plans
+from trackalloc.solver.task_types import ScoredPlan, Task, TaskResult
 
 _LONGEST_TASK_S = 30.0
 _TASK_OVER_OVERRUN = 6, 20
@@ -66,7 +65,7 @@ class FrontierSearch:
         self._outer = OuterBound(self.network.profit_grid, self.network.profit_scale)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
         self._warm_starts = WarmStarts(self._archive)
-        self._evidence = Evidence()
+        self._findings = GroupFindings()
         self._cells: list[CellReport] = []
         self._prices: Callable[[], tuple[TrackPrice, ...]] = lambda: previous.prices if previous else ()
         self._new_prices = False
@@ -79,7 +78,7 @@ class FrontierSearch:
         self._finished: bool | None = None
         if previous is not None:
             self._resume(previous)
-        self._archive.add(as_wished(self.verifier, self.network))
+        self._archive.add(wished_plans(self.verifier, self.network))
         self._rng = np.random.default_rng((options.seed, len(self._cells)))
 
     @property
@@ -117,7 +116,7 @@ class FrontierSearch:
             ratio,
             sweep=not cell.constrained or not self.options.exact,
             sample=self._sample,
-            evidence=self._evidence,
+            findings=self._findings,
             focus=focus,
         )
 
@@ -131,10 +130,10 @@ class FrontierSearch:
         gained = improved or result.report.status == "optimal"
         self._cells_without_gain = 0 if gained else self._cells_without_gain + 1
         if result.clash is not None:
-            self._infeasibility = describe(self.scenario, self.network, result.clash)
-        if result.evidence is not None:
-            self._evidence = self._evidence.merged(result.evidence, task.cell == Cell(1.0))
-            self._planner.most_profit_tasks = max(len(self._evidence.open), 1)
+            self._infeasibility = describe_clash(self.scenario, self.network, result.clash)
+        if result.findings is not None:
+            self._findings = self._findings.merged(result.findings, task.cell == Cell(1.0))
+            self._planner.most_profit_tasks = max(len(self._findings.open), 1)
         if result.multipliers is not None:
             self._warm_starts.remember(result.multipliers)
             if task.cell == Cell(1.0) and result.best is not None:
@@ -238,12 +237,12 @@ class FrontierSearch:
             best is not None and report.cell.value(*self._archive.points[best]) >= report.value - EQUAL
         )
 
-    def _focus_group(self, cell: Cell) -> Group | None:
+    def _focus_group(self, cell: Cell) -> TrainGroup | None:
         """Returns the group of trains for a further task on profit alone: one of the largest that are open.
 
         The first such task has no focus, and works up from the smallest open group.
         """
-        busy, groups = self._planner.running[cell], self._evidence.open
+        busy, groups = self._planner.running[cell], self._findings.open
         return groups[-busy] if cell == Cell(1.0) and 0 < busy < len(groups) else None
 
     def _record(self, task: Task, report: CellReport, spent: float) -> None:
@@ -280,10 +279,10 @@ class FrontierSearch:
     def _verify(self, found: list[ScoredPlan]) -> list[Point]:
         """Verifies the plans that the last call did not, and returns a point for each plan."""
         known, seconds = self._verified, []
-        for each in checked(found):
+        for each in stoppable(found):
             if id(each) not in known:
                 began = time.thread_time()
-                known[id(each)] = each, Point(*verified(self.verifier, self.network, each))
+                known[id(each)] = each, Point(*verify_plan(self.verifier, self.network, each))
                 seconds.append(time.thread_time() - began)
         self._verified = {id(each): known[id(each)] for each in found}
         points = [known[id(each)][1] for each in found]

@@ -11,7 +11,7 @@ from trackalloc.frontier.model import Frontier, FrontierStatus, Point, Progress,
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.graphs.network import Floats
 from trackalloc.solver.cell import CellReport
-from trackalloc.solver.task import ScoredPlan
+from trackalloc.solver.task_types import ScoredPlan
 
 
 @dataclass(frozen=True, eq=False)

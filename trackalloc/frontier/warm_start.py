@@ -8,7 +8,7 @@ from trackalloc.frontier.archive import Archive
 from trackalloc.graphs.network import Plan
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.task import ScoredPlan
+from trackalloc.solver.task_types import ScoredPlan
 from trackalloc.solver.weights import Weights
 
 _MOST_MULTIPLIERS = 16

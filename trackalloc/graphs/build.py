@@ -67,8 +67,8 @@ def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
     slot_run = np.repeat(np.arange(len(runs.train), dtype=np.int32), np.diff(runs.slot_start))
     runs = runs._replace(slot_run=slot_run)
     runs = runs._replace(profit=profits_at(runs.terms, runs.slot_run, slot_steps(runs)))
-    rows = np.concatenate((timing_rows(runs, links.ties), links.rows))
-    links, _ = build_links(runs, links.ties, rows)
+    rows = np.concatenate((timing_rows(runs, links.constraints), links.rows))
+    links, _ = build_links(runs, links.constraints, rows)
     return frozen(network._replace(runs=runs, tracks=with_slot_order(runs, network.tracks), links=links))
 
 
@@ -86,7 +86,9 @@ def is_worth_listing(network: Network, spare_bytes: float) -> bool:
 
 
 def _slot_bytes(network: Network) -> float:
-    return slot_bytes(len(network.runs.train), int(network.runs.slot_start[-1]), len(network.links.ties))
+    return slot_bytes(
+        len(network.runs.train), int(network.runs.slot_start[-1]), len(network.links.constraints)
+    )
 
 
 def _profit_scale(scenario: Scenario) -> float:

@@ -147,6 +147,3 @@ def _add_headways(network: Network, line_run: Ints, k: int, end: int, events: Ev
             steps = headway(runs, rules, a, b)
             if steps > implied and runs.first[b] < last_entry(runs, a) + steps:
                 _add_arc(events, a, b, steps, SEPARATION)
-
-
-propagate = propagate_windows  # FORWARD

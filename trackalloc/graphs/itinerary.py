@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from trackalloc.graphs.closures import list_closures
 from trackalloc.graphs.routing import DirectedTrack, Route, RouteFinder
-from trackalloc.machine.stopping import check
+from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.scenario.model import KeptRun, Scenario, Stop, Train
 
 _ClosedSteps = dict[int, list[tuple[int, int]]]
@@ -151,7 +151,7 @@ def _narrow_windows(runs: list[WindowedRun], closures: _ClosedSteps) -> list[Win
     # Without closures and longest dwells, one pass each way settles every window.
     repeat = any(run.most_dwell < math.inf or run.hop.track in closures for run in runs)
     while True:
-        check()
+        raise_if_stopped()
         windows = [(run.first, run.last) for run in runs] if repeat else []
         _carry_forward(runs, closures)
         _carry_backward(runs)

@@ -12,7 +12,7 @@ from trackalloc.graphs.network import HeadwayTables, Ints, Records
 from trackalloc.graphs.separation import RunKind, build_headway_tables
 from trackalloc.graphs.size import Size, near_pair_limit
 from trackalloc.machine.resources import usable_memory
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Scenario
 
 _ALWAYS_COUNTED_RUNS = 10_000
@@ -67,7 +67,7 @@ def lay_out(scenario: Scenario, memory_bytes: float) -> Layout:
     needed = {leader for leader, train in zip(group, scenario.trains, strict=True) if train.mandatory}
     mandatory = [leader in needed for leader in group]
     by_train, total = [], 0
-    for request, must_run in checked(zip(scenario.trains, mandatory, strict=True)):
+    for request, must_run in stoppable(zip(scenario.trains, mandatory, strict=True)):
         # A mandatory train keeps its closed slots, so that a clash can be traced to the closure.
         by_train.append(itineraries.runs(request, trim=not must_run))
         total += len(by_train[-1])
@@ -83,7 +83,7 @@ def lay_out(scenario: Scenario, memory_bytes: float) -> Layout:
     kind, kinds, revisited = _kinds(scenario, by_train)
     rules = build_headway_tables(scenario, kinds, revisited, horizon, itineraries.to_steps)
     constraints = link_constraints(scenario)
-    pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.earn))
+    pairs = near_pair_limit(track, first, last, int(rules.headway.max(initial=0)) + len(rules.reward))
     size = Size(scenario, len(runs), int((last - first + 1).sum()), pairs, len(constraints))
     _require_memory(size, memory_bytes)
     return Layout(mandatory, runs, train, track, first, last, kind, rules, constraints, size)
@@ -108,7 +108,7 @@ def _kinds(
     with_matrix = {key.track for key in scenario.headways}
     kinds: list[dict[RunKind, int]] = [{} for _ in scenario.tracks]
     kind, revisited = [], set()
-    for train, runs in checked(zip(scenario.trains, by_train, strict=True)):
+    for train, runs in stoppable(zip(scenario.trains, by_train, strict=True)):
         segment_on: dict[int, int] = {}
         for run in runs:
             j = run.hop.track
@@ -118,6 +118,3 @@ def _kinds(
             if segment_on.setdefault(j, run.segment) != run.segment:
                 revisited.add(j)
     return ints(kind), kinds, revisited
-
-
-measure = estimate_size  # FORWARD

@@ -100,7 +100,7 @@ class HeadwayTables(NamedTuple):
     - `headway`: all matrices, row by row. An entry is the least number of steps from the entry of a run of
       the row's kind to the entry of a run of the column's kind.
     - `all_pairs`, by track: whether runs can be in conflict although all neighbours keep their headway.
-    - `earn`, by steps of buffer: the robustness of a succession. The last entry, that of the *full buffer*,
+    - `reward`, by steps of buffer: the robustness of a succession. The last entry, that of the *full buffer*,
       holds for all longer buffers too.
     - `empty_bonus`: the robustness of a track that no train uses.
     - `stride`: the steps in a minute, at least one. The local search moves trains on this scale.
@@ -110,7 +110,7 @@ class HeadwayTables(NamedTuple):
     kinds: Ints
     headway: Ints
     all_pairs: Flags
-    earn: Floats
+    reward: Floats
     empty_bonus: float
     stride: int
 
@@ -208,19 +208,19 @@ RINGS = _record("together pattern offset")
 class Links(NamedTuple):
     """The scenario's links, in the forms that the solver needs. All else follows from the first two arrays.
 
-    - `ties`: a `LINK_CONSTRAINT` for each link, and for an interval one for each departure.
+    - `constraints`: a `LINK_CONSTRAINT` for each link, and for an interval one for each departure.
     - `rows`: the `LINK_ROW`s that these runs could violate. The bounds have a multiplier for each.
     - `entries`: the `ROW_ENTRY` records, which are the coefficients of the rows, in order of run.
     - `pair_start`, by run: its offsets into `pairs`, the `RUN_PAIR` records that the local search checks.
-    - `bonds`, by train: its `RINGS` record.
+    - `rings`, by train: its `RINGS` record.
     """
 
-    ties: Records
+    constraints: Records
     rows: Records
     entries: Records
     pair_start: Ints
     pairs: Records
-    bonds: Records
+    rings: Records
 
 
 class Network(NamedTuple):
@@ -315,8 +315,3 @@ def last_entries(runs: Runs) -> Ints:
 def following_runs(runs: Runs) -> Ints:
     """Returns, for each item of `Runs.before`, the run that it precedes."""
     return np.repeat(np.arange(len(runs.train)), np.diff(runs.before_start))
-
-
-spread = repeat_indices  # FORWARD
-ROW = LINK_ROW  # FORWARD
-ENTRY = ROW_ENTRY  # FORWARD

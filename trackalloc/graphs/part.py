@@ -87,7 +87,7 @@ def cut_out(network: Network, trains: Flags, slots: Flags | None = None) -> Part
         profit=runs.profit[np.arange(len(slot_run)) + shift[slot_run]],
     )
     tracks = build_tracks(frozen(part), network.rules)
-    constraints, rows = network.links.ties, network.links.rows
+    constraints, rows = network.links.constraints, network.links.rows
     inside = np.flatnonzero(trains[rows["tail_train"]] & trains[rows["head_train"]])
     constraints = constraints[trains[constraints["first_train"]] & trains[constraints["second_train"]]]
     links, row = build_links(part, constraints, rows[inside])

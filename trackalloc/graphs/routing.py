@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from functools import cache, partial
 from typing import NamedTuple
 
-from trackalloc.machine.stopping import check
+from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.scenario.model import Scenario
 
 
@@ -110,7 +110,7 @@ class _RouteRanking:
         if self._start in self._to_goal:
             self._solve((), frozenset())
         while self._queue:
-            check()
+            raise_if_stopped()
             subset = heapq.heappop(self._queue)
             if not subset.solved:
                 self._solve(subset.route[: subset.fork], subset.barred)

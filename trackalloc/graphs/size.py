@@ -92,6 +92,3 @@ def near_pair_limit(track: Ints, first: Ints, last: Ints, reach: int) -> int:
     opens, closes = track * span + first, track * span + last
     started = np.searchsorted(np.sort(opens), closes + reach, "right")
     return int((started - np.searchsorted(np.sort(closes), opens, "left")).sum())
-
-
-shrinking = shrink_advice  # FORWARD

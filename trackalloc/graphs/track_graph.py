@@ -113,7 +113,7 @@ def _release_steps(runs: Runs, rules: HeadwayTables, release: Ints, longest: Int
         for k in range(rules.kinds[j]):
             steps = max(steps, rules.headway[row + k])
         longest[j] = max(longest[j], steps)
-        release[a] = last_entry(runs, a) + steps + len(rules.earn) - 1
+        release[a] = last_entry(runs, a) + steps + len(rules.reward) - 1
         # An alternative of the same passage must never count as a far successor.
         for b in range(runs.train_start[runs.train[a]], runs.train_start[runs.train[a] + 1]):
             if runs.segment[b] == runs.segment[a] and runs.track[b] == j:

@@ -27,7 +27,7 @@ from trackalloc.graphs.network import (
     records,
 )
 from trackalloc.jit.decorators import inlined
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Scenario
 
 
@@ -92,12 +92,12 @@ def _station_room(scenario: Scenario, runs: list[WindowedRun]) -> tuple[Flags, I
     """
     capacity = {s.id: s.capacity for s in scenario.stations if s.capacity is not None}
     leaving = defaultdict(list)
-    for k, run in enumerate(checked(runs)):
+    for k, run in enumerate(stoppable(runs)):
         if run.before and run.hop.start in capacity:
             leaving[run.hop.start].append(k)
     capped, origin = np.zeros(len(runs), np.bool_), np.zeros(len(runs), np.int64)
     room, size = [np.zeros(0, np.int64)], 0
-    for station, members in checked(leaving.items()):
+    for station, members in stoppable(leaving.items()):
         start = int(min(a.first + a.hop.steps for k in members for a in runs[k].before))
         end = int(max(runs[k].last for k in members))
         visitors = np.zeros(end - start + 1, np.int64)

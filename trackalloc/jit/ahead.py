@@ -22,9 +22,9 @@ from trackalloc.jit import cache
 from trackalloc.log import UNLABELLED, logger
 from trackalloc.machine.interpreter import tune_interpreter
 from trackalloc.machine.kernel_cache import cache_root
-from trackalloc.machine.processes import end_with_input, python_command, python_environment
+from trackalloc.machine.processes import exit_when_stdin_closes, python_command, python_environment
 from trackalloc.machine.resources import usable_cpus
-from trackalloc.machine.stopping import POLL_SECONDS, Clock, check
+from trackalloc.machine.stopping import POLL_SECONDS, Clock, raise_if_stopped
 
 Jobs = Mapping[str, Callable[[], object]]
 """Top-level functions that call kernels, by the name that the user sees. The slowest should come first."""
@@ -101,7 +101,7 @@ def _compiling_lock() -> Iterator[None]:
     """Lets one process compile at a time. Otherwise all workers of a new node would compile the same."""
     lock = FileLock(cache_root() / "compiling.lock", mode=0o666)
     while not lock.is_locked:
-        check()
+        raise_if_stopped()
         try:
             lock.acquire(POLL_SECONDS)
         except Timeout:
@@ -125,7 +125,7 @@ def _run_in_children(jobs: Jobs) -> None:
                 with suppress(OSError):
                     running[name] = _start(job)
             time.sleep(POLL_SECONDS)
-            check()
+            raise_if_stopped()
             for name in [name for name, child in running.items() if child.poll() is not None]:
                 with running.pop(name) as child:
                     done += 1
@@ -152,6 +152,6 @@ def _start(job: Callable[[], object]) -> subprocess.Popen[bytes]:
 if __name__ == "__main__":
     tune_interpreter()
     given = getattr(import_module(sys.argv[1]), sys.argv[2])
-    end_with_input()
+    exit_when_stdin_closes()
     given()
     os._exit(0)

@@ -28,7 +28,7 @@ from trackalloc.results.activity import Activity, State, write_activity
 from trackalloc.results.storage.folder import Folder, StorageError
 from trackalloc.results.store import Store, open_store
 from trackalloc.scenario.display import listed
-from trackalloc.solver.advice import MORE_TIME, WHILE_READING
+from trackalloc.solver.reporting import MORE_TIME, WHILE_READING
 
 _PROGRESS_SECONDS = 0.25
 

@@ -15,7 +15,7 @@ from trackalloc.results.storage.folder import LeaseLost, Outage, StorageError
 from trackalloc.results.store import Store
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import from_json, to_json
+from trackalloc.scenario.serialisation import from_json, to_json
 
 _BACKLOG = 8
 """While this many scenarios wait to be written, no further one is loaded. That bounds the memory."""
@@ -38,10 +38,6 @@ class MemoryCheckpoints:
 
     def __init__(self, scenario: Scenario) -> None:
         self.checkpoint = Checkpoint(scenario)
-
-    @property  # HANDOVER
-    def record(self) -> Checkpoint:  # HANDOVER
-        return self.checkpoint  # HANDOVER
 
     def load(self, name: str) -> Checkpoint:
         return self.checkpoint

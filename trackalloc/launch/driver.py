@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from trackalloc.frontier.costs import REPEATABLE_ROOM, SaveBudget
+from trackalloc.frontier.costs import REPEATABLE_SAVE_BUDGET, SaveBudget
 from trackalloc.frontier.model import FrontierOptions, Progress
 from trackalloc.launch.checkpoints import Checkpoints
 from trackalloc.launch.engine import Engine
@@ -25,7 +25,7 @@ from trackalloc.machine.background import ThreadGroup, wait_for
 from trackalloc.machine.resources import usable_memory
 from trackalloc.machine.stopping import POLL_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.display import listed
-from trackalloc.solver.advice import MORE_TIME, while_building
+from trackalloc.solver.reporting import MORE_TIME, while_building
 
 CHECKPOINT_SECONDS = 2.0
 """The shortest time between two saves of a scenario."""
@@ -203,7 +203,7 @@ class Driver:
         A signal has to wait for the last save, which is why that must stay short.
         """
         if self.clock.counting:
-            return REPEATABLE_ROOM
+            return REPEATABLE_SAVE_BUDGET
         limit, together = self.clock.seconds, len(self.scheduler.slices) + self.scheduler.queued
         seconds = 2 + min(0.25 * limit, 15 + 0.03 * limit) / max(1, min(together, self.workers.capacity))
         return SaveBudget(seconds, _SAVING_MEMORY_SHARE * self._memory_bytes)

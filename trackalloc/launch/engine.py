@@ -61,7 +61,7 @@ def _warm_up(measure: str, clock: Clock) -> None:
 
 
 def _preload() -> None:
-    import trackalloc.solver.delay.task  # noqa: F401 (or each fork would import it)
+    import trackalloc.solver.task  # noqa: F401 (or each fork would import it)
     from trackalloc.solver.warm_up import load_if_compiled
 
     load_if_compiled()

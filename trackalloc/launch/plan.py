@@ -9,10 +9,10 @@ from typing import Any
 
 from trackalloc.errors import InputError, Problem
 from trackalloc.scenario.checks.validate import validate
-from trackalloc.scenario.delays import refuse_under_delay
+from trackalloc.scenario.delays import require_exact_model
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.reader import check_overrides, is_scenario, read_scenario
-from trackalloc.scenario.reading.source import scenario_name, scenarios_in
+from trackalloc.scenario.reader import check_overrides, read_scenario
+from trackalloc.scenario.reading.source import is_scenario, scenario_name, scenarios_in
 from trackalloc.scenario.studies.study import read_study
 
 Source = str | Path | Scenario
@@ -63,7 +63,7 @@ def for_exact_run(plan: list[PlannedScenario]) -> list[PlannedScenario]:
 
     def load(entry: PlannedScenario) -> tuple[Scenario, dict[str, Any]]:
         scenario, parameters = entry.load()
-        refuse_under_delay(scenario, "--exact")
+        require_exact_model(scenario, "--exact")
         return scenario, parameters
 
     return [replace(entry, load=partial(load, entry)) for entry in plan]
@@ -97,6 +97,3 @@ def _checked(scenario: Scenario, overrides: dict[str, Any]) -> tuple[Scenario, d
     scenario = replace(scenario, settings=replace(scenario.settings, **overrides))
     validate(scenario)
     return scenario, {}
-
-
-provable = for_exact_run  # FORWARD

@@ -56,10 +56,6 @@ class Workers:
         self.memory_bytes = worker_memory(count, address)
         self.retries = self._ray_capacity = 0
         self._announced: int | None = None
-        self._pools.connect = self.connect  # type: ignore[method-assign]  # HANDOVER
-
-    def connect(self) -> None:  # HANDOVER
-        PoolSwitch.connect(self._pools)  # HANDOVER
 
     @property
     def on_cluster(self) -> bool:

@@ -100,9 +100,9 @@ def wait_for_summary(clock: Clock, work: Callable[[], T], needed_seconds: float 
 
     Raises `OutOfTime` at once if less than `needed_seconds` is left.
     """
-    if not clock.lets_sum_up(needed_seconds):
+    if not clock.allows_summary(needed_seconds):
         raise OutOfTime
-    return wait_for(work, clock.lets_sum_up)
+    return wait_for(work, clock.allows_summary)
 
 
 def any_thread_running() -> bool:
@@ -163,8 +163,3 @@ class ThreadGroup(Generic[K, T]):
         self._stopped = True
         for thread in self.running.values():
             thread.stop()
-
-
-prepare = wait_for_setup  # FORWARD
-sum_up = wait_for_summary  # FORWARD
-lingering = any_thread_running  # FORWARD

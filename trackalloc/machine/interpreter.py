@@ -27,6 +27,3 @@ def uninterrupted_imports() -> Iterator[None]:
         yield
         if not had_arrow and "pyarrow" in sys.modules:
             sys.modules["pyarrow"].array([0])  # its first array imports pandas, where that is installed
-
-
-whole_imports = uninterrupted_imports  # FORWARD

@@ -67,6 +67,3 @@ def kill_session(leader: int) -> None:
         with suppress(OSError):
             if os.getsid(pid) == leader:
                 os.kill(pid, signal.SIGKILL)
-
-
-end_with_input = exit_when_stdin_closes  # FORWARD

@@ -65,6 +65,3 @@ def _control_groups(controller: str) -> Iterator[Path]:
         if not controllers or controller in controllers.split(","):
             inside = Path(path.lstrip("/"))
             yield from (_GROUPS / controllers / folder for folder in (inside, *inside.parents))
-
-
-shared_memory = free_memory  # FORWARD

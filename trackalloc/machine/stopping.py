@@ -206,8 +206,6 @@ class Clock:
         """How long past the limit a task's result is awaited. The `first` result gets longer."""
         return max(_DELIVERY_SECONDS + min(0.03 * self.seconds, 4), _FIRST_RESULT_SECONDS if first else 0.0)
 
-    grace = grace_seconds  # HANDOVER
-
     def begin_setup(self) -> None:
         """Notes that reading or building a scenario begins. See `allows_setup`."""
         self._setup_began = time.monotonic()
@@ -229,13 +227,11 @@ class Clock:
         quick = time.monotonic() < (self._setup_began if began is None else began) + _QUICK_SETUP_SECONDS
         return self.left > (-_FIRST_RESULT_SECONDS if quick else 0)
 
-    lets_prepare = allows_setup  # HANDOVER
-
     def recovery_cutoff(self) -> float:
         """The value of `left` at which to give up a recovery of the results folder that begins now."""
         return min(-self.grace_seconds(first=True), self.left - _RECOVERY_SECONDS)
 
-    def lets_sum_up(self, needed_seconds: float = 0.0) -> bool:
+    def allows_summary(self, needed_seconds: float = 0.0) -> bool:
         """Whether there is time to verify and describe the results. There is if no limit was given."""
         return not self.given or self.left - needed_seconds > -self.grace_seconds() - _SUMMARY_SECONDS
 
@@ -359,7 +355,3 @@ def _handling(numbers: Iterable[int], handler: Callable[[int, Any], object]) -> 
     finally:
         for number, old in previous.items():
             signal.signal(number, old)
-
-
-check = raise_if_stopped  # FORWARD
-checked = stoppable  # FORWARD

@@ -8,10 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from trackalloc.analysis.evaluation.outcomes import (
+    AS_REQUESTED,
+    REJECTED,
+    Requests,
+    tight_minutes,
+    tightest_tracks,
+)
+from trackalloc.analysis.evaluation.trade_off import Evaluator
 from trackalloc.analysis.explaining.reasons import reasons
-from trackalloc.analysis.outcomes import AS_REQUESTED, REJECTED, Requests, tight_minutes, tightest_tracks
 from trackalloc.analysis.paths.today import wished_timetable
-from trackalloc.analysis.trade import Judge
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
@@ -33,19 +39,19 @@ _PRICED_TRACKS = 15
 _ALPHAS = np.linspace(0, 1, 401)
 
 
-def frontier_content(choices: Choices, frontier: Frontier, judge: Judge) -> Content:
+def frontier_content(choices: Choices, frontier: Frontier, evaluator: Evaluator) -> Content:
     """Returns the lead sentence and every point's figures. Points not yet simulated are simulated here."""
-    points, model, sentence = frontier.points, judge.model, headline(judge, choices)
-    rows, labels = simulation_rows(choices.results, choices.name, points, judge), labelled_points(points)
+    points, model, sentence = frontier.points, evaluator.model, headline(evaluator, choices)
+    rows, labels = simulation_rows(choices.results, choices.name, points, evaluator), labelled_points(points)
     return {
         "headline": sentence.plain() | {"price": sentence.price, "gain": sentence.gain},
         "robustnessLabel": robustness_label(choices.scenario.settings.measure),
         "caveat": choices.knee_caveat,
         "imported": choices.scenario.date is not None,
-        "today": _today(judge),
+        "today": _today(evaluator),
         "delays": model.describe(),
         "punctualMinutes": model.punctual_minutes,
-        "points": [_point(judge, p, labels.get(p), row) for p, row in zip(points, rows, strict=True)],
+        "points": [_point(evaluator, p, labels.get(p), row) for p, row in zip(points, rows, strict=True)],
         "knee": points.index(knee_point(points)),
     }
 
@@ -82,24 +88,24 @@ def detail_content(
     }
 
 
-def _today(judge: Judge) -> Content | None:
+def _today(evaluator: Evaluator) -> Content | None:
     """Returns the requested timetable as a point, or None if it is not valid."""
-    if judge.today is None:
+    if evaluator.today is None:
         return None
-    timetable = judge.today.timetable
-    verdict = judge.verifier.check(timetable)
+    timetable = evaluator.today.timetable
+    verdict = evaluator.verifier.check(timetable)
     point = Point(timetable, verdict.profit, verdict.robustness)
-    return _point(judge, point, judge.today.name, judge.simulate(timetable).row())
+    return _point(evaluator, point, evaluator.today.name, evaluator.simulate(timetable).row())
 
 
-def _point(judge: Judge, point: Point, label: str | None, simulated: dict[str, Any]) -> Content:
+def _point(evaluator: Evaluator, point: Point, label: str | None, simulated: dict[str, Any]) -> Content:
     """Returns a point's figures. `simulated` is its row of `simulations`."""
 
     def interval(column: str) -> list[float] | None:
         values = [simulated[column + end] for end in ("", "_low", "_high")]
         return None if None in values else [round(value, 5) for value in values]
 
-    trains = judge.requests.outcomes(point.timetable)
+    trains = evaluator.requests.outcomes(point.timetable)
     return {
         "solution": point.solution,
         "label": label,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from trackalloc.analysis.verification.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.stations import find_stations
+from trackalloc.scenario.spelling import find_stations
 
 _Section = frozenset[str]
 """Two neighbouring stations, in either order and on any of the tracks between them."""

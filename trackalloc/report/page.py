@@ -15,7 +15,7 @@ from trackalloc.report.content import Content, detail_content, frontier_content
 from trackalloc.report.corridors import Corridor, CorridorFinder
 from trackalloc.report.packing import pack_json
 from trackalloc.report.style import COLOURS, palette
-from trackalloc.results.headline import judge_of
+from trackalloc.results.headline import evaluator_of
 from trackalloc.results.reader import Results
 from trackalloc.results.select import Choices
 from trackalloc.results.summary import hypervolume_ratio
@@ -97,7 +97,7 @@ def _scenario_content(
     choices = Choices(results, name)
     detail = detail_content(frontier, verifier, user_corridors.fitting(verifier), most_legs)
     detail["cancelled"] = choices.cancelled
-    return summary | frontier_content(choices, frontier, judge_of(choices, verifier=verifier)), detail
+    return summary | frontier_content(choices, frontier, evaluator_of(choices, verifier=verifier)), detail
 
 
 def _batch_sentence(scenarios: list[Content]) -> str:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from trackalloc.analysis.outcomes import tight_minutes
+from trackalloc.analysis.evaluation.outcomes import tight_minutes
 from trackalloc.analysis.paths.today import wished_timetable
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point

@@ -5,7 +5,7 @@ import time
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from trackalloc.machine.numbers import PlainNumbers
+from trackalloc.plain_numbers import PlainNumbers
 from trackalloc.results.storage.folder import PRIVATE, Folder
 from trackalloc.results.storage.lock import is_alive, this_process
 
@@ -44,7 +44,9 @@ class Activity(PlainNumbers):
 def write_activity(folder: Folder, activity: Activity) -> None:
     """Stores a run's progress, with the process that writes it and the time."""
     record = {"activity": asdict(activity), "process": this_process(), "written": time.time()}
-    folder.offer(_FILE, json.dumps(record).encode(), 0 if activity.state == "running" else _ENDING_SECONDS)
+    folder.try_write(
+        _FILE, json.dumps(record).encode(), 0 if activity.state == "running" else _ENDING_SECONDS
+    )
 
 
 def read_activity(folder: Folder) -> Activity | None:

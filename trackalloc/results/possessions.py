@@ -88,6 +88,3 @@ def _profit_of(results: Results, row: Row) -> VariantProfit:
     best, corners = most_profitable(points), results.table("outline", name)["profit"].to_pylist()
     bound = best.profit if row["complete"] else max(corners, default=math.inf)
     return VariantProfit(*head, best.profit, bound if math.isfinite(bound) else None, best.trains_scheduled)
-
-
-Trial = VariantProfit  # FORWARD

@@ -15,8 +15,8 @@ from trackalloc.results.legacy.format_1 import with_added_columns
 from trackalloc.results.schemas import FORMAT, SCHEMAS
 from trackalloc.results.storage.folder import (
     MANIFEST,
+    EmptyFileError,
     Folder,
-    Hollow,
     Outage,
     StorageError,
     input_file,
@@ -26,7 +26,7 @@ from trackalloc.results.storage.location import open_folder
 from trackalloc.results.tables import Row, by_solution, of_solutions, restore_frontier, restore_timetable
 from trackalloc.scenario.display import html, listed
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import from_json
+from trackalloc.scenario.serialisation import from_json
 from trackalloc.scenario.timetable import Timetable
 
 READ_ATTEMPTS = 3
@@ -77,7 +77,7 @@ class Results:
         if data is None:
             raise InputError(f"scenario {name!r} was never solved: {self.known_row(name)['error']}")
         if not data:
-            raise Hollow(f"{self.folder}/{input_file(name)}")
+            raise EmptyFileError(f"{self.folder}/{input_file(name)}")
         return from_json(data.decode())
 
     def frontier(self, name: str) -> Frontier:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from trackalloc.analysis.delays.primary import DelayModel
-from trackalloc.analysis.trade import Judge
+from trackalloc.analysis.evaluation.trade_off import Evaluator
 from trackalloc.frontier.model import Point
 from trackalloc.results.reader import Results
 from trackalloc.results.schemas import SCHEMAS, TODAYS_FIGURES
@@ -16,23 +16,26 @@ def stored_model(results: Results, name: str) -> DelayModel | None:
     return DelayModel.from_json(models[0].as_py()) if len(models) else None
 
 
-def simulation_rows(results: Results, name: str, points: Sequence[Point], judge: Judge) -> list[Row]:
+def simulation_rows(results: Results, name: str, points: Sequence[Point], evaluator: Evaluator) -> list[Row]:
     """Returns a row for each point. Only those not stored for the same delay model are simulated."""
-    model, rows = judge.model, _rows_for_model(results, name, judge.model)
+    model, rows = evaluator.model, _rows_for_model(results, name, evaluator.model)
     if missing := [point for point in points if point.solution not in rows]:
-        blank: Row = dict.fromkeys(SCHEMAS["simulations"].names) | _todays_columns(judge)
+        blank: Row = dict.fromkeys(SCHEMAS["simulations"].names) | _todays_columns(evaluator)
         blank.update(scenario=name, replications=model.replications, seed=model.seed, model=model.to_json())
         for point in missing:
-            figures = judge.simulate(point.timetable).row()
+            figures = evaluator.simulate(point.timetable).row()
             rows[point.solution] = blank | {"solution": point.solution} | figures
     return [rows[point.solution] for point in points]
 
 
-def updated_simulation_rows(results: Results, name: str, judge: Judge) -> list[Row] | None:
+def updated_simulation_rows(results: Results, name: str, evaluator: Evaluator) -> list[Row] | None:
     """Returns a scenario's new rows of `simulations`, or None if the stored ones are up to date."""
-    if solutions_in(results.table("frontier", name)) == _rows_for_model(results, name, judge.model).keys():
+    if (
+        solutions_in(results.table("frontier", name))
+        == _rows_for_model(results, name, evaluator.model).keys()
+    ):
         return None
-    return simulation_rows(results, name, results.frontier(name).points, judge)
+    return simulation_rows(results, name, results.frontier(name).points, evaluator)
 
 
 def _rows_for_model(results: Results, name: str, model: DelayModel) -> dict[str, Row]:
@@ -41,11 +44,10 @@ def _rows_for_model(results: Results, name: str, model: DelayModel) -> dict[str,
     return {r["solution"]: r for r in rows if r["model"] == text and r["lateness_minutes"] is not None}
 
 
-def _todays_columns(judge: Judge) -> Row:
-    if judge.today is None:
+def _todays_columns(evaluator: Evaluator) -> Row:
+    if evaluator.today is None:
         return {}
-    figures = judge.simulate(judge.today.timetable).row() | {"profit": judge.profit(judge.today.timetable)}
+    figures = evaluator.simulate(evaluator.today.timetable).row() | {
+        "profit": evaluator.profit(evaluator.today.timetable)
+    }
     return {f"today_{name}": figures[name] for name in TODAYS_FIGURES}
-
-
-renewed_rows = updated_simulation_rows  # FORWARD

@@ -21,7 +21,7 @@ import pyarrow as pa
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.results.legacy.empty_files import find_empty_files, input_is_lost, repairing, restore_input
 from trackalloc.results.legacy.format_1 import bring_up_to_date, is_outdated
 from trackalloc.results.reader import Results, holds_results
@@ -43,7 +43,7 @@ from trackalloc.results.tables import (
 )
 from trackalloc.results.trains import cancelled_trains, operators_of
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import to_json
+from trackalloc.scenario.serialisation import to_json
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
@@ -147,7 +147,7 @@ class Store:
     def _recover(self, empty_files: Iterable[str]) -> None:
         with repairing(self.results, empty_files, self._mark):
             bring_up_to_date(self.results)
-            for marker in checked(self._folder.names(_MARKERS)):
+            for marker in stoppable(self._folder.names(_MARKERS)):
                 self._finish_save(f"{_MARKERS}/{marker}")
 
     def _finish_save(self, marker: str) -> None:

@@ -103,7 +103,3 @@ def labelled_points(points: Sequence[P]) -> dict[P, str]:
     knee = knee_point(points)
     labels[knee] = f"{labels[knee]}, knee" if knee in labels else "knee"
     return dict(sorted(labels.items(), key=lambda item: -item[0].profit))
-
-
-outcomes = scenario_statuses  # FORWARD
-landmarks = labelled_points  # FORWARD

@@ -16,7 +16,7 @@ from trackalloc.frontier.model import Frontier, Point, TrackPrice
 from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.results.trains import totals_by_solution, trains_table
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import input_hash
+from trackalloc.scenario.serialisation import input_hash
 from trackalloc.scenario.timetable import Timetable, legs_table
 from trackalloc.solver.cell import Bound, Cell, CellReport
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trackalloc.analysis.outcomes import OUTCOMES, REJECTED, Requests
+from trackalloc.analysis.evaluation.outcomes import OUTCOMES, REJECTED, Requests
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.results.schemas import SCHEMAS, TOTALS
 from trackalloc.scenario.model import Scenario

@@ -53,7 +53,3 @@ def require_exact_model(scenario: Scenario, what: str) -> None:
             f'{scenario.name}: {what} is not available under the measure "delay", which has no exact model;'
             ' leave it out, or use the measure "buffer" or "shortfall"'
         )
-
-
-refuse_under_delay = require_exact_model  # FORWARD
-BY_TYPE = BY_TYPE_FIELDS  # FORWARD

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.times import format_clock
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Tabular:
 
 def arrow_table(rows: Iterable[Mapping[str, Any]], **types: str) -> "pa.Table":
     """Builds an Arrow table. `types` gives each column's Arrow type, so that an empty table has them too."""
-    with whole_imports():
+    with uninterrupted_imports():
         import pyarrow as pa
 
     return pa.Table.from_pylist(list(rows), pa.schema({n: pa.type_for_alias(t) for n, t in types.items()}))

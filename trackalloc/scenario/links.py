@@ -73,6 +73,3 @@ def closure_name(closure: Closure) -> str:
     """Names a closure, as in `the closure of track AB from 08:00 to 09:00`."""
     times = f"from {format_clock(closure.start_s)} to {format_clock(closure.end_s)}"
     return f"the closure of track {closure.track} {times}"
-
-
-Partners = TogetherPartners  # FORWARD

@@ -23,7 +23,6 @@ from trackalloc.scenario.reading.assemble import ScenarioBuilder
 from trackalloc.scenario.reading.columns import LENIENT_TABLES, TABLES
 from trackalloc.scenario.reading.settings import WrittenSetting, read_settings
 from trackalloc.scenario.reading.source import PartSource, find_parts, is_unrelated_sheet, scenario_name
-from trackalloc.scenario.reading.source import is_scenario as is_scenario  # FORWARD
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.tables.code_pages import check_encoding
 from trackalloc.scenario.tables.diagnostics import MAX_PROBLEMS, Diagnostics, in_file_order
@@ -67,7 +66,7 @@ def read_with_warnings(
     Each of `extra_checks` yields further warnings as faults, which get their file and line here.
     """
     reader = _read(path, overrides, encoding)
-    warnings = reader.diagnostics.warnings + reader.diagnostics.doubts
+    warnings = reader.diagnostics.warnings + reader.diagnostics.urgent_warnings
     for check in (find_warnings, *extra_checks):
         warnings += reader.problems_of(check(reader.scenario))
     return reader.scenario, in_file_order(warnings)
@@ -96,7 +95,7 @@ def _read(path: str | Path, overrides: Mapping[str, Any], encoding: str | None) 
 
 
 def _log_urgent_warnings(reader: "_ScenarioReader") -> Scenario:
-    for warning in reader.diagnostics.doubts:
+    for warning in reader.diagnostics.urgent_warnings:
         logger.warning(warning)
     return reader.scenario
 
@@ -135,7 +134,7 @@ class _ScenarioReader:
                 sheet = source.sheet(TABLES[name], self.diagnostics)
                 if name in LENIENT_TABLES and is_unrelated_sheet(sheet, TABLES[name]):
                     cause = f"has none of the columns of a table of {name}, and was ignored"
-                    self.diagnostics.doubts.append(Problem(cause, sheet.file))
+                    self.diagnostics.urgent_warnings.append(Problem(cause, sheet.file))
                     del tables[name]
                 else:
                     tables[name] = parse_sheet(sheet, TABLES[name], self.diagnostics)
@@ -174,6 +173,3 @@ class _ScenarioReader:
         if table is None or row is None or not row.line:
             return fault.to_problem(self.scenario)
         return None if fault.column in row.bad else Problem(fault.cause, table.file, row.line, fault.column)
-
-
-check_scenario = read_with_warnings  # FORWARD

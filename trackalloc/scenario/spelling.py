@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 
 from trackalloc.errors import InputError
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import Station
 
@@ -26,7 +26,7 @@ def misspelling_of(name: str, known: Iterable[str]) -> str | None:
     A name of four characters may differ by one edit, and a name of eight by two. That is strict enough to
     refuse input on, while `did_you_mean` is loose and only gives hints.
     """
-    with whole_imports():
+    with uninterrupted_imports():
         from rapidfuzz import distance, process
 
     edit_distance = distance.OSA.distance  # two swapped letters count as one edit
@@ -42,7 +42,7 @@ def misspelling_of(name: str, known: Iterable[str]) -> str | None:
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A hint such as `; did you mean 'Mill'?` for the end of a message. It is empty if no name is close."""
-    with whole_imports():
+    with uninterrupted_imports():
         from rapidfuzz import process
 
     match = process.extractOne(name, list(known), processor=name_key, score_cutoff=65)
@@ -98,7 +98,3 @@ def _ids_by_name(stations: Sequence[Station]) -> dict[str, str]:
 
 def _digits(name: str) -> list[str]:
     return re.findall(r"\d+", name)
-
-
-fold = name_key  # FORWARD
-train_hint = did_you_mean_train  # FORWARD

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.display import Tabular, count
 from trackalloc.scenario.model import KeptRun, Scenario
 
@@ -121,7 +121,7 @@ class Timetable(Tabular):
 
 def legs_table(timetable: Timetable, buffer_minutes: NDArray[np.float64]) -> "pa.Table":
     """The table of `Timetable.to_table`, given each leg's buffer. A buffer of NaN becomes null."""
-    with whole_imports():
+    with uninterrupted_imports():
         import pyarrow as pa
 
     scenario = timetable.scenario

@@ -8,8 +8,8 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.network import Network, Plan
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.scenario.timetable import Timetable
-from trackalloc.solver.advice import Listener, ignore
 from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.reporting import Listener, ignore
 
 
 class BestSoFar:

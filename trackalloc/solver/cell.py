@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from trackalloc.errors import InputError
-from trackalloc.machine.numbers import PlainNumbers
+from trackalloc.plain_numbers import PlainNumbers
 
 if TYPE_CHECKING:
     from trackalloc.scenario.timetable import Timetable

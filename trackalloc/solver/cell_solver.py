@@ -27,14 +27,14 @@ import numpy as np
 from trackalloc.graphs.network import Floats, Network, Plan, has_slots
 from trackalloc.machine.stopping import POLISH_SECONDS, Clock
 from trackalloc.solver import work
-from trackalloc.solver.advice import Listener, StageLog, ignore
 from trackalloc.solver.bounds.group_losses import GroupCuts, GroupFindings, TrainGroup
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.bounds.root import RootBound, most_robustness
 from trackalloc.solver.cell import EQUAL, Bound, Cell
-from trackalloc.solver.goal import CellObjective
 from trackalloc.solver.groups.bound import GroupBound
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.branch_and_price import BranchAndPrice, ScipStatistics
+from trackalloc.solver.reporting import Listener, StageLog, ignore
 from trackalloc.solver.schedule import Cooling, Schedule, Stages
 from trackalloc.solver.search.local_search import LocalSearch
 
@@ -81,7 +81,7 @@ class CellSolver:
         scales = self.search.scales
         self.root = RootBound(network, objective, scales, schedule, clock) if has_slots(network) else None
         self.groups = GroupBound(network, findings, self.search.offer, rng, clock) if stages.groups else None
-        self.tally, self._bound = ScipStatistics(), math.inf
+        self.statistics, self._bound = ScipStatistics(), math.inf
         self._most_robustness = most_robustness(network)
         self._trains = int(np.count_nonzero(np.diff(network.runs.train_start)))
         self._apply_group_bound()
@@ -93,7 +93,7 @@ class CellSolver:
 
         `ratio` is a guess at the weight of profit over robustness that meets the cell's epsilon.
         """
-        self.search.aim(self.search.scales.even_ratio if ratio is None else ratio)
+        self.search.set_ratio(self.search.scales.even_ratio if ratio is None else ratio)
         plans = list(plans)
         if self._stages.search:
             with self.stage("first timetable"):
@@ -184,7 +184,7 @@ class CellSolver:
         Groups are measured against the most profitable timetable. A cell with other weights therefore
         works on them only if its own search has met that timetable, or none at all.
         """
-        for_profit, richest = self.objective.cell == Cell(1.0), self.search.richest
+        for_profit, richest = self.objective.cell == Cell(1.0), self.search.most_profitable
         lacks_richest = richest is None and self.search.feasible and not for_profit
         if self.groups is None or self.closed or self._clock.late or lacks_richest:
             return
@@ -196,10 +196,10 @@ class CellSolver:
         self.groups.tighten(self.search.incumbent if for_profit else richest, now + allowed, focus)
         if self.search.incumbent is not None:
             self.search.offer(self.search.incumbent)
-        self.tally.nodes += self.groups.nodes - nodes
-        self.tally.add_gain(before, self.search.value)
-        if self.tally.scope == "none" and self.groups.most_profit < most_profit:
-            self.tally.scope = "groups"
+        self.statistics.nodes += self.groups.nodes - nodes
+        self.statistics.add_gain(before, self.search.value)
+        if self.statistics.scope == "none" and self.groups.most_profit < most_profit:
+            self.statistics.scope = "groups"
         self._apply_group_bound()
 
     def _apply_group_bound(self) -> None:
@@ -228,7 +228,7 @@ class CellSolver:
     def _new_tree(self) -> BranchAndPrice | None:
         if not (self._stages.tree and self.root):
             return None
-        return BranchAndPrice(self.search, self.root, self._schedule, self.tally, self._part_solver)
+        return BranchAndPrice(self.search, self.root, self._schedule, self.statistics, self._part_solver)
 
     def _part_solver(self, network: Network, objective: CellObjective) -> "CellSolver":
         stages = replace(self._stages, groups=False)
@@ -253,7 +253,7 @@ class CellSolver:
         moves = self._schedule.force_moves_per_train * self._trains
         with self.stage("insisting on a train"):
             while self._stages.search and self.root and self.root.has_wide_gap(self.search.value):
-                if (left := self._left(deadline)) <= 0 or not self.search.insist(left, moves):
+                if (left := self._left(deadline)) <= 0 or not self.search.force_rejected(left, moves):
                     return
 
     def _reheat(self, rounds: _Rounds) -> None:

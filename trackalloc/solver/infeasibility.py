@@ -28,7 +28,7 @@ from trackalloc.scenario.times import format_clock
 from trackalloc.solver import work
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import CellSolver
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 
 
 class Clash(NamedTuple):
@@ -93,7 +93,10 @@ def _with_competitors(network: Network, trains: Flags) -> Flags:
         meets = runs.track == runs.track[run]
         meets |= runs.capped[run] & runs.capped & (runs.room_origin == runs.room_origin[run])
         overlap += meets * np.maximum(np.minimum(closes, closes[run]) - np.maximum(opens, opens[run]), 0)
-    closeness, constraints = np.bincount(runs.train, overlap, len(trains)).astype(float), network.links.ties
+    closeness, constraints = (
+        np.bincount(runs.train, overlap, len(trains)).astype(float),
+        network.links.constraints,
+    )
     for ours, theirs in permutations((constraints["first_train"], constraints["second_train"])):
         closeness[theirs[trains[ours]]] += overlap.sum() + 1
     closeness *= runs.mandatory & ~trains
@@ -118,7 +121,7 @@ def _shrink(
     for train in np.flatnonzero(trains):
         rest = trains & (np.arange(len(trains)) != train)
         trains = rest if rest.any() and clashes(network, rest) else trains
-    own, constraints = trains[runs.train], network.links.ties
+    own, constraints = trains[runs.train], network.links.constraints
     links = set(
         constraints["link"][trains[constraints["first_train"]] & trains[constraints["second_train"]]].tolist()
     )
@@ -147,7 +150,7 @@ def _with_only(network: Network, links: set[int], closures: set[int]) -> Network
     kept = network.closures.copy()
     kept[["start", "end"]][~np.isin(kept["closure"], list(closures))] = -NO_LIMIT
     constraints, rows = (
-        part[np.isin(part["link"], list(links))] for part in (network.links.ties, network.links.rows)
+        part[np.isin(part["link"], list(links))] for part in (network.links.constraints, network.links.rows)
     )
     return frozen(network._replace(links=build_links(network.runs, constraints, rows)[0], closures=kept))
 
@@ -159,7 +162,7 @@ def _with_own_tracks(network: Network, held: Flags, capped: Flags) -> Network:
     kinds = np.concatenate((rules.kinds, ones))
     all_pairs = np.concatenate((rules.all_pairs, ones == 0))
     headway = np.concatenate((rules.headway, ones))
-    wider = frozen(HeadwayTables(offsets(kinds**2), kinds, headway, all_pairs, rules.earn, 0.0, 1))
+    wider = frozen(HeadwayTables(offsets(kinds**2), kinds, headway, all_pairs, rules.reward, 0.0, 1))
     track = np.where(held, runs.track, len(rules.kinds) + np.arange(len(ones)))
     apart = frozen(runs._replace(track=track, kind=np.where(held, runs.kind, 0), capped=capped.copy()))
     return network._replace(runs=apart, rules=wider, tracks=build_tracks(apart, wider))
@@ -229,7 +232,3 @@ def _why_mandatory(scenario: Scenario, names: list[str]) -> list[str]:
             reasons[name] = f"{name} must run together with {step[0]}, by {_link(step[1])}"
             name = step[0]
     return list(reasons.values())
-
-
-describe = describe_clash  # FORWARD
-settle_mandatory = place_mandatory  # FORWARD

@@ -12,13 +12,14 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.solver.acp.solve import is_conclusive, relax_arcs, solve_arcs
-from trackalloc.solver.advice import StageLog
 from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Solution
 from trackalloc.solver.delay.sample import build_sample
 from trackalloc.solver.infeasibility import describe_clash
 from trackalloc.solver.pcp.relax import relax_paths
-from trackalloc.solver.task import ScoredPlan, Task, run_task
+from trackalloc.solver.reporting import StageLog
+from trackalloc.solver.task import run_task
+from trackalloc.solver.task_types import ScoredPlan, Task
 from trackalloc.solver.warm_up import warm_up
 
 _TOLERANCE = 5e-7
@@ -78,7 +79,7 @@ def _solve_paths(scenario: Scenario, clock: Clock, seed: int, best_so_far: BestS
         starts,
         tolerance=_TOLERANCE,
         sample=sample,
-        seen=best_so_far,
+        best_so_far=best_so_far,
         work=clock.work_limit,
     )
     outcome = run_task(network, task)
@@ -120,7 +121,3 @@ def verify_plan(verifier: Verifier, network: Network, found: ScoredPlan) -> tupl
         if not math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-6 + profit_noise(network.profit_scale)):
             raise AssertionError(f"the solver scored a timetable {ours}, and the verifier {theirs}")
     return timetable, verdict.profit, verdict.robustness
-
-
-as_wished = wished_plans  # FORWARD
-verified = verify_plan  # FORWARD

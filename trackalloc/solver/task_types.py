@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import Floats, Network, Plan
-from trackalloc.machine.numbers import PlainNumbers
+from trackalloc.plain_numbers import PlainNumbers
 from trackalloc.solver.best_so_far import BestSoFar
-from trackalloc.solver.bounds.evidence import Evidence, Group
+from trackalloc.solver.bounds.group_losses import GroupFindings, TrainGroup
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell, CellReport
 from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.infeasibility import Clash
+from trackalloc.solver.reporting import StageTurn
 from trackalloc.solver.schedule import Schedule, Stages
-from trackalloc.solver.stage_log import StageTurn
 
 
 class ScoredPlan(NamedTuple):
@@ -36,10 +36,10 @@ class Task(PlainNumbers):
     - `known`: a row of (profit, robustness) for each point that need not be sent back.
     - `tolerance`: the relative gap at which the cell counts as solved.
     - `sweep`: whether to retime the best timetable under other weights as well, for more points.
-    - `evidence`: what is proven about groups of trains. `focus` is the one open group to work on.
+    - `findings`: what is proven about groups of trains. `focus` is the one open group to work on.
     - `stages`, `schedule`: which parts of the solver run, and how they share the time.
     - `sample`: the sampled days under the measure `delay`, and None under the other measures.
-    - `seen`: lets a caller in the same process read the best timetable while the task runs.
+    - `best_so_far`: lets a caller in the same process read the best timetable while the task runs.
     """
 
     cell: Cell
@@ -51,12 +51,12 @@ class Task(PlainNumbers):
     ratio: float | None = None
     tolerance: float = 0.0
     sweep: bool = False
-    evidence: Evidence = field(default_factory=Evidence, repr=False)
-    focus: Group | None = None
+    findings: GroupFindings = field(default_factory=GroupFindings, repr=False)
+    focus: TrainGroup | None = None
     stages: Stages = field(default_factory=Stages)
     schedule: Schedule = field(default_factory=Schedule, repr=False)
     sample: SampledDelays | None = field(default=None, repr=False)
-    seen: BestSoFar | None = field(default=None, repr=False)
+    best_so_far: BestSoFar | None = field(default=None, repr=False)
     work: float | None = None
 
 
@@ -67,7 +67,7 @@ class TaskResult(PlainNumbers):
     - `report`: the cell's row of the `cells` table.
     - `best`, `others`: the cell's best timetable, and the nondominated ones that were met on the way.
     - `bounds`: all that was proven, for this cell and for others.
-    - `multipliers`, `evidence`: what later tasks can start from.
+    - `multipliers`, `findings`: what later tasks can start from.
     - `clash`: the mandatory trains that cannot all run, if that makes the cell infeasible.
     - `spent`: the work done, or the seconds taken if there was no work limit.
     - `cut_short`: whether the time limit ended a task that had a work limit.
@@ -80,7 +80,7 @@ class TaskResult(PlainNumbers):
     bounds: tuple[Bound, ...] = field(repr=False)
     multipliers: Multipliers | None = field(repr=False)
     clash: Clash | None = None
-    evidence: Evidence | None = field(default=None, repr=False)
+    findings: GroupFindings | None = field(default=None, repr=False)
     spent: float = 0.0
     cut_short: bool = False
     turns: tuple[StageTurn, ...] = field(default=(), repr=False)

@@ -22,9 +22,9 @@ from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.delay.sample import build_sample, with_delay_reward
 from trackalloc.solver.delay.search import DelaySearch
-from trackalloc.solver.goal import Goal
-from trackalloc.solver.pcp.orders import Order, follow_orders, most_mixed
-from trackalloc.solver.pcp.relax import relax
+from trackalloc.solver.objective import CellObjective
+from trackalloc.solver.pcp.orders import Order, most_fractional_order, propagate_orders
+from trackalloc.solver.pcp.relax import relax_paths
 from trackalloc.solver.search.local_search import LocalSearch
 from trackalloc.solver.weights import Weights, measure_scales
 
@@ -54,10 +54,10 @@ def _run_search() -> None:
 
 def _run_bounds() -> None:
     network = _network()
-    relax(network, Cell(0.1), Clock(work=0.1))
-    follow_orders(network, whole_domain(network), [Order(0, 1)])
-    most_mixed(network, np.zeros(len(network.runs.profit)), 0.1)
-    lagrangian = Lagrangian(network, Goal(network, Cell(0.5)), measure_scales(network), Clock())
+    relax_paths(network, Cell(0.1), Clock(work=0.1))
+    propagate_orders(network, whole_domain(network), [Order(0, 1)])
+    most_fractional_order(network, np.zeros(len(network.runs.profit)), 0.1)
+    lagrangian = Lagrangian(network, CellObjective(network, Cell(0.5)), measure_scales(network), Clock())
     guess = lagrangian.first_guess(Weights(0.5, 0.5))
     lagrangian.bound(guess, whole_domain(network), strict_labels(network, 2))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import NO_LIMIT, Network, has_slots
-from trackalloc.graphs.terms import profit_range
+from trackalloc.graphs.train_graph import profit_range
 
 
 class Weights(NamedTuple):
@@ -46,7 +46,7 @@ class Scales(NamedTuple):
 
 def measure_scales(network: Network) -> Scales:
     """Estimates a network's scales. A positive default stands in for any that would be 0."""
-    runs, earn = network.runs, network.rules.earn
+    runs, earn = network.runs, network.rules.reward
     opening = np.diff(runs.before_start) == 0
     values = profit_range(runs)[1][opening]
     value = float(values[values > 0].mean()) if (values > 0).any() else 1.0

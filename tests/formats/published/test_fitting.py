@@ -5,7 +5,7 @@ import pytest
 
 from tests.formats.gtfs.feeds import journeys, load, write_feed
 from trackalloc.analysis.paths.today import todays_timetable
-from trackalloc.scenario.serial import from_json, to_json
+from trackalloc.scenario.serialisation import from_json, to_json
 from trackalloc.scenario.times import format_clock
 
 SLOW = "A 8:00, B 8:10 8:16, C 8:26"

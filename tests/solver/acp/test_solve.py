@@ -130,7 +130,7 @@ def test_a_child_that_dies_is_an_error(monkeypatch):
 def test_a_model_too_large_is_refused_by_a_count_close_to_its_size():
     network = build_network(three_trains(late=30))
     laid = dict(build_matrix(network, Cell(0.5)).column_blocks)["follow"]
-    assert laid <= count_successions(network, network.rules.earn) <= laid + 6
+    assert laid <= count_successions(network, network.rules.reward) <= laid + 6
     with pytest.raises(InputError, match=r"too large .* variables need about .* step_seconds"):
         build_matrix(network, Cell(0.5), memory_bytes=10**6)
 

@@ -17,7 +17,7 @@ from trackalloc.solver.cell import Cell
 from trackalloc.solver.delay.sample import build_sample, with_delay_reward
 from trackalloc.solver.delay.search import DelaySearch
 from trackalloc.solver.search.pareto_archive import archived_points
-from trackalloc.solver.solve import verified
+from trackalloc.solver.solve import verify_plan
 from trackalloc.solver.task import run_task
 from trackalloc.solver.task_types import ScoredPlan
 
@@ -43,8 +43,8 @@ def test_the_figures_kept_through_every_move_are_the_verifiers():
             search = DelaySearch(network, sample, Cell(0.2), np.zeros((0, 2)), rng, counted())
             search.start_from([start.plan], None)
             search.cool(math.inf, temperature_factor=50, shifts_per_run=40)
-            for point, plan in archived_points(search.harvest):
-                verified(verifier, network, ScoredPlan(*point, plan))
+            for point, plan in archived_points(search.archive):
+                verify_plan(verifier, network, ScoredPlan(*point, plan))
                 checked += 1
     assert checked > 300
 

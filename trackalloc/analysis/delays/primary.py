@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.errors import InputError
-from trackalloc.machine.numbers import PlainNumbers
-from trackalloc.scenario.delays import BY_TYPE
+from trackalloc.plain_numbers import PlainNumbers
+from trackalloc.scenario.delays import BY_TYPE_FIELDS
 from trackalloc.scenario.model import Delays, Scenario
 from trackalloc.scenario.spelling import did_you_mean
 
@@ -65,7 +65,7 @@ class DelayModel(PlainNumbers):
         delays = scenario.delays
         fields: dict[str, Any] = {"probability": delays.probability, "mean_minutes": delays.mean_minutes}
         by_type: dict[str, Any] = {
-            name: {**getattr(delays, name), **changes.get(name, {})} for name in BY_TYPE
+            name: {**getattr(delays, name), **changes.get(name, {})} for name in BY_TYPE_FIELDS
         }
         return cls(**fields | changes | by_type)
 

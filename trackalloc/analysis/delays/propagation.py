@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import Draws
 from trackalloc.analysis.verification.rules import NO_WISH, Ints, Rules
-from trackalloc.machine.interpreter import whole_imports
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.interpreter import uninterrupted_imports
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.timetable import Timetable
 
 Seconds = NDArray[np.float32]
@@ -131,9 +131,9 @@ def in_blocks(draws: Draws) -> Iterator[Draws]:
 def propagate_blocks(legs: Precedences, blocks: Iterable[Draws]) -> Iterator[Lateness]:
     """The lateness in each block of replications."""
     entered_late_s = np.empty((len(legs.train), _BLOCK), np.float32)
-    for draws in checked(blocks):
+    for draws in stoppable(blocks):
         trains = _none_late(draws)
-        with whole_imports():  # the first call loads numba
+        with uninterrupted_imports():  # the first call loads numba
             propagation_kernel()(legs, draws, trains, entered_late_s)
         trains.mean_s[:] /= np.bincount(legs.train[legs.wished], minlength=len(draws.stop)).clip(1)[:, None]
         yield trains

@@ -11,7 +11,7 @@ from trackalloc.analysis.paths.search import nearest_path, wish_weights
 from trackalloc.analysis.verification.rules import Floats
 from trackalloc.analysis.verification.verifier import Verifier, added_journey_minutes, missed_minutes
 from trackalloc.errors import InputError
-from trackalloc.scenario.links import Partners
+from trackalloc.scenario.links import TogetherPartners
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Leg, Timetable
 
@@ -49,7 +49,7 @@ def _explain(timetable: Timetable, train_id: str) -> Explanation:
 def _with_partners(timetable: Timetable, tester: "_PathTester", rejected: Explanation) -> Explanation:
     """Extends the explanation of a rejected train by the trains that would have to run with it."""
     partners = []
-    for name, link in Partners(timetable.scenario.links).of(rejected.train).items():
+    for name, link in TogetherPartners(timetable.scenario.links).of(rejected.train).items():
         other = _PathTester(tester.verifier, timetable, name)
         best = other.option(other.nearest_legs())
         partners.append(Partner(name, link, best, () if best else other.barred_by()))

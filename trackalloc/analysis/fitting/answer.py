@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from trackalloc.analysis.compare import Comparison
+from trackalloc.analysis.evaluation.compare import Comparison
 from trackalloc.analysis.paths.blockers import blocker_lines, describe_journey, describe_no_path
 from trackalloc.analysis.verification.violations import Violation
 from trackalloc.scenario.display import Tabular, arrow_table, count, figure

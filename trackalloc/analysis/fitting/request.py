@@ -9,10 +9,8 @@ from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import train_types
 from trackalloc.scenario.display import listed
-from trackalloc.scenario.limits import MAX_MINUTES
-from trackalloc.scenario.model import Scenario, Stop, Train
-from trackalloc.scenario.spelling import did_you_mean, fold
-from trackalloc.scenario.stations import find_station
+from trackalloc.scenario.model import MAX_MINUTES, Scenario, Stop, Train
+from trackalloc.scenario.spelling import did_you_mean, find_station, name_key
 from trackalloc.scenario.times import DAY_S, clock_step
 
 MAX_WAIT_MINUTES = 30.0
@@ -102,7 +100,11 @@ def _of_type(scenario: Scenario, request: TrainDescription) -> Train:
 def _train_type(scenario: Scenario, text: str) -> str:
     """The train type that has this name, or else the only one whose name contains it."""
     known = sorted(train_types(scenario))
-    matches = [text] if text in known else [name for name in known if fold(text) and fold(text) in fold(name)]
+    matches = (
+        [text]
+        if text in known
+        else [name for name in known if name_key(text) and name_key(text) in name_key(name)]
+    )
     if len(matches) == 1:
         return matches[0]
     hint = did_you_mean(text, known) or f"; there are {listed(known)}"
@@ -141,8 +143,3 @@ def _untimed(stop: Stop, step_s: int) -> Stop:
         )
         longest = None if longest is None else max(longest, dwell)
     return Stop(stop.station, None, None, dwell, stop.run_time_minutes, longest)
-
-
-Request = TrainDescription  # FORWARD
-Newcomer = TrainToFit  # FORWARD
-with_request = with_new_train  # FORWARD

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.compare import compare
+from trackalloc.analysis.evaluation.compare import compare
 from trackalloc.analysis.fitting.answer import Room
 from trackalloc.analysis.paths.blockers import blocking_violations
 from trackalloc.analysis.paths.graph import CallTimes, PathWeights, TrainGraph
@@ -20,7 +20,7 @@ from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.paths.search import Sweep
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.analysis.verification.violations import Violation
-from trackalloc.scenario.links import Partners
+from trackalloc.scenario.links import TogetherPartners
 from trackalloc.scenario.timetable import Timetable
 
 _MOST_RUNS_SEARCHED = 600  # for all trains together: about half a second, but repeatable, unlike a time limit
@@ -44,7 +44,7 @@ class RoomSearch:
         self._verifier, self._rules, self._timetable = verifier, verifier.rules, timetable
         self._trains = verifier.scenario.trains
         self._index = {train.id: i for i, train in enumerate(self._trains)}
-        self._partners, self._runs_searched = Partners(verifier.scenario.links), 0
+        self._partners, self._runs_searched = TogetherPartners(verifier.scenario.links), 0
 
     @property
     def exhausted(self) -> bool:

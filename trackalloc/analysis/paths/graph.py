@@ -15,7 +15,7 @@ import numpy as np
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.verification.routes import Route, RouteRun, route_seconds
 from trackalloc.analysis.verification.rules import UNLIMITED, Floats, Ints, Rules
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 
 CallTimes = list[tuple[int | None, int | None]]
 """The arrival and the departure at each call of a train, in seconds, with None where there is none."""
@@ -185,7 +185,7 @@ class TrainGraph:
 
     def _sections(self) -> Iterator[CallSection]:
         time_s = self.first_s
-        for stop, (before, call) in checked(enumerate(pairwise(self._calls))):
+        for stop, (before, call) in stoppable(enumerate(pairwise(self._calls))):
             time_s += before.dwell_s
             departure, fastest_s = self._event(stop, False, time_s), route_seconds(call.routes[0])
             routes = [

@@ -12,9 +12,9 @@ from trackalloc.analysis.paths.feasible_times import (
     hard_times,
 )
 from trackalloc.analysis.verification.rules import Rules, TimedLink
-from trackalloc.scenario.checks.faults import Fault
+from trackalloc.scenario.checks.validate import Fault
 from trackalloc.scenario.display import listed
-from trackalloc.scenario.links import Partners, link_name
+from trackalloc.scenario.links import TogetherPartners, link_name
 from trackalloc.scenario.model import Scenario
 
 
@@ -23,7 +23,7 @@ def find_obstacles(scenario: Scenario) -> Iterator[Fault]:
 
     Each link is judged alone, so a link that clashes only with other links is left to the solver.
     """
-    rules, partners = Rules(scenario), Partners(scenario.links)
+    rules, partners = Rules(scenario), TogetherPartners(scenario.links)
     times_of = cache(partial(feasible_times, rules))
     for i, train in enumerate(scenario.trains):
         limited = any(hard_times(rules.calls[i])) or closures_on_routes(rules, i)
@@ -35,7 +35,7 @@ def find_obstacles(scenario: Scenario) -> Iterator[Fault]:
             yield Fault("links", n, fault[0], f"{cause}; {_consequence(rules, timed, partners)}")
 
 
-def _barred_train(rules: Rules, train: int, partners: Partners) -> Iterator[Fault]:
+def _barred_train(rules: Rules, train: int, partners: TogetherPartners) -> Iterator[Fault]:
     """The warning for a train that cannot run, if a limit is the cause or if it takes partners with it."""
     name, found = rules.scenario.trains[train].id, barring_limits(rules, train)
     group = list(partners.of(name))
@@ -88,7 +88,7 @@ def _longest_gap(seconds: int, timed: TimedLink) -> str:
     return f"the trains are at most {seconds / 60:g} min apart"
 
 
-def _consequence(rules: Rules, timed: TimedLink, partners: Partners) -> str:
+def _consequence(rules: Rules, timed: TimedLink, partners: TogetherPartners) -> str:
     """Says what follows from a link that cannot be met."""
     first, second = timed.link.first_train, timed.link.second_train
     groups = [[name, *partners.of(name)] for name in (first, second)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from trackalloc.analysis.verification.routes import RouteRun
 from trackalloc.analysis.verification.rules import Rules
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 
 
 class FixedRun(NamedTuple):
@@ -30,7 +30,7 @@ def choose_tracks(rules: Rules, fixed_runs: Sequence[FixedRun]) -> list[RouteRun
     for k, fixed in enumerate(fixed_runs):
         if (ends := _station_pair(fixed)) in shared:
             groups[ends].append(k)
-    for members in checked(groups.values()):
+    for members in stoppable(groups.values()):
         members.sort(key=lambda k: fixed_runs[k][:3])
         for k, run in zip(
             members, _ParallelTracks(rules, [fixed_runs[k] for k in members]).choose(), strict=True

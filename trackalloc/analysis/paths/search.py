@@ -9,7 +9,7 @@ from trackalloc.analysis.paths.graph import PathWeights, RouteOption, RunOption,
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.verification.routes import RouteRun
 from trackalloc.analysis.verification.rules import UNLIMITED, Floats, Ints, Rules
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Train
 from trackalloc.scenario.timetable import Timetable
 
@@ -107,7 +107,7 @@ class Sweep:
         costs = -per_step * self._lags.astype(float)
         if start_before is not None:
             costs[max(0, start_before - first) :] = np.inf
-        for section in checked(self._sections):
+        for section in stoppable(self._sections):
             ends = [self._travel(costs, route) for route in section.routes]
             costs = np.minimum.reduce(ends) + section.arrival.costs[self._span]
         self.totals = costs + self._end_costs

@@ -7,7 +7,7 @@ from trackalloc.analysis.paths.parallel_tracks import FixedRun, choose_tracks
 from trackalloc.analysis.paths.search import nearest_path, timetable_of_runs
 from trackalloc.analysis.verification.rules import Rules, TimedStop
 from trackalloc.analysis.verification.verifier import Verifier
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
 
@@ -27,7 +27,7 @@ def wished_timetable(rules: Rules, leave_out: int | None = None) -> Timetable:
     `leave_out`.
     """
     runs: list[FixedRun] = []
-    for train, calls in checked(enumerate(rules.calls)):
+    for train, calls in stoppable(enumerate(rules.calls)):
         if train != leave_out:
             runs += _runs_on_time(train, calls) or _nearest_runs(rules, train)
     chosen = zip(runs, choose_tracks(rules, runs), strict=True)

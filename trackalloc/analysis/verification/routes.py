@@ -8,7 +8,7 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
-from trackalloc.machine.stopping import check
+from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.scenario.model import Scenario, Stop
 from trackalloc.scenario.times import duration_steps
 
@@ -98,7 +98,7 @@ class Router:
 
         heap = [_RoutePrefix(0, (), 0, (), _SpurSearch(0))]
         while heap:
-            check()
+            raise_if_stopped()
             _, ids, seconds, route, search = heapq.heappop(heap)
             here = route[-1].end if route else start
             if search.finished or not search.visit(here, route):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.verification.routes import Route, Router, RouteRun, route_seconds
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.links import closed_steps, link_steps, linked_stops
 from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Stop, Train
 from trackalloc.scenario.times import clock_step, duration_steps, whole_steps
@@ -90,7 +90,7 @@ class Rules:
         self.scenario = scenario
         self.step_s = scenario.settings.step_seconds
         router = Router(scenario)
-        self.calls = [self._calls(train, router) for train in checked(scenario.trains)]
+        self.calls = [self._calls(train, router) for train in stoppable(scenario.trains)]
         self.early_s = _ints([self.duration_s(train.max_early_minutes) for train in scenario.trains])
         self.late_s = _ints([self.duration_s(train.max_late_minutes) for train in scenario.trains])
         self.station_index = stations = {station.id: k for k, station in enumerate(scenario.stations)}
@@ -137,8 +137,6 @@ class Rules:
         return LegRequirements(
             *np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(LegRequirements._fields)).T
         )
-
-    demands = requirements  # for formats/gtfs/moves.py
 
     def separation_s(self, timetable: Timetable, first: Ints, second: Ints) -> Ints:
         """The separation H(a, b): how long after each leg in `first` the leg in `second` may enter the track.

@@ -146,7 +146,9 @@ class Verifier:
 
 
 def buffer_robustness(buffer_minutes: Floats, full_minutes: float) -> Floats:
-    """The paper's robustness function r(u, v): the square root of each buffer, up to a length of b.
+    """Returns the square root of each buffer, up to a length of b.
+
+    Paper: robustness function r(u,v)
 
     The buffer is the paper's t(v) - t(u), and `full_minutes` is its b. A negative buffer counts as none.
     """

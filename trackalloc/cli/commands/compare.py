@@ -14,7 +14,7 @@ from trackalloc.scenario.display import count, figure
 from trackalloc.scenario.times import format_clock
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.compare import Comparison
+    from trackalloc.analysis.evaluation.compare import Comparison
     from trackalloc.api.comparing import Side
 
 _selecting = panel("Which timetables (the first that you name is compared with the second)")

@@ -12,8 +12,8 @@ import pyarrow as pa
 from trackalloc.errors import Problem
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.table import RowBatch
-from trackalloc.scenario.tables import cells
-from trackalloc.scenario.tables.sheet import refuse
+from trackalloc.scenario.tables.diagnostics import refuse
+from trackalloc.scenario.tables.parsers import parse_yes_no
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -54,14 +54,14 @@ class ServiceCalendar:
                 # A fault costs trips only on the chosen date, or if the date cannot be read (0).
                 batch.keep(np.isin(days, (0, date.toordinal()))).note_faults(self.faults, "service_id")
                 batch.note_faults(other_days, "service_id")
-                feed.findings.warnings += other_days.values()
+                feed.diagnostics.warnings += other_days.values()
                 services = batch.columns["service_id"].filter(valid)
                 self._exceptions.append((services, days[valid], added[valid]))
-        feed.findings.warnings += self.faults.values()
+        feed.diagnostics.warnings += self.faults.values()
 
     def _add_weeks(self, batch: RowBatch) -> None:
         first, last = (batch.parse(column, _parse_day).tolist() for column in ("start_date", "end_date"))
-        weekdays = np.stack([batch.parse(name, cells.yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
+        weekdays = np.stack([batch.parse(name, parse_yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
         batch.note_faults(self.faults, "service_id")
         weeks = map(_WeeklyService, batch.texts("service_id"), first, last, weekdays)
         self._weeks += compress(weeks, batch.valid())

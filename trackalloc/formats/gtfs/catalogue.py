@@ -10,7 +10,7 @@ from trackalloc.errors import InputError, Problem
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.options import TripFilter
 from trackalloc.scenario.spelling import did_you_mean
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.tables.parsers import parse_text, parse_whole_number
 
 _NUMBERED = re.compile(r"([^\W\d_]+) ?\d+")
 # A small feed's few routes serve well as train types, so only a feed with this many has them grouped.
@@ -56,11 +56,11 @@ class TripCatalogue:
         required, extra = ("trip_id", "route_id", "service_id"), ("trip_short_name", "trip_route_type")
         for batch in feed.batches("trips.txt", required, ("block_id",), extra):
             batch.parse("route_id", self._known_route)
-            batch.parse("trip_id", cells.text)
+            batch.parse("trip_id", parse_text)
             texts = map(batch.texts, ("route_id", "service_id", "block_id", "trip_short_name"))
             trips = map(FeedTrip, *texts, batch.parse("trip_route_type", _parse_own_type))
             batch.add_to(self.trips, self._trip_faults, "trip_id", list(trips))
-        feed.findings.warnings += (*self._route_faults.values(), *self._trip_faults.values())
+        feed.diagnostics.warnings += (*self._route_faults.values(), *self._trip_faults.values())
 
         names = {key: route.names for key, route in self.routes.items()}
         self._excluded = _matching("--exclude-route", selection.excluded_routes, names)
@@ -121,7 +121,7 @@ class TripCatalogue:
         train_numbers = 2 * len(prefixes) > len(trip_ids)
         names_and_types = {}
         for trip, route in route_of.items():
-            name = cells.text(trip)
+            name = parse_text(trip)
             if train_numbers:
                 name = route if trips_on[route] == 1 else f"{route} ({name})"
             names_and_types[trip] = name, prefixes.get(route, route)
@@ -134,9 +134,9 @@ def _read_agencies(feed: Feed) -> tuple[dict[str, str], str | None]:
     zone = None
     if feed.has("agency.txt"):
         for batch in feed.batches("agency.txt", (), ("agency_id", "agency_name"), ("agency_timezone",)):
-            found = (name or "" for name in batch.parse("agency_name", cells.text))
+            found = (name or "" for name in batch.parse("agency_name", parse_text))
             names.update(zip(batch.texts("agency_id"), found, strict=True))
-            zone = zone or next(filter(None, batch.parse("agency_timezone", cells.text)[batch.valid()]), None)
+            zone = zone or next(filter(None, batch.parse("agency_timezone", parse_text)[batch.valid()]), None)
     return names, zone
 
 
@@ -145,16 +145,16 @@ def _read_routes(feed: Feed, agencies: dict[str, str], faults: dict[str, Problem
     routes: dict[str, FeedRoute] = {}
     naming = ("route_short_name", "route_long_name", "route_id")
     for batch in feed.batches("routes.txt", ("route_id", "route_type"), (*naming[:2], "agency_id")):
-        names = map(_non_empty, zip(*(batch.parse(column, cells.text) for column in naming), strict=True))
-        keys = (key or sole for key in batch.parse("agency_id", cells.text))
+        names = map(_non_empty, zip(*(batch.parse(column, parse_text) for column in naming), strict=True))
+        keys = (key or sole for key in batch.parse("agency_id", parse_text))
         owners = (_non_empty((agencies.get(key, ""), key)) for key in keys)
-        types = batch.parse("route_type", cells.whole_number)
+        types = batch.parse("route_type", parse_whole_number)
         batch.add_to(routes, faults, "route_id", list(map(FeedRoute, names, types, owners)))
     return routes
 
 
 def _parse_own_type(field: str) -> int | None:
-    return cells.whole_number(field) if field else None
+    return parse_whole_number(field) if field else None
 
 
 def _non_empty(names: Iterable[str]) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from trackalloc.formats.published.pipeline import check_call_count
 from trackalloc.formats.published.trip import OUTSIDE_HOURS, ImportLog, Trip, TripCall, unique_name
 from trackalloc.scenario.display import count
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.tables.parsers import parse_whole_number
 from trackalloc.scenario.times import DAY_S, format_clock
 
 # Ends the name of a train from the day before. Exporting into a feed recognises such trains by it.
@@ -203,7 +203,7 @@ def _read_frequencies(feed: Feed, trip_ids: list[str]) -> tuple[dict[str, list[r
 
 
 def _parse_interval(field: str) -> int:
-    if (seconds := cells.whole_number(field)) <= 0:
+    if (seconds := parse_whole_number(field)) <= 0:
         raise ValueError(f"{field!r} is not a positive number of seconds")
     return seconds
 

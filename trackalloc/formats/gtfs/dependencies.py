@@ -10,7 +10,7 @@ from trackalloc.errors import InputError, Problem
 from trackalloc.formats.gtfs.day import FeedDay, TripInstance
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.trip import Dependency, Trip, TripCall, TripEvent
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.tables.parsers import parse_whole_number
 
 # The values of `transfer_type`.
 _TIMED, _LEAST_TIME, _IMPOSSIBLE, _IN_SEAT, _SAME_VEHICLE = range(1, 6)
@@ -179,10 +179,10 @@ def _read_transfers(feed: Feed) -> list[_Transfer]:
             for least_s, kind, *ids in zip(least[valid], kinds[valid], *columns, strict=True):
                 rows.append(_Transfer(kind, _TransferSide(*ids[:3]), _TransferSide(*ids[3:]), least_s))
     except InputError as error:
-        feed.findings.warnings += error.problems
-    feed.findings.warnings += faults.values()
+        feed.diagnostics.warnings += error.problems
+    feed.diagnostics.warnings += faults.values()
     return rows
 
 
 def _parse_count(field: str) -> int | None:
-    return max(0, cells.whole_number(field)) if field else None
+    return max(0, parse_whole_number(field)) if field else None

@@ -9,10 +9,9 @@ from typing import IO
 
 from trackalloc.errors import InputError, Problem
 from trackalloc.formats.gtfs.table import LONGEST_LINE, FeedTable, RowBatch
-from trackalloc.scenario.tables import Findings
 from trackalloc.scenario.tables.code_pages import check_encoding, codec_of
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse, unpacking
 from trackalloc.scenario.tables.encoding import decode, unmarked_encoding
-from trackalloc.scenario.tables.sheet import refuse, unpacking
 
 MAX_TABLE_BYTES = 16 * 2**30
 # A table up to this size is read whole, and its encoding is detected. A larger one is read in parts, as UTF-8
@@ -26,13 +25,13 @@ _SAMPLE_BYTES = 2**20
 class Feed:
     """A GTFS feed in a zip file or a folder. Its tables may also lie in one folder inside that.
 
-    `findings` gathers the warnings of all that read from the feed.
+    `diagnostics` gathers the warnings of all that read from the feed.
     """
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         check_encoding(encoding)
         self.path, self._encoding = path, encoding
-        self.findings = Findings()
+        self.diagnostics = Diagnostics()
         if not path.exists():
             refuse("no such file or folder", str(path))
         with unpacking(str(path), "a GTFS zip or folder"):
@@ -69,7 +68,7 @@ class Feed:
             data = raw.read()
         if table.endswith(".txt") and (self._encoding or not _is_utf8(data)):
             try:
-                return decode(data, self._file(table), self.findings, self._encoding).encode()
+                return decode(data, self._file(table), self.diagnostics, self._encoding).encode()
             except InputError:
                 if self._encoding:
                     raise
@@ -104,7 +103,7 @@ class Feed:
             if all_columns:
                 reader.take_all_columns()
             yield from reader.batches()
-            self.findings.warnings += reader.warnings
+            self.diagnostics.warnings += reader.warnings
 
     def _codec_of_large(self, table: str) -> str:
         """Chooses the codec of a large table from its first part that is not ASCII."""
@@ -113,21 +112,21 @@ class Feed:
             while self._encoding and (part := raw.read(_SAMPLE_BYTES) + raw.readline(LONGEST_LINE)):
                 if not part.isascii():
                     if not part.startswith(codecs.BOM_UTF8):
-                        found = unmarked_encoding(part, self._file(table), self.findings, self._encoding)
+                        found = unmarked_encoding(part, self._file(table), self.diagnostics, self._encoding)
                     break
         return "utf-8-sig" if found == "UTF-8" else codec_of(found)
 
     def _decode(self, data: bytes, file: str) -> str:
         """Decodes a whole table. A few lines with stray bytes give warnings and not an error."""
         try:
-            return decode(data, file, self.findings, self._encoding)
+            return decode(data, file, self.diagnostics, self._encoding)
         except InputError:
             lines = [line.decode("utf-8-sig", "replace") for line in data.splitlines()]
             odd = [number for number, line in enumerate(lines, 1) if "\ufffd" in line]
             if self._encoding or not odd or odd[0] == 1 or len(odd) > min(_FEW_LINES, len(lines) // 2):
                 raise
         cause = "has bytes that are not UTF-8, which were read as \ufffd; name a code page with --encoding"
-        self.findings.warnings += (Problem(cause, file, number) for number in odd)
+        self.diagnostics.warnings += (Problem(cause, file, number) for number in odd)
         return "\n".join(lines)
 
     def _file(self, table: str) -> str:

@@ -43,7 +43,7 @@ def import_gtfs(
 def _note_findings(feed: Feed, log: ImportLog) -> None:
     """Logs one warning for each table that has faults which cost no train."""
     by_file = defaultdict(list)
-    for problem in dict.fromkeys(feed.findings.doubts + feed.findings.warnings):
+    for problem in dict.fromkeys(feed.diagnostics.urgent_warnings + feed.diagnostics.warnings):
         if problem not in log.faults:
             by_file[problem.file].append(problem)
     for first, *others in by_file.values():

@@ -15,7 +15,7 @@ from trackalloc.formats.gtfs.feed_changes import FeedChanges, TripCopy, plan_cha
 from trackalloc.formats.gtfs.stop_times import STOP_TIME_COLUMNS
 from trackalloc.formats.published.trip import unique_name
 from trackalloc.formats.writing import csv_table
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.tables.parsers import parse_whole_number
 from trackalloc.scenario.timetable import Timetable
 
 _FeedRow = dict[str, str]
@@ -120,7 +120,7 @@ class _FeedRewriter:
 
 def _retimed(row: _FeedRow, copy: TripCopy) -> _FeedRow:
     row = row | {"trip_id": copy.trip_id}
-    if copy.times and (times := copy.times.get(cells.whole_number(row["stop_sequence"]))):
+    if copy.times and (times := copy.times.get(parse_whole_number(row["stop_sequence"]))):
         columns = zip(("arrival_time", "departure_time"), times, strict=True)
         row |= {name: format_feed_time(time) for name, time in columns if row[name]}
     return row

@@ -13,8 +13,8 @@ from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.geometry import distance_km
 from trackalloc.formats.published.trip import unique_name
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.spelling import fold
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.spelling import name_key
+from trackalloc.scenario.tables.parsers import parse_degrees, parse_text
 
 # The platforms of one station can lie about a train's length apart.
 SAME_STATION_KM = 0.5
@@ -43,14 +43,14 @@ class FeedStops:
         self.faults: dict[str, Problem] = {}
         optional = ("stop_name", "stop_lat", "stop_lon", "parent_station")
         for batch in feed.batches("stops.txt", ("stop_id",), optional, ("platform_code",)):
-            batch.parse("stop_id", cells.text)
-            names = batch.parse("stop_name", cells.text)
+            batch.parse("stop_id", parse_text)
+            names = batch.parse("stop_name", parse_text)
             lat = batch.parse("stop_lat", lambda field: _parse_degrees(field, 90))
             lon = batch.parse("stop_lon", lambda field: _parse_degrees(field, 180))
             parents, platforms = batch.texts("parent_station"), batch.texts("platform_code")
             stops = map(_FeedStop, names, lat, lon, parents, platforms)
             batch.add_to(self._stops, self.faults, "stop_id", list(stops))
-        feed.findings.warnings += self.faults.values()
+        feed.diagnostics.warnings += self.faults.values()
         self.ids = list(self._stops)
         self._numbers = {stop_id: k for k, stop_id in enumerate(self.ids)}
 
@@ -74,7 +74,7 @@ class FeedStops:
         parents = {root for stop_id, root in roots.items() if root != stop_id}
         named: dict[str, list[list[str]]] = defaultdict(list)
         for root in sorted(set(roots.values())):
-            groups = named[fold(self._bare_name(root)) or root]
+            groups = named[name_key(self._bare_name(root)) or root]
             for group in groups:
                 if self._close(root, group[0], {root, group[0]} <= parents):
                     group.append(root)
@@ -116,6 +116,6 @@ class FeedStops:
 def _parse_degrees(field: str, limit: int) -> float | None:
     if not field:
         return None
-    if abs(degrees := cells.degrees(field)) > limit:
+    if abs(degrees := parse_degrees(field)) > limit:
         raise ValueError(f"{field!r} does not lie between -{limit} and {limit} degrees")
     return degrees

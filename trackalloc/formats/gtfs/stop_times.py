@@ -21,8 +21,8 @@ from trackalloc.formats.gtfs.stations import FeedStops
 from trackalloc.formats.gtfs.table import RowBatch
 from trackalloc.formats.published.geometry import distance_km, times_between
 from trackalloc.formats.published.trip import TripCall
-from trackalloc.scenario.limits import HORIZON_HOURS
-from trackalloc.scenario.tables import cells
+from trackalloc.scenario.model import HORIZON_HOURS
+from trackalloc.scenario.tables.parsers import parse_clock, parse_whole_number
 from trackalloc.scenario.times import DAY_S
 
 STOP_TIME_COLUMNS = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
@@ -89,7 +89,7 @@ class StopTimes:
         batch = batch.keep(trips != _BLANK)
         rows = np.empty(len(batch.lines), _ROW_DTYPE)
         rows["trip"] = trips[trips != _BLANK]
-        rows["sequence"] = batch.parse("stop_sequence", cells.whole_number, float)
+        rows["sequence"] = batch.parse("stop_sequence", parse_whole_number, float)
         rows["stop"] = batch.parse("stop_id", lambda key: self._stops.number(key) if key else _BLANK, int)
         arrival, departure = (batch.parse(name, _time_s, int) for name in ("arrival_time", "departure_time"))
         rows["arrival"] = np.where(arrival == _BLANK, departure, arrival)
@@ -210,7 +210,7 @@ def _time_s(field: str) -> int:
 
 def parse_feed_time(field: str) -> int:
     """Parses a time of a feed into seconds. Raises `ValueError` if it is faulty or too late."""
-    if (seconds := cells.clock(field)) > HORIZON_HOURS * 3600:
+    if (seconds := parse_clock(field)) > HORIZON_HOURS * 3600:
         raise ValueError(f"{field!r} is past the limit of {HORIZON_HOURS} hours")
     return seconds
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.limits import MAX_TITLE_ROWS
-from trackalloc.scenario.spelling import did_you_mean, fold, misspelling_of
-from trackalloc.scenario.tables.sheet import refuse
+from trackalloc.scenario.spelling import did_you_mean, misspelling_of, name_key
+from trackalloc.scenario.tables.diagnostics import refuse
+from trackalloc.scenario.tables.sheet import MAX_TITLE_ROWS
 
 T = TypeVar("T")
 
@@ -106,8 +106,10 @@ class FeedTable:
         self._line, header = self._find_header()
         self._delimiter = max(",;\t", key=header.count)
         self.titles = [title.strip() for title in next(self._reader([header], strict=False), [])]
-        folded = [fold(title) for title in self.titles]
-        self._positions = {name: folded.index(fold(name)) for name in self._wanted if fold(name) in folded}
+        folded = [name_key(title) for title in self.titles]
+        self._positions = {
+            name: folded.index(name_key(name)) for name in self._wanted if name_key(name) in folded
+        }
         self._check_header(required, optional)
         self.warnings: list[Problem] = []
 
@@ -127,7 +129,7 @@ class FeedTable:
         """Returns the header's line number and text. Skips blank lines and headings above it."""
         for line in range(1, MAX_TITLE_ROWS + 2):
             text = self._text.readline(LONGEST_LINE)
-            if {fold(title) for title in re.split("[,;\t]", text)} & set(map(fold, self._wanted)):
+            if {name_key(title) for title in re.split("[,;\t]", text)} & set(map(name_key, self._wanted)):
                 return line, text
         columns = ", ".join(self._wanted)
         refuse(f"has no header; a row that names the columns ({columns}) must come first", self._file)
@@ -142,7 +144,7 @@ class FeedTable:
             elif name not in self._positions and (misspelt := misspelling_of(name, others)):
                 cause = f"unknown column; did you mean {name!r}?"
                 problems.append(Problem(cause, self._file, self._line, misspelt))
-            elif fold(name) in map(fold, others):
+            elif name_key(name) in map(name_key, others):
                 problems.append(Problem("is in the header twice", self._file, self._line, name))
         if problems:
             raise InputError(problems)

@@ -92,7 +92,7 @@ def _train_times(timetable: Timetable) -> Iterator[tuple[str, bool, _TrainTime]]
     Where a call has no wish, one is derived from the run times and dwells before it.
     """
     rules = Rules(timetable.scenario)
-    leaves = rules.demands(timetable).stop.tolist()
+    leaves = rules.requirements(timetable).stop.tolist()
     arrivals, departures = timetable.arrival_s.tolist(), timetable.departure_s.tolist()
     edges = np.searchsorted(timetable.train, np.arange(len(rules.calls) + 1)).tolist()
     for i, (train, calls) in enumerate(zip(timetable.scenario.trains, rules.calls, strict=True)):

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.scenario.limits import MAX_MINUTES
-from trackalloc.scenario.tables import Findings, cells
-from trackalloc.scenario.tables.archive import read_file
+from trackalloc.scenario.model import MAX_MINUTES
+from trackalloc.scenario.tables.binary import read_input_file
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse
 from trackalloc.scenario.tables.encoding import decode
-from trackalloc.scenario.tables.sheet import refuse
+from trackalloc.scenario.tables.parsers import parse_text
 
 
 class JsonObject:
@@ -45,7 +45,7 @@ class JsonObject:
     def text(self, key: str) -> str:
         """Returns a field as a name, which is empty if the field is absent."""
         try:
-            return cells.text(str(self.get(key, default="")).strip())
+            return parse_text(str(self.get(key, default="")).strip())
         except ValueError as error:
             self.refuse(f"has a bad {key}: {error}")
 
@@ -83,11 +83,11 @@ class JsonObject:
         return f"{self._place}.{key}" if self._place else key
 
 
-def read_json_export(path: Path, findings: Findings, encoding: str | None) -> JsonObject:
+def read_json_export(path: Path, diagnostics: Diagnostics, encoding: str | None) -> JsonObject:
     """Reads the file, and returns its outermost object."""
     file = str(path)
     try:
-        fields = json.loads(decode(read_file(path), file, findings, encoding))
+        fields = json.loads(decode(read_input_file(path), file, diagnostics, encoding))
     except json.JSONDecodeError as error:
         problem = Problem(f"is not JSON ({error.msg})", file, error.lineno, str(error.colno))
         raise InputError([problem]) from None

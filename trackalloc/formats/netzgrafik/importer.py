@@ -20,8 +20,8 @@ from trackalloc.formats.published.trip import (
     TripSeries,
     unique_name,
 )
-from trackalloc.scenario.limits import HORIZON_HOURS
-from trackalloc.scenario.tables import Findings
+from trackalloc.scenario.model import HORIZON_HOURS
+from trackalloc.scenario.tables.diagnostics import Diagnostics
 from trackalloc.scenario.times import DAY_S, format_clock
 
 
@@ -32,8 +32,8 @@ def import_netzgrafik(
 
     A plan does not show that the infrastructure can carry it, so nothing is fitted.
     """
-    findings, log = Findings(), ImportLog()
-    document = read_json_export(path, findings, encoding)
+    diagnostics, log = Diagnostics(), ImportLog()
+    document = read_json_export(path, diagnostics, encoding)
     hours = range(scope.start_s, min(scope.end_s or DAY_S, HORIZON_HOURS * 3600))
     trains = _LineTrips(Netzgrafik(document), hours, log)
     for line in document.items("trainruns"):
@@ -45,7 +45,7 @@ def import_netzgrafik(
         [*trains.turnrounds, *trains.connections()],
         headway_minutes=trains.headways,
     )
-    log.warnings += map(str, findings.doubts + findings.warnings)
+    log.warnings += map(str, diagnostics.urgent_warnings + diagnostics.warnings)
     log.notes.append("headways, least dwells, turnrounds and connection times are taken from the plan")
     # The hours apply to the start of the whole journey, so they must not apply again to a corridor's parts.
     return build_scenario(source, name, Scope(corridor=scope.corridor), replace(assumptions, fit=False), log)

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from trackalloc.formats.netzgrafik.document import JsonObject
 from trackalloc.formats.published.trip import TripCall, unique_name
-from trackalloc.scenario.limits import HORIZON_HOURS
-from trackalloc.scenario.model import Station
+from trackalloc.scenario.model import HORIZON_HOURS, Station
 
 HOUR_S = 3600
 _OTHER = {"source": "target", "target": "source"}

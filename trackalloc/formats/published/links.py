@@ -18,8 +18,7 @@ from trackalloc.formats.published.options import Assumptions
 from trackalloc.formats.published.portions import CoupledPortions
 from trackalloc.formats.published.rounding import TripInSteps, steps_to_minutes
 from trackalloc.formats.published.trip import Dependency, ImportLog, PublishedTimetable, TripCall, TripEvent
-from trackalloc.scenario.limits import MAX_MINUTES
-from trackalloc.scenario.model import Link
+from trackalloc.scenario.model import MAX_MINUTES, Link
 from trackalloc.scenario.times import format_clock
 
 # Where the file gives no least time, a link gets the published time, but no more than passengers are assumed

@@ -8,7 +8,7 @@ from trackalloc.formats.published.network import InferredNetwork, StationPair, s
 from trackalloc.formats.published.options import Assumptions, Scope
 from trackalloc.formats.published.trip import OUTSIDE_HOURS, ImportLog, PublishedTimetable, Trip
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.spelling import did_you_mean, fold
+from trackalloc.scenario.spelling import did_you_mean, name_key
 
 
 def infer_network(source: PublishedTimetable, assumptions: Assumptions) -> InferredNetwork:
@@ -97,10 +97,10 @@ def _named_stations(text: str, stations: Mapping[str, Station], flag: str) -> li
 
 def _station_like(name: str, known: list[str], flag: str) -> str:
     """Returns the one station whose name equals `name` loosely, or else starts with it or holds it."""
-    matches = [other for other in known if fold(name) == fold(other)]
-    if fold(name):
-        matches = matches or [other for other in known if fold(other).startswith(fold(name))]
-        matches = matches or [other for other in known if fold(name) in fold(other)]
+    matches = [other for other in known if name_key(name) == name_key(other)]
+    if name_key(name):
+        matches = matches or [other for other in known if name_key(other).startswith(name_key(name))]
+        matches = matches or [other for other in known if name_key(name) in name_key(other)]
     if not matches:
         raise InputError(f"{flag}: no train calls at {name!r} on that day{did_you_mean(name, known)}")
     if len(matches) > 1:

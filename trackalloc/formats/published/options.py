@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
-from trackalloc.scenario.limits import MAX_AMOUNT, MAX_MINUTES, MAX_STEP_SECONDS
+from trackalloc.scenario.model import MAX_AMOUNT, MAX_MINUTES, MAX_STEP_SECONDS
 
 # GTFS route types, both basic and extended. 110, the rail replacement service, is mostly a bus.
 MODES = {

@@ -18,9 +18,9 @@ from trackalloc.formats.published.rounding import TripInSteps, round_all_to_step
 from trackalloc.formats.published.tracks import make_tracks
 from trackalloc.formats.published.trip import ImportLog, PublishedTimetable
 from trackalloc.scenario.checks.validate import validate
-from trackalloc.scenario.limits import MAX_ROWS
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.tables.sheet import MAX_ROWS
 from trackalloc.scenario.timetable import Timetable
 
 _SHOWN_FAULTS = 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from trackalloc.formats.published.trip import ImportLog, Trip, unique_name
-from trackalloc.scenario.limits import HORIZON_HOURS, MAX_MINUTES
+from trackalloc.scenario.model import HORIZON_HOURS, MAX_MINUTES
 from trackalloc.scenario.times import clock_step
 
 

@@ -11,9 +11,9 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from trackalloc.scenario.tables import cells
-from trackalloc.scenario.tables.archive import read_file
-from trackalloc.scenario.tables.sheet import refuse
+from trackalloc.scenario.tables.binary import read_input_file
+from trackalloc.scenario.tables.diagnostics import refuse
+from trackalloc.scenario.tables.parsers import parse_text
 
 MAX_ELEMENTS = 5_000_000
 _WANTED = {
@@ -35,7 +35,7 @@ def read_railml(path: Path) -> RailmlElements:
     """Returns the file's wanted elements. Refuses XML entities, and opens no other file."""
     file = str(path)
     try:
-        document = _parse_wanted(read_file(path), file)
+        document = _parse_wanted(read_input_file(path), file)
     except DefusedXmlException:
         cause = "declares entities or refers to other files, which railML never needs; remove its DOCTYPE"
         refuse(cause, file)
@@ -80,7 +80,7 @@ def name_of(element: Element | None, *attributes: str) -> str:
     """Returns the first of these attributes that is a usable name, or else an empty text."""
     for name in attributes:
         with suppress(ValueError):
-            if element is not None and (text := cells.text(element.get(name, "").strip())):
+            if element is not None and (text := parse_text(element.get(name, "").strip())):
                 return text
     return ""
 

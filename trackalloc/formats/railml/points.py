@@ -18,8 +18,7 @@ from trackalloc.formats.published.geometry import distance_km, times_between
 from trackalloc.formats.published.network import StationPair, station_pair
 from trackalloc.formats.published.trip import ImportLog, Trip, TripCall, unique_name
 from trackalloc.formats.railml.document import RailmlElements, name_of, xml_integer
-from trackalloc.scenario.limits import HORIZON_HOURS
-from trackalloc.scenario.model import Station
+from trackalloc.scenario.model import HORIZON_HOURS, Station
 from trackalloc.scenario.times import DAY_S
 
 # A part takes all its times from the first of these scopes that it has.

@@ -9,10 +9,13 @@ from trackalloc.analysis.verification.rules import Rules
 from trackalloc.errors import Problem
 from trackalloc.formats.spreadsheets.track_matching import ListedRun, RowMismatch, TrackMatcher
 from trackalloc.formats.spreadsheets.write import SHEET, TEXT_MARK
-from trackalloc.scenario.limits import HORIZON_HOURS
+from trackalloc.scenario.model import HORIZON_HOURS
 from trackalloc.scenario.spelling import did_you_mean
-from trackalloc.scenario.tables import Column, Findings, Row, Table, cells, read_table
-from trackalloc.scenario.tables.sheet import Cell, refuse
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse
+from trackalloc.scenario.tables.header import Column
+from trackalloc.scenario.tables.parsers import parse_clock, parse_number, parse_text, parse_whole_number
+from trackalloc.scenario.tables.sheet import Field
+from trackalloc.scenario.tables.table import Row, Table, read_table
 from trackalloc.scenario.times import DAY_S, next_day
 from trackalloc.scenario.timetable import Leg, Timetable
 
@@ -26,10 +29,10 @@ def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tup
 
     Raises `InputError` for rows that cannot be placed on the network.
     """
-    findings = Findings()
+    diagnostics = Diagnostics()
     columns = _columns(rules, marked=path.suffix.lower() != ".xlsx")
-    table = read_table(path, columns, findings, SHEET, encoding)
-    findings.raise_problems()
+    table = read_table(path, columns, diagnostics, SHEET, encoding)
+    diagnostics.raise_problems()
     _check_layout(table)
     by_train = defaultdict(list)
     for row in table.rows:
@@ -44,14 +47,16 @@ def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tup
                 runs = _runs_between_calls(rows) if "station" in table.columns else map(_listed_run, rows)
                 legs += TrackMatcher(rules, i).legs(runs)
             except RowMismatch as fault:
-                findings.problems.append(Problem(f"train {train.id} {fault.cause}", table.file, fault.line))
-    findings.raise_problems()
+                diagnostics.problems.append(
+                    Problem(f"train {train.id} {fault.cause}", table.file, fault.line)
+                )
+    diagnostics.raise_problems()
     if rounded:
         cause = (
             f"times are rounded to steps of {rules.step_s} seconds ({len(rounded):,}, starting on this line)"
         )
-        findings.warnings.append(Problem(cause, table.file, min(rounded)))
-    return Timetable.from_legs(rules.scenario, legs), findings.doubts + findings.warnings
+        diagnostics.warnings.append(Problem(cause, table.file, min(rounded)))
+    return Timetable.from_legs(rules.scenario, legs), diagnostics.urgent_warnings + diagnostics.warnings
 
 
 def _columns(rules: Rules, marked: bool) -> list[Column]:
@@ -59,8 +64,8 @@ def _columns(rules: Rules, marked: bool) -> list[Column]:
     scenario = rules.scenario
 
     def named(column: str, noun: str, known: set[str], *aliases: str) -> Column:
-        def parse(cell: Cell) -> str:
-            name = cells.text(cell)
+        def parse(cell: Field) -> str:
+            name = parse_text(cell)
             if marked and name.startswith(TEXT_MARK) and name[1:] in known:
                 return name[1:]
             if name not in known:
@@ -78,20 +83,20 @@ def _columns(rules: Rules, marked: bool) -> list[Column]:
         named("to_station", "station", stations, "to"),
         *(Column(name, _parse_clock, optional=True) for name in ("departure", "arrival")),
         *(Column(name, _parse_seconds, optional=True) for name in ("departure_s", "arrival_s")),
-        *(Column(name, cells.number, optional=True) for name in _ORDER_COLUMNS),
+        *(Column(name, parse_number, optional=True) for name in _ORDER_COLUMNS),
         *(Column(name, str, optional=True) for name in ("solution", *_IGNORED_COLUMNS)),
     ]
 
 
-def _parse_clock(cell: Cell) -> int:
+def _parse_clock(cell: Field) -> int:
     """Parses a clock time, which is negative before the day's midnight."""
     if isinstance(cell, str) and cell.startswith("-"):
-        return _parse_seconds(-cells.clock(cell[1:]))
-    return _parse_seconds(cells.clock(cell))
+        return _parse_seconds(-parse_clock(cell[1:]))
+    return _parse_seconds(parse_clock(cell))
 
 
-def _parse_seconds(cell: Cell) -> int:
-    if abs(seconds := cells.whole_number(cell)) > 2 * HORIZON_HOURS * 3600:
+def _parse_seconds(cell: Field) -> int:
+    if abs(seconds := parse_whole_number(cell)) > 2 * HORIZON_HOURS * 3600:
         raise ValueError(f"lies more than {2 * HORIZON_HOURS} hours from midnight")
     return seconds
 

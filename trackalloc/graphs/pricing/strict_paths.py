@@ -75,7 +75,7 @@ def price_strictly(
     """Finds each track's longest path under the strict rule. The results are as in `price_configurations`."""
     runs, rules, tracks = network.runs, network.rules, network.tracks
     per_slot, count = len(labels.value) // max(len(weight), 1), 0
-    most = robustness_weight * rules.earn[-1]
+    most = robustness_weight * rules.reward[-1]
     for track in range(len(value)):
         released, opening, opener = tracks.run_start[track], 0.0, UNUSED
         top, label = robustness_weight * rules.empty_bonus, UNUSED
@@ -94,7 +94,7 @@ def price_strictly(
             if weight[slot] == -np.inf:
                 continue
             _put(labels, slot * per_slot, opening, 0, opener)
-            size = _gather(runs, tracks, rules.earn, robustness_weight, labels, slot, per_slot)
+            size = _gather(runs, tracks, rules.reward, robustness_weight, labels, slot, per_slot)
             _extend(runs, labels, slot, per_slot, size, weight[slot])
             if labels.best[slot] > top:
                 top, label = labels.best[slot], labels.best_label[slot]

@@ -40,7 +40,7 @@ def track_labels(network: Network) -> TrackLabels:
     """Allocates the configuration pricer's work arrays."""
     runs, tracks = network.runs, network.tracks
     return TrackLabels(
-        np.empty(2 * tracks.widest + len(network.rules.earn)),
+        np.empty(2 * tracks.widest + len(network.rules.reward)),
         aligned_zeros(tracks.lane_start[-1]),
         np.empty(len(runs.train)),
         np.empty(len(runs.train), np.int64),
@@ -72,10 +72,10 @@ def price_configurations(
     may hold two slots of one run, but never as neighbours.
     """
     runs, rules, tracks = network.runs, network.rules, network.tracks
-    full = len(rules.earn) - 1
+    full = len(rules.reward) - 1
     labels.reward[: tracks.widest] = -np.inf
     for k in range(len(labels.reward) - tracks.widest):
-        labels.reward[tracks.widest + k] = robustness_weight * rules.earn[min(k, full)]
+        labels.reward[tracks.widest + k] = robustness_weight * rules.reward[min(k, full)]
     count = 0
     for track in range(len(value)):
         _label_track(runs, tracks, track, full, weight, labels)
@@ -178,8 +178,8 @@ def label_leaving(
     is work space, for the longest path that starts in the slot or a later slot of its run.
     """
     runs, rules, tracks = network.runs, network.rules, network.tracks
-    full = len(rules.earn) - 1
-    most = robustness_weight * rules.earn[full]
+    full = len(rules.reward) - 1
+    most = robustness_weight * rules.reward[full]
     for k in range(len(tracks.slot) - 1, -1, -1):
         slot = tracks.slot[k]
         run = runs.slot_run[slot]
@@ -193,7 +193,7 @@ def label_leaving(
             for after in range(max(tight, runs.slot_start[b]), runs.slot_start[b + 1]):
                 if later[after] + most <= top:
                     break
-                top = max(top, later[after] + robustness_weight * rules.earn[min(after - tight, full)])
+                top = max(top, later[after] + robustness_weight * rules.reward[min(after - tight, full)])
         leaving[slot] = top
         later[slot] = max(weight[slot] + top, -np.inf if is_last else later[slot + 1])
 

@@ -211,7 +211,3 @@ def stand_range(runs: Runs, plan: Plan, run: int) -> tuple[int, int]:
                 arrival = runs.first[a] + plan[a] - runs.slot_start[a] + runs.steps[a]
                 return origin + arrival, origin + runs.first[run] + plan[run] - runs.slot_start[run]
     return 0, 0
-
-
-closed_prices = base_standing_prices  # FORWARD
-stand = stand_range  # FORWARD

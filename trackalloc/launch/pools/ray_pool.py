@@ -59,9 +59,6 @@ class RayPool(ServerProcess):
         """Starts a task on one of these nodes."""
         self.send("run", ticket, self._share(network, pickle_with_buffers), pickle.dumps(task), sorted(nodes))
 
-    def submit(self, ticket: int, _: Engine, network: Any, task: Any, nodes: Any) -> None:  # HANDOVER
-        self.submit_to(nodes, ticket, network, task)  # HANDOVER
-
     def probe(self, node: str, seconds: float) -> None:
         """Tests whether a node can run trackalloc, and reports `probed` within `seconds`."""
         self.send("probe", node, seconds)

@@ -19,7 +19,7 @@ from trackalloc.results.storage.folder import EMPTY, INPUTS, Folder, file_key, i
 from trackalloc.results.tables import Row, derive_tables, input_columns, outcome_columns, to_table
 from trackalloc.results.trains import trains_table
 from trackalloc.scenario.model import Scenario
-from trackalloc.scenario.serial import from_json
+from trackalloc.scenario.serialisation import from_json
 from trackalloc.scenario.timetable import Timetable
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import pyarrow as pa
 
 from trackalloc.analysis.verification.verifier import Verifier
-from trackalloc.machine.stopping import check
+from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.results.legacy import ResultsReader
 from trackalloc.results.schemas import FORMAT, SCHEMAS, TODAYS_FIGURES, TOTALS
-from trackalloc.results.storage.folder import EMPTY, MANIFEST, Folder, Hollow, parquet_bytes
+from trackalloc.results.storage.folder import EMPTY, MANIFEST, EmptyFileError, Folder, parquet_bytes
 from trackalloc.results.trains import cancelled_trains, operators_of, totals_by_solution, trains_table
 
 
@@ -79,7 +79,9 @@ def with_added_columns(table: str, rows: pa.Table, results: ResultsReader) -> pa
         field = schema.field(name)
         column = [None] * len(rows)
         if derive and old:
-            with suppress(Hollow):  # the input is lost, and the run that restores it derives the column
+            with suppress(
+                EmptyFileError
+            ):  # the input is lost, and the run that restores it derives the column
                 column = derive(old, name)
         rows = rows.append_column(field, pa.array(column, field.type) if isinstance(column, list) else column)
     return rows.select([name for name in schema.names if name in rows.column_names])
@@ -114,5 +116,5 @@ def bring_up_to_date(results: ResultsReader) -> None:
             if file.endswith(".parquet") and (rows := results.file_rows(table, file)) is not None:
                 folder.write_table(file, rows)
         no_rows = parquet_bytes(schema.empty_table())
-        check()
+        raise_if_stopped()
         folder.start_table(table, no_rows)

@@ -118,9 +118,6 @@ class Folder(ABC):
         """Writes a file that is not essential, and gives up silently if an outage lasts over `seconds`."""
         self.write(name, data)
 
-    def offer(self, name: str, data: bytes, seconds: float) -> None:  # HANDOVER
-        self.try_write(name, data, seconds)  # HANDOVER
-
     @property
     def delay_seconds(self) -> float:
         """How long outages have held up the calling thread so far."""
@@ -243,6 +240,3 @@ def _rename_durably(source: Path, target: Path) -> None:
         os.fsync(directory)
     finally:
         os.close(directory)
-
-
-Hollow = EmptyFileError  # FORWARD

@@ -12,7 +12,7 @@ from os import PathLike
 from typing import Any, NamedTuple, get_args
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.delays import delay_settings, dotted_name
 from trackalloc.scenario.links import link_name
 from trackalloc.scenario.model import (
@@ -160,7 +160,7 @@ def _check_numbers(scenario: Scenario) -> Iterator[Fault]:
             yield from check(table, key, minutes=minutes)
     for i, link in enumerate(scenario.links):
         yield from check("links", i, min_minutes=link.min_minutes, max_minutes=link.max_minutes)
-    for i, train in checked(enumerate(scenario.trains)):
+    for i, train in stoppable(enumerate(scenario.trains)):
         yield from check("trains", i, value=train.value, penalty=train.penalty)
         yield from check("trains", i, journey_penalty=train.journey_penalty)
         yield from check("trains", i, max_early=train.max_early_minutes, max_late=train.max_late_minutes)
@@ -213,14 +213,14 @@ def _check_track_references(scenario: Scenario) -> Iterator[Fault]:
 
 def _check_stop_stations(scenario: Scenario) -> Iterator[Fault]:
     stations = dict.fromkeys(station.id for station in scenario.stations)
-    for i, train in checked(enumerate(scenario.trains)):
+    for i, train in stoppable(enumerate(scenario.trains)):
         for k, stop in enumerate(train.stops):
             if stop.station not in stations:
                 yield Fault("stops", (i, k), "station", unknown_name("station", stop.station, stations))
 
 
 def _check_train_ends(scenario: Scenario) -> Iterator[Fault]:
-    for i, train in checked(enumerate(scenario.trains)):
+    for i, train in stoppable(enumerate(scenario.trains)):
         if len(train.stops) < 2:
             count = "only one stop" if train.stops else "no stops"
             yield Fault("trains", i, "train", f"train {train.id!r} has {count}; it needs at least two")
@@ -229,7 +229,7 @@ def _check_train_ends(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _check_wishes(scenario: Scenario) -> Iterator[Fault]:
-    for i, train in checked(enumerate(scenario.trains)):
+    for i, train in stoppable(enumerate(scenario.trains)):
         previous = 0
         for k, column, seconds in wished_times(train.stops):
             if cause := _bad_time(seconds, previous):
@@ -239,7 +239,7 @@ def _check_wishes(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _check_hard_times(scenario: Scenario) -> Iterator[Fault]:
-    for i, train in checked(enumerate(scenario.trains)):
+    for i, train in stoppable(enumerate(scenario.trains)):
         for k, stop in enumerate(train.stops):
             if stop.max_dwell_minutes is not None:
                 cause = _out_of_range("max_dwell", stop.max_dwell_minutes)
@@ -291,7 +291,7 @@ def _check_routes(scenario: Scenario) -> Iterator[Fault]:
     graph = StationGraph(scenario)
     stations = {station.id for station in scenario.stations}
     types = dict.fromkeys(kind for _, kind in scenario.run_times)
-    for i, train in checked(enumerate(scenario.trains)):
+    for i, train in stoppable(enumerate(scenario.trains)):
         faults = [
             Fault("stops", (i, k), *fault)
             for k, (before, stop) in enumerate(pairwise(train.stops), 1)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trackalloc.errors import Problem
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.checks.validate import Fault
 from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Station, Stop, Track, Train
 from trackalloc.scenario.reading.columns import train_fields
@@ -49,7 +49,7 @@ class ScenarioBuilder:
 
     def _rows(self, table: str, *needed: str) -> Iterator[Row]:
         """Yields the rows of a table in which none of the `needed` columns is bad."""
-        for row in checked(found.rows) if (found := self.tables.get(table)) else ():
+        for row in stoppable(found.rows) if (found := self.tables.get(table)) else ():
             if row.bad and any(column in row.bad for column in needed):
                 self.incomplete.add(table)
             else:

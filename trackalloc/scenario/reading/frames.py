@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.checks.validate import SETTINGS_TABLE
 from trackalloc.scenario.reading.source import PartSource
 from trackalloc.scenario.tables.binary import arrow_fields
@@ -37,7 +37,7 @@ def _columns(name: str, frame: Any) -> Iterator[tuple[Any, list[Field]]]:
     if hasattr(frame, "isna"):
         yield from _pandas_columns(frame)
     elif hasattr(frame, "__arrow_c_stream__"):
-        with whole_imports():
+        with uninterrupted_imports():
             import pyarrow as pa
 
         table = pa.table(frame)

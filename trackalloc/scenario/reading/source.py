@@ -185,7 +185,7 @@ def _report_unread(source: PartSource, parts: dict[str, PartSource | None], diag
     if meant and (source.suffix is None or source.suffix in suffixes or hidden_suffix):
         wanted = meant if source.suffix is None else f"{meant}.{extension}"
         if meant in LENIENT_TABLES:
-            diagnostics.doubts.append(Problem(f"was ignored; did you mean {wanted!r}?", source.file))
+            diagnostics.urgent_warnings.append(Problem(f"was ignored; did you mean {wanted!r}?", source.file))
             return
         parts[meant] = None
         cause = f"would not be read under this name; did you mean {wanted!r}?"

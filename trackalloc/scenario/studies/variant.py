@@ -6,7 +6,7 @@ from itertools import compress, pairwise
 from typing import Any
 
 from trackalloc.errors import InputError
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.links import TogetherPartners
 from trackalloc.scenario.model import Closure, Link, Scenario, Settings, Stop, Train
@@ -154,7 +154,7 @@ def _with_routes(scenario: Scenario, trains: list[Train]) -> Iterable[Train]:
     A stop's own run time holds only on a direct track. If none is left, the run times of the type apply.
     """
     graph = StationGraph(scenario)
-    for train in checked(trains):
+    for train in stoppable(trains):
         stops = [train.stops[0]]
         for before, stop in pairwise(train.stops):
             if stop.run_time_minutes is not None and graph.direct_tracks(before.station, stop.station):

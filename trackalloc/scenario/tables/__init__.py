@@ -8,9 +8,3 @@ is found, and each field goes to the parser of its column:
     diagnostics.raise_problems()
     departures = [(row.line, row.values["departure"]) for row in table.rows]
 """
-
-from trackalloc.scenario.tables.diagnostics import Diagnostics as Findings  # noqa: F401  # FORWARD
-from trackalloc.scenario.tables.header import Column as Column  # FORWARD
-from trackalloc.scenario.tables.table import Row as Row  # FORWARD
-from trackalloc.scenario.tables.table import Table as Table  # FORWARD
-from trackalloc.scenario.tables.table import read_table as read_table  # FORWARD

@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from trackalloc.machine.interpreter import whole_imports
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.interpreter import uninterrupted_imports
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.tables.diagnostics import refuse, unpacking
 from trackalloc.scenario.tables.parsers import UNCALCULATED_FORMULA
 from trackalloc.scenario.tables.sheet import MAX_BYTES, Field, Sheet, check_size, to_field, without_blank_rows
@@ -89,7 +89,7 @@ class Workbook:
         return self._load(data_only=True)
 
     def _load(self, data_only: bool) -> Any:
-        with whole_imports():
+        with uninterrupted_imports():
             import openpyxl
 
         stream = io.BytesIO(self._data)
@@ -100,7 +100,7 @@ class Workbook:
         # Some programs state the sheet's extent wrongly, and rows outside it would be lost.
         sheet.reset_dimensions()
         count = 0
-        for line, cells in checked(enumerate(sheet.iter_rows(), 1)):
+        for line, cells in stoppable(enumerate(sheet.iter_rows(), 1)):
             count += len(cells)
             check_size(self.place(name), rows=line - 1, fields=count)
             if cells:
@@ -140,7 +140,7 @@ def read_parquet(data: bytes, file: str) -> Sheet:
 
     The rows are numbered as in a CSV file, so the first is line 2.
     """
-    with whole_imports():
+    with uninterrupted_imports():
         import pyarrow as pa
         import pyarrow.parquet as pq
 
@@ -152,7 +152,7 @@ def read_parquet(data: bytes, file: str) -> Sheet:
         # Repeated text stays one object, so the size checked above is close to the size in memory.
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read(names, use_threads=False)
         columns = [
-            [field for chunk in checked(column.chunks) for field in arrow_fields(chunk)]
+            [field for chunk in stoppable(column.chunks) for field in arrow_fields(chunk)]
             for column in table.columns
         ]
     rows = [table.column_names, *map(list, zip(*columns, strict=True))]

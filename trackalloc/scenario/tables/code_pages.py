@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 
 from trackalloc.errors import InputError
-from trackalloc.machine.interpreter import whole_imports
+from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.spelling import did_you_mean
 
 # The name by which users know each of Python's codecs.
@@ -69,7 +69,7 @@ def likely_code_page(data: bytes, unless: str | None = None) -> str | None:
 
     Returns None if there is no good guess, or if the code page `unless` is plausible.
     """
-    with whole_imports():
+    with uninterrupted_imports():
         from charset_normalizer import from_bytes
 
     fields = non_ascii_fields(data)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.tables.diagnostics import refuse
 from trackalloc.scenario.tables.sheet import MAX_TITLE_ROWS, Field, Sheet, check_size
 
@@ -52,7 +52,7 @@ def _split_rows(text: str, start: int, delimiter: str, file: str) -> Iterator[tu
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = start
     try:
-        for raw in checked(reader):
+        for raw in stoppable(reader):
             fields: list[Field] = list(map(str.strip, raw))
             if any(fields):
                 yield line, fields

@@ -16,12 +16,12 @@ class Diagnostics:
 
     - `problems` make the input invalid.
     - `warnings` do not. For a scenario, only `check` shows them.
-    - `doubts` are warnings that every command shows, because the input may have been misread.
+    - `urgent_warnings` are warnings that every command shows, because the input may have been misread.
     """
 
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-    doubts: list[Problem] = field(default_factory=list)
+    urgent_warnings: list[Problem] = field(default_factory=list)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

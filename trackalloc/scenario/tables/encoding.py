@@ -73,7 +73,7 @@ def unmarked_encoding(data: bytes, file: str, diagnostics: Diagnostics, named: s
         return "UTF-8"
     if broken:
         if guess := likely_code_page(data, unless=named):
-            diagnostics.doubts.append(
+            diagnostics.urgent_warnings.append(
                 Problem(f"was read as {named}, but looks wrong in that encoding; {guess}", file)
             )
         return named
@@ -81,7 +81,7 @@ def unmarked_encoding(data: bytes, file: str, diagnostics: Diagnostics, named: s
     with suppress(UnicodeDecodeError):
         if len(other := decode_as(data, named)) == len(text) and other != text:
             cause = f"was read as {named}, but could be UTF-8; if it is, save it from Excel as CSV UTF-8"
-            diagnostics.doubts.append(Problem(cause, file))
+            diagnostics.urgent_warnings.append(Problem(cause, file))
             return named
     return "UTF-8"
 

@@ -117,7 +117,7 @@ def _match_misspelt(
         shown = title if title.isprintable() else repr(title)
         if meant.lenient:
             cause = f"unknown column, which was ignored; did you mean {meant.name!r}?"
-            warnings = diagnostics.warnings if meant.parse is parse_label else diagnostics.doubts
+            warnings = diagnostics.warnings if meant.parse is parse_label else diagnostics.urgent_warnings
             warnings.append(Problem(cause, file, line, shown))
             continue
         cause = f"unknown column; did you mean {meant.name!r}?"

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from trackalloc.scenario.tables.diagnostics import refuse as refuse  # FORWARD
-from trackalloc.scenario.tables.diagnostics import unpacking as unpacking  # FORWARD
+from trackalloc.scenario.tables.diagnostics import refuse
 
 # The largest files that are read. The limits lie far above real use, and keep a broken file from filling
 # the memory.
@@ -66,6 +65,3 @@ def to_field(value: object) -> Field:
         case bytes():
             return value.decode().strip()
     return str(value).strip()
-
-
-Cell = Field  # FORWARD

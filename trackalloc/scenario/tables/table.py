@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from trackalloc.errors import Problem
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.spelling import name_key
 from trackalloc.scenario.tables.binary import Workbook, read_input_file, read_parquet
 from trackalloc.scenario.tables.code_pages import check_encoding
@@ -108,7 +108,7 @@ def parse_sheet(sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostic
             diagnostics.problems.append(Problem("looks like data, but is above the header", sheet.file, line))
     rows = []
     earlier_problems = len(diagnostics.problems)
-    for start in checked(range(header.index + 1, len(sheet.rows), _BATCH_ROWS)):
+    for start in stoppable(range(header.index + 1, len(sheet.rows), _BATCH_ROWS)):
         if len(diagnostics.problems) - earlier_problems >= MAX_PROBLEMS:
             refuse("reading stopped here, after too many problems", sheet.file, sheet.rows[start][0])
         rows += parser.parse(sheet.rows[start : start + _BATCH_ROWS], diagnostics.problems)

@@ -17,7 +17,7 @@ from trackalloc.solver.acp.tracks import (
 )
 from trackalloc.solver.acp.trains import add_link_rows, add_trains, find_calls, link_entries, standing_entries
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 
 # What SCIP holds once it has presolved the model and set up its LP.
 _COLUMN_BYTES, _ENTRY_BYTES = 4000, 300
@@ -35,7 +35,7 @@ def build_matrix(
     Paper: ACP (viii)
     """
     network = with_slots(network, memory_bytes)
-    runs, earn = network.runs, network.rules.earn
+    runs, earn = network.runs, network.rules.reward
     if cell.alpha == 1 and cell.min_robustness is None and not relaxed:
         earn = np.zeros(1)  # buffers count for nothing, so the tightest successions stand for all
     calls = find_calls(runs)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from trackalloc.errors import TrackallocError
-from trackalloc.machine.processes import end_with_input, python_command, python_environment
+from trackalloc.machine.processes import exit_when_stdin_closes, python_command, python_environment
 from trackalloc.machine.stopping import SHORTEST_SECONDS, Clock
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import SolveUpdate, optimise
@@ -33,7 +33,7 @@ def optimise_in_child(
         overdue.set()
         child.kill()
 
-    timer = threading.Timer(min(clock.left + clock.grace(), threading.TIMEOUT_MAX), end)
+    timer = threading.Timer(min(clock.left + clock.grace_seconds(), threading.TIMEOUT_MAX), end)
     timer.start()
     try:
         with clock.calling_on_stop(end):
@@ -67,7 +67,7 @@ def _serve() -> None:
         channel.flush()
 
     matrix, seconds, work, seed, strict = pickle.load(sys.stdin.buffer)
-    end_with_input()
+    exit_when_stdin_closes()
     optimise(matrix, Clock(max(seconds, SHORTEST_SECONDS), work=work), seed, strict, report)
     report(None)
 

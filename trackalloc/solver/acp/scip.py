@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Expr, Model
 
 from trackalloc.graphs.network import Floats
-from trackalloc.machine.stopping import Clock, checked
+from trackalloc.machine.stopping import Clock, stoppable
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.scip import LimitedSolve, scip_model, tighten_tolerance
 
@@ -37,11 +37,11 @@ def load_matrix(model: Model, matrix: Matrix, slot_names: Sequence[str] = ()) ->
     fields = zip(names, matrix.upper.tolist(), matrix.objective.tolist(), strict=True)
     variables = [
         model.addVar(name, "B" if k < matrix.binaries else "C", 0.0, upper, earned)
-        for k, (name, upper, earned) in checked(enumerate(fields))
+        for k, (name, upper, earned) in stoppable(enumerate(fields))
     ]
     model.setMaximize()
     start, lower, upper = matrix.start.tolist(), matrix.row_lower.tolist(), matrix.row_upper.tolist()
-    for i, name in checked(enumerate(_names(matrix.row_blocks))):
+    for i, name in stoppable(enumerate(_names(matrix.row_blocks))):
         if lower[i] == upper[i]:
             row = model.addCons(Expr() == lower[i], name)
         else:

@@ -17,9 +17,9 @@ from trackalloc.solver.acp.build import build_matrix
 from trackalloc.solver.acp.child import optimise_in_child
 from trackalloc.solver.acp.matrix import Matrix
 from trackalloc.solver.acp.scip import SolveUpdate, optimise
-from trackalloc.solver.advice import StageLog
 from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Cell, Solution
+from trackalloc.solver.reporting import StageLog
 
 _SMALL_COLUMNS = 2000
 """SCIP keeps to its time limit on a model this small, so it needs no process of its own."""

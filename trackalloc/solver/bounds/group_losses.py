@@ -91,12 +91,12 @@ class GroupCuts:
         """Pads or shortens a list of multipliers to the number of rows."""
         return np.append(prices, np.zeros(len(self.loss)))[: len(self.loss)]
 
-    def charge(self, prices: Floats, route_weight: Floats) -> float:
+    def charge(self, prices: Floats, train_weight: Floats) -> float:
         """Adds the rows' multipliers to the weights of the slots, and returns the bound's constant term."""
         count, price = len(self._runs.mandatory), prices[self._row]
         rate, rejection = (np.bincount(self._train, price * share, count) for share in (1, self._rejected))
         reward = rate[self._slot_train] * self._slot_loss[self._slot]
-        route_weight[self._slot] += reward - rejection[self._slot_train] * self._opening
+        train_weight[self._slot] += reward - rejection[self._slot_train] * self._opening
         return float(rejection.sum() - prices @ self.loss)
 
     def shortfall(self, plan: Plan, running: Flags) -> Floats:

@@ -9,7 +9,7 @@ from trackalloc.graphs.closures import closed_slots
 from trackalloc.graphs.network import Floats, Network, Plan
 from trackalloc.graphs.pricing.strict_paths import StrictLabels
 from trackalloc.graphs.pricing.track_paths import label_leaving
-from trackalloc.graphs.pricing.train_paths import closed_prices, label_onward
+from trackalloc.graphs.pricing.train_paths import base_standing_prices, label_onward
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
 from trackalloc.solver.bounds.group_losses import GroupCuts
@@ -21,7 +21,7 @@ from trackalloc.solver.bounds.relaxation import (
     new_paths,
     subgradient_step,
 )
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.weights import Scales, Weights
 
 _ROUNDING = 2.0**-50
@@ -42,8 +42,8 @@ class DescentResult(NamedTuple):
 class PathsThroughSlots(NamedTuple):
     """For each slot, the weights of the longest paths that pass through it."""
 
-    route: Floats  # the train's whole path
-    route_follower: Plan  # the next slot on that path
+    path: Floats  # the train's whole path
+    next_slot: Plan  # the next slot on that path
     arriving: Floats  # the track's configuration, up to and including the slot
     leaving: Floats  # the track's configuration after the slot
 
@@ -81,9 +81,9 @@ class Lagrangian:
 
     def first_guess(self, weights: Weights) -> Multipliers:
         """Returns multipliers to start from. They pass most of a full buffer's reward on to the trains."""
-        share = -0.8 * weights.robustness * self.network.rules.earn[-1]
+        share = -0.8 * weights.robustness * self.network.rules.reward[-1]
         slot, link = np.full(len(self._slot_train), share), np.zeros(len(self.network.links.rows))
-        return Multipliers(weights, slot, closed_prices(self.network.runs), link, np.zeros(0))
+        return Multipliers(weights, slot, base_standing_prices(self.network.runs), link, np.zeros(0))
 
     def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
         """Rescales known multipliers to other weights.
@@ -182,14 +182,14 @@ class Lagrangian:
             best = mean
         return DescentResult(best._replace(age=start.age + done), lowest, momentum.usage / max(counted, 1))
 
-    def through(self, multipliers: Multipliers) -> PathsThroughSlots:
+    def paths_through(self, multipliers: Multipliers) -> PathsThroughSlots:
         """Returns the longest paths through each slot. Call the plain `bound` of these multipliers first."""
         network, paths = self.network, self.paths
         self.clock.count(work.THROUGH_ROUNDS * self.round_units)
-        onward, leaving, later = np.empty((3, len(paths.route_weight)))
+        onward, leaving, later = np.empty((3, len(paths.train_weight)))
         follower = np.empty(len(onward), np.int32)
         label_leaving(network, paths.track_weight, multipliers.weights.robustness, leaving, later)
-        label_onward(network.runs, paths.route_weight, multipliers.standing, onward, follower)
+        label_onward(network.runs, paths.train_weight, multipliers.standing, onward, follower)
         labels = paths.configurations
         entering = np.maximum(labels.entering[self._slot_lane], labels.opening[network.runs.slot_run])
         return PathsThroughSlots(
@@ -217,9 +217,9 @@ class Lagrangian:
         """Bars each slot and requires each train where the opposite costs the bound `slack` or more."""
         if slack <= 0:
             return None
-        through, paths = self.through(multipliers), self.paths
+        through, paths = self.paths_through(multipliers), self.paths
         best = np.where(domain.required, paths.train_value, np.maximum(paths.train_value, paths.skip_value))
-        loss = best[self._slot_train] - through.route
+        loss = best[self._slot_train] - through.path
         loss += paths.track_value[self._slot_track] - through.arriving - through.leaving
         return Domain(loss < slack, domain.required | (best - paths.skip_value >= slack))
 
@@ -234,6 +234,3 @@ def _blend(mean: Multipliers, other: Multipliers, share: float) -> None:
     mean.cut[:] = (1 - share) * mean.cut + share * other.cut
     mean.link[:] = (1 - share) * mean.link + share * other.link
     mean.standing[:] = other.standing if share == 1 else (1 - share) * mean.standing + share * other.standing
-
-
-cast = with_dtype  # FORWARD

@@ -12,7 +12,7 @@ import numpy as np
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, empty_plan
 from trackalloc.graphs.pricing.strict_paths import StrictLabels, price_strictly
 from trackalloc.graphs.pricing.track_paths import TrackLabels, price_configurations, track_labels
-from trackalloc.graphs.pricing.train_paths import RouteLabels, price_routes, route_labels, stand
+from trackalloc.graphs.pricing.train_paths import RouteLabels, price_routes, route_labels, stand_range
 from trackalloc.graphs.train_graph import slot_losses
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.bounds.group_losses import GroupCuts
@@ -50,7 +50,7 @@ class LongestPaths(NamedTuple):
     """Each train's and each track's longest path under one set of multipliers, with the work arrays."""
 
     slot_loss: Floats  # by slot: what it earns less than its train's value
-    route_weight: Floats
+    train_weight: Floats
     track_weight: Floats
     link_change: Floats  # work space by slot, zero between calls
     routes: RouteLabels
@@ -115,16 +115,16 @@ def evaluate_relaxation(
     margin for rounding. `values` are the trains' values. The longest paths are left in `paths`.
     """
     profit_weight = float(multipliers.weights.profit)
-    weigh_train_arcs(profit_weight, paths.slot_loss, multipliers.slot, domain.allowed, paths.route_weight)
+    weigh_train_arcs(profit_weight, paths.slot_loss, multipliers.slot, domain.allowed, paths.train_weight)
     weigh_track_arcs(multipliers.slot, domain.allowed, paths.track_weight)
     np.multiply(values, -profit_weight, out=paths.skip_value)
     allowance = 0.0
     if len(multipliers.link):
-        allowance = _charge_links(network, multipliers.link, paths.route_weight, paths.link_change)
+        allowance = _charge_links(network, multipliers.link, paths.train_weight, paths.link_change)
     if len(cuts.loss):
-        allowance += cuts.charge(cuts.fitted(multipliers.cut), paths.route_weight)
+        allowance += cuts.charge(cuts.fitted(multipliers.cut), paths.train_weight)
     price_routes(
-        network.runs, paths.route_weight, multipliers.standing, paths.routes, paths.plan, paths.train_value
+        network.runs, paths.train_weight, multipliers.standing, paths.routes, paths.plan, paths.train_value
     )
     weighted = network, paths.track_weight, multipliers.weights.robustness
     if strict is None:
@@ -247,7 +247,7 @@ def _subgradient(
         if slot != UNUSED and _is_running(required, paths, train):
             momentum.slope[slot] += 1.0
             momentum.usage[slot] += count_usage
-            start, end = stand(runs, paths.plan, run)
+            start, end = stand_range(runs, paths.plan, run)
             for stand_step in range(start, end):
                 momentum.standing_slope[stand_step] += 1.0
     for k in range(paths.chosen_count[0]):

@@ -10,7 +10,7 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import DescentResult, Lagrangian, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.schedule import Schedule
 from trackalloc.solver.weights import Scales
 
@@ -122,4 +122,4 @@ def most_robustness(network: Network) -> float:
     runs, rules = network.runs, network.rules
     track = np.unique(runs.segment * len(rules.kinds) + runs.track) % max(len(rules.kinds), 1)
     buffers = np.maximum(np.bincount(track, minlength=len(rules.kinds)) - 1, 0)
-    return float(np.maximum(buffers * max(rules.earn[-1], 0), rules.empty_bonus).sum())
+    return float(np.maximum(buffers * max(rules.reward[-1], 0), rules.empty_bonus).sum())

@@ -62,7 +62,7 @@ def _cancel(network: Network, state: SearchState, train: int) -> None:
     """Removes a train and those that must run together with it."""
     while not state.is_touched[train]:
         remove_train(network, state, train)
-        train = network.links.bonds[train].together
+        train = network.links.rings[train].together
     _keep_if_valid(network, state, True)
 
 

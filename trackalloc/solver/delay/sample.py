@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import EVEN_DAYS, draw_sample
-from trackalloc.graphs.link_constraints import Moments
+from trackalloc.graphs.links import Moments
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen, offsets
 from trackalloc.scenario.model import Scenario
 
@@ -53,8 +53,8 @@ def with_delay_reward(network: Network, sample: SampledDelays) -> Network:
 
     The buffer search then proposes paths that are likely to do well in the simulation.
     """
-    earn = -np.exp(-np.arange(len(network.rules.earn)) * sample.step_s / sample.mean_s)
-    return frozen(network._replace(rules=network.rules._replace(earn=earn, empty_bonus=0.0)))
+    earn = -np.exp(-np.arange(len(network.rules.reward)) * sample.step_s / sample.mean_s)
+    return frozen(network._replace(rules=network.rules._replace(reward=earn, empty_bonus=0.0)))
 
 
 def _arrival_weights(scenario: Scenario) -> Floats:

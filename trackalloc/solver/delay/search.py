@@ -73,7 +73,7 @@ class DelaySearch(CellSearch):
         super().__init__(network, cell, known, rng, clock)
         self._buffer_search = search = LocalSearch(network, Cell(0.5), np.zeros((0, 2)), rng, clock)
         self._sample, self._state, self._sim = sample, search.state, new_simulation(network, sample)
-        self._arguments = network, sample, self._state, self._sim, self.harvest, search.annealer.rng
+        self._arguments = network, sample, self._state, self._sim, self.archive, search.annealer.rng
         plan, failures = empty_plan(network), np.zeros(_FAILURE_ENTRIES, np.int32)
         no_donors, changed = plan[None][:0], np.zeros(len(plan), np.int64)
         self._proposer = Proposer(search.annealer, no_donors, changed, plan, failures)
@@ -91,7 +91,7 @@ class DelaySearch(CellSearch):
         self._count_work()
         if not self._state.running.any():
             self._sim.lateness[0] = 0.0
-        update_archive(self.harvest, self._sim.plan, *self._totals())
+        update_archive(self.archive, self._sim.plan, *self._totals())
         return self._totals()
 
     def start_from(self, plans: Sequence[Plan], ratio: float | None) -> bool:
@@ -107,7 +107,7 @@ class DelaySearch(CellSearch):
         trains = max(1, int(self._state.running.sum()))
         self._unit = _UNIT_SHARE * (float(self._sim.lateness[0]) / trains or 1.0)
         self._even_ratio = self._unit / self._profit_unit
-        self.aim(self._even_ratio if ratio is None else ratio)
+        self.set_ratio(self._even_ratio if ratio is None else ratio)
         ranks = [(self.cell.admits(*point), self.ratio * point[0] + point[1]) for point, _ in scored]
         self.offer(scored[ranks.index(max(ranks))][1])
         return True
@@ -190,7 +190,7 @@ class DelaySearch(CellSearch):
         error = (abs(spare) + 0.5) / len(self._state.running) ** 0.5
         pace = _RATIO_PACE * self._shift_batch / len(self._sim.plan)
         factor = min((1 + error) ** pace, _LARGEST_RATIO_CHANGE)
-        self.aim(self.ratio * factor if on_profit == (spare < 0) else self.ratio / factor)
+        self.set_ratio(self.ratio * factor if on_profit == (spare < 0) else self.ratio / factor)
 
     def _totals(self) -> tuple[float, float]:
         """The current profit and robustness. Subtracting from 0.0 avoids a negative zero."""

@@ -6,7 +6,7 @@ A shift keeps all routes and the order of trains on every track, so it only redi
 from typing import NamedTuple
 
 from trackalloc.graphs.network import UNUSED, Network
-from trackalloc.graphs.terms import open_span
+from trackalloc.graphs.train_graph import open_span
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.delay.simulation import (

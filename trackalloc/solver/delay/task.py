@@ -15,9 +15,9 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.solver.cell import EQUAL, Bound, Cell, CellReport
 from trackalloc.solver.delay.sample import SampledDelays, with_delay_reward
 from trackalloc.solver.delay.search import DelaySearch
-from trackalloc.solver.goal import within_rounding
+from trackalloc.solver.objective import within_rounding
+from trackalloc.solver.reporting import Listener, StageLog, StageTurn
 from trackalloc.solver.search.pareto_archive import archived_points
-from trackalloc.solver.stage_log import Listener, StageLog, StageTurn
 from trackalloc.solver.task_types import ScoredPlan, Task, TaskResult, cell_report, scored_plan
 
 BufferSolver = Callable[[Network, Task, Clock, float, Listener], TaskResult]
@@ -50,9 +50,9 @@ def solve_for_delay(
     most_profit = math.inf if for_profit.report.bound is None else for_profit.report.bound
     bound = _bound(cell, most_profit)
     search = DelaySearch(network, sample, cell, task.known, np.random.default_rng(task.seed), clock)
-    if task.seen:
-        task.seen.plans.append(search.harvest.best_plan)
-        task.seen.bound = lambda: bound if cell.alpha else math.inf
+    if task.best_so_far:
+        task.best_so_far.plans.append(search.archive.best_plan)
+        task.best_so_far.bound = lambda: bound if cell.alpha else math.inf
     starts = [np.array(plan) for plan in task.starts]
     if for_profit.best:
         starts.append(for_profit.best.plan)
@@ -67,7 +67,7 @@ def solve_for_delay(
     if any(found and found.robustness >= -EQUAL for found in (best, *others)):
         bounds.append(Bound(Cell(0.0), 0.0))
     return TaskResult(
-        report, best, others, tuple(bounds), for_profit.multipliers, evidence=for_profit.evidence
+        report, best, others, tuple(bounds), for_profit.multipliers, findings=for_profit.findings
     )
 
 
@@ -138,7 +138,7 @@ def _timetables(search: DelaySearch) -> tuple[ScoredPlan | None, tuple[ScoredPla
         scored = scored_plan(search.network, point, plan)
         return scored._replace(robustness=min(scored.robustness, 0.0))
 
-    best, others = search.incumbent, tuple(score(*entry) for entry in archived_points(search.harvest))
+    best, others = search.incumbent, tuple(score(*entry) for entry in archived_points(search.archive))
     return None if best is None else score(search.offer(best), best), others
 
 

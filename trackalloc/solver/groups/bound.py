@@ -64,7 +64,7 @@ class GroupBound:
             self.losses[frozenset([train])] = math.inf
 
     @property
-    def evidence(self) -> GroupFindings:
+    def findings(self) -> GroupFindings:
         """A copy of what is known so far, for other cells."""
         conflicts, overloads = frozenset(self._conflicts), frozenset(self._overloads)
         return GroupFindings(dict(self.losses), conflicts, overloads, self._open)

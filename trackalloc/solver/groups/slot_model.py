@@ -11,7 +11,7 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.group_losses import GroupCuts, TrainGroup
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.lagrangian_tree import LagrangianTree
 from trackalloc.solver.search.local_search import LocalSearch
 
@@ -45,7 +45,7 @@ class SlotModel:
     @property
     def plan(self) -> Plan:
         """The best paths found, as a plan of the whole network."""
-        return self._part.outward(self._search.harvest.best_plan, self._nothing)
+        return self._part.outward(self._search.archive.best_plan, self._nothing)
 
     def tree(self, known: Mapping[TrainGroup, float], deadline: float) -> LagrangianTree:
         """Returns the tree, whose root is solved on the first call. `known` are the losses of subgroups."""

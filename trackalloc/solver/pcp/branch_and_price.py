@@ -12,7 +12,7 @@ from trackalloc.graphs.part import Part, components, cut_out
 from trackalloc.solver.bounds.lagrangian import DescentResult, Lagrangian
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
 from trackalloc.solver.bounds.root import RootBound
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.tree import Tree, TreeResult
 from trackalloc.solver.schedule import Schedule
 from trackalloc.solver.search.local_search import LocalSearch
@@ -40,7 +40,7 @@ class PartSolver(Protocol):
     """What is needed of a `CellSolver` to solve a part of the network."""
 
     search: LocalSearch
-    tally: ScipStatistics
+    statistics: ScipStatistics
 
     @property
     def bound(self) -> float: ...
@@ -62,10 +62,10 @@ class BranchAndPrice:
         search: LocalSearch,
         root: RootBound,
         schedule: Schedule,
-        tally: ScipStatistics,
+        statistics: ScipStatistics,
         solver_for: Callable[[Network, CellObjective], PartSolver],
     ) -> None:
-        self._search, self._root, self._schedule, self._tally = search, root, schedule, tally
+        self._search, self._root, self._schedule, self._statistics = search, root, schedule, statistics
         self._network, self._objective = search.network, root.lagrangian.objective
         self._clock, self._solver_for, self._retry_effort = search.clock, solver_for, 0
 
@@ -104,7 +104,7 @@ class BranchAndPrice:
         part = _narrowed_part(self._network, np.ones(len(domain.required), np.bool_), domain, incumbent)
         objective = self._objective.for_part(part.network)
         search = self._solver_for(part.network, objective).search
-        search.aim(self._search.ratio)
+        search.set_ratio(self._search.ratio)
         if incumbent is not None:
             search.offer(part.inward(incumbent))
         bound = -math.inf
@@ -134,9 +134,13 @@ class BranchAndPrice:
         if large:
             share = self._schedule.component_weight * waiting / domain.allowed.sum()
             deadline = now + (deadline - now) * min(self._schedule.large_master_share, share)
-        slack, gap, tally = self._objective.slack(self._search.value) / (len(small) + 2), 0.0, self._tally
+        slack, gap, statistics = (
+            self._objective.slack(self._search.value) / (len(small) + 2),
+            0.0,
+            self._statistics,
+        )
         for size, trains in [*small, *([(-1, np.any(large, axis=0))] if large else [])]:
-            plan = self._search.harvest.best_plan.copy()
+            plan = self._search.archive.best_plan.copy()
             part = _narrowed_part(self._network, trains, domain, plan)
             objective = CellObjective(part.network, self._objective.cell, slack=slack)
             solver = self._solver_for(part.network, objective)
@@ -147,9 +151,11 @@ class BranchAndPrice:
                 solver.solve(now + (deadline - now) * min(1, 2 * (size + 1) / waiting), multipliers)
             waiting -= size + 1
             gap += solver.bound - solver.search.value
-            tally.nodes += solver.tally.nodes
-            tally.columns += solver.tally.columns
-            tally.scope = "components" if solver.tally.nodes or tally.scope == "none" else tally.scope
+            statistics.nodes += solver.statistics.nodes
+            statistics.columns += solver.statistics.columns
+            statistics.scope = (
+                "components" if solver.statistics.nodes or statistics.scope == "none" else statistics.scope
+            )
             self._adopt(part, solver.search, plan)
         return self._search.value + gap
 
@@ -157,14 +163,14 @@ class BranchAndPrice:
         """Offers the cell the timetables found on a part, with the other trains as in `rest`."""
         before = self._search.value
         best = [] if search.incumbent is None else [search.incumbent]
-        for plan in archived_plans(search.harvest) + best:
+        for plan in archived_plans(search.archive) + best:
             self._search.offer(part.outward(plan, rest))
-        self._tally.add_gain(before, self._search.value)
+        self._statistics.add_gain(before, self._search.value)
 
     def _record(self, result: TreeResult) -> float:
-        self._tally.nodes += result.nodes
-        self._tally.columns += result.columns
-        self._tally.scope = "whole"
+        self._statistics.nodes += result.nodes
+        self._statistics.columns += result.columns
+        self._statistics.scope = "whole"
         return result.bound
 
 

@@ -19,7 +19,7 @@ from pyscipopt import Expr, Model
 from trackalloc.graphs.network import Flags, Floats, Ints, Network, slot_steps
 from trackalloc.graphs.track_graph import headway_lookup
 from trackalloc.graphs.train_graph import slot_losses
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.orders import Order, order_steps
 
 _Entries = list[tuple[Any, float]]
@@ -225,7 +225,7 @@ class Master:
             a, b = lists.run[tail], lists.run[head]
             if lists.rank[a] >= lists.far_end[b]:
                 buffer = lists.step[head] - lists.step[tail] - self._headway(a, b)
-                reward = lists.earn[min(buffer, len(lists.earn) - 1)]
+                reward = lists.reward[min(buffer, len(lists.reward) - 1)]
                 self.add_column([(self._leaving[tail], -1), (self._entering[head], -1)], robustness=reward)
 
     def activate(self, slots: Iterable[int]) -> None:
@@ -326,7 +326,7 @@ class Master:
         if last in new:
             self.add_column([(self._leaving[last], -1)])
             entries: _Entries = [(self._leaving[last], -1), (self._hubs[lists.rank[run]], -1)]
-            self.add_column(entries, robustness=lists.earn[-1])
+            self.add_column(entries, robustness=lists.reward[-1])
 
     def _add_row(self, constraint: Any) -> Any:
         return self.model.addCons(constraint, "row", modifiable=True)
@@ -406,7 +406,7 @@ class _RunLists:
     def __init__(self, network: Network) -> None:
         runs, tracks = network.runs, network.tracks
         self.run, self.step = runs.slot_run.tolist(), slot_steps(runs).tolist()
-        self.loss, self.earn = slot_losses(runs).tolist(), network.rules.earn.tolist()
+        self.loss, self.reward = slot_losses(runs).tolist(), network.rules.reward.tolist()
         self.train, self.track = runs.train.tolist(), runs.track.tolist()
         self.slot_start, self.run_start = runs.slot_start.tolist(), tracks.run_start.tolist()
         self.rank, self.far_end = tracks.rank.tolist(), tracks.far_end.tolist()

@@ -148,7 +148,3 @@ def _violation(runs: Runs, entered: Floats, a: int, b: int, gap: int, least: flo
         early = entered[runs.slot_start[b] + min(step + gap - 1, last_entry(runs, b)) - runs.first[b]]
         total, worst = total + max(late + early - 1, 0.0), max(worst, late + early - 1)
     return total if worst > least else 0.0
-
-
-follow_orders = propagate_orders  # FORWARD
-most_mixed = most_fractional_order  # FORWARD

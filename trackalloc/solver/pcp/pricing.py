@@ -54,8 +54,8 @@ class Pricing:
         self._master.activate(np.flatnonzero(new).tolist())
         inside = Domain(domain.allowed & self._master.active, domain.required)
         self._lagrangian.bound(multipliers, inside)
-        through, paths = self._lagrangian.through(multipliers), self._lagrangian.paths
-        self._add_paths(multipliers, through, np.where(new, through.route, -np.inf), -np.inf, len(new))
+        through, paths = self._lagrangian.paths_through(multipliers), self._lagrangian.paths
+        self._add_paths(multipliers, through, np.where(new, through.path, -np.inf), -np.inf, len(new))
         onward = paths.track_weight + through.leaving
         self._add_successions(through.arriving, onward, multipliers.weights.robustness, -np.inf, new)
 
@@ -109,8 +109,8 @@ class Pricing:
         Paper: DLP (ii)
         """
         if (self._lagrangian.paths.train_value - duals.train_gamma > least).any():
-            through = self._lagrangian.through(multipliers)
-            gain = through.route - duals.train_gamma[self._slot_train]
+            through = self._lagrangian.paths_through(multipliers)
+            gain = through.path - duals.train_gamma[self._slot_train]
             self._add_paths(multipliers, through, gain, least, _PATHS_PER_TRAIN)
 
     def price_tracks(self, duals: Duals, multipliers: Multipliers, least: float, usable: Flags) -> None:
@@ -145,7 +145,7 @@ class Pricing:
         candidates = candidates[np.argsort(-gain[candidates], kind="stable")]
         longest = int(np.diff(network.runs.train_start).max(initial=0))
         found = np.empty((len(candidates) + 1) * (longest + 1), np.int64)
-        labels = multipliers.standing, self._lagrangian.paths.routes, through.route_follower
+        labels = multipliers.standing, self._lagrangian.paths.routes, through.next_slot
         quota, covered = np.full(len(network.runs.mandatory), most), np.zeros(len(gain), np.bool_)
         size = _paths_through(network.runs, candidates, *labels, quota, covered, empty_plan(network), found)
         slots, ends = found[:size].tolist(), np.flatnonzero(found[:size] == UNUSED).tolist()
@@ -213,7 +213,7 @@ def _best_successions(
 
     A succession gains its tail's value, its weighted robustness and its head's value.
     """
-    runs, earn, tracks = network.runs, network.rules.earn, network.tracks
+    runs, earn, tracks = network.runs, network.rules.reward, network.tracks
     gain[:] = -np.inf
     for a in range(len(runs.train)):
         for tail in range(runs.slot_start[a], runs.slot_start[a + 1]):

@@ -10,7 +10,7 @@ from trackalloc.graphs.network import Network
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell, Solution
-from trackalloc.solver.goal import CellObjective
+from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.master import Master
 from trackalloc.solver.pcp.plugins import AbortSearch, CallbackResult, master_model, run_tree
 from trackalloc.solver.pcp.pricing import Pricing
@@ -85,6 +85,3 @@ class _RootLP:
 
     def branch(self) -> CallbackResult:
         return {"result": SCIP_RESULT.CUTOFF}
-
-
-relax = relax_paths  # FORWARD

@@ -110,14 +110,14 @@ def insert_greedily(
 @inlined
 def _touch_with_linked(network: Network, state: SearchState, train: int) -> None:
     """Touches a rejected train, and those rejected that share its pattern or must run together with it."""
-    runs, bonds = network.runs, network.links.bonds
+    runs, rings = network.runs, network.links.rings
     remove_train(network, state, train)
     for in_pattern in (True, False):
-        other = bonds[train].pattern if in_pattern else bonds[train].together
+        other = rings[train].pattern if in_pattern else rings[train].together
         while other != train:
             if not state.running[other] and runs.train_start[other] < runs.train_start[other + 1]:
                 remove_train(network, state, other)
-            other = bonds[other].pattern if in_pattern else bonds[other].together
+            other = rings[other].pattern if in_pattern else rings[other].together
 
 
 @inlined
@@ -202,7 +202,7 @@ def _recreate(
     removed: int,
 ) -> None:
     """Inserts the touched trains in random order; half of the time, the first `removed` before the rest."""
-    runs, bonds, rng, count = network.runs, network.links.bonds, annealer.rng, state.touched_count[0]
+    runs, rings, rng, count = network.runs, network.links.rings, annealer.rng, state.touched_count[0]
     mixed = removed if uniform(rng) < 0.5 else count
     same_sign, alone = uniform(rng) < 0.5, uniform(rng) < _JUDGED_ALONE
     lateness = skew * (1.0 if uniform(rng) < 0.5 else -1.0)
@@ -222,7 +222,7 @@ def _recreate(
         while True:
             if state.is_touched[member] and not state.running[member]:
                 _insert(network, state, annealer, params, member, own, least, alone)
-            member = bonds[member].pattern
+            member = rings[member].pattern
             if member == train or not state.running[train]:
                 break
 
@@ -230,7 +230,7 @@ def _recreate(
 @inlined
 def _polish(network: Network, state: SearchState, annealer: Annealer, params: AnnealingParams) -> None:
     """Inserts each touched train or pattern once more, on its best path without biases."""
-    bonds = network.links.bonds
+    rings = network.links.rings
     unbiased = InsertionCosts(params.profit, params.robustness, 0.0, 0.0, np.inf, np.inf)
     for k in range(state.touched_count[0]):
         train = member = state.touched[k]
@@ -242,7 +242,7 @@ def _polish(network: Network, state: SearchState, annealer: Annealer, params: An
                     remove_train(network, state, member)
                 elif state.is_touched[member]:
                     _insert(network, state, annealer, params, member, unbiased, -params.temperature, False)
-                member = bonds[member].pattern
+                member = rings[member].pattern
                 if member == train:
                     break
 
@@ -250,9 +250,9 @@ def _polish(network: Network, state: SearchState, annealer: Annealer, params: An
 @inlined
 def _heads_pattern(network: Network, state: SearchState, train: int) -> bool:
     """Whether the train has the lowest number among the touched, running trains of its pattern."""
-    other = network.links.bonds[train].pattern
+    other = network.links.rings[train].pattern
     while other != train and not (other < train and state.is_touched[other] and state.running[other]):
-        other = network.links.bonds[other].pattern
+        other = network.links.rings[other].pattern
     return other == train
 
 
@@ -277,7 +277,7 @@ def _insert(
             remove_conflicts(network, state, annealer.rng, train)
         before = _score(state, params)
         add_train(network, state, train)
-        free = not network.runs.mandatory[train] and (alone or network.links.bonds[train].together == train)
+        free = not network.runs.mandatory[train] and (alone or network.links.rings[train].together == train)
         if free and _score(state, params) - before < least:
             remove_train(network, state, train)
 
@@ -296,7 +296,7 @@ def _force(
     The three stages choose paths that may break headways and remove the trains that these cross, clear those
     paths, and insert the trains into the room that has been made.
     """
-    runs, bonds, rng = network.runs, network.links.bonds, annealer.rng
+    runs, rings, rng = network.runs, network.links.rings, annealer.rng
     stride, run_count = network.rules.stride, runs.train_start[train + 1] - runs.train_start[train]
     lateness = 4 * params.unit / stride * (uniform(rng) - 0.5) / run_count
     conflict = 10 * params.unit * uniform(rng) ** 2
@@ -313,7 +313,7 @@ def _force(
                 state.plan[runs.train_start[member] : runs.train_start[member + 1]] = UNUSED
             elif stage == 2:
                 _insert(network, state, annealer, params, member, feasible, -np.inf, False)
-            member = bonds[member].pattern
+            member = rings[member].pattern
             if member == train:
                 break
 
@@ -321,11 +321,11 @@ def _force(
 @subroutine
 def _remove_incomplete(network: Network, state: SearchState) -> None:
     """Removes the trains that must run together with a touched one that does not run."""
-    bonds = network.links.bonds
+    rings = network.links.rings
     for k in range(state.touched_count[0] if state.totals[MISSING] else 0):
         train = state.touched[k]
-        other = bonds[train].together
+        other = rings[train].together
         while other != train and not state.running[train]:
             if state.running[other]:
                 remove_train(network, state, other)
-            other = bonds[other].together
+            other = rings[other].together

@@ -30,20 +30,20 @@ class CellSearch:
         self, network: Network, cell: Cell, known: Floats, rng: np.random.Generator, clock: Clock
     ) -> None:
         self.network, self.cell, self._rng, self.clock = network, cell, rng, clock
-        self.harvest = new_archive(network, cell, known)
+        self.archive = new_archive(network, cell, known)
         self._cell_ratio = cell.alpha / (1 - cell.alpha) if cell.alpha < 1 else math.inf
 
     @property
     def value(self) -> float:
         """The incumbent's value, or minus infinity while there is no incumbent."""
-        return float(self.harvest.best[VALUE])
+        return float(self.archive.best[VALUE])
 
     @property
     def incumbent(self) -> Plan | None:
         """A copy of the best timetable found that meets the cell's epsilons."""
-        return self.harvest.best_plan.copy() if self.value > -math.inf else None
+        return self.archive.best_plan.copy() if self.value > -math.inf else None
 
-    def aim(self, ratio: float) -> None:
+    def set_ratio(self, ratio: float) -> None:
         """Sets `self.ratio` as close to `ratio` as the cell allows.
 
         Only an epsilon on profit lets it rise above the cell's own ratio, and only one on robustness lets it

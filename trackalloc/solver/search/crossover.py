@@ -80,7 +80,7 @@ def _find_components(network: Network, state: SearchState, other: Plan, margin: 
                 if not pair.least <= apart <= pair.most:
                     _join(component, runs.train[run], runs.train[pair.other])
     for train in range(len(component)):
-        _join(component, train, network.links.bonds[train].together)
+        _join(component, train, network.links.rings[train].together)
     for train in range(len(component)):
         if component[train] != UNUSED:
             component[train] = component[component[train]]

@@ -12,7 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Floats, Network, Runs
-from trackalloc.graphs.pricing.train_paths import RouteLabels, best_slot, closed_prices, label_run, trace_back
+from trackalloc.graphs.pricing.train_paths import (
+    RouteLabels,
+    base_standing_prices,
+    best_slot,
+    label_run,
+    trace_back,
+)
 from trackalloc.graphs.track_graph import headway, last_entry
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.insertion_costs import (
@@ -50,7 +56,7 @@ def new_workspace(runs: Runs, wide: bool, stranding_cost: float) -> Workspace:
     slots = 0 if wide else len(runs.profit)
     weight, reach, best, pattern, member = (np.empty(slots) for _ in range(5))
     labels, sampled = RouteLabels(reach, best), new_sample_labels(runs, wide)
-    guide, price = np.zeros(slots), closed_prices(runs)
+    guide, price = np.zeros(slots), base_standing_prices(runs)
     return Workspace(weight, labels, guide, price, pattern, member, stranding_cost, sampled)
 
 
@@ -67,7 +73,7 @@ def plan_best_path(
     price = state.price if costs.conflict == np.inf else workspace.open_price
     if len(workspace.sampled.size):
         return sample_path(network, state, workspace.sampled, price, workspace.stranding_cost, train, costs)
-    in_pattern = network.links.bonds[train].pattern != train
+    in_pattern = network.links.rings[train].pattern != train
     leads = in_pattern and _weigh_pattern(network, state, workspace, train, costs)
     top, top_run, passable = -np.inf, UNUSED, True
     for run in range(first, end):
@@ -134,13 +140,13 @@ def _weigh_pattern(
     if is_held_by_pattern(network, state, train):
         return False
     workspace.pattern_weight[runs.slot_start[first] : runs.slot_start[end]] = 0.0
-    other = links.bonds[train].pattern
+    other = links.rings[train].pattern
     while other != train:
         if state.is_touched[other] and not state.running[other]:
             for run in range(runs.train_start[other], runs.train_start[other + 1]):
                 _weigh_run(network, state, workspace, run, costs)
             _add_member(network, workspace, train, other)
-        other = links.bonds[other].pattern
+        other = links.rings[other].pattern
     return True
 
 
@@ -150,7 +156,7 @@ def _add_member(network: Network, workspace: Workspace, train: int, other: int) 
 
     The other train may leave a stop on any track. Further on, it is assumed to follow the same route.
     """
-    runs, bonds = network.runs, network.links.bonds
+    runs, rings = network.runs, network.links.rings
     match, end = runs.train_start[other], runs.train_start[other + 1]
     to_segment = runs.segment[match] - runs.segment[runs.train_start[train]]
     for run in range(runs.train_start[train], runs.train_start[train + 1]):
@@ -165,7 +171,7 @@ def _add_member(network: Network, workspace: Workspace, train: int, other: int) 
             if leaves_stop(runs, b) if leaves else runs.track[b] == runs.track[run]:
                 matched = True
                 shift = runs.slot_start[b] - low + runs.first[run] - runs.first[b]
-                shift += bonds[other].offset - bonds[train].offset
+                shift += rings[other].offset - rings[train].offset
                 since, until = runs.slot_start[b] - shift, runs.slot_start[b + 1] - shift
                 for slot in range(max(low, since), min(high, until)):
                     weight = workspace.weight[slot + shift]
@@ -199,7 +205,7 @@ def _weigh_gaps(
 ) -> None:
     """Weighs each slot by the exact change in both objectives, one gap between planned runs at a time."""
     runs, rules = network.runs, network.rules
-    track, full = runs.track[run], len(rules.earn) - 1
+    track, full = runs.track[run], len(rules.reward) - 1
     order_start, order_end = network.tracks.run_start[track], state.order_end[track]
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     if order_start == order_end:
@@ -210,7 +216,7 @@ def _weigh_gaps(
     to_slot = start - runs.first[run]
     for k in range(order_index(network, state, track, runs.first[run]), order_end + 1):
         # The slots that leave no buffer to the run before and to the run after; far away if there is none.
-        earliest, latest, lost = start - full, end + full, rules.earn[full]
+        earliest, latest, lost = start - full, end + full, rules.reward[full]
         if k > order_start:
             earliest = to_slot + state.order_step[k - 1] + headway(runs, rules, state.order_run[k - 1], run)
             if earliest >= end:
@@ -224,7 +230,7 @@ def _weigh_gaps(
                 lost = buffer_reward(runs, rules, state.order_run[k - 1], state.order_run[k], apart)
             bias = costs.lateness * (low - start)
             for slot in range(low, high):
-                won = rules.earn[min(slot - earliest, full)] + rules.earn[min(latest - slot, full)]
+                won = rules.reward[min(slot - earliest, full)] + rules.reward[min(latest - slot, full)]
                 bias += costs.lateness
                 workspace.weight[slot] = (
                     costs.robustness * (won - lost)
@@ -246,7 +252,7 @@ def _weigh_pushes(
         if workspace.weight[slot] == -np.inf:
             bias = costs.guide * workspace.guide[slot] + costs.lateness * (slot - start)
             workspace.weight[slot] = (
-                costs.profit * runs.profit[slot] + bias + costs.robustness * rules.earn[0]
+                costs.profit * runs.profit[slot] + bias + costs.robustness * rules.reward[0]
             )
     track = runs.track[run]
     longest, to_slot = network.tracks.longest[track], start - runs.first[run]

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from trackalloc.graphs.build import has_narrow_windows
 from trackalloc.graphs.events import new_events, read_events
-from trackalloc.graphs.link_constraints import connected
+from trackalloc.graphs.links import component_labels
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, empty_plan, frozen
-from trackalloc.graphs.slots import is_narrow
 from trackalloc.machine.stopping import Clock
 from trackalloc.solver import work
 from trackalloc.solver.cell import EQUAL, Cell
@@ -58,22 +58,22 @@ class LocalSearch(CellSearch):
         clock.count(work.task_units(network))
         self.scales = measure_scales(network)
         self.state = new_state(network)
-        self._wide = not is_narrow(network)
-        stranding_cost = self.scales.value + network.rules.earn[-1] - network.rules.earn[0]
+        self._wide = not has_narrow_windows(network)
+        stranding_cost = self.scales.value + network.rules.reward[-1] - network.rules.reward[0]
         workspace = new_workspace(network.runs, self._wide, stranding_cost)
-        self.annealer = Annealer(workspace, rng.integers(1, 2**63, 1, np.uint64), self.harvest)
+        self.annealer = Annealer(workspace, rng.integers(1, 2**63, 1, np.uint64), self.archive)
         self._events = new_events(network)
         self._graph = retiming_graph(self._events)
         self._guided = self._dear_pushing = False
         self._even_ratio = self.scales.even_ratio
-        self.aim(self._cell_ratio)
+        self.set_ratio(self._cell_ratio)
         self.offer(empty_plan(network))
 
     @property
-    def richest(self) -> Plan | None:
+    def most_profitable(self) -> Plan | None:
         """The most profitable timetable known, or None if this search has not met it."""
-        row = self.harvest.row[0] if self.feasible else UNUSED
-        return None if row == UNUSED else self.harvest.plans[row].copy()
+        row = self.archive.row[0] if self.feasible else UNUSED
+        return None if row == UNUSED else self.archive.plans[row].copy()
 
     @property
     def plan(self) -> Plan:
@@ -83,7 +83,7 @@ class LocalSearch(CellSearch):
     @property
     def feasible(self) -> bool:
         """Whether any timetable is known that keeps the rules, whether or not it meets the epsilons."""
-        return bool(self.harvest.counts[POINTS])
+        return bool(self.archive.counts[POINTS])
 
     @property
     def rejected_share(self) -> float:
@@ -111,7 +111,7 @@ class LocalSearch(CellSearch):
         profit, robustness, missing = self.state.totals.tolist()
         if missing:
             return None
-        update_archive(self.harvest, self.state.plan, profit, robustness)
+        update_archive(self.archive, self.state.plan, profit, robustness)
         return (profit, robustness) if whole else None
 
     def start_from(self, plans: Iterable[Plan]) -> None:
@@ -140,7 +140,7 @@ class LocalSearch(CellSearch):
             self.cool(self.network, seconds, moves, temperature_factor)
             self._merge_with(before)
 
-    def insist(self, seconds: float, moves: float) -> bool:
+    def force_rejected(self, seconds: float, moves: float) -> bool:
         """Runs one cooling in which a random rejected train is mandatory, and merges its result.
 
         A timetable that rejects another train instead may lie too far away for single moves. Returns False,
@@ -150,7 +150,9 @@ class LocalSearch(CellSearch):
         if not 0 < len(rejected) <= _FEW_REJECTED or self.state.totals[MISSING]:
             return False
         mandatory = runs.mandatory.copy()
-        together = connected(len(mandatory), np.arange(len(mandatory)), self.network.links.bonds["together"])
+        together = component_labels(
+            len(mandatory), np.arange(len(mandatory)), self.network.links.rings["together"]
+        )
         mandatory[together == together[self._rng.choice(rejected)]] = True
         network = frozen(self.network._replace(runs=runs._replace(mandatory=mandatory)))
         load_plan(network, self.state, before)
@@ -203,9 +205,9 @@ class LocalSearch(CellSearch):
     def cross(self, other: Plan) -> None:
         """Takes from another timetable each set of trains that it schedules better, large sets first."""
         component = np.empty(len(self.state.running), np.int64)
-        full = len(self.network.rules.earn) - 1
+        full = len(self.network.rules.reward) - 1
         for margin in (full, full // 4, 0):
-            cross_over(self.network, self.state, self.harvest, other, self.weights[:2], margin, component)
+            cross_over(self.network, self.state, self.archive, other, self.weights[:2], margin, component)
             self.count_work()
 
     def fill(self, guide: float) -> None:
@@ -283,10 +285,10 @@ class LocalSearch(CellSearch):
         """Moves the ratio toward an objective that misses its epsilon, or else back toward the cell's own."""
         profit, robustness, _ = self.state.totals.tolist()
         if self.cell.min_profit is not None and profit < self.cell.min_profit - EQUAL:
-            self.aim(self.ratio * factor)
+            self.set_ratio(self.ratio * factor)
         elif self.cell.min_robustness is not None and robustness < self.cell.min_robustness - EQUAL:
-            self.aim(self.ratio / factor)
+            self.set_ratio(self.ratio / factor)
         elif self.ratio > self._cell_ratio:
-            self.aim(max(self.ratio / factor, self._cell_ratio))
+            self.set_ratio(max(self.ratio / factor, self._cell_ratio))
         else:
-            self.aim(min(self.ratio * factor, self._cell_ratio))
+            self.set_ratio(min(self.ratio * factor, self._cell_ratio))

@@ -71,9 +71,6 @@ def archived_plans(archive: ParetoArchive) -> list[Plan]:
     return [plan for _, plan in archived_points(archive)]
 
 
-harvested = archived_plans  # FORWARD
-
-
 @kernel
 def update_archive(archive: ParetoArchive, plan: Plan, profit: float, robustness: float) -> None:
     """Offers a feasible timetable, which may become the incumbent, a nondominated point, or both."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from trackalloc.graphs.events import JOURNEY, SUCCESSION, Events, is_planned, slack
 from trackalloc.graphs.network import Floats, Network, Plan, Runs
-from trackalloc.graphs.terms import slot_profit
+from trackalloc.graphs.train_graph import slot_profit
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.search.min_cut import CutGraph, add_arc, best_closure, clear_graph, cut_graph
 from trackalloc.solver.search.state import entry_step
@@ -48,7 +48,7 @@ def shift_events(
     for arc in range(events.arc_count[0]):
         a, b, spare = events.tail[arc], events.head[arc], slack(events, arc)
         if events.kind[arc] == SUCCESSION:
-            _price_buffer(network.rules.earn, graph, a, b, spare, weights[1], direction)
+            _price_buffer(network.rules.reward, graph, a, b, spare, weights[1], direction)
         elif spare < abs(direction):
             _charge_narrowing(graph, a, b, direction, np.inf)
         if events.kind[arc] == JOURNEY and runs.capped[b]:

@@ -26,19 +26,19 @@ def remove_linked(network: Network, state: SearchState, rng: RngState, train: in
 
     If the train is rejected, this also touches the rejected trains that must run together with it.
     """
-    bonds, rejected = network.links.bonds, not state.running[train] and not state.is_touched[train]
+    rings, rejected = network.links.rings, not state.running[train] and not state.is_touched[train]
     remove_train(network, state, train)
-    if bonds[train].pattern != train and uniform(rng) < _WHOLE_PATTERN:
-        other = bonds[train].pattern
+    if rings[train].pattern != train and uniform(rng) < _WHOLE_PATTERN:
+        other = rings[train].pattern
         while other != train:
             if not state.is_touched[other]:
                 remove_train(network, state, other)
-            other = bonds[other].pattern
-    other = bonds[train].together
+            other = rings[other].pattern
+    other = rings[train].together
     while rejected and other != train:
         if not state.running[other] and network.runs.train_start[other] < network.runs.train_start[other + 1]:
             remove_train(network, state, other)
-        other = bonds[other].together
+        other = rings[other].together
 
 
 @subroutine
@@ -59,7 +59,7 @@ def remove_conflicts(network: Network, state: SearchState, rng: RngState, train:
 def remove_neighbour(network: Network, state: SearchState, rng: RngState) -> None:
     """Removes a train that is related to a touched one: as a rule, the closest of three samples."""
     runs, rules = network.runs, network.rules
-    closest, found = 2 * len(rules.earn) + 8, UNUSED
+    closest, found = 2 * len(rules.reward) + 8, UNUSED
     for _ in range(3):
         train = state.touched[random_int(rng, 0, state.touched_count[0])]
         run = random_int(rng, runs.train_start[train], runs.train_start[train + 1])

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Floats, Ints, Network, Runs
-from trackalloc.graphs.terms import open_span, slot_profit
 from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.graphs.train_graph import open_span, slot_profit
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.insertion_costs import (
     InsertionCosts,
@@ -84,7 +84,7 @@ def sample_path(
     waits_freely = True
     for run in range(first, end):
         waits_freely &= not runs.capped[run] and runs.most_dwell[run] == NO_LIMIT
-    leads = network.links.bonds[train].pattern != train and not is_held_by_pattern(network, state, train)
+    leads = network.links.rings[train].pattern != train and not is_held_by_pattern(network, state, train)
     top, label = -np.inf, UNUSED
     for run in range(first, end):
         followers = _list_followers(network, state, labels, train, run) if leads else 0
@@ -124,12 +124,12 @@ def _label_run(
     costs: InsertionCosts,
 ) -> None:
     """Labels a run at each sampled step, in order of time. `followers` counts `labels.followers`."""
-    runs, rules, bonds, train = network.runs, network.rules, network.links.bonds, network.runs.train[run]
+    runs, rules, rings, train = network.runs, network.rules, network.links.rings, network.runs.train[run]
     index = run - runs.train_start[train]
     step, most = _begin_run(runs, labels, run)
     # Past its wishes a run's profit only falls, so labelling stops once nothing could make up for that.
     falls = waits_freely and not followers and costs.lateness <= 0 and runs.terms[run].journey_rate == 0
-    most += costs.robustness * (2 * rules.earn[-1] - rules.earn[0] + abs(rules.empty_bonus))
+    most += costs.robustness * (2 * rules.reward[-1] - rules.reward[0] + abs(rules.empty_bonus))
     top, point, full, seen = -np.inf, 0, -NO_LIMIT, _first_arrival(runs, run)
     while step <= last_entry(runs, run) and labels.size[index] < _LABELS:
         while runs.capped[run] and seen < step:
@@ -141,7 +141,7 @@ def _label_run(
         state.work_done[TIMES_SAMPLED] += 1 + (followers if free else 0)
         for k in range(followers if free else 0):
             other = labels.followers[k]
-            offset = bonds[runs.train[other]].offset - bonds[train].offset
+            offset = rings[runs.train[other]].offset - rings[train].offset
             weight, other_edge = _weigh_by_call(network, state, other, step + offset, costs)
             edge, member = min(edge, other_edge - offset), max(member, weight, -stranding_cost)
             if k + 1 == followers or runs.train[labels.followers[k + 1]] != runs.train[other]:
@@ -303,7 +303,7 @@ def _weigh_on_track(
             break
         k += 1
     if cost > 0:
-        return costs.robustness * rules.earn[0] - cost, max(edge, barred_until)
+        return costs.robustness * rules.reward[0] - cost, max(edge, barred_until)
     gain = -rules.empty_bonus if start == end else 0.0
     if after > start:
         gain += buffer_reward(
@@ -353,7 +353,7 @@ def _list_followers(network: Network, state: SearchState, labels: SampleLabels, 
 
     Each of those trains may leave a stop on any track. Further on, it is assumed to follow the same route.
     """
-    runs, count, other = network.runs, 0, network.links.bonds[train].pattern
+    runs, count, other = network.runs, 0, network.links.rings[train].pattern
     segment = runs.segment[run] - runs.segment[runs.train_start[train]]
     while other != train:
         first = runs.train_start[other]
@@ -362,5 +362,5 @@ def _list_followers(network: Network, state: SearchState, labels: SampleLabels, 
             if alike and runs.segment[b] - runs.segment[first] == segment and not state.running[other]:
                 labels.followers[count] = b
                 count += 1
-        other = network.links.bonds[other].pattern
+        other = network.links.rings[other].pattern
     return count

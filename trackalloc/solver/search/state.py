@@ -20,9 +20,9 @@ from trackalloc.graphs.network import (
     Runs,
     empty_plan,
 )
-from trackalloc.graphs.pricing.train_paths import closed_prices, stand
-from trackalloc.graphs.terms import open_span, slot_profit
+from trackalloc.graphs.pricing.train_paths import base_standing_prices, stand_range
 from trackalloc.graphs.track_graph import headway
+from trackalloc.graphs.train_graph import open_span, slot_profit
 from trackalloc.jit.decorators import inlined, kernel, subroutine
 
 PROFIT, ROBUSTNESS, MISSING = range(3)
@@ -67,7 +67,7 @@ def new_state(network: Network) -> SearchState:
         order_run=np.zeros(len(runs.train), np.int64),
         order_step=np.zeros(len(runs.train), np.int64),
         occupancy=np.zeros(len(runs.room), np.int64),
-        price=closed_prices(runs),
+        price=base_standing_prices(runs),
         totals=np.zeros(3),
         remainders=np.zeros(2),
         profit=np.zeros(trains),
@@ -123,7 +123,7 @@ def copy_path(network: Network, state: SearchState, plan: Plan, train: int) -> b
                 and open_span(network, run, step)[0] <= step
             )
             fits &= broken_link(network, state, run, step) == UNUSED
-            start, end = stand(runs, state.plan, run)
+            start, end = stand_range(runs, state.plan, run)
             for k in range(start, end):
                 fits &= state.occupancy[k] < runs.room[k]
     if fits:
@@ -182,18 +182,18 @@ def broken_link(network: Network, state: SearchState, run: int, step: int) -> in
 @inlined
 def _missing_drop(network: Network, state: SearchState, train: int) -> int:
     """By how much `MISSING` is lower with the train than without it."""
-    bonds = network.links.bonds
-    some, every, other = False, True, bonds[train].together
+    rings = network.links.rings
+    some, every, other = False, True, rings[train].together
     while other != train:
         some, every = some or state.running[other], every and state.running[other]
-        other = bonds[other].together
+        other = rings[other].together
     return int(network.runs.mandatory[train]) + int(some) - int(not every)
 
 
 @inlined
 def buffer_reward(runs: Runs, rules: HeadwayTables, a: int, b: int, steps_apart: int) -> float:
     """The robustness that run b earns by entering `steps_apart` after run a, with none in between."""
-    return rules.earn[max(0, min(steps_apart - headway(runs, rules, a, b), len(rules.earn) - 1))]
+    return rules.reward[max(0, min(steps_apart - headway(runs, rules, a, b), len(rules.reward) - 1))]
 
 
 @inlined
@@ -290,7 +290,7 @@ def remove_train(network: Network, state: SearchState, train: int) -> None:
 @inlined
 def _occupy(runs: Runs, state: SearchState, run: int, change: int) -> None:
     """Adds `change` to the station's occupancy for each step of the stand before a run."""
-    start, end = stand(runs, state.plan, run)
+    start, end = stand_range(runs, state.plan, run)
     for k in range(start, end):
         state.occupancy[k] += change
         state.price[k] = 0.0 if state.occupancy[k] < runs.room[k] else np.inf

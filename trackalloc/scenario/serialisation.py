@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 from trackalloc.errors import InputError
-from trackalloc.machine.stopping import checked
+from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import (
     Closure,
     Delays,
@@ -58,7 +58,7 @@ def from_json(text: str) -> Scenario:
             settings=Settings(**document["settings"]),
             stations=tuple(Station(**station) for station in document["stations"]),
             tracks=tuple(Track(**track) for track in document["tracks"]),
-            trains=tuple(map(_train_from, checked(document["trains"]))),
+            trains=tuple(map(_train_from, stoppable(document["trains"]))),
             run_times={(track, kind): minutes for track, kind, minutes in document["run_times"]},
             headways={HeadwayKey(*key): minutes for *key, minutes in document["headways"]},
             links=tuple(Link(**link) for link in document.get("links", ())),
@@ -96,7 +96,7 @@ def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
         "tracks": [_record(track) for track in scenario.tracks],
         "trains": [
             {k: v for k, v in _record(train).items() if k not in omitted}
-            for train in checked(scenario.trains)
+            for train in stoppable(scenario.trains)
         ],
         "run_times": sorted([*key, float(minutes)] for key, minutes in scenario.run_times.items()),
         "headways": sorted([*key, float(minutes)] for key, minutes in scenario.headways.items()),

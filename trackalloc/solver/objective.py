@@ -39,7 +39,7 @@ class CellObjective:
         self.min_robustness = None if cell.min_robustness is None else cell.min_robustness - EQUAL
         worst, _ = profit_range(runs)
         profit = float(np.minimum(worst, 0).sum())
-        robustness = len(runs.train) * min(rules.earn[0], 0) + len(rules.kinds) * min(rules.empty_bonus, 0)
+        robustness = len(runs.train) * min(rules.reward[0], 0) + len(rules.kinds) * min(rules.empty_bonus, 0)
         profit = profit if self.min_profit is None else max(profit, self.min_profit)
         robustness = robustness if self.min_robustness is None else max(robustness, self.min_robustness)
         least = cell.value(profit, float(robustness))
@@ -125,6 +125,3 @@ def within_rounding(network: Network, cell: Cell) -> Cell:
     if cell.min_profit is None:
         return cell
     return replace(cell, min_profit=cell.min_profit - profit_noise(network.profit_scale, cell.min_profit))
-
-
-Goal = CellObjective  # FORWARD

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.soak.witness import Witness
+from benchmarks.soak.monitor import ResultsMonitor
 from tests.results.samples import pair
 from tests.results.test_store import store_frontier
 from trackalloc.results.storage.folder import table_file
@@ -26,7 +26,7 @@ def states(tmp_path_factory):
 
 
 def findings(*states):
-    witness = Witness()
+    witness = ResultsMonitor()
     for state in states:
         witness.look(state)
     return len(witness.lost), len(witness.unreadable), len(witness.failed)

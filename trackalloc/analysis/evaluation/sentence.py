@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from trackalloc.analysis.trade import TradeOff
+from trackalloc.analysis.evaluation.trade_off import TradeOff
 from trackalloc.scenario.display import count, figure, share
 
 LATENESS, KNOCK_ON = "lateness_minutes_per_train", "knock_on_minutes_per_train"
@@ -142,6 +142,3 @@ def _minutes(value: float) -> str:
 
 def _capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-in_words = describe_trade_off  # FORWARD

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from trackalloc.analysis.delays.figures import Simulation
 from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.delays.simulator import Estimate, Replications, Simulator, estimate
-from trackalloc.analysis.outcomes import REJECTED, Requests
+from trackalloc.analysis.evaluation.outcomes import REJECTED, Requests
 from trackalloc.analysis.paths.today import todays_timetable
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
@@ -118,7 +118,3 @@ def _saved(old: Replications, new: Replications) -> dict[str, Estimate]:
         "knock_on_minutes_per_train": paired("knock_on_minutes"),
         "punctuality": paired("punctual_trains"),
     }
-
-
-Judge = Evaluator  # FORWARD
-Named = NamedTimetable  # FORWARD

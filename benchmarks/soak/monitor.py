@@ -35,7 +35,7 @@ class Mirror:
                 return {key: data for (key, _), data in self._held.items()}
 
 
-class Witness:
+class ResultsMonitor:
     """Checks successive states of the results. `lost`, `unreadable` and `failed` collect the findings."""
 
     def __init__(self) -> None:

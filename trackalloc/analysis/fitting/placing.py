@@ -1,3 +1,0 @@
-from trackalloc.analysis.fitting.room import without_trains
-
-without = without_trains  # FORWARD

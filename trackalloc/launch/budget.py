@@ -1,3 +1,0 @@
-from trackalloc.launch.scheduler import Scheduler
-
-Budget = Scheduler  # FORWARD

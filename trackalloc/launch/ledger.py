@@ -1,3 +1,0 @@
-from trackalloc.launch.checkpoints import MemoryCheckpoints
-
-MemoryLedger = MemoryCheckpoints  # FORWARD

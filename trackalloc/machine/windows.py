@@ -1,1 +1,0 @@
-from trackalloc.machine.resources import WINDOWS  # noqa: F401  # HANDOVER

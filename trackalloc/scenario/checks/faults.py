@@ -1,3 +1,0 @@
-"""Moved."""
-
-from trackalloc.scenario.checks.validate import Fault as Fault  # FORWARD

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from trackalloc.scenario.timetable import scenario_keeping
-
-keeping = scenario_keeping  # FORWARD

@@ -1,3 +1,0 @@
-from trackalloc.solver.bounds.group_losses import GroupCuts
-
-Cuts = GroupCuts  # FORWARD
