@@ -38,9 +38,8 @@ def test_no_files_import_each_other():
 
 def test_packages_import_only_from_those_above_them():
     layout = GUIDE.split("## Layout")[1].split("\n#")[0]
-    order = [
-        name for row in re.findall(r"^\| (`.*?) \|", layout, re.M) for name in re.findall(r"`(\w+)", row)
-    ]
+    rows = re.findall(r"^\| (`.*?) \|", layout, re.M)
+    order = [name for row in rows for name in re.findall(r"`(\w+)", row)]
     for module in TREES.keys() - {"trackalloc", "trackalloc.__main__"}:
         for other in imports(module) - {"trackalloc"}:
             assert order.index(other.split(".")[1]) <= order.index(module.split(".")[1]), (module, other)
@@ -52,7 +51,9 @@ def test_the_verifier_shares_no_code_with_the_solver():
     while waiting:
         reached.add(module := waiting.pop())
         waiting += imports(module) - reached
-    assert not {module.split(".")[1] for module in reached} & {"graphs", "solver", "jit"}
+    assert not {module.split(".")[1] for module in reached} & {"graphs", "solver"}
+    solving = [name for name in TREES if name.startswith(("trackalloc.graphs", "trackalloc.solver"))]
+    assert [name for name in solving if "trackalloc.scenario.separation" in imports(name)] == []
 
 
 def test_a_folder_holds_few_files():

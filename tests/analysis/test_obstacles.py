@@ -7,7 +7,7 @@ from tests import oracle
 from tests.build import link, random_scenario, scenario, stop, track, train
 from trackalloc.analysis.paths.feasible_times import feasible_times
 from trackalloc.analysis.paths.obstacles import find_obstacles
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 
 LINE = [track("AB", both=True), track("BC", both=True)]
 

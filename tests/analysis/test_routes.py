@@ -5,7 +5,7 @@ import pytest
 
 from tests import oracle
 from tests.build import scenario, stop, track, train
-from trackalloc.analysis.verification.routes import Router
+from trackalloc.analysis.routes import Router
 from trackalloc.graphs.itinerary import Itineraries
 
 

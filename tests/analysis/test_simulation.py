@@ -10,7 +10,7 @@ from tests.build import link, random_scenario, scenario, stop, timetable, track,
 from trackalloc.analysis.delays.primary import EVEN_DAYS, DelayModel, Draws, draw_delays, draw_sample
 from trackalloc.analysis.delays.propagation import precedences, propagate_delays
 from trackalloc.analysis.delays.simulator import Simulator, estimate
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import Delays

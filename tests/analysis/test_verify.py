@@ -10,7 +10,7 @@ from tests import oracle
 from tests.build import clock, random_scenario, scenario, stop, timetable, track, train
 from trackalloc import requested_timetable
 from trackalloc.analysis.paths.search import timetable_of_runs
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.timetable import Timetable
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.build import scenario, track, train
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.report.corridors import Corridor, CorridorFinder
 from trackalloc.scenario.model import Station

@@ -84,9 +84,10 @@ def outcomes(timetable: "TimetableLike") -> Outcomes:
     """
     timetable = as_timetable(timetable)
     scenario = timetable.scenario
-    trains = trains_table(verifier_for(scenario), [timetable]).drop_columns(_KEY_COLUMNS)
+    verifier = verifier_for(scenario)
+    trains = trains_table(verifier, [timetable]).drop_columns(_KEY_COLUMNS)
     rows = [row | {"value": t.value} for row, t in zip(trains.to_pylist(), scenario.trains, strict=True)]
-    tracks = tightest_tracks(timetable, verifier_for(scenario).buffer_minutes(timetable), _TIGHTEST_TRACKS)
+    tracks = tightest_tracks(timetable, verifier.rules.buffer_minutes(timetable), _TIGHTEST_TRACKS)
     return Outcomes(
         trains,
         pa.Table.from_pylist(totals_by("operator", rows)),

@@ -18,7 +18,7 @@ from trackalloc.analysis.evaluation.outcomes import (
 from trackalloc.analysis.evaluation.trade_off import Evaluator
 from trackalloc.analysis.explaining.reasons import reasons
 from trackalloc.analysis.paths.today import wished_timetable
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.frontier.choice import knee_point
 from trackalloc.frontier.model import Frontier, Point
@@ -176,7 +176,7 @@ class _PackedTimetables:
 
     def add(self, timetable: Timetable) -> Content:
         """Returns a timetable's paths, its tight buffers, and why its trains were moved or rejected."""
-        buffers, trains = self._verifier.buffer_minutes(timetable), self._requests.outcomes(timetable)
+        buffers, trains = self._verifier.rules.buffer_minutes(timetable), self._requests.outcomes(timetable)
         tight = np.flatnonzero(buffers < tight_minutes(timetable.scenario.settings))
         paths, running = self.path_table.add(timetable), trains.outcome != REJECTED
         figures = (column[running].round(3).tolist() for column in (trains.moved_minutes, trains.profit))

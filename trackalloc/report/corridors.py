@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.scenario.model import Station
 from trackalloc.scenario.spelling import find_stations

@@ -177,7 +177,7 @@ def _cell_row(report: CellReport) -> Row:
 def _timetables_table(verifier: Verifier, timetables: Sequence[Timetable]) -> pa.Table:
     parts = [SCHEMAS["timetables"].empty_table()]
     for timetable in timetables:
-        legs = legs_table(timetable, verifier.buffer_minutes(timetable))
+        legs = legs_table(timetable, verifier.rules.buffer_minutes(timetable))
         for column, text in (("solution", timetable.solution), ("scenario", verifier.scenario.name)):
             legs = legs.add_column(0, column, pa.repeat(text, len(legs)))
         parts.append(legs)

@@ -4,5 +4,6 @@ Start with `model.py` (`Scenario`) and `timetable.py` (`Timetable`), which every
 `reader.py`, which leads from files to a valid scenario through three folders: `tables` parses any table,
 `reading` knows the tables of a scenario, and `checks` finds what is wrong with it.
 
+`separation.py` is the headway rule, from which a timetable's buffers follow.
 `studies` derives variants from a scenario, and `generator` makes one up.
 """

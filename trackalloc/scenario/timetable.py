@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.display import Tabular, count
 from trackalloc.scenario.model import KeptRun, Scenario
+from trackalloc.scenario.separation import LegArrays, SeparationRule
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,7 +39,7 @@ LEG_COLUMNS = {name: "int64" if name.endswith("_s") else "string" for name in Le
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable(Tabular):
+class Timetable(LegArrays, Tabular):
     """The path of each train that runs. Read it with `legs()` or `to_table()`.
 
     It need not keep the scenario's rules; `verify` checks that. The arrays have one entry for each leg,
@@ -49,13 +50,6 @@ class Timetable(Tabular):
     - `reverse`: whether the leg runs from the track's `to_station` to its `from_station`.
     - `departure_s`, `arrival_s`: when the train enters and leaves the track, in seconds since midnight.
     """
-
-    scenario: Scenario
-    train: NDArray[np.int64] = field(repr=False)
-    track: NDArray[np.int64] = field(repr=False)
-    reverse: NDArray[np.bool_] = field(repr=False)
-    departure_s: NDArray[np.int64] = field(repr=False)
-    arrival_s: NDArray[np.int64] = field(repr=False)
 
     @classmethod
     def from_legs(cls, scenario: Scenario, legs: Iterable[Leg]) -> "Timetable":
@@ -95,11 +89,7 @@ class Timetable(Tabular):
 
         The columns are those of the stored table `timetables`, from `train` on.
         """
-        # The one upward call in the package. Buffers follow from the verifier's separation rule, and a copy
-        # of that rule here could come to disagree with it.
-        import trackalloc
-
-        return legs_table(self, trackalloc.verify(self).buffer_minutes)
+        return legs_table(self, SeparationRule(self.scenario).buffer_minutes(self))
 
     def __str__(self) -> str:
         trains = count(len(self.scenario.trains), "train")

@@ -8,7 +8,7 @@ import pytest
 
 from tests.build import random_scenario, scenario, timetable, track, train
 from trackalloc import requested_timetable
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
 from trackalloc.formats.spreadsheets.workbook import workbook_bytes

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import Draws
-from trackalloc.analysis.verification.rules import NO_WISH, Ints, Rules
+from trackalloc.analysis.rules import NO_WISH, Rules
 from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.machine.stopping import stoppable
+from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.timetable import Timetable
 
 Seconds = NDArray[np.float32]

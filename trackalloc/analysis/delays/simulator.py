@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import DelayModel, draw_delays, draw_sample
 from trackalloc.analysis.delays.propagation import in_blocks, precedences, propagate_blocks, propagate_delays
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.scenario.timetable import Timetable
 
 _Z = NormalDist().inv_cdf(0.975)

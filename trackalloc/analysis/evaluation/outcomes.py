@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.verification.routes import route_seconds
-from trackalloc.analysis.verification.rules import NO_WISH, Floats, Ints, LegRequirements, Rules
+from trackalloc.analysis.routes import route_seconds
+from trackalloc.analysis.rules import NO_WISH, LegRequirements, Rules
 from trackalloc.analysis.verification.verifier import TrainProfits, missed_minutes
 from trackalloc.scenario.model import Settings
+from trackalloc.scenario.separation import Floats, Ints
 from trackalloc.scenario.timetable import Timetable
 
 OUTCOMES = ("as_requested", "moved", "rejected")

@@ -8,10 +8,10 @@ from trackalloc.analysis.paths.blockers import Neighbour, blocking_violations, n
 from trackalloc.analysis.paths.feasible_times import barring_limits
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.paths.search import nearest_path, wish_weights
-from trackalloc.analysis.verification.rules import Floats
 from trackalloc.analysis.verification.verifier import Verifier, added_journey_minutes, missed_minutes
 from trackalloc.errors import InputError
 from trackalloc.scenario.links import TogetherPartners
+from trackalloc.scenario.separation import Floats
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Leg, Timetable
 

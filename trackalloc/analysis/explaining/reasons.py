@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.verification.rules import UNLIMITED, Ints
+from trackalloc.analysis.rules import UNLIMITED
 from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.timetable import Timetable
 
 # Three legs on each side: one may be the train's own, and a headway may reach past the next.

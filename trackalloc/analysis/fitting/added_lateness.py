@@ -13,7 +13,7 @@ import numpy as np
 from trackalloc.analysis.delays.primary import DelayModel, draw_delays
 from trackalloc.analysis.delays.propagation import Precedences, Seconds, precedences
 from trackalloc.analysis.delays.simulator import Estimate, estimate
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.scenario.timetable import Timetable
 
 DAYS = 500

@@ -74,7 +74,7 @@ class Fitter:
         train, own = path.graph.train, path.timetable()
         timetable = with_train(self._timetable, own)
         profits = self._verifier.profits.of(own, missed_minutes(own, self._rules.requirements(own)))
-        neighbours = neighbours_of(train, timetable, self._verifier.buffer_minutes(timetable))
+        neighbours = neighbours_of(train, timetable, self._verifier.rules.buffer_minutes(timetable))
         added, own_lateness = self._lateness.estimate(timetable, train)
         return Path(
             float(profits[train]),

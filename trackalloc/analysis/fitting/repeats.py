@@ -10,8 +10,8 @@ from trackalloc.analysis.fitting.answer import Hour, Repeats
 from trackalloc.analysis.paths.graph import PathWeights, RunOption, TrainGraph
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.paths.search import Sweep, TrainPath
-from trackalloc.analysis.verification.rules import Ints
 from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.timetable import Timetable
 
 _LOOK_AHEAD_S = 1800  # the next copy is usually this near, and a short sweep is quick

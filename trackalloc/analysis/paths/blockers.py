@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.verification.rules import Floats
 from trackalloc.analysis.verification.violations import Violation, in_time_order
 from trackalloc.scenario.display import count
+from trackalloc.scenario.separation import Floats
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg, Timetable
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from trackalloc.analysis.verification.routes import Route, RouteRun
-from trackalloc.analysis.verification.rules import Rules, TimedClosure, TimedStop
+from trackalloc.analysis.routes import Route
+from trackalloc.analysis.rules import Rules, TimedClosure, TimedStop
 from trackalloc.scenario.links import closure_name
+from trackalloc.scenario.separation import RouteRun
 from trackalloc.scenario.times import format_clock
 
 _HARD_TIMES = {"max_dwell_s": "max_dwell", "earliest_s": "earliest_departure", "latest_s": "latest_arrival"}

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.analysis.paths.occupancy import Occupancy
-from trackalloc.analysis.verification.routes import Route, RouteRun, route_seconds
-from trackalloc.analysis.verification.rules import UNLIMITED, Floats, Ints, Rules
+from trackalloc.analysis.routes import Route, route_seconds
+from trackalloc.analysis.rules import UNLIMITED, Rules
 from trackalloc.machine.stopping import stoppable
+from trackalloc.scenario.separation import Floats, Ints, RouteRun
 
 CallTimes = list[tuple[int | None, int | None]]
 """The arrival and the departure at each call of a train, in seconds, with None where there is none."""

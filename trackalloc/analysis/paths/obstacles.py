@@ -11,7 +11,7 @@ from trackalloc.analysis.paths.feasible_times import (
     feasible_times,
     hard_times,
 )
-from trackalloc.analysis.verification.rules import Rules, TimedLink
+from trackalloc.analysis.rules import Rules, TimedLink
 from trackalloc.scenario.checks.validate import Fault
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.links import TogetherPartners, link_name

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.analysis.verification.routes import RouteRun
-from trackalloc.analysis.verification.rules import UNLIMITED, Ints
+from trackalloc.analysis.rules import UNLIMITED
 from trackalloc.analysis.verification.verifier import Verifier
+from trackalloc.scenario.separation import Ints, RouteRun
 from trackalloc.scenario.timetable import Timetable
 
 

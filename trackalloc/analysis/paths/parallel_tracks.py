@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trackalloc.analysis.verification.routes import RouteRun
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.machine.stopping import stoppable
+from trackalloc.scenario.separation import RouteRun
 
 
 class FixedRun(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 
 from trackalloc.analysis.paths.graph import PathWeights, RouteOption, RunOption, TrainGraph
 from trackalloc.analysis.paths.occupancy import Occupancy
-from trackalloc.analysis.verification.routes import RouteRun
-from trackalloc.analysis.verification.rules import UNLIMITED, Floats, Ints, Rules
+from trackalloc.analysis.rules import UNLIMITED, Rules
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Train
+from trackalloc.scenario.separation import Floats, Ints, RouteRun
 from trackalloc.scenario.timetable import Timetable
 
 # Of two paths that miss their wishes by as much, a planner prefers the one that keeps its departures.

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from trackalloc.analysis.paths.parallel_tracks import FixedRun, choose_tracks
 from trackalloc.analysis.paths.search import nearest_path, timetable_of_runs
-from trackalloc.analysis.verification.rules import Rules, TimedStop
+from trackalloc.analysis.rules import Rules, TimedStop
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Scenario

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trackalloc.analysis.verification.rules import NO_WISH, UNLIMITED, Ints, LegRequirements, Rules, TimedLink
+from trackalloc.analysis.rules import NO_WISH, UNLIMITED, LegRequirements, Rules, TimedLink
 from trackalloc.analysis.verification.violations import Violation, in_minutes, leg_at
 from trackalloc.scenario.links import closure_name, link_name
+from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from trackalloc.analysis.rules import NO_WISH, LegRequirements, Rules
 from trackalloc.analysis.verification import violations
-from trackalloc.analysis.verification.rules import NO_WISH, Floats, Ints, LegRequirements, Rules
 from trackalloc.analysis.verification.side_constraints import SideConstraints
 from trackalloc.analysis.verification.violations import Violation, in_time_order
 from trackalloc.scenario.display import Tabular, arrow_table, count
 from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.separation import Floats, Ints
 from trackalloc.scenario.timetable import Timetable
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ class Verifier:
         """
         if np.any(np.diff(timetable.train) < 0):
             raise ValueError("the legs of a timetable must be ordered by train")
-        requirements, buffers = self.rules.requirements(timetable), self.buffer_minutes(timetable)
+        requirements, buffers = self.rules.requirements(timetable), self.rules.buffer_minutes(timetable)
         found = self.violations(timetable, requirements)
         score = self._robustness(timetable, buffers) if robustness else math.nan
         return Verdict(found, self._profit(timetable, requirements), score, buffers)
@@ -114,16 +115,6 @@ class Verifier:
         running = np.zeros(len(profits), np.bool_)
         running[timetable.train[requirements.routed == 1]] = True
         return math.fsum(profits[running].tolist())
-
-    def buffer_minutes(self, timetable: Timetable) -> Floats:
-        """For each leg, the buffer to the next leg on its track, or NaN if it is the last."""
-        order = np.lexsort((timetable.departure_s, timetable.track))
-        neighbours = timetable.track[order[:-1]] == timetable.track[order[1:]]
-        first, second = order[:-1][neighbours], order[1:][neighbours]
-        gap_s = timetable.departure_s[second] - timetable.departure_s[first]
-        buffers = np.full(len(order), np.nan)
-        buffers[first] = (gap_s - self.rules.separation_s(timetable, first, second)) / 60
-        return buffers
 
     @cached_property
     def _sample(self) -> "ScenarioDays":

@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from trackalloc.analysis.verification.rules import NO_WISH, UNLIMITED, Ints, LegRequirements, Rules
+from trackalloc.analysis.rules import NO_WISH, UNLIMITED, LegRequirements, Rules
 from trackalloc.scenario.model import Closure, Link
+from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg, Timetable
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.verification.routes import route_seconds
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.routes import route_seconds
+from trackalloc.analysis.rules import Rules
 from trackalloc.formats.published.portions import CoupledPortions
 from trackalloc.formats.published.trip import Trip, TripEvent
 from trackalloc.scenario.model import Station

@@ -20,7 +20,7 @@ MAX_FITTED_TRACKS = 8
 def separation(headway: float, first_run: float, second_run: float, opposing: bool) -> float:
     """Returns how long after one train another may enter a track, given their run times in the same unit.
 
-    This is the rule of `Rules.separation_s` for a track with a headway, for use before a scenario exists.
+    This is the rule of `SeparationRule` for a track with a headway, for use before a scenario exists.
     """
     if opposing:
         return headway + first_run

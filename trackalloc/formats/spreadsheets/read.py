@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.errors import Problem
 from trackalloc.formats.spreadsheets.track_matching import ListedRun, RowMismatch, TrackMatcher
 from trackalloc.formats.spreadsheets.write import SHEET, TEXT_MARK

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from trackalloc.analysis.verification.routes import Route, RouteRun, route_seconds
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.routes import Route, route_seconds
+from trackalloc.analysis.rules import Rules
+from trackalloc.scenario.separation import RouteRun
 from trackalloc.scenario.timetable import Leg
 
 

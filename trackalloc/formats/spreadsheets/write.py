@@ -4,8 +4,8 @@ import datetime as dt
 import math
 from collections.abc import Iterator
 
-from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.formats.writing import csv_table, legs_by_train
+from trackalloc.scenario.separation import SeparationRule
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Timetable
 
@@ -35,7 +35,7 @@ def csv_bytes(timetable: Timetable) -> bytes:
 
 def run_rows(timetable: Timetable) -> Iterator[tuple[FieldValue, ...]]:
     """Yields a row for each run, with the columns of `HEADER`."""
-    buffers = iter(Verifier(timetable.scenario).buffer_minutes(timetable).tolist())
+    buffers = iter(SeparationRule(timetable.scenario).buffer_minutes(timetable).tolist())
     for train, legs in legs_by_train(timetable):
         for number, leg in enumerate(legs):
             times = (dt.timedelta(seconds=leg.departure_s), dt.timedelta(seconds=leg.arrival_s))

@@ -127,7 +127,7 @@ def _check_settings(scenario: Scenario) -> Iterator[Fault]:
                 yield Fault(SETTINGS_TABLE, name, None, cause)
         elif value not in (measures := get_args(Measure)):
             hint = did_you_mean(str(value), measures)
-            cause = f"{value!r} is not one of 'buffer', 'shortfall' and 'delay'{hint}"
+            cause = f"{value!r} is not one of {', '.join(map(repr, measures))}{hint}"
             yield Fault(SETTINGS_TABLE, name, None, cause)
     for field, train_type, value in delay_settings(scenario.delays):
         if cause := _out_of_range(field, value):

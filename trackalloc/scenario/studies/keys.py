@@ -55,7 +55,7 @@ def _parse_table(value: Any) -> dict[str, Any]:
 
 def _parse_measure(value: Any) -> str:
     if value not in get_args(Measure):
-        raise ValueError(f'must be "buffer", "shortfall" or "delay", not {value!r}')
+        raise ValueError(f"must be one of {', '.join(map(repr, get_args(Measure)))}, not {value!r}")
     return str(value)
 
 

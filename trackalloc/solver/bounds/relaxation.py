@@ -15,8 +15,8 @@ from trackalloc.graphs.pricing.track_paths import TrackLabels, price_configurati
 from trackalloc.graphs.pricing.train_paths import RouteLabels, price_routes, route_labels, stand_range
 from trackalloc.graphs.train_graph import slot_losses
 from trackalloc.jit.decorators import inlined, kernel
+from trackalloc.solver.arc_weights import weigh_track_arcs, weigh_train_arcs
 from trackalloc.solver.bounds.group_losses import GroupCuts
-from trackalloc.solver.pcp.arc_weights import weigh_track_arcs, weigh_train_arcs
 from trackalloc.solver.weights import Weights
 
 _MOMENTUM = 0.82

@@ -10,9 +10,9 @@ import numpy as np
 from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs, empty_plan
 from trackalloc.graphs.pricing.train_paths import RouteLabels, trace_back
 from trackalloc.jit.decorators import kernel
+from trackalloc.solver.arc_weights import objective_weights
 from trackalloc.solver.bounds.lagrangian import Lagrangian, PathsThroughSlots
 from trackalloc.solver.bounds.relaxation import Domain, Multipliers
-from trackalloc.solver.pcp.arc_weights import objective_weights
 from trackalloc.solver.pcp.master import Duals, Master
 from trackalloc.solver.weights import Weights
 

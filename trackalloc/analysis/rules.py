@@ -5,21 +5,19 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from trackalloc.analysis.verification.routes import Route, Router, RouteRun, route_seconds
+from trackalloc.analysis.routes import Route, Router, route_seconds
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.links import closed_steps, link_steps, linked_stops
-from trackalloc.scenario.model import Closure, HeadwayKey, Link, Scenario, Stop, Train
-from trackalloc.scenario.times import clock_step, duration_steps, whole_steps
+from trackalloc.scenario.model import Closure, Link, Scenario, Stop, Train
+from trackalloc.scenario.separation import Ints, SeparationRule
+from trackalloc.scenario.times import clock_step, whole_steps
 from trackalloc.scenario.timetable import Timetable
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 NO_WISH = -(2**62)
 UNLIMITED = 2**62
-_NO_HEADWAY = -1
+_CACHED_ROUTES_PER_TRAIN = 50
+"""Route choices multiply, so the cache of requirements needs a limit."""
 
 
 class TimedStop(NamedTuple):
@@ -80,15 +78,14 @@ class LegRequirements(NamedTuple):
     stop: Ints
 
 
-class Rules:
+class Rules(SeparationRule):
     """A scenario's rules, prepared once. Trains, tracks and stations are indexed as in the scenario.
 
     `calls` has the calls of each train. `junctions` are the stations at which no train may stand.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.step_s = scenario.settings.step_seconds
+        super().__init__(scenario)
         router = Router(scenario)
         self.calls = [self._calls(train, router) for train in stoppable(scenario.trains)]
         self.early_s = _ints([self.duration_s(train.max_early_minutes) for train in scenario.trains])
@@ -101,12 +98,7 @@ class Rules:
         self.links = tuple(self._links())
         self.closures = tuple(self._closures())
         self.least_journey_s = _ints([_least_journey_s(calls) for calls in self.calls])
-        self._prepare_headways()
         self._requirements: dict[tuple[int, bytes], bytes] = {}
-
-    def duration_s(self, minutes: float) -> int:
-        """A duration in seconds, rounded up to whole steps."""
-        return duration_steps(minutes, self.step_s) * self.step_s
 
     def clock_s(self, seconds: int) -> int:
         """A time of day, rounded to the nearest step."""
@@ -121,63 +113,19 @@ class Rules:
         directed_tracks = (timetable.track * 2 + timetable.reverse).astype(np.int64).tobytes()
         starts = np.flatnonzero(np.diff(timetable.train, prepend=-1))
         edges = [*(8 * starts).tolist(), len(directed_tracks)]
-        if len(self._requirements) > 50 * len(
-            self.calls
-        ):  # route choices multiply, so the cache needs a limit
+        if len(self._requirements) > _CACHED_ROUTES_PER_TRAIN * len(self.calls):
             self._requirements.clear()
         blocks = []
         for train, start, end in zip(timetable.train[starts].tolist(), edges, edges[1:], strict=False):
             key = (train, directed_tracks[start:end])
-            if (
-                block := self._requirements.get(key)
-            ) is None:  # one look-up only: another thread may clear the cache
+            # There is only one look-up, since another thread may clear the cache.
+            if (block := self._requirements.get(key)) is None:
                 route = np.frombuffer(key[1], np.int64).tolist()
                 block = self._requirements[key] = _leg_requirements(self.calls[train], route).tobytes()
             blocks.append(block)
         return LegRequirements(
             *np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(LegRequirements._fields)).T
         )
-
-    def separation_s(self, timetable: Timetable, first: Ints, second: Ints) -> Ints:
-        """The separation H(a, b): how long after each leg in `first` the leg in `second` may enter the track.
-
-        A row of the headway matrix overrides the track's headway. A track with neither takes one train at a
-        time, and a train that uses a track twice only has to leave it first.
-        """
-        track, step = timetable.track[first], self.step_s
-        train_a, train_b = timetable.train[first], timetable.train[second]
-        run_a = timetable.arrival_s[first] - timetable.departure_s[first]
-        run_b = timetable.arrival_s[second] - timetable.departure_s[second]
-        opposing = timetable.reverse[first] != timetable.reverse[second]
-
-        headway = self._headway_s[track]
-        following = np.maximum(headway, step) + np.maximum(0, run_a - run_b)
-        needed = np.where(headway == _NO_HEADWAY, run_a, np.where(opposing, run_a + headway, following))
-
-        keys = self._matrix_key(track, self._type[train_a], self._type[train_b], opposing)
-        at = np.searchsorted(self._matrix_keys, keys)
-        floor = np.where(opposing, run_a, np.maximum(run_a - run_b + step, step))
-        needed = np.where(self._matrix_keys[at] == keys, np.maximum(self._matrix_s[at], floor), needed)
-        return np.where(train_a == train_b, run_a, needed)
-
-    def run_separation_s(self, train_a: int, a: RouteRun, train_b: int, b: RouteRun) -> int:
-        """`separation_s` for one pair of runs, without the overhead of arrays.
-
-        The runs are taken to belong to two trains. So if `train_a` is `train_b`, they are two copies of it.
-        """
-        track, trains, opposing = self.scenario.tracks[a.track], self.scenario.trains, a.reverse != b.reverse
-        slower_by_s = max(0, a.seconds - b.seconds)
-        key = HeadwayKey(track.id, trains[train_a].train_type, trains[train_b].train_type, opposing)
-        if (minutes := self.scenario.headways.get(key)) is not None:
-            return max(self.duration_s(minutes), a.seconds if opposing else slower_by_s + self.step_s)
-        if track.headway_minutes is None:
-            return a.seconds
-        headway_s = self.duration_s(track.headway_minutes)
-        return a.seconds + headway_s if opposing else max(headway_s, self.step_s) + slower_by_s
-
-    def reach_s(self, timetable: Timetable) -> Ints:
-        """For each leg, an upper bound on the separation that any later train needs from it."""
-        return timetable.arrival_s - timetable.departure_s + self._widest_s[timetable.track]
 
     def _calls(self, train: Train, router: Router) -> tuple[TimedStop, ...]:
         """A train's calls on the grid. A last arrival without a wish is wished for as early as possible."""
@@ -227,30 +175,6 @@ class Rules:
         for closure in self.scenario.closures:
             if steps := closed_steps(closure, step):
                 yield TimedClosure(closure, index[closure.track], steps.start * step, steps.stop * step)
-
-    def _prepare_headways(self) -> None:
-        """Stores the tracks' headways and the headway matrix as arrays for `separation_s`."""
-        scenario = self.scenario
-        types = {name: k for k, name in enumerate({train.train_type for train in scenario.trains})}
-        tracks = {track.id: j for j, track in enumerate(scenario.tracks)}
-        self._types = len(types)
-        self._type = _ints([types[train.train_type] for train in scenario.trains])
-        given = [track.headway_minutes for track in scenario.tracks]
-        self._headway_s = _ints([_NO_HEADWAY if h is None else self.duration_s(h) for h in given])
-        rows = [
-            (tracks[track], types[a], types[b], opposing, self.duration_s(minutes))
-            for (track, a, b, opposing), minutes in scenario.headways.items()
-            if track in tracks and a in types and b in types
-        ]
-        track, first, second, opposing, seconds = np.array(sorted(rows), np.int64).reshape(-1, 5).T
-        # The last key is above all others, so that every search lands on an entry.
-        self._matrix_keys = np.append(self._matrix_key(track, first, second, opposing), UNLIMITED)
-        self._matrix_s = np.append(seconds, 0)
-        self._widest_s = np.maximum(self._headway_s, self.step_s)
-        np.maximum.at(self._widest_s, track, seconds)
-
-    def _matrix_key(self, track: Ints, first: Ints, second: Ints, opposing: NDArray) -> Ints:
-        return ((track * self._types + first) * self._types + second) * 2 + opposing
 
 
 def _least_journey_s(calls: Sequence[TimedStop]) -> int:

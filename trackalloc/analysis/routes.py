@@ -10,18 +10,8 @@ from typing import NamedTuple
 
 from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.scenario.model import Scenario, Stop
+from trackalloc.scenario.separation import RouteRun
 from trackalloc.scenario.times import duration_steps
-
-
-class RouteRun(NamedTuple):
-    """A run over one track in one direction. `track` indexes the scenario's tracks."""
-
-    track: int
-    reverse: bool
-    start: str
-    end: str
-    seconds: int
-
 
 Route = tuple[RouteRun, ...]
 
