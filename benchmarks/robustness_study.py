@@ -10,7 +10,7 @@ from dataclasses import replace
 from trackalloc import Scenario, Solution, read_scenario, solve_cell
 from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.delays.simulator import ScenarioDays, Simulator
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 from trackalloc.analysis.verification.verifier import added_journey_minutes
 
 DAYS = 20_000

@@ -14,7 +14,7 @@ from trackalloc import read_scenario, solve_cell
 from trackalloc.analysis.delays.primary import DelayModel, Draws, draw_delays
 from trackalloc.analysis.delays.propagation import Precedences, precedences
 from trackalloc.analysis.delays.simulator import Simulator
-from trackalloc.analysis.verification.rules import Rules
+from trackalloc.analysis.rules import Rules
 
 REPEATS = 7
 SOLVE_SECONDS = 10

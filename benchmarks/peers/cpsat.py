@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from trackalloc.analysis.verification.rules import UNLIMITED, Rules
+from trackalloc.analysis.rules import UNLIMITED, Rules
 from trackalloc.scenario.timetable import Timetable
 
 SCALE = 1_000_000
