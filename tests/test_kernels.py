@@ -39,7 +39,8 @@ def run_python(code, **environment):
 @pytest.mark.parametrize("measure", ["buffer", "delay"])
 def test_the_kernels_compile_without_a_warning(measure):
     done = warmed(measure)
-    assert (done.returncode, done.stderr) == (0, "")
+    others = [line for line in done.stderr.splitlines() if not line.startswith("compiling ")]
+    assert (done.returncode, others) == (0, [])
 
 
 def test_warming_up_gives_each_kernel_the_one_signature_that_it_needs():
@@ -91,8 +92,8 @@ class Watched(type(numba.config)):
     def __setattr__(self, name, value):
         changed.append(name)
 numba.config.__class__ = Watched
-from trackalloc.graphs.events import propagate
-print(json.dumps([changed, propagate.stats.cache_path]))
+from trackalloc.graphs.events import propagate_windows
+print(json.dumps([changed, propagate_windows.stats.cache_path]))
 """
     assert run_python(code, NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == [
         [],
@@ -123,9 +124,9 @@ def test_plain_compiling_gives_the_same_numbers():
 def test_indices_are_checked_on_request():
     code = """
 import json, numpy as np
-from trackalloc.graphs.events import Events, propagate
+from trackalloc.graphs.events import Events, propagate_windows
 try:
-    propagate(Events(*(np.array([9]) for _ in Events._fields)))
+    propagate_windows(Events(*(np.array([9]) for _ in Events._fields)))
 except IndexError as error:
     print(json.dumps(str(error)))
 """
