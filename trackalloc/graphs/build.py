@@ -59,10 +59,10 @@ def with_slots(network: Network, spare_bytes: float | None = None) -> Network:
         return network
     runs, links = network.runs, network.links
     spare_bytes = usable_memory() if spare_bytes is None else spare_bytes
-    if _slot_bytes(network) > spare_bytes:
+    if (needed_bytes := _slot_bytes(network)) > spare_bytes:
         raise InputError(
             f"too large for the memory at hand: {runs.slot_start[-1]:,} slots need about"
-            f" {_slot_bytes(network) / 1e9:.1f} GB. Raise step_seconds, or narrow max_early and max_late."
+            f" {needed_bytes / 1e9:.1f} GB. Raise step_seconds, or narrow max_early and max_late."
         )
     slot_run = np.repeat(np.arange(len(runs.train), dtype=np.int32), np.diff(runs.slot_start))
     runs = runs._replace(slot_run=slot_run)
@@ -86,9 +86,8 @@ def is_worth_listing(network: Network, spare_bytes: float) -> bool:
 
 
 def _slot_bytes(network: Network) -> float:
-    return slot_bytes(
-        len(network.runs.train), int(network.runs.slot_start[-1]), len(network.links.constraints)
-    )
+    runs = network.runs
+    return slot_bytes(len(runs.train), int(runs.slot_start[-1]), len(network.links.constraints))
 
 
 def _profit_scale(scenario: Scenario) -> float:
@@ -110,14 +109,13 @@ def _profit_grid(scenario: Scenario) -> float:
     terms = {(t.value, Fraction(1)) for t in scenario.trains} | {
         (penalty, minutes) for t in scenario.trains for penalty in (t.penalty, t.journey_penalty)
     }
-    grid = Fraction(0)
+    amounts = []
     for number, factor in terms:
         exact = Fraction(number).limit_denominator(10**6)
         if not math.isclose(exact, number, rel_tol=1e-15):
             return 0.0
-        exact *= factor
-        common = math.gcd(grid.numerator * exact.denominator, exact.numerator * grid.denominator)
-        grid = Fraction(common, grid.denominator * exact.denominator)
+        amounts.append(exact * factor)
+    grid = Fraction(math.gcd(*(a.numerator for a in amounts)), math.lcm(*(a.denominator for a in amounts)))
     if grid == 0:
         return 1.0
     return float(grid) if grid >= _FINEST_GRID else 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Ints, Network, Plan
-from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.graphs.track_graph import entry_step, headway, last_entry
 from trackalloc.graphs.train_graph import open_span
 from trackalloc.jit.decorators import inlined, kernel
 
@@ -52,19 +52,16 @@ class Events(NamedTuple):
 def new_events(network: Network) -> Events:
     """Allocates arrays that can hold the event network of any plan of this network."""
     runs = len(network.runs.train)
-    arcs = (
-        3 * runs
-        + len(network.links.pairs)
-        + (len(network.tracks.next_run) if network.rules.all_pairs.any() else 0)
-    )
+    separations = len(network.tracks.next_run) if network.rules.all_pairs.any() else 0
+    arcs = 3 * runs + len(network.links.pairs) + separations  # by run: journey, longest dwell and succession
     return Events(*(np.zeros(size, np.int64) for size in (runs, runs, runs, 1, arcs, arcs, arcs, arcs)))
 
 
 @kernel
-def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, events: Events) -> None:
+def read_events(network: Network, plan: Plan, order_run: Ints, order_end: Ints, events: Events) -> None:
     """Fills `events` with the event network of a plan.
 
-    `line_run` lists each track's planned runs in order of entry, from `Tracks.run_start` to `line_end`.
+    `order_run` lists each track's planned runs in order of entry, from `Tracks.run_start` to `order_end`.
     """
     runs = network.runs
     events.arc_count[0] = 0
@@ -73,7 +70,7 @@ def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, ev
         if plan[run] == UNUSED:
             events.time[run], events.earliest[run], events.latest[run] = 0, 1, 0
             continue
-        events.time[run] = runs.first[run] + plan[run] - runs.slot_start[run]
+        events.time[run] = entry_step(runs, run, plan[run])
         low, high = open_span(network, run, events.time[run])
         events.earliest[run], events.latest[run] = max(low, runs.first[run]), min(high, last_entry(runs, run))
         if runs.before_start[run] < runs.before_start[run + 1]:
@@ -85,9 +82,9 @@ def read_events(network: Network, plan: Plan, line_run: Ints, line_end: Ints, ev
             if plan[pair.other] != UNUSED and pair.least > -NO_LIMIT // 2:
                 _add_arc(events, run, pair.other, pair.least, VEHICLE if pair.vehicle else LIMIT)
         previous = run
-    for track in range(len(line_end)):
-        for k in range(network.tracks.run_start[track], line_end[track] - 1):
-            _add_headways(network, line_run, k, line_end[track], events)
+    for track in range(len(order_end)):
+        for k in range(network.tracks.run_start[track], order_end[track] - 1):
+            _add_headways(network, order_run, k, order_end[track], events)
 
 
 @kernel
@@ -133,15 +130,15 @@ def _add_arc(events: Events, tail: int, head: int, least: int, kind: int) -> Non
 
 
 @inlined
-def _add_headways(network: Network, line_run: Ints, k: int, end: int, events: Events) -> None:
-    """Adds the arcs from the run `line_run[k]` to the later runs on its track."""
-    runs, rules, a = network.runs, network.rules, line_run[k]
-    implied = headway(runs, rules, a, line_run[k + 1])
-    _add_arc(events, a, line_run[k + 1], implied, SUCCESSION)
+def _add_headways(network: Network, order_run: Ints, k: int, end: int, events: Events) -> None:
+    """Adds the arcs from the run `order_run[k]` to the later runs on its track."""
+    runs, rules, a = network.runs, network.rules, order_run[k]
+    implied = headway(runs, rules, a, order_run[k + 1])
+    _add_arc(events, a, order_run[k + 1], implied, SUCCESSION)
     if rules.all_pairs[runs.track[a]]:
         for m in range(k + 2, end):
-            b = line_run[m]
-            implied += headway(runs, rules, line_run[m - 1], b)
+            b = order_run[m]
+            implied += headway(runs, rules, order_run[m - 1], b)
             if implied >= network.tracks.longest[runs.track[a]]:
                 break
             steps = headway(runs, rules, a, b)

@@ -41,7 +41,6 @@ class Itineraries:
     """Finds the runs of the trains of one scenario. `to_steps` turns minutes into steps, rounding up."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
         self._step_s = scenario.settings.step_seconds
         self.to_steps = cache(partial(_to_steps, self._step_s))
         self._finder = RouteFinder(scenario, self.to_steps)
@@ -63,11 +62,10 @@ class Itineraries:
         arrivals = [self._nearest_step(stop.arrival_s) for stop in train.stops]
         departures = [self._nearest_step(stop.departure_s) for stop in train.stops]
         dwells = [0, *(self._dwell(stop) for stop in train.stops[1:])]
+        fastest = [min(sum(hop.steps for hop in route) for route in routes) for routes in choices]
         if arrivals[-1] is None:
-            arrivals[-1] = _earliest_arrival(choices, departures, dwells)
-
-        fastest = sum(min(sum(hop.steps for hop in route) for route in routes) for routes in choices)
-        on_time = departures[0] or 0, (departures[0] or 0) + fastest + sum(dwells[:-1])
+            arrivals[-1] = _earliest_arrival(fastest, departures, dwells)
+        start, shortest_journey = departures[0] or 0, sum(fastest) + sum(dwells[:-1])
 
         runs: list[WindowedRun] = []
         arriving: list[WindowedRun] = []
@@ -85,9 +83,9 @@ class Itineraries:
                 self._apply_hard_limits(chain, *train.stops[segment : segment + 2])
                 last.final = segment == len(choices) - 1
                 if not segment:
-                    first.leaves_at = on_time[0]
+                    first.leaves_at = start
                 if last.final:
-                    last.ends_at = on_time[1] - last.hop.steps
+                    last.ends_at = start + shortest_journey - last.hop.steps
                 runs += chain
                 ends.append(last)
             arriving = ends
@@ -95,8 +93,8 @@ class Itineraries:
 
     def _matching_kept(self, routes: list[Route], kept: tuple[KeptRun, ...]) -> list[Route]:
         """Returns the routes that take the tracks of the kept runs."""
-        tracks, ids = self._scenario.tracks, [run.track for run in kept]
-        return [route for route in routes if [tracks[hop.track].id for hop in route] == ids[: len(route)]]
+        ids, kept_ids = self._finder.track_ids, [run.track for run in kept]
+        return [route for route in routes if [ids[hop.track] for hop in route] == kept_ids[: len(route)]]
 
     def _apply_hard_limits(self, chain: list[WindowedRun], start: Stop, end: Stop) -> None:
         """Applies the longest dwell, earliest departure and latest arrival to a route between two stops."""
@@ -136,13 +134,12 @@ def _to_steps(step_seconds: int, minutes: float) -> int:
     return math.ceil(round(minutes * 60 / step_seconds, 9))
 
 
-def _earliest_arrival(choices: list[list[Route]], departures: list[int | None], dwells: list[int]) -> int:
-    """Returns the step of arrival on the fastest routes, if the train leaves no stop before its wish."""
+def _earliest_arrival(fastest: list[int], departures: list[int | None], dwells: list[int]) -> int:
+    """Returns the step of arrival at the `fastest` running times, leaving no stop before its wish."""
     time = departures[0] or 0
-    for routes, departure, dwell in zip(choices, departures, dwells, strict=False):
-        time += dwell
-        time = time if departure is None else max(time, departure)
-        time += min(sum(hop.steps for hop in route) for route in routes)
+    for steps, departure, dwell in zip(fastest, departures, dwells, strict=False):
+        ready = time + dwell
+        time = (ready if departure is None else max(ready, departure)) + steps
     return time
 
 
@@ -167,9 +164,8 @@ def _carry_forward(runs: list[WindowedRun], closures: _ClosedSteps) -> None:
     for run in runs:
         if run.leaves_at is None:
             arriving = [a for a in run.before if a.first <= a.last]
-            run.first = max(
-                run.first, min((a.first + a.hop.steps for a in arriving), default=math.inf) + run.dwell
-            )
+            arrival = min((a.first + a.hop.steps for a in arriving), default=math.inf)
+            run.first = max(run.first, arrival + run.dwell)
             if run.most_dwell < math.inf and arriving:
                 run.last = min(run.last, max(a.last + a.hop.steps for a in arriving) + run.most_dwell)
         for start, end in closures.get(run.hop.track, ()):

@@ -73,7 +73,7 @@ class Moments:
 
 def link_constraints(scenario: Scenario) -> Records:
     """Returns a `LINK_CONSTRAINT` for each link, and for an interval one for each departure."""
-    base = _first_moments(scenario)
+    base = (2 * first_segments(scenario)).tolist()  # by train: the moment of its first departure
     step_s = scenario.settings.step_seconds
     constraints: list[tuple[int, ...]] = []
     for index, (link, i, j) in enumerate(_linked_trains(scenario)):
@@ -94,9 +94,9 @@ def _linked_trains(scenario: Scenario) -> list[tuple[Link, int, int]]:
     return [(link, number[link.first_train], number[link.second_train]) for link in scenario.links]
 
 
-def _first_moments(scenario: Scenario) -> list[int]:
-    """Returns for each train the moment of its first departure."""
-    return (2 * offsets([len(train.stops) for train in scenario.trains])).tolist()
+def first_segments(scenario: Scenario) -> Ints:
+    """Returns for each train the segment that follows its first stop, and last the number of all stops."""
+    return offsets([len(train.stops) for train in scenario.trains])
 
 
 def _limit_steps(link: Link, step_s: int) -> tuple[int, int]:
@@ -148,7 +148,7 @@ def timing_rows(runs: Runs, constraints: Records) -> Records:
 
 def together_rows(scenario: Scenario, mandatory: list[bool]) -> Records:
     """Returns two `LINK_ROW`s for each link with `together`, which say that neither train runs alone."""
-    base = _first_moments(scenario)
+    base = (2 * first_segments(scenario)).tolist()  # by train: the moment of its first departure
     rows: list[tuple[int, ...]] = []
     for index, (link, i, j) in enumerate(_linked_trains(scenario)):
         if link.together and not mandatory[i]:

@@ -20,7 +20,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
-"""A structured array. Each array slows every call of a kernel from Python, so rare rules share one."""
+"""A structured array. Related columns share one, as each array slows every call of a kernel from Python."""
 
 Plan = NDArray[np.int32]
 """A timetable in the solver's terms: for each run the slot that it takes, or `UNUSED`."""

@@ -1,4 +1,4 @@
-"""Builds the track digraphs from the runs, and looks up the headway between two runs."""
+"""Builds the track digraphs from the runs, and looks up entry steps, headways and rewards for buffers."""
 
 from collections.abc import Callable
 
@@ -42,6 +42,18 @@ def headway_lookup(network: Network) -> Callable[[int, int], int]:
     train, steps, kind = runs.train.tolist(), runs.steps.tolist(), runs.kind.tolist()
     row = (rules.matrix_start[runs.track] + runs.kind * rules.kinds[runs.track]).tolist()
     return lambda a, b: int(steps[a] if train[a] == train[b] else rules.headway[row[a] + kind[b]])
+
+
+@inlined
+def buffer_reward(runs: Runs, rules: HeadwayTables, a: int, b: int, steps_apart: int) -> float:
+    """Returns the robustness that run b earns by entering `steps_apart` after run a, with none in between."""
+    return rules.reward[max(0, min(steps_apart - headway(runs, rules, a, b), len(rules.reward) - 1))]
+
+
+@inlined
+def entry_step(runs: Runs, run: int, slot: int) -> int:
+    """Returns the step at which a run enters its track if it takes this slot."""
+    return runs.first[run] + slot - runs.slot_start[run]
 
 
 @inlined

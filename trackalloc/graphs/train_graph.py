@@ -11,6 +11,7 @@ import numpy as np
 from trackalloc.graphs.closures import closure_ranges
 from trackalloc.graphs.itinerary import WindowedRun
 from trackalloc.graphs.layout import Layout, ints
+from trackalloc.graphs.links import first_segments
 from trackalloc.graphs.network import (
     NO_LIMIT,
     TERMS,
@@ -26,6 +27,7 @@ from trackalloc.graphs.network import (
     offsets,
     records,
 )
+from trackalloc.graphs.track_graph import entry_step
 from trackalloc.jit.decorators import inlined
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.model import Scenario
@@ -41,14 +43,13 @@ def build_runs(scenario: Scenario, layout: Layout, closures: Records) -> Runs:
     runs, train = layout.runs, layout.train
     number = {run: k for k, run in enumerate(runs)}
     steps = ints(run.hop.steps for run in runs)
-    first_segment = offsets([len(request.stops) for request in scenario.trains])
     capped, room_origin, room = _station_room(scenario, runs)
     barring = closure_ranges(closures, layout.track, layout.first, layout.last + steps)
     arrays = Runs(
         train_start=offsets(np.bincount(train, minlength=len(scenario.trains))),
         mandatory=np.array(layout.mandatory, np.bool_),
         train=train,
-        segment=first_segment[train] + ints(run.segment for run in runs),
+        segment=first_segments(scenario)[train] + ints(run.segment for run in runs),
         track=layout.track,
         reverse=np.array([run.hop.reverse for run in runs], np.bool_),
         kind=layout.kind,
@@ -81,8 +82,8 @@ def _profit_terms(
         for name in ("leave_wish", "arrive_wish", "leaves_at", "ends_at")
     ]
     minutes = scenario.settings.step_seconds / 60
-    rates = value * (times[2] < NO_LIMIT), penalty * minutes, journey_penalty * minutes
-    return records(TERMS, *rates, *times, *closures)
+    value = value * (times[2] < NO_LIMIT)  # only a first run has `leaves_at`
+    return records(TERMS, value, penalty * minutes, journey_penalty * minutes, *times, *closures)
 
 
 def _station_room(scenario: Scenario, runs: list[WindowedRun]) -> tuple[Flags, Ints, Ints]:
@@ -91,19 +92,19 @@ def _station_room(scenario: Scenario, runs: list[WindowedRun]) -> tuple[Flags, I
     A station is left out if it has room for all the trains that could ever stand there at once.
     """
     capacity = {s.id: s.capacity for s in scenario.stations if s.capacity is not None}
-    leaving = defaultdict(list)
+    stands = defaultdict(list)
     for k, run in enumerate(stoppable(runs)):
         if run.before and run.hop.start in capacity:
-            leaving[run.hop.start].append(k)
+            arrival = min(a.first + a.hop.steps for a in run.before)
+            stands[run.hop.start].append((k, arrival, run.last))
     capped, origin = np.zeros(len(runs), np.bool_), np.zeros(len(runs), np.int64)
     room, size = [np.zeros(0, np.int64)], 0
-    for station, members in stoppable(leaving.items()):
-        start = int(min(a.first + a.hop.steps for k in members for a in runs[k].before))
-        end = int(max(runs[k].last for k in members))
-        visitors = np.zeros(end - start + 1, np.int64)
-        for k in members:
-            arrival = min(a.first + a.hop.steps for a in runs[k].before)
-            visitors[int(arrival) - start : int(runs[k].last) - start] += 1
+    for station, own in stoppable(stands.items()):
+        members, arrivals, departures = np.array(own, np.int64).T
+        start = arrivals.min()
+        visitors = np.zeros(departures.max() - start + 1, np.int64)
+        for since, until in zip(arrivals - start, departures - start, strict=True):
+            visitors[since:until] += 1
         if visitors.max() > capacity[station]:
             capped[members], origin[members] = True, size - start
             room.append(np.full(len(visitors), capacity[station], np.int64))
@@ -154,7 +155,7 @@ def slot_profit(runs: Runs, run: int, slot: int) -> float:
     """Returns one slot's profit. It is `profits_at` for kernels."""
     if len(runs.profit):
         return runs.profit[slot]
-    terms, step = runs.terms[run], runs.first[run] + slot - runs.slot_start[run]
+    terms, step = runs.terms[run], entry_step(runs, run, slot)
     missed = abs(step - terms.leave_wish) if terms.leave_wish < NO_LIMIT else 0
     missed += abs(step - terms.arrive_wish) if terms.arrive_wish < NO_LIMIT else 0
     longer = step - terms.ends_at if terms.ends_at < NO_LIMIT else 0

@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
@@ -30,6 +31,7 @@ Jobs = Mapping[str, Callable[[], object]]
 """Top-level functions that call kernels, by the name that the user sees. The slowest should come first."""
 
 
+@dataclass
 class KernelSet:
     """A set of kernels that are compiled together.
 
@@ -37,13 +39,14 @@ class KernelSet:
     those. `announcement` names the set to the user.
     """
 
-    def __init__(self, announcement: str, includes: Callable[[str], bool], jobs: Jobs) -> None:
-        self._includes, self._jobs = includes, jobs
-        self._announcement, self._loaded = announcement, False
+    announcement: str
+    includes: Callable[[str], bool]
+    jobs: Jobs
+    _loaded: bool = False
 
     @property
     def compiled(self) -> bool:
-        """Whether the cache has all the kernels. It checks each, as temporary folders lose old files."""
+        """Whether the cache has all the kernels. Each file is checked, as temporary folders lose some."""
         with suppress(OSError, ValueError):
             files = json.loads(_manifest(self._folders).read_text())
             return all((cache_root() / file).exists() for file in files)
@@ -51,9 +54,7 @@ class KernelSet:
 
     @property
     def _folders(self) -> list[str]:
-        return sorted(
-            found for module, own in cache.folders.items() if self._includes(module) for found in own
-        )
+        return sorted(name for module, own in cache.folders.items() if self.includes(module) for name in own)
 
     def load(self, clock: Clock) -> None:
         """Makes the kernels ready in this process. The clock is paused while they compile."""
@@ -62,19 +63,19 @@ class KernelSet:
         if not self.compiled:
             # Python shows only warnings by default, and a minute of silence would look like a hang.
             logger.warning(
-                f"compiling {self._announcement}; this happens once, and does not count towards a limit",
+                f"compiling {self.announcement}; this happens once, and does not count towards a limit",
                 extra=UNLABELLED,
             )
             with clock.paused(), _compiling_lock():
                 if not self.compiled:
-                    _run_in_children(self._jobs)
+                    _run_in_children(self.jobs)
                     self._run_jobs()  # compiles whatever a child has failed to compile
                     _write_manifest(self._folders)
         self._run_jobs()
         self._loaded = True
 
     def _run_jobs(self) -> None:
-        for job in self._jobs.values():
+        for job in self.jobs.values():
             job()
 
 

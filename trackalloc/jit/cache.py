@@ -103,7 +103,7 @@ def _imported_digest(name: str) -> str:
 
 
 @cache
-def _source_digest(file: str) -> str:
+def _source_digest(file: str | Path) -> str:
     return hashlib.blake2b(Path(file).read_bytes()).hexdigest()
 
 
@@ -111,5 +111,4 @@ def _source_digest(file: str) -> str:
 def _compiler_digest() -> str:
     """Describes how kernels are compiled: the mode, and the source of the modules that tune numba."""
     names = "__init__", "decorators", "pipeline", "simd", "views"
-    files = [str(Path(__file__).with_name(f"{name}.py")) for name in names]
-    return repr((TUNED, CHECKED, [_source_digest(file) for file in files]))
+    return repr((TUNED, CHECKED, [_source_digest(Path(__file__).with_name(f"{name}.py")) for name in names]))

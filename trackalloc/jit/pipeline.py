@@ -2,7 +2,7 @@
 
 First, an index is never counted from the end of its array. numba tests every signed index for being negative,
 which is about half the instructions of a kernel that mostly looks things up. Here only a constant index, such
-as `earn[-1]`, may be negative.
+as `reward[-1]`, may be negative.
 
 Second, a function that Python cannot call gets no machine code of its own. numba would optimise it and make
 its machine code, and then do both again inside each of its callers.

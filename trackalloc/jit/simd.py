@@ -29,15 +29,13 @@ def _as_vector(context: Any, target: Any, at: Any, source: Any, start: Any, offs
             return builder.bitcast(builder.gep(data, [args[position + 1]]), vector.as_pointer())
 
         single = builder.insert_element(ir.Constant(vector, ir.Undefined), args[4], ir.IntType(32)(0))
-        spread = builder.shuffle_vector(
-            single, single, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        )
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        spread = builder.shuffle_vector(single, single, first_lane)
         offered = builder.fadd(builder.load(address(2), align=8), spread)
         held = builder.load(address(0), align=8)
         # A compare and select would become a masked store, which is many times slower on AMD processors.
-        maximum = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector, vector]), f"llvm.maxnum.v{LANES}f64"
-        )
+        binary = ir.FunctionType(vector, [vector, vector])
+        maximum = cgutils.get_or_insert_function(builder.module, binary, f"llvm.maxnum.v{LANES}f64")
         builder.store(builder.call(maximum, [offered, held], fastmath=("nnan", "nsz")), address(0), 8)
         return context.get_dummy_value()
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, Tracks, slot_steps
+from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, last_entries, slot_steps
+from trackalloc.graphs.track_graph import entry_step
 from trackalloc.jit.decorators import inlined, kernel
 
-_MEMORY_BITS = 62
+_MEMORY_BITS = 62  # a memory is one signed 64-bit number
 
 
 class StrictLabels(NamedTuple):
@@ -47,7 +48,7 @@ def strict_labels(network: Network, width: int) -> StrictLabels:
     matrices = zip(rules.matrix_start.tolist(), rules.kinds.tolist(), strict=False)
     shortest = np.array([rules.headway[at : at + k * k].min(initial=longest) for at, k in matrices], np.int64)
     span = 2 * (int(np.abs(steps).max(initial=0)) + longest) + 1
-    last = runs.track * span + steps[runs.slot_start[1:] - 1]
+    last = runs.track * span + last_entries(runs)
     by_last = np.argsort(last, kind="stable")
     track = runs.track[runs.slot_run]
     size = len(steps) * (width + 1)
@@ -94,7 +95,7 @@ def price_strictly(
             if weight[slot] == -np.inf:
                 continue
             _put(labels, slot * per_slot, opening, 0, opener)
-            size = _gather(runs, tracks, rules.reward, robustness_weight, labels, slot, per_slot)
+            size = _gather(network, robustness_weight, labels, slot, per_slot)
             _extend(runs, labels, slot, per_slot, size, weight[slot])
             if labels.best[slot] > top:
                 top, label = labels.best[slot], labels.best_label[slot]
@@ -118,20 +119,15 @@ def _bit(position: int) -> int:
 
 @inlined
 def _gather(
-    runs: Runs,
-    tracks: Tracks,
-    earn: Floats,
-    robustness_weight: float,
-    labels: StrictLabels,
-    slot: int,
-    per_slot: int,
+    network: Network, robustness_weight: float, labels: StrictLabels, slot: int, per_slot: int
 ) -> int:
     """Collects the labels of the paths into a slot, and returns their number.
 
     The last label has no memory, so it dominates every path of a lower value.
     """
-    run, at, size, full = runs.slot_run[slot], slot * per_slot, 1, len(earn) - 1
-    entry, most = runs.first[run] + slot - runs.slot_start[run], robustness_weight * earn[full]
+    runs, tracks, rewards = network.runs, network.tracks, network.rules.reward
+    run, at, size, full = runs.slot_run[slot], slot * per_slot, 1, len(rewards) - 1
+    entry, most = entry_step(runs, run, slot), robustness_weight * rewards[full]
     floor = labels.value[at]
     for p in range(tracks.prior_start[run + 1] - 1, tracks.prior_start[run] - 1, -1):
         a = tracks.prior_run[p]
@@ -139,7 +135,7 @@ def _gather(
         for prior in range(min(tight, runs.slot_start[a + 1] - 1), runs.slot_start[a] - 1, -1):
             if labels.best[prior] + most <= floor:
                 break
-            reward = robustness_weight * earn[min(tight - prior, full)]
+            reward = robustness_weight * rewards[min(tight - prior, full)]
             own = _bit(labels.order[run] - labels.closed[prior])
             shift = min(labels.closed[slot] - labels.closed[prior], _MEMORY_BITS)
             for label in range(prior * per_slot, prior * per_slot + labels.kept[prior]):

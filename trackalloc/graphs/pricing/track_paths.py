@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, Plan, Runs, Tracks
+from trackalloc.graphs.track_graph import entry_step
 from trackalloc.jit import LANES
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.jit.simd import raise_lanes
@@ -186,7 +187,7 @@ def label_leaving(
         is_last = slot == runs.slot_start[run + 1] - 1
         # Whatever can follow a later slot of the run can follow this one.
         top = _leave_far(runs, tracks, run, most, later) if is_last else leaving[slot + 1]
-        entry = runs.first[run] + slot - runs.slot_start[run]
+        entry = entry_step(runs, run, slot)
         for p in range(tracks.next_start[run], tracks.next_start[run + 1] if weight[slot] > -np.inf else 0):
             b = tracks.next_run[p]
             tight = runs.slot_start[b] + entry + tracks.next_headway[p] - runs.first[b]

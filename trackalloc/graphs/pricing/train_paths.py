@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Floats, Plan, Runs
+from trackalloc.graphs.track_graph import entry_step
 from trackalloc.jit.decorators import inlined, kernel
 
 
@@ -44,23 +45,22 @@ def label_run(runs: Runs, run: int, weight: Floats, price: Floats, labels: Route
         earliest, latest = runs.slot_start[a], runs.slot_start[a + 1] - 1
         shift = earliest - start + runs.first[run] - runs.dwell[run] - runs.steps[a] - runs.first[a]
         for slot in range(start, end):
-            value = (
-                -np.inf if slot + shift < earliest else weight[slot] + labels.best[min(slot + shift, latest)]
-            )
+            prior = slot + shift
+            value = -np.inf if prior < earliest else weight[slot] + labels.best[min(prior, latest)]
             top = value if value > top else top
             labels.reach[slot], labels.best[slot] = value, top
         return top
     for slot in range(start, end):
         value = weight[slot]
         if p < p_end and value > -np.inf:
-            value += best_arrival(runs, run, runs.first[run] + slot - start, price, labels, False)[0]
+            value += _longest_to_entry(runs, run, runs.first[run] + slot - start, price, labels, False)[0]
         top = value if value > top else top
         labels.reach[slot], labels.best[slot] = value, top
     return top
 
 
 @inlined
-def best_arrival(
+def _longest_to_entry(
     runs: Runs, run: int, entry: int, price: Floats, labels: RouteLabels, locate: bool
 ) -> tuple[float, int]:
     """Returns the weight of the longest path up to an entry into `run`, with the cost of the stand before it.
@@ -103,7 +103,7 @@ def trace_back(runs: Runs, slot: int, price: Floats, labels: RouteLabels, plan: 
     run = runs.slot_run[slot]
     plan[run] = slot
     while runs.before_start[run] < runs.before_start[run + 1]:
-        slot = best_arrival(runs, run, runs.first[run] + slot - runs.slot_start[run], price, labels, True)[1]
+        slot = _longest_to_entry(runs, run, entry_step(runs, run, slot), price, labels, True)[1]
         run = runs.slot_run[slot]
         plan[run] = slot
 
@@ -185,7 +185,7 @@ def _label_limited_stands(
     """
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     for source in range(runs.slot_start[a], runs.slot_start[a + 1]):
-        arrival = runs.first[a] + runs.steps[a] + source - runs.slot_start[a]
+        arrival = entry_step(runs, a, source) + runs.steps[a]
         cost = 0.0
         for step in range(arrival, min(arrival + runs.most_dwell[run] + 1, runs.first[run] + end - start)):
             slot = start + step - runs.first[run]
@@ -208,6 +208,6 @@ def stand_range(runs: Runs, plan: Plan, run: int) -> tuple[int, int]:
         for p in range(runs.before_start[run], runs.before_start[run + 1]):
             a = runs.before[p]
             if plan[a] != UNUSED:
-                arrival = runs.first[a] + plan[a] - runs.slot_start[a] + runs.steps[a]
-                return origin + arrival, origin + runs.first[run] + plan[run] - runs.slot_start[run]
+                arrival = entry_step(runs, a, plan[a]) + runs.steps[a]
+                return origin + arrival, origin + entry_step(runs, run, plan[run])
     return 0, 0

@@ -124,11 +124,11 @@ def _repair(
 ) -> None:
     """Tries improving shifts around the `count` changed runs, until the value reaches `least`.
 
-    It gives up early if the shortfall shrinks too slowly.
+    It gives up early if the value rises too slowly.
     """
     for k in range(_REPAIRS):
-        shortfall = least - _value(state, sim, params)
-        if not 0 < shortfall <= params.allowance * (1 - k / _REPAIRS) ** 3:
+        deficit = least - _value(state, sim, params)
+        if not 0 < deficit <= params.allowance * (1 - k / _REPAIRS) ** 3:
             return
         run = _nearby_run(network, sim, rng, proposer.changed[random_int(rng, 0, count)])
         try_shift(network, sample, state, sim, rng, params, run, _LEAST_GAIN)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import EVEN_DAYS, draw_sample
-from trackalloc.graphs.links import Moments
-from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen, offsets
+from trackalloc.graphs.links import Moments, first_segments
+from trackalloc.graphs.network import UNUSED, Floats, Ints, Network, frozen
 from trackalloc.scenario.model import Scenario
 
 BLOCK = EVEN_DAYS
@@ -36,8 +36,7 @@ def build_sample(scenario: Scenario, network: Network) -> SampledDelays | None:
     """Draws the scenario's days. Returns None unless its measure is `delay`."""
     if scenario.settings.measure != "delay":
         return None
-    runs, trains, days = network.runs, scenario.trains, scenario.delays.samples
-    first_segment = offsets([len(train.stops) for train in trains])
+    runs, days, first_segment = network.runs, scenario.delays.samples, first_segments(scenario)
     moments, segments = Moments(runs), np.arange(first_segment[-1])
     leaving, arriving = (moments.run[moments.members(2 * segments + end)[1]] for end in (0, 1))
     stop, weight = np.full(len(runs.train), UNUSED, np.int64), np.zeros(len(runs.train))
@@ -53,8 +52,8 @@ def with_delay_reward(network: Network, sample: SampledDelays) -> Network:
 
     The buffer search then proposes paths that are likely to do well in the simulation.
     """
-    earn = -np.exp(-np.arange(len(network.rules.reward)) * sample.step_s / sample.mean_s)
-    return frozen(network._replace(rules=network.rules._replace(reward=earn, empty_bonus=0.0)))
+    reward = -np.exp(-np.arange(len(network.rules.reward)) * sample.step_s / sample.mean_s)
+    return frozen(network._replace(rules=network.rules._replace(reward=reward, empty_bonus=0.0)))
 
 
 def _arrival_weights(scenario: Scenario) -> Floats:

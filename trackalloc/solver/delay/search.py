@@ -77,6 +77,7 @@ class DelaySearch(CellSearch):
         plan, failures = empty_plan(network), np.zeros(_FAILURE_ENTRIES, np.int32)
         no_donors, changed = plan[None][:0], np.zeros(len(plan), np.int64)
         self._proposer = Proposer(search.annealer, no_donors, changed, plan, failures)
+        self._run_count, self._shift_batch = len(plan), min(_SHIFTS, 4 * len(plan))
         self._stride = max(1.0, _STRIDE_SHARE * sample.mean_s / sample.step_s)
         self._profit_unit = search.scales.profit_step * self._stride
 
@@ -117,7 +118,7 @@ class DelaySearch(CellSearch):
 
         `temperature_factor` scales the starting temperatures.
         """
-        runs, began = len(self._sim.plan), self.clock.now()
+        runs, began = self._run_count, self.clock.now()
         self._proposer.failures[:] = 0
         shifts, on_proposals, progress = 0, 0.0, 0.0
         while progress < 1 and runs:
@@ -136,7 +137,7 @@ class DelaySearch(CellSearch):
 
     def sweep(self, deadline: float) -> None:
         """Shifts the current timetable under rising, then falling ratios, which yields many points."""
-        start, ratio, runs = self._sim.plan.copy(), self.ratio, len(self._sim.plan)
+        start, ratio, runs = self._sim.plan.copy(), self.ratio, self._run_count
         middle = min(ratio, self._even_ratio * _SWEEP_FACTOR)
         for side, share in ((1, 0.5), (-1, 1.0)):
             self.offer(start)
@@ -148,10 +149,6 @@ class DelaySearch(CellSearch):
                 progress = max(shifts / (_SHIFTS_PER_RUN * runs), elapsed)
         self.ratio = ratio
 
-    @property
-    def _shift_batch(self) -> int:
-        return min(_SHIFTS, 4 * len(self._sim.plan))
-
     def _shift(self, temperature: float) -> int:
         """Tries a batch of shifts, and returns their number."""
         anneal_shifts(*self._arguments, self._params(temperature / self._stride), self._shift_batch)
@@ -159,7 +156,7 @@ class DelaySearch(CellSearch):
         return self._shift_batch
 
     def _propose(self, temperature: float) -> None:
-        """Tries a batch of proposals. No one weight of the buffers predicts lateness, so it draws its own."""
+        """Tries a batch of proposals. The weight of buffers is random, as no one weight predicts lateness."""
         search = self._buffer_search
         search.ratio = self.ratio / (self._unit * math.exp(self._rng.normal()))
         buffer_params = search.annealing_params(_BUFFER_TEMPERATURE * search.scales.unit(search.weights), 0.0)
@@ -174,7 +171,7 @@ class DelaySearch(CellSearch):
 
     def _count_work(self, shifts: int = 0, proposals: int = 0) -> None:
         self._buffer_search.count_work(proposals)
-        scanned = work.PROPOSAL_SCANS * proposals * len(self._sim.plan)
+        scanned = work.PROPOSAL_SCANS * proposals * self._run_count
         simulated, self._sim.counts[SIMULATED] = int(self._sim.counts[SIMULATED]), 0
         steps = work.SHIFT * shifts + work.RUN_SCANNED * scanned + work.EVENT_SIMULATED * simulated
         self.clock.count(work.slowdown(self.network) * steps)
@@ -188,7 +185,7 @@ class DelaySearch(CellSearch):
         spare = spare_profit if on_profit else spare_robustness
         # With an epsilon just met the ratio still moves, or the search would rest where it is.
         error = (abs(spare) + 0.5) / len(self._state.running) ** 0.5
-        pace = _RATIO_PACE * self._shift_batch / len(self._sim.plan)
+        pace = _RATIO_PACE * self._shift_batch / self._run_count
         factor = min((1 + error) ** pace, _LARGEST_RATIO_CHANGE)
         self.set_ratio(self.ratio * factor if on_profit == (spare < 0) else self.ratio / factor)
 

@@ -6,6 +6,7 @@ A shift keeps all routes and the order of trains on every track, so it only redi
 from typing import NamedTuple
 
 from trackalloc.graphs.network import UNUSED, Network
+from trackalloc.graphs.track_graph import entry_step
 from trackalloc.graphs.train_graph import open_span
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.delay.sample import SampledDelays
@@ -18,7 +19,7 @@ from trackalloc.solver.delay.simulation import (
     mark_run,
 )
 from trackalloc.solver.search.rng import RngState, uniform
-from trackalloc.solver.search.state import SearchState, copy_path, end_move, entry_step, remove_train
+from trackalloc.solver.search.state import SearchState, copy_path, end_move, remove_train
 
 _WHOLE, _TO_END, _AT_STAND, _RIGID = 0.15, 0.5, 0.7, 0.5
 """The chances that a shift takes the whole journey, that it runs to the journey's end, that it ends at a

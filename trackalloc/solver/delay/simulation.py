@@ -18,16 +18,9 @@ from trackalloc.solver.delay.sample import BLOCK, SampledDelays
 
 _NEIGHBOURS = "previous", "next", "leader", "follower", "inbound", "outbound"
 _GAPS = "after_previous", "after_leader", "after_inbound", "most_after"
-_NUMBERS = *_NEIGHBOURS, "time", *_GAPS, "train", "stop", "trial", "push"
-_FLAGS = "all_pairs", "marked", "queued"
-EVENT = np.dtype(
-    [
-        *((name, np.int32) for name in _NUMBERS),
-        *((name, np.bool_) for name in _FLAGS),
-        ("weight", np.float64),
-    ],
-    align=True,
-)
+_NUMBERS = [(name, np.int32) for name in (*_NEIGHBOURS, "time", *_GAPS, "train", "stop", "trial", "push")]
+_FLAGS = [(name, np.bool_) for name in ("all_pairs", "marked", "queued")]
+EVENT = np.dtype([*_NUMBERS, *_FLAGS, ("weight", np.float64)], align=True)
 """A run's entry into its track. One record holds all that the simulation reads about the run.
 
 - `previous`, `next`: the runs before and after it in its train, or `UNUSED`.
@@ -131,7 +124,7 @@ def added_lateness(
         block = (first + k) % blocks
         _propagate_change(network, sample, sim, block)
         count = min(BLOCK, sample.days - block * BLOCK)
-        more, more_squares = _moments(sim.change_s, count, planned_steps * sample.step_s)
+        more, more_squares = _sum_and_squares(sim.change_s, count, planned_steps * sample.step_s)
         total, squares, seen = total + more, squares + more_squares, seen + count
         mean = total / seen
         error = np.sqrt(max(squares / seen - mean * mean, 0.0) * (1 / seen - 1 / sample.days))
@@ -141,7 +134,7 @@ def added_lateness(
 
 
 @inlined
-def _moments(change_s: Floats, count: int, planned_s: float) -> tuple[float, float]:
+def _sum_and_squares(change_s: Floats, count: int, planned_s: float) -> tuple[float, float]:
     """The sum and the sum of squares of the added lateness, in seconds, over a block's first `count` days."""
     total, squares = 0.0, 0.0
     for day in range(count):

@@ -7,18 +7,11 @@ copy of the plan, and the two differ only while a change is on trial.
 import numpy as np
 
 from trackalloc.graphs.network import UNUSED, Network, Plan
-from trackalloc.graphs.track_graph import headway
+from trackalloc.graphs.track_graph import entry_step, headway
 from trackalloc.jit.decorators import inlined, kernel, subroutine
 from trackalloc.solver.delay.sample import SampledDelays
 from trackalloc.solver.delay.simulation import MARKED, DelaySimulation, added_lateness, commit_trial, mark_run
-from trackalloc.solver.search.state import (
-    SearchState,
-    copy_path,
-    entry_step,
-    keep_move,
-    order_index,
-    remove_train,
-)
+from trackalloc.solver.search.state import SearchState, copy_path, keep_move, order_index, remove_train
 
 _UNLIMITED = 2**30  # stands for `NO_LIMIT`, which does not fit into a field of an event
 

@@ -30,7 +30,7 @@ _PROFIT_SHARE = 0.8
 _SWEEP_SHARE = 0.15
 """The share of the time for the sweep, if the task asks for one."""
 _IDLE_COOLINGS, _REHEAT = 4, 4.0
-"""A cell ends early after so many coolings in a row without a gain. Each is hotter by the second number."""
+"""A cell ends early after so many coolings in a row without a gain. Each starts `_REHEAT` times as hot."""
 
 
 def solve_for_delay(
@@ -63,12 +63,10 @@ def solve_for_delay(
     best, others = _timetables(search)
     counts = {name: getattr(for_profit.report, name) for name in ("nodes", "columns", "scope")}
     report = replace(_report(task, best, bound), **counts)
-    bounds = [Bound(Cell(1.0), most_profit)] if most_profit < math.inf else []
+    bounds: tuple[Bound, ...] = (Bound(Cell(1.0), most_profit),) if most_profit < math.inf else ()
     if any(found and found.robustness >= -EQUAL for found in (best, *others)):
-        bounds.append(Bound(Cell(0.0), 0.0))
-    return TaskResult(
-        report, best, others, tuple(bounds), for_profit.multipliers, findings=for_profit.findings
-    )
+        bounds += (Bound(Cell(0.0), 0.0),)
+    return TaskResult(report, best, others, bounds, for_profit.multipliers, findings=for_profit.findings)
 
 
 def _solve_for_profit(

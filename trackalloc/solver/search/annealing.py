@@ -172,7 +172,7 @@ def _ruin_and_recreate(
         wanted = int(wanted * params.pushing.removed)
         forced = forced and uniform(rng) < params.pushing.forced
     if forced:
-        _force(network, state, annealer, params, seed, costs)
+        _force(network, state, annealer, params, seed, guide)
         wanted = (wanted + 1) // 3
     for _ in range(2 * (wanted + state.touched_count[0])):
         if not wanted:
@@ -201,7 +201,10 @@ def _recreate(
     skew: float,
     removed: int,
 ) -> None:
-    """Inserts the touched trains in random order; half of the time, the first `removed` before the rest."""
+    """Inserts the touched trains in random order.
+
+    In half of the moves, the first `removed` of them come before the rejected ones that were touched later.
+    """
     runs, rings, rng, count = network.runs, network.links.rings, annealer.rng, state.touched_count[0]
     mixed = removed if uniform(rng) < 0.5 else count
     same_sign, alone = uniform(rng) < 0.5, uniform(rng) < _JUDGED_ALONE
@@ -289,19 +292,19 @@ def _force(
     annealer: Annealer,
     params: AnnealingParams,
     train: int,
-    costs: InsertionCosts,
+    guide: float,
 ) -> None:
     """Forces a train and its pattern onto new paths, at the expense of the trains in their way.
 
-    The three stages choose paths that may break headways and remove the trains that these cross, clear those
-    paths, and insert the trains into the room that has been made.
+    Stage 0 chooses paths that may break headways, and removes the trains that they cross. Stage 1 clears
+    those paths, and stage 2 inserts the trains into the room that has been made.
     """
     runs, rings, rng = network.runs, network.links.rings, annealer.rng
     stride, run_count = network.rules.stride, runs.train_start[train + 1] - runs.train_start[train]
     lateness = 4 * params.unit / stride * (uniform(rng) - 0.5) / run_count
     conflict = 10 * params.unit * uniform(rng) ** 2
-    crossing = InsertionCosts(params.profit, 0.0, costs.guide, lateness, conflict, conflict / stride)
-    feasible = InsertionCosts(params.profit, params.robustness, costs.guide, lateness, np.inf, np.inf)
+    crossing = InsertionCosts(params.profit, 0.0, guide, lateness, conflict, conflict / stride)
+    feasible = InsertionCosts(params.profit, params.robustness, guide, lateness, np.inf, np.inf)
     for stage in range(3):
         member = train
         while True:

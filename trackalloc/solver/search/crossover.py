@@ -5,7 +5,7 @@ component is copied as a whole, and kept if that improves the current timetable.
 """
 
 from trackalloc.graphs.network import UNUSED, Ints, Network, Plan
-from trackalloc.graphs.track_graph import headway
+from trackalloc.graphs.track_graph import entry_step, headway
 from trackalloc.jit.decorators import inlined, kernel
 from trackalloc.solver.search.pareto_archive import ParetoArchive, update_archive
 from trackalloc.solver.search.state import (
@@ -15,7 +15,6 @@ from trackalloc.solver.search.state import (
     SearchState,
     copy_path,
     end_move,
-    entry_step,
     order_index,
     remove_train,
 )

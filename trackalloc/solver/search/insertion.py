@@ -19,7 +19,7 @@ from trackalloc.graphs.pricing.train_paths import (
     label_run,
     trace_back,
 )
-from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.graphs.track_graph import buffer_reward, entry_step, headway, last_entry
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.insertion_costs import (
     InsertionCosts,
@@ -28,14 +28,7 @@ from trackalloc.solver.search.insertion_costs import (
     steps_pushed,
 )
 from trackalloc.solver.search.sampled_insertion import SampleLabels, new_sample_labels, sample_path
-from trackalloc.solver.search.state import (
-    RUNS_WEIGHED,
-    SLOTS_WEIGHED,
-    SearchState,
-    buffer_reward,
-    entry_step,
-    order_index,
-)
+from trackalloc.solver.search.state import RUNS_WEIGHED, SLOTS_WEIGHED, SearchState, order_index
 
 
 class Workspace(NamedTuple):
@@ -47,17 +40,17 @@ class Workspace(NamedTuple):
     open_price: Floats  # indexed as `Runs.room`: as `SearchState.price`, but ignoring the other trains
     pattern_weight: Floats  # by slot: what the rest of the pattern would gain in the matching slots
     member_weight: Floats  # by slot: the same for one train of the pattern
-    stranding_cost: float  # the cost of a slot for which another train of the pattern has no matching one
+    unmatched_cost: float  # the cost of a slot for which another train of the pattern has no matching one
     sampled: SampleLabels  # the labels of the sampled insertion; empty unless windows are wide
 
 
-def new_workspace(runs: Runs, wide: bool, stranding_cost: float) -> Workspace:
+def new_workspace(runs: Runs, wide: bool, unmatched_cost: float) -> Workspace:
     """Allocates the arrays for the sampled insertion if windows are `wide`, and else for the exact one."""
     slots = 0 if wide else len(runs.profit)
     weight, reach, best, pattern, member = (np.empty(slots) for _ in range(5))
     labels, sampled = RouteLabels(reach, best), new_sample_labels(runs, wide)
     guide, price = np.zeros(slots), base_standing_prices(runs)
-    return Workspace(weight, labels, guide, price, pattern, member, stranding_cost, sampled)
+    return Workspace(weight, labels, guide, price, pattern, member, unmatched_cost, sampled)
 
 
 @subroutine
@@ -72,7 +65,7 @@ def plan_best_path(
     first, end = runs.train_start[train], runs.train_start[train + 1]
     price = state.price if costs.conflict == np.inf else workspace.open_price
     if len(workspace.sampled.size):
-        return sample_path(network, state, workspace.sampled, price, workspace.stranding_cost, train, costs)
+        return sample_path(network, state, workspace.sampled, price, workspace.unmatched_cost, train, costs)
     in_pattern = network.links.rings[train].pattern != train
     leads = in_pattern and _weigh_pattern(network, state, workspace, train, costs)
     top, top_run, passable = -np.inf, UNUSED, True
@@ -106,7 +99,7 @@ def _weigh_run(
     if costs.conflict == np.inf:
         _weigh_gaps(network, state, workspace, run, costs)
     else:
-        _weigh_plain(network, workspace, run, start, end, 0.0, costs)
+        _weigh_plain(network, workspace, run, 0.0, costs)
     if costs.conflict == np.inf and costs.push < np.inf:
         _weigh_pushes(network, state, workspace, run, costs)
     elif costs.conflict < np.inf or network.rules.all_pairs[runs.track[run]]:
@@ -164,7 +157,7 @@ def _add_member(network: Network, workspace: Workspace, train: int, other: int) 
         while match < end and runs.segment[match] < segment:
             match += 1
         leaves, matched = leaves_stop(runs, run), False
-        workspace.member_weight[low:high] = -workspace.stranding_cost
+        workspace.member_weight[low:high] = -workspace.unmatched_cost
         for b in range(match, end):
             if runs.segment[b] != segment:
                 break
@@ -182,20 +175,12 @@ def _add_member(network: Network, workspace: Workspace, train: int, other: int) 
 
 @inlined
 def _weigh_plain(
-    network: Network,
-    workspace: Workspace,
-    run: int,
-    start: int,
-    end: int,
-    constant: float,
-    costs: InsertionCosts,
+    network: Network, workspace: Workspace, run: int, constant: float, costs: InsertionCosts
 ) -> None:
-    """Weighs the slots from `start` to `end` by a constant, profit and the biases, ignoring other trains."""
-    constant += costs.lateness * (start - network.runs.slot_start[run])
-    for slot in range(start, end):
-        workspace.weight[slot] = (
-            constant + costs.profit * network.runs.profit[slot] + costs.guide * workspace.guide[slot]
-        )
+    """Weighs a run's slots by a constant, profit and the biases, ignoring other trains."""
+    for slot in range(network.runs.slot_start[run], network.runs.slot_start[run + 1]):
+        earned = costs.profit * network.runs.profit[slot]
+        workspace.weight[slot] = constant + earned + costs.guide * workspace.guide[slot]
         constant += costs.lateness
 
 
@@ -209,7 +194,7 @@ def _weigh_gaps(
     order_start, order_end = network.tracks.run_start[track], state.order_end[track]
     start, end = runs.slot_start[run], runs.slot_start[run + 1]
     if order_start == order_end:
-        _weigh_plain(network, workspace, run, start, end, -costs.robustness * rules.empty_bonus, costs)
+        _weigh_plain(network, workspace, run, -costs.robustness * rules.empty_bonus, costs)
         return
     for slot in range(start, end):
         workspace.weight[slot] = -np.inf
@@ -232,11 +217,8 @@ def _weigh_gaps(
             for slot in range(low, high):
                 won = rules.reward[min(slot - earliest, full)] + rules.reward[min(latest - slot, full)]
                 bias += costs.lateness
-                workspace.weight[slot] = (
-                    costs.robustness * (won - lost)
-                    + costs.profit * runs.profit[slot]
-                    + (costs.guide * workspace.guide[slot] + bias)
-                )
+                earned = costs.robustness * (won - lost) + costs.profit * runs.profit[slot]
+                workspace.weight[slot] = earned + (costs.guide * workspace.guide[slot] + bias)
         if k < order_end and to_slot + state.order_step[k] >= end - 1:
             break
 
@@ -251,9 +233,8 @@ def _weigh_pushes(
     for slot in range(start, end):
         if workspace.weight[slot] == -np.inf:
             bias = costs.guide * workspace.guide[slot] + costs.lateness * (slot - start)
-            workspace.weight[slot] = (
-                costs.profit * runs.profit[slot] + bias + costs.robustness * rules.reward[0]
-            )
+            earned = costs.profit * runs.profit[slot]
+            workspace.weight[slot] = earned + bias + costs.robustness * rules.reward[0]
     track = runs.track[run]
     longest, to_slot = network.tracks.longest[track], start - runs.first[run]
     for k in range(order_index(network, state, track, runs.first[run] - longest), state.order_end[track]):

@@ -19,8 +19,9 @@ from trackalloc.solver.search.annealing import Annealer, AnnealingParams, PushPa
 from trackalloc.solver.search.cell_search import CellSearch
 from trackalloc.solver.search.crossover import cross_over
 from trackalloc.solver.search.insertion import new_workspace
+from trackalloc.solver.search.min_cut import new_cut_graph
 from trackalloc.solver.search.pareto_archive import POINTS, update_archive
-from trackalloc.solver.search.retiming import retiming_graph, shift_events
+from trackalloc.solver.search.retiming import shift_events
 from trackalloc.solver.search.state import MISSING, load_plan, new_state
 from trackalloc.solver.weights import Weights, measure_scales
 
@@ -29,19 +30,23 @@ _FEW_REJECTED = 3
 
 _PUSHING = PushParams(0.1, 10.0, 1.0, 1.0)
 """The usual costs vary widely, because a pushed train may have time to spare or many wishes. Such moves also
-remove all their neighbours, because a new order often involves several trains."""
+remove as many neighbours as others do, because a new order often involves several trains."""
 _PUSHING_DEAR = PushParams(2.0, 30.0, 0.4, 0.0)
 _DEAR_PUSHING_SHARE = 0.05
 """With more than this share of the trains rejected, a train that is pushed far finds no other place, so
 pushing costs more. This tunes the moves only; `Schedule` decides by itself when a network is overbooked."""
 _PUSHING_WIDE = PushParams(0.1, 3.0, 0.4, 0.0)
-"""Wide windows leave a pushed train room, so it loses no more than the time."""
+"""Wide windows leave a pushed train room, so it loses only the steps by which it moves."""
 
 _SHIFT_FACTOR = 4
 """Retiming divides its shift by this factor, so that its work grows only with the logarithm of a stride."""
 
-_GUIDE = 2.0
-"""The strongest bias toward the Lagrangian's slots during annealing, in units."""
+_GUIDE, _REBUILD_GUIDE = 2.0, 10.0
+"""The bias toward the Lagrangian's slots, in units: the strongest in annealing, and that of `rebuild`."""
+_RATIO_FACTOR = 1.05
+"""The factor by which the ratio changes after each batch of moves."""
+_SWEEP_TURNS, _SWEEP_FACTOR = 24, 1.3
+"""The retimings of a sweep, and the factor between the ratios of two that follow each other on one side."""
 
 
 class LocalSearch(CellSearch):
@@ -59,11 +64,11 @@ class LocalSearch(CellSearch):
         self.scales = measure_scales(network)
         self.state = new_state(network)
         self._wide = not has_narrow_windows(network)
-        stranding_cost = self.scales.value + network.rules.reward[-1] - network.rules.reward[0]
-        workspace = new_workspace(network.runs, self._wide, stranding_cost)
+        unmatched_cost = self.scales.value + network.rules.reward[-1] - network.rules.reward[0]
+        workspace = new_workspace(network.runs, self._wide, unmatched_cost)
         self.annealer = Annealer(workspace, rng.integers(1, 2**63, 1, np.uint64), self.archive)
-        self._events = new_events(network)
-        self._graph = retiming_graph(self._events)
+        self._events = events = new_events(network)
+        self._graph = new_cut_graph(len(events.time), len(events.time) + len(events.tail))
         self._guided = self._dear_pushing = False
         self._even_ratio = self.scales.even_ratio
         self.set_ratio(self._cell_ratio)
@@ -130,7 +135,7 @@ class LocalSearch(CellSearch):
         """Builds a new timetable greedily along the guide, and merges it with the current one."""
         before = self.plan
         self.offer(empty_plan(self.network))
-        self.fill(10.0)
+        self.fill(_REBUILD_GUIDE)
         self._merge_with(before)
 
     def anneal(self, seconds: float, moves: float, temperature_factor: float = 1.0) -> None:
@@ -150,9 +155,8 @@ class LocalSearch(CellSearch):
         if not 0 < len(rejected) <= _FEW_REJECTED or self.state.totals[MISSING]:
             return False
         mandatory = runs.mandatory.copy()
-        together = component_labels(
-            len(mandatory), np.arange(len(mandatory)), self.network.links.rings["together"]
-        )
+        trains = len(mandatory)
+        together = component_labels(trains, np.arange(trains), self.network.links.rings["together"])
         mandatory[together == together[self._rng.choice(rejected)]] = True
         network = frozen(self.network._replace(runs=runs._replace(mandatory=mandatory)))
         load_plan(network, self.state, before)
@@ -173,10 +177,10 @@ class LocalSearch(CellSearch):
             params = self.annealing_params(self._temperature(temperature_factor, rejected, progress), _GUIDE)
             anneal(network, self.state, self.annealer, params, batch)
             self.count_work(batch)
-            self._adapt_ratio(1.05)
+            self._adapt_ratio()
             done += batch
             progress = max(done / moves, (self.clock.now() - start) / max(seconds, 1e-9))
-            batch = max(8, min(2 * batch, int(done / progress / 200), 500))
+            batch = max(8, min(2 * batch, int(done / progress / 200), 500))  # about 200 batches in all
 
     def retime(self, weights: Weights | None = None) -> None:
         """Moves to the best timing that keeps every route and every order of trains."""
@@ -192,12 +196,12 @@ class LocalSearch(CellSearch):
         if start is None:
             return
         plans = [start, start]
-        ratios = [min(max(self.ratio, even / 50), 10 * even)] * 2
-        for turn in range(24):
+        ratios = [min(max(self.ratio, even / 50), 10 * even)] * 2  # start where both objectives count
+        for turn in range(_SWEEP_TURNS):
             if self.clock.now() > deadline:
                 return
             side = turn % 2
-            ratios[side] *= 1.3 if side else 1 / 1.3
+            ratios[side] *= _SWEEP_FACTOR if side else 1 / _SWEEP_FACTOR
             self.offer(plans[side])
             self.retime(Weights.from_ratio(ratios[side]))
             plans[side] = self.plan
@@ -211,9 +215,9 @@ class LocalSearch(CellSearch):
             self.count_work()
 
     def fill(self, guide: float) -> None:
-        """Adds the trains that still fit: first the mandatory ones, then those that the guide is surest of.
+        """Adds the trains that still fit: first the mandatory ones, then those with a clear best path.
 
-        `guide` is the bias toward the guide's slots, in units.
+        A path is clear if the Lagrangian uses few other slots. `guide` is the bias toward it, in units.
         """
         runs, usage = self.network.runs, self.annealer.workspace.guide
         total = np.bincount(runs.train[runs.slot_run[: len(usage)]], usage**2, len(runs.mandatory))
@@ -263,11 +267,11 @@ class LocalSearch(CellSearch):
             before, plan = self.plan, self.plan
             gain = shift_events(self.network, self._events, price, self._graph, weights[:2], direction, plan)
             self.count_work()
-            if gain > 1e-9 and self.offer(plan):
-                failures = 0
-            else:
-                failures += 1
-                if gain > 1e-9:
+            failures += 1
+            if gain > 1e-9:
+                if self.offer(plan):
+                    failures = 0
+                else:  # the shift has overfilled a station
                     self.offer(before)
             direction = -direction
 
@@ -281,14 +285,14 @@ class LocalSearch(CellSearch):
         levels = np.log((hot, hot / 8, min(hot / 10, unit / 10)))
         return math.exp(np.interp(progress, (0, 0.85, 1), levels))
 
-    def _adapt_ratio(self, factor: float) -> None:
+    def _adapt_ratio(self) -> None:
         """Moves the ratio toward an objective that misses its epsilon, or else back toward the cell's own."""
         profit, robustness, _ = self.state.totals.tolist()
         if self.cell.min_profit is not None and profit < self.cell.min_profit - EQUAL:
-            self.set_ratio(self.ratio * factor)
+            self.set_ratio(self.ratio * _RATIO_FACTOR)
         elif self.cell.min_robustness is not None and robustness < self.cell.min_robustness - EQUAL:
-            self.set_ratio(self.ratio / factor)
+            self.set_ratio(self.ratio / _RATIO_FACTOR)
         elif self.ratio > self._cell_ratio:
-            self.set_ratio(max(self.ratio / factor, self._cell_ratio))
+            self.set_ratio(max(self.ratio / _RATIO_FACTOR, self._cell_ratio))
         else:
-            self.set_ratio(min(self.ratio * factor, self._cell_ratio))
+            self.set_ratio(min(self.ratio * _RATIO_FACTOR, self._cell_ratio))

@@ -10,7 +10,7 @@ import numpy as np
 from trackalloc.graphs.network import UNUSED, Floats, Ints
 from trackalloc.jit.decorators import inlined, subroutine
 
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-11  # a smaller gain or capacity counts as 0
 
 
 class CutGraph(NamedTuple):
@@ -27,7 +27,7 @@ class CutGraph(NamedTuple):
     visited: Ints  # one number: the nodes that searches have passed since Python last read it
 
 
-def cut_graph(nodes: int, arcs: int) -> CutGraph:
+def new_cut_graph(nodes: int, arcs: int) -> CutGraph:
     """Allocates a graph with so many nodes and room for so many arcs."""
     first_arc, level, queue = (np.zeros(nodes, np.int64) for _ in range(3))
     next_arc, head, arc_count, visited = (np.zeros(size, np.int64) for size in (2 * arcs, 2 * arcs, 1, 1))

@@ -9,15 +9,10 @@ import numpy as np
 
 from trackalloc.graphs.events import JOURNEY, SUCCESSION, Events, is_planned, slack
 from trackalloc.graphs.network import Floats, Network, Plan, Runs
+from trackalloc.graphs.track_graph import entry_step
 from trackalloc.graphs.train_graph import slot_profit
 from trackalloc.jit.decorators import inlined, kernel
-from trackalloc.solver.search.min_cut import CutGraph, add_arc, best_closure, clear_graph, cut_graph
-from trackalloc.solver.search.state import entry_step
-
-
-def retiming_graph(events: Events) -> CutGraph:
-    """Allocates a graph that is large enough for any shift of these events."""
-    return cut_graph(len(events.time), len(events.time) + len(events.tail))
+from trackalloc.solver.search.min_cut import CutGraph, add_arc, best_closure, clear_graph
 
 
 @kernel
@@ -32,8 +27,9 @@ def shift_events(
 ) -> float:
     """Shifts the best set of runs in `plan` by `direction` steps, and returns the weighted gain.
 
-    `events` must have the plan's orders. `price` is positive where a station is full. Two trains may move
-    into the same last place at a station, so the caller must check the plan.
+    `events` must have the plan's orders, and `graph` room for as many arcs as there are events and arcs.
+    `price` is positive where a station is full. Two trains may move into the same last place at a station, so
+    the caller must check the plan.
     """
     runs = network.runs
     clear_graph(graph)
@@ -70,14 +66,14 @@ def _charge_narrowing(graph: CutGraph, tail: int, head: int, direction: int, cos
 
 @inlined
 def _price_buffer(
-    earn: Floats, graph: CutGraph, a: int, b: int, buffer: int, weight: float, direction: int
+    rewards: Floats, graph: CutGraph, a: int, b: int, buffer: int, weight: float, direction: int
 ) -> None:
     """Adds to the graph what the shift would change in the reward for the buffer between runs a and b."""
-    full, steps, sign = len(earn) - 1, abs(direction), 1 if direction > 0 else -1
+    full, steps, sign = len(rewards) - 1, abs(direction), 1 if direction > 0 else -1
     if buffer - steps < full:
-        now = earn[min(buffer, full)]
-        wider = weight * (earn[min(buffer + steps, full)] - now)
-        narrower = weight * (now - earn[buffer - steps]) if buffer >= steps else np.inf
+        now = rewards[min(buffer, full)]
+        wider = weight * (rewards[min(buffer + steps, full)] - now)
+        narrower = weight * (now - rewards[buffer - steps]) if buffer >= steps else np.inf
         graph.gain[b] += sign * wider
         graph.gain[a] -= sign * wider
         _charge_narrowing(graph, a, b, direction, narrower - wider)

@@ -4,14 +4,13 @@ Two trains are related if they run close together on a track, compete for a stat
 """
 
 from trackalloc.graphs.network import UNUSED, Network
-from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.graphs.track_graph import entry_step, headway, last_entry
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.rng import RngState, random_int, uniform
 from trackalloc.solver.search.state import (
     SearchState,
     broken_link,
     conflicting_run,
-    entry_step,
     order_index,
     remove_train,
 )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.network import NO_LIMIT, UNUSED, Floats, Ints, Network, Runs
-from trackalloc.graphs.track_graph import headway, last_entry
+from trackalloc.graphs.track_graph import buffer_reward, entry_step, headway, last_entry
 from trackalloc.graphs.train_graph import open_span, slot_profit
 from trackalloc.jit.decorators import inlined, subroutine
 from trackalloc.solver.search.insertion_costs import (
@@ -21,7 +21,7 @@ from trackalloc.solver.search.insertion_costs import (
     steps_pushed,
 )
 from trackalloc.solver.search.rng import RngState, uniform
-from trackalloc.solver.search.state import TIMES_SAMPLED, SearchState, buffer_reward, entry_step, order_index
+from trackalloc.solver.search.state import TIMES_SAMPLED, SearchState, order_index
 
 _LABELS = 96
 """The most labels that a run keeps. Only a train that cannot wait keeps more than a dozen."""
@@ -74,7 +74,7 @@ def sample_path(
     state: SearchState,
     labels: SampleLabels,
     price: Floats,
-    stranding_cost: float,
+    unmatched_cost: float,
     train: int,
     costs: InsertionCosts,
 ) -> bool:
@@ -88,7 +88,7 @@ def sample_path(
     top, label = -np.inf, UNUSED
     for run in range(first, end):
         followers = _list_followers(network, state, labels, train, run) if leads else 0
-        _label_run(network, state, labels, price, stranding_cost, run, followers, waits_freely, costs)
+        _label_run(network, state, labels, price, unmatched_cost, run, followers, waits_freely, costs)
         at = (run - first) * _LABELS
         for k in range(at, at + labels.size[run - first] if runs.final[run] else 0):
             if labels.value[k] > top:
@@ -117,7 +117,7 @@ def _label_run(
     state: SearchState,
     labels: SampleLabels,
     price: Floats,
-    stranding_cost: float,
+    unmatched_cost: float,
     run: int,
     followers: int,
     waits_freely: bool,
@@ -143,7 +143,7 @@ def _label_run(
             other = labels.followers[k]
             offset = rings[runs.train[other]].offset - rings[train].offset
             weight, other_edge = _weigh_by_call(network, state, other, step + offset, costs)
-            edge, member = min(edge, other_edge - offset), max(member, weight, -stranding_cost)
+            edge, member = min(edge, other_edge - offset), max(member, weight, -unmatched_cost)
             if k + 1 == followers or runs.train[labels.followers[k + 1]] != runs.train[other]:
                 value, member = value + member, -np.inf
         if value > top + labels.least_gain[0] or (value > -np.inf and not waits_freely):
@@ -306,9 +306,8 @@ def _weigh_on_track(
         return costs.robustness * rules.reward[0] - cost, max(edge, barred_until)
     gain = -rules.empty_bonus if start == end else 0.0
     if after > start:
-        gain += buffer_reward(
-            runs, rules, state.order_run[after - 1], run, step - state.order_step[after - 1]
-        )
+        apart = step - state.order_step[after - 1]
+        gain += buffer_reward(runs, rules, state.order_run[after - 1], run, apart)
     if after < end:
         gain += buffer_reward(runs, rules, run, state.order_run[after], state.order_step[after] - step)
     if start < after < end:

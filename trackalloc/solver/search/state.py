@@ -9,19 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import (
-    UNUSED,
-    Flags,
-    Floats,
-    HeadwayTables,
-    Ints,
-    Network,
-    Plan,
-    Runs,
-    empty_plan,
-)
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs, empty_plan
 from trackalloc.graphs.pricing.train_paths import base_standing_prices, stand_range
-from trackalloc.graphs.track_graph import headway
+from trackalloc.graphs.track_graph import buffer_reward, entry_step, headway
 from trackalloc.graphs.train_graph import open_span, slot_profit
 from trackalloc.jit.decorators import inlined, kernel, subroutine
 
@@ -135,12 +125,6 @@ def copy_path(network: Network, state: SearchState, plan: Plan, train: int) -> b
 
 
 @inlined
-def entry_step(runs: Runs, run: int, slot: int) -> int:
-    """The step at which a run enters its track if it takes this slot."""
-    return runs.first[run] + slot - runs.slot_start[run]
-
-
-@inlined
 def order_index(network: Network, state: SearchState, track: int, step: int) -> int:
     """The first place in the track's order with an entry at `step` or later, by binary search."""
     low = network.tracks.run_start[track]
@@ -188,12 +172,6 @@ def _missing_drop(network: Network, state: SearchState, train: int) -> int:
         some, every = some or state.running[other], every and state.running[other]
         other = rings[other].together
     return int(network.runs.mandatory[train]) + int(some) - int(not every)
-
-
-@inlined
-def buffer_reward(runs: Runs, rules: HeadwayTables, a: int, b: int, steps_apart: int) -> float:
-    """The robustness that run b earns by entering `steps_apart` after run a, with none in between."""
-    return rules.reward[max(0, min(steps_apart - headway(runs, rules, a, b), len(rules.reward) - 1))]
 
 
 @inlined
