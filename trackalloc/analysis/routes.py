@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
-from typing import NamedTuple
 
 from trackalloc.machine.stopping import raise_if_stopped
 from trackalloc.scenario.model import Scenario, Stop
@@ -25,7 +24,7 @@ class Router:
     """Finds the permitted routes between stations, and caches those of more than one track."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, self._max_routes = scenario, scenario.settings.max_routes
         self._ids = [track.id for track in scenario.tracks]
         self._tracks_between: dict[tuple[str, str], list[tuple[int, bool]]] = defaultdict(list)
         self._cached_routes: dict[tuple[str, str, str], tuple[Route, ...]] = {}
@@ -51,9 +50,7 @@ class Router:
             return tuple([(run,) for run in runs])
         key = (train_type, start, stop.station)
         if key not in self._cached_routes:
-            self._cached_routes[key] = tuple(
-                islice(self._fastest_routes(*key), self._scenario.settings.max_routes)
-            )
+            self._cached_routes[key] = tuple(islice(self._fastest_routes(*key), self._max_routes))
         return self._cached_routes[key]
 
     def _runs(self, train_type: str, start: str, end: str, override: float | None = None) -> list[RouteRun]:
@@ -77,16 +74,15 @@ class Router:
         if start not in to_go:
             return
         exits = cache(lambda here: [r for to in self._after[here] for r in self._runs(train_type, here, to)])
+        # An entry is the beginning of a route: a lower bound on the whole route's run time, the track ids,
+        # the run time and the runs so far, and the search that it belongs to.
+        heap: list[tuple[int, tuple[str, ...], int, Route, _SpurSearch]] = [(0, (), 0, (), _SpurSearch(0))]
 
-        def onward(
-            head: Route, ids: tuple[str, ...], seconds: int, run: RouteRun, search: _SpurSearch
-        ) -> _RoutePrefix:
-            least = seconds + run.seconds + to_go.get(run.end, to_go[start])
-            return _RoutePrefix(
-                least, (*ids, self._ids[run.track]), seconds + run.seconds, (*head, run), search
-            )
+        def push(head: Route, ids: tuple[str, ...], seconds: int, run: RouteRun, search: _SpurSearch) -> None:
+            seconds += run.seconds
+            least = seconds + to_go.get(run.end, to_go[start])
+            heapq.heappush(heap, (least, (*ids, self._ids[run.track]), seconds, (*head, run), search))
 
-        heap = [_RoutePrefix(0, (), 0, (), _SpurSearch(0))]
         while heap:
             raise_if_stopped()
             _, ids, seconds, route, search = heapq.heappop(heap)
@@ -96,7 +92,7 @@ class Router:
             if here != end:
                 for run in exits(here):
                     if run.end not in search.seen:
-                        heapq.heappush(heap, onward(route, ids, seconds, run, search))
+                        push(route, ids, seconds, run, search)
                 continue
             search.finished = True
             yield route
@@ -105,7 +101,7 @@ class Router:
                 passed.add(taken.start)
                 for run in exits(taken.start) if k >= search.fixed else ():
                     if run != taken and run.end not in passed:
-                        heapq.heappush(heap, onward(route[:k], ids[:k], seconds, run, _SpurSearch(k + 1)))
+                        push(route[:k], ids[:k], seconds, run, _SpurSearch(k + 1))
                 seconds += taken.seconds
 
     def _seconds_to_go(self, train_type: str, start: str, end: str) -> dict[str, int]:
@@ -137,13 +133,3 @@ class _SpurSearch:
         new = station not in self.seen
         self.seen.add(station)
         return new
-
-
-class _RoutePrefix(NamedTuple):
-    """The beginning of a route. `least_seconds` is a lower bound on the run time of the whole route."""
-
-    least_seconds: int
-    ids: tuple[str, ...]
-    seconds: int
-    route: Route
-    search: _SpurSearch

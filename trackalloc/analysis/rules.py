@@ -81,21 +81,25 @@ class LegRequirements(NamedTuple):
 class Rules(SeparationRule):
     """A scenario's rules, prepared once. Trains, tracks and stations are indexed as in the scenario.
 
-    `calls` has the calls of each train. `junctions` are the stations at which no train may stand.
+    `calls` has the calls of each train. Where the calls of all trains are numbered in one series,
+    `first_call` has the number of each train's first. `junctions` are the stations at which no train may
+    stand.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         router = Router(scenario)
         self.calls = [self._calls(train, router) for train in stoppable(scenario.trains)]
+        self.first_call = np.cumsum([0, *map(len, self.calls)])
+        self.train_index = {train.id: i for i, train in enumerate(scenario.trains)}
+        self.track_index = {track.id: j for j, track in enumerate(scenario.tracks)}
         self.early_s = _ints([self.duration_s(train.max_early_minutes) for train in scenario.trains])
         self.late_s = _ints([self.duration_s(train.max_late_minutes) for train in scenario.trains])
         self.station_index = stations = {station.id: k for k, station in enumerate(scenario.stations)}
         self.capacity = _ints([UNLIMITED if s.capacity is None else s.capacity for s in scenario.stations])
         self.junctions = {station.id for station in scenario.stations if station.capacity == 0}
-        self._from = _ints([stations[track.from_station] for track in scenario.tracks])
-        self._to = _ints([stations[track.to_station] for track in scenario.tracks])
-        self.links = tuple(self._links())
+        self._ends = _ints([stations[end] for t in scenario.tracks for end in (t.to_station, t.from_station)])
+        self.links = tuple(map(self._link, scenario.links))
         self.closures = tuple(self._closures())
         self.least_journey_s = _ints([_least_journey_s(calls) for calls in self.calls])
         self._requirements: dict[tuple[int, bytes], bytes] = {}
@@ -104,12 +108,19 @@ class Rules(SeparationRule):
         """A time of day, rounded to the nearest step."""
         return clock_step(seconds, self.step_s) * self.step_s
 
-    def arrival_stations(self, timetable: Timetable) -> Ints:
-        """The index of the station at which each leg ends."""
-        return np.where(timetable.reverse, self._from[timetable.track], self._to[timetable.track])
+    def stands(self, timetable: Timetable) -> tuple[Ints, Ints, Ints, Ints]:
+        """The train, station, start and end of each stand at a station of limited capacity.
+
+        A train that does not halt has a stand of length 0.
+        """
+        station = self._ends[timetable.track * 2 + timetable.reverse]
+        onward = timetable.train[1:] == timetable.train[:-1]
+        k = np.flatnonzero(onward & (self.capacity[station[:-1]] != UNLIMITED))
+        return timetable.train[k], station[k], timetable.arrival_s[k], timetable.departure_s[k + 1]
 
     def requirements(self, timetable: Timetable) -> LegRequirements:
         """What the rules ask of each leg. The answer is cached for each train and route."""
+        # Bytes are quick to slice, hash and join. Each leg takes 8 of them.
         directed_tracks = (timetable.track * 2 + timetable.reverse).astype(np.int64).tobytes()
         starts = np.flatnonzero(np.diff(timetable.train, prepend=-1))
         edges = [*(8 * starts).tolist(), len(directed_tracks)]
@@ -123,9 +134,22 @@ class Rules(SeparationRule):
                 route = np.frombuffer(key[1], np.int64).tolist()
                 block = self._requirements[key] = _leg_requirements(self.calls[train], route).tobytes()
             blocks.append(block)
-        return LegRequirements(
-            *np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(LegRequirements._fields)).T
-        )
+        rows = np.frombuffer(b"".join(blocks), np.int64).reshape(-1, len(LegRequirements._fields))
+        return LegRequirements(*rows.T)
+
+    def call_times(self, timetable: Timetable, requirements: LegRequirements | None = None) -> Ints:
+        """Two rows with the arrival and the departure at every call, or `NO_WISH` where there is none.
+
+        Passing the timetable's `requirements` saves looking them up.
+        """
+        requirements = requirements or self.requirements(timetable)
+        leaves = requirements.stop >= 0
+        starts = leaves | (np.diff(timetable.train, prepend=-1) != 0)
+        arrives = np.roll(starts, -1) & (requirements.routed == 1)
+        call = self.first_call[timetable.train[leaves]] + requirements.stop[leaves]
+        times = np.full((2, self.first_call[-1]), NO_WISH)
+        times[0, call + 1], times[1, call] = timetable.arrival_s[arrives], timetable.departure_s[leaves]
+        return times
 
     def _calls(self, train: Train, router: Router) -> tuple[TimedStop, ...]:
         """A train's calls on the grid. A last arrival without a wish is wished for as early as possible."""
@@ -160,21 +184,19 @@ class Rules(SeparationRule):
             latest = stop.latest_arrival_s // step * step
         return longest, earliest, latest
 
-    def _links(self) -> Iterator[TimedLink]:
+    def _link(self, link: Link) -> TimedLink:
         trains, step = self.scenario.trains, self.step_s
-        index = {train.id: i for i, train in enumerate(trains)}
-        for link in self.scenario.links:
-            first, second = index[link.first_train], index[link.second_train]
-            stops = tuple(linked_stops(link, trains[first], trains[second]))
-            least, most = link_steps(link, step)
-            most_s = None if most is None else most * step
-            yield TimedLink(link, first, second, stops, link.kind != "interval", least * step, most_s)
+        first, second = self.train_index[link.first_train], self.train_index[link.second_train]
+        stops = tuple(linked_stops(link, trains[first], trains[second]))
+        least, most = link_steps(link, step)
+        most_s = None if most is None else most * step
+        return TimedLink(link, first, second, stops, link.kind != "interval", least * step, most_s)
 
     def _closures(self) -> Iterator[TimedClosure]:
-        index, step = {track.id: j for j, track in enumerate(self.scenario.tracks)}, self.step_s
         for closure in self.scenario.closures:
-            if steps := closed_steps(closure, step):
-                yield TimedClosure(closure, index[closure.track], steps.start * step, steps.stop * step)
+            if steps := closed_steps(closure, self.step_s):
+                track = self.track_index[closure.track]
+                yield TimedClosure(closure, track, steps.start * self.step_s, steps.stop * self.step_s)
 
 
 def _least_journey_s(calls: Sequence[TimedStop]) -> int:

@@ -41,16 +41,16 @@ class Simulation(Tabular):
     sentence: str = field(default="", repr=False)
 
     @classmethod
-    def of(cls, runs: Replications, model: DelayModel) -> "Simulation":
+    def of(cls, days: Replications, model: DelayModel) -> "Simulation":
         """Computes the means and their intervals from the replications."""
-        totals = {"lateness_minutes": runs.lateness_minutes, "knock_on_minutes": runs.knock_on_minutes}
-        found = {name: estimate(days, 0.0) for name, days in totals.items()}
-        if runs.trains:
-            found |= {f"{name}_per_train": estimate(days / runs.trains, 0.0) for name, days in totals.items()}
-            found["punctuality"] = estimate(runs.punctual_trains / runs.trains, 0.0, 1.0)
+        totals = {"lateness_minutes": days.lateness_minutes, "knock_on_minutes": days.knock_on_minutes}
+        found = {name: estimate(sums, 0.0) for name, sums in totals.items()}
+        if days.trains:
+            found |= {f"{name}_per_train": estimate(sums / days.trains, 0.0) for name, sums in totals.items()}
+            found["punctuality"] = estimate(days.punctual_trains / days.trains, 0.0, 1.0)
         intervals = {name: (low, high) for name, (_, low, high) in found.items()}
         means = {name: mean for name, (mean, _, _) in found.items()}
-        return cls(model, runs.trains, float(runs.primary_minutes.mean()), intervals, sentence="", **means)
+        return cls(model, days.trains, float(days.primary_minutes.mean()), intervals, sentence="", **means)
 
     def row(self) -> dict[str, Any]:
         """The figures as a row of the table `simulations`."""

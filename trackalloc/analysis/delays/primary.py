@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from trackalloc.errors import InputError
 from trackalloc.plain_numbers import PlainNumbers
 from trackalloc.scenario.delays import BY_TYPE_FIELDS
-from trackalloc.scenario.model import Delays, Scenario
+from trackalloc.scenario.model import MAX_MINUTES, MAX_SEED, Delays, Scenario
+from trackalloc.scenario.separation import Floats
 from trackalloc.scenario.spelling import did_you_mean
 
 # With fewer, the normal approximation behind the confidence intervals is not to be trusted.
 _LEAST_REPLICATIONS, _MOST_REPLICATIONS = 30, 100_000
-_MOST_MINUTES = 24 * 60
 # Separate halves of the digest of a train's id, so that the two streams differ under equal seeds too.
 _SIMULATION_KEY, _SAMPLE_KEY = slice(16), slice(16, 32)
 _GOLDEN = (5**0.5 - 1) / 2
@@ -25,8 +25,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 EVEN_DAYS = 128
 """Each block of this many sampled days is evenly spread by itself, so it can stand in for all of them."""
 
-_Floats = NDArray[np.float64]
-_Sampler = Callable[[np.random.Generator, int, float], tuple[_Floats, _Floats]]
+_Sampler = Callable[[np.random.Generator, int, float], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -50,10 +49,10 @@ class DelayModel(PlainNumbers):
         super().__post_init__()
         for what, values, least, most in (
             ("the probability of a delay", (self.probability, *self.probability_by_type.values()), 0, 1),
-            ("a mean delay", (self.mean_minutes, *self.mean_minutes_by_type.values()), 0, _MOST_MINUTES),
-            ("the limit of punctuality", (self.punctual_minutes,), 0, _MOST_MINUTES),
+            ("a mean delay", (self.mean_minutes, *self.mean_minutes_by_type.values()), 0, MAX_MINUTES),
+            ("the limit of punctuality", (self.punctual_minutes,), 0, MAX_MINUTES),
             ("the number of replications", (self.replications,), _LEAST_REPLICATIONS, _MOST_REPLICATIONS),
-            ("the seed", (self.seed,), 0, 2**63 - 1),
+            ("the seed", (self.seed,), 0, MAX_SEED),
         ):
             for value in values:
                 if not least <= value <= most:
@@ -80,20 +79,15 @@ class DelayModel(PlainNumbers):
             missing.discard(name)
             seen.add(name)
         if missing and seen:
-            raise InputError(
-                f"no train has the type {min(missing)!r}{did_you_mean(min(missing), sorted(seen))}"
-            )
+            unknown = min(missing)
+            raise InputError(f"no train has the type {unknown!r}{did_you_mean(unknown, sorted(seen))}")
 
     def describe(self) -> str:
         """The model as a phrase for a sentence."""
-
-        def share(value: float) -> str:
-            return f"{100 * value:g}%"
-
-        chances = ", ".join(f"{name} {share(value)}" for name, value in self.probability_by_type.items())
+        chances = ", ".join(f"{name} {100 * value:g}%" for name, value in self.probability_by_type.items())
         means = ", ".join(f"{name} {value:g} min" for name, value in self.mean_minutes_by_type.items())
         return (
-            f"{self.replications:,} replications in which {share(self.probability)} of trains"
+            f"{self.replications:,} replications in which {100 * self.probability:g}% of trains"
             f"{chances and f' ({chances})'} are delayed, by {self.mean_minutes:g} min on average"
             f"{means and f' ({means})'}"
         )
@@ -139,13 +133,13 @@ def _draw(
     return draws
 
 
-def _independent(rng: np.random.Generator, days: int, probability: float) -> tuple[_Floats, _Floats]:
+def _independent(rng: np.random.Generator, days: int, probability: float) -> tuple[Floats, Floats]:
     """For each day, how far along its stops a train is delayed, and by what multiple of the mean delay."""
     chance, place, size = rng.random((days, 3)).T
     return place, (chance < probability) * -np.log1p(-size)
 
 
-def _evenly_spread(rng: np.random.Generator, days: int, probability: float) -> tuple[_Floats, _Floats]:
+def _evenly_spread(rng: np.random.Generator, days: int, probability: float) -> tuple[Floats, Floats]:
     """Like `_independent`, but by randomised quasi-Monte Carlo, so the days cover places and sizes evenly.
 
     That leaves a search few accidents of the sample to exploit. The points pair van der Corput's sequence

@@ -99,18 +99,18 @@ def _binding_pairs(rules: Rules, timetable: Timetable) -> Ints:
 
 
 def _turnrounds(rules: Rules, timetable: Timetable) -> Ints:
-    """The same rows for vehicle links, from the last leg of one train to the first leg of the next.
+    """Rows like those of `_binding_pairs`, for the vehicle links.
 
-    Run times are fixed, so a leg arrives as late as it enters.
+    Each leads from the last leg of one train to the first leg of the next. Run times are fixed, so a leg
+    arrives as late as it enters.
     """
     links = [(t.first, t.second, t.min_s) for t in rules.links if t.link.kind == "vehicle"]
     first, second, least_s = np.array(links, np.int64).reshape(-1, 3).T
     legs = np.bincount(timetable.train, minlength=len(rules.calls))
     both, end = (legs[first] > 0) & (legs[second] > 0), np.cumsum(legs)
     ahead, behind = end[first[both]] - 1, (end - legs)[second[both]]
-    return np.stack(
-        (ahead, behind, timetable.departure_s[behind] - timetable.arrival_s[ahead] - least_s[both])
-    )
+    buffer_s = timetable.departure_s[behind] - timetable.arrival_s[ahead] - least_s[both]
+    return np.stack((ahead, behind, buffer_s))
 
 
 def propagate_delays(legs: Precedences, draws: Draws) -> Lateness:

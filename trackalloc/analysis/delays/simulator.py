@@ -5,14 +5,14 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trackalloc.analysis.delays.primary import DelayModel, draw_delays, draw_sample
 from trackalloc.analysis.delays.propagation import in_blocks, precedences, propagate_blocks, propagate_delays
 from trackalloc.analysis.rules import Rules
+from trackalloc.scenario.separation import Floats, Ints
 from trackalloc.scenario.timetable import Timetable
 
-_Z = NormalDist().inv_cdf(0.975)
+_Z = NormalDist().inv_cdf(0.975)  # half the width of a 95% confidence interval, in standard errors
 
 
 class Estimate(NamedTuple):
@@ -31,10 +31,10 @@ class Replications(NamedTuple):
     """
 
     trains: int
-    primary_minutes: NDArray[np.float64]
-    knock_on_minutes: NDArray[np.float64]
-    punctual_trains: NDArray[np.int64]
-    lateness_minutes: NDArray[np.float64]
+    primary_minutes: Floats
+    knock_on_minutes: Floats
+    punctual_trains: Ints
+    lateness_minutes: Floats
 
 
 class Simulator:
@@ -71,7 +71,7 @@ class ScenarioDays:
         return math.fsum(by_train_s.tolist()) / self._rules.scenario.delays.samples / 60
 
 
-def estimate(samples: NDArray, least: float = -np.inf, most: float = np.inf) -> Estimate:
+def estimate(samples: Floats, least: float = -np.inf, most: float = np.inf) -> Estimate:
     """The mean of the samples, with its 95% confidence interval under the normal approximation.
 
     The interval is cut to the range from `least` to `most` that the quantity can take.

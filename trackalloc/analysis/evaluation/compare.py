@@ -1,7 +1,7 @@
 """What differs between two timetables, which may be of different scenarios. Trains are matched by id."""
 
-from collections import defaultdict
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 from trackalloc.scenario.display import Tabular, arrow_table
@@ -62,18 +62,15 @@ class Comparison(Tabular):
     def to_table(self) -> "pa.Table":
         """A row for each train that differs."""
         rows = ({"change": name, **row._asdict()} for name in CHANGES for row in getattr(self, name))
-        times, shifts = (
-            dict.fromkeys(Journey._fields[3:], "int64"),
-            dict.fromkeys(Move._fields[1:], "float64"),
-        )
+        times = dict.fromkeys(("departure_s", "arrival_s"), "int64")
+        shifts = dict.fromkeys(Move._fields[1:], "float64")
         return arrow_table(rows, train="string", change="string", **shifts, **times)
 
     @property
     def counts(self) -> str:
         """The number of trains with each kind of change, as text."""
-        return ", ".join(
-            (*(f"{len(getattr(self, name))} {name}" for name in CHANGES), f"{self.unchanged} unchanged")
-        )
+        changed = ", ".join(f"{len(getattr(self, name))} {name}" for name in CHANGES)
+        return f"{changed}, {self.unchanged} unchanged"
 
     def __str__(self) -> str:
         return f"{self.counts}. {self.sentence}".strip()
@@ -95,10 +92,7 @@ def compare(first: Timetable, second: Timetable) -> Comparison:
 
 
 def _paths(timetable: Timetable) -> dict[str, list[Leg]]:
-    paths = defaultdict(list)
-    for leg in timetable.legs():
-        paths[leg.train].append(leg)
-    return paths
+    return {train: list(legs) for train, legs in groupby(timetable.legs(), lambda leg: leg.train)}
 
 
 def _route(legs: list[Leg]) -> list[tuple[str, str, str]]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.analysis.routes import route_seconds
-from trackalloc.analysis.rules import NO_WISH, LegRequirements, Rules
-from trackalloc.analysis.verification.verifier import TrainProfits, missed_minutes
+from trackalloc.analysis.rules import Rules
+from trackalloc.analysis.verification.verifier import TrainProfits, end_times, missed_minutes, missed_seconds
 from trackalloc.scenario.model import Settings
 from trackalloc.scenario.separation import Floats, Ints
 from trackalloc.scenario.timetable import Timetable
@@ -14,7 +14,7 @@ from trackalloc.scenario.timetable import Timetable
 OUTCOMES = ("as_requested", "moved", "rejected")
 AS_REQUESTED, MOVED, REJECTED = range(3)
 
-_TIGHT_MINUTES = 2.0
+_TIGHT_MINUTES = 2.0  # a smaller buffer passes on even a slight delay
 
 
 class TrainOutcomes(NamedTuple):
@@ -53,14 +53,13 @@ class Requests:
     def outcomes(self, timetable: Timetable) -> TrainOutcomes:
         """Sets each train's path in a timetable against its request."""
         count = len(self._rules.calls)
-        legs = np.bincount(timetable.train, minlength=count)
-        runs, end = legs > 0, np.cumsum(legs)
-        departure_s, arrival_s = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        departure_s[runs] = timetable.departure_s[(end - legs)[runs]]
-        arrival_s[runs] = timetable.arrival_s[end[runs] - 1]
+        runs = np.bincount(timetable.train, minlength=count) > 0
+        departure_s, arrival_s = end_times(timetable)
         run_s = np.bincount(timetable.train, timetable.arrival_s - timetable.departure_s, count)
         requirements = self._rules.requirements(timetable)
         missed = missed_minutes(timetable, requirements)
+        furthest_s = np.zeros(count, np.int64)
+        np.maximum.at(furthest_s, timetable.train, missed_seconds(timetable, requirements).max(axis=0))
         leaves = np.where(runs, departure_s - self._departure_s, 0) / 60
         arrives = np.where(runs, arrival_s - self._arrival_s, 0) / 60
         return TrainOutcomes(
@@ -74,21 +73,9 @@ class Requests:
             missed,
             np.where(runs, run_s - self._fastest_s, 0) / 60,
             np.where(runs, self._profits.of(timetable, missed), 0.0),
-            _furthest_minutes(timetable, requirements),
+            furthest_s / 60,
             arrives - leaves,
         )
-
-
-def _furthest_minutes(timetable: Timetable, requirements: LegRequirements) -> Floats:
-    """For each train, the largest distance of any of its times from the wish."""
-    furthest_s = np.zeros(len(timetable.scenario.trains), np.int64)
-    for times, wishes in (
-        (timetable.departure_s, requirements.departure_wish_s),
-        (timetable.arrival_s, requirements.arrival_wish_s),
-    ):
-        wished = wishes != NO_WISH
-        np.maximum.at(furthest_s, timetable.train[wished], np.abs(times - wishes)[wished])
-    return furthest_s / 60
 
 
 class TightTrack(NamedTuple):

@@ -6,6 +6,7 @@ from trackalloc.analysis.evaluation.trade_off import TradeOff
 from trackalloc.scenario.display import count, figure, share
 
 LATENESS, KNOCK_ON = "lateness_minutes_per_train", "knock_on_minutes_per_train"
+_NO_CHANGE = "shows no measurable change"
 
 
 class Headline(NamedTuple):
@@ -44,12 +45,12 @@ class Headline(NamedTuple):
 
 
 def describe_trade_off(trade: TradeOff) -> Headline:
-    """Words a trade-off."""
+    """Puts a trade-off into words."""
     clauses = [_profit(trade), _trains(trade)]
     if trade.after.trains_scheduled:
         clauses += [_journeys(trade), _moves(trade)]
-    subject = f"Against {trade.baseline}, {trade.subject}" if trade.baseline else _capital(trade.subject)
-    price = f"{subject} {', '.join(clauses[:-1])} and {clauses[-1]}"
+    subject = f"against {trade.baseline}, {trade.subject}" if trade.baseline else trade.subject
+    price = f"{subject[:1].upper()}{subject[1:]} {', '.join(clauses[:-1])} and {clauses[-1]}"
     return Headline(price, _gain(trade) if trade.saved else _own_delays(trade), _totals(trade), trade)
 
 
@@ -111,17 +112,11 @@ def _gain(trade: TradeOff) -> str:
     parts = []
     for noun, name, unit in (("lateness", LATENESS, " minutes per train"), ("knock-on delay", KNOCK_ON, "")):
         cut, verb = trade.cut(name), verbs[name]
-        change = (
-            "shows no measurable change" if not verb else verb if cut is None else f"{verb} {share(abs(cut))}"
-        )
+        change = f"{verb} {share(abs(cut))}" if verb and cut is not None else verb or _NO_CHANGE
         was, now = (_minutes(getattr(side, name)) for side in (trade.before, trade.after))
         parts.append(f"{noun} {change} ({was} to {now}{unit})")
     span = f"{trade.before.punctuality:.1%} to {trade.after.punctuality:.1%}"
-    change = (
-        f"{verbs['punctuality']} from {span}"
-        if verbs["punctuality"]
-        else f"shows no measurable change ({span})"
-    )
+    change = f"{verbs['punctuality']} from {span}" if verbs["punctuality"] else f"{_NO_CHANGE} ({span})"
     return f"{parts[0]}, {parts[1]} and punctuality {change}"
 
 
@@ -138,7 +133,3 @@ def _totals(trade: TradeOff) -> str:
 
 def _minutes(value: float) -> str:
     return f"{value:.3f}" if 0 < abs(value) < 0.1 else f"{value:.2f}"
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]

@@ -82,13 +82,11 @@ class Evaluator:
         """Sets one timetable against another. A baseline that is the same timetable counts as none."""
         if baseline and baseline.timetable.solution == subject.timetable.solution:
             baseline = None
-        new, runs = self.requests.outcomes(subject.timetable), self._simulator.run(subject.timetable)
-        old, old_runs, moved, added = new, runs, new.moved_minutes, new.added_journey_minutes
+        new, days = self.requests.outcomes(subject.timetable), self._simulator.run(subject.timetable)
+        old, old_days, moved, added = new, days, new.moved_minutes, new.added_journey_minutes
         if baseline:
-            old, old_runs = (
-                self.requests.outcomes(baseline.timetable),
-                self._simulator.run(baseline.timetable),
-            )
+            old = self.requests.outcomes(baseline.timetable)
+            old_days = self._simulator.run(baseline.timetable)
             both = (new.outcome != REJECTED) & (old.outcome != REJECTED)
             moved, added = (moved - old.moved_minutes)[both], (added - old.added_journey_minutes)[both]
         return TradeOff(
@@ -101,9 +99,9 @@ class Evaluator:
             self._cancelled,
             float(moved.sum()),
             float(added.sum()),
-            Simulation.of(runs, self.model),
-            Simulation.of(old_runs, self.model),
-            _saved(old_runs, runs) if baseline and runs.trains and old_runs.trains else {},
+            Simulation.of(days, self.model),
+            Simulation.of(old_days, self.model),
+            _saved(old_days, days) if baseline and days.trains and old_days.trains else {},
         )
 
 

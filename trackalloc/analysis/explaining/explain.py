@@ -20,15 +20,14 @@ _TOLERANCE = 1e-7
 
 def explain(timetable: Timetable, train_id: str) -> Explanation:
     """Explains one train's place in a timetable. Raises `InputError` if the scenario has no such train."""
-    scenario = timetable.scenario
-    ids = [train.id for train in scenario.trains]
-    if train_id not in ids:
+    scenario, verifier = timetable.scenario, Verifier(timetable.scenario)
+    if train_id not in (ids := verifier.rules.train_index):
         raise InputError(f"scenario {scenario.name!r} has no train {train_id!r}{did_you_mean(train_id, ids)}")
-    return replace(_explain(timetable, train_id), measure=scenario.settings.measure)
+    return replace(_explain(verifier, timetable, train_id), measure=scenario.settings.measure)
 
 
-def _explain(timetable: Timetable, train_id: str) -> Explanation:
-    tester = _PathTester(Verifier(timetable.scenario), timetable, train_id)
+def _explain(verifier: Verifier, timetable: Timetable, train_id: str) -> Explanation:
+    tester = _PathTester(verifier, timetable, train_id)
     requested, best = tester.option(tester.nearest_legs(alone=True)), tester.option(tester.nearest_legs())
     actual = tester.option([leg for leg in timetable.legs() if leg.train == train_id])
     if actual and timetable.scenario.trains[tester.train].kept:
@@ -82,7 +81,7 @@ class _PathTester:
 
     def __init__(self, verifier: Verifier, timetable: Timetable, train_id: str) -> None:
         self.verifier, self._rules, self._scenario = verifier, verifier.rules, timetable.scenario
-        self.train = [train.id for train in self._scenario.trains].index(train_id)
+        self.train = verifier.rules.train_index[train_id]
         self._before = verifier.check(timetable)
         self._other_legs = [leg for leg in timetable.legs() if leg.train != train_id]
         neighbours = neighbours_of(self.train, timetable, self._before.buffer_minutes)
@@ -90,11 +89,7 @@ class _PathTester:
 
     def nearest_legs(self, alone: bool = False) -> list[Leg]:
         """The path nearest to the train's wishes, among the other trains or `alone`. Empty if it has none."""
-        others = None
-        if not alone:
-            others = Occupancy(
-                self.verifier, Timetable.from_legs(self._scenario, self._other_legs), self.train
-            )
+        others = None if alone else Occupancy(self.verifier, self._others_with(), self.train)
         path = nearest_path(self._rules, self.train, others)
         return list(path.timetable().legs()) if path else []
 
@@ -110,7 +105,7 @@ class _PathTester:
         """Verifies and scores the timetable with the train on these legs. Returns None for no legs."""
         if not legs:
             return None
-        timetable = Timetable.from_legs(self._scenario, [*self._other_legs, *legs, *partner_legs])
+        timetable = self._others_with(*legs, *partner_legs)
         after = self.verifier.check(timetable)
         return Option(
             tuple(legs),
@@ -121,6 +116,10 @@ class _PathTester:
             self._squeezed(timetable, after.buffer_minutes),
             float(added_journey_minutes(self._rules, timetable)[self.train]),
         )
+
+    def _others_with(self, *legs: Leg) -> Timetable:
+        """The timetable of the other trains, with these legs added."""
+        return Timetable.from_legs(self._scenario, [*self._other_legs, *legs])
 
     def _squeezed(self, timetable: Timetable, buffer_minutes: Floats) -> tuple[Neighbour, ...]:
         """Each train to which the buffer would shrink, at the place where it would be least."""

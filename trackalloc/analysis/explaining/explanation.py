@@ -139,12 +139,8 @@ def _alternative(found: Explanation, requested: Option) -> Iterator[str]:
             yield "\n".join((title, *blocker_lines(found.train, other.conflicts)))
     else:
         path = "Its requested path" if other.legs == requested.legs else f"A path {journey}"
-        also = (
-            ", and so is one for each of those trains. The figures below cover them all"
-            if found.partners
-            else ""
-        )
-        yield f"{path} is free{also}.\n{_why_not_taken(found, other)}"
+        also = ", and so is one for each of those trains. The figures below cover them all"
+        yield f"{path} is free{also if found.partners else ''}.\n{_why_not_taken(found, other)}"
         if found.reason == "buffer" and other.squeezed:
             shortened = "spare time" if found.measure == "delay" else "buffers"
             lines = map(_neighbour_line, other.squeezed[:_MOST_LISTED])
@@ -154,10 +150,7 @@ def _alternative(found: Explanation, requested: Option) -> Iterator[str]:
 def _why_not_taken(found: Explanation, free: Option) -> str:
     use, change = "as a buffer", f"robustness by {figure(free.robustness_change, '+')}"
     if found.measure == "delay":
-        use, change = (
-            "to absorb delays",
-            f"expected lateness by {figure(0 - free.robustness_change, '+')} min",
-        )
+        use, change = "to absorb delays", f"expected lateness by {figure(-free.robustness_change, '+')} min"
     changes = f"change profit by {figure(free.profit_change, '+')} and {change}"
     return _WHY_NOT_TAKEN[found.reason].format(use=use, changes=changes)
 
@@ -179,8 +172,7 @@ def _partner_problem(found: Explanation) -> str:
 
 
 def _neighbour_line(other: Neighbour) -> str:
-    place = (
-        f"{'ahead of' if other.ahead else 'behind'} it on track {other.track} at {format_clock(other.time_s)}"
-    )
+    side = "ahead of" if other.ahead else "behind"
+    place = f"{side} it on track {other.track} at {format_clock(other.time_s)}"
     now = "" if other.now_minutes is None else f" instead of {figure(other.now_minutes)}"
     return f"  {other.train}, {place}: {figure(other.buffer_minutes)} min{now}"

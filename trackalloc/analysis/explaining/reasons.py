@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.analysis.rules import UNLIMITED
+from trackalloc.analysis.verification.side_constraints import track_time
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.timetable import Timetable
@@ -40,7 +41,7 @@ def reasons(verifier: Verifier, requested: Timetable, timetable: Timetable) -> R
         column[requested.train[worst]] = values[worst]
     trains, linked = verifier.side_constraints.link_conflicts(requested, timetable)
     found.linked[trains] = linked
-    closed = verifier.side_constraints.closed_legs(requested)
+    closed = verifier.side_constraints.closed(requested.track, requested.departure_s, requested.arrival_s)
     found.closed[requested.train[closed]] = requested.track[closed]
     return found
 
@@ -49,10 +50,9 @@ def _nearest(verifier: Verifier, requested: Timetable, timetable: Timetable) -> 
     """For each requested leg, the other train to which it has the least buffer, and that buffer."""
     count = len(timetable.train)
     names = ("train", "track", "reverse", "departure_s", "arrival_s")
-    both = Timetable(
-        timetable.scenario, *(np.append(getattr(timetable, n), getattr(requested, n)) for n in names)
-    )
-    keys = (both.track << 40) + both.departure_s
+    columns = (np.append(getattr(timetable, name), getattr(requested, name)) for name in names)
+    both = Timetable(timetable.scenario, *columns)
+    keys = track_time(both.track, both.departure_s)
     order, own = np.argsort(keys[:count]), np.arange(count, len(keys))
     at = keys[order].searchsorted(keys[own])
     other, least_s = np.full(len(own), -1), np.full(len(own), UNLIMITED)
@@ -60,15 +60,9 @@ def _nearest(verifier: Verifier, requested: Timetable, timetable: Timetable) -> 
         theirs = order[np.clip(at + offset, 0, count - 1)]
         ahead = keys[theirs] < keys[own]
         first, second = np.where(ahead, theirs, own), np.where(ahead, own, theirs)
-        margin_s = (
-            both.departure_s[second]
-            - both.departure_s[first]
-            - verifier.rules.separation_s(both, first, second)
-        )
-        nearer = (
-            (both.track[theirs] == both.track[own])
-            & (both.train[theirs] != both.train[own])
-            & (margin_s < least_s)
-        )
+        apart_s = both.departure_s[second] - both.departure_s[first]
+        margin_s = apart_s - verifier.rules.separation_s(both, first, second)
+        meets = (both.track[theirs] == requested.track) & (both.train[theirs] != requested.train)
+        nearer = meets & (margin_s < least_s)
         other[nearer], least_s[nearer] = both.train[theirs[nearer]], margin_s[nearer]
     return other, least_s

@@ -44,17 +44,20 @@ class AddedLateness:
         """
         legs = precedences(self._rules, timetable)
         lists, own = _PrecedenceLists(legs), legs.train == train
+        # A train's lateness is the mean over its wished arrivals, in minutes.
         shares = legs.wished / np.bincount(legs.train[legs.wished]).clip(1)[legs.train] / 60
         fixed_index, changed = (np.cumsum(~own) - 1).tolist(), dict[int, Seconds]()
+
+        def late_of(k: int) -> Seconds:
+            return changed[k] if k in changed else self._fixed_late_s(fixed_index[k])
+
         totals, queue, last = np.zeros((2, DAYS)), np.flatnonzero(own).tolist(), -1
         while queue:
             if (k := heapq.heappop(queue)) == last:
                 continue
             last = k
-            late_s = self._entry_late_s(
-                lists, k, lambda j: changed[j] if j in changed else self._fixed_late_s(fixed_index[j])
-            )
-            more_s = late_s if own[k] else late_s - self._fixed_late_s(fixed_index[k])
+            late_s = self._entry_late_s(lists, k, late_of)
+            more_s = late_s if own[k] else late_s - late_of(k)
             if own[k] or more_s.max() > _NOISE_S:
                 changed[k] = late_s
                 totals[int(own[k])] += shares[k] * more_s
@@ -64,12 +67,10 @@ class AddedLateness:
 
     def _entry_late_s(self, lists: "_PrecedenceLists", k: int, late_of: Callable[[int], Seconds]) -> Seconds:
         """How late leg `k` enters on each day, given how late the legs before it do."""
-        train, before = lists.train[k], lists.before[k]
+        train, before, spare_s = lists.train[k], lists.before[k], lists.spare_s[k]
         late_s = self._draws.delay_s[train] * (self._draws.stop[train] == lists.stop[k])
         if before >= 0:
-            late_s += (
-                np.maximum(late_of(before) - lists.spare_s[k], 0) if lists.spare_s[k] else late_of(before)
-            )
+            late_s += np.maximum(late_of(before) - spare_s, 0) if spare_s else late_of(before)
         for pair in range(lists.first[k], lists.first[k + 1]):
             np.maximum(late_s, late_of(lists.ahead[pair]) - lists.buffer_s[pair], out=late_s)
         return late_s

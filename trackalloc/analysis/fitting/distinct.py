@@ -21,7 +21,7 @@ def profit_weights(train: Train) -> PathWeights:
     return PathWeights(train.penalty / larger, train.journey_penalty / larger or TIE_BREAK / window_minutes)
 
 
-def distinct_paths(graph: TrainGraph, max_excess_steps: int | None = None) -> Iterator[TrainPath]:
+def distinct_paths(graph: TrainGraph, max_excess_steps: int) -> Iterator[TrainPath]:
     """Yields paths that use different gaps, the cheapest first.
 
     After each path, the search goes on among those that leave too late for its gaps and among those that
@@ -33,7 +33,7 @@ def distinct_paths(graph: TrainGraph, max_excess_steps: int | None = None) -> It
 
     def search(first: int, end: int) -> None:
         path = Sweep(graph, first, end).cheapest_path()
-        if path and (max_excess_steps is None or path.excess_steps <= max_excess_steps):
+        if path and path.excess_steps <= max_excess_steps:
             heapq.heappush(queue, (path.cost, next(numbers), first, end, path))
 
     search(0, graph.width)
@@ -43,8 +43,9 @@ def distinct_paths(graph: TrainGraph, max_excess_steps: int | None = None) -> It
         if (key := tuple((entry.option, opens, closes) for entry, opens, closes in gaps)) not in seen:
             seen.add(key)
             yield path
-        search(min(closes - entry.detour_steps for entry, _, closes in gaps) + 1, end)
-        search(first, max(opens - entry.detour_steps for entry, opens, _ in gaps) + path.detour_steps)
+        last_arrival = min(closes + entry.detour_steps for entry, _, closes in gaps)
+        search(last_arrival - path.entries[0].detour_steps + 1, end)
+        search(first, max(opens + entry.detour_steps for entry, opens, _ in gaps))
 
 
 def _gap(entry: RunEntry) -> tuple[int, int]:

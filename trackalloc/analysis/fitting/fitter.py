@@ -16,9 +16,9 @@ from trackalloc.analysis.paths.feasible_times import barring_limits, closures_on
 from trackalloc.analysis.paths.graph import TrainGraph
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.paths.search import TrainPath
+from trackalloc.analysis.rules import UNLIMITED
 from trackalloc.analysis.verification.verifier import Verifier, missed_minutes
 from trackalloc.scenario.links import closure_name
-from trackalloc.scenario.times import whole_steps
 from trackalloc.scenario.timetable import Timetable
 
 
@@ -41,22 +41,18 @@ class Fitter:
         return AddedLateness(self._rules, self._timetable)
 
     def _answer(self, new: TrainToFit, paths: int, repeat: bool) -> Answer:
-        train, wait = self._rules.scenario.trains[new.train], new.max_wait_minutes
-        max_excess = None if wait is None else whole_steps(wait, self._rules.step_s)
+        train = self._rules.scenario.trains[new.train]
         graph = TrainGraph(self._rules, new.train, profit_weights(train), new.last_departure_s)
         graph.avoid(Occupancy(self._verifier, self._timetable, new.train), tightness=TIE_BREAK)
-        free = tuple(map(self._scored, islice(distinct_paths(graph, max_excess), paths)))
-        answer = Answer(train.id, free) if free else self._blocked(new, max_excess)
-        if not repeat:
-            return answer
-        repeats = find_repeats(self._verifier, self._timetable, new.train, new.last_departure_s, max_excess)
+        free = tuple(map(self._scored, islice(distinct_paths(graph, new.max_excess_steps), paths)))
+        answer = Answer(train.id, free) if free else self._blocked(new)
+        repeats = find_repeats(self._verifier, self._timetable, new) if repeat else None
         return replace(answer, repeats=repeats)
 
-    def _blocked(self, new: TrainToFit, max_excess_steps: int | None) -> Answer:
+    def _blocked(self, new: TrainToFit) -> Answer:
         """The answer for a train that has no free path."""
         name, search = self._rules.scenario.trains[new.train].id, self._room_search
-        nearest = search.least_blocked(new.train, new.last_departure_s, max_excess_steps)
-        if not nearest:
+        if not (nearest := search.least_blocked(new)):
             return Answer(name, barred_by=self._barred_by(new))
         conflicts, sought = tuple(search.conflicts(self._timetable, nearest[0])), not search.exhausted
         room = search.make_room(nearest) if sought else None
@@ -64,7 +60,7 @@ class Fitter:
 
     def _barred_by(self, new: TrainToFit) -> tuple[str, ...]:
         """The names of the limits that keep a train from running even alone."""
-        if new.last_departure_s is None:
+        if new.last_departure_s == UNLIMITED:
             return tuple(limit.name for limit in barring_limits(self._rules, new.train))
         # A train given by options has wider windows than its hours, so `barring_limits` cannot judge it.
         return tuple(closure_name(closed.closure) for closed in closures_on_routes(self._rules, new.train))
@@ -74,15 +70,13 @@ class Fitter:
         train, own = path.graph.train, path.timetable()
         timetable = with_train(self._timetable, own)
         profits = self._verifier.profits.of(own, missed_minutes(own, self._rules.requirements(own)))
-        neighbours = neighbours_of(train, timetable, self._verifier.rules.buffer_minutes(timetable))
+        neighbours = neighbours_of(train, timetable, self._rules.buffer_minutes(timetable))
         added, own_lateness = self._lateness.estimate(timetable, train)
         return Path(
             float(profits[train]),
             tuple(own.legs()),
             path.excess_steps * self._rules.step_s / 60,
-            tuple(
-                Buffer(other.train, other.track, other.ahead, other.buffer_minutes) for other in neighbours
-            ),
+            tuple(Buffer(n.train, n.track, n.ahead, n.buffer_minutes) for n in neighbours),
             added.mean,
             added.high - added.mean,
             own_lateness,

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from trackalloc.analysis.fitting.answer import Hour, Repeats
+from trackalloc.analysis.fitting.request import TrainToFit
 from trackalloc.analysis.paths.graph import PathWeights, RunOption, TrainGraph
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.paths.search import Sweep, TrainPath
@@ -17,20 +18,14 @@ from trackalloc.scenario.timetable import Timetable
 _LOOK_AHEAD_S = 1800  # the next copy is usually this near, and a short sweep is quick
 
 
-def find_repeats(
-    verifier: Verifier,
-    timetable: Timetable,
-    train: int,
-    last_departure_s: int | None,
-    max_excess_steps: int | None,
-) -> Repeats:
+def find_repeats(verifier: Verifier, timetable: Timetable, new: TrainToFit) -> Repeats:
     """Packs copies of a train into a timetable that lacks it, and bounds their number hour by hour."""
     steps_as_cost = PathWeights(0.0, 1.0, unit_s=verifier.rules.step_s)
-    graph = TrainGraph(verifier.rules, train, steps_as_cost, last_departure_s)
-    graph.avoid(Occupancy(verifier, timetable, train, linked=False))
+    graph = TrainGraph(verifier.rules, new.train, steps_as_cost, new.last_departure_s)
+    graph.avoid(Occupancy(verifier, timetable, new.train, linked=False))
     if not graph.sections or not (may_leave := np.isfinite(graph.sections[0].departure.costs)).any():
         return Repeats((), 0, ())
-    packing, hour_of_lag = _Packing(graph, max_excess_steps), (graph.first_s + graph.lags_s) // 3600
+    packing, hour_of_lag = _Packing(graph, new.max_excess_steps), (graph.first_s + graph.lags_s) // 3600
     hours = np.unique(hour_of_lag[may_leave]).tolist()
     bounds = {hour: packing.bound(*hour_of_lag.searchsorted([hour, hour + 1]).tolist()) for hour in hours}
     bound = min(packing.bound(0, graph.width), sum(bounds.values()))
@@ -43,8 +38,8 @@ def find_repeats(
 class _Packing:
     """Copies of a train in a graph in which a path costs its `excess_steps`. `pack` changes the graph."""
 
-    def __init__(self, graph: TrainGraph, max_excess_steps: int | None) -> None:
-        self._graph, self._max_excess = graph, graph.width if max_excess_steps is None else max_excess_steps
+    def __init__(self, graph: TrainGraph, max_excess_steps: int) -> None:
+        self._graph, self._max_excess = graph, max_excess_steps
         self._separation_s = cache(lambda a, b: graph.rules.run_separation_s(graph.train, a, graph.train, b))
         self._on_track: dict[int, list[RunOption]] = defaultdict(list)
         self._from_station: dict[str, list[RunOption]] = defaultdict(list)

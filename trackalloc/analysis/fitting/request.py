@@ -5,13 +5,14 @@ from dataclasses import replace
 from itertools import chain, count
 from typing import NamedTuple
 
+from trackalloc.analysis.rules import UNLIMITED
 from trackalloc.errors import InputError
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import train_types
 from trackalloc.scenario.display import listed
 from trackalloc.scenario.model import MAX_MINUTES, Scenario, Stop, Train
 from trackalloc.scenario.spelling import did_you_mean, find_station, name_key
-from trackalloc.scenario.times import DAY_S, clock_step
+from trackalloc.scenario.times import DAY_S, clock_step, whole_steps
 
 MAX_WAIT_MINUTES = 30.0
 """The default limit on waiting. Without one, any train would fit by standing aside until the night."""
@@ -38,11 +39,14 @@ class TrainDescription(NamedTuple):
 
 
 class TrainToFit(NamedTuple):
-    """The index of a train in the scenario, and the limits on it that its windows cannot express."""
+    """The index of a train in the scenario, and the limits on it that its windows cannot express.
+
+    Its journey may be at most `max_excess_steps` longer than the fastest possible one.
+    """
 
     train: int
-    last_departure_s: int | None = None
-    max_wait_minutes: float | None = None
+    last_departure_s: int = UNLIMITED
+    max_excess_steps: int = UNLIMITED
 
 
 def with_new_train(
@@ -63,7 +67,7 @@ def with_new_train(
     first_s, last_s = -(-start_s // step_s) * step_s, (end_s - 1) // step_s * step_s
     # The wish lies in the middle of the hours, because each side of a window has a greatest length.
     middle_s = first_s + max(0, last_s - first_s) // step_s // 2 * step_s
-    template = _like(scenario, request) if request.like else _of_type(scenario, request)
+    template = _like(scenario, request.like, request) if request.like else _of_type(scenario, request)
     train = replace(
         template,
         id=name,
@@ -75,7 +79,8 @@ def with_new_train(
         mandatory=False,
     )
     validate(replace(scenario, trains=(train,), links=()))
-    return replace(scenario, trains=(*scenario.trains, train)), TrainToFit(len(ids), last_s, wait)
+    new = TrainToFit(len(ids), last_s, whole_steps(wait, step_s))
+    return replace(scenario, trains=(*scenario.trains, train)), new
 
 
 def _whole_day(scenario: Scenario) -> tuple[int, int]:
@@ -88,46 +93,37 @@ def _of_type(scenario: Scenario, request: TrainDescription) -> Train:
     """A train of the requested type that calls at the requested stations."""
     if not (request.train_type and request.origin and request.destination):
         raise InputError("give the new train as --like TRAIN, or with all of --type, --from and --to")
-    places = (
-        ("--from", request.origin),
-        *(("--via", text) for text in request.via),
-        ("--to", request.destination),
-    )
+    via = [("--via", text) for text in request.via]
+    places = [("--from", request.origin), *via, ("--to", request.destination)]
     stops = tuple(Stop(find_station(text, scenario.stations, flag)) for flag, text in places)
     return Train("", _train_type(scenario, request.train_type), stops)
 
 
 def _train_type(scenario: Scenario, text: str) -> str:
     """The train type that has this name, or else the only one whose name contains it."""
-    known = sorted(train_types(scenario))
-    matches = (
-        [text]
-        if text in known
-        else [name for name in known if name_key(text) and name_key(text) in name_key(name)]
-    )
+    known, part = sorted(train_types(scenario)), name_key(text)
+    matches = [text] if text in known else [name for name in known if part and part in name_key(name)]
     if len(matches) == 1:
         return matches[0]
     hint = did_you_mean(text, known) or f"; there are {listed(known)}"
     raise InputError(f"--type: {text!r} does not match exactly one train type{hint}")
 
 
-def _like(scenario: Scenario, request: TrainDescription) -> Train:
+def _like(scenario: Scenario, like: str, request: TrainDescription) -> Train:
     """A copy of the train named by `like`, with its calls, run times and dwells but without its wishes."""
     trains = {train.id: train for train in scenario.trains}
-    if (template := trains.get(request.like or "")) is None:
-        raise InputError(
-            f"--like: there is no train {request.like!r}{did_you_mean(request.like or '', trains)}"
-        )
+    if (template := trains.get(like)) is None:
+        raise InputError(f"--like: there is no train {like!r}{did_you_mean(like, trains)}")
     if request.via or request.train_type:
         raise InputError("--like takes the type and the calls from that train, so leave out --type and --via")
     calls = [stop.station for stop in template.stops]
     served = [station for station in scenario.stations if station.id in calls]
-    what = f"among the calls of {template.id}, "
+    what = f"among the calls of {like}, "
     start = calls.index(find_station(request.origin, served, f"{what}--from")) if request.origin else 0
     goal = find_station(request.destination, served, f"{what}--to") if request.destination else None
     if goal not in (None, *calls[start + 1 :]) or start == len(calls) - 1:
         raise InputError(
-            f"train {template.id!r} does not run from {calls[start]!r} to {goal or 'a further station'!r}"
+            f"train {like!r} does not run from {calls[start]!r} to {goal or 'a further station'!r}"
         )
     end = calls.index(goal, start + 1) if goal else len(calls) - 1
     stops = (_untimed(stop, scenario.settings.step_seconds) for stop in template.stops[start : end + 1])
@@ -138,8 +134,7 @@ def _untimed(stop: Stop, step_s: int) -> Stop:
     """The stop without its times of day. The dwell that its wishes implied becomes its least dwell."""
     dwell, longest = stop.min_dwell_minutes, stop.max_dwell_minutes
     if dwell is None and stop.arrival_s is not None and stop.departure_s is not None:
-        dwell = (
-            max(0, clock_step(stop.departure_s, step_s) - clock_step(stop.arrival_s, step_s)) * step_s / 60
-        )
+        steps = clock_step(stop.departure_s, step_s) - clock_step(stop.arrival_s, step_s)
+        dwell = max(0, steps) * step_s / 60
         longest = None if longest is None else max(longest, dwell)
     return Stop(stop.station, None, None, dwell, stop.run_time_minutes, longest)

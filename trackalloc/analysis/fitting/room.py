@@ -7,26 +7,29 @@ cancelled. All keep to their own windows, links and hard times.
 
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import chain, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from trackalloc.analysis.evaluation.compare import compare
 from trackalloc.analysis.fitting.answer import Room
+from trackalloc.analysis.fitting.request import TrainToFit
 from trackalloc.analysis.paths.blockers import blocking_violations
-from trackalloc.analysis.paths.graph import CallTimes, PathWeights, TrainGraph
+from trackalloc.analysis.paths.graph import PathWeights, TrainGraph
 from trackalloc.analysis.paths.occupancy import Occupancy
 from trackalloc.analysis.paths.search import Sweep
+from trackalloc.analysis.rules import NO_WISH
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.analysis.verification.violations import Violation
 from trackalloc.scenario.links import TogetherPartners
 from trackalloc.scenario.timetable import Timetable
 
-_MOST_RUNS_SEARCHED = 600  # for all trains together: about half a second, but repeatable, unlike a time limit
+_MOST_RUNS_SEARCHED = 600  # the work limit for all trains together, which takes about half a second
 _MOST_MOVED = 12  # beyond this it is a new timetable, which is the solver's job
 _WINDOW_PARTS = 3  # each part of the train's window gives one more path to try
 _OWN_WEIGHT = 1e-3  # the new train's wishes only break ties
+_JOURNEY_FACTORS = (1, 1e2, 1e4, 1e6, 1e8)  # journey time gets dearer until a path is fast enough
 _COLUMNS = ("train", "track", "reverse", "departure_s", "arrival_s")
 
 
@@ -42,8 +45,7 @@ class RoomSearch:
 
     def __init__(self, verifier: Verifier, timetable: Timetable) -> None:
         self._verifier, self._rules, self._timetable = verifier, verifier.rules, timetable
-        self._trains = verifier.scenario.trains
-        self._index = {train.id: i for i, train in enumerate(self._trains)}
+        self._trains, self._index = verifier.scenario.trains, verifier.rules.train_index
         self._partners, self._runs_searched = TogetherPartners(verifier.scenario.links), 0
 
     @property
@@ -51,21 +53,18 @@ class RoomSearch:
         """Whether the calls of `make_room` have used up the work that they share."""
         return self._runs_searched > _MOST_RUNS_SEARCHED
 
-    def least_blocked(
-        self, train: int, last_departure_s: int | None, max_excess_steps: int | None
-    ) -> list[Timetable]:
+    def least_blocked(self, new: TrainToFit) -> list[Timetable]:
         """A few paths that overlap the others little, the least first. Empty if the train cannot run."""
-        weights = PathWeights(_OWN_WEIGHT if self._trains[train].penalty else 0.0, _OWN_WEIGHT)
-        graph = TrainGraph(self._rules, train, weights, last_departure_s)
+        weights = PathWeights(_OWN_WEIGHT if self._trains[new.train].penalty else 0.0, _OWN_WEIGHT)
+        graph = TrainGraph(self._rules, new.train, weights, new.last_departure_s)
         self._let_push(graph, self._timetable, set())
         edges = [k * graph.width // _WINDOW_PARTS for k in range(_WINDOW_PARTS + 2)]
         found = []
         for first, end in [(0, graph.width), (0, edges[1] + 1), *zip(edges[1:], edges[3:], strict=False)]:
-            # Journey time gets dearer until the path is fast enough.
-            for power in range(0, 9, 2):
-                if (path := Sweep(graph, first, end, _OWN_WEIGHT * 10**power).cheapest_path()) is None:
+            for factor in _JOURNEY_FACTORS:
+                if (path := Sweep(graph, first, end, _OWN_WEIGHT * factor).cheapest_path()) is None:
                     break
-                if max_excess_steps is None or path.excess_steps <= max_excess_steps:
+                if path.excess_steps <= new.max_excess_steps:
                     found.append(path)
                     break
         distinct = {tuple(path.entries): path for path in sorted(found, key=lambda path: path.cost)}
@@ -151,9 +150,11 @@ class RoomSearch:
 
         `pushes` says, for each try in turn, whether the train may push others.
         """
-        old = self._call_times(_only_trains(self._timetable, [train]))
-        for push in pushes if old else ():
-            graph = TrainGraph(self._rules, train, PathWeights(1 / len(old), 0.0), targets=old)
+        calls = range(*self._rules.first_call[train : train + 2])
+        old_s = self._rules.call_times(_only_trains(self._timetable, [train]))[:, calls]
+        off_route = (old_s == NO_WISH).all()
+        for push in () if off_route else pushes:
+            graph = TrainGraph(self._rules, train, PathWeights(1 / len(calls), 0.0), targets=old_s)
             if push:
                 self._let_push(graph, timetable, placed)
             else:
@@ -161,22 +162,13 @@ class RoomSearch:
             self._runs_searched += sum(1 for _ in graph.runs())
             if found := Sweep(graph).cheapest_path():
                 path = found.timetable()
-                pairs = zip(chain(*old), chain(*self._call_times(path)), strict=True)
-                return path, max(abs(a - b) for a, b in pairs if a is not None and b is not None) / 60
+                return path, int(np.abs(self._rules.call_times(path)[:, calls] - old_s).max()) / 60
         return None, 0.0
 
     def _let_push(self, graph: TrainGraph, timetable: Timetable, placed: set[int]) -> None:
         """Makes a train avoid the `placed` trains, and pay for its overlaps with the rest."""
         graph.avoid(Occupancy(self._verifier, _only_trains(timetable, placed), graph.train))
         graph.charge_overlaps(Occupancy(self._verifier, without_trains(timetable, placed), graph.train))
-
-    def _call_times(self, path: Timetable) -> CallTimes:
-        """The arrival and the departure at each call of a path. Empty if the train is off its routes."""
-        leaves = np.flatnonzero(self._rules.requirements(path).stop >= 0)
-        if not len(leaves):
-            return []
-        arrivals = [None, *path.arrival_s[leaves[1:] - 1].tolist(), int(path.arrival_s[-1])]
-        return list(zip(arrivals, [*path.departure_s[leaves].tolist(), None], strict=True))
 
 
 def with_train(timetable: Timetable, path: Timetable) -> Timetable:

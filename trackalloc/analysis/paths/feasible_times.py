@@ -62,9 +62,8 @@ class FeasibleTimes:
             here = steps
             for k, run in enumerate(route[::direction]):
                 if k:
-                    here = self._stand(
-                        here, TimedStop(run.start if direction > 0 else run.end, None, None, 0, ()), direction
-                    )
+                    passed = TimedStop(run.start if direction > 0 else run.end, None, None, 0, ())
+                    here = self._stand(here, passed, direction)
                 length, entries = run.seconds // self._rules.step_s, self._open(run)
                 here = (here & entries) << length if direction > 0 else (here >> length) & entries
             reached |= here

@@ -1,4 +1,4 @@
-"""One train's time-expanded graph, and the three ways of putting the other trains into its costs.
+"""One train's time-expanded graph, with costs that keep it near its wishes and away from other trains.
 
 Every event of the train is indexed by its *lag*: the steps by which it follows the same event on the train's
 earliest and fastest journey. The lag never falls along a path. So one axis serves all events, and its length
@@ -18,22 +18,21 @@ from trackalloc.analysis.rules import UNLIMITED, Rules
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.separation import Floats, Ints, RouteRun
 
-CallTimes = list[tuple[int | None, int | None]]
-"""The arrival and the departure at each call of a train, in seconds, with None where there is none."""
-
-# In seconds of missed wishes. No path can miss by as much, so a free path always wins.
+# The cost of one conflict, in seconds of missed wishes. No path misses by as much, so a free one always wins.
 _CONFLICT_COST = 2.0**30
 # Added to the depth of each overlap, so that fewer overlaps win.
 _OVERLAP_MINUTES = 1.0
 
 
 class PathWeights(NamedTuple):
-    """What `unit_s` seconds off a wish (`miss`) and of travel (`journey`) cost, and how ties are broken.
+    """The weights in the cost of a path, and how ties between paths are broken.
 
-    A missed departure costs `departure_factor` times as much as a missed arrival. With `wait_late`, a train
-    that can wait at several stations for the same cost waits at the last of them, and otherwise at the first.
-    With `whole_journey`, the cost includes the least journey time. That adds the same to every path, but its
-    rounding can decide between paths of equal cost.
+    Missing a wish by `unit_s` seconds costs `miss`, and a journey that is `unit_s` seconds longer costs
+    `journey`. A missed departure costs `departure_factor` times as much as a missed arrival.
+
+    With `wait_late`, a train that can wait at several stations for the same cost waits at the last of them,
+    and otherwise at the first. With `whole_journey`, the cost includes the least journey time. That adds the
+    same to every path, but its rounding can decide between paths of equal cost.
     """
 
     miss: float
@@ -76,10 +75,6 @@ class RunOption:
     standing_costs: Floats | None = None
     conflict_costs: Floats | None = None
 
-    @property
-    def starts_journey(self) -> bool:
-        return self.departure is not None and self.departure.stop == 0
-
 
 class RouteOption(NamedTuple):
     """A route between two calls, which takes `detour_steps` longer than the fastest one."""
@@ -100,8 +95,9 @@ class TrainGraph:
     """The cost of each of a train's events at each of `width` lags. An infinite cost forbids the event.
 
     A new graph keeps the train to its windows, dwells and hard times, and lets it stand at no junction. It
-    knows nothing of other trains, links or closures until `avoid` or a `charge_` method adds them. `targets`
-    replace the wishes in the costs, but not in the windows.
+    knows nothing of other trains, links or closures until `avoid`, `charge_conflicts` or `charge_overlaps`
+    adds them. `targets` replace the wishes in the costs, but not in the windows. They are the train's columns
+    of `Rules.call_times`.
     """
 
     def __init__(
@@ -109,12 +105,12 @@ class TrainGraph:
         rules: Rules,
         train: int,
         weights: PathWeights,
-        last_departure_s: int | None = None,
-        targets: CallTimes | None = None,
+        last_departure_s: int = UNLIMITED,
+        targets: Ints | None = None,
     ) -> None:
         self.rules, self.train, self.weights, self.step_s = rules, train, weights, rules.step_s
         self._calls = calls = rules.calls[train]
-        self._targets = targets or [(call.arrival_s, call.departure_s) for call in calls]
+        self._targets = targets
         self._early_s, self._late_s = int(rules.early_s[train]), int(rules.late_s[train])
         self.first_s = (calls[0].departure_s or 0) - self._early_s
         slack_s = (calls[-1].arrival_s or 0) + self._late_s - self.first_s - int(rules.least_journey_s[train])
@@ -122,7 +118,7 @@ class TrainGraph:
         self.width = max(0, slack_s // self.step_s + 1) if routed else 0
         self.lags_s = self.step_s * np.arange(self.width)
         self.sections = list(self._sections()) if self.width else []
-        if self.sections and last_departure_s is not None:
+        if self.sections:
             _limit(self.sections[0].departure, -UNLIMITED, last_departure_s)
 
     def runs(self) -> Iterator[RunOption]:
@@ -131,8 +127,8 @@ class TrainGraph:
     def avoid(self, others: Occupancy, tightness: float = 0.0) -> None:
         """Forbids every conflict, broken link, closed track and stand at a full station.
 
-        `tightness` is about the cost of a path with no buffer on any track. Buffers reduce it as they raise
-        the measure `buffer`.
+        `tightness` makes the train prefer large buffers. It is roughly what a path with no buffer on any
+        track costs, and that cost falls with the square root of each buffer.
         """
         full_buffer_s = 60 * self.rules.scenario.settings.buffer_minutes
         for option in self.runs():
@@ -174,7 +170,7 @@ class TrainGraph:
 
     def _free_places(self, others: Occupancy, option: RunOption, start_s: int) -> Ints | None:
         """The free places where a run begins, at each step from `start_s` up to its latest entry."""
-        if option.starts_journey:
+        if option.departure and option.departure.stop == 0:  # no train stands at its origin
             return None
         return others.free_places(option.run.start, start_s, option.entry_s + self.width * self.step_s)
 
@@ -189,23 +185,19 @@ class TrainGraph:
         for stop, (before, call) in stoppable(enumerate(pairwise(self._calls))):
             time_s += before.dwell_s
             departure, fastest_s = self._event(stop, False, time_s), route_seconds(call.routes[0])
-            routes = [
-                RouteOption(
-                    list(self._run_options(route, departure, time_s)),
-                    (route_seconds(route) - fastest_s) // self.step_s,
-                )
-                for route in call.routes
-            ]
+            routes = [self._route_option(route, departure, time_s, fastest_s) for route in call.routes]
             time_s += fastest_s
             yield CallSection(departure, routes, self._event(stop + 1, True, time_s))
 
     def _event(self, stop: int, arriving: bool, time_s: int) -> CallEvent:
         call, weights = self._calls[stop], self.weights
         event = CallEvent(stop, arriving, time_s + self.lags_s, np.zeros(self.width))
-        if (target_s := self._targets[stop][0 if arriving else 1]) is not None and weights.miss:
+        wish_s = call.arrival_s if arriving else call.departure_s
+        target_s = wish_s if self._targets is None else self._targets[0 if arriving else 1, stop]
+        if target_s is not None and weights.miss:
             missed = weights.miss / weights.unit_s * np.abs(event.times_s - target_s)
             event.costs[:] = missed if arriving else weights.departure_factor * missed
-        if (wish_s := call.arrival_s if arriving else call.departure_s) is not None:
+        if wish_s is not None:
             _limit(event, wish_s - self._early_s, wish_s + self._late_s)
         if arriving and call.latest_s is not None:
             _limit(event, -UNLIMITED, call.latest_s)
@@ -213,17 +205,18 @@ class TrainGraph:
             _limit(event, call.earliest_s, UNLIMITED)
         return event
 
-    def _run_options(self, route: Route, departure: CallEvent, entry_s: int) -> Iterator[RunOption]:
-        call = self._calls[departure.stop]
+    def _route_option(self, route: Route, departure: CallEvent, entry_s: int, fastest_s: int) -> RouteOption:
+        call, runs = self._calls[departure.stop], []
         for k, run in enumerate(route):
             dwell_s, longest_s = (0, None) if k else (call.dwell_s, call.max_dwell_s)
-            if run.start in self.rules.junctions or not (k or departure.stop):
+            if run.start in self.rules.junctions or k == departure.stop == 0:
                 longest_s = 0
             spare = UNLIMITED if longest_s is None else (longest_s - dwell_s) // self.step_s
             costs = np.zeros(self.width) if spare >= 0 else np.full(self.width, np.inf)
             leaves = None if k else departure
-            yield RunOption(run, leaves, entry_s, costs, dwell_s // self.step_s, max(0, spare))
+            runs.append(RunOption(run, leaves, entry_s, costs, dwell_s // self.step_s, max(0, spare)))
             entry_s += run.seconds
+        return RouteOption(runs, (route_seconds(route) - fastest_s) // self.step_s)
 
 
 def _limit(event: CallEvent, first_s: int, last_s: int) -> None:

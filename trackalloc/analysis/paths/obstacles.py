@@ -1,6 +1,6 @@
 """Warnings about links, hard times and closures that can never be met."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 
 from trackalloc.analysis.paths.feasible_times import (
@@ -30,7 +30,7 @@ def find_obstacles(scenario: Scenario) -> Iterator[Fault]:
         if (limited or partners.of(train.id)) and not times_of(i).can_run:
             yield from _barred_train(rules, i, partners)
     for n, timed in enumerate(rules.links):
-        if fault := _unmet_link(rules, timed, times_of):
+        if fault := _unmet_link(rules, timed, times_of(timed.first), times_of(timed.second)):
             cause = f"{link_name(timed.link)} can never be met: {fault[1]}"
             yield Fault("links", n, fault[0], f"{cause}; {_consequence(rules, timed, partners)}")
 
@@ -55,13 +55,12 @@ def _barred_train(rules: Rules, train: int, partners: TogetherPartners) -> Itera
 
 
 def _unmet_link(
-    rules: Rules, timed: TimedLink, times_of: Callable[[int], FeasibleTimes]
+    rules: Rules, timed: TimedLink, first: FeasibleTimes, second: FeasibleTimes
 ) -> tuple[str | None, str] | None:
     """The column to blame and the cause, if two trains can each run alone but can never meet their link."""
-    first, second, step = times_of(timed.first), times_of(timed.second), rules.step_s
     if not (first.can_run and second.can_run):
         return None
-    offset = second.origin - first.origin
+    offset, step = second.origin - first.origin, rules.step_s
     for a, b in timed.stops:
         starts, ends = (first.arrivals if timed.from_arrival else first.departures)[a], second.departures[b]
         shortest = (offset + _first_step(ends) - starts.bit_length() + 1) * step
@@ -72,10 +71,8 @@ def _unmet_link(
             gap = _longest_gap(longest, timed)
             return "min_minutes", f"it needs {timed.min_s / 60:g} min, but {at} {gap}"
         if shortest > most:
-            return (
-                "max_minutes",
-                f"it allows {most / 60:g} min, but {at} the trains are at least {shortest / 60:g} min apart",
-            )
+            gap = f"the trains are at least {shortest / 60:g} min apart"
+            return "max_minutes", f"it allows {most / 60:g} min, but {at} {gap}"
         if not dilate(starts, timed.min_s // step - offset, most // step - offset) & ends:
             return None, f"{at} no two possible times of the trains are the right time apart"
     return None
@@ -106,4 +103,5 @@ def _no_timetable(scenario: Scenario, lost: list[str]) -> str:
 
 
 def _first_step(steps: int) -> int:
+    """The lowest bit that is set in a bit set of steps."""
     return (steps & -steps).bit_length() - 1

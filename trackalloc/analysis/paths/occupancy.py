@@ -18,9 +18,8 @@ class Occupancy:
 
     def __init__(self, verifier: Verifier, others: Timetable, train: int, linked: bool = True) -> None:
         self._rules, self._others, self._train = verifier.rules, others, train
-        onward = others.train[1:] == others.train[:-1]
-        self._stand_station = self._rules.arrival_stations(others)[:-1][onward]
-        self._stand_start_s, self._stand_end_s = others.arrival_s[:-1][onward], others.departure_s[1:][onward]
+        _, self._stand_station, self._stand_start_s, self._stand_end_s = self._rules.stands(others)
+        self._side_constraints = verifier.side_constraints
         self.link_windows = verifier.side_constraints.link_windows(train, others) if linked else {}
 
     def margins_s(self, run: RouteRun, times_s: Ints) -> tuple[Ints, Ints]:
@@ -39,11 +38,7 @@ class Occupancy:
 
     def closed(self, run: RouteRun, times_s: Ints) -> NDArray[np.bool_]:
         """Whether the run overlaps a closure, for each time of entry."""
-        closed = np.zeros(len(times_s), np.bool_)
-        for _, track, start_s, end_s in self._rules.closures:
-            if track == run.track:
-                closed |= (start_s < times_s + run.seconds) & (times_s < end_s)
-        return closed
+        return self._side_constraints.closed(run.track, times_s, times_s + run.seconds)
 
     def free_places(self, station: str, start_s: int, end_s: int) -> Ints | None:
         """The free places at a station at each step from `start_s` up to `end_s`, or None with no limit."""

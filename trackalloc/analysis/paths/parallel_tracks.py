@@ -8,6 +8,8 @@ from trackalloc.analysis.rules import Rules
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.separation import RouteRun
 
+_FIRST_BACKTRACK_RUNS = 4
+
 
 class FixedRun(NamedTuple):
     """A train's times between two neighbouring stations, and the tracks on which it can keep those times."""
@@ -32,9 +34,8 @@ def choose_tracks(rules: Rules, fixed_runs: Sequence[FixedRun]) -> list[RouteRun
             groups[ends].append(k)
     for members in stoppable(groups.values()):
         members.sort(key=lambda k: fixed_runs[k][:3])
-        for k, run in zip(
-            members, _ParallelTracks(rules, [fixed_runs[k] for k in members]).choose(), strict=True
-        ):
+        runs = _ParallelTracks(rules, [fixed_runs[k] for k in members]).choose()
+        for k, run in zip(members, runs, strict=True):
             chosen[k] = run
     return chosen
 
@@ -49,15 +50,14 @@ class _ParallelTracks:
 
     def __init__(self, rules: Rules, fixed_runs: list[FixedRun]) -> None:
         self._rules, self._fixed_runs = rules, fixed_runs
-        self._tracks = rules.scenario.tracks
         self._chosen: list[RouteRun] = []
         self._runs_on: dict[int, list[int]] = defaultdict(list)
 
     def choose(self) -> list[RouteRun]:
         """Gives each run the track with the largest buffer, and backtracks where a run finds no free track.
 
-        The last few runs are then packed as tightly as possible, and twice as many after each failure. If
-        even that fails, the conflict stays.
+        The last `back` runs up to `packed_until` are then packed as tightly as possible, and twice as many
+        after each failure. If even that fails, the conflict stays, and the runs up to it are `settled`.
         """
         settled = packed_until = 0
         back = 1
@@ -70,7 +70,7 @@ class _ParallelTracks:
                 self._place(self._roomiest(k, options))
                 settled = k + 1
             else:
-                back = 2 * back if k < packed_until else 4
+                back = 2 * back if k < packed_until else _FIRST_BACKTRACK_RUNS
                 packed_until = max(packed_until, k + 1)
                 while len(self._chosen) > max(settled, packed_until - back):
                     self._runs_on[self._chosen.pop().track].pop()
@@ -94,7 +94,7 @@ class _ParallelTracks:
         def rank(run: RouteRun) -> tuple[bool, float]:
             users = self._runs_on[run.track]
             left_s = self._fixed_runs[users[-1]].arrival_s if users else float("-inf")
-            return not self._tracks[run.track].bidirectional, left_s
+            return not self._rules.scenario.tracks[run.track].bidirectional, left_s
 
         return max(free, key=rank)
 

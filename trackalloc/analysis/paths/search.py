@@ -1,6 +1,5 @@
 """The cheapest path of one train: a shortest path through its time-expanded graph, by dynamic programming."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ _LEAST_MISS_WEIGHT = 2**-16
 
 
 class RunEntry(NamedTuple):
-    """A run of a path, which the train enters at `lag`. Slower routes before it have cost `detour_steps`."""
+    """A run of a path, which the train enters at `lag`. Slower routes add `detour_steps` from here on."""
 
     option: RunOption
     lag: int
@@ -28,13 +27,12 @@ class RunEntry(NamedTuple):
 
 
 class TrainPath(NamedTuple):
-    """A path through `graph`, which ends at `last_lag` and has lost `detour_steps` on slower routes."""
+    """A path through `graph`, which ends at `last_lag`."""
 
     graph: TrainGraph
     cost: float
     entries: list[RunEntry]
     last_lag: int
-    detour_steps: int
 
     @property
     def excess_steps(self) -> int:
@@ -92,7 +90,7 @@ class Sweep:
         first: int = 0,
         end: int = UNLIMITED,
         journey: float | None = None,
-        start_before: int | None = None,
+        start_before: int = UNLIMITED,
     ) -> None:
         self._graph, self._first, weights = graph, first, graph.weights
         self._lags = np.arange(max(0, min(end, graph.width) - first))
@@ -100,15 +98,16 @@ class Sweep:
         self._sections = graph.sections if len(self._lags) else []
         self._arrived: dict[RunOption, Floats] = {}
         self._entered: dict[RunOption, Floats] = {}
+        self._route_ends: list[list[Floats]] = []  # by section and route
         # A journey is charged as its end less its start.
         per_step = (weights.journey if journey is None else journey) * graph.step_s / weights.unit_s
         least_steps = graph.rules.least_journey_s[graph.train] // graph.step_s if weights.whole_journey else 0
         self._end_costs = per_step * (self._lags + least_steps)
         costs = -per_step * self._lags.astype(float)
-        if start_before is not None:
-            costs[max(0, start_before - first) :] = np.inf
+        costs[max(0, start_before - first) :] = np.inf
         for section in stoppable(self._sections):
             ends = [self._travel(costs, route) for route in section.routes]
+            self._route_ends.append(ends)
             costs = np.minimum.reduce(ends) + section.arrival.costs[self._span]
         self.totals = costs + self._end_costs
 
@@ -118,18 +117,15 @@ class Sweep:
 
     def path(self, last: int) -> TrainPath:
         """Traces back the path whose cost is `totals[last]`."""
-        backwards, lag = [], last
-        for section in reversed(self._sections):
-            route = min(section.routes, key=lambda route: self._cost_at_end(route, lag))
+        entries, lag, detour_steps = [], last, 0
+        for section, ends in zip(self._sections[::-1], self._route_ends[::-1], strict=True):
+            route = section.routes[np.argmin([costs[lag] for costs in ends])]
             lag -= route.detour_steps
+            detour_steps += route.detour_steps
             for option in reversed(route.runs):
-                backwards.append((option, lag, route.detour_steps if option is route.runs[-1] else 0))
+                entries.append(RunEntry(option, self._first + lag, detour_steps))
                 lag = self._arrival_before(option, lag)
-        entries, detour_steps = [], 0
-        for option, lag, lost_steps in reversed(backwards):
-            entries.append(RunEntry(option, self._first + lag, detour_steps))
-            detour_steps += lost_steps
-        return TrainPath(self._graph, float(self.totals[last]), entries, self._first + last, detour_steps)
+        return TrainPath(self._graph, float(self.totals[last]), entries[::-1], self._first + last)
 
     def costs_through(self) -> dict[RunOption, Floats]:
         """For each run and lag, the least cost of a whole path that enters the run then.
@@ -193,17 +189,11 @@ class Sweep:
             earliest = np.maximum(earliest, free_from[dwell : dwell + size])
         return earliest
 
-    def _cost_at_end(self, route: RouteOption, lag: int) -> float:
-        entered = lag - route.detour_steps
-        return self._entered[route.runs[-1]][entered] if entered >= 0 else math.inf
-
     def _arrival_before(self, option: RunOption, lag: int) -> int:
         """The lag of the cheapest arrival from which the train can enter a run at `lag`."""
         first = 0 if (earliest := self._earliest_arrivals(option)) is None else int(earliest[lag])
         costs = self._arrived[option][first : lag + 1]
-        return (
-            first + int(costs.argmin()) if self._graph.weights.wait_late else lag - int(costs[::-1].argmin())
-        )
+        return int(first + costs.argmin() if self._graph.weights.wait_late else lag - costs[::-1].argmin())
 
 
 def _shifted(costs: Floats, steps: int) -> Floats:

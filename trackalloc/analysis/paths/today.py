@@ -35,7 +35,7 @@ def wished_timetable(rules: Rules, leave_out: int | None = None) -> Timetable:
 
 
 def _runs_on_time(train: int, calls: Sequence[TimedStop]) -> list[FixedRun]:
-    """The runs of a train that meets every wish on direct tracks, which needs no search. Otherwise none."""
+    """A train's runs if it can meet every wish on direct tracks, which needs no search. Otherwise empty."""
     runs, time_s = [], calls[0].departure_s or 0
     for before, call in pairwise(calls):
         ready_s = time_s + before.dwell_s

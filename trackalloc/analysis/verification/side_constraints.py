@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trackalloc.analysis.rules import NO_WISH, UNLIMITED, LegRequirements, Rules, TimedLink
 from trackalloc.analysis.verification.violations import Violation, in_minutes, leg_at
@@ -16,51 +17,46 @@ from trackalloc.scenario.timetable import Timetable
 class SideConstraints:
     """A scenario's links, closures, hard times and kept trains, prepared for checking timetables.
 
-    The calls of all trains are numbered in one series. A kind of rule that the scenario lacks takes no time
-    to check.
+    Calls are numbered as in `Rules.call_times`. A kind of rule that the scenario lacks takes no time to
+    check.
     """
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._calls = [(i, call) for i, calls in enumerate(rules.calls) for call in calls]
-        self._first_call = first = np.cumsum([0, *map(len, rules.calls)])
-        self._hard_rows = _columns(
-            4,
-            [
-                (n, _or(c.max_dwell_s, UNLIMITED), _or(c.earliest_s, NO_WISH), _or(c.latest_s, UNLIMITED))
-                for n, (_, c) in enumerate(self._calls)
-                if (c.max_dwell_s, c.earliest_s, c.latest_s) != (None, None, None)
-            ],
-        )
-        self._link_rows = _columns(
-            6,
-            [
-                (n, first[t.first] + a, first[t.second] + b, t.from_arrival, t.min_s, _or(t.max_s, UNLIMITED))
-                for n, t in enumerate(rules.links)
-                for a, b in t.stops
-            ],
-        )
-        self._together = _columns(
-            3, [(n, t.first, t.second) for n, t in enumerate(rules.links) if t.link.together]
-        )
-        tracks = {track.id: j for j, track in enumerate(rules.scenario.tracks)}
+        # By call: its number, the longest dwell, the earliest departure and the latest arrival.
+        hard_rows = [
+            (n, _or(c.max_dwell_s, UNLIMITED), _or(c.earliest_s, NO_WISH), _or(c.latest_s, UNLIMITED))
+            for n, (_, c) in enumerate(self._calls)
+            if (c.max_dwell_s, c.earliest_s, c.latest_s) != (None, None, None)
+        ]
+        first = rules.first_call
+        # By pair of linked calls: the link's number, the two calls, and the link's terms.
+        link_rows = [
+            (n, first[t.first] + a, first[t.second] + b, t.from_arrival, t.min_s, _or(t.max_s, UNLIMITED))
+            for n, t in enumerate(rules.links)
+            for a, b in t.stops
+        ]
+        self._hard_rows, self._link_rows = _columns(4, hard_rows), _columns(6, link_rows)
+        together = [(n, t.first, t.second) for n, t in enumerate(rules.links) if t.link.together]
+        self._together = _columns(3, together)
         self._kept = {
-            i: [(tracks[run.track], run.departure_s) for run in train.kept]
+            i: [(rules.track_index[run.track], run.departure_s) for run in train.kept]
             for i, train in enumerate(rules.scenario.trains)
             if train.kept
         }
         # Tracks lie end to end on one axis of time, so that one search serves them all.
         closures = sorted(rules.closures, key=lambda closed: (closed.track, closed.start_s))
         track, start_s, end_s = _columns(3, [closed[1:] for closed in closures])
-        self._closes = _track_time(track, start_s)
-        self._reopens = np.maximum.accumulate(np.append(NO_WISH, _track_time(track, end_s)))
+        self._closes = track_time(track, start_s)
+        self._reopens = np.maximum.accumulate(np.append(NO_WISH, track_time(track, end_s)))
 
     def violations(self, timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
         """Every violation of these rules in a timetable."""
         if self._hard_rows.size or self._link_rows.size:
-            arrival_s, departure_s = self._call_times(timetable, requirements)
-            yield from self._hard_times(arrival_s, departure_s)
-            yield from self._links(arrival_s, departure_s)
+            times_s = self._rules.call_times(timetable, requirements)
+            yield from self._hard_times(times_s)
+            yield from self._links(times_s)
         if self._together.size:
             yield from self._lone_partners(timetable)
         if self._kept:
@@ -73,11 +69,11 @@ class SideConstraints:
 
         `others` has the times of the trains that it is linked to.
         """
-        own, ends = range(*self._first_call[train : train + 2]), self._link_rows[1:3]
+        own, ends = range(*self._rules.first_call[train : train + 2]), self._link_rows[1:3]
         rows = self._link_rows.T[((own.start <= ends) & (ends < own.stop)).any(axis=0)].tolist()
         if not rows:
             return {}
-        arrival_s, departure_s = self._call_times(others, self._rules.requirements(others)).tolist()
+        arrival_s, departure_s = self._rules.call_times(others).tolist()
         limits = defaultdict(list)
         for _, first, second, from_arrival, least, most in rows:
             start_s, end_s = (arrival_s if from_arrival else departure_s)[first], departure_s[second]
@@ -91,34 +87,21 @@ class SideConstraints:
         """The pairs of trains that break a link if one runs as in `wished` and the other as in `others`."""
         if not self._link_rows.size:
             return self._link_rows[0], self._link_rows[0]
-        _, first, second, from_arrival, least, most = self._link_rows
-        own, theirs = (self._call_times(plan, self._rules.requirements(plan)) for plan in (wished, others))
-        pairs = []
-        for leader, follower, calls in ((own, theirs, (first, second)), (theirs, own, (second, first))):
-            start, end = np.where(from_arrival, leader[0, first], leader[1, first]), follower[1, second]
-            broken = (start != NO_WISH) & (end != NO_WISH) & ((end - start < least) | (end - start > most))
-            pairs.append(np.stack(calls)[:, broken])
-        train, other = self._first_call.searchsorted(np.hstack(pairs), "right") - 1
+        own_s, theirs_s = self._rules.call_times(wished), self._rules.call_times(others)
+        calls = self._link_rows[1:3]
+        leading = calls[:, self._broken_rows(own_s, theirs_s)]
+        following = calls[::-1, self._broken_rows(theirs_s, own_s)]
+        train, other = self._rules.first_call.searchsorted(np.hstack((leading, following)), "right") - 1
         return train, other
 
-    def closed_legs(self, timetable: Timetable) -> Ints:
-        """The indices of the legs that overlap a closure."""
-        begun = np.searchsorted(self._closes, _track_time(timetable.track, timetable.arrival_s))
-        return np.flatnonzero(self._reopens[begun] > _track_time(timetable.track, timetable.departure_s))
+    def closed(self, track: Ints | int, entry_s: Ints, exit_s: Ints) -> NDArray[np.bool_]:
+        """Whether each of these runs overlaps a closure."""
+        begun = np.searchsorted(self._closes, track_time(track, exit_s))
+        return self._reopens[begun] > track_time(track, entry_s)
 
-    def _call_times(self, timetable: Timetable, requirements: LegRequirements) -> Ints:
-        """The arrival and the departure at each call, or `NO_WISH` where there is none."""
-        leaves = requirements.stop >= 0
-        starts = leaves | (np.diff(timetable.train, prepend=-1) != 0)
-        arrives = np.roll(starts, -1) & (requirements.routed == 1)
-        call = self._first_call[timetable.train[leaves]] + requirements.stop[leaves]
-        times = np.full((2, len(self._calls)), NO_WISH)
-        times[0, call + 1], times[1, call] = timetable.arrival_s[arrives], timetable.departure_s[leaves]
-        return times
-
-    def _hard_times(self, arrival_s: Ints, departure_s: Ints) -> Iterator[Violation]:
+    def _hard_times(self, times_s: Ints) -> Iterator[Violation]:
         call, longest, earliest, latest = self._hard_rows
-        arrives, leaves = arrival_s[call], departure_s[call]
+        arrives, leaves = times_s[:, call]
         for k in np.flatnonzero((arrives != NO_WISH) & (leaves - arrives > longest)):
             limit = f"may stand for at most {in_minutes(longest[k])}" if longest[k] else "may not stop there"
             fault = f" for {in_minutes(leaves[k] - arrives[k])}, but {limit}"
@@ -136,15 +119,20 @@ class SideConstraints:
         message = f"train {name} {verb} {call.station} at {format_clock(time_s)}{fault}"
         return Violation("hard_time", message, (name,), None, call.station, time_s)
 
-    def _links(self, arrival_s: Ints, departure_s: Ints) -> Iterator[Violation]:
-        """One violation for each link, at the first stop where it is broken."""
-        number, first, second, from_arrival, least, most = self._link_rows
-        start, end = np.where(from_arrival, arrival_s[first], departure_s[first]), departure_s[second]
+    def _broken_rows(self, first_times_s: Ints, second_times_s: Ints) -> Ints:
+        """The link rows that are broken, given the call times for the first and for the second trains."""
+        _, first, second, from_arrival, least, most = self._link_rows
+        # Row 0 of the times has the arrivals, and row 1 the departures.
+        start, end = first_times_s[1 - from_arrival, first], second_times_s[1, second]
         both = (start != NO_WISH) & (end != NO_WISH)
-        wrong = np.flatnonzero(both & ((end - start < least) | (end - start > most)))
-        for k in wrong[np.diff(number[wrong], prepend=-1) != 0]:
-            station = self._calls[second[k]][1].station
-            yield _broken_link(self._rules.links[number[k]], station, int(start[k]), int(end[k]))
+        return np.flatnonzero(both & ((end - start < least) | (end - start > most)))
+
+    def _links(self, times_s: Ints) -> Iterator[Violation]:
+        """One violation for each link, at the first stop where it is broken."""
+        rows = self._link_rows.T[self._broken_rows(times_s, times_s)]
+        for number, first, second, from_arrival, _, _ in rows[np.diff(rows[:, 0], prepend=-1) != 0]:
+            start_s, end_s = int(times_s[1 - from_arrival, first]), int(times_s[1, second])
+            yield _broken_link(self._rules.links[number], self._calls[second][1].station, start_s, end_s)
 
     def _lone_partners(self, timetable: Timetable) -> Iterator[Violation]:
         """One violation for each two trains that must run together, of which only one runs."""
@@ -168,7 +156,7 @@ class SideConstraints:
                 yield Violation("kept", message, (name,), time_s=kept[0][1])
 
     def _closed_runs(self, timetable: Timetable) -> Iterator[Violation]:
-        for k in self.closed_legs(timetable):
+        for k in np.flatnonzero(self.closed(timetable.track, timetable.departure_s, timetable.arrival_s)):
             leg = leg_at(timetable, k)
             for closure, track, start_s, end_s in self._rules.closures:
                 if track == timetable.track[k] and leg.departure_s < end_s and start_s < leg.arrival_s:
@@ -197,7 +185,7 @@ def _broken_link(timed: TimedLink, station: str, start_s: int, end_s: int) -> Vi
     return Violation("link", message, (link.first_train, link.second_train), None, station, end_s, link)
 
 
-def _track_time(track: Ints, time_s: Ints) -> Ints:
+def track_time(track: Ints | int, time_s: Ints) -> Ints:
     """One number that sorts by track and then by time."""
     return (track << 40) + time_s
 

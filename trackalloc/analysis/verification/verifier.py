@@ -50,9 +50,8 @@ class Verdict(Tabular):
 
     def __str__(self) -> str:
         conflicts = sum(violation.kind == "separation" for violation in self.violations)
-        faults = (
-            f"{count(conflicts, 'conflict')} and {count(len(self.violations) - conflicts, 'other fault')}"
-        )
+        others = len(self.violations) - conflicts
+        faults = f"{count(conflicts, 'conflict')} and {count(others, 'other fault')}"
         return "verified, it keeps every rule" if self.ok else f"not verified, {faults}"
 
 
@@ -74,23 +73,20 @@ class Verifier:
         if np.any(np.diff(timetable.train) < 0):
             raise ValueError("the legs of a timetable must be ordered by train")
         requirements, buffers = self.rules.requirements(timetable), self.rules.buffer_minutes(timetable)
-        found = self.violations(timetable, requirements)
+        found = tuple(self._violations(timetable, requirements))
         score = self._robustness(timetable, buffers) if robustness else math.nan
         return Verdict(found, self._profit(timetable, requirements), score, buffers)
 
-    def violations(
-        self, timetable: Timetable, requirements: LegRequirements | None = None
-    ) -> tuple[Violation, ...]:
-        """All of a timetable's violations. Passing its `requirements` saves looking them up."""
-        return tuple(self._violations(timetable, requirements))
+    def violations(self, timetable: Timetable) -> tuple[Violation, ...]:
+        """All of a timetable's violations, without its scores."""
+        return tuple(self._violations(timetable, self.rules.requirements(timetable)))
 
     def first_violation(self, timetable: Timetable) -> Violation | None:
         """One violation, if there is any. It does not list the others, of which there may be millions."""
-        return next(self._violations(timetable, None), None)
+        return next(self._violations(timetable, self.rules.requirements(timetable)), None)
 
-    def _violations(self, timetable: Timetable, requirements: LegRequirements | None) -> Iterator[Violation]:
-        rules, requirements = self.rules, requirements or self.rules.requirements(timetable)
-        order = np.lexsort((timetable.departure_s, timetable.track))
+    def _violations(self, timetable: Timetable, requirements: LegRequirements) -> Iterator[Violation]:
+        rules = self.rules
         return chain(
             self._missing_trains(timetable),
             violations.wrong_routes(rules, timetable, requirements),
@@ -98,7 +94,7 @@ class Verifier:
             violations.wrong_run_times(timetable, requirements),
             violations.short_dwells(timetable, requirements),
             violations.missed_windows(rules, timetable, requirements),
-            violations.conflicts(rules, timetable, order),
+            violations.conflicts(rules, timetable),
             violations.crowded_stations(rules, timetable),
             self.side_constraints.violations(timetable, requirements),
         )
@@ -126,7 +122,7 @@ class Verifier:
         """The timetable's robustness under the scenario's measure."""
         settings = self.scenario.settings
         if settings.measure == "delay":
-            return 0.0 - self._sample.lateness_minutes(timetable)
+            return 0.0 - self._sample.lateness_minutes(timetable)  # a plain minus could give -0.0
         last = np.isnan(buffers)
         earned = buffer_robustness(buffers[~last], settings.buffer_minutes)
         if settings.measure == "shortfall":
@@ -137,7 +133,7 @@ class Verifier:
 
 
 def buffer_robustness(buffer_minutes: Floats, full_minutes: float) -> Floats:
-    """Returns the square root of each buffer, up to a length of b.
+    """Returns the square root of each buffer. A buffer longer than b counts as b.
 
     Paper: robustness function r(u,v)
 
@@ -162,22 +158,29 @@ class TrainProfits:
         return profits
 
 
+def end_times(timetable: Timetable) -> tuple[Ints, Ints]:
+    """The first departure and the last arrival of each train of the scenario, or 0 if it does not run."""
+    first = np.diff(timetable.train, prepend=-1) != 0
+    departure_s, arrival_s = np.zeros((2, len(timetable.scenario.trains)), np.int64)
+    departure_s[timetable.train[first]] = timetable.departure_s[first]
+    arrival_s[timetable.train[first]] = timetable.arrival_s[np.roll(first, -1)]
+    return departure_s, arrival_s
+
+
 def added_journey_minutes(rules: Rules, timetable: Timetable) -> Floats:
     """For each train of the scenario, the minutes by which its journey exceeds the fastest possible one."""
-    first = np.diff(timetable.train, prepend=-1) != 0
-    trains = timetable.train[first]
-    journey_s = timetable.arrival_s[np.roll(first, -1)] - timetable.departure_s[first]
-    added = np.zeros(len(rules.calls))
-    added[trains] = np.maximum(journey_s - rules.least_journey_s[trains], 0) / 60
-    return added
+    departure_s, arrival_s = end_times(timetable)
+    return np.maximum(arrival_s - departure_s - rules.least_journey_s, 0) / 60
 
 
 def missed_minutes(timetable: Timetable, requirements: LegRequirements) -> Floats:
     """For each train of the scenario, the sum of the minutes by which it misses its wishes."""
-    missed_s = _missed_s(timetable.departure_s, requirements.departure_wish_s)
-    missed_s += _missed_s(timetable.arrival_s, requirements.arrival_wish_s)
-    return np.bincount(timetable.train, missed_s, len(timetable.scenario.trains)) / 60
+    departures_s, arrivals_s = missed_seconds(timetable, requirements)
+    return np.bincount(timetable.train, departures_s + arrivals_s, len(timetable.scenario.trains)) / 60
 
 
-def _missed_s(times: Ints, wishes: Ints) -> Ints:
+def missed_seconds(timetable: Timetable, requirements: LegRequirements) -> Ints:
+    """Two rows with the seconds by which each leg misses its wished departure and its wished arrival."""
+    times = np.array((timetable.departure_s, timetable.arrival_s))
+    wishes = np.array((requirements.departure_wish_s, requirements.arrival_wish_s))
     return np.where(wishes == NO_WISH, 0, np.abs(times - wishes))

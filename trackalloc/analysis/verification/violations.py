@@ -6,9 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from trackalloc.analysis.rules import NO_WISH, UNLIMITED, LegRequirements, Rules
+from trackalloc.analysis.rules import NO_WISH, LegRequirements, Rules
 from trackalloc.scenario.model import Closure, Link
-from trackalloc.scenario.separation import Ints
 from trackalloc.scenario.times import format_clock
 from trackalloc.scenario.timetable import Leg, Timetable
 
@@ -140,11 +139,12 @@ def missed_windows(rules: Rules, timetable: Timetable, requirements: LegRequirem
             yield Violation("window", message, (leg.train,), None, station, time_s)
 
 
-def conflicts(rules: Rules, timetable: Timetable, order: Ints) -> Iterator[Violation]:
+def conflicts(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
     """One violation for each two legs that are too close on a track.
 
-    `order` sorts the legs by track and then by entry.
+    It checks neighbours first, then legs that are two apart, and so on while any are near enough to conflict.
     """
+    order = np.lexsort((timetable.departure_s, timetable.track))
     track, entry = timetable.track[order], timetable.departure_s[order]
     clear = entry + rules.reach_s(timetable)[order]
     near = np.arange(len(order))
@@ -171,12 +171,10 @@ def _conflict(a: Leg, b: Leg, needed_s: int) -> Violation:
 
 def crowded_stations(rules: Rules, timetable: Timetable) -> Iterator[Violation]:
     """One violation for each time at which a train begins to stand at a station that is full."""
-    station = rules.arrival_stations(timetable)[:-1]
-    start, end = timetable.arrival_s[:-1], timetable.departure_s[1:]
-    onward = timetable.train[1:] == timetable.train[:-1]
-    stands = np.flatnonzero(onward & (start < end) & (rules.capacity[station] != UNLIMITED))
-    station, start, end, train = station[stands], start[stands], end[stands], timetable.train[stands]
-    places, times, change = np.tile(station, 2), np.append(start, end), np.repeat([1, -1], len(stands))
+    train, station, start, end = rules.stands(timetable)
+    halts = np.flatnonzero(start < end)
+    places, times = np.tile(station[halts], 2), np.append(start[halts], end[halts])
+    change = np.repeat([1, -1], len(halts))
     order = np.lexsort((change, times, places))
     over = order[(np.cumsum(change[order]) > rules.capacity[places[order]]) & (change[order] == 1)]
     for place, time_s in sorted(set(zip(places[over].tolist(), times[over].tolist(), strict=True))):
