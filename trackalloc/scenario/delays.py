@@ -41,13 +41,11 @@ def delays_from_settings(settings: Mapping[str, Any]) -> Delays:
 
 def train_types(scenario: Scenario) -> set[str]:
     """The train types that have trains or run times. Only these may have delays of their own."""
-    return {train.train_type for train in scenario.trains} | {
-        train_type for _, train_type in scenario.run_times
-    }
+    return {train.train_type for train in scenario.trains} | {kind for _, kind in scenario.run_times}
 
 
 def require_exact_model(scenario: Scenario, what: str) -> None:
-    """Raises `InputError` under the measure "delay", which has no linear model. `what` needs such a model."""
+    """Refuses the option named by `what` under the measure "delay", which has no linear model."""
     if scenario.settings.measure == "delay":
         raise InputError(
             f'{scenario.name}: {what} is not available under the measure "delay", which has no exact model;'

@@ -98,6 +98,11 @@ class Track:
     headway_minutes: float | None = None
     bidirectional: bool = False
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The ids of `from_station` and `to_station`."""
+        return self.from_station, self.to_station
+
 
 @dataclass(frozen=True)
 class Stop:
@@ -270,7 +275,7 @@ class Scenario:
 def wished_times(stops: Sequence[Stop]) -> Iterator[tuple[int, str, int]]:
     """Yields (stop index, column, seconds) for each wish of a train, in travel order.
 
-    An arrival at the first stop and a departure at the last are no wishes.
+    An arrival at the first stop and a departure at the last are not wishes.
     """
     for k, stop in enumerate(stops):
         if stop.arrival_s is not None and k > 0:

@@ -23,7 +23,7 @@ from trackalloc.scenario.reading.assemble import ScenarioBuilder
 from trackalloc.scenario.reading.columns import LENIENT_TABLES, TABLES
 from trackalloc.scenario.reading.settings import WrittenSetting, read_settings
 from trackalloc.scenario.reading.source import PartSource, find_parts, is_unrelated_sheet, scenario_name
-from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.spelling import unknown_name
 from trackalloc.scenario.tables.code_pages import check_encoding
 from trackalloc.scenario.tables.diagnostics import MAX_PROBLEMS, Diagnostics, in_file_order
 from trackalloc.scenario.tables.table import Table, parse_sheet
@@ -82,7 +82,7 @@ def check_overrides(overrides: Iterable[str]) -> None:
     known = [field.name for field in fields(Settings)]
     for name in overrides:
         if name not in known:
-            raise InputError(f"unknown setting {name!r}{did_you_mean(name, known)}")
+            raise InputError(unknown_name("setting", name, known))
 
 
 def _read(path: str | Path, overrides: Mapping[str, Any], encoding: str | None) -> "_ScenarioReader":

@@ -48,12 +48,10 @@ class SeparationRule:
         self.scenario, self.step_s = scenario, scenario.settings.step_seconds
         types = {name: k for k, name in enumerate({train.train_type for train in scenario.trains})}
         tracks = {track.id: j for j, track in enumerate(scenario.tracks)}
-        self._types = len(types)
-        self._type = np.array([types[train.train_type] for train in scenario.trains], np.int64)
-        given = [track.headway_minutes for track in scenario.tracks]
-        self._headway_s = np.array(
-            [_NO_HEADWAY if h is None else self.duration_s(h) for h in given], np.int64
-        )
+        self._type_count = len(types)
+        self._type_of = np.array([types[train.train_type] for train in scenario.trains], np.int64)
+        own = [track.headway_minutes for track in scenario.tracks]
+        self._headway_s = np.array([_NO_HEADWAY if h is None else self.duration_s(h) for h in own], np.int64)
         rows = [
             (tracks[track], types[a], types[b], opposing, self.duration_s(minutes))
             for (track, a, b, opposing), minutes in scenario.headways.items()
@@ -86,7 +84,7 @@ class SeparationRule:
         following = np.maximum(headway, step) + np.maximum(0, run_a - run_b)
         needed = np.where(headway == _NO_HEADWAY, run_a, np.where(opposing, run_a + headway, following))
 
-        keys = self._matrix_key(track, self._type[train_a], self._type[train_b], opposing)
+        keys = self._matrix_key(track, self._type_of[train_a], self._type_of[train_b], opposing)
         at = np.searchsorted(self._matrix_keys, keys)
         floor = np.where(opposing, run_a, np.maximum(run_a - run_b + step, step))
         needed = np.where(self._matrix_keys[at] == keys, np.maximum(self._matrix_s[at], floor), needed)
@@ -122,4 +120,4 @@ class SeparationRule:
         return buffers
 
     def _matrix_key(self, track: Ints, first: Ints, second: Ints, opposing: NDArray) -> Ints:
-        return ((track * self._types + first) * self._types + second) * 2 + opposing
+        return ((track * self._type_count + first) * self._type_count + second) * 2 + opposing

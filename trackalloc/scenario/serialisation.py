@@ -27,7 +27,6 @@ from trackalloc.scenario.model import (
 FORMAT = 2
 """Format 1 only lacks optional keys (links, closures, delays and some fields), so one reader serves both."""
 
-_UNHASHED_TRAIN_FIELDS = {"operator"}
 _OMITTED_DEFAULTS: dict[str, Any] = {"journey_penalty": 0.0, "kept": ()}
 """Fields that are left out while they have these values.
 
@@ -37,7 +36,7 @@ A new field whose default is not None belongs here, or it would change the hash 
 
 def to_json(scenario: Scenario) -> str:
     """The scenario as JSON, in the current `FORMAT`."""
-    document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario, set())}
+    document = {"format": FORMAT, "name": scenario.name, "title": scenario.title, **_content(scenario)}
     document |= {key: str(value) for key in ("date", "timezone") if (value := getattr(scenario, key))}
     if scenario.delays != Delays():
         document["delays"] = _record(scenario.delays)
@@ -81,23 +80,22 @@ def input_hash(scenario: Scenario) -> str:
     It ignores the name, title, date, time zone and operators, and how the files spell their values. It covers
     the delays only under the measure "delay".
     """
-    content = _content(scenario, _UNHASHED_TRAIN_FIELDS)
+    content = _content(scenario)
+    for train in content["trains"]:
+        train.pop("operator", None)
     if scenario.settings.measure == "delay":
         content["delays"] = _record(scenario.delays)
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _content(scenario: Scenario, omitted: set[str]) -> dict[str, Any]:
-    """What both the JSON and the hash hold. `omitted` names fields of trains to leave out."""
+def _content(scenario: Scenario) -> dict[str, Any]:
+    """The tables and settings, which both the JSON and the hash hold."""
     optional: dict[str, tuple[Link | Closure, ...]] = {"links": scenario.links, "closures": scenario.closures}
     return {
         "settings": _record(scenario.settings),
         "stations": [_record(station) for station in scenario.stations],
         "tracks": [_record(track) for track in scenario.tracks],
-        "trains": [
-            {k: v for k, v in _record(train).items() if k not in omitted}
-            for train in stoppable(scenario.trains)
-        ],
+        "trains": [_record(train) for train in stoppable(scenario.trains)],
         "run_times": sorted([*key, float(minutes)] for key, minutes in scenario.run_times.items()),
         "headways": sorted([*key, float(minutes)] for key, minutes in scenario.headways.items()),
         **{name: [_record(item) for item in items] for name, items in optional.items() if items},

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
 
 from trackalloc.errors import InputError
@@ -12,6 +12,7 @@ from trackalloc.scenario.model import Station
 
 # How a name may match what was typed, from the strictest test to the loosest.
 _MATCH_TESTS: tuple[Callable[[str, str], bool], ...] = (str.__eq__, str.startswith, str.__contains__)
+_HINT_SCORE = 65  # the least similarity, from 0 to 100, at which a name is offered as a hint
 
 
 @lru_cache(maxsize=2**16)
@@ -45,7 +46,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     with uninterrupted_imports():
         from rapidfuzz import process
 
-    match = process.extractOne(name, list(known), processor=name_key, score_cutoff=65)
+    match = process.extractOne(name, list(known), processor=name_key, score_cutoff=_HINT_SCORE)
     return f"; did you mean {match[0]!r}?" if match else ""
 
 
@@ -66,30 +67,38 @@ def find_station(text: str, stations: Sequence[Station], what: str) -> str:
 
     Raises `InputError` if none or several fit. The message begins with `what`, such as `--from`.
     """
-    ids, part = _ids_by_name(stations), name_key(text)
-    if text.strip() in ids:
-        return ids[text.strip()]
-    for matches_text in _MATCH_TESTS if part else ():
-        matches = {station: name for name, station in ids.items() if matches_text(name_key(name), part)}
-        if len(matches) > 1:
-            names = listed(map(repr, matches.values()))
-            raise InputError(f"{what} names {text.strip()!r}, which could be {names}")
-        if matches:
-            return next(iter(matches))
-    raise InputError(f"{what} names no known station: {text.strip()!r}{did_you_mean(text, ids)}")
+    ids, text = _ids_by_name(stations), text.strip()
+    if text in ids:
+        return ids[text]
+    matches = {ids[name]: name for name in loose_matches(text, ids) if name_key(text)}
+    if not matches:
+        raise InputError(f"{what} names no known station: {text!r}{did_you_mean(text, ids)}")
+    if len(matches) > 1:
+        raise InputError(f"{what} names {text!r}, which could be {listed(map(repr, matches.values()))}")
+    return next(iter(matches))
 
 
 def find_stations(text: str, stations: Sequence[Station], what: str) -> list[str]:
-    """Applies `find_station` to a list that is separated by commas.
+    """Applies `find_station` to a list that is separated by commas."""
+    return [find_station(name, stations, what) for name in split_names(text, _ids_by_name(stations))]
 
-    A name may itself hold commas, so the longest known name is taken at each place.
-    """
-    ids, parts, found = _ids_by_name(stations), text.split(","), []
+
+def loose_matches(text: str, known: Collection[str]) -> list[str]:
+    """The names that equal `text` by `name_key`, or else those that start with it, or else that hold it."""
+    key = name_key(text)
+    for test in _MATCH_TESTS if key else _MATCH_TESTS[:1]:
+        if matches := [name for name in known if test(name_key(name), key)]:
+            return matches
+    return []
+
+
+def split_names(text: str, known: Collection[str]) -> Iterator[str]:
+    """Splits a list at its commas. A name may itself hold commas, so the longest known name is taken."""
+    parts = text.split(",")
     while parts:
-        taken = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]).strip() in ids), 1)
-        found.append(find_station(",".join(parts[:taken]), stations, what))
+        taken = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]).strip() in known), 1)
+        yield ",".join(parts[:taken]).strip()
         parts = parts[taken:]
-    return found
 
 
 def _ids_by_name(stations: Sequence[Station]) -> dict[str, str]:

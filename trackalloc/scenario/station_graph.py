@@ -19,8 +19,7 @@ class StationGraph:
         self._leaving: dict[str, list[tuple[str, str]]] = defaultdict(list)
         self._direct: dict[tuple[str, str], list[str]] = defaultdict(list)
         for track in scenario.tracks:
-            ends = track.from_station, track.to_station
-            for start, end in (ends, ends[::-1]) if track.bidirectional else (ends,):
+            for start, end in (track.ends, track.ends[::-1]) if track.bidirectional else (track.ends,):
                 self._leaving[start].append((end, track.id))
                 self._direct[start, end].append(track.id)
         self._reachable: dict[tuple[str | None, str], set[str]] = {}

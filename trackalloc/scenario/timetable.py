@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.display import Tabular, count
-from trackalloc.scenario.model import KeptRun, Scenario
+from trackalloc.scenario.model import KeptRun, Scenario, Train
 from trackalloc.scenario.separation import LegArrays, SeparationRule
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Timetable(LegArrays, Tabular):
             if leg.track not in tracks:
                 raise ValueError(f"the scenario has no track {leg.track!r}")
             track = scenario.tracks[tracks[leg.track]]
-            if {leg.from_station, leg.to_station} != {track.from_station, track.to_station}:
+            if {leg.from_station, leg.to_station} != set(track.ends):
                 ends = f"{leg.from_station!r} and {leg.to_station!r}"
                 raise ValueError(f"track {leg.track!r} does not join {ends}")
             reverse = leg.from_station != track.from_station
@@ -79,9 +79,7 @@ class Timetable(LegArrays, Tabular):
         columns = (self.train, self.track, self.reverse, self.departure_s, self.arrival_s)
         for i, j, reverse, departure, arrival in zip(*(c.tolist() for c in columns), strict=True):
             track = self.scenario.tracks[j]
-            start, end = track.from_station, track.to_station
-            if reverse:
-                start, end = end, start
+            start, end = track.ends[::-1] if reverse else track.ends
             yield Leg(self.scenario.trains[i].id, track.id, start, end, departure, arrival)
 
     def to_table(self) -> "pa.Table":
@@ -116,7 +114,7 @@ def legs_table(timetable: Timetable, buffer_minutes: NDArray[np.float64]) -> "pa
 
     scenario = timetable.scenario
     start = 2 * timetable.track + timetable.reverse  # indexes `ends`, which has two entries for each track
-    ends = pa.array([end for t in scenario.tracks for end in (t.from_station, t.to_station)], pa.string())
+    ends = pa.array([end for track in scenario.tracks for end in track.ends], pa.string())
     columns = {
         "train": pa.array([train.id for train in scenario.trains], pa.string()).take(timetable.train),
         "leg": np.arange(len(start)) - np.searchsorted(timetable.train, timetable.train),
@@ -130,14 +128,21 @@ def legs_table(timetable: Timetable, buffer_minutes: NDArray[np.float64]) -> "pa
     return pa.table(columns)
 
 
+def legs_by_train(timetable: Timetable) -> Iterator[tuple[Train, list[Leg]]]:
+    """Yields each train that runs, with its legs in travel order."""
+    trains = {train.id: train for train in timetable.scenario.trains}
+    for train_id, legs in groupby(timetable.legs(), lambda leg: leg.train):
+        yield trains[train_id], list(legs)
+
+
 def scenario_keeping(timetable: Timetable) -> Scenario:
     """The timetable's scenario, changed so that each train of the timetable must run exactly as it does.
 
     Only the other trains are then planned. The wishes stay, so a kept train earns what it earned before.
     """
     paths = {
-        train: tuple(KeptRun(leg.track, leg.departure_s) for leg in legs)
-        for train, legs in groupby(timetable.legs(), lambda leg: leg.train)
+        train.id: tuple(KeptRun(leg.track, leg.departure_s) for leg in legs)
+        for train, legs in legs_by_train(timetable)
     }
     scenario = timetable.scenario
     trains = (replace(t, kept=paths[t.id], mandatory=True) if t.id in paths else t for t in scenario.trains)

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, astuple
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 from trackalloc.errors import InputError, TrackallocError
@@ -46,7 +46,7 @@ def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     files = {"scenario.toml": _settings_toml(scenario).encode()}
     for table, rows in tables.items():
         if rows or table in ("stations", *REQUIRED_TABLES):
-            files[f"{table}.csv"] = _csv(table, rows).encode()
+            files[f"{table}.csv"] = _table_csv(table, rows)
     return files
 
 
@@ -106,12 +106,8 @@ def _stop_row(train: Train, s: Stop) -> tuple[object, ...]:
 
 
 def _settings_toml(scenario: Scenario) -> str:
-    values = {
-        "name": scenario.title,
-        "date": scenario.date,
-        "timezone": scenario.timezone,
-        **asdict(scenario.settings),
-    }
+    values = {"name": scenario.title, "date": scenario.date, "timezone": scenario.timezone}
+    values |= asdict(scenario.settings)
     lines = [f"{key} = {_toml_value(value)}" for key, value in values.items() if value is not None]
     if scenario.delays != Delays():
         lines += ["", f"[{DELAYS}]"]
@@ -130,14 +126,19 @@ def _toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _csv(table: str, rows: Iterable[Iterable[object]]) -> str:
-    """A table as CSV. A lenient column is left out if it is empty in every row."""
+def csv_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
+    """Returns a table as a CSV file in UTF-8."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(chain([header], rows))
+    return text.getvalue().encode()
+
+
+def _table_csv(table: str, rows: Iterable[Iterable[object]]) -> bytes:
+    """One of a scenario's tables as CSV. A lenient column is left out if it is empty in every row."""
     columns = [column for column in TABLES[table] if column.name != "sequence"]
     names, fields = [column.name for column in columns], [list(map(_field_text, row)) for row in rows]
     kept = [not column.lenient or any(row[k] for row in fields) for k, column in enumerate(columns)]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(compress(row, kept) for row in (names, *fields))
-    return text.getvalue()
+    return csv_table(compress(names, kept), (compress(row, kept) for row in fields))
 
 
 def _field_text(value: object) -> str:

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import compress, islice
 from typing import NamedTuple
 
@@ -11,11 +12,11 @@ import pyarrow as pa
 
 from trackalloc.errors import Problem
 from trackalloc.formats.gtfs.feed import Feed
-from trackalloc.formats.gtfs.table import RowBatch
 from trackalloc.scenario.tables.diagnostics import refuse
 from trackalloc.scenario.tables.parsers import parse_yes_no
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_NEAREST_DATES = 5  # how many dates a message offers
 
 
 class _WeeklyService(NamedTuple):
@@ -42,29 +43,24 @@ class ServiceCalendar:
             refuse("has neither calendar.txt nor calendar_dates.txt; a GTFS feed needs one", str(feed.path))
         self.faults: dict[str, Problem] = {}
         self._weeks: list[_WeeklyService] = []
+        # For each batch of `calendar_dates.txt`: the services, the days, and whether service is added.
         self._exceptions: list[tuple[pa.Array, np.ndarray, np.ndarray]] = []
-        if feed.has("calendar.txt"):
-            for batch in feed.batches("calendar.txt", ("service_id", "start_date", "end_date", *WEEKDAYS)):
-                self._add_weeks(batch)
-        if feed.has("calendar_dates.txt"):
-            for batch in feed.batches("calendar_dates.txt", ("service_id", "date", "exception_type")):
-                days = batch.parse("date", _parse_day, int)
-                added = batch.parse("exception_type", _is_added, bool)
-                valid, other_days = batch.valid(), dict[str, Problem]()
-                # A fault costs trips only on the chosen date, or if the date cannot be read (0).
-                batch.keep(np.isin(days, (0, date.toordinal()))).note_faults(self.faults, "service_id")
-                batch.note_faults(other_days, "service_id")
-                feed.diagnostics.warnings += other_days.values()
-                services = batch.columns["service_id"].filter(valid)
-                self._exceptions.append((services, days[valid], added[valid]))
+        for batch in feed.batches("calendar.txt", ("service_id", "start_date", "end_date", *WEEKDAYS)):
+            first, last = (batch.parse(column, _parse_day).tolist() for column in ("start_date", "end_date"))
+            weekdays = np.stack([batch.parse(name, parse_yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
+            batch.note_faults(self.faults, "service_id")
+            weeks = map(_WeeklyService, batch.texts("service_id"), first, last, weekdays)
+            self._weeks += compress(weeks, batch.valid())
+        for batch in feed.batches("calendar_dates.txt", ("service_id", "date", "exception_type")):
+            days = batch.parse("date", _parse_day, int)
+            added = batch.parse("exception_type", _is_added, bool)
+            valid, all_faults = batch.valid(), dict[str, Problem]()
+            # A fault costs trips only on the chosen date, or if the date cannot be read (0).
+            batch.keep(np.isin(days, (0, date.toordinal()))).note_faults(self.faults, "service_id")
+            batch.note_faults(all_faults, "service_id")
+            feed.diagnostics.warnings += all_faults.values()
+            self._exceptions.append((batch.columns["service_id"].filter(valid), days[valid], added[valid]))
         feed.diagnostics.warnings += self.faults.values()
-
-    def _add_weeks(self, batch: RowBatch) -> None:
-        first, last = (batch.parse(column, _parse_day).tolist() for column in ("start_date", "end_date"))
-        weekdays = np.stack([batch.parse(name, parse_yes_no, bool) for name in WEEKDAYS], axis=1).tolist()
-        batch.note_faults(self.faults, "service_id")
-        weeks = map(_WeeklyService, batch.texts("service_id"), first, last, weekdays)
-        self._weeks += compress(weeks, batch.valid())
 
     def known_services(self) -> set[str]:
         """Returns the services that either table names in a valid row."""
@@ -80,8 +76,8 @@ class ServiceCalendar:
             running |= set(services.filter((days == day) & added).to_pylist())
         return running
 
-    def dates_near(self, date: dt.date, services: Collection[str], count: int = 5) -> list[dt.date]:
-        """Returns the `count` dates closest to `date` on which any of `services` runs."""
+    def dates_near(self, date: dt.date, services: Collection[str]) -> list[dt.date]:
+        """Returns the few dates closest to `date` on which any of `services` runs."""
         day, found, removed = date.toordinal(), set(), set()
         for names, days, added in self._exceptions:
             for service, other, runs in zip(names.to_pylist(), days.tolist(), added.tolist(), strict=True):
@@ -95,17 +91,15 @@ class ServiceCalendar:
                 earlier = range(min(day, week.last), week.first - 1, -1)
                 for span in (later, earlier):
                     running = (d for d in span if week.covers(d) and (week.service, d) not in removed)
-                    found.update(islice(running, count))
-        nearest = sorted(found, key=lambda other: (abs(other - day), other))[:count]
+                    found.update(islice(running, _NEAREST_DATES))
+        nearest = sorted(found, key=lambda other: (abs(other - day), other))[:_NEAREST_DATES]
         return [dt.date.fromordinal(other) for other in sorted(nearest)]
 
 
 def _parse_day(field: str) -> int:
     if re.fullmatch(r"\d{8}(\.0)?|\d{4}-\d\d-\d\d", field):
-        try:
+        with suppress(ValueError):
             return dt.date.fromisoformat(field.removesuffix(".0")).toordinal()
-        except ValueError:
-            pass
     raise ValueError(f"{field!r} is not a date; write YYYYMMDD")
 
 

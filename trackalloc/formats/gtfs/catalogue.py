@@ -24,10 +24,6 @@ class FeedRoute(NamedTuple):
     route_type: int
     agency: tuple[str, ...]
 
-    @property
-    def operator(self) -> str | None:
-        return self.agency[0] if self.agency else None
-
 
 class FeedTrip(NamedTuple):
     """A row of `trips.txt`. Its `route_type`, if it has one, overrides that of the route."""
@@ -58,8 +54,8 @@ class TripCatalogue:
             batch.parse("route_id", self._known_route)
             batch.parse("trip_id", parse_text)
             texts = map(batch.texts, ("route_id", "service_id", "block_id", "trip_short_name"))
-            trips = map(FeedTrip, *texts, batch.parse("trip_route_type", _parse_own_type))
-            batch.add_to(self.trips, self._trip_faults, "trip_id", list(trips))
+            types = batch.parse("trip_route_type", lambda field: parse_whole_number(field) if field else None)
+            batch.add_to(self.trips, self._trip_faults, "trip_id", map(FeedTrip, *texts, types))
         feed.diagnostics.warnings += (*self._route_faults.values(), *self._trip_faults.values())
 
         names = {key: route.names for key, route in self.routes.items()}
@@ -132,11 +128,10 @@ def _read_agencies(feed: Feed) -> tuple[dict[str, str], str | None]:
     """Returns each agency's name, and the time zone that they all share."""
     names: dict[str, str] = {}
     zone = None
-    if feed.has("agency.txt"):
-        for batch in feed.batches("agency.txt", (), ("agency_id", "agency_name"), ("agency_timezone",)):
-            found = (name or "" for name in batch.parse("agency_name", parse_text))
-            names.update(zip(batch.texts("agency_id"), found, strict=True))
-            zone = zone or next(filter(None, batch.parse("agency_timezone", parse_text)[batch.valid()]), None)
+    for batch in feed.batches("agency.txt", (), ("agency_id", "agency_name"), ("agency_timezone",)):
+        found = (name or "" for name in batch.parse("agency_name", parse_text))
+        names.update(zip(batch.texts("agency_id"), found, strict=True))
+        zone = zone or next(filter(None, batch.parse("agency_timezone", parse_text)[batch.valid()]), None)
     return names, zone
 
 
@@ -149,12 +144,8 @@ def _read_routes(feed: Feed, agencies: dict[str, str], faults: dict[str, Problem
         keys = (key or sole for key in batch.parse("agency_id", parse_text))
         owners = (_non_empty((agencies.get(key, ""), key)) for key in keys)
         types = batch.parse("route_type", parse_whole_number)
-        batch.add_to(routes, faults, "route_id", list(map(FeedRoute, names, types, owners)))
+        batch.add_to(routes, faults, "route_id", map(FeedRoute, names, types, owners))
     return routes
-
-
-def _parse_own_type(field: str) -> int | None:
-    return parse_whole_number(field) if field else None
 
 
 def _non_empty(names: Iterable[str]) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -16,9 +15,15 @@ from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.stop_times import StopTimes, UnusableTrip, parse_feed_time
 from trackalloc.formats.published.options import TripFilter
 from trackalloc.formats.published.pipeline import check_call_count
-from trackalloc.formats.published.trip import OUTSIDE_HOURS, ImportLog, Trip, TripCall, unique_name
+from trackalloc.formats.published.trip import (
+    OUTSIDE_HOURS,
+    ImportLog,
+    PublishedTimetable,
+    Trip,
+    TripCall,
+    unique_name,
+)
 from trackalloc.scenario.display import count
-from trackalloc.scenario.model import Station
 from trackalloc.scenario.tables.parsers import parse_whole_number
 from trackalloc.scenario.times import DAY_S, format_clock
 
@@ -45,20 +50,6 @@ class TripInstance(NamedTuple):
     repeated: bool
 
 
-@dataclass(frozen=True)
-class FeedDay:
-    """The chosen trips of one day, and what else an import needs from the feed.
-
-    `sample_trips` has some railway trips of every stopping pattern, chosen or not, to infer the tracks from.
-    """
-
-    instances: list[TripInstance]
-    sample_trips: list[tuple[TripCall, ...]]
-    stations: dict[str, Station]
-    train_types: frozenset[str]
-    timezone: str | None
-
-
 class RunningTrips:
     """The trips whose service runs on the day, whether the options choose them or not.
 
@@ -76,22 +67,23 @@ class RunningTrips:
         repeats, faults = _read_frequencies(self._feed, trip_ids)
         names: set[str] = set()
         for trip_id in trip_ids:
+            name, _ = self.names_and_types[trip_id]
             try:
                 if trip_id in faults:
                     raise UnusableTrip(faults[trip_id])
                 yield from self._instances_of(trip_id, times, repeats.get(trip_id, []), names)
             except UnusableTrip as fault:
                 if isinstance(reason := fault.args[0], Problem):
-                    self._log.drop_faulty(self.names_and_types[trip_id][0], reason)
+                    self._log.drop_faulty(name, reason)
                 else:
-                    self._log.left_out[reason].append(self.names_and_types[trip_id][0])
+                    self._log.left_out[reason].append(name)
 
     def _instances_of(
         self, trip_id: str, times: StopTimes, repeats: list[range], names: set[str]
     ) -> Iterator[TripInstance]:
         (name, kind), row = self.names_and_types[trip_id], self.catalogue.trips[trip_id]
         first_s, last_s = times.ends_s(trip_id)
-        operator, calls = self.catalogue.routes[row.route].operator, None
+        operator, calls = next(iter(self.catalogue.routes[row.route].agency), None), None
         for label, day_s, shift_s in _departures(name, self.days[trip_id], first_s, repeats):
             if day_s and last_s + shift_s <= 0:
                 continue
@@ -104,8 +96,14 @@ class RunningTrips:
             yield TripInstance(trip, trip_id, row.route, day_s, shift_s, bool(repeats))
 
 
-def read_day(feed: Feed, selection: TripFilter, log: ImportLog) -> FeedDay:
-    """Reads the chosen trips of the day, and logs those that are left out."""
+def read_day(
+    feed: Feed, selection: TripFilter, log: ImportLog
+) -> tuple[PublishedTimetable, list[TripInstance]]:
+    """Reads the chosen trips of the day, and logs those that are left out.
+
+    Returns their timetable, as yet without dependencies, and the instances behind its trips. The tracks are
+    to be inferred from railway trips of every stopping pattern, chosen or not.
+    """
     running = RunningTrips(feed, selection, log)
     catalogue = running.catalogue
     on_rails = [trip for trip in running.days if not catalogue.why_not_rail(trip)]
@@ -124,8 +122,16 @@ def read_day(feed: Feed, selection: TripFilter, log: ImportLog) -> FeedDay:
     for instance in running.instances(times, chosen):
         instances.append(instance)
         check_call_count(calls := calls + len(instance.trip.calls))
-    types = frozenset(kind for _, kind in running.names_and_types.values())
-    return FeedDay(instances, list(_sample_trips(times, on_rails)), times.stations, types, catalogue.timezone)
+    return PublishedTimetable(
+        f"{feed.path.resolve().stem} on {selection.date}",
+        [instance.trip for instance in instances],
+        times.stations,
+        sample_trips=list(_sample_trips(times, on_rails)),
+        has_portions=True,
+        train_types=frozenset(kind for _, kind in running.names_and_types.values()),
+        date=selection.date,
+        timezone=catalogue.timezone,
+    ), instances
 
 
 def _likeliest_railways(routes: dict[str, list[str]], times: StopTimes) -> Iterator[str]:
@@ -187,18 +193,15 @@ def _no_calendar_message(services: set[str]) -> str:
 def _read_frequencies(feed: Feed, trip_ids: list[str]) -> tuple[dict[str, list[range]], dict[str, Problem]]:
     """Returns the departure times of each repeated trip, and the faults of their rows."""
     repeats, faults = defaultdict(list), dict[str, Problem]()
-    if feed.has("frequencies.txt"):
-        for batch in feed.batches("frequencies.txt", ("trip_id", "start_time", "end_time", "headway_secs")):
-            batch = batch.where("trip_id", pa.array(trip_ids, pa.string()))
-            starts = batch.parse("start_time", parse_feed_time)
-            ends = batch.parse("end_time", parse_feed_time)
-            intervals = batch.parse("headway_secs", _parse_interval)
-            rows = zip(batch.texts("trip_id"), starts, ends, intervals, strict=True)
-            batch.note_faults(faults, "trip_id")
-            for trip_id, start_s, end_s, every_s in rows:
-                if trip_id not in faults:
-                    end_s += DAY_S if end_s < start_s else 0
-                    repeats[trip_id].append(range(start_s, max(end_s, start_s + 1), every_s))
+    for batch in feed.batches("frequencies.txt", ("trip_id", "start_time", "end_time", "headway_secs")):
+        batch = batch.where("trip_id", pa.array(trip_ids, pa.string()))
+        starts, ends = (batch.parse(column, parse_feed_time) for column in ("start_time", "end_time"))
+        spacings = batch.parse("headway_secs", _parse_interval)
+        batch.note_faults(faults, "trip_id")
+        for trip, start_s, end_s, every_s in zip(batch.texts("trip_id"), starts, ends, spacings, strict=True):
+            if trip not in faults:
+                end_s += DAY_S if end_s < start_s else 0
+                repeats[trip].append(range(start_s, max(end_s, start_s + 1), every_s))
     return repeats, faults
 
 

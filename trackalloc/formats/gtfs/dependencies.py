@@ -1,15 +1,15 @@
 """Reads which trips of a feed wait for each other, from their blocks and from `transfers.txt`."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
 from trackalloc.errors import InputError, Problem
-from trackalloc.formats.gtfs.day import FeedDay, TripInstance
+from trackalloc.formats.gtfs.day import TripInstance
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.trip import Dependency, Trip, TripCall, TripEvent
+from trackalloc.scenario.model import Station
 from trackalloc.scenario.tables.parsers import parse_whole_number
 
 # The values of `transfer_type`.
@@ -52,15 +52,17 @@ class _InstanceCall(NamedTuple):
         return TripEvent(self.instance.trip.name, self.call.number, arriving)
 
 
-def read_dependencies(feed: Feed, day: FeedDay) -> list[Dependency]:
+def read_dependencies(
+    feed: Feed, instances: Sequence[TripInstance], stations: Mapping[str, Station]
+) -> list[Dependency]:
     """Returns the dependencies between the day's trips.
 
     What `transfers.txt` says of a vehicle overrides what its block implies.
     """
-    stated = list(_Transfers(day).dependencies(feed))
+    stated = list(_Transfers(instances, stations).dependencies(feed))
     vehicles = [d for d in stated if d.kind == "vehicles"]
     taken = {event for d in vehicles for event in (d.arrival, d.departure)}
-    implied = [d for d in _blocks(day.instances) if taken.isdisjoint((d.arrival, d.departure))]
+    implied = [d for d in _blocks(instances) if taken.isdisjoint((d.arrival, d.departure))]
     return [*vehicles, *implied, *(d for d in stated if d.kind != "vehicles")]
 
 
@@ -83,11 +85,14 @@ def _same_vehicle(first: Trip, second: Trip, through: bool | None) -> Dependency
 class _Transfers:
     """Matches the rows of `transfers.txt` to the day's trips."""
 
-    def __init__(self, day: FeedDay) -> None:
-        self._day = day
-        self._instances: dict[str, list[TripInstance]] = defaultdict(list)
-        for instance in day.instances:
-            self._instances[instance.trip_id].append(instance)
+    def __init__(self, instances: Sequence[TripInstance], stations: Mapping[str, Station]) -> None:
+        self._stations = stations
+        self._of_trip: dict[str, list[TripInstance]] = defaultdict(list)
+        self._at_station: dict[str, list[TripInstance]] = defaultdict(list)
+        for instance in instances:
+            self._of_trip[instance.trip_id].append(instance)
+            for station in {call.station for call in instance.trip.calls}:
+                self._at_station[station].append(instance)
 
     def dependencies(self, feed: Feed) -> Iterator[Dependency]:
         """Yields the dependencies that the table states."""
@@ -95,7 +100,7 @@ class _Transfers:
         # More specific rows come later, and so override the others.
         for kind, start, end, least_s in sorted(_read_transfers(feed), key=_Transfer.specificity):
             if kind in (_IN_SEAT, _SAME_VEHICLE):
-                for a, b in product(self._instances.get(start.trip, ()), self._instances.get(end.trip, ())):
+                for a, b in product(self._of_trip[start.trip], self._of_trip[end.trip]):
                     if a.day_s == b.day_s and not (a.repeated or b.repeated):
                         yield _same_vehicle(a.trip, b.trip, kind == _IN_SEAT)
             elif kind in (_TIMED, _IMPOSSIBLE) or (kind == _LEAST_TIME and start.trip and end.trip):
@@ -112,8 +117,8 @@ class _Transfers:
         If the row names both trips, an arrival connects to the first departure that it can reach. Otherwise
         it connects to the first of each route and direction, except back the way it came.
         """
-        arrivals = self._visits(start, slice(1, None))
-        departures = self._visits(end, slice(-1)) if arrivals else []
+        arrivals = self._calls(start, slice(1, None))
+        departures = self._calls(end, slice(-1)) if arrivals else []
         departures.sort(key=lambda visit: visit.call.departure_s)
         for first in arrivals:
             ready_s, came_from = first.call.arrival_s + least_s, _neighbour(first, -1)
@@ -132,28 +137,18 @@ class _Transfers:
                     directions.setdefault((visit.instance.route, _neighbour(visit, 1)), visit)
             yield from ((first, second) for second in directions.values())
 
-    def _visits(self, end: _TransferSide, part: slice) -> list[_InstanceCall]:
+    def _calls(self, side: _TransferSide, part: slice) -> list[_InstanceCall]:
         """Returns the calls that one side of a row matches, within `part` of each trip's calls."""
-        if end.stop not in self._day.stations and (end.stop or not end.trip):
+        if side.stop not in self._stations and (side.stop or not side.trip):
             return []
-        station_id = self._day.stations[end.stop].id if end.stop else ""
-        instances = self._instances.get(end.trip, []) if end.trip else self._calling.get(station_id, [])
+        station_id = self._stations[side.stop].id if side.stop else ""
         return [
             _InstanceCall(instance, call)
-            for instance in instances
-            if end.trip or end.route in ("", instance.route)
+            for instance in (self._of_trip[side.trip] if side.trip else self._at_station[station_id])
+            if side.trip or side.route in ("", instance.route)
             for call in instance.trip.calls[part]
             if call.kind != "passing" and station_id in ("", call.station)
         ]
-
-    @cached_property
-    def _calling(self) -> dict[str, list[TripInstance]]:
-        """The trips that call at each station."""
-        calling = defaultdict(list)
-        for instance in self._day.instances:
-            for station in {call.station for call in instance.trip.calls}:
-                calling[station].append(instance)
-        return calling
 
 
 def _neighbour(visit: _InstanceCall, step: int) -> str:
@@ -168,8 +163,6 @@ def _read_transfers(feed: Feed) -> list[_Transfer]:
     """
     rows: list[_Transfer] = []
     faults: dict[str, Problem] = {}
-    if not feed.has("transfers.txt"):
-        return rows
     try:
         for batch in feed.batches("transfers.txt", (), extra=(*_SIDE_COLUMNS, *_NUMBER_COLUMNS)):
             kinds, least = (batch.parse(name, _parse_count) for name in _NUMBER_COLUMNS)

@@ -10,10 +10,10 @@ from statistics import median
 from typing import NamedTuple
 
 from trackalloc.errors import InputError
-from trackalloc.formats.writing import csv_table, legs_by_train
 from trackalloc.scenario.model import Scenario, Station, Train
 from trackalloc.scenario.times import DAY_S
-from trackalloc.scenario.timetable import Leg, Timetable
+from trackalloc.scenario.timetable import Leg, Timetable, legs_by_train
+from trackalloc.scenario.writer import csv_table
 
 EMPTY_FEED = "no train runs in this timetable, and a GTFS feed cannot be empty"
 _RAIL_ROUTE_TYPE = 2

@@ -20,6 +20,7 @@ WHOLE_TABLE_BYTES = 32 * 2**20
 # If no more lines than this are invalid UTF-8, the table has stray bytes and not another encoding.
 _FEW_LINES = 3
 _SAMPLE_BYTES = 2**20
+_REQUIRED_TABLES = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 
 
 class Feed:
@@ -89,10 +90,13 @@ class Feed:
     ) -> Iterator[RowBatch]:
         """Yields a table's rows in batches. `FeedTable` explains the three kinds of column.
 
-        With `all_columns`, the batches also have the columns that were not asked for.
+        A table that is absent has no rows, unless every feed needs it. With `all_columns`, the batches also
+        have the columns that were not asked for.
         """
         if not self.has(table):
-            refuse(f"{table} is missing or empty; a GTFS feed needs it", str(self.path))
+            if table in _REQUIRED_TABLES:
+                refuse(f"{table} is missing or empty; a GTFS feed needs it", str(self.path))
+            return
         file, size = self._file(table), self._members[table][1]
         with unpacking(file, "a table of UTF-8 text"), self._open(table) as raw:
             if size <= WHOLE_TABLE_BYTES:

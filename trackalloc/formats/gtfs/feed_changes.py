@@ -15,9 +15,8 @@ from trackalloc.formats.gtfs.stop_times import StopTimeRow, StopTimes
 from trackalloc.formats.gtfs.time_shifts import TimeShifts, trip_name
 from trackalloc.formats.published.options import TripFilter
 from trackalloc.formats.published.trip import ImportLog, unique_name
-from trackalloc.formats.writing import legs_by_train
 from trackalloc.scenario.times import DAY_S, format_clock
-from trackalloc.scenario.timetable import Timetable
+from trackalloc.scenario.timetable import Timetable, legs_by_train
 
 _EVERY_TYPE = frozenset(range(10_000))
 
@@ -50,9 +49,9 @@ class FeedChanges:
 
     `services` and `trip_ids` are the ids in use, which new ones must avoid.
 
-    `copies` maps each of the day's trips to the trips that replace
-    it, which are none if it is cancelled. An `unrolled` trip has a copy for each departure in place of its
-    frequencies. `omitted` trains have fewer than two stops in the feed, so they cannot be added.
+    `copies` maps each of the day's trips to the trips that replace it, which are none if it is cancelled. An
+    `unrolled` trip has a copy for each departure in place of its frequencies. `omitted` trains have fewer
+    than two stops in the feed, so they cannot be added.
     """
 
     services: set[str]
@@ -109,7 +108,7 @@ def _change_trip(
     changes.cancelled += found.count(None)
     changes.moved += sum(any(seconds or ()) for seconds in found)
     if instances[0].repeated:
-        if all(seconds and not any(seconds) for seconds in found) and not any(j.day_s for j in instances):
+        if all(seconds and not any(seconds) for seconds in found) and not any(i.day_s for i in instances):
             return
         changes.unrolled.add(trip_id)
     copies = changes.copies[trip_id] = []

@@ -1,6 +1,7 @@
 """Imports one day of a GTFS feed as a scenario."""
 
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from trackalloc.formats.gtfs.day import read_day
@@ -8,7 +9,7 @@ from trackalloc.formats.gtfs.dependencies import read_dependencies
 from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.published.options import Assumptions, TripFilter
 from trackalloc.formats.published.pipeline import Imported, build_scenario
-from trackalloc.formats.published.trip import ImportLog, PublishedTimetable
+from trackalloc.formats.published.trip import ImportLog
 
 
 def import_gtfs(
@@ -19,20 +20,10 @@ def import_gtfs(
     Raises `InputError` if the feed cannot be read or no train is left.
     """
     feed, log = Feed(path, encoding), ImportLog()
-    day = read_day(feed, selection, log)
-    source = PublishedTimetable(
-        f"{path.resolve().stem} on {selection.date}",
-        [instance.trip for instance in day.instances],
-        day.stations,
-        read_dependencies(feed, day),
-        day.sample_trips,
-        has_portions=True,
-        train_types=day.train_types,
-        date=selection.date,
-        timezone=day.timezone,
-    )
+    source, instances = read_day(feed, selection, log)
+    source = replace(source, dependencies=read_dependencies(feed, instances, source.stations))
     imported = build_scenario(source, name, selection, assumptions, log)
-    _note_findings(feed, log)
+    _log_table_warnings(feed, log)
     if buses := sum(t.train_type.casefold().split()[0] == "bus" for t in imported.scenario.trains):
         log.warnings.append(
             f"{buses:,} of the trains are named like buses; leave them out with --exclude-route 'Bus*'"
@@ -40,7 +31,7 @@ def import_gtfs(
     return imported
 
 
-def _note_findings(feed: Feed, log: ImportLog) -> None:
+def _log_table_warnings(feed: Feed, log: ImportLog) -> None:
     """Logs one warning for each table that has faults which cost no train."""
     by_file = defaultdict(list)
     for problem in dict.fromkeys(feed.diagnostics.urgent_warnings + feed.diagnostics.warnings):

@@ -14,9 +14,9 @@ from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.feed_changes import FeedChanges, TripCopy, plan_changes
 from trackalloc.formats.gtfs.stop_times import STOP_TIME_COLUMNS
 from trackalloc.formats.published.trip import unique_name
-from trackalloc.formats.writing import csv_table
 from trackalloc.scenario.tables.parsers import parse_whole_number
 from trackalloc.scenario.timetable import Timetable
+from trackalloc.scenario.writer import csv_table
 
 _FeedRow = dict[str, str]
 
@@ -45,16 +45,13 @@ class _FeedRewriter:
         self._feed, self._changes, self._date = feed, changes, date
         self._kept = pa.array(list(changes.copies), pa.string())
         self._ids = {copy.trip_id for copies in changes.copies.values() for copy in copies}
-        self._services: dict[tuple[str, int], str] = {}
+        self._services: dict[tuple[str, dt.date], str] = {}
         self._service_ids = set(changes.services)
 
     def files(self) -> dict[str, bytes]:
         """Returns the new feed's files by name. `calendar_dates.txt` replaces both calendars."""
         files = {"trips.txt": _table(self._trips()), "stop_times.txt": _table(self._stop_times())}
-        dates = (
-            (service, f"{self._date + dt.timedelta(days=day):%Y%m%d}", 1)
-            for (_, day), service in self._services.items()
-        )
+        dates = ((name, f"{day:%Y%m%d}", 1) for (_, day), name in self._services.items())
         files["calendar_dates.txt"] = csv_table(("service_id", "date", "exception_type"), dates)
         for name in self._feed.files:
             if name in files or name == "calendar.txt":
@@ -67,7 +64,10 @@ class _FeedRewriter:
         return files
 
     def _rows(self, table: str, required: tuple[str, ...]) -> Iterator[_FeedRow]:
-        """Yields a table's valid rows with all columns; with `required` ones, only of the day's trips."""
+        """Yields a table's valid rows, with all their columns.
+
+        Only the tables of trips and stop times have `required` columns. They are cut to the day's trips.
+        """
         extra = () if required else _REFERENCES
         for batch in self._feed.batches(table, required, extra=extra, all_columns=True):
             batch = batch.where("trip_id", self._kept) if required else batch
@@ -76,12 +76,12 @@ class _FeedRewriter:
 
     def _service(self, service: str, day: int) -> str:
         """Returns the id of a service `day` days after the date. On the date it keeps its id."""
+        date = self._date + dt.timedelta(days=day)
         if service and not day:
-            self._services[service, day] = service
-        elif (service, day) not in self._services:
-            name = f"{service or 'added'} {self._date + dt.timedelta(days=day)}"
-            self._services[service, day] = unique_name(name, self._service_ids)
-        return self._services[service, day]
+            self._services[service, date] = service
+        elif (service, date) not in self._services:
+            self._services[service, date] = unique_name(f"{service or 'added'} {date}", self._service_ids)
+        return self._services[service, date]
 
     def _trips(self) -> Iterator[_FeedRow]:
         seen = set()
@@ -101,7 +101,7 @@ class _FeedRewriter:
                     later.setdefault(copy.trip_id, []).append(_retimed(row, copy))
                 else:
                     yield _retimed(row, copy)
-        yield from (row for rows in later.values() for row in rows)
+        yield from chain.from_iterable(later.values())
         for trip in self._changes.added:
             for k, (stop, *times) in enumerate(trip.calls, 1):
                 values = trip.trip_id, stop, str(k), *map(format_feed_time, times)
@@ -115,7 +115,8 @@ class _FeedRewriter:
         if table == "frequencies.txt" and row.get("trip_id") in self._changes.unrolled:
             return False
         service = row.get("service_id")
-        return self._ids.issuperset(filter(None, trips)) and (not service or (service, 0) in self._services)
+        runs = not service or (service, self._date) in self._services
+        return runs and self._ids.issuperset(filter(None, trips))
 
 
 def _retimed(row: _FeedRow, copy: TripCopy) -> _FeedRow:

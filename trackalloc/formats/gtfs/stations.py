@@ -49,7 +49,7 @@ class FeedStops:
             lon = batch.parse("stop_lon", lambda field: _parse_degrees(field, 180))
             parents, platforms = batch.texts("parent_station"), batch.texts("platform_code")
             stops = map(_FeedStop, names, lat, lon, parents, platforms)
-            batch.add_to(self._stops, self.faults, "stop_id", list(stops))
+            batch.add_to(self._stops, self.faults, "stop_id", stops)
         feed.diagnostics.warnings += self.faults.values()
         self.ids = list(self._stops)
         self._numbers = {stop_id: k for k, stop_id in enumerate(self.ids)}
@@ -102,7 +102,8 @@ class FeedStops:
 
     def _close(self, one: str, other: str, both_parents: bool) -> bool:
         """Whether two stops of the same name are close enough to be one station."""
-        km = distance_km(self._stops[one], self._stops[other])
+        a, b = self._stops[one], self._stops[other]
+        km = distance_km(Station(one, lat=a.lat, lon=a.lon), Station(other, lat=b.lat, lon=b.lon))
         if km is None:
             return not both_parents
         return km <= (SAME_PARENT_KM if both_parents else SAME_STATION_KM)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +20,7 @@ from trackalloc.formats.gtfs.feed import Feed
 from trackalloc.formats.gtfs.stations import FeedStops
 from trackalloc.formats.gtfs.table import RowBatch
 from trackalloc.formats.published.geometry import distance_km, times_between
-from trackalloc.formats.published.trip import TripCall
+from trackalloc.formats.published.trip import CallKind, TripCall
 from trackalloc.scenario.model import HORIZON_HOURS
 from trackalloc.scenario.tables.parsers import parse_clock, parse_whole_number
 from trackalloc.scenario.times import DAY_S
@@ -105,7 +105,7 @@ class StopTimes:
         return self._platforms.setdefault(field, len(self._platforms))
 
     def stations_on(self, other: str) -> int:
-        """Counts the stations of the wanted trips at which one of the `others` calls."""
+        """Counts the `stations` at which this trip calls, which is one of `others`."""
         return len(self.stations.keys() & self._other_stops.get(other, ()))
 
     def pattern(self, trip_id: str) -> bytes:
@@ -158,7 +158,7 @@ class StopTimes:
     def _call(self, number: int, row: tuple, arrival_s: int, departure_s: int) -> TripCall:
         _, _, stop, _, _, technical, distance, code = row
         platform = self._platform_names[code] or self._stops.platform(stop)
-        kind: Literal["technical", "public"] = "technical" if technical else "public"
+        kind: CallKind = "technical" if technical else "public"
         return TripCall(self._station_of[stop].id, arrival_s, departure_s, kind, number, distance, platform)
 
     def _rows_of(self, trip_id: str) -> NDArray:

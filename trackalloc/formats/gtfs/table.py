@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any, TypeVar
 
@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 BATCH_CHARACTERS = 8 * 2**20
 LONGEST_LINE = 2**20
+_LONGEST_FIELD_LINES = 100  # a quote that is still open after about this many lines is taken for a stray one
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class RowBatch:
                 faults[key] = Problem(fault.cause, self.file, line, fault.column)
 
     def add_to(
-        self, known: dict[str, T], faults: dict[str, Problem], column: str, values: Sequence[T]
+        self, known: dict[str, T], faults: dict[str, Problem], column: str, values: Iterable[T]
     ) -> None:
         """Adds each row's value to `known` under its id in `column`, and its fault to `faults`.
 
@@ -105,11 +106,9 @@ class FeedTable:
         self._file, self._text, self._wanted = file, text, (*required, *optional, *extra)
         self._line, header = self._find_header()
         self._delimiter = max(",;\t", key=header.count)
-        self.titles = [title.strip() for title in next(self._reader([header], strict=False), [])]
-        folded = [name_key(title) for title in self.titles]
-        self._positions = {
-            name: folded.index(name_key(name)) for name in self._wanted if name_key(name) in folded
-        }
+        self._titles = [title.strip() for title in next(self._reader([header], strict=False), [])]
+        keys = [name_key(title) for title in self._titles]
+        self._positions = {n: keys.index(name_key(n)) for n in self._wanted if name_key(n) in keys}
         self._check_header(required, optional)
         self.warnings: list[Problem] = []
 
@@ -119,7 +118,7 @@ class FeedTable:
         The columns that were not asked for go by their titles in the file.
         """
         names = {position: name for name, position in self._positions.items()}
-        self._positions = {names.get(k, title): k for k, title in enumerate(self.titles) if title}
+        self._positions = {names.get(k, title): k for k, title in enumerate(self._titles) if title}
         self._wanted = tuple(self._positions)
 
     def _reader(self, lines: Any, strict: bool = True) -> Any:
@@ -135,7 +134,7 @@ class FeedTable:
         refuse(f"has no header; a row that names the columns ({columns}) must come first", self._file)
 
     def _check_header(self, required: Collection[str], optional: Collection[str]) -> None:
-        others = [title for k, title in enumerate(self.titles) if k not in self._positions.values()]
+        others = [title for k, title in enumerate(self._titles) if k not in self._positions.values()]
         problems = []
         for name in (*required, *optional):
             if name not in self._positions and name in required:
@@ -166,7 +165,7 @@ class FeedTable:
         if len(parts[1]) == LONGEST_LINE:
             refuse(f"has a line longer than {LONGEST_LINE:,} characters", self._file)
         quotes = sum(part.count('"') for part in parts)
-        while quotes % 2 and len(parts) < 100:
+        while quotes % 2 and len(parts) < _LONGEST_FIELD_LINES:
             parts.append(self._text.readline(LONGEST_LINE))
             quotes += parts[-1].count('"')
         block = "".join(parts)
@@ -180,7 +179,7 @@ class FeedTable:
         padded = block.startswith(' "') or any(f'{mark} "' in block for mark in (self._delimiter, " ", "\n"))
         if padded or block.count('"') % 2:
             return None
-        names = list(map(str, range(len(self.titles))))
+        names = list(map(str, range(len(self._titles))))
         used = [names[position] for position in self._positions.values()]
         options = (
             ReadOptions(column_names=names, use_threads=False),
@@ -198,7 +197,7 @@ class FeedTable:
 
     def _split_irregular(self, block: str) -> RowBatch:
         """Splits a block row by row, which is slow but copes with any fault."""
-        width, lines, rows, faults = len(self.titles), [], [], []
+        width, lines, rows, faults = len(self._titles), [], [], []
         for line, row, cause in self._rows([f"{text}\n" for text in block.split("\n")[:-1]]):
             if cause is None and any(field.strip() for field in row[width:]):
                 cause = f"has {len(row)} cells, but the header has {width}"

@@ -26,72 +26,60 @@ def write_import(imported: Imported, folder: Path) -> None:
 
 def account(imported: Imported, most: int | None = None) -> str:
     """Returns the account as text. `most` shortens each list to about that many entries."""
-    sections = (_left_out, _fitted, _links, _coupled, _assumed, _conflicts)
-    return "\n\n".join(filter(None, ("\n".join(section(imported, most)) for section in sections)))
+    return "\n".join(_account_lines(imported, most))
 
 
-def _left_out(imported: Imported, most: int | None) -> Iterator[str]:
-    log = imported.log
+def _account_lines(imported: Imported, most: int | None) -> Iterator[str]:
+    """Yields the account's lines. Each section after the first begins with a blank line."""
+    log, tracks = imported.log, imported.scenario.tracks
     for heading, items in log.alerts.items():
         yield f"{heading}:"
-        yield from _indented(_shortened(items, most and 2 * most))
+        yield from _indented(items, most and 2 * most)
     yield f"Trips left out: {sum(map(len, log.left_out.values())):,}"
     yield from _lists(log.left_out, most, ", ")
-    yield from _indented(_shortened([str(fault) for fault in log.faults], most))
+    yield from _indented(log.faults, most)
 
+    if imported.assumptions.fit:
+        parallel = count(len(tracks) - len({track.ends for track in tracks}), "parallel track")
+        yield f"\nTracks fitted to the timetable (--no-fit): {len(tracks):,}, including {parallel}"
+        yield from _lists(log.fitted, most, "; ")
 
-def _fitted(imported: Imported, most: int | None) -> Iterator[str]:
-    if not imported.assumptions.fit:
-        return
-    tracks = imported.scenario.tracks
-    directions = len({(track.from_station, track.to_station) for track in tracks})
-    parallel = count(len(tracks) - directions, "parallel track")
-    yield f"Tracks fitted to the timetable (--no-fit): {len(tracks):,}, including {parallel}"
-    yield from _lists(imported.log.fitted, most, "; ")
-
-
-def _links(imported: Imported, most: int | None) -> Iterator[str]:
     kinds = Counter(link.kind for link in imported.scenario.links)
     counts = ", ".join(f"{links:,} {kind}" for kind, links in kinds.items())
-    yield f"Links between trains (--no-links): {counts or 'none'}"
-    yield from _lists(imported.log.links_left_out, most, "; ")
+    yield f"\nLinks between trains (--no-links): {counts or 'none'}"
+    yield from _lists(log.links_left_out, most, "; ")
+
+    if coupled := log.coupled_portions:
+        yield f"\nCoupled portions, each cut to the stretch on which it runs alone ({len(coupled):,}):"
+        yield from _indented(coupled, most)
+
+    yield "\nAssumed:"
+    yield from _indented(_assumed(imported, most) + log.notes)
+
+    yield f"\nConflicts in the published timetable under these assumptions: {len(imported.conflicts):,}"
+    if most is None:
+        yield from _indented(imported.conflicts)
+    else:
+        busiest = Counter(conflict.track for conflict in imported.conflicts).most_common(most)
+        yield from (f"  {conflicts:,} on {track}" for track, conflicts in busiest)
 
 
-def _coupled(imported: Imported, most: int | None) -> Iterator[str]:
-    if coupled_portions := imported.log.coupled_portions:
-        yield f"Coupled portions, each cut to the stretch on which it runs alone ({len(coupled_portions):,}):"
-        yield from _indented(_shortened(coupled_portions, most))
-
-
-def _assumed(imported: Imported, most: int | None) -> Iterator[str]:
+def _assumed(imported: Imported, most: int | None) -> list[str]:
     scenario, assumed = imported.scenario, imported.assumptions
     headways = sorted({track.headway_minutes or 0 for track in scenario.tracks})
     headway = " to ".join(f"{h:g}" for h in dict.fromkeys((headways[0], headways[-1])))
     single_tracks = sum(track.bidirectional for track in scenario.tracks)
     types = [f"{name} ({n:,})" for name, n in Counter(t.train_type for t in scenario.trains).most_common()]
-    yield "Assumed:"
-    yield from _indented(
-        [
-            f"tracks used in both directions: {single_tracks or 'none'} (--single-track, --tracks)",
-            f"headway {headway} min (--headway); a station can hold any number of trains",
-            f"a train may be {assumed.max_early} min early (--max-early) "
-            f"and {assumed.max_late} min late (--max-late)",
-            f"value of a train {assumed.value} (--value); "
-            f"penalty {assumed.penalty} for each minute off a published time (--penalty)",
-            f"train types: {', '.join(_shortened(types, most and _SHOWN_TYPES))}",
-            f"run and dwell times are as published, in steps of {assumed.step_s} s (--step-seconds)",
-            *imported.log.notes,
-        ]
-    )
-
-
-def _conflicts(imported: Imported, most: int | None) -> Iterator[str]:
-    yield f"Conflicts in the published timetable under these assumptions: {len(imported.conflicts):,}"
-    if most is None:
-        yield from _indented(map(str, imported.conflicts))
-    else:
-        busiest = Counter(conflict.track for conflict in imported.conflicts).most_common(most)
-        yield from (f"  {conflicts:,} on {track}" for track, conflicts in busiest)
+    return [
+        f"tracks used in both directions: {single_tracks or 'none'} (--single-track, --tracks)",
+        f"headway {headway} min (--headway); a station can hold any number of trains",
+        f"a train may be {assumed.max_early} min early (--max-early) "
+        f"and {assumed.max_late} min late (--max-late)",
+        f"value of a train {assumed.value} (--value); "
+        f"penalty {assumed.penalty} for each minute off a published time (--penalty)",
+        f"train types: {', '.join(_shortened(types, most and _SHOWN_TYPES))}",
+        f"run and dwell times are as published, in steps of {assumed.step_s} s (--step-seconds)",
+    ]
 
 
 def _lists(lists: Mapping[str, list[str]], most: int | None, separator: str) -> Iterator[str]:
@@ -105,5 +93,5 @@ def _shortened(items: list[str], most: int | None) -> list[str]:
     return items if most is None else first_few(items, most)
 
 
-def _indented(lines: Iterable[str]) -> Iterator[str]:
-    return (f"  {line}" for line in lines)
+def _indented(items: Iterable[object], most: int | None = None) -> Iterator[str]:
+    return (f"  {line}" for line in _shortened(list(map(str, items)), most))

@@ -30,7 +30,7 @@ def assemble_scenario(
     run_times, headways = _median_run_times(trains, tracks), dict[HeadwayKey, float]()
     if source.headway_minutes and assumptions.headway_minutes is None:
         tracks, headways = _with_type_headways(tracks, run_times, source.headway_minutes)
-    used = {end for track in tracks for end in (track.from_station, track.to_station)}
+    used = {end for track in tracks for end in track.ends}
     return Scenario(
         as_text(name),
         tuple(sorted({s for s in source.stations.values() if s.id in used}, key=lambda s: s.id)),
@@ -89,8 +89,7 @@ def _median_run_times(trains: Iterable[Train], tracks: Iterable[Track]) -> RunTi
             taken[a.station, b.station][train.train_type].append(b.run_time_minutes or 0)
     run_times = {}
     for track in tracks:
-        ends = track.from_station, track.to_station
-        onward, back = taken[ends], taken[ends[1], ends[0]] if track.bidirectional else {}
+        onward, back = taken[track.ends], taken[track.ends[::-1]] if track.bidirectional else {}
         for kind in onward | back:
             run_times[track.id, kind] = median_low(onward.get(kind, []) + back.get(kind, []))
     return run_times

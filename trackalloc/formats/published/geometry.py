@@ -3,21 +3,13 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Protocol
+
+from trackalloc.scenario.model import Station
 
 _EARTH_RADIUS_KM = 6371.0
 
 
-class Place(Protocol):
-    """Anything that may have a position, in degrees."""
-
-    @property
-    def lat(self) -> float | None: ...
-    @property
-    def lon(self) -> float | None: ...
-
-
-def distance_km(a: Place, b: Place) -> float | None:
+def distance_km(a: Station, b: Station) -> float | None:
     """Returns the great-circle distance (haversine formula), or None if a position is unknown."""
     if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
         return None

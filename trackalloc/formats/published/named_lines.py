@@ -8,7 +8,7 @@ from trackalloc.formats.published.network import InferredNetwork, StationPair, s
 from trackalloc.formats.published.options import Assumptions, Scope
 from trackalloc.formats.published.trip import OUTSIDE_HOURS, ImportLog, PublishedTimetable, Trip
 from trackalloc.scenario.model import Station
-from trackalloc.scenario.spelling import did_you_mean, name_key
+from trackalloc.scenario.spelling import did_you_mean, loose_matches, split_names
 
 
 def infer_network(source: PublishedTimetable, assumptions: Assumptions) -> InferredNetwork:
@@ -18,11 +18,9 @@ def infer_network(source: PublishedTimetable, assumptions: Assumptions) -> Infer
         for text in assumptions.own_lines
         for a, b in pairwise(_named_stations(text, source.stations, "--own-line"))
     ]
-    samples = source.sample_trips or [trip.calls for trip in source.trips]
-    infer = source.sample_trips is not None
-    network = InferredNetwork(samples, source.stations.values(), own_lines, infer)
+    network = InferredNetwork(source, own_lines)
     for a, b in own_lines:
-        if not network.has_call_pair((a, b)):
+        if (a, b) not in network.pairs:
             raise InputError(f"--own-line: no train runs nonstop between {a!r} and {b!r}")
     return network
 
@@ -84,12 +82,8 @@ def _named_line(
 def _named_stations(text: str, stations: Mapping[str, Station], flag: str) -> list[str]:
     """Returns the stations in a list such as `Hannover,Kassel,Fulda`. A name may itself hold commas."""
     exact = {stop_id: s.id for stop_id, s in stations.items()} | {s.id: s.id for s in stations.values()}
-    words, found = text.split(","), []
-    while words:
-        joined = (",".join(words[:count]).strip() for count in range(len(words), 1, -1))
-        name = next((name for name in joined if name in exact), words[0].strip())
-        found.append(exact.get(name) or _station_like(name, sorted(set(exact.values())), flag))
-        words = words[name.count(",") + 1 :]
+    known = sorted(set(exact.values()))
+    found = [exact.get(name) or _station_like(name, known, flag) for name in split_names(text, exact)]
     if len(set(found)) < 2:
         raise InputError(f"{flag} needs two or more stations, separated by commas, not {text!r}")
     return found
@@ -97,11 +91,7 @@ def _named_stations(text: str, stations: Mapping[str, Station], flag: str) -> li
 
 def _station_like(name: str, known: list[str], flag: str) -> str:
     """Returns the one station whose name equals `name` loosely, or else starts with it or holds it."""
-    matches = [other for other in known if name_key(name) == name_key(other)]
-    if name_key(name):
-        matches = matches or [other for other in known if name_key(other).startswith(name_key(name))]
-        matches = matches or [other for other in known if name_key(name) in name_key(other)]
-    if not matches:
+    if not (matches := loose_matches(name, known)):
         raise InputError(f"{flag}: no train calls at {name!r} on that day{did_you_mean(name, known)}")
     if len(matches) > 1:
         raise InputError(f"{flag}: {name!r} could be any of {', '.join(map(repr, matches[:10]))}")

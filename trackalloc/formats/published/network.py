@@ -27,7 +27,7 @@ from statistics import median
 from typing import NamedTuple
 
 from trackalloc.formats.published.geometry import distance_km, times_between
-from trackalloc.formats.published.trip import Trip, TripCall
+from trackalloc.formats.published.trip import PublishedTimetable, Trip, TripCall
 from trackalloc.scenario.model import Station
 
 StationPair = tuple[str, str]
@@ -74,39 +74,30 @@ def station_pair(a: str, b: str) -> StationPair:
 class InferredNetwork:
     """The tracks, and the route over them of each pair of consecutive calls.
 
-    `samples` are the calls of the trips to infer from. A pair among `own_lines` always gets a track, and
-    without `infer` every pair does.
+    `pairs` has every two stations at which some train calls one after the other. A pair among `own_lines`
+    always gets a track, and so does every pair if the source has no `sample_trips`.
     """
 
-    def __init__(
-        self,
-        samples: Sequence[Sequence[TripCall]],
-        stations: Iterable[Station],
-        own_lines: Collection[StationPair] = (),
-        infer: bool = True,
-    ) -> None:
-        self._pairs = _measure_pairs(samples, {station.id: station for station in stations})
+    def __init__(self, source: PublishedTimetable, own_lines: Collection[StationPair]) -> None:
+        samples = source.sample_trips or [trip.calls for trip in source.trips]
+        self.pairs = _measure_pairs(samples, {station.id: station for station in source.stations.values()})
         self._patterns = sorted({tuple(call.station for call in calls) for calls in samples})
         self._calling: dict[str, set[int]] = defaultdict(set)
         for number, pattern in enumerate(self._patterns):
             for station in pattern:
                 self._calling[station].add(number)
-        speeds = [pair.km / pair.seconds for pair in self._pairs.values() if pair.km]
+        speeds = [pair.km / pair.seconds for pair in self.pairs.values() if pair.km]
         usual_speed = median(speeds) if speeds else 1.0
-        self._km = {ends: pair.km or pair.seconds * usual_speed for ends, pair in self._pairs.items()}
+        self._km = {ends: pair.km or pair.seconds * usual_speed for ends, pair in self.pairs.items()}
         self._neighbours: dict[str, dict[str, float]] = defaultdict(dict)
         self._routes: dict[StationPair, list[str]] = {}
-        self._own_lines = own_lines if infer else self._pairs.keys()
+        self._own_lines = self.pairs.keys() if source.sample_trips is None else own_lines
         self._lay_tracks()
-
-    def has_call_pair(self, ends: StationPair) -> bool:
-        """Whether some train calls at the two stations one after the other."""
-        return ends in self._pairs
 
     def _lay_tracks(self) -> None:
         """Makes the two passes: from the shortest pair to the longest, and back over the tracks laid."""
         laid = []
-        for ends in sorted(self._pairs, key=lambda ends: (self._km[ends], ends)):
+        for ends in sorted(self.pairs, key=lambda ends: (self._km[ends], ends)):
             if not self._reroute(ends):
                 self._add_track(ends)
                 laid.append(ends)
@@ -123,7 +114,7 @@ class InferredNetwork:
         """Sends a pair over the other tracks if the shortest route is plausible. Returns whether it was."""
         if ends in self._own_lines:
             return False
-        limit = MAX_CONFIRMED_DETOUR * self._km[ends] if self._pairs[ends].km else math.inf
+        limit = MAX_CONFIRMED_DETOUR * self._km[ends] if self.pairs[ends].km else math.inf
         route = self.shortest_route(*ends, limit)
         if route is None or not self._is_plausible(ends, route):
             return False
@@ -132,7 +123,7 @@ class InferredNetwork:
 
     def _is_plausible(self, ends: StationPair, route: list[str]) -> bool:
         """Applies the rules in the module's docstring."""
-        pair, confirmed = self._pairs[ends], not self._stations_between(ends).isdisjoint(route)
+        pair, confirmed = self.pairs[ends], not self._stations_between(ends).isdisjoint(route)
         if not pair.km:
             return confirmed
         tracks = [station_pair(a, b) for a, b in pairwise(route)]
@@ -140,7 +131,7 @@ class InferredNetwork:
         fast = km / pair.seconds * 3600 >= FAST_KMH
         if fast and pair.km >= LONG_KM and pair.seconds < FAST_LINE_SHARE * self._best_seconds(route):
             return False
-        stopping_s = sum(self._pairs[track].least_seconds for track in tracks)
+        stopping_s = sum(self.pairs[track].least_seconds for track in tracks)
         share = TOO_QUICK_SHARE * min(km / pair.km, MAX_DETOUR)
         too_quick = pair.seconds < share * (stopping_s - STOP_COST_S * (len(tracks) - 1))
         if km > MAX_DETOUR * pair.km:
@@ -156,7 +147,7 @@ class InferredNetwork:
             first = 1 if k == len(route) - 1 else 0  # the pair that is being judged is no evidence
             pairs = ((j, station_pair(route[j], end)) for j in range(first, k))
             usable = ((j, ends) for j, ends in pairs if j == k - 1 or ends in self._routes)
-            best.append(min(best[j] + self._pairs[ends].least_seconds for j, ends in usable))
+            best.append(min(best[j] + self.pairs[ends].least_seconds for j, ends in usable))
         return best[-1]
 
     def _stations_between(self, ends: StationPair) -> set[str]:
@@ -207,7 +198,7 @@ class InferredNetwork:
         for before, call in pairwise(trip.calls):
             route = self.route(before.station, call.station)
             if len(route) > 2:
-                tracks = (self._pairs[station_pair(a, b)] for a, b in pairwise(route))
+                tracks = (self.pairs[station_pair(a, b)] for a, b in pairwise(route))
                 km, seconds, _, shape = zip(*tracks, strict=True)
                 times = times_between(before.departure_s, call.arrival_s, shape, km, seconds)
                 passed = zip(route[1:-1], times, strict=True)

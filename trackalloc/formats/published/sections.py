@@ -6,7 +6,7 @@ All times in this module are in steps.
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 from trackalloc.formats.published.network import StationPair, station_pair
@@ -53,8 +53,6 @@ class Section:
     declared: int = 0
     tracks: int = 1
     headway: int = 1
-    _entries: list[int] = field(init=False)
-    _longest: int = field(init=False)
 
     def __post_init__(self) -> None:
         self.runs.sort(key=lambda run: run.entry)

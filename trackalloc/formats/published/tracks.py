@@ -39,12 +39,13 @@ def make_tracks(
     sections = sections_of((train for trains in series for train in trains), declared)
     headway = dict.fromkeys(sections, usual)
     if assumptions.fit:
-        if moved := fit_passing_times(series, sections.values(), range(least, most + 1), step_s):
+        allowed = range(least, most + 1)
+        if moved := fit_passing_times(series, sections.values(), allowed, step_s):
             log.fitted[f"passing times moved to avoid conflicts: {moved:,}"] = []
         for ends, section in sections.items():
             if not section.declared:
                 section.tracks = tracks_needed(section.runs, least)
-            if (steps := _longest_headway(section, range(least, most + 1))) < most:
+            if (steps := _longest_headway(section, allowed)) < most:
                 headway[ends] = steps_to_minutes(steps, step_s)
         _log_fitting(sections, headway, usual, log)
     return list(_section_tracks(sections, headway))

@@ -13,6 +13,8 @@ from trackalloc.scenario.model import Station
 # A reason for leaving out a trip, which both the pipeline and an importer may give.
 OUTSIDE_HOURS = "departs outside --from and --to"
 
+CallKind = Literal["public", "untimed", "technical", "passing"]
+
 
 class TripCall(NamedTuple):
     """A trip at a station. `kind` is one of these:
@@ -29,7 +31,7 @@ class TripCall(NamedTuple):
     station: str
     arrival_s: float
     departure_s: float
-    kind: Literal["public", "untimed", "technical", "passing"]
+    kind: CallKind
     number: int
     distance: float = float("nan")
     platform: str = ""

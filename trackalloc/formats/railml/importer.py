@@ -10,7 +10,7 @@ from trackalloc.formats.published.pipeline import Imported, build_scenario
 from trackalloc.formats.published.rounding import round_to_steps
 from trackalloc.formats.published.trip import ImportLog, PublishedTimetable, Trip
 from trackalloc.formats.railml.document import read_railml
-from trackalloc.formats.railml.operating_days import OperatingDays
+from trackalloc.formats.railml.operating_days import busiest_day, first_date
 from trackalloc.formats.railml.points import with_timed_ends
 from trackalloc.formats.railml.trains import RailmlTrips
 
@@ -26,10 +26,9 @@ def import_railml(
     Without a date, it takes the busiest day, if the file has operating days.
     """
     document, log = read_railml(path), ImportLog()
-    days = OperatingDays(document)
-    day = date or days.busiest()
+    day = date or busiest_day(document)
     if day and not date:
-        date = day if days.first_date() else None
+        date = day if first_date(document) else None
         log.notes.append(f"the day is {date or f'a {day:%A}'}, on which the most train parts run (--date)")
     trains = RailmlTrips(document, day, str(path), log)
     trips = with_timed_ends(trains.trips, log)

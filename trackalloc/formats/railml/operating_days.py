@@ -1,4 +1,4 @@
-"""Says on which days a train part runs."""
+"""Says on which days a train part runs. `period_of` and `runs_on` raise `ValueError` for a faulty period."""
 
 import datetime as dt
 from collections import Counter
@@ -13,69 +13,63 @@ _SEARCHED_DAYS = 400
 _ANY_MONDAY = dt.date(2001, 1, 1)
 
 
-class OperatingDays:
-    """The operating periods of a file. `period` and `runs` raise `ValueError` for a faulty one."""
+def period_of(document: RailmlElements, part: Element) -> Element | None:
+    """Returns the part's `operatingPeriod`, or None if it names none and so runs every day."""
+    if (reference := part.find("operatingPeriodRef")) is None:
+        return None
+    if (key := reference.get("ref", "")) not in document["operatingPeriod"]:
+        raise ValueError(f"the file has no operatingPeriod {key!r}")
+    return document["operatingPeriod"][key]
 
-    def __init__(self, document: RailmlElements) -> None:
-        self._document = document
 
-    def period(self, part: Element) -> Element | None:
-        """Returns the part's `operatingPeriod`, or None if it names none and so runs every day."""
-        if (reference := part.find("operatingPeriodRef")) is None:
-            return None
-        if (key := reference.get("ref", "")) not in self._document["operatingPeriod"]:
-            raise ValueError(f"the file has no operatingPeriod {key!r}")
-        return self._document["operatingPeriod"][key]
+def runs_on(document: RailmlElements, period: Element | None, date: dt.date) -> bool:
+    """Whether a period includes the date.
 
-    def runs(self, period: Element | None, date: dt.date) -> bool:
-        """Whether a period includes the date.
+    A bit mask alone decides. Without one, special days override the days of the week.
+    """
+    if period is None:
+        return True
+    known = document["timetablePeriod"]
+    sole = next(iter(known.values())) if len(known) == 1 else Element("timetablePeriod")
+    whole = known.get(period.get("timetablePeriodRef", ""), sole)
+    if (mask := period.get("bitMask", "").strip()) and (start := _mask_start(mask, period, whole)):
+        return 0 <= (day := (date - start).days) < len(mask) and mask[day] == "1"
+    for special in period.findall("specialService"):
+        if (_date(special, "singleDate") or date) == date and _covers(special, date):
+            return special.get("type") != "exclude"
+    if not (_covers(period, date) and _covers(whole, date)):
+        return False
+    if weeks := period.findall("operatingDay"):
+        return any(_on_weekday(week, date, whole) for week in weeks if _covers(week, date))
+    return all(special.get("type") == "exclude" for special in period.findall("specialService"))
 
-        A bit mask alone decides. Without one, special days override the days of the week.
-        """
-        if period is None:
-            return True
-        whole = self._timetable_period(period)
-        if (mask := period.get("bitMask", "").strip()) and (start := _mask_start(mask, period, whole)):
-            return 0 <= (day := (date - start).days) < len(mask) and mask[day] == "1"
-        for special in period.findall("specialService"):
-            if (_date(special, "singleDate") or date) == date and _covers(special, date):
-                return special.get("type") != "exclude"
-        if not (_covers(period, date) and _covers(whole, date)):
-            return False
-        if weeks := period.findall("operatingDay"):
-            return any(_on_weekday(week, date, whole) for week in weeks if _covers(week, date))
-        return all(special.get("type") == "exclude" for special in period.findall("specialService"))
 
-    def first_date(self) -> dt.date | None:
-        """Returns the earliest date of any period, or None if the file has no dates."""
-        dates = []
-        for tag in ("timetablePeriod", "operatingPeriod"):
-            for element in (inner for outer in self._document[tag].values() for inner in outer.iter()):
-                with suppress(ValueError):
-                    dates.append(_date(element, "startDate") or _date(element, "singleDate"))
-        return min(filter(None, dates), default=None)
-
-    def busiest(self) -> dt.date | None:
-        """Returns the first day with the most train parts, or None if no part has a period."""
-        parts: Counter[Element | None] = Counter()
-        for part in self._document["trainPart"].values():
+def first_date(document: RailmlElements) -> dt.date | None:
+    """Returns the earliest date of any period, or None if the file has no dates."""
+    dates = []
+    for tag in ("timetablePeriod", "operatingPeriod"):
+        for element in (inner for outer in document[tag].values() for inner in outer.iter()):
             with suppress(ValueError):
-                parts[self.period(part)] += 1
-        if parts.keys() <= {None}:
-            return None
-        first = (self.first_date() or _ANY_MONDAY).toordinal()
-        days = range(first, min(first + _SEARCHED_DAYS, dt.date.max.toordinal()))
-        counts = dict.fromkeys(map(dt.date.fromordinal, days), 0)
-        for period, count in parts.items():
-            with suppress(ValueError):
-                for date in counts:
-                    counts[date] += count * self.runs(period, date)
-        return max(counts, key=counts.__getitem__, default=None)
+                dates.append(_date(element, "startDate") or _date(element, "singleDate"))
+    return min(filter(None, dates), default=None)
 
-    def _timetable_period(self, period: Element) -> Element:
-        known = self._document["timetablePeriod"]
-        sole = next(iter(known.values())) if len(known) == 1 else Element("timetablePeriod")
-        return known.get(period.get("timetablePeriodRef", ""), sole)
+
+def busiest_day(document: RailmlElements) -> dt.date | None:
+    """Returns the first day with the most train parts, or None if no part has a period."""
+    parts: Counter[Element | None] = Counter()
+    for part in document["trainPart"].values():
+        with suppress(ValueError):
+            parts[period_of(document, part)] += 1
+    if parts.keys() <= {None}:
+        return None
+    first = (first_date(document) or _ANY_MONDAY).toordinal()
+    days = range(first, min(first + _SEARCHED_DAYS, dt.date.max.toordinal()))
+    counts = dict.fromkeys(map(dt.date.fromordinal, days), 0)
+    for period, count in parts.items():
+        with suppress(ValueError):
+            for date in counts:
+                counts[date] += count * runs_on(document, period, date)
+    return max(counts, key=counts.__getitem__, default=None)
 
 
 def _mask_start(mask: str, period: Element, whole: Element) -> dt.date | None:

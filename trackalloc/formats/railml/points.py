@@ -11,12 +11,12 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from statistics import median
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from trackalloc.formats.published.geometry import distance_km, times_between
 from trackalloc.formats.published.network import StationPair, station_pair
-from trackalloc.formats.published.trip import ImportLog, Trip, TripCall, unique_name
+from trackalloc.formats.published.trip import CallKind, ImportLog, Trip, TripCall, unique_name
 from trackalloc.formats.railml.document import RailmlElements, name_of, xml_integer
 from trackalloc.scenario.model import HORIZON_HOURS, Station
 from trackalloc.scenario.times import DAY_S
@@ -44,6 +44,13 @@ class TimingPoint(NamedTuple):
     def times(self) -> list[float]:
         """The arrival and the departure, as far as the file gives them."""
         return [time for time in (self.arrival_s, self.departure_s) if time is not None]
+
+    @property
+    def kind(self) -> CallKind:
+        """The kind of the call that the point becomes."""
+        if self.times:
+            return "public" if self.public else "technical"
+        return "untimed" if self.public else "passing"
 
     def later(self, seconds: float) -> "TimingPoint":
         """Returns the point with its times this much later."""
@@ -145,19 +152,19 @@ def make_calls(points: Sequence[TimingPoint]) -> tuple[TripCall, ...]:
     timed = [k for k, point in enumerate(points) if point.times]
     if len(timed) < 2:
         raise ValueError("it has times at fewer than two points")
-    first_s = points[timed[0]].times[0 if timed[0] else -1]
-    calls = [_untimed(points[k], k, math.nan) for k in range(timed[0])]
-    calls.append(_call(points[timed[0]], timed[0], first_s, points[timed[0]].times[-1]))
+    times, first = [(math.nan, math.nan)] * len(points), points[timed[0]].times
+    times[timed[0]] = first[0 if timed[0] else -1], first[-1]
     for start, end in pairwise(timed):
-        left_s, (arrival_s, departure_s) = calls[-1].departure_s, _arrival_and_departure(points, start, end)
+        times[end] = _arrival_and_departure(points, start, end)
         runs = list(pairwise(points[start : end + 1]))
         by_air = [distance_km(a.station, b.station) for a, b in runs]
-        times = times_between(left_s, arrival_s, [a.onward for a, _ in runs], by_air)
-        calls += (_untimed(points[k], k, time_s) for k, time_s in enumerate(times, start + 1))
-        calls.append(_call(points[end], end, arrival_s, departure_s))
-    calls += (_untimed(points[k], k, math.nan) for k in range(len(calls), len(points)))
-    covered = accumulate((math.nan if p.onward is None else p.onward for p in points), initial=0.0)
-    return tuple(call._replace(distance=distance) for call, distance in zip(calls, covered, strict=False))
+        between = times_between(times[start][1], times[end][0], [a.onward for a, _ in runs], by_air)
+        times[start + 1 : end] = [(time_s, time_s) for time_s in between]
+    covered = list(accumulate((math.nan if p.onward is None else p.onward for p in points), initial=0.0))
+    return tuple(
+        TripCall(point.station.id, *times[k], point.kind, k, covered[k], least_dwell_s=point.least_dwell_s)
+        for k, point in enumerate(points)
+    )
 
 
 def _arrival_and_departure(points: Sequence[TimingPoint], before: int, k: int) -> tuple[float, float]:
@@ -169,15 +176,6 @@ def _arrival_and_departure(points: Sequence[TimingPoint], before: int, k: int) -
     if point.stops and point.arrival_s is None and k < len(points) - 1:
         arrival_s -= min(point.least_dwell_s or 0, (departure_s - points[before].times[-1]) / 2)
     return arrival_s, departure_s
-
-
-def _untimed(point: TimingPoint, number: int, time_s: float) -> TripCall:
-    return TripCall(point.station.id, time_s, time_s, "untimed" if point.public else "passing", number)
-
-
-def _call(point: TimingPoint, number: int, arrival_s: float, departure_s: float) -> TripCall:
-    kind: Literal["public", "technical"] = "public" if point.public else "technical"
-    return TripCall(point.station.id, arrival_s, departure_s, kind, number, least_dwell_s=point.least_dwell_s)
 
 
 def with_timed_ends(trips: Sequence[Trip], log: ImportLog) -> list[Trip]:

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 from trackalloc.errors import Problem
 from trackalloc.formats.published.trip import Dependency, ImportLog, Trip, TripEvent, unique_name
 from trackalloc.formats.railml.document import RailmlElements, name_of, xml_integer
-from trackalloc.formats.railml.operating_days import OperatingDays
+from trackalloc.formats.railml.operating_days import period_of, runs_on
 from trackalloc.formats.railml.points import TimingPoint, days_behind, make_calls, read_points, read_stations
 from trackalloc.scenario.times import DAY_S
 
@@ -33,7 +33,7 @@ class RailmlTrips:
     def __init__(self, document: RailmlElements, date: dt.date | None, file: str, log: ImportLog) -> None:
         self._document, self._date, self._log = document, date, log
         self.stations = read_stations(document)
-        self._days, self._names = OperatingDays(document), set[str]()
+        self._names: set[str] = set()
         self._ends: dict[str, tuple[TripEvent, TripEvent]] = {}  # each part's departure and arrival
         self.trips: list[Trip] = []
         taken: set[str] = set()
@@ -89,11 +89,11 @@ class RailmlTrips:
 
         A part that starts again at day 0 after midnight has operating days that are later by as much.
         """
-        period, points = self._days.period(part), read_points(part, self.stations)
+        period, points = period_of(self._document, part), read_points(part, self.stations)
         offset_s = 0 if period is None else xml_integer(period, "dayOffset") * DAY_S
         first_s = next((point.times[-1] for point in points if point.times), math.inf)
         days = days_behind(first_s + offset_s, latest_s)
-        runs = self._date is None or self._days.runs(period, self._date + dt.timedelta(days=days))
+        runs = self._date is None or runs_on(self._document, period, self._date + dt.timedelta(days=days))
         return [point.later(offset_s + days * DAY_S) for point in points], runs and not _cancelled(part)
 
     def _add_trip(self, sequences: list[_PartSequence], name: str) -> None:

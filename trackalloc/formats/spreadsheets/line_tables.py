@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from trackalloc.formats.spreadsheets.write import FieldValue
-from trackalloc.formats.writing import legs_by_train
-from trackalloc.scenario.timetable import Leg, Timetable
+from trackalloc.scenario.model import Train
+from trackalloc.scenario.timetable import Leg, Timetable, legs_by_train
 
 Stations = tuple[str, ...]
 
@@ -29,7 +29,7 @@ class LineTable(NamedTuple):
 class _TrainColumn(NamedTuple):
     """A train's column. `times` maps the index of a station on the line to its arrival and departure."""
 
-    train: str
+    train: Train
     times: dict[int, tuple[int | None, int | None]]
 
 
@@ -38,19 +38,18 @@ def line_tables(timetable: Timetable, most_trains: int) -> Iterator[LineTable]:
 
     Each train is in one table: that of the longest route which passes the train's stations in their order.
     """
-    scenario, routes = timetable.scenario, defaultdict(list)
-    for _, legs in legs_by_train(timetable):
-        routes[legs[0].from_station, *(leg.to_station for leg in legs)].append(legs)
+    routes = defaultdict(list)
+    for train, legs in legs_by_train(timetable):
+        routes[legs[0].from_station, *(leg.to_station for leg in legs)].append((train, legs))
     lines: dict[Stations, list[_TrainColumn]] = {}
     for route in sorted(routes, key=lambda route: (-len(route), route)):
         line, places = next((line, at) for line in (*lines, route) if (at := _places(route, line)))
-        lines.setdefault(line, []).extend(_column(legs, places) for legs in routes[route])
-    names = {station.id: station.name or station.id for station in scenario.stations}
-    types = {train.id: train.train_type for train in scenario.trains}
+        lines.setdefault(line, []).extend(_column(train, legs, places) for train, legs in routes[route])
+    names = {station.id: station.name or station.id for station in timetable.scenario.stations}
     for line, columns in sorted(lines.items(), key=lambda item: -len(item[1])):
         ordered, labels = _in_order(columns), [names[station] for station in line]
         for start in range(0, len(ordered), most_trains):
-            rows = _rows(labels, ordered[start : start + most_trains], types)
+            rows = _rows(labels, ordered[start : start + most_trains])
             yield LineTable(labels[0], labels[-1], list(rows))
 
 
@@ -61,10 +60,10 @@ def _places(route: Stations, line: Stations) -> list[int]:
     return [] if -1 in places else places
 
 
-def _column(legs: list[Leg], places: list[int]) -> _TrainColumn:
+def _column(train: Train, legs: list[Leg], places: list[int]) -> _TrainColumn:
     arrivals = [None, *(leg.arrival_s for leg in legs)]
     departures = [*(leg.departure_s for leg in legs), None]
-    return _TrainColumn(legs[0].train, dict(zip(places, zip(arrivals, departures, strict=True), strict=True)))
+    return _TrainColumn(train, dict(zip(places, zip(arrivals, departures, strict=True), strict=True)))
 
 
 def _in_order(columns: list[_TrainColumn]) -> list[_TrainColumn]:
@@ -76,18 +75,17 @@ def _in_order(columns: list[_TrainColumn]) -> list[_TrainColumn]:
     return sorted(columns, key=lambda c: (c.times[min(c.times)][1] or 0) - pace[min(c.times)])
 
 
-def _rows(
-    stations: list[str], columns: list[_TrainColumn], types: dict[str, str]
-) -> Iterator[list[FieldValue]]:
-    yield ["train", None, *(column.train for column in columns)]
-    yield ["type", None, *(types[column.train] for column in columns)]
+def _rows(stations: list[str], columns: list[_TrainColumn]) -> Iterator[list[FieldValue]]:
+    yield ["train", None, *(column.train.id for column in columns)]
+    yield ["type", None, *(column.train.train_type for column in columns)]
     for place, name in enumerate(stations):
         pairs = [column.times.get(place, (None, None)) for column in columns]
         leaves = any(departure_s is not None for _, departure_s in pairs)
         arrives = any(arrival_s not in (None, departure_s) for arrival_s, departure_s in pairs)
-        for side, label in enumerate(("arr", "dep")):
-            if (arrives, leaves)[side]:
-                yield [name, label, *(_field(column, place, side) for column in columns)]
+        if arrives:
+            yield [name, "arr", *(_field(column, place, 0) for column in columns)]
+        if leaves:
+            yield [name, "dep", *(_field(column, place, 1) for column in columns)]
 
 
 def _field(column: _TrainColumn, place: int, side: int) -> FieldValue:

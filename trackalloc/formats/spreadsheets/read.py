@@ -46,15 +46,12 @@ def read_timetable(path: Path, rules: Rules, encoding: str | None = None) -> tup
                 rounded += _round_times(rows, rules)
                 runs = _runs_between_calls(rows) if "station" in table.columns else map(_listed_run, rows)
                 legs += TrackMatcher(rules, i).legs(runs)
-            except RowMismatch as fault:
-                diagnostics.problems.append(
-                    Problem(f"train {train.id} {fault.cause}", table.file, fault.line)
-                )
+            except RowMismatch as bad:
+                diagnostics.problems.append(Problem(f"train {train.id} {bad.cause}", table.file, bad.line))
     diagnostics.raise_problems()
     if rounded:
-        cause = (
-            f"times are rounded to steps of {rules.step_s} seconds ({len(rounded):,}, starting on this line)"
-        )
+        extent = f"{len(rounded):,}, starting on this line"
+        cause = f"times are rounded to steps of {rules.step_s} seconds ({extent})"
         diagnostics.warnings.append(Problem(cause, table.file, min(rounded)))
     return Timetable.from_legs(rules.scenario, legs), diagnostics.urgent_warnings + diagnostics.warnings
 
@@ -64,8 +61,8 @@ def _columns(rules: Rules, marked: bool) -> list[Column]:
     scenario = rules.scenario
 
     def named(column: str, noun: str, known: set[str], *aliases: str) -> Column:
-        def parse(cell: Field) -> str:
-            name = parse_text(cell)
+        def parse(field: Field) -> str:
+            name = parse_text(field)
             if marked and name.startswith(TEXT_MARK) and name[1:] in known:
                 return name[1:]
             if name not in known:
@@ -88,15 +85,15 @@ def _columns(rules: Rules, marked: bool) -> list[Column]:
     ]
 
 
-def _parse_clock(cell: Field) -> int:
+def _parse_clock(field: Field) -> int:
     """Parses a clock time, which is negative before the day's midnight."""
-    if isinstance(cell, str) and cell.startswith("-"):
-        return _parse_seconds(-parse_clock(cell[1:]))
-    return _parse_seconds(parse_clock(cell))
+    if isinstance(field, str) and field.startswith("-"):
+        return _parse_seconds(-parse_clock(field[1:]))
+    return _parse_seconds(parse_clock(field))
 
 
-def _parse_seconds(cell: Field) -> int:
-    if abs(seconds := parse_whole_number(cell)) > 2 * HORIZON_HOURS * 3600:
+def _parse_seconds(field: Field) -> int:
+    if abs(seconds := parse_whole_number(field)) > 2 * HORIZON_HOURS * 3600:
         raise ValueError(f"lies more than {2 * HORIZON_HOURS} hours from midnight")
     return seconds
 

@@ -91,7 +91,7 @@ class TrackMatcher:
         """Returns a run's two stations. If only its track is known, it starts `here` where it can."""
         if row.start is not None and row.end is not None:
             return row.start, row.end
-        a, b = next((t.from_station, t.to_station) for t in self._tracks if t.id == row.track)
+        a, b = next(track.ends for track in self._tracks if track.id == row.track)
         ways = [(x, y) for x, y in ((a, b), (b, a)) if row.start in (None, x) and row.end in (None, y)]
         if not ways:
             cause = f"takes track {row.track}, which does not touch {row.start or row.end}"
@@ -119,7 +119,7 @@ class TrackMatcher:
         runs = [
             RouteRun(j, track.from_station != start, start, end, 0)
             for j, track in enumerate(self._tracks)
-            if {track.from_station, track.to_station} == {start, end} and row.track in (None, track.id)
+            if set(track.ends) == {start, end} and row.track in (None, track.id)
         ]
         allowed_direction = [run for run in runs if not run.reverse or self._tracks[run.track].bidirectional]
         return [(run,) for run in allowed_direction or runs]

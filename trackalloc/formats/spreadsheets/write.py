@@ -4,10 +4,10 @@ import datetime as dt
 import math
 from collections.abc import Iterator
 
-from trackalloc.formats.writing import csv_table, legs_by_train
 from trackalloc.scenario.separation import SeparationRule
 from trackalloc.scenario.times import format_clock
-from trackalloc.scenario.timetable import Timetable
+from trackalloc.scenario.timetable import Timetable, legs_by_train
+from trackalloc.scenario.writer import csv_table
 
 HEADER = (
     "train",

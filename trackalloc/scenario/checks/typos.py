@@ -15,7 +15,7 @@ def station_typos(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault
     `listed` holds the ids in the table of stations. That table may be partial, so a track's end that is not
     listed is not always wrong.
     """
-    ends = Counter(end for track in scenario.tracks for end in (track.from_station, track.to_station))
+    ends = Counter(end for track in scenario.tracks for end in track.ends)
     visited = {stop.station for train in scenario.trains for stop in train.stops}
     # A station is real if a train calls there or more than two tracks end there. A listed station that has
     # no tracks and nearly the same name is then the typo.
@@ -26,10 +26,8 @@ def station_typos(scenario: Scenario, listed: Collection[str]) -> Iterator[Fault
             if end in listed or end in confirmed:
                 continue
             if misspelling_of(end, listed) or (list_is_full and ends[end] == 1):
-                cause = (
-                    f"unknown station {end!r}, which is in neither the table of stations nor that of stops"
-                )
-                yield Fault("tracks", i, column, cause + did_you_mean(end, listed))
+                cause = "is in neither the table of stations nor that of stops" + did_you_mean(end, listed)
+                yield Fault("tracks", i, column, f"unknown station {end!r}, which {cause}")
     unlisted = confirmed.difference(listed)
     for i, station in enumerate(scenario.stations):
         if station.id not in ends and (meant := misspelling_of(station.id, unlisted)):
@@ -47,8 +45,7 @@ def train_type_typos(scenario: Scenario) -> Iterator[Fault]:
         if train_type not in used and name_key(train_type) in by_key:
             cause = f"unknown train type {train_type!r}; did you mean {by_key[name_key(train_type)]!r}?"
             yield Fault("run_times", (track, train_type), "train_type", cause)
-    known = used | {train_type for _, train_type in scenario.run_times}
-    unknown = {train_type for key in scenario.headways for train_type in key[1:3]} - known
+    unknown = {train_type for key in scenario.headways for train_type in key[1:3]} - train_types(scenario)
     meant = {train_type: misspelling_of(train_type, used) for train_type in unknown}
     for key in scenario.headways:
         for column, train_type in (("first_type", key.first_type), ("second_type", key.second_type)):

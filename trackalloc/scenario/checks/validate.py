@@ -122,16 +122,17 @@ def find_faults(scenario: Scenario, incomplete: Collection[str] = ()) -> list[Fa
 
 def _check_settings(scenario: Scenario) -> Iterator[Fault]:
     for name, value in vars(scenario.settings).items():
-        if name != "measure":
-            if cause := _out_of_range(name, value):
-                yield Fault(SETTINGS_TABLE, name, None, cause)
-        elif value not in (measures := get_args(Measure)):
-            hint = did_you_mean(str(value), measures)
-            cause = f"{value!r} is not one of {', '.join(map(repr, measures))}{hint}"
+        if cause := _unknown_measure(value) if name == "measure" else _out_of_range(name, value):
             yield Fault(SETTINGS_TABLE, name, None, cause)
     for field, train_type, value in delay_settings(scenario.delays):
         if cause := _out_of_range(field, value):
             yield Fault(SETTINGS_TABLE, dotted_name(field, train_type), None, cause)
+
+
+def _unknown_measure(value: Any) -> str | None:
+    if value in (measures := get_args(Measure)):
+        return None
+    return f"{value!r} is not one of {', '.join(map(repr, measures))}{did_you_mean(str(value), measures)}"
 
 
 def _check_ids(scenario: Scenario) -> Iterator[Fault]:
@@ -235,7 +236,7 @@ def _check_wishes(scenario: Scenario) -> Iterator[Fault]:
             if cause := _bad_time(seconds, previous):
                 yield Fault("stops", (i, k), column, cause)
             # Go on from a time that steps back, so that one wrong time gives only one fault.
-            previous = previous if cause and _bad_time(seconds, 0) else seconds
+            previous = previous if cause and _bad_time(seconds) else seconds
 
 
 def _check_hard_times(scenario: Scenario) -> Iterator[Fault]:
@@ -245,9 +246,9 @@ def _check_hard_times(scenario: Scenario) -> Iterator[Fault]:
                 cause = _out_of_range("max_dwell", stop.max_dwell_minutes)
                 if cause := cause or (_max_dwell_too_short(stop) if 0 < k < len(train.stops) - 1 else None):
                     yield Fault("stops", (i, k), "max_dwell", cause)
-            if stop.earliest_departure_s is not None and (cause := _bad_time(stop.earliest_departure_s, 0)):
+            if stop.earliest_departure_s is not None and (cause := _bad_time(stop.earliest_departure_s)):
                 yield Fault("stops", (i, k), "earliest_departure", cause)
-            if stop.latest_arrival_s is not None and (cause := _bad_time(stop.latest_arrival_s, 0)):
+            if stop.latest_arrival_s is not None and (cause := _bad_time(stop.latest_arrival_s)):
                 yield Fault("stops", (i, k), "latest_arrival", cause)
 
 
@@ -264,16 +265,16 @@ def _max_dwell_too_short(stop: Stop) -> str | None:
 
 def _check_closure_times(scenario: Scenario) -> Iterator[Fault]:
     for i, closure in enumerate(scenario.closures):
-        if cause := _bad_time(closure.start_s, 0):
+        if cause := _bad_time(closure.start_s):
             yield Fault("closures", i, "start", cause)
-        elif cause := _bad_time(closure.end_s, 0):
+        elif cause := _bad_time(closure.end_s):
             yield Fault("closures", i, "end", cause)
         elif closure.end_s < closure.start_s:
             later = format_clock(next_day(closure.end_s, closure.start_s))
             yield Fault("closures", i, "end", f"is before the start; for the next day write {later}")
 
 
-def _bad_time(value: Any, previous: int) -> str | None:
+def _bad_time(value: Any, previous: int = 0) -> str | None:
     """What is wrong with a clock time that must not be before `previous`, or None."""
     if not isinstance(value, int | Integral) or (seconds := int(value)) < 0:
         return f"{value!r} is not a whole number of seconds from 0 up"
@@ -359,13 +360,13 @@ def _check_linked_trains(scenario: Scenario) -> Iterator[Fault]:
     trains = {train.id: train for train in scenario.trains}
     stations = dict.fromkeys(station.id for station in scenario.stations)
     for i, link in enumerate(scenario.links):
-        ends = {"first_train": link.first_train, "second_train": link.second_train}
-        if unknown := {column: name for column, name in ends.items() if name not in trains}:
-            for column, name in unknown.items():
+        for column, name in (("first_train", link.first_train), ("second_train", link.second_train)):
+            if name not in trains:
                 hint = did_you_mean_train(str(name), list(map(str, trains)))
                 yield Fault("links", i, column, f"unknown train {name!r}{hint}")
+        first, second = trains.get(link.first_train), trains.get(link.second_train)
+        if first is None or second is None:
             continue
-        first, second = trains[link.first_train], trains[link.second_train]
         if link.kind == "interval" and (cause := _different_stops(first, second)):
             yield Fault("links", i, "second_train", cause)
         if link.kind == "connection" and (cause := _impossible_connection(link, first, second, stations)):

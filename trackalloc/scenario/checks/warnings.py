@@ -28,7 +28,7 @@ def find_warnings(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _unused_stations(scenario: Scenario) -> Iterator[Fault]:
-    ends = {end for track in scenario.tracks for end in (track.from_station, track.to_station)}
+    ends = {end for track in scenario.tracks for end in track.ends}
     for i, station in enumerate(scenario.stations):
         if station.id not in ends:
             yield Fault("stations", i, "station", f"no track reaches {station.id!r}")
@@ -98,13 +98,13 @@ def _reasons_not_to_run(
         run = _run_steps(train, before, stop, graph, step_s)
         earliest, planned = earliest + run, planned + run
         is_last = k == len(train.stops) - 1
-        arrival = _wished_step(stop.arrival_s, step_s, planned if is_last else None)
-        if arrival is not None:
+        if stop.arrival_s is not None or is_last:
+            arrival = planned if stop.arrival_s is None else clock_step(stop.arrival_s, step_s)
             if earliest > arrival + late:
                 yield k, "arrival", _too_late("reach", stop, earliest * step_s, (arrival + late) * step_s)
-            slowest = _slowest_steps(train, before, stop, graph, step_s)
-            if slowest and (left := _wished_step(before.departure_s, step_s)) is not None:
-                latest = left + late + slowest
+            slowest = run if stop.run_time_minutes is not None else _slowest_steps(train, before, stop, graph)
+            if slowest and before.departure_s is not None:
+                latest = clock_step(before.departure_s, step_s) + late + slowest
                 if latest < arrival - early:
                     yield k, "arrival", _too_early(stop, latest * step_s, (arrival - early) * step_s)
             earliest = max(earliest, arrival - early)
@@ -114,14 +114,11 @@ def _reasons_not_to_run(
         if dwell and stop.station in junctions:
             yield k, "station", f"it must stand at {stop.station!r}, whose capacity is 0"
         earliest, planned = earliest + dwell, planned + dwell
-        if (departure := _wished_step(stop.departure_s, step_s)) is not None:
+        if stop.departure_s is not None:
+            departure = clock_step(stop.departure_s, step_s)
             if earliest > departure + late:
                 yield k, "departure", _too_late("leave", stop, earliest * step_s, (departure + late) * step_s)
             earliest, planned = max(earliest, departure - early), max(planned, departure)
-
-
-def _wished_step(seconds: int | None, step_s: int, default: int | None = None) -> int | None:
-    return default if seconds is None else clock_step(seconds, step_s)
 
 
 def _run_steps(train: Train, before: Stop, stop: Stop, graph: StationGraph, step_s: int) -> int:
@@ -130,11 +127,9 @@ def _run_steps(train: Train, before: Stop, stop: Stop, graph: StationGraph, step
     return max(1, duration_steps(stop.run_time_minutes, step_s))
 
 
-def _slowest_steps(train: Train, before: Stop, stop: Stop, graph: StationGraph, step_s: int) -> int | None:
-    """The longest time from one stop to the next. It is None if the train may wait at a station between."""
-    if stop.run_time_minutes is None:
-        return max(graph.direct_steps(before.station, stop.station, train.train_type), default=None)
-    return _run_steps(train, before, stop, graph, step_s)
+def _slowest_steps(train: Train, before: Stop, stop: Stop, graph: StationGraph) -> int | None:
+    """The type's longest time on a direct track. Without one it is None, since the train can wait between."""
+    return max(graph.direct_steps(before.station, stop.station, train.train_type), default=None)
 
 
 def _dwell_steps(stop: Stop, step_s: int) -> int:

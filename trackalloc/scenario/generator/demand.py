@@ -1,10 +1,9 @@
 """Generates the trains: regular passenger lines with their links, and freight at random times."""
 
-import itertools
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import count, islice, pairwise
 from typing import NamedTuple
 
 from trackalloc.scenario.generator.network import FREIGHT, TRAIN_TYPES
@@ -87,12 +86,12 @@ _FREIGHT_ROUTES = (
 
 
 def make_trains(
-    network: Scenario, rng: random.Random, count: int, span_minutes: int
+    network: Scenario, rng: random.Random, total: int, span_minutes: int
 ) -> list[tuple[LineDeparture, Train]]:
-    """Draws `count` trains that start within `span_minutes`, ordered by line and then by time."""
-    freight = round(count * _FREIGHT_SHARE)
+    """Draws `total` trains that start within `span_minutes`, ordered by line and then by time."""
+    freight = round(total * _FREIGHT_SHARE)
     requests = [
-        *islice(_passenger_requests(rng, span_minutes), count - freight),
+        *islice(_passenger_requests(rng, span_minutes), total - freight),
         *islice(_freight_requests(rng, span_minutes), freight),
     ]
     graph = StationGraph(network)
@@ -109,7 +108,7 @@ def make_trains(
 
 def _passenger_requests(rng: random.Random, span_minutes: int) -> Iterator[LineDeparture]:
     """Yields the trains of whole lines in random order. When all lines have run, they come again."""
-    for service in itertools.count():
+    for service in count():
         for line in sorted(_PASSENGER_LINES, key=lambda _: rng.random()):
             for reverse in (False, True):
                 first = _draw(rng, min(line.interval_minutes, span_minutes))
@@ -123,10 +122,10 @@ def _freight_requests(rng: random.Random, span_minutes: int) -> Iterator[LineDep
         yield LineDeparture(line, rng.random() < 0.5, _draw(rng, span_minutes))
 
 
-def _draw(rng: random.Random, count: int) -> int:
-    """A random integer from 0 to `count` - 1."""
+def _draw(rng: random.Random, limit: int) -> int:
+    """A random integer from 0 to `limit` - 1."""
     # Only the method `random` is promised to give the same numbers in every version of Python.
-    return int(rng.random() * count)
+    return int(rng.random() * limit)
 
 
 def _stops(request: LineDeparture, graph: StationGraph) -> tuple[Stop, ...]:
@@ -146,7 +145,7 @@ def _stops(request: LineDeparture, graph: StationGraph) -> tuple[Stop, ...]:
 
 
 def make_links(requested: Sequence[tuple[LineDeparture, Train]]) -> Iterator[Link]:
-    """The intervals and turnrounds of the passenger lines, which the wishes all meet.
+    """Yields the intervals and turnrounds of the passenger lines. The wished times keep all of them.
 
     Each line's trains must be in order of time.
     """

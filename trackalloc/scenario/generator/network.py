@@ -133,8 +133,10 @@ def make_network() -> Scenario:
         for start, end in (way for pair in pairs for way in (pair, pair[::-1])):
             track = Track(f"{start}-{end}-{name}", start, end)
             tracks.append(track)
-            minutes = _run_minutes(_length_km(stations[start], stations[end]), line)
-            run_times |= {(track.id, kind): minutes[kind] for kind in minutes}
+            length_km, minutes = _length_km(stations[start], stations[end]), {}
+            for kind, train_type in TRAIN_TYPES.items():
+                speed_kmh = min(train_type.speed_kmh, line.speed_kmh)
+                run_times[track.id, kind] = minutes[kind] = float(math.ceil(60 * length_km / speed_kmh))
             for first, second in product(minutes, repeat=2):
                 headways[HeadwayKey(track.id, first, second)] = _headway(line, first, second, minutes)
     title = "Hanover-Kassel-Fulda (generated)"
@@ -145,13 +147,6 @@ def _length_km(a: Station, b: Station) -> float:
     assert a.lat and a.lon and b.lat and b.lon
     east = (a.lon - b.lon) * math.cos(math.radians((a.lat + b.lat) / 2))
     return math.hypot(a.lat - b.lat, east) * _KM_PER_DEGREE * _WINDING
-
-
-def _run_minutes(length_km: float, line: LineClass) -> dict[str, float]:
-    return {
-        name: float(math.ceil(60 * length_km / min(kind.speed_kmh, line.speed_kmh)))
-        for name, kind in TRAIN_TYPES.items()
-    }
 
 
 def _headway(line: LineClass, first: str, second: str, minutes: dict[str, float]) -> float:

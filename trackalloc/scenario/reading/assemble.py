@@ -13,7 +13,6 @@ from trackalloc.scenario.tables.diagnostics import MAX_PROBLEMS, Diagnostics
 from trackalloc.scenario.tables.table import Row, Table
 from trackalloc.scenario.times import DAY_S, hard_time, next_day
 
-_LONGEST_WRAP_S = 12 * 3600
 _MAX_HINTS = 50  # each one searches all trains
 
 
@@ -35,8 +34,8 @@ class ScenarioBuilder:
             self._stations(tracks),
             tracks,
             self._trains(),
-            self._run_times(),
-            self._headways(),
+            self._minutes("run_times", ["track", "train_type"]),
+            {HeadwayKey(*key): m for key, m in self._minutes("headways", HeadwayKey._fields).items()},
             links=tuple(self._links()),
             closures=tuple(self._closures()),
         )
@@ -55,23 +54,22 @@ class ScenarioBuilder:
             else:
                 yield row
 
-    def _unique_rows(self, table: str, key: Sequence[str], *needed: str) -> Iterator[Row]:
-        """Like `_rows`, but reports and skips each row that repeats the `key` of an earlier one."""
-        lines: dict[tuple[Any, ...], int] = {}
+    def _unique_rows(self, table: str, key: Sequence[str], *needed: str) -> dict[Any, Row]:
+        """The usable rows by their values in the `key` columns. Reports each row that repeats a key."""
+        unique: dict[tuple[Any, ...], Row] = {}
         for row in self._rows(table, *key, *needed):
             values = tuple(row.values.get(column, False) for column in key)
-            if (first := lines.setdefault(values, row.line)) == row.line:
-                yield row
-                continue
-            what = ", ".join(f"{c} {v!r}" for c, v in zip(key, values, strict=True) if isinstance(v, str))
-            self._report(table, row, key[0], f"duplicate {what}, already given on line {first}")
+            if (first := unique.setdefault(values, row)) is not row:
+                what = ", ".join(f"{c} {v!r}" for c, v in zip(key, values, strict=True) if isinstance(v, str))
+                self._report(table, row, key[0], f"duplicate {what}, already given on line {first.line}")
+        return unique
 
     def _report(self, table: str, row: Row, column: str, cause: str) -> None:
         if (found := self.tables[table]) and len(self._diagnostics.problems) < MAX_PROBLEMS:
             self._diagnostics.problems.append(Problem(cause, found.file, row.line, column))
 
     def _tracks(self) -> Iterator[Track]:
-        for i, row in enumerate(self._unique_rows("tracks", ["track"], "from", "to")):
+        for i, row in enumerate(self._unique_rows("tracks", ["track"], "from", "to").values()):
             self._origins["tracks", i] = row
             values = row.values
             both_ways = values.get("bidirectional", "bidirectional" in row.bad)
@@ -80,25 +78,18 @@ class ScenarioBuilder:
     def _stations(self, tracks: Sequence[Track]) -> tuple[Station, ...]:
         """The listed stations, followed by the other ends of tracks."""
         stations = {}
-        for i, row in enumerate(self._unique_rows("stations", ["station"])):
+        for i, row in enumerate(self._unique_rows("stations", ["station"]).values()):
             self._origins["stations", i] = row
             details = map(row.values.get, ("name", "lat", "lon", "capacity"))
             stations[row.values["station"]] = Station(row.values["station"], *details)
         for track in tracks:
-            for end in (track.from_station, track.to_station):
+            for end in track.ends:
                 stations.setdefault(end, Station(end))
         return tuple(stations.values())
 
-    def _run_times(self) -> dict[tuple[str, str], float]:
-        rows = self._unique_rows("run_times", ["track", "train_type"])
-        return self._minutes("run_times", {(r.values["track"], r.values["train_type"]): r for r in rows})
-
-    def _headways(self) -> dict[HeadwayKey, float]:
-        rows = self._unique_rows("headways", HeadwayKey._fields)
-        keyed = {HeadwayKey(*(r.values.get(name, False) for name in HeadwayKey._fields)): r for r in rows}
-        return self._minutes("headways", keyed)
-
-    def _minutes(self, table: str, rows: dict[Any, Row]) -> dict[Any, float]:
+    def _minutes(self, table: str, columns: Sequence[str]) -> dict[Any, float]:
+        """The run times or the headways, by their values in these columns."""
+        rows = self._unique_rows(table, columns)
         self._origins.update(((table, key), row) for key, row in rows.items())
         return {key: row.values.get("minutes", 1.0) for key, row in rows.items()}
 
@@ -114,7 +105,7 @@ class ScenarioBuilder:
             yield Closure(row.values["track"], start_s, next_day(row.values["end"], start_s))
 
     def _trains(self) -> tuple[Train, ...]:
-        rows = {row.values["train"]: row for row in self._unique_rows("trains", ["train"])}
+        rows = {train: row for (train,), row in self._unique_rows("trains", ["train"]).items()}
         stop_rows = self._stop_rows(rows)
         trains = []
         for i, (train, stops) in enumerate(stop_rows.items()):
@@ -183,4 +174,4 @@ def _past_midnight(seconds: int, previous: int) -> int:
     If that would leap more than 12 hours, the time is more likely a typo. It then stays, and is reported.
     """
     leap = (seconds - previous) % DAY_S
-    return previous + leap if seconds < min(previous, DAY_S) and leap <= _LONGEST_WRAP_S else seconds
+    return previous + leap if seconds < min(previous, DAY_S) and leap <= DAY_S // 2 else seconds

@@ -68,8 +68,7 @@ def _pandas_columns(frame: Any) -> Iterator[tuple[Any, list[Field]]]:
 
 
 def _frame_field(value: Any) -> Field:
-    plain = value.item() if type(value).__module__ == "numpy" else value
-    return _blank_nan(to_field(plain))
+    return _blank_nan(to_field(value.item() if type(value).__module__ == "numpy" else value))
 
 
 def _blank_nan(field: Field) -> Field:

@@ -141,23 +141,22 @@ def _from_toml(text: str, file: str) -> Iterator[WrittenSetting]:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError([_syntax_problem(str(error), lines, file)]) from None
-    for key, value in document.items():
-        if name_key(key) == DELAYS and isinstance(value, dict):
-            yield from _flattened(key, value, file, lines, _line_of(key, lines, 1))
-        else:
-            yield WrittenSetting(key, value, file, _line_of(key, lines, 1))
+    yield from _flattened((), document, file, lines, None)
 
 
 def _flattened(
-    name: str, table: dict[str, Any], file: str, lines: list[str], start: int | None
+    path: tuple[str, ...], table: dict[str, Any], file: str, lines: list[str], start: int | None
 ) -> Iterator[WrittenSetting]:
-    """Yields the settings of a TOML table, and of the tables one level within it, under dotted names."""
+    """Yields the settings of the TOML table at `path`, which begins on line `start`.
+
+    Only `[delays]` and the tables directly within it are opened. Their settings get dotted names.
+    """
     for key, value in table.items():
-        line = _line_of(key, lines, start or 1) or start
-        if isinstance(value, dict) and "." not in name:
-            yield from _flattened(f"{name}.{key}", value, file, lines, line)
+        line, inner = _line_of(key, lines, start or 1) or start, (*path, key)
+        if isinstance(value, dict) and name_key(inner[0]) == DELAYS and "." not in ".".join(path):
+            yield from _flattened(inner, value, file, lines, line)
         else:
-            yield WrittenSetting(f"{name}.{key}", value, file, line)
+            yield WrittenSetting(".".join(inner), value, file, line)
 
 
 def _line_of(key: str, lines: list[str], start: int) -> int | None:

@@ -77,17 +77,10 @@ def _parse_times(value: Any) -> list[int]:
     return list(range(first_s, next_day(_parse_time(value["to"]), first_s) + 1, every_s))
 
 
-_TEXT, _AMOUNT, _WHOLE = (
-    _one_value(parse_text),
-    _one_value(parse_number, 0),
-    _one_value(parse_whole_number, 1),
-)
-STUDY = {
-    "base": _one_value(str),
-    "name": _TEXT,
-    "sweep": _parse_table,
-    "variant": _list_of(_parse_table),
-}
+_TEXT = _one_value(parse_text)
+_AMOUNT = _one_value(parse_number, 0)
+_WHOLE = _one_value(parse_whole_number, 1)
+STUDY = {"base": _one_value(str), "name": _TEXT, "sweep": _parse_table, "variant": _list_of(_parse_table)}
 CLOCK_VALUES = ("closure_start", "closure_end")
 CLOSURE_TIMES = (*CLOCK_VALUES, "closure_minutes")
 # The keys that both a variant and the sweep can set.

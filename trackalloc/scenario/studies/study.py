@@ -22,7 +22,7 @@ from trackalloc.scenario.studies.variant import (
     unknown_references,
 )
 from trackalloc.scenario.tables.binary import read_input_file
-from trackalloc.scenario.tables.diagnostics import Diagnostics
+from trackalloc.scenario.tables.diagnostics import Diagnostics, refuse
 from trackalloc.scenario.tables.encoding import decode
 from trackalloc.scenario.times import format_clock, hard_time, next_day
 
@@ -54,7 +54,7 @@ class Study:
         }
 
     def build(self, name: str, variant: Variant) -> tuple[Scenario, dict[str, Any]]:
-        """A variant's scenario and parameters. These list every train that it lacks, named or not."""
+        """Builds a variant's scenario. In the parameters, `dropped_trains` lists every train that it lost."""
         scenario, dropped = derive_variant(self.base, name, variant)
         return scenario, self.parameters(variant) | {"dropped_trains": dropped}
 
@@ -67,13 +67,14 @@ def read_study(path: Path, overrides: Mapping[str, Any], encoding: str | None = 
     try:
         document = tomllib.loads(decode(read_input_file(path), str(path), Diagnostics(), encoding))
     except tomllib.TOMLDecodeError as error:
-        raise InputError([Problem(f"not valid TOML: {error}", str(path))]) from None
+        refuse(f"not valid TOML: {error}", str(path))
     parser = _StudyParser(str(path))
-    top = parser.table(document, "", keys.STUDY, required=("base",))
+    top = parser.table(document, "", keys.STUDY, "base")
     sweep = parser.table(top.get("sweep", {}), "sweep", keys.SWEEP)
     variants = [parser.variant(table, f"variant {n}") for n, table in enumerate(top.get("variant", ()), 1)]
+    variants = variants or [Variant()]
     parser.check_set_once(sweep, variants, overrides)
-    if sum(math.prod(map(len, _sweep_of(v, sweep).values())) for v in variants or [Variant()]) > MAX_VARIANTS:
+    if sum(math.prod(map(len, _sweep_of(v, sweep).values())) for v in variants) > MAX_VARIANTS:
         parser.report("sweep", f"makes more than {MAX_VARIANTS:,} variants")
     parser.raise_problems()
     parser.check_closure_times(sweep, variants)
@@ -83,7 +84,7 @@ def read_study(path: Path, overrides: Mapping[str, Any], encoding: str | None = 
         for cause in unknown_references(base, variant):
             parser.report(f"variant {variant.name!r}", cause)
     parser.raise_problems()
-    return Study(base, list(_swept_variants(top.get("name", base.name), variants or [Variant()], sweep)))
+    return Study(base, list(_swept_variants(top.get("name", base.name), variants, sweep)))
 
 
 def _swept_variants(
@@ -95,26 +96,21 @@ def _swept_variants(
         for choice in product(*own.values()):
             values = dict(zip(own, choice, strict=True))
             name = "+".join(filter(None, [stem, variant.name, *map(_name_part, values, choice)]))
-            yield name, replace(variant, values=_expand_window({**variant.values, **values}))
+            given = {**variant.values, **values}
+            yield name, replace(variant, values={key: given[k] for k in given for key in _keys_set_by(k)})
 
 
 def _sweep_of(variant: Variant, sweep: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """The part of the sweep that applies to a variant. A closure's times apply only if it closes tracks."""
-    return {
-        key: values for key, values in sweep.items() if variant.close_tracks or key not in keys.CLOSURE_TIMES
-    }
+    return {key: sweep[key] for key in sweep if variant.close_tracks or key not in keys.CLOSURE_TIMES}
 
 
 def _name_part(key: str, value: Any) -> str:
     return f"{key}={format_clock(value) if key in keys.CLOCK_VALUES else str(value).removesuffix('.0')}"
 
 
-def _expand_window(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Replaces the key `window` by `max_early` and `max_late`, for which it is short."""
-    return {key: value for given, value in values.items() for key in _keys_set_by(given)}
-
-
 def _keys_set_by(key: str) -> tuple[str, ...]:
+    """The keys that a key stands for: `window` is short for two, and any other means itself."""
     return ("max_early", "max_late") if key == "window" else (key,)
 
 
@@ -135,13 +131,9 @@ class _StudyParser:
             raise InputError(self._problems)
 
     def table(
-        self,
-        table: dict[str, Any],
-        place: str,
-        parsers: Mapping[str, keys.Parser],
-        required: tuple[str, ...] = (),
+        self, table: dict[str, Any], place: str, parsers: Mapping[str, keys.Parser], *required: str
     ) -> dict[str, Any]:
-        """Parses the values of one TOML table. A key that is unknown or bad is reported and left out."""
+        """Parses one TOML table. Reports each key that is unknown, bad, or required and absent."""
         parsed = {}
         for key, value in table.items():
             if key not in parsers:
@@ -159,7 +151,7 @@ class _StudyParser:
 
     def variant(self, table: dict[str, Any], place: str) -> Variant:
         """Parses one `[[variant]]` table."""
-        given = self.table(table, place, keys.VARIANT, required=("name",))
+        given = self.table(table, place, keys.VARIANT, "name")
         added = enumerate(given.get("add_trains", ()), 1)
         return Variant(
             given.get("name"),
@@ -177,10 +169,10 @@ class _StudyParser:
     def _added_rows(
         self, variant: dict[str, Any], place: str, noun: str, parsers: Mapping[str, keys.Parser]
     ) -> Iterator[dict[str, Any]]:
-        """Parses the added links or closures, and yields those that have their first three, required keys."""
+        """Yields the added links or closures that are complete. The first three `parsers` are required."""
         required = tuple(parsers)[:3]
         for n, table in enumerate(variant.get(f"add_{noun}s", ()), 1):
-            row = self.table(table, f"{place}, added {noun} {n}", parsers, required)
+            row = self.table(table, f"{place}, added {noun} {n}", parsers, *required)
             if all(key in row for key in required):
                 yield row
 
@@ -206,7 +198,7 @@ class _StudyParser:
     ) -> None:
         """Checks that no value is set in two places, since the name of a variant would then mislead."""
         twice = set()
-        for variant in variants or [Variant()]:
+        for variant in variants:
             set_keys = [key for given in (*sweep, *variant.values, *overrides) for key in _keys_set_by(given)]
             twice |= {key for key in set_keys if set_keys.count(key) > 1}
         for key in sorted(twice):
@@ -215,14 +207,13 @@ class _StudyParser:
 
     def _train(self, table: dict[str, Any], place: str) -> NewTrain:
         needed = ("train",) if "like" in table else ("train", "train_type", "stops")
-        given = self.table(table, place, keys.TRAIN, required=needed)
+        given = self.table(table, place, keys.TRAIN, *needed)
         if "stops" in given:
             stops = enumerate(given["stops"], 1)
-            rows = [self.table(stop, f"{place}, stop {n}", keys.STOP, ("station",)) for n, stop in stops]
+            rows = [self.table(stop, f"{place}, stop {n}", keys.STOP, "station") for n, stop in stops]
             for row, key in product(rows, ("earliest_departure", "latest_arrival")):
                 row[key] = hard_time(row.get(key), rows[0].get("departure", 0))
-            given["stops"] = tuple(
-                Stop(row.get("station", ""), *map(row.get, list(keys.STOP)[1:])) for row in rows
-            )
+            _, *details = keys.STOP
+            given["stops"] = tuple(Stop(row.get("station", ""), *map(row.get, details)) for row in rows)
         identity = given.pop("train", ""), given.pop("like", None), given.pop("shift_minutes", 0.0)
         return NewTrain(*identity, train_fields(given))

@@ -132,13 +132,10 @@ def _with_trains(
 
 def _with_tracks(base: Scenario, closed: set[str], scale: float) -> Scenario:
     """Removes the `closed` tracks, and multiplies all headways by `scale`."""
-    tracks = (
-        track
-        if track.headway_minutes is None
-        else replace(track, headway_minutes=track.headway_minutes * scale)
-        for track in base.tracks
-        if track.id not in closed
-    )
+    tracks = [track for track in base.tracks if track.id not in closed]
+    for j, track in enumerate(tracks):
+        if track.headway_minutes is not None:
+            tracks[j] = replace(track, headway_minutes=track.headway_minutes * scale)
     return replace(
         base,
         tracks=tuple(tracks),

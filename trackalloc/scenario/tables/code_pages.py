@@ -27,6 +27,7 @@ _AS_WINDOWS_WRITES = {
 _PROBE = "xn--a.b,+-~{\\u0041\x1b$B\n"
 # A guess from fewer bytes of names than this is as often wrong as right.
 _MIN_GUESS_BYTES, _MAX_GUESS_BYTES = 12, 2**14
+_SEARCHED_BYTES = 2**22  # names are sought only this far into a file
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -60,8 +61,8 @@ def non_ascii_fields(data: bytes) -> list[bytes]:
 
     The bytes can be split before they are decoded, since no code page has a delimiter within a character.
     """
-    fields = dict.fromkeys(field for field in re.split(rb'[,;"\t\r\n]', data[: 2**22]) if not field.isascii())
-    return [field.strip() for field in fields]
+    fields = dict.fromkeys(re.split(rb'[,;"\t\r\n]', data[:_SEARCHED_BYTES]))
+    return [field.strip() for field in fields if not field.isascii()]
 
 
 def likely_code_page(data: bytes, unless: str | None = None) -> str | None:

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from trackalloc.machine.stopping import stoppable
 from trackalloc.scenario.tables.diagnostics import refuse
+from trackalloc.scenario.tables.header import Column, header_score
 from trackalloc.scenario.tables.sheet import MAX_TITLE_ROWS, Field, Sheet, check_size
 
 _DELIMITERS = ",;\t|"
@@ -16,11 +17,11 @@ _LONGEST_HEADER = 100_000
 _EXCEL_HINT = re.compile(rf'"?sep=([{_DELIMITERS}])"?[{_DELIMITERS} ]*\n?', re.IGNORECASE)
 
 
-def split_text(text: str, file: str, header_score: Callable[[Sequence[Field]], int]) -> Sheet:
+def split_text(text: str, file: str, columns: Sequence[Column]) -> Sheet:
     """Splits text into rows of fields.
 
-    The header and the delimiter are found together: they are the line and the delimiter with the highest
-    `header_score`.
+    The header and the delimiter are found together: they are the line and the delimiter that give the most
+    of the expected `columns`.
     """
     check_size(file, rows=text.count("\n") - 1, fields=max(map(text.count, _DELIMITERS)))
     filled = (item for item in enumerate(io.StringIO(text), 1) if item[1].strip(_DELIMITERS + " \n"))
@@ -33,7 +34,7 @@ def split_text(text: str, file: str, header_score: Callable[[Sequence[Field]], i
         return Sheet(file, [], ",")
     start, delimiter = max(
         ((number, delimiter) for number in top for delimiter in delimiters),
-        key=lambda choice: header_score(_split_line(top[choice[0]], choice[1])),
+        key=lambda choice: header_score(_split_line(top[choice[0]], choice[1]), columns),
     )
     # Titles are prose, so their quotes need not pair up.
     titles = [(number, _split_line(line, delimiter)) for number, line in top.items() if number < start]

@@ -73,9 +73,8 @@ def unmarked_encoding(data: bytes, file: str, diagnostics: Diagnostics, named: s
         return "UTF-8"
     if broken:
         if guess := likely_code_page(data, unless=named):
-            diagnostics.urgent_warnings.append(
-                Problem(f"was read as {named}, but looks wrong in that encoding; {guess}", file)
-            )
+            cause = f"was read as {named}, but looks wrong in that encoding; {guess}"
+            diagnostics.urgent_warnings.append(Problem(cause, file))
         return named
     # One Chinese or Korean character in seven is, by chance, also a letter or sign of UTF-8.
     with suppress(UnicodeDecodeError):
@@ -105,7 +104,7 @@ def _is_word(letters: str) -> bool:
 
 
 def _assume_windows_1252(data: bytes, file: str, diagnostics: Diagnostics) -> str:
-    """Returns that encoding with a warning, or raises `InputError` if the text looks wrong in it."""
+    """Returns "Windows-1252" with a warning, or raises `InputError` if the text looks wrong in it."""
     text = _plain_newlines(data.decode("cp1252", "replace"))
     if match := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, match.start()) + 1

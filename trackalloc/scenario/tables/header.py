@@ -13,6 +13,8 @@ from trackalloc.scenario.tables.parsers import parse_label, parse_minutes, parse
 from trackalloc.scenario.tables.sheet import MAX_TITLE_ROWS, Field, Sheet
 
 _COMMENT_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks"}
+_LONGEST_TITLE = 100  # characters; a longer field is prose, and names no column
+_SHORT_NAME = 6  # characters; a title that resembles so short a name may well mean something else
 
 
 @dataclass(frozen=True)
@@ -41,27 +43,18 @@ class Column:
         return frozenset(name_key(name) + unit for name in (self.name, *self.aliases) for unit in units)
 
 
-@dataclass(frozen=True)
-class Header:
-    """The header of a sheet.
-
-    `index` is its place among the sheet's rows, `width` its number of fields, and `columns` maps the
-    positions of fields to their columns.
-    """
-
-    index: int
-    width: int
-    columns: dict[int, Column]
-
-
 def header_score(row: Sequence[Field], columns: Sequence[Column]) -> int:
     """How many of the expected columns a row names."""
-    names = {name_key(field) for field in row if isinstance(field, str) and len(field) < 100}
+    names = {name_key(field) for field in row if isinstance(field, str) and len(field) < _LONGEST_TITLE}
     return sum(not names.isdisjoint(column.spellings) for column in columns)
 
 
-def find_header(sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostics) -> Header:
-    """Takes the row near the top that names the most columns as the header.
+def find_header(
+    sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostics
+) -> tuple[int, dict[int, Column]]:
+    """Returns the header's index among the rows, and the column at each position in a row.
+
+    The header is the row near the top that names the most columns.
 
     Raises `InputError` if a required column is missing. A misspelt column is reported and then read, so that
     the problems in its fields are found too.
@@ -72,8 +65,10 @@ def find_header(sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostic
     scores = [header_score(row, columns) for _, row in sheet.rows[: MAX_TITLE_ROWS + 1]]
     index = scores.index(max(scores))
     line, row = sheet.rows[index]
-    titles = [" ".join(str(field).split())[:100] for field in row]
-    matched = _match_exactly(titles, columns, sheet.file, line)
+    titles = [" ".join(str(field).split())[:_LONGEST_TITLE] for field in row]
+    matched = {i: c for i, title in enumerate(titles) for c in columns if name_key(title) in c.spellings}
+    if repeated := [column.name for column in columns if list(matched.values()).count(column) > 1]:
+        raise InputError(Problem("is in the header twice", sheet.file, line, name) for name in repeated)
     ignored = _match_misspelt(titles, columns, matched, diagnostics, sheet.file, line)
     if not matched:
         refuse(f"has no header; a row that names the columns ({expected}) must come first", sheet.file, line)
@@ -84,14 +79,7 @@ def find_header(sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostic
         )
     if unread := [repr(title) for title in ignored if name_key(title) not in _COMMENT_WORDS]:
         diagnostics.warnings.append(Problem(f"ignored columns: {', '.join(unread)}", sheet.file, line))
-    return Header(index, len(row), matched)
-
-
-def _match_exactly(titles: list[str], columns: Sequence[Column], file: str, line: int) -> dict[int, Column]:
-    matched = {i: c for i, title in enumerate(titles) for c in columns if name_key(title) in c.spellings}
-    if repeated := [column for column in columns if list(matched.values()).count(column) > 1]:
-        raise InputError(Problem("is in the header twice", file, line, column.name) for column in repeated)
-    return matched
+    return index, matched
 
 
 def _match_misspelt(
@@ -110,20 +98,19 @@ def _match_misspelt(
         absent = [column for column in columns if column not in matched.values()]
         # A near miss of a long name is a typo even if that column is present: `hedway` beside `headway`.
         # That of a short name may be something else: `tracks` beside `track`.
-        meant = _meant_column(title, absent, [column for column in columns if len(column.name) > 6])
+        meant = _meant_column(title, absent, [column for column in columns if len(column.name) > _SHORT_NAME])
+        shown = title if title.isprintable() else repr(title)
         if meant is None:
             ignored.append(title)
-            continue
-        shown = title if title.isprintable() else repr(title)
-        if meant.lenient:
+        elif meant.lenient:
             cause = f"unknown column, which was ignored; did you mean {meant.name!r}?"
             warnings = diagnostics.warnings if meant.parse is parse_label else diagnostics.urgent_warnings
             warnings.append(Problem(cause, file, line, shown))
-            continue
-        cause = f"unknown column; did you mean {meant.name!r}?"
-        diagnostics.problems.append(Problem(cause, file, line, shown))
-        if meant in absent:
-            matched[position] = meant
+        else:
+            cause = f"unknown column; did you mean {meant.name!r}?"
+            diagnostics.problems.append(Problem(cause, file, line, shown))
+            if meant in absent:
+                matched[position] = meant
     return ignored
 
 

@@ -108,14 +108,14 @@ def parse_whole_number(field: Field) -> int:
 
 
 def parse_probability(field: Field) -> float:
-    """Parses `0.3` or `30%`. Like a coordinate it is never in the thousands, so `0.125` is not ambiguous."""
+    """Parses `0.3` or `30%`. As in a coordinate, a point or a comma always marks decimals."""
     if isinstance(field, str) and field.endswith("%"):
         return parse_degrees(field[:-1].strip()) / 100
     return parse_degrees(field)
 
 
 def parse_degrees(field: Field) -> float:
-    """Parses a coordinate. None reaches a thousand, so `9.926` is not ambiguous."""
+    """Parses a coordinate. Degrees are never in the thousands, so `9.926` is not ambiguous."""
     try:
         return parse_number(field)
     except AmbiguousNumber as error:
@@ -143,7 +143,8 @@ def _normalised(field: Field) -> str:
     written = str(field)
     _check_content(written)
     if not written.isascii():
-        written = unicodedata.normalize("NFKC", written) if not re.search("[²³¹]", written) else written
+        # A superscript must not turn into a digit of the number.
+        written = written if re.search("[²³¹]", written) else unicodedata.normalize("NFKC", written)
         written = written.replace("\u2212", "-").replace("\u2019", "'")
     return written.lower()
 

@@ -1,8 +1,8 @@
 """Parses the rows of a sheet into values, and reports each bad field with its line and column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from trackalloc.scenario.tables.code_pages import check_encoding
 from trackalloc.scenario.tables.delimited import split_text
 from trackalloc.scenario.tables.diagnostics import MAX_PROBLEMS, Diagnostics, refuse
 from trackalloc.scenario.tables.encoding import decode
-from trackalloc.scenario.tables.header import Column, Header, find_header, header_score
+from trackalloc.scenario.tables.header import Column, find_header
 from trackalloc.scenario.tables.parsers import (
     AmbiguousNumber,
     decimal_marks,
@@ -49,8 +49,8 @@ class Table:
     """The parsed rows of a file. `columns` names the expected columns that its header has."""
 
     file: str
-    rows: list[Row] = field(default_factory=list)
-    columns: tuple[str, ...] = ()
+    rows: list[Row]
+    columns: tuple[str, ...]
 
 
 def read_table(
@@ -85,8 +85,7 @@ def load_sheet(
     if path.suffix.lower() == ".parquet":
         return read_parquet(data, file)
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        text = decode(data, file, diagnostics, encoding)
-        return split_text(text, file, partial(header_score, columns=columns))
+        return split_text(decode(data, file, diagnostics, encoding), file, columns)
     book = Workbook(data, file)
     if not book.names:
         refuse("has no sheets", file)
@@ -100,38 +99,39 @@ def load_sheet(
 
 def parse_sheet(sheet: Sheet, columns: Sequence[Column], diagnostics: Diagnostics) -> Table:
     """Finds the header of a sheet, and parses the rows below it."""
-    header = find_header(sheet, columns, diagnostics)
-    parser = _RowParser(sheet, header)
+    header_index, found = find_header(sheet, columns, diagnostics)
+    parser = _RowParser(sheet, header_index, found)
     # Sorting a sheet can move its header down. The rows above it must not then be skipped as titles.
-    for line, values, bad in parser.parse(sheet.rows[: header.index], []):
+    for line, values, bad in parser.parse(sheet.rows[:header_index], []):
         if not bad and len(values) > 2 and not all(isinstance(value, str) for value in values.values()):
             diagnostics.problems.append(Problem("looks like data, but is above the header", sheet.file, line))
     rows = []
     earlier_problems = len(diagnostics.problems)
-    for start in stoppable(range(header.index + 1, len(sheet.rows), _BATCH_ROWS)):
+    for start in stoppable(range(header_index + 1, len(sheet.rows), _BATCH_ROWS)):
         if len(diagnostics.problems) - earlier_problems >= MAX_PROBLEMS:
             refuse("reading stopped here, after too many problems", sheet.file, sheet.rows[start][0])
         rows += parser.parse(sheet.rows[start : start + _BATCH_ROWS], diagnostics.problems)
-    return Table(sheet.file, rows, tuple(column.name for column in header.columns.values()))
+    return Table(sheet.file, rows, tuple(column.name for column in found.values()))
 
 
 class _RowParser:
     """Parses rows of one sheet, column by column."""
 
-    def __init__(self, sheet: Sheet, header: Header) -> None:
-        self.sheet, self.header = sheet, header
+    def __init__(self, sheet: Sheet, header_index: int, columns: dict[int, Column]) -> None:
+        self._sheet, self._header_index, self._columns = sheet, header_index, columns
+        self._width = len(sheet.rows[header_index][1])
         # Ids and times repeat, so most fields have been parsed before.
-        self._parsed: dict[int, dict[Field, Any]] = {position: {} for position in header.columns}
+        self._parsed: dict[int, dict[Field, Any]] = {position: {} for position in columns}
 
     def parse(self, lines: list[tuple[int, list[Field]]], problems: list[Problem]) -> list[Row]:
         """Parses rows, and appends to `problems`.
 
         A row is left out if its expected columns are empty or hold only labels, as a subheading does.
         """
-        width = self.header.width
+        width = self._width
         padded = [row if len(row) == width else self._padded(line, row, problems) for line, row in lines]
         rows = [Row(line, {}, []) for line, _ in lines]
-        for position, column in self.header.columns.items():
+        for position, column in self._columns.items():
             parsed, name = self._parsed[position], column.name
             for row, written in zip(rows, padded, strict=True):
                 if (field := written[position]) == "":
@@ -142,9 +142,9 @@ class _RowParser:
                     row.values[name] = parsed[field]
                 except ValueError as error:
                     self._reject(row, name, str(error), problems)
-        labels = {column.name for column in self.header.columns.values() if column.parse is parse_label}
+        labels = {column.name for column in self._columns.values() if column.parse is parse_label}
         rows = [row for row in rows if row.bad or not labels.issuperset(row.values)]
-        for name in (column.name for column in self.header.columns.values() if not column.optional):
+        for name in (column.name for column in self._columns.values() if not column.optional):
             for row in rows:
                 if name not in row.values and name not in row.bad:
                     self._reject(row, name, "is empty, but is required", problems)
@@ -152,16 +152,16 @@ class _RowParser:
 
     def _padded(self, line: int, row: list[Field], problems: list[Problem]) -> list[Field]:
         """Pads a short row to the header's width, and reports a line of text that has too many fields."""
-        width, delimiter = self.header.width, self.sheet.delimiter
+        width, delimiter = self._width, self._sheet.delimiter
         if delimiter and any(row[width:]):
             hint = f"put quotes around a field that holds {delimiter!r}"
             cause = f"has {len(row)} fields, but the header has {width}; {hint}"
-            problems.append(Problem(cause, self.sheet.file, line))
+            problems.append(Problem(cause, self._sheet.file, line))
         return row + [""] * (width - len(row))
 
     def _reject(self, row: Row, column: str, cause: str, problems: list[Problem]) -> None:
         row.bad.append(column)
-        problems.append(Problem(cause, self.sheet.file, row.line, column))
+        problems.append(Problem(cause, self._sheet.file, row.line, column))
 
     def _value(self, field: Field, column: Column) -> Any:
         """Parses a field. The table's other numbers may settle one that is ambiguous."""
@@ -177,7 +177,7 @@ class _RowParser:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        numeric = [i for i, column in self.header.columns.items() if column.parse in _NUMBER_PARSERS]
-        rows = self.sheet.rows[self.header.index + 1 :]
+        numeric = [i for i, column in self._columns.items() if column.parse in _NUMBER_PARSERS]
+        rows = self._sheet.rows[self._header_index + 1 :]
         marks = decimal_marks(row[i] for _, row in rows for i in numeric if i < len(row))
-        return marks | {"."} if self.sheet.delimiter == "," else marks
+        return marks | {"."} if self._sheet.delimiter == "," else marks
