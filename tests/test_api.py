@@ -194,6 +194,12 @@ def test_the_workbook_has_stations_down_trains_across_and_the_rejected(tmp_path)
     assert [row[:2] for row in book["rejected"].values][1:] == [("out", "rejected")]
 
 
+def test_each_public_name_is_found_and_no_other():
+    for name in set(ta.__all__) - {"__version__"}:
+        assert getattr(ta, name).__name__ == name
+    assert dir(ta) == ta.__all__ and not hasattr(ta, "solve")
+
+
 def test_version_and_completion():
     assert trackalloc("--version").out == f"trackalloc {ta.__version__}\n"
     words = {"_TRACKALLOC_COMPLETE": "complete_bash", "COMP_WORDS": "trackalloc fi", "COMP_CWORD": "1"}

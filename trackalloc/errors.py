@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+EXIT_INTERRUPTED = 130
+"""The exit status after Ctrl-C, which shells give as 128 plus the number of the signal."""
+
 
 class TrackallocError(Exception):
     """The base of trackalloc's errors.
@@ -31,7 +34,7 @@ class Problem:
     column: str | None = None
 
     def __str__(self) -> str:
-        line = None if not self.line else f"line {self.line}"
+        line = f"line {self.line}" if self.line else None
         column = None if self.column is None else f"column {self.column}"
         place = ", ".join(part for part in (self.file, line, column) if part)
         return as_text(f"{place}: {self.cause}" if place else self.cause)

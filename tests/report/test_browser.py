@@ -32,7 +32,7 @@ def browser():
 @contextmanager
 def opened(browser, folder, *solved, width=1300):
     results, file = open_results(store(folder, *solved)), folder / "report.html"
-    file.write_text(report_page.render_report(results, results.names), "utf-8")
+    file.write_text(report_page.render_report(results, results.names, ()), "utf-8")
     page, faults = browser.new_page(viewport={"width": width, "height": 2600}), []
     page.set_default_timeout(90_000)
     page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))

@@ -1,7 +1,7 @@
 """Plans, previews and runs a batch of scenarios, for `trackalloc run` and for `run_batch`."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +15,7 @@ from trackalloc.analysis.evaluation.sentence import Headline
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.analysis.verification.violations import in_time_order
 from trackalloc.api.delays import SimulatedScenario, simulate_batch, with_timetables
+from trackalloc.api.inputs import FixedTimetable
 from trackalloc.api.summaries import headline_for
 from trackalloc.errors import InputError, Problem, TrackallocError
 from trackalloc.frontier.model import FrontierOptions
@@ -37,17 +38,14 @@ from trackalloc.results.tables import Row
 from trackalloc.scenario.display import Tabular, arrow_table, first_few
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.serialisation import input_hash
-from trackalloc.scenario.timetable import Timetable, scenario_keeping
+from trackalloc.scenario.timetable import scenario_keeping
 from trackalloc.solver.reporting import WHILE_READING
 
 # Shares of the time limit that are kept back: to simulate every timetable, or only the two of the headline.
 _SIMULATION_SHARE, _HEADLINE_SHARE = 0.05, 0.02
 _HEADLINE_SECONDS_PER_TRAIN = 0.003
-"""With less time left than this, the headline is not begun: it would overrun the limit and be dropped."""
+"""With less time left than this for each train, the headline is not begun, since it would end too late."""
 _SHOWN_FAULTS = 10
-
-KeptTimetable = Callable[[Verifier], Timetable]
-"""Returns the timetable whose trains are to be held fixed, as a timetable of the verifier's scenario."""
 
 
 class ScenarioPreview(NamedTuple):
@@ -109,7 +107,7 @@ class BatchOutcome(NamedTuple):
 class BatchRequest:
     """The scenarios of a run, with its options and limits.
 
-    `delays` is None unless the timetables are to be simulated. It then changes each scenario's delay model.
+    `delays` has the changes to each scenario's delay model, or is None if no simulation was asked for.
     """
 
     plan: list[PlannedScenario]
@@ -125,7 +123,7 @@ class BatchRequest:
         options: FrontierOptions,
         clock: Clock,
         delays: Mapping[str, Any] | None = None,
-        kept: KeptTimetable | None = None,
+        kept: FixedTimetable | None = None,
         encoding: str | None = None,
         timed: bool = True,
     ) -> "BatchRequest":
@@ -138,10 +136,9 @@ class BatchRequest:
             plan = make_plan(sources, settings, encoding)
             if kept:
                 plan = [replace(entry, load=partial(_load_with_kept, entry, kept)) for entry in plan]
-            request = cls(plan, options, clock, delays)
             if delays is not None:
-                DelayModel(**delays).check_types(request._train_types())
-            return request
+                DelayModel(**delays).check_types(_train_types(plan))
+            return cls(plan, options, clock, delays)
 
         try:
             return wait_for_setup(clock, checked) if timed else checked()
@@ -154,13 +151,12 @@ class BatchRequest:
         """Reads every scenario, and says what a run into `out` would do with it. Nothing is written."""
         stored = Results(folder) if out and holds_results(folder := open_folder(out)) else None
         memory_bytes = worker_memory(workers, cluster_address(address))
+        plan = for_exact_run(self.plan) if self.options.exact else self.plan
         steps = [
             ScenarioPreview(entry.name, "error", error=str(loaded))
             if isinstance(loaded, Exception)
             else self._preview_one(loaded[0], stored.row(entry.name) if stored else None, memory_bytes)
-            for entry, loaded in try_loading_each(
-                for_exact_run(self.plan) if self.options.exact else self.plan
-            )
+            for entry, loaded in try_loading_each(plan)
         ]
         due = sum(step.action not in ("skip", "error") for step in steps)
         if not self.options.exact:
@@ -187,10 +183,10 @@ class BatchRequest:
     ) -> Results:
         """Computes the frontiers and stores them in `out`.
 
-        With `inline`, a run that has one worker and no cluster solves in this process.
+        With `inline`, and always on Windows, a run that has one worker and no cluster solves in this process.
         """
-        cluster, inline = cluster_address(address), inline or WINDOWS
-        pool = Workers(workers, cluster, inline=inline and workers == 1 and cluster is None)
+        cluster = cluster_address(address)
+        pool = Workers(workers, cluster, inline=(inline or WINDOWS) and workers == 1 and cluster is None)
         folder = open_folder(out, RetryPolicy(self.clock))
         Batch(self.plan, self.options, self.clock, pool, on_progress).run(folder)
         return Results(open_folder(out))
@@ -217,7 +213,7 @@ class BatchRequest:
         simulated, headline = [], None
         with suppress(OutOfTime):
             if self.delays is not None:
-                simulated = list(simulate_batch(results, names, self.delays, self.clock))
+                simulated = simulate_batch(results, names, self.delays, self.clock)
             if len(self.plan) == 1 and simulated:
                 headline = simulated[0].headline
             elif len(self.plan) == 1:
@@ -225,13 +221,14 @@ class BatchRequest:
                 headline = wait_for_summary(self.clock, partial(headline_for, results, names[0]), needed)
         return simulated, headline
 
-    def _train_types(self) -> Iterator[str]:
-        for _, loaded in try_loading_each(self.plan):
-            if not isinstance(loaded, Exception):
-                yield from (train.train_type for train in loaded[0].trains)
+
+def _train_types(plan: list[PlannedScenario]) -> Iterator[str]:
+    for _, loaded in try_loading_each(plan):
+        if not isinstance(loaded, Exception):
+            yield from (train.train_type for train in loaded[0].trains)
 
 
-def with_kept_trains(scenario: Scenario, kept: KeptTimetable) -> Scenario:
+def with_kept_trains(scenario: Scenario, kept: FixedTimetable) -> Scenario:
     """Returns the scenario in which the trains of a timetable are fixed to their tracks and times.
 
     Raises `InputError` if the timetable breaks a rule that adding trains could not mend.
@@ -246,6 +243,6 @@ def with_kept_trains(scenario: Scenario, kept: KeptTimetable) -> Scenario:
     return scenario_keeping(timetable)
 
 
-def _load_with_kept(entry: PlannedScenario, kept: KeptTimetable) -> tuple[Scenario, dict[str, Any]]:
+def _load_with_kept(entry: PlannedScenario, kept: FixedTimetable) -> tuple[Scenario, dict[str, Any]]:
     scenario, parameters = entry.load()
     return with_kept_trains(scenario, kept), parameters

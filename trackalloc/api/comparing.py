@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.evaluation import compare as changes
@@ -11,7 +11,7 @@ from trackalloc.analysis.evaluation.compare import Comparison
 from trackalloc.analysis.evaluation.sentence import describe_trade_off
 from trackalloc.analysis.evaluation.trade_off import Evaluator, NamedTimetable
 from trackalloc.analysis.verification.verifier import Verdict
-from trackalloc.api.inputs import as_timetable, names_results, select_timetable, verifier_for
+from trackalloc.api.inputs import TimetableLike, as_timetable, names_results, select_timetable, verifier_for
 from trackalloc.api.timetables import read_timetable, requested_timetable, verify
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector
@@ -22,16 +22,13 @@ from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.reading.source import is_scenario
 from trackalloc.scenario.timetable import Timetable
 
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import TimetableLike
-
 
 class Side(NamedTuple):
-    """One of the two timetables. It is either `chosen` from results, or scored here and has a `verdict`."""
+    """One of the two timetables. It is either `chosen` from results, or has a `name` and a `verdict`."""
 
-    name: str
     timetable: Timetable
     chosen: Selection | None = None
+    name: str | None = None
     verdict: Verdict | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -41,7 +38,7 @@ class Side(NamedTuple):
         return {"scenario": self.timetable.scenario.name, "solution": self.timetable.solution} | figures
 
 
-def compare(first: "TimetableLike", second: "TimetableLike") -> Comparison:
+def compare(first: TimetableLike, second: TimetableLike) -> Comparison:
     """Lists the trains that are added, dropped, moved and rerouted from one timetable to another.
 
     If both belong to the same scenario, the result's `sentence` gives the change in profit and in delays.
@@ -50,7 +47,7 @@ def compare(first: "TimetableLike", second: "TimetableLike") -> Comparison:
         first: The timetable to start from, or a point of a frontier, or a solution.
         second: The timetable to compare with it.
     """
-    return compare_sides(Side("the first", as_timetable(first)), Side("the second", as_timetable(second)))
+    return compare_sides(Side(as_timetable(first)), Side(as_timetable(second)))
 
 
 def compare_sides(first: Side, second: Side) -> Comparison:
@@ -99,7 +96,7 @@ def find_sides(
             "or a scenario followed by one or two timetable files"
         )
     if len(stored) == len(locations):
-        return _both_stored((locations[0], locations[-1]), names, list(selectors) or [Selector(knee=True)])
+        return _both_stored(locations, names, selectors or [Selector(knee=True)])
     if len(names) > 1 or len(selectors) > 1:
         raise InputError(
             "the file is one of the two timetables, so give --scenario at most once, "
@@ -107,29 +104,25 @@ def find_sides(
         )
     side = _from_results(stored[0], next(iter(names), None), next(iter(selectors), Selector()))
     scenario = side.timetable.scenario
-    return [
-        side if location in stored else _from_file(location, scenario, encoding) for location in locations
-    ]
+    return [side if place in stored else _from_file(place, scenario, encoding) for place in locations]
 
 
 def _starts_with_scenario(locations: Sequence[str]) -> bool:
-    """Whether the first location is a scenario. A workbook is one unless results follow it."""
+    """Whether a scenario is followed by files. A workbook that results follow is a timetable instead."""
     return len(locations) > 1 and is_scenario(locations[0]) and not any(map(names_results, locations[1:]))
 
 
-def _both_stored(folders: tuple[str, str], names: Sequence[str], selectors: list[Selector]) -> list[Side]:
+def _both_stored(folders: Sequence[str], names: Sequence[str], selectors: Sequence[Selector]) -> list[Side]:
     """Picks both sides from results. A lone selector within one scenario is set against the best profit."""
-    locations = [(folders[side], names[side] if names else None) for side in (0, -1)]
-    if len(selectors) == 1:
-        selectors = [Selector(max_loss=0.0) if locations[0] == locations[1] else selectors[0], selectors[0]]
-    return [
-        _from_results(*location, selector) for location, selector in zip(locations, selectors, strict=True)
-    ]
+    first, second = ((folders[side], names[side] if names else None) for side in (0, -1))
+    if first == second and len(selectors) == 1:
+        selectors = [Selector(max_loss=0.0), *selectors]
+    return [_from_results(*first, selectors[0]), _from_results(*second, selectors[-1])]
 
 
 def _from_results(folder: str, name: str | None, selector: Selector) -> Side:
     chosen = select_timetable(folder, selector._replace(scenario=name))
-    return Side(chosen.reason, chosen.point.timetable, chosen)
+    return Side(chosen.point.timetable, chosen)
 
 
 def _from_file(path: str, scenario: Scenario, encoding: str | None) -> Side:
@@ -137,4 +130,4 @@ def _from_file(path: str, scenario: Scenario, encoding: str | None) -> Side:
 
 
 def _scored(name: str, timetable: Timetable) -> Side:
-    return Side(name, timetable, verdict=verify(timetable))
+    return Side(timetable, name=name, verdict=verify(timetable))

@@ -1,10 +1,10 @@
 """Simulates random delays in one timetable, or in all that a run has stored."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import pyarrow as pa
 
@@ -13,7 +13,15 @@ from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.evaluation.sentence import Headline, describe_trade_off
 from trackalloc.analysis.evaluation.trade_off import Evaluator, NamedTimetable
 from trackalloc.analysis.verification.verifier import Verdict
-from trackalloc.api.inputs import as_results, as_timetable, is_stored, names_results, verifier_for
+from trackalloc.api.inputs import (
+    ResultsLike,
+    TimetableLike,
+    as_results,
+    as_timetable,
+    is_stored,
+    names_results,
+    verifier_for,
+)
 from trackalloc.api.options import one_or_more
 from trackalloc.api.timetables import read_timetable, verify
 from trackalloc.errors import InputError
@@ -33,9 +41,6 @@ from trackalloc.scenario.reader import read_scenario
 from trackalloc.scenario.reading.source import is_scenario
 from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
-
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import ResultsLike, TimetableLike
 
 
 class SimulatedScenario(NamedTuple):
@@ -62,9 +67,9 @@ class Simulations(Tabular):
 
 
 @overload
-def simulate(timetable: "TimetableLike", **delays: Any) -> Simulation: ...
+def simulate(timetable: TimetableLike, **delays: Any) -> Simulation: ...
 @overload
-def simulate(timetable: "ResultsLike", *, scenarios: Sequence[str] = (), **delays: Any) -> Simulations: ...
+def simulate(timetable: ResultsLike, *, scenarios: Sequence[str] = (), **delays: Any) -> Simulations: ...
 def simulate(timetable: Any, *, scenarios: Sequence[str] = (), **delays: Any) -> Simulation | Simulations:
     """Simulates random delays, and returns the lateness, the knock-on delay and the punctuality.
 
@@ -123,7 +128,7 @@ def simulate_file(
 
 
 def simulate_results(
-    stored: "ResultsLike", scenarios: Sequence[str], changes: Mapping[str, Any]
+    stored: ResultsLike, scenarios: Sequence[str], changes: Mapping[str, Any]
 ) -> Simulations:
     """Checks the names of the scenarios and train types, and then simulates the stored timetables."""
     results = as_results(stored)
@@ -133,7 +138,7 @@ def simulate_results(
     if not (names := with_timetables(results, scenarios or results.names)):
         raise InputError(f"{results.folder} has no timetable to simulate; `trackalloc status` says why")
     DelayModel(**changes).check_types(t.train_type for name in names for t in results.scenario(name).trains)
-    return Simulations(results, list(simulate_batch(results, names, changes)))
+    return Simulations(results, simulate_batch(results, names, changes))
 
 
 def with_timetables(results: Results, names: Iterable[str]) -> list[str]:
@@ -144,7 +149,7 @@ def with_timetables(results: Results, names: Iterable[str]) -> list[str]:
 
 def simulate_batch(
     results: Results, names: Sequence[str], changes: Mapping[str, Any], clock: Clock | None = None
-) -> Iterator[SimulatedScenario]:
+) -> list[SimulatedScenario]:
     """Simulates each scenario's timetables and stores the figures. It stops at the clock's time limit."""
 
     def simulate_scenario(name: str) -> tuple[list[Row] | None, SimulatedScenario]:
@@ -153,21 +158,18 @@ def simulate_batch(
         rows = updated_simulation_rows(results, name, evaluator)
         return rows, SimulatedScenario(name, evaluator.model, headline(evaluator, choices))
 
+    simulated: list[SimulatedScenario] = []
     with open_store(results.folder) as store:
         for done, name in enumerate(names):
             logger.info(f"simulating delays in scenario {done + 1} of {len(names)}: {name}")
+            work = partial(simulate_scenario, name)
             try:
-                rows, simulated = (
-                    wait_for_summary(clock, partial(simulate_scenario, name))
-                    if clock
-                    else simulate_scenario(name)
-                )
+                rows, found = wait_for_summary(clock, work) if clock else work()
             except OutOfTime:
-                logger.warning(
-                    f"there was no time to simulate {count(len(names) - done, 'scenario')}; "
-                    "use `trackalloc simulate` for that"
-                )
-                return
+                left = count(len(names) - done, "scenario")
+                logger.warning(f"there was no time to simulate {left}; use `trackalloc simulate` for that")
+                break
             if rows is not None:
                 store.attach("simulations", name, rows)
-            yield simulated
+            simulated.append(found)
+    return simulated

@@ -1,15 +1,16 @@
-"""Writes output files: a timetable as CSV, as a workbook or as a GTFS feed, and any other file safely."""
+"""Exports a timetable as CSV, a workbook or a GTFS feed. It also has `write_file`, for any output file."""
 
 import codecs
 import datetime as dt
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from zoneinfo import available_timezones
 
-from trackalloc.api.inputs import as_timetable
+from trackalloc.api.inputs import TimetableLike, as_timetable
 from trackalloc.api.options import parse_date
 from trackalloc.errors import InputError, TrackallocError
+from trackalloc.formats.gtfs.export import feed_files, imported_date, unplaced_stations, zipped
 from trackalloc.formats.spreadsheets.write import csv_bytes as csv_bytes
 from trackalloc.log import logger
 from trackalloc.machine.interpreter import uninterrupted_imports
@@ -18,15 +19,13 @@ from trackalloc.scenario.spelling import did_you_mean
 from trackalloc.scenario.timetable import Timetable
 from trackalloc.scenario.writer import write_new_files
 
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import TimetableLike
-
 _TIMETABLE_FORMATS = {".csv": "csv", ".xlsx": "xlsx", ".zip": "gtfs"}
 _MARK_WITHIN_BYTES = 2048
+"""How far into a file `write_file` looks for the mark of an earlier output."""
 
 
 def write_timetable(
-    timetable: "TimetableLike",
+    timetable: TimetableLike,
     path: str | Path,
     *,
     feed: str | Path | None = None,
@@ -87,9 +86,6 @@ def export_timetable(
     `cancelled` are the trains that a study has taken out of the scenario, which a workbook lists.
     """
     if file_format == "gtfs":
-        with uninterrupted_imports():
-            from trackalloc.formats.gtfs.export import imported_date
-
         date = date or imported_date(timetable.scenario)
         if feed:
             return _rewrite_feed(timetable, feed, out, date, force, encoding)
@@ -109,11 +105,6 @@ def export_timetable(
 
 def _write_feed(timetable: Timetable, out: Path, date: dt.date, timezone: str, force: bool) -> str:
     """Writes a new GTFS feed from the scenario alone."""
-    from zoneinfo import available_timezones
-
-    with uninterrupted_imports():
-        from trackalloc.formats.gtfs.export import feed_files, unplaced_stations
-
     zones = sorted(available_timezones())  # empty where the system has no list
     if zones and timezone not in zones:
         raise InputError(f"--timezone: there is no zone {timezone!r}{did_you_mean(timezone, zones)}")
@@ -147,9 +138,6 @@ def _rewrite_feed(
 
 
 def _write_zip_or_folder(out: Path, files: dict[str, bytes], force: bool) -> None:
-    with uninterrupted_imports():
-        from trackalloc.formats.gtfs.export import zipped
-
     if out.suffix.lower() == ".zip":
         write_file(out, zipped(files), force)
     else:

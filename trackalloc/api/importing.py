@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from trackalloc.api.options import (
     assumptions_from,
@@ -12,13 +12,13 @@ from trackalloc.api.options import (
     scope_from,
     trip_filter_from,
 )
+from trackalloc.formats.gtfs import importer as gtfs
+from trackalloc.formats.netzgrafik import importer as netzgrafik
 from trackalloc.formats.published.account import account, write_import
+from trackalloc.formats.published.pipeline import Imported
+from trackalloc.formats.railml import importer as railml
 from trackalloc.log import logger
-from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.model import Scenario
-
-if TYPE_CHECKING:
-    from trackalloc.formats.published.pipeline import Imported
 
 
 def import_gtfs(
@@ -67,45 +67,29 @@ def import_railml(
 
 def import_published(
     file_format: str, source: str | Path, out: str | Path | None, options: Mapping[str, Any]
-) -> "Imported":
+) -> Imported:
     """Imports a timetable in one of the three formats, and saves the scenario in `out` if that is given."""
     check_import_options(file_format, options)
     path = Path(source)
     name = Path(out).resolve().name if out else path.resolve().stem
-    imported = _READERS[file_format](path, name, options)
+    imported = _read(file_format, path, name, options)
     if out:
         write_import(imported, Path(out))
     return imported
 
 
-def _read_gtfs(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    with uninterrupted_imports():
-        from trackalloc.formats.gtfs import importer
-
-    trips, assumptions = trip_filter_from(given), assumptions_from(given, step_seconds=60)
-    return importer.import_gtfs(path, name, trips, assumptions, given.get("encoding"))
-
-
-def _read_netzgrafik(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    with uninterrupted_imports():
-        from trackalloc.formats.netzgrafik import importer
-
-    scope, assumptions = scope_from(given), assumptions_from(given, step_seconds=60)
-    return importer.import_netzgrafik(path, name, scope, assumptions, given.get("encoding"))
-
-
-def _read_railml(path: Path, name: str, given: Mapping[str, Any]) -> "Imported":
-    with uninterrupted_imports():
-        from trackalloc.formats.railml import importer
-
+def _read(file_format: str, path: Path, name: str, given: Mapping[str, Any]) -> Imported:
+    """Converts the options, and calls the importer of the format. Each format has a branch here."""
+    encoding = given.get("encoding")
+    if file_format == "gtfs":
+        return gtfs.import_gtfs(path, name, trip_filter_from(given), assumptions_from(given), encoding)
+    if file_format == "netzgrafik":
+        return netzgrafik.import_netzgrafik(path, name, scope_from(given), assumptions_from(given), encoding)
     scope, assumptions = scope_from(given), assumptions_from(given, step_seconds=None)
-    return importer.import_railml(path, name, scope, assumptions, given["date"] and parse_date(given["date"]))
+    return railml.import_railml(path, name, scope, assumptions, given["date"] and parse_date(given["date"]))
 
 
-_READERS = {"gtfs": _read_gtfs, "netzgrafik": _read_netzgrafik, "railml": _read_railml}
-
-
-def _logged(imported: "Imported") -> Scenario:
+def _logged(imported: Imported) -> Scenario:
     """Logs the import's account and its warnings, and returns its scenario."""
     logger.info(account(imported))
     for warning in imported.log.warnings:

@@ -3,10 +3,10 @@
 The modules that read results are imported late, because they load pyarrow.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -14,21 +14,23 @@ from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.errors import InputError
 from trackalloc.formats.spreadsheets.read import read_timetable
 from trackalloc.frontier.choice import Selector
+from trackalloc.frontier.model import Point
 from trackalloc.log import AS_NOTE, logger
 from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.model import Scenario
 from trackalloc.scenario.timetable import Timetable
+from trackalloc.solver.cell import Solution
 
 if TYPE_CHECKING:
-    from trackalloc.frontier.model import Point
     from trackalloc.results.reader import Results
     from trackalloc.results.select import Choices, Selection
     from trackalloc.results.summary import Score
-    from trackalloc.solver.cell import Solution
 
-    TimetableLike = Timetable | Point | Solution
-    ResultsLike = Results | str | Path
+TimetableLike = Timetable | Point | Solution
+ResultsLike: TypeAlias = "Results | str | Path"
+FixedTimetable = Callable[[Verifier], Timetable]
+"""Returns the timetable whose trains are to be held fixed, as a timetable of the verifier's scenario."""
 
 _last_verifier: list[tuple[Scenario, Verifier]] = []
 
@@ -44,7 +46,7 @@ def verifier_for(scenario: Scenario) -> Verifier:
     return verifier
 
 
-def as_timetable(given: "TimetableLike") -> Timetable:
+def as_timetable(given: TimetableLike) -> Timetable:
     """Returns the timetable of a point or a solution, or the timetable itself, after checking its form."""
     timetable: Any = getattr(given, "timetable", given)
     if not isinstance(timetable, Timetable):
@@ -53,13 +55,7 @@ def as_timetable(given: "TimetableLike") -> Timetable:
             f"expected a Timetable, not {_type_name(given if timetable is not None else None)}{hint}"
         )
     scenario = verifier_for(timetable.scenario).scenario
-    columns = (
-        timetable.train,
-        timetable.track,
-        timetable.reverse,
-        timetable.departure_s,
-        timetable.arrival_s,
-    )
+    columns = timetable.train, timetable.track, timetable.reverse, timetable.departure_s, timetable.arrival_s
     if not all(isinstance(column, np.ndarray) and column.shape == columns[0].shape for column in columns):
         raise InputError("the columns of a timetable must be arrays of one length; use Timetable.from_legs")
     for indices, rows in ((timetable.train, scenario.trains), (timetable.track, scenario.tracks)):
@@ -75,7 +71,7 @@ def is_stored(given: object) -> bool:
     return isinstance(given, str | Path) or hasattr(given, "folder")
 
 
-def as_results(given: "ResultsLike") -> "Results":
+def as_results(given: ResultsLike) -> "Results":
     """Opens the results at a location, or returns results that are already open."""
     with uninterrupted_imports():
         from trackalloc.results.reader import Results, open_results
@@ -97,7 +93,15 @@ def on_scenario(scenario: Scenario, timetable: Timetable) -> Timetable:
         raise _foreign_timetable(scenario, error) from None
 
 
-def select_timetable(results: "ResultsLike", selector: Selector) -> "Selection":
+def as_fixed(given: TimetableLike | None) -> FixedTimetable | None:
+    """Checks the form of a timetable that is to be held fixed, if one is given."""
+    if given is None:
+        return None
+    timetable = as_timetable(given)
+    return lambda verifier: on_scenario(verifier.scenario, timetable)
+
+
+def select_timetable(results: ResultsLike, selector: Selector) -> "Selection":
     """Opens results and returns the timetable that the selector picks."""
     with uninterrupted_imports():
         from trackalloc.results.select import select

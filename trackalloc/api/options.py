@@ -14,18 +14,19 @@ from typing import Any
 from trackalloc.errors import InputError, naming_option
 from trackalloc.formats.published.options import LINK_KINDS, MODES, Assumptions, ByType, Scope, TripFilter
 from trackalloc.scenario.spelling import did_you_mean
+from trackalloc.scenario.tables.parsers import parse_clock
 
 _EVERY_IMPORT = (
     *("start", "end", "corridor", "headway", "single_track", "tracks", "no_links"),
     *("max_early", "max_late", "value", "penalty", "step_seconds"),
 )
-_FITTED_DAY = ("date", "no_fit", "min_headway", "own_line")
+_GTFS_AND_RAILML = ("date", "no_fit", "min_headway", "own_line")
 _GTFS_ONLY = ("route", "exclude_route", "agency", "route_type", "previous_day", "turnround")
 
 IMPORT_OPTIONS = {
-    "gtfs": (*_EVERY_IMPORT, *_FITTED_DAY, *_GTFS_ONLY, "encoding"),
+    "gtfs": (*_EVERY_IMPORT, *_GTFS_AND_RAILML, *_GTFS_ONLY, "encoding"),
     "netzgrafik": (*_EVERY_IMPORT, "encoding"),
-    "railml": (*_EVERY_IMPORT, *_FITTED_DAY),
+    "railml": (*_EVERY_IMPORT, *_GTFS_AND_RAILML),
 }
 """The options that the import of each format takes, both in Python and on the command line."""
 
@@ -90,7 +91,7 @@ def trip_filter_from(given: Mapping[str, Any]) -> TripFilter:
     )
 
 
-def assumptions_from(given: Mapping[str, Any], step_seconds: int | None) -> Assumptions:
+def assumptions_from(given: Mapping[str, Any], step_seconds: int | None = 60) -> Assumptions:
     """Returns what the import is to assume. `step_seconds` is the format's default for that option."""
     kinds = {word.strip().lower() for text in _texts(given.get("no_links")) for word in text.split(",")}
     return Assumptions(
@@ -133,8 +134,6 @@ def _route_types(words: Sequence[str]) -> frozenset[int]:
 
 
 def _clock_s(flag: str, text: str | None) -> int | None:
-    from trackalloc.scenario.tables.parsers import parse_clock
-
     try:
         return None if text is None else parse_clock(str(text).strip())
     except ValueError as error:
@@ -151,5 +150,6 @@ def _track_count(text: str) -> tuple[str, int]:
 
 
 def _assumed(flag: str, given: Any, default: ByType) -> ByType:
+    """Reads a `[TYPE=]NUMBER` option. The train types that it leaves out get the default's usual number."""
     numbers = parse_by_type(flag, given)
     return ByType(numbers.pop("", default.usual), numbers)

@@ -1,26 +1,21 @@
 """Describes how the trains, the operators and the tracks fare in one timetable."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from trackalloc.analysis.evaluation.outcomes import OUTCOMES, tight_minutes, tightest_tracks
 from trackalloc.analysis.evaluation.sentence import Headline
 from trackalloc.analysis.explaining.explain import Explanation, explain
-from trackalloc.api.inputs import as_timetable, verifier_for
+from trackalloc.api.inputs import TimetableLike, as_timetable, verifier_for
 from trackalloc.errors import InputError
-from trackalloc.frontier.choice import most_profitable
 from trackalloc.results.headline import evaluator_of, headline_of
 from trackalloc.results.select import Selection
-from trackalloc.results.summary import Score
 from trackalloc.results.tables import Row, of_solutions
 from trackalloc.results.trains import totals_by, trains_table
 from trackalloc.scenario.display import Tabular, listed
 from trackalloc.scenario.spelling import did_you_mean
-
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import TimetableLike
 
 _TIGHTEST_TRACKS = 10
 _KEY_COLUMNS = ["scenario", "solution"]
@@ -50,15 +45,11 @@ class Outcomes(Tabular):
 
 
 class TimetableDetails(NamedTuple):
-    """All that `trackalloc show` says about a stored timetable.
-
-    `best` is the most profitable point of its frontier. `simulated` is its row of `simulations`, if any.
-    """
+    """All that `trackalloc show` says about a stored timetable. `simulated` is its row of `simulations`."""
 
     chosen: Selection
     outcomes: Outcomes
     headline: Headline
-    best: Score
     simulated: Row | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,7 +67,7 @@ class TimetableDetails(NamedTuple):
         }
 
 
-def outcomes(timetable: "TimetableLike") -> Outcomes:
+def outcomes(timetable: TimetableLike) -> Outcomes:
     """Returns each train's outcome, the totals by operator and by train type, and the ten tightest tracks.
 
     Args:
@@ -101,13 +92,9 @@ def timetable_details(chosen: Selection) -> TimetableDetails:
     """Gathers the outcomes of a stored timetable, and simulates it for its headline."""
     choices = chosen.choices
     stored = of_solutions(choices.results.table("simulations", choices.name), [chosen.point.solution])
-    return TimetableDetails(
-        chosen,
-        outcomes(chosen.point),
-        headline_of(evaluator_of(choices, verifier=verifier_for(chosen.scenario)), chosen),
-        most_profitable(choices.scores),
-        next(iter(stored.drop_columns(_KEY_COLUMNS).to_pylist()), None),
-    )
+    simulated = next(iter(stored.drop_columns(_KEY_COLUMNS).to_pylist()), None)
+    headline = headline_of(evaluator_of(choices, verifier=verifier_for(chosen.scenario)), chosen)
+    return TimetableDetails(chosen, outcomes(chosen.point), headline, simulated)
 
 
 def explain_stored(chosen: Selection, train: str) -> Explanation:

@@ -2,27 +2,23 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from trackalloc.api.exporting import output_format, write_file
-from trackalloc.api.inputs import as_results, select_timetable
+from trackalloc.api.inputs import ResultsLike, as_results, select_timetable
 from trackalloc.api.options import one_or_more
 from trackalloc.errors import InputError
 from trackalloc.frontier.choice import Selector
 from trackalloc.machine.interpreter import uninterrupted_imports
 from trackalloc.report import MARK
+from trackalloc.results.select import Selection
 from trackalloc.scenario.times import parse_hours
-
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import ResultsLike
-    from trackalloc.results.select import Selection
 
 _KINDS = ("frontier", "diagram")
 _FORMATS = {".png": "png", ".svg": "svg"}
 
 
 def write_report(
-    results: "ResultsLike",
+    results: ResultsLike,
     path: str | Path,
     *,
     scenarios: Sequence[str] = (),
@@ -48,7 +44,7 @@ def write_report(
 
 
 def write_plot(
-    results: "ResultsLike",
+    results: ResultsLike,
     path: str | Path,
     *,
     kind: str | None = None,
@@ -73,9 +69,8 @@ def write_plot(
     if kind not in (None, *_KINDS):
         raise InputError(f"the kind must be 'frontier' or 'diagram', not {kind!r}")
     files, hours_s = plot_files(Path(path), False, kind, None), parse_hours(hours) if hours else None
-    draw_plots(
-        select_timetable(results, Selector(scenario, solution=solution)), files, corridor, hours_s, force
-    )
+    chosen = select_timetable(results, Selector(scenario, solution=solution))
+    draw_plots(chosen, files, corridor, hours_s, force)
     return list(files)
 
 
@@ -91,7 +86,7 @@ def plot_files(out: Path, is_folder: bool, kind: str | None, given: str | None) 
 
 
 def draw_plots(
-    chosen: "Selection",
+    chosen: Selection,
     files: dict[Path, Sequence[str]],
     corridor: str | None,
     hours_s: tuple[int, int] | None,

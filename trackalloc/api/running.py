@@ -5,10 +5,10 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from trackalloc.api.batches import BatchRequest, KeptTimetable, Preview, with_kept_trains
-from trackalloc.api.inputs import as_timetable, on_scenario
+from trackalloc.api.batches import BatchRequest, Preview, with_kept_trains
+from trackalloc.api.inputs import TimetableLike, as_fixed
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions
 from trackalloc.launch.checkpoints import MemoryCheckpoints
@@ -26,9 +26,6 @@ from trackalloc.scenario.delays import require_exact_model
 from trackalloc.scenario.model import Scenario
 from trackalloc.solver.reporting import WHILE_READING
 
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import TimetableLike
-
 
 def compute_frontier(
     scenario: Scenario,
@@ -36,7 +33,7 @@ def compute_frontier(
     time_limit: float | None = DEFAULT_SECONDS,
     workers: int = 1,
     options: FrontierOptions | None = None,
-    keep: "TimetableLike | None" = None,
+    keep: TimetableLike | None = None,
     work_limit: float | None = None,
 ) -> Frontier:
     """Computes the frontier between profit and robustness of one scenario. Nothing is written to disk.
@@ -54,12 +51,11 @@ def compute_frontier(
     clock = Clock(time_limit, work=work_limit)
     options = _checked_options(options)
     try:
-        checkpoints = MemoryCheckpoints(
-            wait_for_setup(clock, partial(_scenario_to_solve, scenario, options, keep))
-        )
+        prepared = wait_for_setup(clock, partial(_scenario_to_solve, scenario, options, keep))
     except OutOfTime:
         logger.warning(f"{scenario.name}: not solved: {WHILE_READING}")
         return Frontier(scenario.name, "unknown", max_loss=options.max_loss)
+    checkpoints = MemoryCheckpoints(prepared)
     with closing(Workers(workers, None, inline=workers == 1)) as pool:
         Driver(
             solver_engine(), options, pool, checkpoints, scheduler_for(clock, [scenario.name]), clock
@@ -70,13 +66,11 @@ def compute_frontier(
     return replace(frontier, max_loss=None if frontier.complete else options.max_loss)
 
 
-def _scenario_to_solve(
-    scenario: Scenario, options: FrontierOptions, keep: "TimetableLike | None"
-) -> Scenario:
+def _scenario_to_solve(scenario: Scenario, options: FrontierOptions, keep: TimetableLike | None) -> Scenario:
     validate(scenario)
     if options.exact:
         require_exact_model(scenario, "an exact frontier (--exact)")
-    return with_kept_trains(scenario, kept) if (kept := _kept(keep)) else scenario
+    return with_kept_trains(scenario, kept) if (kept := as_fixed(keep)) else scenario
 
 
 def run_batch(
@@ -88,7 +82,7 @@ def run_batch(
     address: str | None = None,
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
-    keep: "TimetableLike | None" = None,
+    keep: TimetableLike | None = None,
     encoding: str | None = None,
     work_limit: float | None = None,
 ) -> Results:
@@ -122,7 +116,7 @@ def plan_batch(
     *,
     options: FrontierOptions | None = None,
     settings: Mapping[str, Any] | None = None,
-    keep: "TimetableLike | None" = None,
+    keep: TimetableLike | None = None,
     encoding: str | None = None,
 ) -> Preview:
     """Says which scenarios `run_batch` would solve, resume and skip. Nothing is solved or written.
@@ -143,21 +137,14 @@ def _request(
     clock: Clock,
     options: FrontierOptions | None,
     settings: Mapping[str, Any] | None,
-    keep: "TimetableLike | None",
+    keep: TimetableLike | None,
     encoding: str | None,
 ) -> BatchRequest:
     one = isinstance(scenarios, Source) or not isinstance(scenarios, Iterable)
     sources: Any = [scenarios] if one else scenarios
     return BatchRequest.of(
-        sources, settings, _checked_options(options), clock, kept=_kept(keep), encoding=encoding
+        sources, settings, _checked_options(options), clock, kept=as_fixed(keep), encoding=encoding
     )
-
-
-def _kept(keep: "TimetableLike | None") -> KeptTimetable | None:
-    if keep is None:
-        return None
-    timetable = as_timetable(keep)
-    return lambda verifier: on_scenario(verifier.scenario, timetable)
 
 
 def _checked_options(options: FrontierOptions | None) -> FrontierOptions:

@@ -9,10 +9,10 @@ from trackalloc.analysis.paths.obstacles import find_obstacles
 from trackalloc.errors import InputError, Problem
 from trackalloc.graphs.layout import estimate_size
 from trackalloc.machine.resources import free_memory, usable_cpus, usable_memory
-from trackalloc.scenario import reader
 from trackalloc.scenario.checks.validate import Fault
 from trackalloc.scenario.display import Tabular, arrow_table, count
 from trackalloc.scenario.model import Scenario
+from trackalloc.scenario.reader import check_overrides, read_with_warnings, scenario_from_parts
 from trackalloc.scenario.reading.frames import frame_parts
 from trackalloc.scenario.reading.source import scenarios_in
 
@@ -52,7 +52,7 @@ def scenario_from_tables(
     optional = {"stations": stations, "run_times": run_times, "headways": headways}
     optional |= {"links": links, "closures": closures}
     tables = required | {table: rows for table, rows in optional.items() if rows is not None}
-    return reader.scenario_from_parts(name, frame_parts(tables, settings))
+    return scenario_from_parts(name, frame_parts(tables, settings))
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,9 @@ def check_scenario(path: str | Path, *, encoding: str | None = None, **settings:
         encoding: The code page of files that are not Unicode, such as "windows-1251".
         settings: Settings of `scenario.toml` to override, such as `step_seconds=30`.
     """
-    reader.check_overrides(settings)
+    check_overrides(settings)
     try:
-        scenario, warnings = reader.read_with_warnings(
-            path, _obstacle_warnings, encoding=encoding, **settings
-        )
+        scenario, warnings = read_with_warnings(path, _obstacle_warnings, encoding=encoding, **settings)
     except InputError as error:
         return Check(Path(path), None, error.problems)
     size, problems, cpus = estimate_size(scenario), [], usable_cpus()

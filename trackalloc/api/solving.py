@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from trackalloc.api.exporting import write_file
 from trackalloc.errors import InputError
@@ -15,12 +15,9 @@ from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock, OutOfTime
 from trackalloc.scenario.checks.validate import validate
 from trackalloc.scenario.delays import require_exact_model
 from trackalloc.scenario.model import Scenario
-from trackalloc.solver import reporting
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Cell, Solution
-from trackalloc.solver.reporting import log_turn
-
-if TYPE_CHECKING:
-    from trackalloc.solver.best_so_far import BestSoFar
+from trackalloc.solver.reporting import WHILE_READING, log_turn, while_building, while_searching
 
 MODEL_FORMATS = {".mps": "mps", ".lp": "lp"}
 _VERIFYING_SECONDS = 1.5
@@ -128,15 +125,13 @@ class CellRequest:
         if solution.status != "unknown":
             return solution
         if self.scenario is None:
-            return replace(solution, reason=reporting.WHILE_READING)
+            return replace(solution, reason=WHILE_READING)
         if not (self._best and self._best.network):
-            return replace(solution, reason=reporting.while_building(self.scenario))
+            return replace(solution, reason=while_building(self.scenario))
         if self.relax:
             bounded = "" if solution.bound is None else "; its value is at most the bound"
             return replace(solution, reason=f"the LP is too large to solve in the time given{bounded}")
-        reason = reporting.while_searching(
-            self.scenario, concluded, self.cell.constrained, self.clock.counting
-        )
+        reason = while_searching(self.scenario, concluded, self.cell.constrained, self.clock.counting)
         return replace(solution, reason=reason)
 
     def _load_and_solve(self, load: Callable[[], Scenario]) -> Solution:
@@ -144,7 +139,6 @@ class CellRequest:
         if self.relax or self.model == "acp":
             require_exact_model(scenario, "--relax" if self.relax else "the arc model (--model acp)")
         with self.clock.paused(), self.clock.loading_kernels():
-            from trackalloc.solver.best_so_far import BestSoFar
             from trackalloc.solver.solve import load_model, solve_in_model
 
             load_model(scenario, self.model, self.clock)

@@ -1,13 +1,13 @@
 """Sums up stored results: how the run went, and how much robustness a loss of profit buys."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from trackalloc.analysis.evaluation.sentence import Headline
-from trackalloc.api.inputs import as_results
+from trackalloc.api.inputs import ResultsLike, as_results
 from trackalloc.api.options import one_or_more
 from trackalloc.frontier.choice import knee_caveat, knee_point, most_profitable
 from trackalloc.results.activity import Activity, read_activity
@@ -26,9 +26,6 @@ from trackalloc.results.summary import (
 from trackalloc.results.tables import Row, searched_loss
 from trackalloc.scenario.display import Tabular, arrow_table, count
 
-if TYPE_CHECKING:
-    from trackalloc.api.inputs import ResultsLike
-
 _MOST_HEADLINES = 40
 """A summary of more scenarios has no headlines, since each takes a simulation of two timetables."""
 
@@ -38,10 +35,6 @@ class RunStatus(NamedTuple):
 
     run: Activity
     scenarios: list[Row]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Returns the fields that `status --json` prints."""
-        return {"run": asdict(self.run), "scenarios": self.scenarios}
 
 
 @dataclass(frozen=True)
@@ -109,13 +102,13 @@ class KeyPoints(NamedTuple):
     caveat: str | None
 
 
-def run_status(results: "ResultsLike") -> RunStatus:
+def run_status(results: ResultsLike) -> RunStatus:
     """Reads how far a run has come, or how it ended."""
     results = as_results(results)
     return RunStatus(read_activity(results.folder) or Activity("died"), scenario_statuses(results))
 
 
-def summarise(results: "ResultsLike", *, scenarios: Sequence[str] = ()) -> Summary:
+def summarise(results: ResultsLike, *, scenarios: Sequence[str] = ()) -> Summary:
     """Says how the run went, and how much robustness 1%, 2%, 5% and 10% of profit buy in each scenario.
 
     If at most 40 scenarios have timetables, each also gets a sentence about its cost and its delays.

@@ -5,9 +5,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
+from trackalloc.analysis.explaining import explain as explaining
+from trackalloc.analysis.explaining.explanation import Explanation
 from trackalloc.analysis.paths.today import wished_timetable
 from trackalloc.analysis.verification.verifier import Verdict
 from trackalloc.api.inputs import (
+    ResultsLike,
+    TimetableLike,
     as_results,
     as_timetable,
     is_stored,
@@ -26,8 +30,6 @@ from trackalloc.scenario.timetable import Timetable
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from trackalloc.analysis.explaining.explain import Explanation
-    from trackalloc.api.inputs import ResultsLike, TimetableLike
     from trackalloc.results.reader import Results
     from trackalloc.results.tables import Row
 
@@ -99,10 +101,10 @@ def requested_timetable(scenario: Scenario) -> Timetable:
 
 
 @overload
-def verify(timetable: "TimetableLike", scenario: Scenario | None = None) -> Verdict: ...
+def verify(timetable: TimetableLike, scenario: Scenario | None = None) -> Verdict: ...
 @overload
-def verify(timetable: "ResultsLike", scenario: Scenario | None = None) -> "Audits": ...
-def verify(timetable: Any, scenario: Scenario | None = None) -> "Verdict | Audits":
+def verify(timetable: ResultsLike, scenario: Scenario | None = None) -> Audits: ...
+def verify(timetable: Any, scenario: Scenario | None = None) -> Verdict | Audits:
     """Checks a timetable against every rule, and computes its profit and robustness.
 
     Args:
@@ -120,20 +122,18 @@ def verify(timetable: Any, scenario: Scenario | None = None) -> "Verdict | Audit
     return verifier.check(on_scenario(verifier.scenario, timetable))
 
 
-def explain(timetable: "TimetableLike", train: str) -> "Explanation":
+def explain(timetable: TimetableLike, train: str) -> Explanation:
     """Says why a train was rejected or moved: what would be in its way, with all other trains unchanged.
 
     Args:
         timetable: A timetable, a point of a frontier or a solution.
         train: The id of the train.
     """
-    from trackalloc.analysis.explaining.explain import explain as explain_train
-
-    return explain_train(as_timetable(timetable), str(train))
+    return explaining.explain(as_timetable(timetable), str(train))
 
 
 def audit_results(
-    stored: "ResultsLike", given: Scenario | None, name: str | None = None, overridden: Collection[str] = ()
+    stored: ResultsLike, given: Scenario | None, name: str | None = None, overridden: Collection[str] = ()
 ) -> Audits:
     """Verifies stored timetables against the scenario `given`, or else against those that were solved.
 
@@ -161,7 +161,7 @@ def audit_results(
 
 
 def _rows_for(results: "Results", rows: "list[Row]", own_name: str, name: str | None) -> "list[Row]":
-    """Finds the scenario called `name`, or else `own_name` and its variants, or else the only scenario."""
+    """Finds the scenario called `name`. Without it, `own_name` and its variants, or else the only one."""
     found = [row for row in rows if row["scenario"] == name]
     if name is None:
         found = [row for row in rows if own_name in (row["scenario"], row["base"])]
@@ -181,10 +181,8 @@ def _scenario_to_check(
     if kept := {train.id: train.kept for train in solved.trains if train.kept}:
         notes.append(f"the run kept {count(len(kept), 'train')} fixed, which is checked too")
         trains = (replace(t, kept=kept[t.id], mandatory=True) if t.id in kept else t for t in given.trains)
-        known = {track.id for track in given.tracks}.issuperset(
-            run.track for runs in kept.values() for run in runs
-        )
-        given = replace(given, trains=tuple(trains)) if known else given
+        if {run.track for runs in kept.values() for run in runs} <= {track.id for track in given.tracks}:
+            given = replace(given, trains=tuple(trains))
     given_settings = asdict(given.settings)
     stored = {key: value for key, value in asdict(solved.settings).items() if key not in overridden}
     settings = replace(given.settings, **stored)

@@ -12,7 +12,7 @@ import trackalloc
 from trackalloc.cli.messages import printing_messages
 from trackalloc.cli.option_groups import expand_option_groups
 from trackalloc.cli.streams import guarded_streams
-from trackalloc.errors import InputError, TrackallocError, as_text
+from trackalloc.errors import EXIT_INTERRUPTED, InputError, TrackallocError, as_text
 from trackalloc.log import logger
 from trackalloc.machine.background import any_thread_running
 from trackalloc.machine.interpreter import tune_interpreter
@@ -25,7 +25,6 @@ _COMMANDS = (
     *("examples", "generate"),
 )
 """Each is a function in the module of that name in `commands/`. `--help` lists them in this order."""
-_INTERRUPTED = 130
 
 
 class _CommandGroup(TyperGroup):
@@ -76,6 +75,7 @@ for _name in _COMMANDS:
 
 
 def _dispatch() -> None:
+    """Runs the command, and turns a failure over an argument that is not valid text into an input error."""
     try:
         app()
     except UnicodeEncodeError:
@@ -103,7 +103,7 @@ def program() -> None:
     try:
         main()
     except SystemExit as ending:
-        if isinstance(ending.code, int) and (any_thread_running() or ending.code == _INTERRUPTED):
+        if isinstance(ending.code, int) and (any_thread_running() or ending.code == EXIT_INTERRUPTED):
             sys.stderr.flush()
             os._exit(ending.code)
         raise

@@ -11,7 +11,7 @@ from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args, get_origin
 
 from trackalloc.api.options import parse_by_type
-from trackalloc.cli.options import option, panel, parse_share
+from trackalloc.cli.options import MAX_LOSS_HELP, SOLUTION_HELP, option, panel, parse_share
 from trackalloc.frontier.choice import Selector
 from trackalloc.log import AS_NOTE, logger
 from trackalloc.solver.cell import Cell
@@ -123,16 +123,11 @@ class SelectorOptions:
             flag="--knee",
         ),
     ] = False
-    max_loss: Annotated[
-        str | None,
-        _selecting("Take the most robust timetable within this loss of profit, such as 2%.", "SHARE"),
-    ] = None
-    solution: Annotated[
-        str | None, _selecting("Take the timetable with this id. Its first few characters are enough.", "ID")
-    ] = None
+    max_loss: Annotated[str | None, _selecting(MAX_LOSS_HELP, "SHARE")] = None
+    solution: Annotated[str | None, _selecting(SOLUTION_HELP, "ID")] = None
 
     def selector(self) -> Selector:
-        """Parses the options."""
+        """Returns the selector that the options describe."""
         max_loss = None if self.max_loss is None else parse_share(self.max_loss)
         return Selector(self.scenario, self.knee, max_loss, self.solution)
 
@@ -197,10 +192,6 @@ class DelayOptions:
     replications: Annotated[
         int | None, delay_option("The number of days to simulate.", "N", show_default="1000")
     ] = None
-
-    @property
-    def any_given(self) -> bool:
-        return bool(_given(vars(self)))
 
     def changes(self, seed: int) -> dict[str, Any]:
         """Returns the fields of `DelayModel` that the options set. Each scenario supplies the others."""

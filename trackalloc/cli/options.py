@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from trackalloc.errors import InputError
+from trackalloc.scenario.tables.code_pages import check_encoding
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 _DURATION = re.compile(rf"(?:{_NUMBER}d)?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?:{_NUMBER}s)?")
@@ -31,8 +32,6 @@ def panel(title: str) -> Callable[..., Any]:
 
 
 def _known_encoding(encoding: str | None) -> str | None:
-    from trackalloc.scenario.tables.code_pages import check_encoding
-
     check_encoding(encoding)
     return encoding
 
@@ -60,6 +59,8 @@ Encoding = Annotated[
         callback=_known_encoding,
     ),
 ]
+MAX_LOSS_HELP = "Take the most robust timetable within this loss of profit, such as 2%."
+SOLUTION_HELP = "Take the timetable with this id. Its first few characters are enough."
 WORK_LIMIT_HELP = (
     "Limit the work instead of the time, so that the same command gives the same result. "
     "A unit is about one second of one core. There is then no time limit unless you give one."

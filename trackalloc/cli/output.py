@@ -5,6 +5,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,9 +26,20 @@ def print_result(
 ) -> None:
     """Prints a command's result: the fields from `to_dict` as JSON, or else the text of `print_text`."""
     if as_json:
-        print(json.dumps(to_dict(result), indent=indent))
+        print(json.dumps(_for_json(to_dict(result)), indent=indent))
     else:
         print_text(result)
+
+
+def _for_json(value: Any) -> Any:
+    """Turns each named tuple and dataclass within a value into a dictionary of its fields."""
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: _for_json(item) for key, item in value.items()}
+    return list(map(_for_json, value)) if isinstance(value, list | tuple) else value
 
 
 def print_table(rows: Iterable[Mapping[str, str]], text_columns: int = 1, title: str | None = None) -> None:
@@ -51,12 +63,13 @@ def print_table(rows: Iterable[Mapping[str, str]], text_columns: int = 1, title:
     for row in rows:
         table.add_row(*(Text(printable(text)) for text in row.values()))
     console = Console()
+    # A pipe or a file has no width to keep to, so each row stays on one line.
     (console if console.is_terminal else Console(width=10_000)).print(table)
 
 
-def print_fields(fields: Mapping[str, str], label_width: int = 11) -> None:
+def print_fields(texts: Mapping[str, str], label_width: int = 11) -> None:
     """Prints a line for each field, with its label in a column on the left."""
-    for label, text in fields.items():
+    for label, text in texts.items():
         print(f"{label:<{label_width}}{text}")
 
 

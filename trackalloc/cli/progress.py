@@ -27,14 +27,13 @@ class ProgressDisplay:
 
     def print(self, text: str) -> None:
         """Prints a message without disturbing the live line."""
-        with suppress(OSError):  # a log that cannot be written must not end the run
-            self._console.print(Text(text))
+        self._console.print(Text(text))
 
     def update(self, activity: Activity, searches: dict[str, Progress]) -> None:
         """Redraws the live line on a terminal. Elsewhere it logs the line from time to time."""
         line = progress_line(activity, searches)
         if self._console.is_terminal and not self._console.is_dumb_terminal:
-            with suppress(OSError):
+            with suppress(OSError):  # a terminal that cannot be written to must not end the run
                 self._live.start()
                 self._live.update(Text(line, no_wrap=True, overflow="ellipsis"), refresh=True)
         elif activity.elapsed_seconds >= self._next_line_s:

@@ -141,7 +141,7 @@ def print_possession(possession: Possession) -> None:
 
 
 def _trial_row(possession: Possession, trial: VariantProfit) -> dict[str, str]:
-    """The cost is measured from the variant with no closure, or else from the cheapest closure."""
+    """Returns the row of one closing time. Its cost counts from no closure, or else from the cheapest."""
     reference = possession.unclosed or next(iter(possession.cheapest), None)
     cost = None
     if trial.profit is not None and reference and reference.profit is not None:

@@ -66,8 +66,8 @@ def detail_content(
     scenario, requested = verifier.scenario, wished_timetable(verifier.rules)
     packed = _PackedTimetables(verifier, requested)
     stations = {station.id: k for k, station in enumerate(scenario.stations)}
-    kept = _points_to_keep(frontier.points, most_legs)
-    timetables = [packed.add(p.timetable) if k in kept else None for k, p in enumerate(frontier.points)]
+    shown = _points_to_show(frontier.points, most_legs)
+    timetables = [packed.add(p.timetable) if k in shown else None for k, p in enumerate(frontier.points)]
     requested_paths = packed.path_table.add(requested)
     return {
         **_network(verifier.rules, stations),
@@ -193,8 +193,8 @@ class _PackedTimetables:
         }
 
 
-def _points_to_keep(points: Sequence[Point], most_legs: int) -> set[int]:
-    """Returns the indices of the points that keep a timetable: the labelled ones, then an even spread."""
+def _points_to_show(points: Sequence[Point], most_legs: int) -> set[int]:
+    """Returns the indices of the points whose timetables fit: the labelled ones, then an even spread."""
     most = most_legs // max(1, *(len(point.timetable.train) for point in points))
     if most >= len(points):
         return set(range(len(points)))

@@ -30,7 +30,7 @@ _NO_TIMETABLE = {
 }
 
 
-def render_report(results: Results, names: Sequence[str], corridors: Sequence[str] = ()) -> str:
+def render_report(results: Results, names: Sequence[str], corridors: Sequence[str]) -> str:
     """Returns the report on these scenarios as HTML. `corridors` are texts for `CorridorFinder.through`."""
     overview, details, user_corridors = [], [], _UserCorridors(corridors)
     for number, name in enumerate(names, 1):
@@ -85,10 +85,10 @@ def _scenario_content(
     results: Results, name: str, user_corridors: _UserCorridors, most_legs: int
 ) -> tuple[Content, Content | None]:
     """Returns a scenario's entry in the overview, and its details if it has a timetable."""
-    frontier, row = results.frontier(name), results.row(name) or {}
+    frontier, row = results.frontier(name), results.known_row(name)
     summary = {key: row[key] for key in ("title", "status", "error", "tracks", "measure")}
-    summary |= {"trains": row["trains_requested"]}
-    summary |= {"name": name, "bufferMinutes": row["buffer_minutes"], "ratio": hypervolume_ratio(row)}
+    summary |= {"trains": row["trains_requested"], "name": name}
+    summary |= {"bufferMinutes": row["buffer_minutes"], "ratio": hypervolume_ratio(row)}
     if not frontier.points:
         sentence = _NO_TIMETABLE.get(frontier.status, "No timetable has been found yet; allow more time.")
         return summary | {"points": [], "headline": {"price": sentence}}, None

@@ -41,6 +41,8 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
 }
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
+"""The spacings of the time axis. The diagram takes the first that leaves at most `_MOST_TICKS` ticks."""
+_MOST_TICKS = 14
 
 
 class Plots:
@@ -63,14 +65,14 @@ class Plots:
 
     def image(self, kinds: Sequence[str], file_format: str) -> bytes:
         """Returns an image file with the `kinds` of plot, `frontier` or `diagram`, one above the other."""
-        heights = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.27 * len(self._places))}
+        inches = {"frontier": 4.5, "diagram": max(4.5, 1.5 + 0.27 * len(self._places))}
         painters = {"frontier": self._draw_frontier, "diagram": self._draw_diagram}
-        shares, output = [heights[kind] for kind in kinds], io.BytesIO()
+        heights, output = [inches[kind] for kind in kinds], io.BytesIO()
         scenario = self._chosen.scenario
         names = [scenario.name, *([*self._stations, *type_colours(scenario)] if "diagram" in kinds else ())]
         with matplotlib.rc_context(_STYLE), fonts_for(names) as lacking:
-            figure = Figure((13 if "diagram" in kinds else 8.5, sum(shares)), dpi=150, layout="constrained")
-            rows = figure.subplots(len(kinds), squeeze=False, height_ratios=shares)
+            figure = Figure((13 if "diagram" in kinds else 8.5, sum(heights)), dpi=150, layout="constrained")
+            rows = figure.subplots(len(kinds), squeeze=False, height_ratios=heights)
             for kind, (axes,) in zip(kinds, rows, strict=True):
                 painters[kind](axes)
                 # The labels are passed explicitly, or matplotlib would drop one with a leading underscore.
@@ -80,18 +82,15 @@ class Plots:
                     axes.legend(labelled, labels, loc="upper left", bbox_to_anchor=(1, 1))
             metadata = {"Software": MARK} if file_format == "png" else {"Creator": MARK, "Date": None}
             figure.savefig(output, format=file_format, metadata=metadata)
-        if lacking and file_format == "png":  # an SVG holds text, for which its viewer finds the fonts
-            self._warn_of_fonts(next(name for name in names if lacking.intersection(name)))
-        return output.getvalue()
-
-    def _warn_of_fonts(self, name: str) -> None:
-        if not self._warned:
+        # An SVG holds text, for which its viewer finds the fonts.
+        if lacking and file_format == "png" and not self._warned:
             self._warned = True
             logger.warning(
                 "no installed font has all the characters of names like %r, so they show as boxes; "
                 "install one, such as Noto (in Debian, fonts-noto-cjk or fonts-noto-core), or draw SVG",
-                name,
+                next(name for name in names if lacking.intersection(name)),
             )
+        return output.getvalue()
 
     def _draw_frontier(self, axes: Axes) -> None:
         choices, chosen = self._chosen.choices, self._chosen.point
@@ -128,7 +127,7 @@ class Plots:
         axes.margins(x=0.01)
         start_s, end_s = axes.set_xlim(self._hours_s or (axes.get_xlim() if self._places else (0, 3600)))
         self._shade_closures(axes, start_s, end_s)
-        step = next((minutes for minutes in _TICK_MINUTES if end_s - start_s <= 14 * 60 * minutes), 1440)
+        step = next((m for m in _TICK_MINUTES if end_s - start_s <= _MOST_TICKS * 60 * m), 24 * 60)
         axes.xaxis.set_major_locator(MultipleLocator(60 * step))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: format_clock(round(seconds))))
 
@@ -145,7 +144,7 @@ class Plots:
         """Marks each tight buffer on the following train, halfway along the track."""
         timetable, limit = self._chosen.point.timetable, tight_minutes(self._chosen.scenario.settings)
         order = np.lexsort((timetable.departure_s, timetable.track))
-        buffers = self._verifier.check(timetable).buffer_minutes[order[:-1]]
+        buffers = self._verifier.rules.buffer_minutes(timetable)[order[:-1]]
         for marked, colour, label in (
             ((buffers > 0) & (buffers < limit), "tight", f"buffer under {limit:g} min"),
             ((buffers == 0) & (buffers < limit), "no_buffer", "no buffer"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trackalloc.cli.options import AsJson, Encoding, panel, parse_share
+from trackalloc.cli.options import MAX_LOSS_HELP, SOLUTION_HELP, AsJson, Encoding, panel, parse_share
 from trackalloc.cli.output import print_prose, print_result, print_table
 from trackalloc.cli.result_text import selection_line
 from trackalloc.frontier.choice import Selector
@@ -45,14 +45,8 @@ def compare(
     knee: Annotated[
         bool, _selecting("Take the knee, after which more robustness costs much more profit.", flag="--knee")
     ] = False,
-    max_loss: Annotated[
-        list[str] | None,
-        _selecting("Take the most robust timetable within this loss of profit, such as 2%.", "SHARE"),
-    ] = None,
-    solution: Annotated[
-        list[str] | None,
-        _selecting("Take the timetable with this id. Its first few characters are enough.", "ID"),
-    ] = None,
+    max_loss: Annotated[list[str] | None, _selecting(MAX_LOSS_HELP, "SHARE")] = None,
+    solution: Annotated[list[str] | None, _selecting(SOLUTION_HELP, "ID")] = None,
     encoding: Encoding = None,
 ) -> None:
     """List the trains that are added, dropped, moved or rerouted between two timetables.
@@ -87,7 +81,7 @@ def _to_dict(first: "Side", second: "Side", comparison: "Comparison") -> dict[st
     return {
         "first": first.to_dict(),
         "second": second.to_dict(),
-        **{name: [row._asdict() for row in getattr(comparison, name)] for name in CHANGES},
+        **{name: getattr(comparison, name) for name in CHANGES},
         "unchanged": comparison.unchanged,
         "sentence": comparison.sentence or None,
     }

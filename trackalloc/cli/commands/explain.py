@@ -1,6 +1,5 @@
 """`trackalloc explain` says why a train was rejected or moved."""
 
-from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +9,7 @@ from trackalloc.cli.output import print_result
 from trackalloc.cli.result_text import selection_line
 
 if TYPE_CHECKING:
-    from trackalloc.analysis.explaining.explain import Explanation, Option
+    from trackalloc.analysis.explaining.explanation import Explanation
     from trackalloc.results.select import Selection
 
 
@@ -34,23 +33,6 @@ def _print_text(chosen: "Selection", explanation: "Explanation") -> None:
 
 
 def _to_dict(chosen: "Selection", explanation: "Explanation") -> dict[str, Any]:
-    return {
-        "scenario": chosen.scenario.name,
-        "solution": chosen.point.solution,
-        "train": explanation.train,
-        "reason": explanation.reason,
-        **{name: _path_dict(getattr(explanation, name)) for name in ("actual", "requested", "alternative")},
-        "barred_by": explanation.barred_by,
-        "partners": [
-            partner._asdict() | {"link": asdict(partner.link), "best": _path_dict(partner.best)}
-            for partner in explanation.partners
-        ],
-    }
-
-
-def _path_dict(path: "Option | None") -> dict[str, Any] | None:
-    if path is None:
-        return None
-    return asdict(path) | {
-        name: [row._asdict() for row in getattr(path, name)] for name in ("legs", "squeezed")
-    }
+    names = ("train", "reason", "actual", "requested", "alternative", "barred_by", "partners")
+    fields = {name: getattr(explanation, name) for name in names}
+    return {"scenario": chosen.scenario.name, "solution": chosen.point.solution} | fields

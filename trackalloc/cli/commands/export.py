@@ -62,16 +62,15 @@ def export(
 
     kind = export_format(out, file_format, feed, timezone, encoding)
     chosen = which.select(results)
-    point, day, cancelled = chosen.point, date.date() if date else None, chosen.choices.cancelled
+    point, cancelled = chosen.point, chosen.choices.cancelled
+    timetable, day = point.timetable, date.date() if date else None
     if out is None:
-        print_bytes(csv_bytes(point.timetable))
-    elif note := export_timetable(
-        point.timetable, out, kind, feed, day, timezone, force, encoding, cancelled
-    ):
+        print_bytes(csv_bytes(timetable))
+    elif note := export_timetable(timetable, out, kind, feed, day, timezone, force, encoding, cancelled):
         print(note)
     print_written(
         out,
         f"solution {point.solution} of {chosen.scenario.name} ({chosen.reason}), "
         f"profit {point.profit:.2f}, robustness {point.robustness:.3f}, "
-        f"{point.timetable.trains_scheduled:,} of {count(chosen.choices.row['trains_requested'], 'train')}",
+        f"{timetable.trains_scheduled:,} of {count(chosen.choices.row['trains_requested'], 'train')}",
     )

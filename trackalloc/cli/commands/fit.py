@@ -39,7 +39,8 @@ def _quick_start() -> Iterator[None]:
     """Hides pandas and pauses the garbage collector, since `fit` should answer at once.
 
     pyarrow imports pandas wherever it is installed, only to see whether it was given a data frame. Reading
-    makes many objects and few cycles, so the collector would find nothing, then or later.
+    makes many objects and few cycles, so the collector would find nothing. They are frozen afterwards, so
+    that later collections pass over them too.
     """
     gc.disable()
     sys.meta_path.insert(0, blocker := _PandasBlocker())
@@ -115,20 +116,23 @@ def fit(
 
     If the train does not fit, say what is in its way and which change would make room.
     """
-    from trackalloc.api.fitting import Request, fit_files
+    from trackalloc import read_scenario
+    from trackalloc.api.fitting import TrainDescription, fit_around
     from trackalloc.api.inputs import TimetableSource
 
     hours_s = None if hours is None else parse_hours(hours)
-    request = Request(train_type, like, origin, destination, via or (), hours_s, max_wait)
+    request = TrainDescription(train_type, like, origin, destination, via or (), hours_s, max_wait)
     fixed = TimetableSource.from_option("--around", around, which.selector(), encoding)
-    result = fit_files(path, settings.overrides(), fixed, request, train, paths, repeat, encoding)
+    scenario = read_scenario(path, encoding=encoding, **settings.overrides())
+    if fixed:
+        scenario = fixed.with_run_settings(scenario, settings.overrides())
+    result = fit_around(scenario, fixed.timetable if fixed else None, request, train, paths, repeat)
     if result.faults:
         logger.warning(
             f"the fixed timetable breaks {count(result.faults, 'rule')}; `trackalloc verify` lists the faults"
         )
-    print_result(
-        result, as_json, _to_dict, partial(_print_text, with_legs=legs, with_profit=not request.given)
-    )
+    print_text = partial(_print_text, with_legs=legs, with_profit=not request.given)
+    print_result(result, as_json, _to_dict, print_text)
 
 
 def _print_text(result: "Fit", with_legs: bool, with_profit: bool) -> None:
@@ -197,7 +201,7 @@ def _answer_dict(answer: "Answer") -> dict[str, Any]:
         "train": answer.train,
         "paths": [
             {name: value for name, value in vars(path).items() if name != "timetable"}
-            | {"legs": _leg_dicts(path.legs), "buffers": [buffer._asdict() for buffer in path.buffers]}
+            | {"legs": _leg_dicts(path.legs)}
             for path in answer.paths
         ],
         "barred_by": answer.barred_by,
@@ -209,15 +213,12 @@ def _answer_dict(answer: "Answer") -> dict[str, Any]:
         "room_sought": answer.room_sought,
         "room": room
         and {"legs": _leg_dicts(room.legs)}
-        | {
-            name: [row._asdict() for row in getattr(room.changes, name)]
-            for name in ("moved", "rerouted", "dropped")
-        },
+        | {name: getattr(room.changes, name) for name in ("moved", "rerouted", "dropped")},
         "repeats": repeats
         and {
             "trains": len(repeats.paths),
             "bound": repeats.bound,
-            "hours": [hour._asdict() for hour in repeats.hours],
+            "hours": repeats.hours,
             "paths": [{"legs": _leg_dicts(legs)} for legs in repeats.paths],
         },
     }

@@ -29,7 +29,7 @@ from trackalloc.cli.result_text import (
     print_status_table,
     status_counts,
 )
-from trackalloc.errors import InputError, TrackallocError, naming_option
+from trackalloc.errors import EXIT_INTERRUPTED, InputError, TrackallocError, naming_option
 from trackalloc.frontier.choice import Selector
 from trackalloc.log import UNLABELLED, logger
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
@@ -161,7 +161,7 @@ def run(
         exact=exact,
         seed=seed,
     )
-    delay_changes = delays.changes(seed) if simulate or delays.any_given else None
+    delay_changes = delays.changes(seed) if simulate or delays != DelayOptions() else None
     kept = None
     if source := TimetableSource.from_option("--keep", keep, Selector(solution=keep_solution), encoding):
         source.refuse_as_output(out)
@@ -204,7 +204,7 @@ def _run_with_progress(
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second signal must not change the exit status
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             logger.info(f"interrupted: {str(interrupt) or 'what was found is stored'}; {_HOW_TO_RESUME}")
-            raise typer.Exit(130) from None
+            raise typer.Exit(EXIT_INTERRUPTED) from None
 
 
 def _print_outcome(outcome: "BatchOutcome", one_scenario: bool, strict: bool) -> None:

@@ -7,6 +7,7 @@ from trackalloc.cli.option_groups import SelectorOptions
 from trackalloc.cli.options import AsJson, ResultsArgument, option
 from trackalloc.cli.output import print_fields, print_prose, print_result, print_table
 from trackalloc.cli.result_text import delay_fields, selection_line
+from trackalloc.frontier.choice import most_profitable
 from trackalloc.scenario.display import figure, listed
 from trackalloc.scenario.times import format_clock
 
@@ -70,7 +71,7 @@ def _print_text(details: "TimetableDetails", all_trains: bool) -> None:
 
 
 def _print_figures(details: "TimetableDetails") -> None:
-    chosen, best = details.chosen, details.best
+    chosen, best = details.chosen, most_profitable(details.chosen.choices.scores)
     point, cancelled = chosen.point, len(chosen.choices.cancelled)
     print(selection_line(chosen))
     if chosen.caveat:

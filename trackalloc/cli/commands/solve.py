@@ -18,6 +18,7 @@ from trackalloc.cli.options import (
     parse_duration,
 )
 from trackalloc.cli.output import print_fields, print_result
+from trackalloc.errors import EXIT_INTERRUPTED
 from trackalloc.log import AS_NOTE, logger
 from trackalloc.machine.stopping import DEFAULT_SECONDS, Clock
 from trackalloc.solver.cell import Solution
@@ -70,26 +71,24 @@ def solve(
     cell = objective.cell()
     clock = Clock(DEFAULT_SECONDS if time_limit is None else parse_duration(time_limit), work=work_limit)
     request = CellRequest(cell, clock, seed, model.value, relax)
+    load = partial(read_scenario, scenario, encoding=encoding, **settings.overrides())
     with clock.catching_signals(), printing_messages(verbose=verbose):
         try:
-            solution = request.solve(
-                lambda: read_scenario(scenario, encoding=encoding, **settings.overrides())
-            )
+            solution = request.solve(load)
         except Interrupted as interruption:
             solution = interruption.solution
     print_result(solution, as_json, partial(_to_dict, model, relax), partial(_print_text, relax), indent=None)
     if clock.interrupted:
         found = "this is the best timetable so far" if solution.timetable else "no timetable was found yet"
         logger.info(f"interrupted: {found}")
-        raise typer.Exit(130)
+        raise typer.Exit(EXIT_INTERRUPTED)
     if solution.status == "unknown" and relax:
         logger.info(solution.reason, extra=AS_NOTE)
     elif solution.status == "unknown":
         logger.warning(f"no timetable: {solution.reason}")
     if request.scenario and solution.status == "infeasible":
-        logger.error(
-            f"{request.scenario.name} is infeasible: {solution.reason or 'no timetable meets its rules'}"
-        )
+        reason = solution.reason or "no timetable meets its rules"
+        logger.error(f"{request.scenario.name} is infeasible: {reason}")
         raise typer.Exit(1)
 
 

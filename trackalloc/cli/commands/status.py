@@ -20,7 +20,7 @@ def status(results: ResultsArgument, as_json: AsJson = False) -> None:
     """Show how far a run has come, or how it ended."""
     from trackalloc.api.summaries import RunStatus, run_status
 
-    print_result(run_status(results), as_json, RunStatus.to_dict, _print_text)
+    print_result(run_status(results), as_json, RunStatus._asdict, _print_text)
 
 
 def _print_text(found: "RunStatus") -> None:
