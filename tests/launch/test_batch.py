@@ -120,6 +120,17 @@ def test_a_scenario_just_read_is_solved_as_it_is_stored_without_being_parsed(nam
     assert [repr(vars(scenario)) for scenario in solved] == [repr(vars(stored))]
 
 
+def test_scenarios_that_wait_for_their_slice_are_not_held_in_memory(log, out, tmp_path, monkeypatch):
+    def count_and_load(checkpoints, name):
+        held.append(list(checkpoints._just_read))
+        return load(checkpoints, name)
+
+    held, load = [], FolderCheckpoints.load
+    monkeypatch.setattr(FolderCheckpoints, "load", count_and_load)
+    run_batch(write_all(tmp_path / "in", *(scripted(name, log, tasks=9) for name in "abcd")), out, workers=1)
+    assert held[0] == ["a"] and max(map(len, held)) == 1 and held[-1] == []
+
+
 def test_other_options_reopen_a_finished_scenario(log, out):
     run_batch(scripted("a", log), out, workers=1)
     assert (

@@ -2,6 +2,7 @@ import itertools
 import json
 import os
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
@@ -17,9 +18,9 @@ from tests.results.samples import (
 )
 from trackalloc.errors import InputError
 from trackalloc.frontier.model import Frontier, FrontierOptions, Point
-from trackalloc.results.reader import open_results
+from trackalloc.results.reader import READ_ATTEMPTS, open_results
 from trackalloc.results.schemas import SCHEMAS
-from trackalloc.results.storage.folder import MANIFEST
+from trackalloc.results.storage.folder import MANIFEST, Outage, StorageError, table_file
 from trackalloc.results.store import open_store
 from trackalloc.scenario.serialisation import input_hash
 
@@ -101,6 +102,23 @@ def test_a_timetable_without_trains_is_kept(tmp_path):
     assert results.timetable("pair", idle.solution).trains_scheduled == 0
     with pytest.raises(InputError, match="no solution 'abc'"):
         results.timetable("pair", "abc")
+
+
+def test_a_damaged_file_is_named_after_the_attempts_to_read_it(tmp_path):
+    store_frontier(tmp_path, pair(), 0, 1)
+    (tmp_path / table_file("timetables", "pair")).write_bytes(b"not Parquet")
+    with pytest.raises(StorageError, match=r"timetables/scenario-pair-\w+\.parquet is damaged"):
+        open_results(tmp_path).frontier("pair")
+
+
+@pytest.mark.parametrize(("kind", "attempts"), [(StorageError, READ_ATTEMPTS), (Outage, 1)])
+def test_a_lasting_error_is_raised_as_it_is_and_an_outage_is_not_waited_for_again(tmp_path, kind, attempts):
+    store_frontier(tmp_path, pair(), 0, 1)
+    results = open_results(tmp_path)
+    results.folder.read = Mock(side_effect=kind("refused"))
+    with pytest.raises(kind, match="refused"):
+        results.frontier("pair")
+    assert results.folder.read.call_count == attempts
 
 
 def test_a_conflicting_timetable_is_never_stored(tmp_path):

@@ -20,6 +20,9 @@ from trackalloc.scenario.serialisation import from_json, to_json
 _BACKLOG = 8
 """While this many scenarios wait to be written, no further one is loaded. That bounds the memory."""
 _REPORT_SECONDS = 2.0
+"""The time between two heartbeats, and between two attempts at a save during an outage."""
+_SAVE_TIME_DECAY = 0.8
+"""The longest time for a save so far is multiplied by this after each save."""
 
 
 class Checkpoint(NamedTuple):
@@ -206,7 +209,8 @@ class FolderCheckpoints:
         folder = self._store.results.folder
         started = time.monotonic() - folder.delay_seconds
         self._store.save(scenario, frontier, self._options, seconds, verifier)
-        self.save_seconds = max(time.monotonic() - folder.delay_seconds - started, 0.8 * self.save_seconds)
+        taken = time.monotonic() - folder.delay_seconds - started
+        self.save_seconds = max(taken, _SAVE_TIME_DECAY * self.save_seconds)
 
 
 Checkpoints = MemoryCheckpoints | FolderCheckpoints
@@ -215,7 +219,8 @@ Checkpoints = MemoryCheckpoints | FolderCheckpoints
 def _as_stored(scenario: Scenario) -> Scenario:
     """Returns a scenario from files as its stored JSON would give it, without the time to parse its trains.
 
-    The reader gives trains the same types as the JSON does. Settings can differ, as 20 does from 20.0.
+    The reader gives trains the same types as the JSON does. The rest still passes through JSON, which turns a
+    setting of 20 into 20.0, and sorts the run times and the headways.
     """
     return replace(from_json(to_json(replace(scenario, trains=()))), trains=scenario.trains)
 

@@ -32,6 +32,7 @@ CHECKPOINT_SECONDS = 2.0
 _LINGER_SECONDS = 1.0
 """A task that is no longer needed gets this long to end, since killing it costs its worker a restart."""
 _GRAPH_MEMORY_SHARE, _SAVING_MEMORY_SHARE = 0.1, 0.25
+"""The shares of the memory for the graphs of all open jobs, and for one save."""
 _NOT_BEGUN = f"time ran out before it was started; {MORE_TIME}, or use more workers"
 _NO_WORKER = "no node could take a task in time; check the nodes, or leave out --address"
 
@@ -167,7 +168,10 @@ class Driver:
                     return
 
     def _backfill(self, held_up: bool) -> bool:
-        """Gives an idle worker to an open job, even past its slice if the next job is `held_up`."""
+        """Gives an idle worker to an open job, and returns whether it did.
+
+        A job may then exceed its slice if the next job is `held_up`, because it is still being read or built.
+        """
         jobs = sorted(self._open.values(), key=lambda job: (job.slice.running, job.slice.used))
         allowed = (job for job in jobs if held_up or not job.slice.spent)
         return any(self._submit_task(job, self.scheduler.backfill_seconds) for job in allowed)
@@ -188,7 +192,7 @@ class Driver:
 
     def _begin_slice(self) -> ScenarioJob | None:
         """Starts to open the next job. Returns None if there is no room for it, or if it is not open yet."""
-        held = sum(job.bytes for job in self._jobs)
+        held = sum(job.network_bytes for job in self._jobs)
         if held > _GRAPH_MEMORY_SHARE * self._memory_bytes or not self._opening.has_room:
             return None
         time_slice = self.scheduler.begin(self._worker_seconds)
@@ -198,9 +202,10 @@ class Driver:
         return self._open.get(time_slice)
 
     def _save_budget(self) -> SaveBudget:
-        """Returns what one save may take: a quarter of a short limit, and a smaller share of a long one.
+        """Returns the time and the memory that one save may take.
 
-        A signal has to wait for the last save, which is why that must stay short.
+        Each save gets 2 s. The jobs that run together also share a quarter of the limit, but at most 15 s
+        plus 3% of it, since a signal has to wait for the last saves.
         """
         if self.clock.counting:
             return REPEATABLE_SAVE_BUDGET
@@ -283,7 +288,7 @@ class Driver:
 
     def _warn(self) -> None:
         """Warns of the scenarios whose results fall short, with one message for each cause."""
-        no_node = self.workers.on_cluster and not (self.workers.capacity or self.tasks)
+        no_node = self.workers.address and not (self.workers.capacity or self.tasks)
         opening = [each.name for each in self._opening.running if each.first or self.clock.counting]
         cause = _NO_WORKER if no_node else _NOT_BEGUN
         not_begun = dict.fromkeys([*self.scheduler.fresh, *opening], f"no timetable: {cause}")

@@ -18,7 +18,7 @@ class Engine(NamedTuple):
 
     `search` makes a scenario's search, in the driver, and `run_task` solves one of its tasks, in a worker.
     `warm_up` loads the kernels for a measure, and compiles them if necessary. `preload` does as much of that
-    as it can without compiling.
+    as it can without compiling, and by default nothing.
     """
 
     search: Callable[[Scenario, FrontierOptions, Frontier | None, int | None, SaveBudget], "FrontierSearch"]
@@ -38,7 +38,7 @@ class Failure(NamedTuple):
 
 
 def solver_engine() -> Engine:
-    """Returns the real solver. Its parts import it late, which takes a second and must not be interrupted."""
+    """Returns the real solver. That takes a second to import, so each entry point imports it when called."""
     return Engine(_search, _run_task, _warm_up, _preload)
 
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackalloc.frontier.model import Frontier
 from trackalloc.launch.checkpoints import Checkpoint, Checkpoints, error_message
 from trackalloc.launch.engine import Failure
 from trackalloc.launch.scheduler import TimeSlice
@@ -26,8 +25,9 @@ _OVERRUN_DECAY = 0.8
 class ScenarioJob:
     """One scenario's search during a time slice: it makes tasks, takes their results and saves them.
 
-    An error in the search is kept in `error`, and ends only this scenario. `checkpoint` is given with the
-    stored frontier. The job is `stalled` if it has no task to offer and none is running.
+    An error in the search is kept in `error`, and ends only this scenario. The `checkpoint` that is passed in
+    has the stored frontier, which the job then drops. The job is `stalled` if it has no task to offer and
+    none is running.
     """
 
     slice: TimeSlice
@@ -38,7 +38,7 @@ class ScenarioJob:
     def __post_init__(self) -> None:
         search, stored = self.search, self.checkpoint.frontier
         self.checkpoint = self.checkpoint._replace(frontier=None, verifier=search.verifier)
-        self.network, self.bytes = search.network, _bytes_of(search.network)
+        self.network, self.network_bytes = search.network, _bytes_of(search.network)
         self.finished, self.stalled = search.finished, False
         self.error: str | None = None
         self.work = 0.0  # counted only under a work limit
@@ -60,7 +60,7 @@ class ScenarioJob:
 
     @property
     def cut_short(self) -> bool:
-        """Whether it has had less than its work limit."""
+        """Whether it has had less than its work limit. Only a `WorkLimitedJob` has such a limit."""
         return False
 
     @property
@@ -86,7 +86,7 @@ class ScenarioJob:
         self._absorb(task, outcome, seconds)
 
     def close(self) -> None:
-        """Is called once no more results will come."""
+        """Is called once no more results will come. Only a `WorkLimitedJob` has to act then."""
 
     def _absorb(self, task: Any, outcome: Any, seconds: float) -> None:
         failed = isinstance(outcome, Failure)
@@ -114,7 +114,7 @@ class ScenarioJob:
 
         def verified() -> Checkpoint:
             began = time.monotonic()
-            frontier: Frontier = draft()
+            frontier = draft()
             self._verifying_seconds = time.monotonic() - began
             if error:
                 frontier = replace(frontier, status="error", error=error, finished=False)

@@ -54,7 +54,7 @@ class ScenarioLoader:
 
     A scenario that is slow to read does not hold up the rest. `due` counts the scenarios that have to be
     solved. `just_read` hands a scenario that is solved at once to the checkpoints, which would otherwise
-    parse its stored copy.
+    parse its stored copy. It holds one scenario at most.
     """
 
     def __init__(self, plan: list[PlannedScenario], scheduler: Scheduler, options: FrontierOptions) -> None:
@@ -120,7 +120,7 @@ class ScenarioLoader:
         """Starts to read another scenario if `more` are wanted, and returns whether one has been read."""
         if more and self._planned and self._reading.has_room:
             entry = self._planned.popleft()
-            self._reading.start(entry, partial(_read, entry))
+            self._reading.start(entry, partial(_try_loading, entry))
         ended = [(entry, thread.result()) for entry, thread in self._reading.pop_ended()]
         self._read.extend(ended)
         return bool(ended)
@@ -160,14 +160,14 @@ class ScenarioLoader:
 
     def _queue_resumed(self) -> None:
         """Queues the resumed scenarios, with those first that have had the least time."""
-        self._scheduler.add_resumed(name for _, name in sorted(self._resumed))
+        self._scheduler.this_round.extend(name for _, name in sorted(self._resumed))
         self._resuming += len(self._resumed)
         self._resumed.clear()
         if not self._scheduler.slow_to_read and (self.skipped or self._resuming):
             logger.info(f"stored scenarios: {self.skipped} finished and skipped, {self._resuming} to resume")
 
 
-def _read(entry: PlannedScenario) -> _LoadedScenario | Exception:
+def _try_loading(entry: PlannedScenario) -> _LoadedScenario | Exception:
     try:
         scenario, parameters = entry.load()
         return _LoadedScenario(scenario, parameters, InputCopy.of(scenario))

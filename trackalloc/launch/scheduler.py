@@ -55,6 +55,8 @@ class TimeSlice:
 class Scheduler:
     """The queues of scenarios, and the open `slices`. The `fresh` scenarios wait for their first slice.
 
+    Those in `this_round` wait for a later slice. A scenario with stored results begins there.
+
     The loader keeps two counts up to date. The `unread` scenarios will soon be added, so time is kept for
     their first slices. Nothing waits for those that are `slow_to_read`.
     """
@@ -65,7 +67,7 @@ class Scheduler:
     def __init__(self, fresh: Iterable[str] = ()) -> None:
         self.unread = self.slow_to_read = 0
         self.fresh = deque(fresh)
-        self._this_round: deque[str] = deque()
+        self.this_round: deque[str] = deque()
         self._next_round: deque[str] = deque()
         self.slices: list[TimeSlice] = []
 
@@ -77,7 +79,7 @@ class Scheduler:
     @property
     def queued(self) -> int:
         """How many scenarios wait for a slice, or soon may."""
-        return self.unread + len(self.fresh) + len(self._this_round) + len(self._next_round)
+        return self.unread + len(self.fresh) + len(self.this_round) + len(self._next_round)
 
     @property
     def has_work(self) -> bool:
@@ -86,10 +88,6 @@ class Scheduler:
     @property
     def any_awaits_first_result(self) -> bool:
         return bool(self.unread or self.fresh) or any(each.awaits_first_result for each in self.slices)
-
-    def add_resumed(self, names: Iterable[str]) -> None:
-        """Queues scenarios that have stored results, and so need no first slice."""
-        self._this_round.extend(names)
 
     def may_continue(self, time_slice: TimeSlice) -> bool:
         """Whether a slice may have more tasks. A spent one may if no scenario is waiting."""
@@ -106,7 +104,7 @@ class Scheduler:
             return [*first, None] if self.fresh else [*first]
         idle = [each for each in going if each not in first and not each.running]
         busy = [each for each in going if each not in first and each.running]
-        if self._this_round:
+        if self.this_round:
             return [*first, *idle, None, *busy]
         return [*first, *idle, *busy, *([None] if self._next_round else [])]
 
@@ -116,9 +114,9 @@ class Scheduler:
 
     def begin(self, worker_seconds: float) -> TimeSlice:
         """Opens the next scenario's slice. `worker_seconds` is the time that all workers have left."""
-        if not (self.fresh or self._this_round):
-            self._this_round, self._next_round = self._next_round, deque()
-        queue = self.fresh or self._this_round
+        if not (self.fresh or self.this_round):
+            self.this_round, self._next_round = self._next_round, deque()
+        queue = self.fresh or self.this_round
         time_slice = TimeSlice(queue[0], first=queue is self.fresh)
         time_slice.allowance = self._share(worker_seconds, len(queue) + self.unread, time_slice.first)
         queue.popleft()
@@ -129,7 +127,7 @@ class Scheduler:
         """Extends spent first slices to ordinary ones, once no scenario waits for its first."""
         for time_slice in self.slices:
             if time_slice.first and time_slice.spent and not (self.fresh or self.unread):
-                sharing = len(self._this_round) + sum(other.first for other in self.slices)
+                sharing = len(self.this_round) + sum(other.first for other in self.slices)
                 time_slice.allowance = time_slice.used + self._share(worker_seconds, sharing, first=False)
                 time_slice.first = False
 
@@ -137,9 +135,9 @@ class Scheduler:
         """Closes a slice, and with `again` queues its scenario. One with `no_timetable` yet comes next."""
         self.slices.remove(time_slice)
         if again and time_slice.first and no_timetable:
-            self._this_round.appendleft(time_slice.name)
+            self.this_round.appendleft(time_slice.name)
         elif again:
-            (self._this_round if time_slice.first else self._next_round).append(time_slice.name)
+            (self.this_round if time_slice.first else self._next_round).append(time_slice.name)
 
     def _share(self, worker_seconds: float, sharing: int, first: bool) -> float:
         if worker_seconds == math.inf:

@@ -38,10 +38,10 @@ class RunToCompletion(Scheduler):
     backfill_seconds = math.inf
 
     def candidates(self) -> list[TimeSlice | None]:
-        return [*self.slices, *([None] if self.fresh or self._this_round else [])]
+        return [*self.slices, *([None] if self.fresh or self.this_round else [])]
 
     def begin(self, worker_seconds: float) -> TimeSlice:
-        self.slices.append(TimeSlice((self.fresh or self._this_round).popleft(), False, math.inf))
+        self.slices.append(TimeSlice((self.fresh or self.this_round).popleft(), False, math.inf))
         return self.slices[-1]
 
     def end(self, time_slice: TimeSlice, again: bool, no_timetable: bool = False) -> None:

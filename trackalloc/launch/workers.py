@@ -44,7 +44,7 @@ class Workers:
                 "on Windows, trackalloc cannot start workers or join a cluster. Install it in WSL "
                 "(`wsl --install`), or solve on one core with --workers 1 and no --address or RAY_ADDRESS"
             )
-        self._address, self.count = address, count
+        self.address, self.count = address, count
         self._most = count or (sys.maxsize if address else usable_cpus())
         self._events, self._tickets = Events(), itertools.count()
         self._running: dict[int, SubmittedTask] = {}
@@ -56,10 +56,6 @@ class Workers:
         self.memory_bytes = worker_memory(count, address)
         self.retries = self._ray_capacity = 0
         self._announced: int | None = None
-
-    @property
-    def on_cluster(self) -> bool:
-        return self._address is not None
 
     @property
     def capacity(self) -> int:
@@ -133,7 +129,7 @@ class Workers:
 
     @property
     def _where(self) -> str:
-        return f"the Ray cluster at {self._address}" if self._address else "Ray"
+        return f"the Ray cluster at {self.address}" if self.address else "Ray"
 
     def _send_waiting(self) -> None:
         now, on_ray = time.monotonic(), self._pools.on_ray
@@ -192,7 +188,7 @@ class Workers:
         cpus = sum(node.cpus for node in serving.values())
         self._ray_capacity = min(cpus + elsewhere, self._most)
         self._ray_has_served |= cpus > 0
-        if not self._address:
+        if not self.address:
             return
         shares = [node.memory_bytes for node in serving.values() if node.memory_bytes]
         self.memory_bytes = min(shares, default=self.memory_bytes)
@@ -218,7 +214,7 @@ class Workers:
             self._nodes.record_success(task.node)
         elif task.may_retry(self._is_at_fault(task, outcome)):
             self.retries += 1
-            node = self._address and self._nodes.name(task.node)
+            node = self.address and self._nodes.name(task.node)
             where = f" (on {node})" if node else ""
             logger.warning(f"{task.owner}: a task failed and is tried again: {outcome.message}{where}")
             self._waiting.append(task)

@@ -143,10 +143,8 @@ class ThreadGroup(Generic[K, T]):
         """Whether another thread may start. They share one core, so the wait doubles with each that runs."""
         if not self.running:
             return True
-        waited = time.monotonic() - self.last_started
-        return (
-            waited >= START_WAIT_SECONDS * 2 ** (len(self.running) - 1) and free_memory() > self._least_free
-        )
+        pause = START_WAIT_SECONDS * 2 ** (len(self.running) - 1)
+        return time.monotonic() - self.last_started >= pause and free_memory() > self._least_free
 
     def start(self, key: K, work: Callable[[], T]) -> None:
         """Starts a thread, and waits briefly for it."""

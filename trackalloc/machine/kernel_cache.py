@@ -28,10 +28,9 @@ def cache_root() -> Path:
         if os.path.isabs(parent) and _is_writable(root := Path(parent, "trackalloc")):
             return root
     for parent in () if WINDOWS else (*_TEMPORARY, tempfile.gettempdir()):
-        if _is_private(root := Path(parent, f"trackalloc-{os.getuid()}")) and _is_writable(
-            root / "trackalloc"
-        ):
-            return root / "trackalloc"
+        own = Path(parent, f"trackalloc-{os.getuid()}")
+        if _is_private(own) and _is_writable(root := own / "trackalloc"):
+            return root
     return _temporary_root()
 
 

@@ -11,7 +11,8 @@ import psutil
 LINUX, WINDOWS = sys.platform == "linux", sys.platform == "win32"
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
-# The limit, the use, and what of that use is file cache and so can be had back; in versions 2 and 1.
+# For control groups of version 2 and 1: the file with the limit, the file with the use, and the keys of
+# memory.stat that count file cache, which the system can free.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),

@@ -34,7 +34,7 @@ SHORTEST_SECONDS = 0.01
 POLISH_SECONDS = 0.5
 """For a task to finish the timetable that it is working on."""
 _DELIVERY_SECONDS = 1.0
-"""For a task's result to arrive. `Clock.grace_seconds` adds to this under a long limit."""
+"""For a task's result to arrive. `Clock.grace_seconds` adds 3% of the limit to this, and 4 s at most."""
 _FIRST_RESULT_SECONDS = 3.0
 """For the first result to arrive, since starting up can use all of a very short limit."""
 _SUMMARY_SECONDS = 2.5
@@ -42,7 +42,7 @@ _SUMMARY_SECONDS = 2.5
 STORING_SECONDS = 1.0
 """For storing the last results in a bucket. A tenth of the limit is added to this."""
 _LONGEST_STORING_SECONDS = 60.0
-"""The most that is added, so that a night's run still ends when it is expected to."""
+"""The most that is added to `STORING_SECONDS`, so that a night's run still ends when it is expected to."""
 SLOW_REQUEST_SECONDS = 1.0
 """The longest that a working bucket takes for a request. After the time for storing, it gets this once."""
 SIGNAL_SECONDS = 4.0
@@ -71,7 +71,8 @@ class Clock:
     `work` limit, the solver's time is counted and not measured, so the solver does the same on every run. A
     clock also stops when the clock of the thread that created it stops.
 
-    `interrupted` is set by the first signal, and `force_quit` by a later one.
+    `given` says whether the caller gave a `limit` or `until`. `interrupted` is set by the first signal, and
+    `force_quit` by a later one.
     """
 
     def __init__(

@@ -13,7 +13,7 @@ _FILE = f"{PRIVATE}/run.json"
 _SILENCE_SECONDS = 120
 """A run on another machine has died once it has written nothing for this long."""
 _ENDING_SECONDS = 300
-"""How long an outage is waited out to record how a run has ended. A heartbeat is not worth any wait."""
+"""How long to wait for a bucket that is down, to record how a run has ended. A heartbeat never waits."""
 
 State = Literal["running", "done", "interrupted", "failed", "died"]
 
@@ -44,9 +44,8 @@ class Activity(PlainNumbers):
 def write_activity(folder: Folder, activity: Activity) -> None:
     """Stores a run's progress, with the process that writes it and the time."""
     record = {"activity": asdict(activity), "process": this_process(), "written": time.time()}
-    folder.try_write(
-        _FILE, json.dumps(record).encode(), 0 if activity.state == "running" else _ENDING_SECONDS
-    )
+    seconds = 0 if activity.state == "running" else _ENDING_SECONDS
+    folder.try_write(_FILE, json.dumps(record).encode(), seconds)
 
 
 def read_activity(folder: Folder) -> Activity | None:
@@ -55,8 +54,7 @@ def read_activity(folder: Folder) -> Activity | None:
     A run that is recorded as running has `died` if its process is gone, or if it is silent on another
     machine.
     """
-    data = folder.read(_FILE)
-    if not data:
+    if not (data := folder.read(_FILE)):
         return None
     record: dict[str, Any] = json.loads(data)
     activity = Activity(**record["activity"])

@@ -38,7 +38,7 @@ def audit(results: Results, name: str, scenario: Scenario) -> Audit:
     groups, verifier = dict(by_solution(legs)), Verifier(scenario)
     faults = {
         solution: list(_faults(verifier, solution, groups.get(solution, legs[:0]), claims.get(solution, [])))
-        for solution in (*claims, *(solution for solution in groups if solution not in claims))
+        for solution in claims | groups
     }
     return Audit(len(faults), {solution: found for solution, found in faults.items() if found})
 
@@ -50,12 +50,12 @@ def stored_rows(results: Results, table: str, name: str | None = None) -> pa.Tab
     """
     schema = SCHEMAS[table]
     parts = [schema.empty_table()]
-    for file in results.folder.names(table):
-        if file.endswith(".parquet") and (part := results.file_rows(table, f"{table}/{file}")) is not None:
+    for file in results.folder.table_files(table):
+        if (part := results.file_rows(table, file)) is not None:
             try:
                 part = part.select(schema.names).cast(schema)
             except (KeyError, pa.ArrowException) as error:
-                cause = f"{results.folder}/{table}/{file} does not have the table's columns: {error}"
+                cause = f"{results.folder}/{file} does not have the table's columns: {error}"
                 raise StorageError(cause) from error
             parts.append(part if name is None else part.filter(pc.equal(part["scenario"], name)))
     return pa.concat_tables(parts)

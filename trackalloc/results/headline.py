@@ -34,9 +34,8 @@ def headline(evaluator: Evaluator, choices: Choices) -> Headline:
 
 def headline_of(evaluator: Evaluator, chosen: Selection) -> Headline:
     """Returns the sentence for a chosen timetable."""
-    return _against_baseline(
-        evaluator, chosen.choices, NamedTimetable("this timetable", chosen.point.timetable)
-    )
+    subject = NamedTimetable("this timetable", chosen.point.timetable)
+    return _against_baseline(evaluator, chosen.choices, subject)
 
 
 def _against_baseline(evaluator: Evaluator, choices: Choices, subject: NamedTimetable) -> Headline:

@@ -53,10 +53,7 @@ class Results:
         """Returns a whole table, or one scenario's rows of it."""
         if name not in SCHEMAS:
             raise InputError(f"results have no table {name!r}; they have {', '.join(SCHEMAS)}")
-        if scenario is None:
-            files = [f"{name}/{file}" for file in self.folder.names(name) if file.endswith(".parquet")]
-        else:
-            files = [table_file(name, scenario)]
+        files = self.folder.table_files(name) if scenario is None else [table_file(name, scenario)]
         parts = [part for file in files if (part := self.file_rows(name, file)) is not None]
         return pa.concat_tables([SCHEMAS[name].empty_table(), *parts], promote_options="default")
 
@@ -95,8 +92,7 @@ class Results:
 
     def known_row(self, name: str) -> Row:
         """Returns a scenario's row of `scenarios`. Raises `InputError` if there is no such scenario."""
-        row = self.row(name)
-        if row is None:
+        if (row := self.row(name)) is None:
             raise InputError(f"{self.folder} has no scenario {name!r}; it has {listed(self.names)}")
         return row
 
@@ -138,7 +134,10 @@ class Results:
 
 
 def read_with_retries(read: Callable[[], T]) -> T:
-    """Calls `read` again if it raises `StorageError`, since a run may have replaced a table meanwhile."""
+    """Calls `read` again if it raises `StorageError`, since a run may have replaced a table meanwhile.
+
+    There is no pause between the attempts, so an error that lasts is raised promptly, by the last of them.
+    """
     for _ in range(READ_ATTEMPTS - 1):
         try:
             return read()

@@ -49,9 +49,8 @@ class Choices:
         """Returns a point's rows of the table `timetables`."""
         if self._legs is None:
             return SCHEMAS["timetables"].empty_table()
-        return of_solutions(
-            self.results.folder.parse_table(self._file, self._legs, score.solution), [score.solution]
-        )
+        rows = self.results.folder.parse_table(self._file, self._legs, score.solution)
+        return of_solutions(rows, [score.solution])
 
     def timetable(self, score: Score) -> Timetable:
         """Restores a point's timetable. Raises `StorageError` if the stored rows are not that timetable."""
@@ -75,11 +74,8 @@ class Choices:
         if not max_loss:
             return score, "the most profitable", caveat
         if caveat and self.searched_loss is not None:
-            return (
-                score,
-                f"the most robust within the {100 * self.searched_loss:g}% that was searched",
-                caveat,
-            )
+            searched = f"the {100 * self.searched_loss:g}% that was searched"
+            return score, f"the most robust within {searched}", caveat
         return score, f"the most robust within {100 * max_loss:g}% of the best profit", caveat
 
 

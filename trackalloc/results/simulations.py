@@ -30,10 +30,8 @@ def simulation_rows(results: Results, name: str, points: Sequence[Point], evalua
 
 def updated_simulation_rows(results: Results, name: str, evaluator: Evaluator) -> list[Row] | None:
     """Returns a scenario's new rows of `simulations`, or None if the stored ones are up to date."""
-    if (
-        solutions_in(results.table("frontier", name))
-        == _rows_for_model(results, name, evaluator.model).keys()
-    ):
+    simulated = _rows_for_model(results, name, evaluator.model)
+    if solutions_in(results.table("frontier", name)) == simulated.keys():
         return None
     return simulation_rows(results, name, results.frontier(name).points, evaluator)
 
@@ -45,9 +43,9 @@ def _rows_for_model(results: Results, name: str, model: DelayModel) -> dict[str,
 
 
 def _todays_columns(evaluator: Evaluator) -> Row:
+    """Returns the figures of the requested timetable, or none if that is not valid."""
     if evaluator.today is None:
         return {}
-    figures = evaluator.simulate(evaluator.today.timetable).row() | {
-        "profit": evaluator.profit(evaluator.today.timetable)
-    }
+    today = evaluator.today.timetable
+    figures = evaluator.simulate(today).row() | {"profit": evaluator.profit(today)}
     return {f"today_{name}": figures[name] for name in TODAYS_FIGURES}

@@ -133,8 +133,7 @@ class Store:
 
     def attach(self, table: str, name: str, rows: list[Row]) -> None:
         """Replaces a scenario's rows of one of `ATTACHED_TABLES`. Rows of unknown solutions are left out."""
-        if table not in ATTACHED_TABLES:
-            raise ValueError(f"{table} is derived from the frontier")
+        assert table in ATTACHED_TABLES
         current = solutions_in(self.results.table("frontier", name))
         self._replace(table, name, of_solutions(to_table(table, name, rows), current))
 
@@ -186,8 +185,7 @@ class Store:
         self, scenario: Scenario, frontier: Frontier, columns: Row, verifier: Verifier | None = None
     ) -> None:
         name = scenario.name
-        row = self.results.row(name)
-        if row is None:
+        if (row := self.results.row(name)) is None:
             raise ValueError(f"scenario {name!r} is not registered")
         with self._marked(name):
             self._write_tables(scenario, frontier, verifier)

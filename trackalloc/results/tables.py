@@ -33,7 +33,7 @@ def derive_tables(scenario: Scenario, frontier: Frontier, trains: pa.Table) -> d
     totals, no_trains = totals_by_solution(trains), dict.fromkeys(TOTALS, 0)
     rows: dict[str, Iterable[Row]] = {
         "frontier": (point.row() | totals.get(point.solution, no_trains) for point in frontier.points),
-        "cells": map(_cell_row, _drop_stale_ids(frontier.points, frontier.cells)),
+        "cells": (vars(each.cell) | vars(each) for each in _drop_stale_ids(frontier.points, frontier.cells)),
         "bounds": ({**vars(bound.cell), "bound": bound.value} for bound in frontier.bounds),
         "outline": (
             {"position": position, "profit": profit, "robustness": robustness}
@@ -45,7 +45,7 @@ def derive_tables(scenario: Scenario, frontier: Frontier, trains: pa.Table) -> d
 
 
 def to_table(table: str, scenario: str, rows: Iterable[Row]) -> pa.Table:
-    """Returns one scenario's rows as a table with the stored schema."""
+    """Returns one scenario's rows as a table with the stored schema. Any other keys are ignored."""
     return pa.Table.from_pylist([{**row, "scenario": scenario} for row in rows], SCHEMAS[table])
 
 
@@ -168,10 +168,6 @@ def _drop_stale_ids(points: Iterable[Point], cells: Iterable[CellReport]) -> tup
 
 def _cell_report(row: Row) -> CellReport:
     return CellReport(_cell(row), **{name: row[name] for name in _REPORT_COLUMNS})
-
-
-def _cell_row(report: CellReport) -> Row:
-    return vars(report.cell) | {name: getattr(report, name) for name in _REPORT_COLUMNS}
 
 
 def _timetables_table(verifier: Verifier, timetables: Sequence[Timetable]) -> pa.Table:

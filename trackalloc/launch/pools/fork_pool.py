@@ -1,7 +1,7 @@
 """Runs tasks in forks of a server process, while Ray starts and if Ray fails."""
 
 import os
-import subprocess
+from subprocess import DEVNULL
 from typing import Any
 
 from trackalloc.errors import TrackallocError
@@ -23,14 +23,9 @@ class ForkPool(ServerProcess):
     def __init__(self, events: Events, engine: Engine) -> None:
         self.died = False
         self._running: set[int] = set()
+        module = "trackalloc.launch.pools.fork_server"
         try:
-            super().__init__(
-                events,
-                "trackalloc.launch.pools.fork_server",
-                [os.getpid()],
-                stdout=subprocess.DEVNULL,
-                env=python_environment(),
-            )
+            super().__init__(events, module, [os.getpid()], stdout=DEVNULL, env=python_environment())
         except OSError as error:
             raise TrackallocError(f"cannot start a worker: {error}") from error
         self.send(engine)

@@ -74,7 +74,7 @@ class ForkServer:
         except OSError as error:
             os.close(reading)
             os.close(writing)
-            return self._report_end(ticket, pickle.dumps(Failure(f"cannot start a worker: {error.strerror}")))
+            return self._report_failure(ticket, f"cannot start a worker: {error.strerror}")
         if pid == 0:
             self._run_in_fork(server, writing, network, task)
         os.close(writing)
@@ -99,13 +99,13 @@ class ForkServer:
             data = pipe.read()
         fork = self._forks.pop(reading)
         code = os.waitstatus_to_exitcode(os.waitpid(fork.pid, 0)[1])
+        if data and not code:
+            return self._driver.send(("ended", fork.ticket, data))
         cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-        self._report_end(
-            fork.ticket, data if data and not code else pickle.dumps(Failure(f"the worker died ({cause})"))
-        )
+        self._report_failure(fork.ticket, f"the worker died ({cause})")
 
-    def _report_end(self, ticket: int, outcome: bytes) -> None:
-        self._driver.send(("ended", ticket, outcome))
+    def _report_failure(self, ticket: int, message: str) -> None:
+        self._driver.send(("ended", ticket, pickle.dumps(Failure(message))))
 
 
 if __name__ == "__main__":

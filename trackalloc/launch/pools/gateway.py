@@ -24,6 +24,9 @@ from trackalloc.machine.processes import adopt_orphans, kill_descendants
 from trackalloc.machine.resources import usable_memory
 
 EMBEDDED = "local"
+"""The address that has Ray start on this machine, and join no cluster."""
+LONGEST_MESSAGE = 400
+"""The most characters that are shown of a message from Ray."""
 _NODE_LIST_SECONDS = 1.0
 _OBJECT_STORE_SHARE = 0.3
 _NODE_ID = "ray.io/node-id"
@@ -174,7 +177,7 @@ def _object_store_bytes() -> int:
 def _one_line(error: Exception) -> str:
     """Returns the first line of an error's cause, since Ray's messages have many lines of advice."""
     cause = getattr(error, "cause", None) or error
-    return textwrap.shorten(exception_summary(cause).splitlines()[0], 400)
+    return textwrap.shorten(exception_summary(cause).splitlines()[0], LONGEST_MESSAGE)
 
 
 def _main() -> None:

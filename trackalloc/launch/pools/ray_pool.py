@@ -14,7 +14,7 @@ from typing import Any
 from trackalloc.errors import InputError, TrackallocError
 from trackalloc.launch.engine import Engine
 from trackalloc.launch.pools.base import Events, PoolEvent, ServerProcess
-from trackalloc.launch.pools.gateway import EMBEDDED
+from trackalloc.launch.pools.gateway import EMBEDDED, LONGEST_MESSAGE
 from trackalloc.launch.pools.remote import pickle_with_buffers
 from trackalloc.machine.processes import kill_session, python_environment
 
@@ -65,7 +65,7 @@ class RayPool(ServerProcess):
 
     def close(self) -> None:
         """Ends the gateway and all that it has started."""
-        self._hang_up(1)
+        self._hang_up(seconds=1)
         kill_session(self._process.pid)
         self._process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -74,7 +74,7 @@ class RayPool(ServerProcess):
         lines = []
         with suppress(OSError):
             lines = self._log.read_text(errors="replace").strip().splitlines()
-        cause = textwrap.shorten(lines[-1], 400) if lines else "its process ended"
+        cause = textwrap.shorten(lines[-1], LONGEST_MESSAGE) if lines else "its process ended"
         self._events.put(PoolEvent("broken", value=cause))
 
 

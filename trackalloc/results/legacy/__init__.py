@@ -1,4 +1,4 @@
-"""Reads and repairs results that today's code would not write: format 1, and files of 0 bytes.
+"""Reads and repairs results that the current release does not write: format 1, and files of 0 bytes.
 
 `reader.py` and `store.py` call into `format_1.py` and `empty_files.py`. Nothing else needs to know of them.
 """

@@ -46,12 +46,20 @@ class Bucket(Folder):
     def sizes(self, directory: str) -> dict[str, int | None]:
         return self.request("list", directory, lambda: self.client.sizes(directory))
 
-    def write(self, name: str, data: bytes) -> None:
-        self._write(name, data, math.inf)
+    def write(self, name: str, data: bytes, seconds: float = math.inf) -> None:
+        fence, stored = self.fence, False
+
+        def attempt() -> tuple[bool, str | None]:
+            tag = self._tags.get(name, ANY_TAG)
+            fence()
+            return self.client.put(name, data, tag)
+
+        while not stored:
+            stored, self._tags[name] = self.request("write", name, attempt, seconds)
 
     def try_write(self, name: str, data: bytes, seconds: float) -> None:
         with suppress(Outage):
-            self._write(name, data, seconds)
+            self.write(name, data, seconds)
 
     def delete(self, name: str) -> None:
         fence = self.fence
@@ -73,14 +81,3 @@ class Bucket(Folder):
                 raise NoBucket(f"cannot open {self}: there is no such bucket") from error
             kind = KeysExpired if error.code == EXPIRED_CODE else StorageError
             raise kind(f"cannot {purpose}: {error}") from error
-
-    def _write(self, name: str, data: bytes, seconds: float) -> None:
-        fence, stored = self.fence, False
-
-        def attempt() -> tuple[bool, str | None]:
-            tag = self._tags.get(name, ANY_TAG)
-            fence()
-            return self.client.put(name, data, tag)
-
-        while not stored:
-            stored, self._tags[name] = self.request("write", name, attempt, seconds)

@@ -18,7 +18,7 @@ from trackalloc.machine.resources import WINDOWS
 from trackalloc.machine.stopping import raise_if_stopped
 
 PRIVATE = "_trackalloc"
-"""The folder for all that is not a table, because some readers take any file in a table's folder for data."""
+"""The folder for everything but the tables. Some readers would take any file in a table's folder for data."""
 
 MANIFEST = f"{PRIVATE}/format.json"
 INPUTS = f"{PRIVATE}/inputs"
@@ -72,10 +72,11 @@ def parquet_bytes(table: pa.Table) -> bytes:
 
 
 def _padded(parquet: bytes, previous_size: int) -> bytes:
-    """Pads a Parquet file to the size of the one it replaces if that is near, and else to a power of two.
+    """Pads a Parquet file to the size of the one that it replaces.
 
     Polars looks for the footer by the size that it saw when it listed the folder, and fails if the file was
-    replaced by one of another size in between. The format allows a gap before the footer.
+    replaced by one of another size in between. The format allows a gap before the footer. A file that has
+    outgrown the old size, or has shrunk below a quarter of it, is padded to a power of two instead.
     """
     size = previous_size
     if not len(parquet) <= size <= 4 * len(parquet):
@@ -123,11 +124,6 @@ class Folder(ABC):
         """How long outages have held up the calling thread so far."""
         return 0.0
 
-    def read_table(self, name: str) -> pa.Table | None:
-        """Reads a Parquet file. Returns None if it is missing or has 0 bytes."""
-        data = self.read(name)
-        return self.parse_table(name, data) if data else None
-
     def parse_table(self, name: str, data: bytes, solution: str | None = None) -> pa.Table:
         """Parses a Parquet file's content. With a `solution`, it reads only the row groups that have it."""
         if not data:
@@ -145,6 +141,10 @@ class Folder(ABC):
     def names(self, directory: str) -> list[str]:
         """Lists a directory, in alphabetical order."""
         return sorted(self.sizes(directory))
+
+    def table_files(self, table: str) -> list[str]:
+        """Returns the paths of a table's Parquet files, in alphabetical order."""
+        return [f"{table}/{name}" for name in self.names(table) if name.endswith(".parquet")]
 
     def write_table(self, name: str, table: pa.Table) -> None:
         """Writes a Parquet file, unless it would be unchanged, or would be a new file without rows."""

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from trackalloc.log import logger
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from trackalloc.results.storage.bucket import Bucket
 
 LEASE_SECONDS = 30.0
+"""The term of a lease. Its holder renews it six times in a term, and trusts a renewal for half a term."""
 FILE = f"{PRIVATE}/lease.json"
 
 _POLLS_PER_TERM = 30  # how often another writer's lease is read within its term
@@ -26,6 +28,7 @@ _past_tokens: set[str] = set()
 """The tokens of this process's past leases, which an outage may have left in the bucket."""
 
 Holder = dict[str, Any] | None
+"""The content of a lease: its process, its token and its last renewal. None means that it is free."""
 
 
 class Lease:
@@ -52,10 +55,9 @@ class Lease:
         """Gives up the lease. Later writes to the bucket raise `LeaseLost`."""
         self._released.set()
         _past_tokens.add(self._token)
+        vacate = partial(self._compare_and_swap, self._is_ours, None)
         with suppress(StorageError):
-            self._bucket.request(
-                "write", FILE, lambda: self._compare_and_swap(self._is_ours, None), _RELEASE_SECONDS
-            )
+            self._bucket.request("write", FILE, vacate, _RELEASE_SECONDS)
 
     def _wait_for_expiry(self) -> Holder:
         """Waits until another writer's lease has expired, and returns the lease that may be replaced.
@@ -112,9 +114,8 @@ class Lease:
 
     def _claim(self, allowed: Callable[[Holder], bool]) -> bool:
         now = time.time()
-        if claimed := self._compare_and_swap(
-            allowed, this_process() | {"token": self._token, "renewed": now}
-        ):
+        holder = this_process() | {"token": self._token, "renewed": now}
+        if claimed := self._compare_and_swap(allowed, holder):
             self._renewed = now
         return claimed
 

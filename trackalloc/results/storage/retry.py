@@ -21,7 +21,7 @@ NOTICE_SECONDS = 3.0
 _SHORTEST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.05, 4.0
 """The range of the pause between attempts."""
 _PROMPT_SECONDS = 0.1
-"""A bucket that answers so quickly still gets all remaining writes after the time is up."""
+"""A bucket that answers within this time still gets all remaining writes after the time is up."""
 
 T = TypeVar("T")
 
