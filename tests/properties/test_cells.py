@@ -9,6 +9,7 @@ from tests.properties.cases import alphas, assert_answers, case, cells, seeds
 from tests.solver.cases import counted, solve_cell, task_for
 from trackalloc.graphs.pricing.strict_paths import strict_labels
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.bounds.group_losses import GroupCuts
 from trackalloc.solver.bounds.lagrangian import Lagrangian, whole_domain
 from trackalloc.solver.cell import Cell
@@ -38,7 +39,8 @@ def test_the_whole_solver_matches_enumeration(drawn):
 def test_the_arc_model_matches_enumeration(drawn):
     seed, cell = drawn
     known = case(seed)
-    assert_answers(solve_arcs(known.scenario, known.network, cell, counted()), cell, known.optimum(cell))
+    solution = solve_arcs(known.scenario, known.network, counted(), 0, BestSoFar(cell))
+    assert_answers(solution, cell, known.optimum(cell))
 
 
 # An LP that misses an epsilon by less than its tolerance may be called either feasible or not.

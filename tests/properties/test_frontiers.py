@@ -5,6 +5,7 @@ from hypothesis import given
 from tests.properties.cases import assert_same_points, case, fewer, objectives, seeds, snapshots
 from tests.solver.cases import counted
 from trackalloc.solver.acp.solve import solve_arcs
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import EQUAL, Cell
 
 
@@ -57,7 +58,11 @@ def test_every_claim_of_an_anytime_search_holds(seed):
 def test_the_arc_model_traces_the_enumerated_frontier(seed):
     scenario, network, expected = case(seed)
     found, least_profit = [], None
-    while (best := solve_arcs(scenario, network, Cell(0.0, least_profit), counted())).status == "optimal":
+
+    def most_robust(least):
+        return solve_arcs(scenario, network, counted(), 0, BestSoFar(Cell(0.0, least)))
+
+    while (best := most_robust(least_profit)).status == "optimal":
         if found and best.robustness >= found[-1][1] - EQUAL:
             found.pop()  # it was only weakly efficient
         found.append((best.profit, best.robustness))

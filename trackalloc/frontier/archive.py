@@ -57,7 +57,7 @@ class Archive(Generic[P]):
         return int(value.argmax()) if np.isfinite(value).any() else None
 
 
-def thin(points: Floats, most: int, alphas: Iterable[float], stored: Floats | None = None) -> list[int]:
+def thin(points: Floats, most: int, alphas: Iterable[float], stored: Iterable[Floats] = ()) -> list[int]:
     """Returns the indices of the `most` points to keep.
 
     The two ends come first, then the best point for each alpha, then the points that add most hypervolume.
@@ -68,23 +68,17 @@ def thin(points: Floats, most: int, alphas: Iterable[float], stored: Floats | No
         return list(range(len(points)))
     best = (int((points @ (alpha, 1 - alpha)).argmax()) for alpha in (*alphas, *_ROUND_ALPHAS))
     protected = set(list(dict.fromkeys((0, len(points) - 1, *best)))[:most])
-    wanted = sorted(_covering_stored(points, protected, () if stored is None else stored.tolist()))
+    covering = set(protected)
+    for point in stored:
+        as_good = np.flatnonzero((points >= point - EQUAL).all(axis=1)).tolist()
+        if covering.isdisjoint(as_good):
+            covering.update(as_good[-1:])
+    wanted = sorted(covering)
     most = max(most, min(len(wanted), most + most // 4 + 2))
     if len(wanted) <= most:
-        return _thin_by_hypervolume(points, most, set(wanted))
-    return [
-        wanted[k] for k in _thin_by_hypervolume(points[wanted], most, {wanted.index(k) for k in protected})
-    ]
-
-
-def _covering_stored(points: Floats, chosen: set[int], stored: Iterable[list[float]]) -> set[int]:
-    """Returns `chosen`, extended so that it holds a point at least as good as each stored one."""
-    chosen = set(chosen)
-    for point in stored:
-        as_good = np.flatnonzero((points >= np.subtract(point, EQUAL)).all(axis=1)).tolist()
-        if chosen.isdisjoint(as_good):
-            chosen.update(as_good[-1:])
-    return chosen
+        return _thin_by_hypervolume(points, most, covering)
+    kept = _thin_by_hypervolume(points[wanted], most, {wanted.index(k) for k in protected})
+    return [wanted[k] for k in kept]
 
 
 def _thin_by_hypervolume(points: Floats, most: int, protected: set[int]) -> list[int]:

@@ -65,7 +65,7 @@ def within_loss(points: Sequence[P], max_loss: float) -> P:
         raise InputError(f"max_loss must lie between 0 and 1, as 0.02 does for 2%, not {max_loss!r}")
     best = most_profitable(points).profit
     least = best - max_loss * abs(best) - EQUAL
-    return max((point for point in points if point.profit >= least), key=lambda point: point.robustness)
+    return most_robust([point for point in points if point.profit >= least])
 
 
 def beyond_range(max_loss: float, searched_loss: float | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Estimates the time and memory that a scenario takes beside solving, which limit the timetables kept."""
+"""Estimates the time and memory that a scenario takes beside solving. They limit how many points are kept."""
 
 import math
 from typing import NamedTuple

@@ -10,6 +10,7 @@ from trackalloc.graphs.network import Flags, Floats, profit_noise
 from trackalloc.solver.cell import EQUAL, Bound, Cell
 
 _KNOTS = 400
+"""The staircase has this many evenly spaced steps, beside those at the points and the epsilons."""
 _MOST_SLOPED = 120
 _STEP_OVER_NOISE = 16
 """Without a grid of profits, a step is this many rounding errors, which is more than a cell's bound adds."""

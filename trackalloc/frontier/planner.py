@@ -15,7 +15,7 @@ from trackalloc.frontier.archive import Archive
 from trackalloc.frontier.model import FrontierOptions
 from trackalloc.frontier.outer import OuterBound
 from trackalloc.graphs.network import Floats
-from trackalloc.solver.cell import Cell, CellReport
+from trackalloc.solver.cell import EQUAL, Cell, CellReport
 from trackalloc.solver.task_types import ScoredPlan
 
 _DEFAULT_ALPHAS = (0.5, 0.1, 0.25, 0.03)
@@ -39,7 +39,7 @@ class Planner:
     """
 
     def __init__(
-        self, options: FrontierOptions, archive: Archive[ScoredPlan], outer: OuterBound, bounded: bool = True
+        self, options: FrontierOptions, archive: Archive[ScoredPlan], outer: OuterBound, bounded: bool
     ) -> None:
         self._options, self._archive, self._outer = options, archive, outer
         self._anchor_period = _ANCHOR_PERIOD if bounded else _UNBOUNDED_ANCHOR_PERIOD
@@ -121,7 +121,8 @@ class Planner:
         if not self._grid_is_given and not self._options.exact and len(points) > 2:
             low = points[-1, 0] if floor is None else max(floor, points[-1, 0])
             for share in _DEFAULT_EPSILON_SHARES:
-                yield ("share", share), Cell(0.0, self._round_up_to_step(best - share * (best - low)))
+                steps = math.ceil((best - share * (best - low)) / self._outer.step)
+                yield ("share", share), Cell(0.0, steps * self._outer.step)
 
     def _open_anchors(self) -> list[Cell]:
         """Returns the open anchors that can take a task, least tried first. A given grid is all anchors."""
@@ -141,7 +142,7 @@ class Planner:
             elif k == 0:
                 cells.append(Cell(1.0))
             elif floor is not None and (k == len(points) or points[k, 0] < floor):
-                settled = self._outer.ceiling(np.array([floor]))[0] <= points[k - 1, 1] + 1e-7
+                settled = self._outer.ceiling(np.array([floor]))[0] <= points[k - 1, 1] + EQUAL
                 cells.append(None if settled else Cell(0.0, floor))
             else:
                 cells.append(Cell(0.0, None if k == len(points) else float(points[k, 0] + self._outer.step)))
@@ -192,9 +193,6 @@ class Planner:
         """
         best = float(self._archive.points[0, 0])
         return best - loss * abs(best)
-
-    def _round_up_to_step(self, profit: float) -> float:
-        return math.ceil(profit / self._outer.step) * self._outer.step
 
 
 def _arc_length(points: Floats) -> Floats:

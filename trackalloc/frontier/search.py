@@ -43,7 +43,8 @@ class FrontierSearch:
 
     The caller repeats `next_task` and `absorb` until `finished`, with any number of tasks running at once.
     `previous` is a stored frontier of the same scenario, from which the search resumes. `memory_bytes` is
-    what one worker may use, and `budget` what one save may take.
+    what one worker may use, and `budget` what one save may take. `overrun_seconds` is about how long a task
+    takes beyond its limit, to set up and to sum up.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class FrontierSearch:
         legs, runs = sum(len(train.stops) - 1 for train in scenario.trains), self.network.runs
         pairs = len(self.network.tracks.next_run)
         self._overheads = Overheads(legs, len(runs.train), pairs, len(runs.profit), budget)
+        self.overrun_seconds = self._overheads.overrun_seconds
         self._archive = Archive[ScoredPlan]()
         self._outer = OuterBound(self.network.profit_grid, self.network.profit_scale)
         self._planner = Planner(options, self._archive, self._outer, bounded=self._sample is None)
@@ -141,6 +143,7 @@ class FrontierSearch:
                 self._new_prices = True
         if self._archive.found:
             self._outer.prune(self._archive.points)
+        # The archive holds more than is reported, and is thinned by a sixth so that this is seldom needed.
         capacity = 3 * max(self._most_points, min(FrontierOptions.max_points, self._overheads.most_points))
         if not self.options.exact and len(self._archive.found) > capacity:
             self._archive.keep(self._thinned(self._archive.points, capacity * 5 // 6))
@@ -165,11 +168,6 @@ class FrontierSearch:
         self._new_prices = False
         finished = self.finished and not self._limited_by_budget
         return partial(self._current_state().frontier, self._verify, finished)
-
-    @property
-    def overrun_seconds(self) -> float:
-        """About how long a task takes beyond its limit, to set up and to sum up."""
-        return self._overheads.overrun_seconds
 
     @property
     def saving_seconds(self) -> float:
@@ -257,12 +255,13 @@ class FrontierSearch:
         Limits are short at first, for a quick first frontier. A cell that stays open gets longer at each try.
         """
         runs = self.network.runs
-        quick = min(max(min(int(runs.slot_start[-1]), WIDE_WINDOW * len(runs.train)) * 2.5e-5, 0.5), 5.0)
+        slots = min(int(runs.slot_start[-1]), WIDE_WINDOW * len(runs.train))
+        quick = min(max(slots * 2.5e-5, 0.5), 5.0)  # a second for 40,000 slots
         shortest, longest = (self.overrun_seconds * times for times in _TASK_OVER_OVERRUN)
         quick = max(quick, shortest if self._archive.found else self.overrun_seconds)
         tries = min(self._planner.tries[cell], 30)
         if self.options.exact:
-            return min(max(quick, 1.0 if not cell.constrained else 8.0) * 3.0**tries, seconds_left)
+            return min(max(quick, 8.0 if cell.constrained else 1.0) * 3.0**tries, seconds_left)
         seconds = quick * max(1 + len(self._cells) / 6, 2.0**tries)
         return min(seconds, max(_LONGEST_TASK_S, longest), max(seconds_left / 3, quick), seconds_left)
 
@@ -287,7 +286,6 @@ class FrontierSearch:
         self._verified = {id(each): known[id(each)] for each in found}
         points = [known[id(each)][1] for each in found]
         if len(seconds) > 1:  # the first check also prepares, and may compile
-            self._overheads.record_verification(
-                max(len(point.timetable.train) for point in points), min(seconds)
-            )
+            legs = max(len(point.timetable.train) for point in points)
+            self._overheads.record_verification(legs, min(seconds))
         return points

@@ -61,14 +61,15 @@ class WarmStarts:
             return lower if blend < 0.01 else upper
         a, b = (1 - blend) / sum(lower.weights), blend / sum(upper.weights)
         cuts = max(len(lower.cut), len(upper.cut))
+        lower_cut, upper_cut = (np.pad(known.cut, (0, cuts - len(known.cut))) for known in (lower, upper))
+        # The further apart the two lie, the lower the blend's age, so that its descent takes longer steps.
         apart = abs(_log_ratio(upper) - _log_ratio(lower))
         return Multipliers(
             Weights(alpha, 1 - alpha),
             a * lower.slot + b * upper.slot,
             a * lower.standing + b * upper.standing,
             a * lower.link + b * upper.link,
-            a * np.pad(lower.cut, (0, cuts - len(lower.cut)))
-            + b * np.pad(upper.cut, (0, cuts - len(upper.cut))),
+            a * lower_cut + b * upper_cut,
             min((1 - blend) * lower.age + blend * upper.age, 100 + 300 / (apart + 0.1)),
         )
 

@@ -18,7 +18,7 @@ time is up. The paths below start at the folder of the package.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
@@ -28,12 +28,14 @@ from trackalloc.graphs.network import Floats, Network, Plan, has_slots
 from trackalloc.machine.stopping import POLISH_SECONDS, Clock
 from trackalloc.solver import work
 from trackalloc.solver.bounds.group_losses import GroupCuts, GroupFindings, TrainGroup
+from trackalloc.solver.bounds.lagrangian import Lagrangian
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.bounds.root import RootBound, most_robustness
 from trackalloc.solver.cell import EQUAL, Bound, Cell
 from trackalloc.solver.groups.bound import GroupBound
 from trackalloc.solver.objective import CellObjective
-from trackalloc.solver.pcp.branch_and_price import BranchAndPrice, ScipStatistics
+from trackalloc.solver.pcp.branch_and_price import BranchAndPrice
+from trackalloc.solver.pcp.tree import ScipStatistics
 from trackalloc.solver.reporting import Listener, StageLog, ignore
 from trackalloc.solver.schedule import Cooling, Schedule, Stages
 from trackalloc.solver.search.local_search import LocalSearch
@@ -43,7 +45,7 @@ _NO_FINDINGS = GroupFindings()
 _LAST_PRICING_ROUNDS = 3
 """A descent may still take this many rounds of pricing once its time is up."""
 _HALF_PLANES = 4
-"""This many of the latest are reported. They are the tightest, and cover the ratios tried for an epsilon."""
+"""Only the latest half-planes are reported. They are the tightest, and cover an epsilon's last ratios."""
 
 
 @dataclass
@@ -52,7 +54,7 @@ class _Rounds:
 
     began: float
     deadline: float
-    cold: bool  # this is the first round, and no other cell has lent its multipliers
+    cold: bool  # this is the first round, and it has no multipliers of another cell to start from
     effort: int = 1
 
 
@@ -78,8 +80,9 @@ class CellSolver:
         self.network, self.objective, self._rng, self._clock = network, objective, rng, clock
         self._stages, self._schedule, self._log = stages, schedule, StageLog(clock, listener)
         self.search = LocalSearch(network, objective.cell, known, rng, clock)
-        scales = self.search.scales
-        self.root = RootBound(network, objective, scales, schedule, clock) if has_slots(network) else None
+        self.root: RootBound | None = None
+        if has_slots(network):
+            self.root = RootBound(Lagrangian(network, objective, self.search.scales, clock), schedule)
         self.groups = GroupBound(network, findings, self.search.offer, rng, clock) if stages.groups else None
         self.statistics, self._bound = ScipStatistics(), math.inf
         self._most_robustness = most_robustness(network)
@@ -88,13 +91,12 @@ class CellSolver:
 
     # The method
 
-    def start(self, plans: Iterable[Plan], ratio: float | None, deadline: float) -> None:
+    def start(self, plans: Sequence[Plan], ratio: float | None, deadline: float) -> None:
         """Finds a first timetable, from these plans if there are any.
 
         `ratio` is a guess at the weight of profit over robustness that meets the cell's epsilon.
         """
         self.search.set_ratio(self.search.scales.even_ratio if ratio is None else ratio)
-        plans = list(plans)
         if self._stages.search:
             with self.stage("first timetable"):
                 self.search.start_from(plans)
@@ -184,16 +186,16 @@ class CellSolver:
         Groups are measured against the most profitable timetable. A cell with other weights therefore
         works on them only if its own search has met that timetable, or none at all.
         """
-        for_profit, richest = self.objective.cell == Cell(1.0), self.search.most_profitable
-        lacks_richest = richest is None and self.search.feasible and not for_profit
-        if self.groups is None or self.closed or self._clock.late or lacks_richest:
+        for_profit, profitable = self.objective.cell == Cell(1.0), self.search.most_profitable
+        lacks_profitable = profitable is None and self.search.feasible and not for_profit
+        if self.groups is None or self.closed or self._clock.late or lacks_profitable:
             return
         schedule, now, before = self._schedule, self._clock.now(), self.search.value
         share = schedule.groups_share if for_profit and not self._groups_lag() else schedule.side_groups_share
         by_spent = schedule.groups_ratio * share * (spent + schedule.groups_start_s)
         allowed = min(share * (deadline - now), by_spent)
         nodes, most_profit = self.groups.nodes, self.groups.most_profit
-        self.groups.tighten(self.search.incumbent if for_profit else richest, now + allowed, focus)
+        self.groups.tighten(self.search.incumbent if for_profit else profitable, now + allowed, focus)
         if self.search.incumbent is not None:
             self.search.offer(self.search.incumbent)
         self.statistics.nodes += self.groups.nodes - nodes
@@ -216,12 +218,10 @@ class CellSolver:
 
     def _groups_lag(self) -> bool:
         """Whether the groups have had a turn and have still left most of a wide gap."""
-        if not (
-            self.groups and self.groups.nodes and self.root and self.root.has_wide_gap(self.search.value)
-        ):
+        value = self.search.value
+        if not (self.groups and self.groups.nodes and self.root and self.root.has_wide_gap(value)):
             return False
-        gap = self.root.bound - self.search.value
-        return self.groups.most_profit - self.search.value > self._schedule.lagging_gap * gap
+        return self.groups.most_profit - value > self._schedule.lagging_gap * (self.root.bound - value)
 
     # Stage 4: branch-and-price
 
@@ -259,12 +259,10 @@ class CellSolver:
     def _reheat(self, rounds: _Rounds) -> None:
         """Looks for other orders of trains with short, hot coolings, in the cell for profit alone."""
         schedule = self._schedule
-        deadline = self._turn_end(rounds, schedule.reheat_share, schedule.reheat_ratio)
+        until = self._turn_end(rounds, schedule.reheat_share, schedule.reheat_ratio)
         wanted = self._stages.search and self.objective.cell == Cell(1.0) and not self._is_overbooked()
         with self.stage("reheating"):
-            while (
-                wanted and not self.closed and not self._groups_lag() and (left := self._left(deadline)) > 0
-            ):
+            while wanted and not self.closed and not self._groups_lag() and (left := self._left(until)) > 0:
                 heat = math.exp(self._rng.uniform(*np.log(schedule.reheats)))
                 self.search.anneal(left, schedule.reheat_moves_per_train * max(self._trains, 1), heat)
 

@@ -23,12 +23,15 @@ from trackalloc.graphs.part import cut_out
 from trackalloc.graphs.track_graph import build_tracks
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.links import closure_name, link_name
-from trackalloc.scenario.model import Link, Scenario
+from trackalloc.scenario.model import Link, Scenario, Stop
 from trackalloc.scenario.times import format_clock
 from trackalloc.solver import work
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.cell_solver import CellSolver
 from trackalloc.solver.objective import CellObjective
+
+_FIRST_TRAINS = 8
+"""The search for a clash starts from at most this many of the trains that are left out."""
 
 
 class Clash(NamedTuple):
@@ -52,7 +55,7 @@ def place_mandatory(
     runs = network.runs
     running = np.bincount(runs.train, partial != UNUSED, len(runs.mandatory)) > 0
     left_out = np.flatnonzero(runs.mandatory & ~running)
-    groups = [np.arange(len(running)) == train for train in left_out[:8]]
+    groups = [np.arange(len(running)) == train for train in left_out[:_FIRST_TRAINS]]
     while groups and clock.now() < deadline:
         for trains in groups:
             share = clock.now() + (deadline - clock.now()) / (2 * len(groups))
@@ -84,7 +87,7 @@ def _solve_alone(
 
 
 def _with_competitors(network: Network, trains: Flags) -> Flags:
-    """Adds as many mandatory trains again, and two more. Linked trains come first, then overlapping ones."""
+    """About doubles the set with further mandatory trains: linked ones first, then overlapping ones."""
     runs = network.runs
     opens = runs.first - network.tracks.longest[runs.track] - runs.dwell
     closes = runs.first + np.diff(runs.slot_start)
@@ -93,10 +96,8 @@ def _with_competitors(network: Network, trains: Flags) -> Flags:
         meets = runs.track == runs.track[run]
         meets |= runs.capped[run] & runs.capped & (runs.room_origin == runs.room_origin[run])
         overlap += meets * np.maximum(np.minimum(closes, closes[run]) - np.maximum(opens, opens[run]), 0)
-    closeness, constraints = (
-        np.bincount(runs.train, overlap, len(trains)).astype(float),
-        network.links.constraints,
-    )
+    closeness = np.bincount(runs.train, overlap, len(trains)).astype(float)
+    constraints = network.links.constraints
     for ours, theirs in permutations((constraints["first_train"], constraints["second_train"])):
         closeness[theirs[trains[ours]]] += overlap.sum() + 1
     closeness *= runs.mandatory & ~trains
@@ -122,9 +123,8 @@ def _shrink(
         rest = trains & (np.arange(len(trains)) != train)
         trains = rest if rest.any() and clashes(network, rest) else trains
     own, constraints = trains[runs.train], network.links.constraints
-    links = set(
-        constraints["link"][trains[constraints["first_train"]] & trains[constraints["second_train"]]].tolist()
-    )
+    inside = trains[constraints["first_train"]] & trains[constraints["second_train"]]
+    links = set(constraints["link"][inside].tolist())
     closures = set(network.closures["closure"][np.isin(network.closures["track"], runs.track[own])].tolist())
     for link in sorted(links):
         if clashes(_with_only(network, links - {link}, closures), trains):
@@ -181,7 +181,8 @@ def describe_clash(scenario: Scenario, network: Network, clash: Clash) -> str:
         causes = (where and f"it waits in vain {where}", rules and f"it is held by {rules}")
         text = f"mandatory train {names[0]} cannot run: {', and '.join(filter(None, causes))}"
     else:
-        limits = _hard_times(scenario, clash)
+        limited = any(map(_has_hard_limits, scenario.trains[clash.trains[0]].stops))
+        limits = ", hard times and longest dwells" if limited else ""
         text = f"mandatory train {names[0]} cannot reach its stops within its time windows{limits}"
     return "; ".join((text, *_why_mandatory(scenario, names)))
 
@@ -208,12 +209,8 @@ def _link(link: Link) -> str:
     return f"{link_name(link)} ({minutes} min)"
 
 
-def _hard_times(scenario: Scenario, clash: Clash) -> str:
-    stops = scenario.trains[clash.trains[0]].stops
-    limits = (
-        limit for s in stops for limit in (s.max_dwell_minutes, s.earliest_departure_s, s.latest_arrival_s)
-    )
-    return ", hard times and longest dwells" if any(limit is not None for limit in limits) else ""
+def _has_hard_limits(stop: Stop) -> bool:
+    return (stop.max_dwell_minutes, stop.earliest_departure_s, stop.latest_arrival_s) != (None, None, None)
 
 
 def _why_mandatory(scenario: Scenario, names: list[str]) -> list[str]:
@@ -223,7 +220,7 @@ def _why_mandatory(scenario: Scenario, names: list[str]) -> list[str]:
     while known < len(cause):
         known = len(cause)
         for link in together:
-            for a, b in ((link.first_train, link.second_train), (link.second_train, link.first_train)):
+            for a, b in permutations((link.first_train, link.second_train)):
                 if a in cause:
                     cause.setdefault(b, (a, link))
     reasons = {}

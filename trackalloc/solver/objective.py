@@ -43,6 +43,7 @@ class CellObjective:
         profit = profit if self.min_profit is None else max(profit, self.min_profit)
         robustness = robustness if self.min_robustness is None else max(robustness, self.min_robustness)
         least = cell.value(profit, float(robustness))
+        # This lies safely below the value of the worst timetable, even for the LP solver.
         self._floor = least - 1e-4 - 1e-7 * abs(least) - 2 * self.rounding(least)
 
     def for_part(self, part: Network) -> "CellObjective":
@@ -98,11 +99,13 @@ class CellObjective:
             robustness = profit / ratio
         return Weights(float(profit), float(robustness))
 
+    def epsilon_multipliers(self, weights: Weights) -> Weights:
+        """Returns the multipliers of the two epsilons, which are what these weights add to the cell's own."""
+        return Weights(weights.profit - self.cell.alpha, weights.robustness - (1 - self.cell.alpha))
+
     def offset(self, weights: Weights) -> float:
         """Returns what to subtract from a bound under these weights to get a bound on the cell."""
-        on_profit = weights.profit - self.cell.alpha
-        on_robustness = weights.robustness - (1 - self.cell.alpha)
-        return on_profit * (self.min_profit or 0.0) + on_robustness * (self.min_robustness or 0.0)
+        return self.epsilon_multipliers(weights).of(self.min_profit or 0.0, self.min_robustness or 0.0)
 
     def _least_profit(self, epsilon: float) -> float:
         """Rounds the epsilon up to the grid of profits, and allows for rounding errors."""

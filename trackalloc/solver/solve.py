@@ -50,7 +50,7 @@ def solve_in_model(
         with StageLog(own, best_so_far.listener).turn("LP", lambda: _value_and_bound(solution)):
             solution = (relax_paths if model == "pcp" else relax_arcs)(network, best_so_far.cell, own)
     else:
-        solution = solve_arcs(scenario, network, best_so_far.cell, own, seed, best_so_far)
+        solution = solve_arcs(scenario, network, own, seed, best_so_far)
     own.now()  # notices if SCIP has ended at the time limit
     clock.cut_short |= own.cut_short
     if model == "acp" and solution.status == "infeasible" and not is_conclusive(network, best_so_far.cell):

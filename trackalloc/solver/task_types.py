@@ -53,7 +53,7 @@ class Task(PlainNumbers):
     sweep: bool = False
     findings: GroupFindings = field(default_factory=GroupFindings, repr=False)
     focus: TrainGroup | None = None
-    stages: Stages = field(default_factory=Stages)
+    stages: Stages = Stages()
     schedule: Schedule = field(default_factory=Schedule, repr=False)
     sample: SampledDelays | None = field(default=None, repr=False)
     best_so_far: BestSoFar | None = field(default=None, repr=False)

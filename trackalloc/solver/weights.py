@@ -46,7 +46,7 @@ class Scales(NamedTuple):
 
 def measure_scales(network: Network) -> Scales:
     """Estimates a network's scales. A positive default stands in for any that would be 0."""
-    runs, earn = network.runs, network.rules.reward
+    runs, reward = network.runs, network.rules.reward
     opening = np.diff(runs.before_start) == 0
     values = profit_range(runs)[1][opening]
     value = float(values[values > 0].mean()) if (values > 0).any() else 1.0
@@ -55,5 +55,5 @@ def measure_scales(network: Network) -> Scales:
         wished = np.minimum(runs.terms["leave_wish"], runs.terms["arrive_wish"]) < NO_LIMIT
         steps = (runs.terms["rate"] + runs.terms["journey_rate"])[wished]
     step = float(steps[steps > 0].mean()) if steps.any() else 0.0
-    gain = float(earn[1] - earn[0]) / 2 if len(earn) > 1 else 0.0
+    gain = float(reward[1] - reward[0]) / 2 if len(reward) > 1 else 0.0
     return Scales(value, max(step, value / 1e7) if step else value / 2000, gain or 0.5)

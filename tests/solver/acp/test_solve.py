@@ -21,6 +21,7 @@ from trackalloc.solver.acp import child, scip, solve
 from trackalloc.solver.acp.build import build_matrix
 from trackalloc.solver.acp.solve import relax_arcs, solve_arcs
 from trackalloc.solver.acp.tracks import count_successions
+from trackalloc.solver.best_so_far import BestSoFar
 from trackalloc.solver.cell import Cell
 from trackalloc.solver.scip import scip_model
 
@@ -31,7 +32,7 @@ def three_trains(late=4, **fields):
 
 
 def solved(problem, cell, clock=None):
-    return solve_arcs(problem, build_network(problem), cell, clock or counted())
+    return solve_arcs(problem, build_network(problem), clock or counted(), 0, BestSoFar(cell))
 
 
 def test_the_papers_example_spreads_its_buffer():

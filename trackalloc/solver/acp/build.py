@@ -35,12 +35,12 @@ def build_matrix(
     Paper: ACP (viii)
     """
     network = with_slots(network, memory_bytes)
-    runs, earn = network.runs, network.rules.reward
+    runs, reward = network.runs, network.rules.reward
     if cell.alpha == 1 and cell.min_robustness is None and not relaxed:
-        earn = np.zeros(1)  # buffers count for nothing, so the tightest successions stand for all
+        reward = np.zeros(1)  # buffers count for nothing, so the tightest successions stand for all
     calls = find_calls(runs)
     conflicts = np.zeros((0, 3), np.int64) if relaxed else find_conflicting_runs(network)
-    columns = count_successions(network, earn) + 3 * len(runs.profit) + int(calls.nodes.sum())
+    columns = count_successions(network, reward) + 3 * len(runs.profit) + int(calls.nodes.sum())
     entries = standing_entries(runs, calls) + conflict_entries(runs, conflicts) + link_entries(network.links)
     _check_size(columns, entries, memory_bytes)
 
@@ -48,7 +48,7 @@ def build_matrix(
     slots = model.columns("slot", len(runs.profit), profit=runs.profit, upper=~closed_slots(network))
     add_trains(model, runs, calls)
     add_link_rows(model, network.links)
-    add_tracks(model, network, earn)
+    add_tracks(model, network, reward)
     add_conflict_rows(model, runs, conflicts)
     objective, (profit, robustness) = CellObjective(network, cell), model.objectives()
     add_epsilon_row(model, "min_profit", profit, objective.min_profit)

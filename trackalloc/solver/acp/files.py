@@ -15,11 +15,9 @@ from trackalloc.solver.scip import scip_model
 
 def model_bytes(scenario: Scenario, network: Network, matrix: Matrix, suffix: str) -> bytes:
     """Returns the content of the model's file. `suffix` is `mps` or `lp`."""
+    name = _plain(scenario.name) or "trackalloc"
     try:
-        with (
-            scip_model(_plain(scenario.name) or "trackalloc") as model,
-            tempfile.TemporaryDirectory() as folder,
-        ):
+        with scip_model(name) as model, tempfile.TemporaryDirectory() as folder:
             load_matrix(model, matrix, _slot_names(scenario, network))
             draft = Path(folder, f"model.{suffix}")
             model.writeProblem(str(draft), verbose=False)

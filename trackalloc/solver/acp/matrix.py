@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackalloc.graphs.network import Floats, Ints, offsets
+from trackalloc.graphs.network import Floats, Ints, Plan, offsets
 
 
 class Matrix(NamedTuple):
@@ -37,7 +37,7 @@ class Matrix(NamedTuple):
         """
         return self.alpha * self.profit + (1 - self.alpha) * self.robustness
 
-    def without(self, chosen: Ints) -> "Matrix":
+    def without(self, chosen: Plan) -> "Matrix":
         """Adds a no-good cut, which excludes the solution in which exactly these binaries are 1."""
         signs = np.ones(self.binaries)
         signs[chosen] = -1

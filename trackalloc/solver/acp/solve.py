@@ -9,7 +9,7 @@ import numpy as np
 
 from trackalloc.analysis.verification.verifier import Verifier
 from trackalloc.graphs.build import with_slots
-from trackalloc.graphs.network import Floats, Ints, Network, Plan, empty_plan
+from trackalloc.graphs.network import UNUSED, Floats, Network, Plan, empty_plan
 from trackalloc.graphs.plans import to_timetable
 from trackalloc.machine.stopping import Clock
 from trackalloc.scenario.model import Scenario
@@ -27,56 +27,50 @@ _OPTIMAL = 1e-6
 """A timetable counts as optimal if the bound lies within this share of its value."""
 _WIDEST_RANGE = 1e6
 """SCIP is trusted while values and penalties differ by at most this factor, the inverse of its tolerance."""
+_BROKEN = "the arc model allows a timetable that breaks a rule"
 _CLASH = "the mandatory trains cannot all run; --model pcp names those that clash"
 
 
-def solve_arcs(
-    scenario: Scenario,
-    network: Network,
-    cell: Cell,
-    clock: Clock,
-    seed: int = 0,
-    best_so_far: BestSoFar | None = None,
-) -> Solution:
-    """Returns the best verified timetable that SCIP finds until the clock's end, with SCIP's bound.
+def solve_arcs(scenario: Scenario, network: Network, clock: Clock, seed: int, shared: BestSoFar) -> Solution:
+    """Solves the cell of `shared`, and returns SCIP's bound with the best timetable that it finds in time.
 
     The status `infeasible` is a proof only where `is_conclusive` says so.
     """
-    network, best_so_far = with_slots(network), best_so_far or BestSoFar(cell)
-    matrix, verifier = build_matrix(network, cell), Verifier(scenario)
-    best, bound, nodes, strict = Solution("unknown"), math.inf, 0, False
-    best_so_far.verifier, best_so_far.network = verifier, network
+    network = shared.network = with_slots(network)
+    matrix = build_matrix(network, shared.cell)
+    shared.verifier = Verifier(scenario)
+    found = BestSoFar(shared.cell, verifier=shared.verifier)  # no other thread touches this one
+    bound, nodes, strict = math.inf, 0, False
 
     def on_update(update: SolveUpdate) -> None:
-        best_so_far.bound = partial(min, bound, update.bound)
+        shared.bound = partial(min, bound, update.bound)
         if update.values is not None:
-            plan = _plan(network, _chosen_slots(matrix, update.values))
-            best_so_far.plans = [*best_so_far.plans[-1:], plan]
+            shared.plans = [*shared.plans[-1:], _plan(network, update.values)]
 
     def value_and_bound() -> tuple[float, float]:
-        return -math.inf if best.value is None else best.value, bound
+        return -math.inf if found.known.value is None else found.known.value, bound
 
     while True:
-        update, chosen = SolveUpdate(math.inf), None
-        with StageLog(clock, best_so_far.listener).turn("arc model", value_and_bound):
+        update, plan = SolveUpdate(math.inf), None
+        with StageLog(clock, shared.listener).turn("arc model", value_and_bound):
             for update in _run(matrix, clock, seed, strict, on_update):
                 if update.values is not None:
-                    chosen = _chosen_slots(matrix, update.values)
-                    best = _better(best, _score(verifier, network, cell, chosen))
+                    plan = _plan(network, update.values)
+                    if broken := found.offer(to_timetable(scenario, network, plan)).violations:
+                        raise AssertionError(f"{_BROKEN}: {broken[0]}")
             bound, nodes = min(bound, update.bound), nodes + update.nodes
-        proven = update.solved and _closes(bound, best.value)
-        if proven or not update.solved or chosen is None:
+        proven = update.solved and _closes(bound, found.known.value)
+        if proven or not update.solved or plan is None:
             break
         # SCIP's optimum relies on its tolerance: it just misses an epsilon, or is worth a little less.
-        matrix, strict = matrix.without(chosen), True
+        matrix, strict = matrix.without(plan[plan != UNUSED]), True
+    best = replace(found.known, nodes=nodes, columns=len(matrix.upper))
     if best.value is not None:
-        best = replace(best, status="optimal" if proven else "feasible", bound=max(bound, best.value))
+        bound = max(bound, best.value)
+        best = replace(best, status="optimal" if proven else "feasible")
     elif proven:
-        best = Solution("infeasible", reason=_CLASH)
-    else:
-        best = replace(best, bound=bound)
-    reported = None if best.bound == math.inf else best.bound
-    return replace(best, bound=reported, nodes=nodes, columns=len(matrix.upper))
+        return replace(best, status="infeasible", reason=_CLASH)
+    return replace(best, bound=None if bound == math.inf else bound)
 
 
 def relax_arcs(network: Network, cell: Cell, clock: Clock) -> Solution:
@@ -101,24 +95,8 @@ def is_conclusive(network: Network, cell: Cell) -> bool:
     return not cell.constrained and bool(amounts.max() <= _WIDEST_RANGE * amounts[amounts > 0].min())
 
 
-def _chosen_slots(matrix: Matrix, values: Floats) -> Ints:
-    return np.flatnonzero(values[: matrix.binaries] > 0.5)
-
-
-def _score(verifier: Verifier, network: Network, cell: Cell, slots: Ints) -> Solution:
-    """Returns the timetable on these slots with the verifier's figures; `unknown` if it misses an epsilon."""
-    timetable = to_timetable(verifier.scenario, network, _plan(network, slots))
-    verdict = verifier.check(timetable)
-    if not verdict.ok:
-        raise AssertionError(f"the arc model allows a timetable that breaks a rule: {verdict.violations[0]}")
-    profit, robustness = verdict.profit, verdict.robustness
-    if not cell.admits(profit, robustness):
-        return Solution("unknown")
-    return Solution("feasible", cell.value(profit, robustness), None, profit, robustness, timetable=timetable)
-
-
-def _plan(network: Network, slots: Ints) -> Plan:
-    plan = empty_plan(network)
+def _plan(network: Network, values: Floats) -> Plan:
+    plan, slots = empty_plan(network), np.flatnonzero(values[: len(network.runs.profit)] > 0.5)
     plan[network.runs.slot_run[slots]] = slots
     return plan
 
@@ -137,10 +115,6 @@ def _run(
         solver = optimise_in_child if len(matrix.upper) > _SMALL_COLUMNS else optimise
         solver(matrix, clock, seed, strict, report)
     return updates
-
-
-def _better(old: Solution, new: Solution) -> Solution:
-    return new if new.value is not None and (old.value is None or new.value > old.value) else old
 
 
 def _closes(bound: float, value: float | None) -> bool:

@@ -13,7 +13,7 @@ from trackalloc.graphs.network import Floats, Ints, Network, Runs, last_entries,
 from trackalloc.solver.acp.matrix import MatrixBuilder
 
 
-def count_successions(network: Network, earn: Floats) -> int:
+def count_successions(network: Network, reward: Floats) -> int:
     """Returns an upper bound on the arcs between near runs, without listing them."""
     a, b, lead = _near_pairs(network)
     width = np.diff(network.runs.slot_start)
@@ -22,19 +22,19 @@ def count_successions(network: Network, earn: Floats) -> int:
         return np.maximum(side, 0) * (side + 1) // 2
 
     def up_to(buffer: int) -> int:
+        """Counts the pairs of slots with at most this buffer, by inclusion and exclusion of triangles."""
         m, tails, heads = buffer - lead, width[a], width[b]
-        return int(
-            (triangle(m + tails) - triangle(m) - triangle(m + tails - heads) + triangle(m - heads)).sum()
-        )
+        arcs = triangle(m + tails) - triangle(m) - triangle(m + tails - heads) + triangle(m - heads)
+        return int(arcs.sum())
 
-    return up_to(len(earn) - 1) - up_to(-1) + len(a)
+    return up_to(len(reward) - 1) - up_to(-1) + len(a)
 
 
-def add_tracks(model: MatrixBuilder, network: Network, earn: Floats) -> None:
-    """Adds the flows of all tracks. `earn` is the robustness of a buffer, by its steps."""
+def add_tracks(model: MatrixBuilder, network: Network, reward: Floats) -> None:
+    """Adds the flows of all tracks. `reward` is the robustness of a buffer, by its steps."""
     track = add_track_source_rows(model, network)
     enter, leave = add_coupling_rows(model, len(network.runs.profit))
-    add_track_flow(model, network, earn, track, enter, leave)
+    add_track_flow(model, network, reward, track, enter, leave)
 
 
 def add_track_source_rows(model: MatrixBuilder, network: Network) -> Ints:
@@ -63,7 +63,7 @@ def add_coupling_rows(model: MatrixBuilder, slots: int) -> tuple[Ints, Ints]:
 
 
 def add_track_flow(
-    model: MatrixBuilder, network: Network, earn: Floats, track: Ints, enter: Ints, leave: Ints
+    model: MatrixBuilder, network: Network, reward: Floats, track: Ints, enter: Ints, leave: Ints
 ) -> None:
     """Adds the arcs between the slots of each track, which make the slots' rows conserve the flow.
 
@@ -77,13 +77,13 @@ def add_track_flow(
     model.arcs("later_in", enter[early], enter[early + 1])
     model.arcs("later_out", leave[early], leave[early + 1])
 
-    tail, head, buffer = _successions(network, len(earn) - 1)
-    model.arcs("follow", leave[tail], enter[head], earn[buffer])
+    tail, head, buffer = _successions(network, len(reward) - 1)
+    model.arcs("follow", leave[tail], enter[head], reward[buffer])
 
     hub = model.rows("hub", len(runs.train))
     linked = np.flatnonzero(np.diff(runs.track[tracks.run]) == 0)
     far = np.flatnonzero(tracks.far_end > tracks.run_start[runs.track])
-    model.arcs("to_hub", leave[last], hub[tracks.rank], earn[-1])
+    model.arcs("to_hub", leave[last], hub[tracks.rank], reward[-1])
     model.arcs("next_hub", hub[linked], hub[linked + 1])
     model.arcs("from_hub", hub[tracks.far_end[far] - 1], enter[first[far]])
 

@@ -17,7 +17,7 @@ TrainGroup = frozenset[int]
 TrainPair = tuple[int, int]
 """Two trains that have had a conflict, the lower number first."""
 Overload = tuple[int, ...]
-"""Runs before which their trains stand at one station at once. They are one more than the station holds."""
+"""Trains that stand at one station at once, one more than it holds. Each is given by its run from there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ class GroupFindings:
     def merged(self, newer: "GroupFindings", for_profit: bool) -> "GroupFindings":
         """Returns the union with newer findings.
 
-        Only the cell `for_profit` alone knows the most profitable timetable, so only its open groups are
-        taken.
+        `for_profit` says that they come from the cell for profit alone. Only that cell knows the most
+        profitable timetable, so only its open groups are taken.
         """
         losses = {group: max(loss, self.losses.get(group, loss)) for group, loss in newer.losses.items()}
         return GroupFindings(
@@ -99,7 +99,7 @@ class GroupCuts:
         train_weight[self._slot] += reward - rejection[self._slot_train] * self._opening
         return float(rejection.sum() - prices @ self.loss)
 
-    def shortfall(self, plan: Plan, running: Flags) -> Floats:
+    def subgradient(self, plan: Plan, running: Flags) -> Floats:
         """Returns the subgradient, scaled so that a unit step changes a row's term by at most about 1."""
         runs, used = self._runs, np.flatnonzero(plan != UNUSED)
         missed = np.bincount(runs.train[used], self._slot_loss[plan[used]], len(running))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackalloc.graphs.closures import closed_slots
-from trackalloc.graphs.network import Floats, Network, Plan
+from trackalloc.graphs.network import Floats, Network, Plan, mean_width
 from trackalloc.graphs.pricing.strict_paths import StrictLabels
 from trackalloc.graphs.pricing.track_paths import label_leaving
 from trackalloc.graphs.pricing.train_paths import base_standing_prices, label_onward
@@ -25,6 +25,8 @@ from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.weights import Scales, Weights
 
 _ROUNDING = 2.0**-50
+_USAGE_FROM, _MEAN_FROM = 0.4, 0.85
+"""From these shares of a descent on, the trains' slots count as usage, and the multipliers are averaged."""
 _CUT_FORGETTING = 0.2
 """This gives the cuts' multipliers about as much momentum as the others have."""
 _CUT_STEP = 4.0
@@ -74,15 +76,15 @@ class Lagrangian:
         self.round_units = work.round_units(network)
         self.paths, self.cuts = new_paths(network), GroupCuts(network, {})
         runs = network.runs
-        self._width = len(runs.profit) / max(len(runs.train), 1)
-        self._slot_train, self._slot_track = runs.train[runs.slot_run], runs.track[runs.slot_run]
+        self._width = mean_width(runs)
+        self.slot_train, self.slot_track = runs.train[runs.slot_run], runs.track[runs.slot_run]
         lane_shift = network.tracks.lane_start - runs.slot_start
         self._slot_lane = np.arange(len(runs.profit)) + lane_shift[runs.slot_run]
 
     def first_guess(self, weights: Weights) -> Multipliers:
         """Returns multipliers to start from. They pass most of a full buffer's reward on to the trains."""
         share = -0.8 * weights.robustness * self.network.rules.reward[-1]
-        slot, link = np.full(len(self._slot_train), share), np.zeros(len(self.network.links.rows))
+        slot, link = np.full(len(self.slot_train), share), np.zeros(len(self.network.links.rows))
         return Multipliers(weights, slot, base_standing_prices(self.network.runs), link, np.zeros(0))
 
     def reweigh(self, known: Multipliers, weights: Weights) -> Multipliers:
@@ -96,9 +98,8 @@ class Lagrangian:
         shares = [w.profit * self.scales.profit_step / self.scales.unit(w) for w in (weights, known.weights)]
         age = min(known.age, 15 / max(abs(shares[0] - shares[1]), 1e-9))
         slot = self.first_guess(weights).slot + factor * beyond
-        return Multipliers(
-            weights, slot, factor * known.standing, factor * known.link, factor * known.cut, age
-        )
+        prices = factor * known.standing, factor * known.link, factor * known.cut
+        return Multipliers(weights, slot, *prices, age)
 
     def bound(self, multipliers: Multipliers, domain: Domain, strict: StrictLabels | None = None) -> float:
         """Returns the upper bound that these multipliers prove on the cell, within the domain.
@@ -108,9 +109,8 @@ class Lagrangian:
 
         Paper: DLP (i)
         """
-        objective, (on_profit, on_robustness) = self.objective, multipliers.weights
+        objective, extra = self.objective, self.objective.epsilon_multipliers(multipliers.weights)
         own = objective.cell.alpha * objective.all_values
-        extra = Weights(on_profit - objective.cell.alpha, on_robustness - (1 - objective.cell.alpha))
         bound = own + self._dual_value(multipliers, extra, domain, strict)
         return bound + objective.rounding(bound) if math.isfinite(bound) else bound
 
@@ -142,9 +142,11 @@ class Lagrangian:
     ) -> DescentResult:
         """Lowers the bound by subgradient steps, until the rounds or the time end or the cutoff is reached.
 
-        The steps shrink with the age of the multipliers, so a descent carries on where the last one ended.
+        The steps shrink geometrically from the length `first` to the length `last`. Both fall with the age of
+        the multipliers, so a descent carries on where the last one ended. Wide windows and valuable trains
+        need longer steps. The factors in these lengths are empirical.
         """
-        unit = self.scales.unit(start.weights)
+        paths, unit = self.paths, self.scales.unit(start.weights)
         reach = max(unit * max(self._width / 21, 1), start.weights.profit * self.scales.value / 150)
         first = 3.5 * reach / (1 + start.age / 100)
         spread = min(max(1 - 2 / max(self._width, 1), 0.6), 0.98)
@@ -158,20 +160,19 @@ class Lagrangian:
                 best, lowest = _copy(current), bound
             if progress >= 1 or bound <= cutoff:
                 break
-            if progress > 0.85:
+            if progress > _MEAN_FROM:
                 averaged += 1
                 _blend(mean, current, 1 / averaged)
-            counted += progress > 0.4
+            counts = progress > _USAGE_FROM
+            counted += counts
             expected = done / progress if done else rounds
             last = min(10 * unit / (start.age + expected), first / 2)
             length = first * (last / first) ** progress
-            subgradient_step(
-                self.network, domain.required, self.paths, current, momentum, length, spread, progress > 0.4
-            )
+            subgradient_step(self.network, domain.required, paths, current, momentum, length, spread, counts)
             if len(cut_velocity):
-                running = domain.required | (self.paths.train_value > self.paths.skip_value)
-                shortfall = self.cuts.shortfall(self.paths.plan, running)
-                cut_velocity += _CUT_FORGETTING * (shortfall - cut_velocity)
+                running = domain.required | (paths.train_value > paths.skip_value)
+                slope = self.cuts.subgradient(paths.plan, running)
+                cut_velocity += _CUT_FORGETTING * (slope - cut_velocity)
                 np.maximum(current.cut + _CUT_STEP * length * cut_velocity, 0, out=current.cut)
             done += 1
             progress = max(done / rounds, (self.clock.now() - began) / max(deadline - began, 1e-9))
@@ -192,12 +193,11 @@ class Lagrangian:
         label_onward(network.runs, paths.train_weight, multipliers.standing, onward, follower)
         labels = paths.configurations
         entering = np.maximum(labels.entering[self._slot_lane], labels.opening[network.runs.slot_run])
-        return PathsThroughSlots(
-            paths.routes.reach + onward, follower, entering + paths.track_weight, leaving
-        )
+        arriving = entering + paths.track_weight
+        return PathsThroughSlots(paths.routes.reach + onward, follower, arriving, leaving)
 
     def narrow(self, multipliers: Multipliers, domain: Domain, cutoff: float) -> Domain | None:
-        """Fixes by reduced cost: keeps what a timetable above the cutoff could use.
+        """Reduced-cost fixing: returns the part of the domain that a timetable above the cutoff could use.
 
         Returns None if there is no such timetable.
         """
@@ -219,8 +219,8 @@ class Lagrangian:
             return None
         through, paths = self.paths_through(multipliers), self.paths
         best = np.where(domain.required, paths.train_value, np.maximum(paths.train_value, paths.skip_value))
-        loss = best[self._slot_train] - through.path
-        loss += paths.track_value[self._slot_track] - through.arriving - through.leaving
+        loss = best[self.slot_train] - through.path
+        loss += paths.track_value[self.slot_track] - through.arriving - through.leaving
         return Domain(loss < slack, domain.required | (best - paths.skip_value >= slack))
 
 

@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 
-from trackalloc.graphs.network import Network, has_slots
+from trackalloc.graphs.network import Network
 from trackalloc.graphs.pricing.strict_paths import strict_labels
-from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.lagrangian import DescentResult, Lagrangian, whole_domain
 from trackalloc.solver.bounds.relaxation import Multipliers
 from trackalloc.solver.cell import Bound, Cell
-from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.schedule import Schedule
-from trackalloc.solver.weights import Scales
 
 
 class RootBound:
@@ -22,12 +19,9 @@ class RootBound:
     whatever the epsilons.
     """
 
-    def __init__(
-        self, network: Network, objective: CellObjective, scales: Scales, schedule: Schedule, clock: Clock
-    ) -> None:
-        assert has_slots(network)
-        self._network, self._objective, self._schedule = network, objective, schedule
-        self.lagrangian, self.domain = Lagrangian(network, objective, scales, clock), whole_domain(network)
+    def __init__(self, lagrangian: Lagrangian, schedule: Schedule) -> None:
+        self._network, self._objective, self._schedule = lagrangian.network, lagrangian.objective, schedule
+        self.lagrangian, self.domain = lagrangian, whole_domain(lagrangian.network)
         self.best: DescentResult | None = None
         self.half_planes: list[Bound] = []
         self.bound, self._age = math.inf, 0.0
@@ -62,10 +56,11 @@ class RootBound:
         """Descends with the plain pricer. In a cell with an epsilon, it also searches for that multiplier."""
         lagrangian, objective = self.lagrangian, self._objective
         start = self.best.multipliers if self.best else known
-        if self.best and objective.cell.constrained and self.best.multipliers.weights.robustness:
-            ratio = self.best.multipliers.weights.profit / self.best.multipliers.weights.robustness or ratio
-        factor = self._schedule.ratio_factor
-        tries = self._schedule.ratio_tries if objective.cell.constrained and self.best else 1
+        factor, tries = self._schedule.ratio_factor, 1
+        if self.best and objective.cell.constrained:
+            tries, weights = self._schedule.ratio_tries, self.best.multipliers.weights
+            if weights.robustness:
+                ratio = weights.profit / weights.robustness or ratio
         for attempt in range(tries):
             weights = objective.weights(ratio)
             start = lagrangian.first_guess(weights) if start is None else lagrangian.reweigh(start, weights)
@@ -98,10 +93,9 @@ class RootBound:
         """Whether the relaxation's solution lies on the robust side of the epsilon."""
         objective, weights = self._objective, found.multipliers.weights
         profit = float((found.usage * self._network.runs.profit).sum())  # BLAS would round by its threads
-        if objective.min_profit is not None and profit < objective.min_profit:
-            return True
-        weighted = found.bound + objective.offset(weights)
-        return objective.min_profit is None and weighted > weights.of(profit, objective.min_robustness or 0.0)
+        if objective.min_profit is not None:
+            return profit < objective.min_profit
+        return found.bound + objective.offset(weights) > weights.of(profit, objective.min_robustness or 0.0)
 
     def _record_bound(self, found: DescentResult) -> DescentResult:
         """Keeps a descent's bound on the cell, and the half-plane that follows from it."""

@@ -6,7 +6,7 @@ is merged with the groups that its better paths collide with.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -54,13 +54,11 @@ class GroupBound:
         self._best: Plan | None = None
         self.losses = dict(findings.losses)
         self._conflicts, self._overloads = set(findings.conflicts), set(findings.overloads)
-        runs = network.runs
-        self._possible = np.diff(runs.train_start) > 0
-        self._value = train_values(runs)
+        self._possible, self._value = np.diff(network.runs.train_start) > 0, train_values(network.runs)
         self._open = findings.open
         self._stalled: set[TrainGroup] = set()
         self.nodes = 0
-        for train in np.flatnonzero(runs.mandatory & ~self._possible).tolist():
+        for train in np.flatnonzero(network.runs.mandatory & ~self._possible).tolist():
             self.losses[frozenset([train])] = math.inf
 
     @property
@@ -114,10 +112,7 @@ class GroupBound:
     def _current_groups(self) -> list[TrainGroup]:
         """Returns the groups that the known conflicts and overloads connect, the smallest first."""
         train = self._network.runs.train
-        edges = [
-            *self._conflicts,
-            *((train[runs[0]], train[run]) for runs in self._overloads for run in runs),
-        ]
+        edges = [*self._conflicts, *((train[runs[0]], train[r]) for runs in self._overloads for r in runs)]
         label = component_labels(len(self._value), *np.array(edges, np.int64).reshape(-1, 2).T)
         members: dict[int, set[int]] = {}
         for i in np.flatnonzero(self._possible).tolist():
@@ -139,7 +134,10 @@ class GroupBound:
         return bool(current <= least + self._network.profit_grid / 2 + 1e-9)
 
     def _solve(self, group: TrainGroup, best_losses: Floats, deadline: float) -> Plan | None:
-        """Returns paths with which the group loses less than in the best timetable, if it finds any."""
+        """Returns paths with which the group loses less than in the best timetable, if it finds any.
+
+        A large group is tried in the slot model first. The order model takes it if the root bound is weak.
+        """
         network, target = self._network, best_losses[sorted(group)].sum()
         self._clock.count(work.GROUP_RUN * int(np.diff(network.runs.train_start)[sorted(group)].sum()))
         known = {part: loss for part, loss in self.losses.items() if part <= group and loss > 0}
@@ -147,10 +145,19 @@ class GroupBound:
             if group not in self._slot_models:
                 self._slot_models[group] = SlotModel(network, group, self._best, self._rng, self._clock)
             slot_model, value = self._slot_models[group], self._value[sorted(group)].sum()
-            if self._try_slot_model(slot_model, group, known, target, deadline):
+            if value - slot_model.profit < target - EQUAL:
+                return slot_model.plan
+            tree = slot_model.tree(known, deadline)
+            suits, nodes = tree.bound - slot_model.profit <= _JUNCTION_GAP * target, tree.nodes
+            if suits:
+                tree.grow(deadline)
+            self.nodes += tree.nodes - nodes
+            self._record_loss(group, value - tree.bound)
+            if suits:
                 return slot_model.plan if value - slot_model.profit < target - EQUAL else None
         conflicts = sorted(pair for pair in self._conflicts if pair[0] in group)
         overloads = sorted(runs for runs in self._overloads if network.runs.train[runs[0]] in group)
+        # A better loss lies at least a step of the grid below the target; 0.9 leaves room for rounding.
         most = {i: target - network.profit_grid * 0.9 - _least_loss(known, group - {i}) for i in group}
         journeys = [JourneyGraph(network, i) for i in sorted(group)]
         problem = GroupProblem(journeys, conflicts, overloads, target, most, known)
@@ -158,26 +165,6 @@ class GroupBound:
         self.nodes += result.nodes
         self._record_loss(group, result.least_loss)
         return result.plan
-
-    def _try_slot_model(
-        self,
-        slot_model: SlotModel,
-        group: TrainGroup,
-        known: dict[TrainGroup, float],
-        target: float,
-        deadline: float,
-    ) -> bool:
-        """Works on the group in the slot model. Returns False if the order model suits the group better."""
-        value = self._value[sorted(group)].sum()
-        if value - slot_model.profit < target - EQUAL:
-            return True
-        tree = slot_model.tree(known, deadline)
-        suits, nodes = tree.bound - slot_model.profit <= _JUNCTION_GAP * target, tree.nodes
-        if suits:
-            tree.grow(deadline)
-        self.nodes += tree.nodes - nodes
-        self._record_loss(group, value - tree.bound)
-        return suits
 
     def _record_loss(self, group: TrainGroup, loss: float) -> None:
         if loss > _least_loss(self.losses, group):
@@ -193,16 +180,14 @@ class GroupBound:
             plan[own] = paths[own]
         conflicts, overloads = find_train_conflicts(network, plan), find_overloads(network, plan)
         improves = self._train_losses(plan).sum() < self._train_losses(self._best).sum()
+        known = conflicts <= self._conflicts and overloads <= self._overloads
         if not conflicts and not overloads and improves and self._offer(plan):
             self._best = plan
-        elif conflicts <= self._conflicts and overloads <= self._overloads and self._is_current(better):
-            self._stalled.update(better)  # the plan passed only within SCIP's tolerances
+        elif known and set(better) <= set(self._current_groups()):
+            # Nothing was learnt and no group was merged, so the plan passed only within SCIP's tolerances.
+            self._stalled.update(better)
         self._conflicts |= conflicts
         self._overloads |= overloads
-
-    def _is_current(self, groups: Iterable[TrainGroup]) -> bool:
-        """Whether none of these groups has been merged into a larger one."""
-        return set(groups) <= set(self._current_groups())
 
 
 def _least_loss(losses: Mapping[TrainGroup, float], trains: TrainGroup | None = None) -> float:

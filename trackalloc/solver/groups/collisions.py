@@ -27,9 +27,7 @@ def find_train_conflicts(network: Network, plan: Plan) -> set[TrainPair]:
 
 
 def _too_close(network: Network, plan: Plan, entry: Ints) -> Iterator[Ints]:
-    """Yields the pairs of runs that break a headway: first neighbours, then those with one between, and so
-    on.
-    """
+    """Yields the pairs of runs that break a headway: first neighbours, then those further apart."""
     track, used = network.runs.track, np.flatnonzero(plan != UNUSED)
     line = used[np.lexsort((entry[used], track[used]))]
     for apart in range(1, len(line)):

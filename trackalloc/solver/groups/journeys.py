@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from trackalloc.graphs.network import NO_LIMIT, Network
@@ -55,12 +56,10 @@ class JourneyGraph:
         runs = network.runs
         self.train, self.mandatory = train, bool(runs.mandatory[train])
         own = slice(*runs.train_start[train : train + 2].tolist())
-        before = [
-            runs.before[runs.before_start[run] : runs.before_start[run + 1]].tolist()
-            for run in range(own.start, own.stop)
-        ]
+        edges = runs.before_start[own.start : own.stop + 1].tolist()
+        before = [tuple(runs.before[start:end].tolist()) for start, end in pairwise(edges)]
         # The runs that leave one call have the same predecessors.
-        starts = {tuple(earlier): CallNode(train) for earlier in before}
+        starts = {earlier: CallNode(train) for earlier in before}
         ends, last = {run: call for earlier, call in starts.items() for run in earlier}, CallNode(train)
         self.calls = [*starts.values(), last]
         self.arcs: list[RunArc] = []
@@ -68,7 +67,7 @@ class JourneyGraph:
         self.shortest = 0
         for run, (earlier, terms) in enumerate(zip(before, runs.terms[own].tolist(), strict=True), own.start):
             first, width = int(runs.first[run]), int(runs.slot_start[run + 1] - runs.slot_start[run])
-            track, steps, start = int(runs.track[run]), int(runs.steps[run]), starts[tuple(earlier)]
+            track, steps, start = int(runs.track[run]), int(runs.steps[run]), starts[earlier]
             arc = RunArc(run, track, steps, first, first + width - 1, start, ends.get(run, last))
             start.dwell, start.most_dwell = int(runs.dwell[run]), int(runs.most_dwell[run])
             if runs.capped[run] and not runs.room[runs.room_origin[run] + first]:

@@ -15,7 +15,7 @@ from trackalloc.machine.stopping import Clock
 from trackalloc.solver.bounds.group_losses import Overload, TrainGroup, TrainPair
 from trackalloc.solver.groups.journeys import JourneyGraph
 from trackalloc.solver.groups.order_rows import keep_capacity, keep_headways, keep_links
-from trackalloc.solver.groups.train_variables import TrainVariables
+from trackalloc.solver.groups.train_variables import Term, TrainVariables
 from trackalloc.solver.scip import LimitedSolve, scip_model, switch_off_cuts_and_heuristics
 
 _MARGIN = 1e-5
@@ -25,7 +25,7 @@ _MOST_GRID_UNITS = 1e7
 _COARSE_UNITS = 1e3
 """Such a large loss is given to SCIP as this many units."""
 _THRESHOLD = 0.43
-"""Times round up from here, away from the whole and half steps at which SCIP's noise would decide."""
+"""This is added to a time before it is rounded down. At 0 or 0.5, SCIP's noise would decide the step."""
 
 
 class GroupProblem(NamedTuple):
@@ -102,17 +102,15 @@ def solve_group(
             if scale.on_grid or loss > scale.unit:
                 least = min(loss, problem.target) / scale.unit * (1 - _MARGIN)
                 model.addCons(quicksum(by_train[train].loss for train in sorted(group)) >= least)
-        _set_objective(model, by_train, problem.target, scale)
+        _set_objective(model, quicksum(own.loss for own in by_train.values()), problem.target, scale)
         if not LimitedSolve(model, clock, deadline, soft_limit).solve():
             return GroupResult(0.0)
         return _read_result(model, network, by_train, problem.target, scale)
 
 
-def _set_objective(
-    model: Model, by_train: dict[int, TrainVariables], target: float, scale: _LossScale
-) -> None:
+def _set_objective(model: Model, loss: Term, target: float, scale: _LossScale) -> None:
     """Minimises the loss below the target. On the grid, a better loss is at least one whole unit below."""
-    model.setObjective(quicksum(variables.loss for variables in by_train.values()))
+    model.setObjective(loss)
     if target < math.inf:
         model.setObjlimit(target / scale.unit - (0.5 if scale.on_grid else 0))
     model.setParam("limits/absgap", 0.5 if scale.on_grid else 0.0)

@@ -1,7 +1,7 @@
 """The rows of the order model that involve several trains: headways, links and station capacities."""
 
 from collections import defaultdict
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,8 @@ def keep_headways(model: Model, network: Network, one: TrainVariables, two: Trai
     shared = [(a, b) for a in one.journey.arcs for b in on_track[a.track]]
     ours, theirs = np.array([(a.run, b.run) for a, b in shared], np.int64).reshape(-1, 2).T
     gaps = np.column_stack((headways(network, ours, theirs), headways(network, theirs, ours))).tolist()
-    meetings = [
-        m for arcs, gap in zip(shared, gaps, strict=True) if (m := _add_order(model, one, two, *arcs, *gap))
-    ]
-    on_way = [pair for pair in meetings if all(side.own.start.unavoidable for side in pair)]
+    meetings = [_add_order(model, one, two, *arcs, *gap) for arcs, gap in zip(shared, gaps, strict=True)]
+    on_way = [pair for pair in meetings if pair and all(side.own.start.unavoidable for side in pair)]
     _chain_orders(model, one, two, on_way)
     _add_meeting_cost(model, two, one, on_way)
     _add_meeting_cost(model, one, two, [pair[::-1] for pair in reversed(on_way)])
@@ -74,9 +72,8 @@ def _chain_orders(
     by_call = defaultdict(list)
     for pair in meetings:
         by_call[pair[0].own.start].append(pair)
-    calls = list(by_call.values())
-    for here, there in pairwise(calls):
-        for (a1, b1), (a2, b2) in ((early, late) for early in here for late in there):
+    for here, there in pairwise(by_call.values()):
+        for (a1, b1), (a2, b2) in product(here, there):
             if b2.own.start.lead < b1.own.start.lead:
                 model.addCons(a2.ahead + b1.ahead <= 1)  # opposing trains pass each other only once
             elif b2.own.start.lead > b1.own.start.lead:
@@ -112,14 +109,12 @@ def _add_meeting_cost(
         return
     last = line[-1].other.start
     earliest = own.window[last][0]
-    delays = [
-        max(other.entries(m.own)[0] + m.headway + last.lead - m.other.start.lead - earliest, 0) for m in line
-    ]
     # The other is ahead on a tail of this line, and the first of those tracks is where the train waits.
-    waits = (
-        delay * (m.ahead - (line[k - 1].ahead if k else 0))
-        for k, (m, delay) in enumerate(zip(line, delays, strict=True))
-    )
+    waits, ahead_before = [], 0
+    for m in line:
+        delay = max(other.entries(m.own)[0] + m.headway + last.lead - m.other.start.lead - earliest, 0)
+        waits.append(delay * (m.ahead - ahead_before))
+        ahead_before = m.ahead
     model.addCons(own.leaves[last] >= earliest + quicksum(waits))
 
 

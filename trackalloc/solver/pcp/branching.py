@@ -1,5 +1,6 @@
 """The branching rules. Each bars slots, makes a train run or orders two runs, so pricing can respect it."""
 
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,10 @@ _CLEARLY_FRACTIONAL = 0.1
 
 
 class ChildNode(NamedTuple):
-    """One branch: its domain, and the order that it adds, if any."""
+    """One branch: its domain, and the orders that it adds."""
 
     domain: Domain
-    order: Order | None = None
+    orders: tuple[Order, ...] = ()
 
 
 class Branching:
@@ -36,8 +37,7 @@ class Branching:
     def split(self, domain: Domain, usage: Floats) -> list[ChildNode]:
         """Returns children that cut off the fractional usage, the likelier first, or none if it is integral.
 
-        It prefers to decide whether a train runs, then its route, then the order of two runs, then a run's
-        time.
+        It decides first whether a train runs, then its route, then the order of two runs, then a run's time.
         """
         runs = self._network.runs
         share = np.bincount(runs.slot_run, usage, len(runs.train)).astype(float)
@@ -57,7 +57,7 @@ class Branching:
                 return list(map(ChildNode, self._split_route(domain, run, self._starts_route)))
             first, second = most_fractional_order(self._network, entered, _CLEARLY_FRACTIONAL)
             if first >= 0:
-                return [ChildNode(domain, Order(first, second)), ChildNode(domain, Order(second, first))]
+                return [ChildNode(domain, (order,)) for order in (Order(first, second), Order(second, first))]
             if spread > least:
                 run = int(runs.slot_run[slot])
                 start, end = runs.slot_start[run : run + 2]
@@ -92,12 +92,10 @@ class Branching:
         runs = self._network.runs
         used = np.flatnonzero(plan != UNUSED)
         for track in np.flatnonzero(self._network.rules.all_pairs):
-            here = used[runs.track[used] == track].tolist()
-            for a in here:
-                for b in here:
-                    step = self._step[plan[b]]
-                    if a != b and 0 <= step - self._step[plan[a]] < self._headway(a, b):
-                        return [self._bar_before(domain, a, b, step), self._bar_before(domain, b, a, step)]
+            for a, b in permutations(used[runs.track[used] == track].tolist(), 2):
+                step = self._step[plan[b]]
+                if 0 <= step - self._step[plan[a]] < self._headway(a, b):
+                    return [self._bar_before(domain, a, b, step), self._bar_before(domain, b, a, step)]
         idle = np.setdiff1d(runs.train[runs.slot_run[domain.allowed]], runs.train[used])
         barred = [self._bar(domain, slot, slot + 1) for slot in plan[used]]
         return barred + [self._require(domain, train) for train in idle]
@@ -116,9 +114,8 @@ class Branching:
         moment = self._running_sum(usage * offset)
         total = share[runs.slot_run]
         whole = moment[runs.slot_start[runs.slot_run + 1] - 1]
-        spread = np.where(
-            np.minimum(entered, total - entered) > _LP_NOISE, entered * whole - moment * total, 0.0
-        )
+        divides = np.minimum(entered, total - entered) > _LP_NOISE
+        spread = np.where(divides, entered * whole - moment * total, 0.0)
         # Among equal splits, the one at the mean moves both children furthest.
         balance = np.minimum(entered * (offset + 1) - moment, whole - moment - (total - entered) * offset)
         slot = int((spread + np.where(spread > 0, balance, 0)).argmax())

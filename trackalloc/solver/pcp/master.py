@@ -9,21 +9,47 @@ the slot, and so do the rows of capacities and links.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscipopt import Expr, Model
+from pyscipopt import SCIP_PARAMSETTING, Expr, Model
 
-from trackalloc.graphs.network import Flags, Floats, Ints, Network, slot_steps
+from trackalloc.graphs.network import Flags, Floats, Network, slot_steps
 from trackalloc.graphs.track_graph import headway_lookup
 from trackalloc.graphs.train_graph import slot_losses
 from trackalloc.solver.objective import CellObjective
 from trackalloc.solver.pcp.orders import Order, order_steps
+from trackalloc.solver.scip import scip_model, switch_off_cuts_and_heuristics
 
 _Entries = list[tuple[Any, float]]
 """The rows in which a column counts, each with its coefficient."""
+_PARAMETERS = {
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/usesymmetry": 0,
+    "conflict/enable": False,
+    "constraints/linear/propfreq": -1,
+    "pricing/maxvars": 10**8,
+    "pricing/maxvarsroot": 10**8,
+    "lp/presolving": False,
+}
+
+
+@contextmanager
+def master_model() -> Iterator[Model]:
+    """Gives an empty SCIP model that is set up for column generation.
+
+    Cuts are off because pricing cannot see their duals. Presolving and the dual reductions are off because
+    they assume that all columns are known.
+    """
+    with scip_model() as model:
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
+        switch_off_cuts_and_heuristics(model)
+        model.setParams(_PARAMETERS)
+        yield model
 
 
 class Duals(NamedTuple):
@@ -63,8 +89,9 @@ class Master:
     """The restricted master problem: the (alpha, epsilon)-PCP on the columns that pricing has found so far.
 
     Profit enters as loss, which is a train's value less its profit, because the values may dwarf the
-    penalties that decide. `scale` multiplies the objective, and the row for the least profit is in units of
-    `loss_unit`; both suit the numbers to the LP solver's tolerances. The `required` trains must run.
+    penalties that decide. To suit the LP solver's tolerances, the objective is scaled so that a change of
+    `value_unit` costs 100, and the row for the least profit is in units of `loss_unit`. The `required` trains
+    must run.
     """
 
     def __init__(
@@ -72,11 +99,11 @@ class Master:
         model: Model,
         network: Network,
         objective: CellObjective,
-        scale: float,
+        value_unit: float,
         required: Flags,
         loss_unit: float = 1.0,
     ) -> None:
-        self.model, self.network, self.objective, self.scale = model, network, objective, scale
+        self.model, self.network, self.objective, self.scale = model, network, objective, 100 / value_unit
         runs = network.runs
         self.active = np.zeros(len(runs.profit), np.bool_)  # by slot: whether it has its coupling rows
         self.columns = 0
@@ -302,8 +329,8 @@ class Master:
         """
         self._hubs = [self._add_row(Expr() == 0) for _ in self._lists.rank]
         for start, end in pairwise(self._lists.run_start):
-            for hub in range(start, end - 1):
-                self.add_column([(self._hubs[hub], 1), (self._hubs[hub + 1], -1)])
+            for hub, following in pairwise(self._hubs[start:end]):
+                self.add_column([(hub, 1), (following, -1)])
 
     def _add_track_arcs(self, run: int, new: set[int]) -> None:
         """Connects a run's new slots to each other, and to the source, the sink and the hubs of the track.
@@ -396,7 +423,7 @@ class Master:
 
     def paths_outside(self, allowed: Flags) -> Flags:
         """Marks the paths that have a slot which is not allowed, in the order of `paths`."""
-        path: Ints = np.repeat(np.arange(len(self.paths)), np.array(self._path_sizes, np.int64))
+        path = np.repeat(np.arange(len(self.paths)), np.array(self._path_sizes, np.int64))
         return np.bincount(path, ~allowed[self._path_slots], len(self.paths)) > 0
 
 

@@ -17,7 +17,6 @@ from trackalloc.graphs.network import (
     Floats,
     Ints,
     Network,
-    Records,
     Runs,
     following_runs,
     frozen,
@@ -26,8 +25,7 @@ from trackalloc.graphs.network import (
 )
 from trackalloc.graphs.track_graph import headway, headways, last_entry
 from trackalloc.jit.decorators import inlined, kernel
-from trackalloc.solver.bounds.lagrangian import Lagrangian
-from trackalloc.solver.bounds.relaxation import Domain, Multipliers
+from trackalloc.solver.bounds.relaxation import Domain
 
 
 class Order(NamedTuple):
@@ -63,24 +61,10 @@ def with_orders(network: Network, orders: Sequence[Order]) -> Network:
         early = np.clip(b_start + steps + gap - runs.first[order.second], b_start, b_end)
         entries.append(records(ROW_ENTRY, row, order.first, late, a_end, 1))
         entries.append(records(ROW_ENTRY, row, order.second, b_start, early, 1))
-    merged: Records = np.concatenate(entries)
+    merged = np.concatenate(entries)
     merged = merged[merged["low"] < merged["high"]]
-    links = network.links._replace(
-        rows=np.concatenate(rows), entries=merged[np.argsort(merged["run"], kind="stable")]
-    )
-    return network._replace(links=frozen(links))
-
-
-def enter_orders(
-    lagrangian: Lagrangian, network: Network, domain: Domain, orders: Sequence[Order], known: Multipliers
-) -> tuple[Domain | None, Multipliers]:
-    """Gives the Lagrangian the rows of a node's orders.
-
-    Returns what the orders leave of the domain, and the known multipliers padded to fit the new rows.
-    """
-    lagrangian.network = with_orders(network, orders)
-    link = np.pad(known.link, (0, len(lagrangian.network.links.rows) - len(known.link)))
-    return propagate_orders(network, domain, orders) if orders else domain, known._replace(link=link)
+    by_run = merged[np.argsort(merged["run"], kind="stable")]
+    return network._replace(links=frozen(network.links._replace(rows=np.concatenate(rows), entries=by_run)))
 
 
 def propagate_orders(network: Network, domain: Domain, orders: Sequence[Order]) -> Domain | None:

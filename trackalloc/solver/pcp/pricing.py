@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Floats, Ints, Network, Plan, Runs, empty_plan, slot_steps
 from trackalloc.graphs.pricing.train_paths import RouteLabels, trace_back
 from trackalloc.jit.decorators import kernel
 from trackalloc.solver.arc_weights import objective_weights
@@ -35,15 +35,13 @@ class Pricing:
 
     def __init__(self, master: Master, lagrangian: Lagrangian) -> None:
         self._master, self._lagrangian = master, lagrangian
-        runs = master.network.runs
-        self._slot_train, self._slot_track = runs.train[runs.slot_run], runs.track[runs.slot_run]
+        self._slot_train, self._slot_track = lagrangian.slot_train, lagrangian.slot_track
 
     def seed_plan(self, plan: Plan) -> None:
         """Adds the columns of a timetable."""
-        runs, slots = self._master.network.runs, plan[plan != UNUSED]
-        cuts = np.flatnonzero(np.diff(self._slot_train[slots])) + 1
-        self._master.add_paths(tuple(path.tolist()) for path in np.split(slots, cuts) if len(path))
-        entry = slots + (runs.first - runs.slot_start[:-1])[runs.slot_run[slots]]
+        slots = plan[plan != UNUSED]
+        self._master.add_paths(tuple(path) for _, path in groupby(slots.tolist(), self._slot_train.item))
+        entry = slot_steps(self._master.network.runs)[slots]
         self._master.add_successions(self._neighbours(slots[np.lexsort((entry, self._slot_track[slots]))]))
 
     def seed(self, multipliers: Multipliers, domain: Domain, wanted: Flags) -> None:
@@ -75,7 +73,7 @@ class Pricing:
         else:
             weights = objective_weights(master.objective.cell.alpha, duals.profit_rho, duals.robustness_rho)
             slot = np.where(master.active, duals.slot_lambda, self._lagrangian.reweigh(guess, weights).slot)
-            least = 2e-7 / master.scale
+            least = 2e-7 / master.scale  # a smaller reduced cost is the LP solver's noise
         multipliers = Multipliers(weights, slot, duals.standing, duals.link, np.zeros(0))
         if (domain.allowed & ~master.active).any():
             with_rows = Domain(domain.allowed & master.active, domain.required)
@@ -95,7 +93,7 @@ class Pricing:
         """Adds the columns of the domain whose reduced cost is above `least`."""
         before = self._master.columns
         bound = self._lagrangian.bound(multipliers, domain)  # finds the longest paths of both problems
-        usable = domain.allowed & self._master.active
+        usable = domain.allowed & self._master.active  # before the trains' paths activate more slots
         self.price_trains(duals, multipliers, least)
         self.price_tracks(duals, multipliers, least, usable)
         return PricingRound(self._master.columns - before, bound, multipliers)
@@ -114,8 +112,7 @@ class Pricing:
             self._add_paths(multipliers, through, gain, least, _PATHS_PER_TRAIN)
 
     def price_tracks(self, duals: Duals, multipliers: Multipliers, least: float, usable: Flags) -> None:
-        """Solves the pricing problem for the tracks: adds configurations that weigh more than their track's
-        pi.
+        """Solves the pricing problem for the tracks: adds configurations that weigh more than their pi.
 
         Such a configuration violates its row of the dual LP. It is added as its successions, together with
         the best successions into and out of each `usable` slot.
@@ -213,7 +210,7 @@ def _best_successions(
 
     A succession gains its tail's value, its weighted robustness and its head's value.
     """
-    runs, earn, tracks = network.runs, network.rules.reward, network.tracks
+    runs, rewards, tracks = network.runs, network.rules.reward, network.tracks
     gain[:] = -np.inf
     for a in range(len(runs.train)):
         for tail in range(runs.slot_start[a], runs.slot_start[a + 1]):
@@ -224,7 +221,7 @@ def _best_successions(
                 b = tracks.next_run[p]
                 tight = runs.slot_start[b] + entry + tracks.next_headway[p] - runs.first[b]
                 for head in range(max(tight, runs.slot_start[b]), runs.slot_start[b + 1]):
-                    reward = robustness_weight * earn[min(head - tight, len(earn) - 1)]
+                    reward = robustness_weight * rewards[min(head - tight, len(rewards) - 1)]
                     value = tail_value[tail] + reward + head_value[head]
                     # Ties go to the closest slots, which waiting arcs can stretch to any other pair.
                     if value >= gain[0, head] - 1e-12:

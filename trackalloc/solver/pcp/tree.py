@@ -2,26 +2,26 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_RESULT
 
-from trackalloc.graphs.network import Flags, Floats, empty_plan
+from trackalloc.graphs.network import UNUSED, Flags, Floats, empty_plan
 from trackalloc.solver.bounds.lagrangian import DescentResult, Lagrangian
-from trackalloc.solver.bounds.relaxation import Domain, Multipliers
+from trackalloc.solver.bounds.relaxation import Domain
 from trackalloc.solver.cell import EQUAL
 from trackalloc.solver.pcp.branching import Branching, ChildNode
 from trackalloc.solver.pcp.lagrangian_tree import OpenNode, bisect
-from trackalloc.solver.pcp.master import Master
-from trackalloc.solver.pcp.orders import Order, enter_orders
-from trackalloc.solver.pcp.plugins import AbortSearch, CallbackResult, master_model, run_tree
+from trackalloc.solver.pcp.master import Master, master_model
+from trackalloc.solver.pcp.plugins import CUT_OFF, KEEP_NODE, PRICED, AbortSearch, CallbackResult, run_tree
 from trackalloc.solver.pcp.pricing import Pricing
 from trackalloc.solver.scip import tighten_tolerance
 from trackalloc.solver.search.local_search import LocalSearch
 
-_FEW_SLOTS = 1500
-"""Up to this many allowed slots all get their rows at once, which saves rounds of pricing."""
+_FEW_SLOTS, _LEAST_USAGE = 1500, 0.03
+"""A node's slots all get their rows at once if they are this few, and else those that are used more."""
+_NEAR_BOUND = 0.02
+"""Pricing stops once the LP lies within this share of the node's gap below the node's bound."""
 _NODE_AGE = 2000.0
 """A node's multipliers count as this old, so that its descent takes short steps."""
 _SEARCH_SHARE = 0.1
@@ -31,25 +31,28 @@ _COARSE_LOSS = 1e5
 _BISECTION_SHARE = 0.5
 """Bisection's share of the time left. A large node will not close, and the other stages need the rest."""
 _MOST_OPEN_BYTES = 400e6
-
-
-class TreeResult(NamedTuple):
-    """What a tree has proven, and how large it became."""
-
-    bound: float  # holds for every timetable of the domain above the cutoff
-    nodes: int
-    columns: int
+"""The memory for the open nodes, each of which takes about 6 bytes a slot."""
 
 
 @dataclass
-class _TreeNode:
+class ScipStatistics:
+    """SCIP's work on a cell, in the fields of `CellReport`."""
+
+    nodes: int = 0
+    columns: int = 0
+    gain: float = 0.0
+    scope: str = "none"
+
+    def add_gain(self, before: float, after: float) -> None:
+        """Counts a rise of the incumbent's value. Finding the first timetable does not count."""
+        self.gain += after - before if before > -math.inf else 0.0
+
+
+@dataclass
+class _TreeNode(OpenNode):
     """What is known about one of SCIP's nodes."""
 
-    domain: Domain
-    multipliers: Multipliers
-    bound: float
     barred_paths: Flags = field(default_factory=lambda: np.zeros(0, np.bool_))
-    orders: tuple[Order, ...] = ()
     usage: Floats | None = None
     entered: bool = False
     seeded: bool = False
@@ -66,9 +69,7 @@ class Tree:
     With `seeded=False`, the tree runs without descents of the Lagrangian and without the local search.
     """
 
-    def __init__(
-        self, search: LocalSearch, lagrangian: Lagrangian, deadline: float, seeded: bool = True
-    ) -> None:
+    def __init__(self, search: LocalSearch, lagrangian: Lagrangian, deadline: float, seeded: bool) -> None:
         self._search, self._lagrangian, self._objective = search, lagrangian, lagrangian.objective
         self._deadline, self._seeded = deadline, seeded
         self._branching = Branching(search.network)
@@ -78,37 +79,39 @@ class Tree:
         self._dropped: list[_TreeNode] = []
         self._began, self._search_spent = self._clock.now(), 0.0
 
-    def solve(self, root: DescentResult, domain: Domain) -> TreeResult:
-        """Searches the domain, starting from the root's multipliers. Timetables go to the local search."""
+    def solve(self, root: DescentResult, domain: Domain, statistics: ScipStatistics) -> float:
+        """Searches the domain from the root's multipliers, and returns a bound on what lies above the cutoff.
+
+        Timetables go to the local search, and the size of the tree is added to `statistics`.
+        """
+        statistics.scope = "whole"
         if (affordable := self._lagrangian.within_loss(domain)) is None:
-            return TreeResult(-math.inf, 0, 0)
-        domain, scale = affordable, 100 / self._search.scales.unit(root.multipliers.weights)
+            return -math.inf
+        domain, unit = affordable, self._search.scales.unit(root.multipliers.weights)
         objective, network = self._objective, self._search.network
-        self._open[1] = _TreeNode(domain, root.multipliers, root.bound, usage=root.usage)
+        self._open[1] = _TreeNode(root.bound, domain, root.multipliers, usage=root.usage)
         try:
             with master_model() as model:
                 self._model = model
-                self._master = Master(model, network, objective, scale, domain.required, self._loss_unit())
+                self._master = Master(model, network, objective, unit, domain.required, self._loss_unit())
                 self._pricing = Pricing(self._master, self._lagrangian)
                 fine_loss = math.inf > objective.most_loss > _COARSE_LOSS * network.profit_grid
                 if objective.min_robustness is not None or not network.profit_grid or fine_loss:
                     # Timetables just short of an epsilon would pass the LP, and be refused one at a time.
                     tighten_tolerance(model)
                 self._pass_cutoff()
-                run_tree(model, self, self._clock, self._deadline)
-                return TreeResult(self._bound(), model.getNTotalNodes(), self._master.columns)
+                run_tree(self._master, self, self._clock, self._deadline)
+                statistics.nodes += model.getNTotalNodes()
+                statistics.columns += self._master.columns
+                return self._bound()
         finally:
             self._lagrangian.network = network
-
-    def begin(self) -> None:
-        """Switches the master to SCIP's transformed problem."""
-        self._master.transform()
 
     def enter_node(self) -> CallbackResult:
         """Bounds and narrows a node before its LP, then fixes the columns that it rules out."""
         number = self._current_number()
         if number not in self._open and number <= self._newest_number:
-            return {"result": SCIP_RESULT.DIDNOTFIND}
+            return KEEP_NODE
         if self._out_of_time() or number not in self._open:
             raise AbortSearch
         if number != self._focus:
@@ -117,16 +120,12 @@ class Tree:
             self._focus = number
         node = self._open[number]
         if node.entered:
-            return {"result": SCIP_RESULT.DIDNOTFIND}
+            return KEEP_NODE
         node.entered = True
         self._pass_cutoff()
-        if (
-            node.bound <= self._cutoff()
-            or not self._propagate(node)
-            or (self._seeded and not self._tighten(node))
-        ):
+        if not self._tighten(node):
             node.settled = True
-            return {"result": SCIP_RESULT.CUTOFF}
+            return CUT_OFF
         barred = self._master.paths_outside(node.domain.allowed)
         fresh = barred.copy()
         fresh[: len(node.barred_paths)] &= ~node.barred_paths
@@ -137,7 +136,7 @@ class Tree:
         for column in (*(columns[k] for k in np.flatnonzero(fresh)), *skips, *waivers):
             if column.getUbLocal() > 0:
                 self._model.chgVarUb(column, 0.0)
-        return {"result": SCIP_RESULT.DIDNOTFIND}
+        return KEEP_NODE
 
     def price(self, farkas: bool) -> CallbackResult:
         """Runs one round of pricing at the current node, and tells SCIP the node's Lagrangian bound."""
@@ -145,25 +144,25 @@ class Tree:
             raise AbortSearch
         node, master = self._open[self._focus], self._master
         node.converged = False
-        answer: CallbackResult = {"result": SCIP_RESULT.SUCCESS}
         changed = master.impose(node.orders)
         if (self._seeded and not node.seeded and self._seed(node)) or changed:
-            return answer
+            return PRICED
         if farkas:
             ray = self._pricing.price(node.multipliers, node.domain, True)
             node.settled = self._pricing.refutes(ray, node.domain)
-            return answer
+            return PRICED
         found = None
-        if not self._worth_branching(node, 0.02):
+        if not self._worth_branching(node, _NEAR_BOUND):
             found = self._pricing.price(
                 node.multipliers, node.domain, False, lambda: self._worth_branching(node, 1)
             )
         if found is not None and found.bound < node.bound:
             node.bound, node.multipliers = found.bound, found.multipliers
         node.converged = found is not None and not found.columns
+        answer = PRICED | {"stopearly": found is None}
         if math.isfinite(node.bound):
             answer["lowerbound"] = master.cost(node.bound)
-        return answer | {"stopearly": found is None}
+        return answer
 
     def branch(self) -> CallbackResult:
         """Splits the current node. An integral solution is first offered to the local search."""
@@ -184,18 +183,16 @@ class Tree:
                 node.settled = not children
         elif self._seeded:
             self._search_near(usage)
-        narrowed: Domain | None = node.domain
-        if children and self._seeded:
-            narrowed = self._lagrangian.narrow(node.multipliers, node.domain, self._cutoff())
-        if not children or narrowed is None:
-            node.settled |= narrowed is None
-            return {"result": SCIP_RESULT.CUTOFF}
-        for rank, (branch, order) in enumerate(children):
-            number = self._model.createChild(-rank, self._model.getLPObjVal()).getNumber()
-            self._newest_number = number
-            domain = Domain(branch.allowed & narrowed.allowed, branch.required | narrowed.required)
-            orders = node.orders if order is None else (*node.orders, order)
-            self._open[number] = _TreeNode(domain, node.multipliers, node.bound, node.barred_paths, orders)
+        if not children:
+            return CUT_OFF
+        if self._seeded and not node.narrow(self._lagrangian, self._cutoff()):
+            node.settled = True
+            return CUT_OFF
+        for rank, (branch, orders) in enumerate(children):
+            self._newest_number = self._model.createChild(-rank, self._model.getLPObjVal()).getNumber()
+            domain = Domain(branch.allowed & node.domain.allowed, branch.required | node.domain.required)
+            child = _TreeNode(node.bound, domain, node.multipliers, node.orders + orders, node.barred_paths)
+            self._open[self._newest_number] = child
         node.settled = True
         return {"result": SCIP_RESULT.BRANCHED}
 
@@ -204,8 +201,7 @@ class Tree:
 
     def _bound(self) -> float:
         """Returns the bound after SCIP has ended. If time is left, it first bisects the open nodes."""
-        unproven = filter(self._is_unproven, (*self._dropped, *self._open.values()))
-        nodes = [OpenNode(node.bound, node.domain, node.orders, node.multipliers) for node in unproven]
+        nodes: list[OpenNode] = [n for n in (*self._dropped, *self._open.values()) if self._is_unproven(n)]
         now = self._clock.now()
         seconds = 0.0 if self._out_of_time() else _BISECTION_SHARE * (self._deadline - now)
         return bisect(self._search, self._lagrangian, nodes, now + seconds)
@@ -233,38 +229,28 @@ class Tree:
         open_bytes = 6 * (len(self._open) + len(self._dropped)) * len(self._master.active)
         return open_bytes > _MOST_OPEN_BYTES or self._clock.now() > self._deadline
 
-    def _propagate(self, node: _TreeNode) -> bool:
-        """Narrows a node by its orders and the least profit. Returns False if nothing is left of it."""
-        known = node.domain, node.orders, node.multipliers
-        domain, node.multipliers = enter_orders(self._lagrangian, self._search.network, *known)
-        domain = domain and self._lagrangian.within_loss(domain)
-        node.domain = domain or node.domain
-        return domain is not None
-
     def _tighten(self, node: _TreeNode) -> bool:
-        """Improves a node's multipliers and fixes by reduced cost. Returns False if nothing is left of it."""
+        """Narrows a node and improves its bound without an LP. Returns False if nothing is left of it."""
         cutoff = self._cutoff()
+        if node.bound <= cutoff or not node.propagate(self._lagrangian, self._search.network):
+            return False
+        if not self._seeded:
+            return True
         if node.usage is None:
             # On a small network the LP is quicker than many rounds.
             rounds = min(8 + len(node.domain.allowed) // 50, 60)
-            start = node.multipliers._replace(age=_NODE_AGE)
-            descent = self._lagrangian.descend(start, node.domain, rounds, cutoff, self._deadline)
-            node.multipliers, node.usage = descent.multipliers, descent.usage
-            node.bound = min(node.bound, descent.bound)
-        domain = self._lagrangian.narrow(node.multipliers, node.domain, cutoff)
-        node.domain = domain or node.domain
-        return domain is not None
+            node.usage = node.descend(self._lagrangian, _NODE_AGE, rounds, cutoff, self._deadline)
+        return node.narrow(self._lagrangian, cutoff)
 
     def _seed(self, node: _TreeNode) -> bool:
         """Adds the columns that the node's Lagrangian solution uses. Returns whether any were new."""
         assert node.usage is not None
         node.seeded, before = True, self._master.columns
         few = node.domain.allowed.sum() <= _FEW_SLOTS
-        self._pricing.seed(node.multipliers, node.domain, (node.usage > 0.03) | few)
-        if self._focus == 1 and self._search.incumbent is not None:
-            plan = self._search.incumbent
-            if node.domain.allowed[plan[plan >= 0]].all():
-                self._pricing.seed_plan(plan)
+        self._pricing.seed(node.multipliers, node.domain, (node.usage > _LEAST_USAGE) | few)
+        plan = self._search.incumbent if self._focus == 1 else None
+        if plan is not None and node.domain.allowed[plan[plan != UNUSED]].all():
+            self._pricing.seed_plan(plan)
         return self._master.columns > before
 
     def _worth_branching(self, node: _TreeNode, share: float) -> bool:
@@ -283,5 +269,5 @@ class Tree:
         if self._search_spent < _SEARCH_SHARE * (start - self._began):
             self._search.guide(usage)
             self._search.rebuild()
-            self._search.anneal(self._deadline - start, 200, 0.3)
+            self._search.anneal(self._deadline - start, 200, 0.3)  # 200 moves, at a low heat
             self._search_spent += self._clock.now() - start
