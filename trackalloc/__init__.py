@@ -2,13 +2,10 @@
 
 The usual path is `read_scenario`, then `compute_frontier` or `run_batch`, and then `Frontier.knee()` or
 `write_report`. The names in `__all__` are the public API. Each is imported on first use, so that the
-command line starts quickly. To add a name, import it under `TYPE_CHECKING` and list it in `__all__`.
+command line starts quickly.
 """
 
-import ast
-from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trackalloc.machine.interpreter import uninterrupted_imports
@@ -78,22 +75,40 @@ __all__ = [
     "write_timetable",
 ]
 
-
-@cache
-def _modules_by_name() -> dict[str, str]:
-    """Finds the module of each imported name in this file's own source, so that it is stated only once."""
-    nodes = ast.walk(ast.parse(Path(__file__).read_bytes()))
-    imports = (node for node in nodes if isinstance(node, ast.ImportFrom))
-    return {alias.name: node.module for node in imports if node.module for alias in node.names}
+_MODULES = {
+    "api.comparing": ("compare",),
+    "api.delays": ("simulate",),
+    "api.exporting": ("write_timetable",),
+    "api.fitting": ("fit",),
+    "api.importing": ("import_gtfs", "import_netzgrafik", "import_railml"),
+    "api.outcomes": ("outcomes",),
+    "api.pictures": ("write_plot", "write_report"),
+    "api.running": ("compute_frontier", "plan_batch", "run_batch"),
+    "api.scenarios": ("check_scenario", "scenario_from_tables"),
+    "api.solving": ("solve_cell", "write_model"),
+    "api.summaries": ("summarise",),
+    "api.timetables": ("explain", "read_timetable", "requested_timetable", "verify"),
+    "errors": ("InputError", "TrackallocError"),
+    "frontier.model": ("Frontier", "FrontierOptions"),
+    "results.reader": ("Results", "open_results"),
+    "scenario.examples": ("copy_examples",),
+    "scenario.generator": ("generate_scenario",),
+    "scenario.model": ("Scenario",),
+    "scenario.reader": ("read_scenario",),
+    "scenario.timetable": ("Timetable",),
+    "scenario.writer": ("write_scenario",),
+    "solver.cell": ("Solution",),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("trackalloc")
-    if name not in __all__:
-        raise AttributeError(f"module 'trackalloc' has no attribute {name!r}")
-    with uninterrupted_imports():
-        return getattr(import_module(_modules_by_name()[name]), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            with uninterrupted_imports():
+                return getattr(import_module(f"trackalloc.{module}"), name)
+    raise AttributeError(f"module 'trackalloc' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -55,6 +55,8 @@ def _headway_steps(
 
     A headway given for the two train types comes first, then the track's own. Without either, a train blocks
     the whole track. No train may overtake or meet another on the track.
+
+    Paper: conflict of two arcs
     """
     opposing = a.reverse != b.reverse
     minutes = scenario.headways.get(HeadwayKey(track.id, a.train_type, b.train_type, opposing))

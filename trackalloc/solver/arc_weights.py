@@ -15,6 +15,8 @@ def objective_weights(alpha: float, profit_rho: float, robustness_rho: float) ->
     """Returns the factors on profit and on robustness in the pricing problems.
 
     These are the paper's alpha + rho and 1 - alpha. The dual of the least robustness is added to the second.
+
+    Paper: factors alpha + rho and 1 - alpha
     """
     return Weights(alpha + profit_rho, 1 - alpha + robustness_rho)
 

@@ -1,20 +1,23 @@
 """The method that solves one cell, which is one (alpha, epsilon) problem.
 
-A local search finds the timetables, and three methods of growing cost bound what is left to gain. These
-stages take turns in rounds, with more effort in each round, until the bound meets the best timetable or the
-time is up. The paths below start at the folder of the package.
+A cell asks for the timetable that maximises alpha x profit + (1 - alpha) x robustness, among those that reach
+its least profit and least robustness. A local search finds the timetables, and three methods of growing cost
+bound what is left to gain. The paths below start at the folder of the package.
 
-1. Construction and simulated annealing give a first timetable (`solver/search/`).
-2. Lagrangian relaxation with subgradient steps approaches the LP bound of the paper's path model. Its
-   fractional solution guides the search to a new timetable (`solver/bounds/`).
+1. The local search builds a timetable and improves it by simulated annealing (`solver/search/`).
+2. Lagrangian relaxation with subgradient steps approaches the LP bound of the paper's path model. Each step
+   solves the paper's two pricing problems, which are longest paths in the digraphs of the trains and the
+   tracks. The fractional solution guides the search to a new timetable (`solver/bounds/`).
 3. Decomposition into groups of colliding trains bounds the profit. Each group is a small MIP, and what it
-   proves becomes a cut in the Lagrangian (`solver/groups/`).
-4. Reduced-cost fixing rules out slots, and branch-and-price solves the paper's model on the slots that are
-   left, once they are few enough for SCIP's LP solver (`solver/pcp/`).
-5. The local search has its main turn, and the next round begins at stage 2.
+   proves becomes a cut in the Lagrangian (`solver/groups/`). Where many trains are rejected, a long annealing
+   takes the place of this stage.
+4. Reduced-cost fixing rules out slots. Once few enough are left, branch-and-price solves the paper's model on
+   them, by column generation with the same two pricing problems (`solver/pcp/`).
 
-`CellSolver.start` is stage 1, and `CellSolver.solve` is the loop over the others. The shares of time are in
-`solver/schedule.py`. The caller, `solver/task.py`, settles the mandatory trains between those two calls.
+`CellSolver.start` finds the first timetable. `CellSolver.solve` then repeats the stages 2, 3, 4 and 1, with
+more effort in each round, until the bound meets the best timetable or the time is up. The caller,
+`solver/task.py`, settles the mandatory trains between the two calls. `solver/schedule.py` has the shares of
+time.
 """
 
 import math
@@ -106,21 +109,22 @@ class CellSolver:
                 self.search.anneal(self._left(deadline) * cooling.share, moves, cooling.heat)
 
     def solve(
-        self, deadline: float, known: Multipliers | None = None, focus: TrainGroup | None = None
+        self, deadline: float, multipliers: Multipliers | None = None, focus: TrainGroup | None = None
     ) -> None:
         """Runs the stages in rounds until the cell is closed or the time is up.
 
-        `known` are multipliers to start from. With `focus`, only that group of trains is worked on.
+        The Lagrangian starts from `multipliers`. With `focus`, only that group of trains is worked on.
         """
         tree = self._new_tree()
+        # Only tests and benchmarks switch stages off, to try branch-and-price by itself.
         if tree and self._stages == Stages(search=False, lagrangian=False, groups=False):
             with self.stage("branch-and-price"):
                 self._bound = tree.solve_alone(deadline)
             return
-        rounds = _Rounds(self._clock.now(), deadline, cold=known is None)
+        rounds = _Rounds(self._clock.now(), deadline, cold=multipliers is None)
         while True:
             overbooked = self._is_overbooked()
-            self._bound_by_lagrangian(rounds, known, overbooked)
+            self._bound_by_lagrangian(rounds, multipliers, overbooked)
             if overbooked:
                 self._exchange_trains(rounds)
             else:
@@ -142,22 +146,24 @@ class CellSolver:
         large = self._stages.search and self._trains > self._schedule.overbooked_trains
         return large and self.search.rejected_share > self._schedule.skip_groups_share
 
-    def _bound_by_lagrangian(self, rounds: _Rounds, known: Multipliers | None, overbooked: bool) -> None:
+    def _bound_by_lagrangian(
+        self, rounds: _Rounds, multipliers: Multipliers | None, overbooked: bool
+    ) -> None:
         """Lowers the Lagrangian bound, and anneals a timetable that is built along its solution."""
         schedule, left = self._schedule, max(self._left(rounds.deadline), 0)
         share = schedule.overbooked_descent_share if overbooked and rounds.cold else schedule.descent_share
         with self.stage("Lagrangian"):
-            self._descend(known, rounds.effort, self._clock.now() + share * left)
+            self._descend(multipliers, rounds.effort, self._clock.now() + share * left)
         self._anneal(schedule.guided, left, rounds.effort)
 
-    def _descend(self, known: Multipliers | None, effort: int, deadline: float) -> None:
+    def _descend(self, multipliers: Multipliers | None, effort: int, deadline: float) -> None:
         """Runs one descent of the Lagrangian, and builds a timetable along the slots that it uses."""
         if not (self._stages.lagrangian and self.root) or self.closed:
             return
         latest = self._clock.end + POLISH_SECONDS - _LAST_PRICING_ROUNDS * self.root.lagrangian.round_units
         if self._clock.now() < latest:
             deadline = min(deadline, latest)
-            found = self.root.tighten(known, self.search.value, self.search.ratio, effort, deadline)
+            found = self.root.tighten(multipliers, self.search.value, self.search.ratio, effort, deadline)
             self.search.guide(found.usage)
             self._bound = min(self._bound, self.root.bound)
             if self._stages.search and not (self.closed or self._clock.late):
@@ -245,7 +251,7 @@ class CellSolver:
             bound = tree.solve(rounds.deadline, rounds.effort, stalled, self._stages.search)
             self._bound = min(self._bound, bound)
 
-    # Stage 5: the local search
+    # Stage 1 again: the local search
 
     def _force_rejected_trains(self, rounds: _Rounds) -> None:
         """Anneals with a rejected train forced in, while the gap could hide another choice of trains."""

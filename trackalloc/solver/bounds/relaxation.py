@@ -113,6 +113,8 @@ def evaluate_relaxation(
 
     The value is an upper bound over the domain on the weighted robustness less the weighted loss, with a
     margin for rounding. `values` are the trains' values. The longest paths are left in `paths`.
+
+    Paper: both pricing problems
     """
     profit_weight = float(multipliers.weights.profit)
     weigh_train_arcs(profit_weight, paths.slot_loss, multipliers.slot, domain.allowed, paths.train_weight)

@@ -243,6 +243,8 @@ class Master:
 
         These columns stand for the paper's y, and earn the robustness of their buffers. A succession
         between runs that lie far apart needs no column, because it passes through the hubs.
+
+        Paper: variables y_q and backward arcs
         """
         new = [pair for pair in dict.fromkeys(pairs) if pair not in self._successions]
         self.activate(slot for pair in new for slot in pair)
@@ -311,7 +313,10 @@ class Master:
                     self.model.addConsCoeff(row, column, 1)
 
     def _add_slack_columns(self, required: Flags) -> None:
-        """Adds the columns for a train that does not run and for a track that stays empty."""
+        """Adds the columns for a train that does not run and for a track that stays empty.
+
+        Paper: big M for an empty track
+        """
         for train, row in self._trains.items():
             if not required[train]:
                 self.skips[train] = self.add_column([(row, 1)], loss=float(self.objective.values[train]))

@@ -99,7 +99,7 @@ class Pricing:
         return PricingRound(self._master.columns - before, bound, multipliers)
 
     def price_trains(self, duals: Duals, multipliers: Multipliers, least: float) -> None:
-        """Solves the pricing problem for the trains: adds paths that weigh more than their train's gamma.
+        """Adds the paths that weigh more than their train's gamma, as found by `evaluate_relaxation`.
 
         Such a path violates its row of the dual LP. Beside a train's longest path, the longest paths through
         a few other slots are added.
@@ -112,7 +112,7 @@ class Pricing:
             self._add_paths(multipliers, through, gain, least, _PATHS_PER_TRAIN)
 
     def price_tracks(self, duals: Duals, multipliers: Multipliers, least: float, usable: Flags) -> None:
-        """Solves the pricing problem for the tracks: adds configurations that weigh more than their pi.
+        """Adds the configurations that weigh more than their pi, as found by `evaluate_relaxation`.
 
         Such a configuration violates its row of the dual LP. It is added as its successions, together with
         the best successions into and out of each `usable` slot.
