@@ -47,9 +47,17 @@ ScenarioNames = Annotated[
     option("Use only this scenario. Repeat the option for several.", "NAME", show_default="all"),
 ]
 AsJson = Annotated[bool, option("Print the result as JSON.", flag="--json")]
-Force = Annotated[bool, option("Replace the file if it exists.", flag="--force")]
+Force = Annotated[
+    bool,
+    option(
+        "Replace an existing file. A report or plot replaces its earlier one without this.", flag="--force"
+    ),
+]
 Verbose = Annotated[
-    bool, option("Log each step of the solver, with the best value and the bound after it.", flag="--verbose")
+    bool,
+    option(
+        "Log each turn of the solver's stages, with the best value and the bound after it.", flag="--verbose"
+    ),
 ]
 Encoding = Annotated[
     str | None,

@@ -21,7 +21,7 @@ Reason = Literal[
 
 _MOST_LISTED = 5
 _WHY_NOT_TAKEN = {
-    "buffer": "The timetable keeps that gap {use}. Taking the path would {changes}.",
+    "buffer": "The timetable leaves that path unused {use}. Taking it would {changes}.",
     "unprofitable": "That path gains nothing. Taking it would {changes}.",
     "unexplained": "Taking it would {changes}. The search has missed this gain, so give it more time.",
 }

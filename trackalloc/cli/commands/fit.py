@@ -102,7 +102,12 @@ def fit(
         _new_train("With --type, a station on its way. Repeat the option for several.", "STATION"),
     ] = None,
     hours: Annotated[
-        str | None, _new_train("The hours in which it may leave.", "HH:MM-HH:MM", show_default="all day")
+        str | None,
+        _new_train(
+            "The hours in which it may leave.",
+            "HH:MM-HH:MM",
+            show_default="the hours in which the scenario's trains leave",
+        ),
     ] = None,
     max_wait: Annotated[
         float | None,

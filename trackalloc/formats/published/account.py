@@ -41,12 +41,13 @@ def _account_lines(imported: Imported, most: int | None) -> Iterator[str]:
 
     if imported.assumptions.fit:
         parallel = count(len(tracks) - len({track.ends for track in tracks}), "parallel track")
-        yield f"\nTracks fitted to the timetable (--no-fit): {len(tracks):,}, including {parallel}"
+        fitted = f"{len(tracks):,}, including {parallel}"
+        yield f"\nTracks fitted to the timetable: {fitted} (--no-fit turns this off)"
         yield from _lists(log.fitted, most, "; ")
 
     kinds = Counter(link.kind for link in imported.scenario.links)
     counts = ", ".join(f"{links:,} {kind}" for kind, links in kinds.items())
-    yield f"\nLinks between trains (--no-links): {counts or 'none'}"
+    yield f"\nLinks between trains: {counts or 'none'} (--no-links leaves them out)"
     yield from _lists(log.links_left_out, most, "; ")
 
     if coupled := log.coupled_portions:
