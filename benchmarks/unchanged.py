@@ -70,7 +70,9 @@ class Recording:
         self.command(name, *arguments, "--out", name)
         path = self.work / name
         files = sorted(path.iterdir()) if path.is_dir() else [path] if path.exists() else []
-        self.store(f"{name}.files", {file.name: file.read_text().splitlines() for file in files})
+        texts = {file.name: file.read_text() for file in files}
+        (self.words / f"{name}.log").write_text(texts.pop("import.log", ""))
+        self.store(f"{name}.files", {file: text.splitlines() for file, text in texts.items()})
 
 
 def record_options(recording):
