@@ -79,7 +79,7 @@ def measure_tasks(trains: int, seconds: float) -> None:
 
 def ray_seconds(network: object, task: object) -> float:
     """The CPU time of the driver and its gateway for one task, whose worker does nothing with it."""
-    events, idle = Events(), Engine(FrontierSearch, operator.is_, tuple)
+    events, idle = Events(), Engine(FrontierSearch, operator.is_, operator.is_)
     with closing(RayPool(events, None, 1)) as pool:
         pool.open(idle)
         first = events.get()
