@@ -188,6 +188,9 @@ class Client:
         if self._uri.username:
             session.set_credentials(unquote(self._uri.username), unquote(self._uri.password or ""))
         scheme, endpoint = options.get("scheme", "https"), options.get("endpoint_override")
+        if endpoint and "://" in endpoint:
+            # Its own scheme counts. Otherwise an older botocore could turn its https into http.
+            scheme, endpoint = endpoint.split("://", 1)
         self._keyless = session.get_credentials() is None
         style = (session.get_config_variable("s3") or {}).get("addressing_style", "path")
         config = Config(
@@ -205,7 +208,7 @@ class Client:
             "s3",
             region_name=options.get("region"),
             use_ssl=scheme != "http",
-            endpoint_url=f"{scheme}://{endpoint}" if endpoint and "://" not in endpoint else endpoint,
+            endpoint_url=endpoint and f"{scheme}://{endpoint}",
             verify=self._trusted_certificates(session.get_config_variable("ca_bundle")),
         )
         client = create(config=config)
