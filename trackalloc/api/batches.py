@@ -13,7 +13,7 @@ import pyarrow as pa
 from trackalloc.analysis.delays.primary import DelayModel
 from trackalloc.analysis.evaluation.sentence import Headline
 from trackalloc.analysis.verification.verifier import Verifier
-from trackalloc.analysis.verification.violations import in_time_order
+from trackalloc.analysis.verification.violations import ABSENCE_KINDS, in_time_order
 from trackalloc.api.delays import SimulatedScenario, simulate_batch, with_timetables
 from trackalloc.api.inputs import FixedTimetable
 from trackalloc.api.summaries import headline_for
@@ -235,7 +235,7 @@ def with_kept_trains(scenario: Scenario, kept: FixedTimetable) -> Scenario:
     """
     verifier = Verifier(scenario)
     timetable = kept(verifier)
-    violations = (v for v in verifier.violations(timetable) if v.kind not in ("mandatory", "together"))
+    violations = (v for v in verifier.violations(timetable) if v.kind not in ABSENCE_KINDS)
     if faults := first_few([str(violation) for violation in in_time_order(violations)], _SHOWN_FAULTS):
         raise InputError(
             Problem(f"the timetable to keep breaks a rule of {scenario.name!r}: {fault}") for fault in faults

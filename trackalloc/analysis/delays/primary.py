@@ -37,8 +37,8 @@ class DelayModel(PlainNumbers):
     type.
     """
 
-    probability: float = 0.5
-    mean_minutes: float = 5.0
+    probability: float = Delays.probability
+    mean_minutes: float = Delays.mean_minutes
     probability_by_type: Mapping[str, float] = field(default_factory=dict)
     mean_minutes_by_type: Mapping[str, float] = field(default_factory=dict)
     punctual_minutes: float = 5.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackalloc.analysis.verification.violations import Violation, in_time_order
+from trackalloc.analysis.verification.violations import ABSENCE_KINDS, Violation, in_time_order
 from trackalloc.scenario.display import count
 from trackalloc.scenario.separation import Floats
 from trackalloc.scenario.times import format_clock
@@ -43,7 +43,7 @@ def neighbours_of(train: int, timetable: Timetable, buffer_minutes: Floats) -> I
 
 def blocking_violations(violations: Iterable[Violation]) -> list[Violation]:
     """The violations in order of time, without those about absent trains, which are in nobody's way."""
-    return in_time_order(found for found in violations if found.kind not in ("together", "mandatory"))
+    return in_time_order(found for found in violations if found.kind not in ABSENCE_KINDS)
 
 
 def blocker_lines(train: str, conflicts: Iterable[Violation]) -> Iterator[str]:

@@ -28,6 +28,10 @@ Kind = Literal[
 ]
 
 
+ABSENCE_KINDS: tuple[Kind, ...] = ("mandatory", "together")
+"""The kinds of violation that say that a train does not run. Such a train is in nobody's way."""
+
+
 @dataclass(frozen=True)
 class Violation:
     """One broken rule. In a `separation`, `trains` are in the order in which they enter the track."""
